@@ -1,0 +1,24 @@
+"""Solver for the HJB quasi-variational inequality of market making with an alpha signal.
+
+The model and the scheme are those of arXiv:2512.20850. Only the names below are public.
+
+>>> round(solve().value_at_origin, 8)
+0.02738509
+"""
+
+from scheme.actions import Action
+from scheme.errors import InputError, ManipulationWarning, SolverError
+from scheme.model import Grid, Model
+from scheme.solution import Solution
+from scheme.stepping import solve
+
+__all__ = [
+    "Action",
+    "Grid",
+    "InputError",
+    "ManipulationWarning",
+    "Model",
+    "Solution",
+    "SolverError",
+    "solve",
+]

@@ -1,0 +1,143 @@
+"""One time step of a controlled scheme, as a finite set of actions.
+
+Action a has sparse matrices A_a and C_a, a vector c_a, and the nodes where it is allowed. Given
+the next time level, the step finds the v for which, row by row,
+
+    max over allowed a of ( C_a v_next + c_a − A_a v ) = 0.
+
+A policy is an array that picks one allowed action for each node.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from scheme.errors import InputError
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Action:
+    """``C=None`` is the zero matrix, and ``allowed=None`` is every node.
+
+    Actions of one family share a ``name`` and differ in ``control``.
+    """
+
+    name: str
+    A: Any
+    C: Any = None
+    c: Any = 0.0
+    allowed: Any = None
+    control: float | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name if self.control is None else f"{self.name}({self.control:g})"
+
+
+class Step:
+    """The allowed rows of all actions, stacked into ``A``, ``C`` and ``c``.
+
+    Row r of the stack is node ``node_of[r]`` under action ``action_of[r]``. The engine solves
+    with these arrays and the checks inspect them, so what is checked is what runs.
+    """
+
+    def __init__(
+        self, actions: Sequence[Action], size: int, describe: Callable[[int], dict[str, Any]]
+    ) -> None:
+        if not actions or not all(isinstance(action, Action) for action in actions):
+            raise InputError("a step needs a list of one or more Action objects")
+        self.actions, self.size, self.describe = tuple(actions), size, describe
+        self.allowed = np.array([_mask(action, size) for action in actions])
+        stuck = np.flatnonzero(~self.allowed.any(axis=0))
+        if stuck.size:
+            raise InputError(f"no action is allowed at {describe(int(stuck[0]))}")
+        self.action_of, self.node_of = np.nonzero(self.allowed)
+        self.row_of = np.cumsum(self.allowed).reshape(self.allowed.shape) - 1
+        self.A, self.C = self._stack("A"), self._stack("C")
+        self.c = np.array([_vector(action, size) for action in actions])[self.allowed]
+        self.A_norms, self.C_norms = abs(self.A).sum(axis=1), abs(self.C).sum(axis=1)
+        broken = np.flatnonzero(~np.isfinite(self.A_norms + self.C_norms + self.c))
+        if broken.size:
+            raise InputError(f"A, C or c is not finite at {self.locate(broken[0])}")
+        # Summing m terms errs by at most m ε/2 of their absolute sum; as much again covers the
+        # rounding of the terms themselves.
+        self.round_off = EPSILON * (np.diff(self.A.indptr) + np.diff(self.C.indptr) + 2)
+
+    def _stack(self, which: str) -> Any:
+        blocks = [_matrix(action, which, self.size) for action in self.actions]
+        stack = sparse.csr_array(sparse.vstack(blocks, format="csr"))[self.allowed.ravel()]
+        stack.sum_duplicates()
+        stack.eliminate_zeros()
+        return stack
+
+    def rows(self, policy: Indices) -> Indices:
+        """The rows of the stack that make up A(P), C(P) and c(P)."""
+        return np.asarray(self.row_of[policy, np.arange(self.size)])
+
+    def residuals(self, v_next: Floats, v: Floats) -> Floats:
+        return np.asarray(self.C @ v_next + self.c - self.A @ v)
+
+    def noise(self, v_next: Floats, v: Floats) -> Floats:
+        """How much of each residual may be round-off."""
+        terms = self.C_norms * np.abs(v_next).max() + np.abs(self.c)
+        return np.asarray(self.round_off * (terms + self.A_norms * np.abs(v).max()))
+
+    def by_action(self, per_row: Floats) -> Floats:
+        """Spread over (action, node), with −∞ where the action is not allowed."""
+        table = np.full(self.allowed.shape, -np.inf)
+        table[self.allowed] = per_row
+        return table
+
+    def locate(self, row: int | np.integer[Any]) -> dict[str, Any]:
+        """A row of the stack in the user's terms."""
+        action = self.actions[self.action_of[row]]
+        return {**self.describe(int(self.node_of[row])), "action": action.label}
+
+
+def cannot_reach(matrix: Any, targets: Mask) -> Indices:
+    """The rows with no path to a target in the graph of a CSR ``matrix`` without stored zeros."""
+    size = targets.size
+    # One search of the reversed graph, from an extra vertex that points at every target.
+    reverse = matrix.T.tocsr()
+    indices = np.concatenate([reverse.indices, np.flatnonzero(targets)]).astype(np.int32)
+    pointers = np.append(reverse.indptr, indices.size).astype(np.int32)
+    graph = sparse.csr_array((np.ones(indices.size), indices, pointers), shape=(size + 1,) * 2)
+    unreached = np.ones(size + 1, dtype=bool)
+    unreached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = False
+    return np.flatnonzero(unreached)
+
+
+def _matrix(action: Action, which: str, size: int) -> Any:
+    given = getattr(action, which)
+    if given is None:
+        return sparse.csr_array((size, size))
+    if np.shape(given) != (size, size) or np.iscomplexobj(given):
+        raise InputError(
+            f"{which} of action {action.label!r} must be a real {size} × {size} matrix, one row "
+            f"per node; its shape is {np.shape(given)}"
+        )
+    return sparse.csr_array(given, dtype=float)
+
+
+def _vector(action: Action, size: int) -> Floats:
+    if np.shape(action.c) not in ((), (size,)):
+        raise InputError(f"c of action {action.label!r} must be a number or {size} numbers")
+    return np.broadcast_to(np.asarray(action.c, dtype=float), size)
+
+
+def _mask(action: Action, size: int) -> Mask:
+    mask = np.ones(size, dtype=bool) if action.allowed is None else np.asarray(action.allowed)
+    if mask.shape != (size,) or mask.dtype != bool:
+        raise InputError(f"allowed of action {action.label!r} must be {size} booleans")
+    return mask

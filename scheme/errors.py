@@ -1,0 +1,19 @@
+"""What can go wrong, sorted by whose fault it is."""
+
+from typing import Any
+
+
+class InputError(ValueError):
+    """The caller's input is unusable. The message names the cause."""
+
+
+class SolverError(RuntimeError):
+    """A step has no trustworthy solution. ``witness`` says where."""
+
+    def __init__(self, message: str, witness: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.witness = witness or {}
+
+
+class ManipulationWarning(UserWarning):
+    """With ``own_impact``, these parameters pay the maker for pushing the signal around."""

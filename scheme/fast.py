@@ -1,0 +1,143 @@
+"""The fast engine: feeds the kernels, and hands a step that they cannot finish to sparse LU."""
+
+from functools import cached_property
+
+import numpy as np
+
+from scheme import kernels
+from scheme.actions import EPSILON, Floats
+from scheme.discretisation import Discretisation
+from scheme.engines import Policy, ReferenceEngine, Statistics
+from scheme.reference import OVERFLOW, overflow
+
+# The error allowed over a whole solve, relative to max |v|. A monotone step does not magnify
+# errors, so each step gets an equal share.
+TOLERANCE = 1e-10
+# Node updates between returns to Python, which is where Ctrl-C is noticed.
+BURST = 50_000_000
+# The first guess of a step is a cubic in time; a higher degree magnifies the kinks in v.
+PREDICTOR_LEVELS = 4
+
+
+class _CompiledEngine:
+    def __init__(self, problem: Discretisation) -> None:
+        self.problem, self.statistics = problem, Statistics()
+        self.c = _coefficients(problem)
+        shape = problem.shape[::-1]
+        self.differences = np.zeros((PREDICTOR_LEVELS, *shape))  # of v, backwards in time
+        self.v = self.differences[0]
+        self.waiting, self.landed = np.zeros(shape), np.zeros((2, *shape))
+        self.restart(problem.terminal)
+
+    def restart(self, value: Floats) -> None:
+        self.differences[1:] = 0
+        self.v[:] = value.T
+
+    def value(self) -> Floats:
+        return self.v.T.copy()
+
+    def policy(self) -> Policy:
+        c, v = self.c, self.v
+        ask, bid = (
+            self.landed[side][c.filled[side]] + c.income[side][:, None] > self.landed[side]
+            for side in range(2)
+        )
+        around = np.pad(v, ((1, 1), (0, 0)), constant_values=-np.inf)
+        order = np.where(around[2:] >= around[:-2], 1, -1) * (v > self.waiting)
+        return Policy(ask.T, bid.T, order.T.astype(np.int8))
+
+
+class FastExplicit(_CompiledEngine):
+    def advance(self, most: int) -> int:
+        count = min(most, 1 + BURST // self.problem.size)
+        kernels.explicit_steps(self.c, self.v, self.waiting, self.landed, count)
+        if not np.abs(self.v).max() < OVERFLOW:
+            raise overflow(self.problem.describe(int(np.argmin(np.abs(self.v.T) < OVERFLOW))))
+        self.statistics.count(count, 0, 0)
+        return count
+
+
+class FastImplicit(_CompiledEngine):
+    def __init__(self, problem: Discretisation) -> None:
+        super().__init__(problem)
+        c = self.c
+        shape = self.v.shape
+        self.lines = kernels.Lines(np.zeros(shape, dtype=bool), np.empty(shape), np.empty(shape))
+        for j in range(shape[0]):
+            kernels.factorise(c, self.lines, j)
+        jumps = np.abs(c.landing).sum(axis=(0, 1))
+        # Error ≤ residual / margin. The margin is 1 unless extrapolation makes weights negative.
+        self.margin = float((1 + c.leaving - np.abs(c.below) - np.abs(c.above) - jumps).min())
+        # The held values cannot settle more finely than their last digits.
+        floor = 4 * EPSILON * (c.jump_norm + c.outward.max())
+        self.tolerance = max(self.margin * TOLERANCE / problem.steps, float(floor))
+        # About what a direct solve costs, which grows faster with the grid than a sweep does.
+        self.sweep_budget = int(np.clip(problem.size // 16, 64, 400))
+        # After each failure in a row the sweeps pause twice as long, so few are wasted.
+        self.pause, self.paused_for = 1, 0
+        self.solved_directly = False
+
+    @cached_property
+    def direct(self) -> ReferenceEngine:
+        return ReferenceEngine(self.problem, self.statistics)
+
+    def advance(self, most: int) -> int:
+        # Below a margin of ½ the bound is weak or void, so the sweeps could prove nothing.
+        if self.margin < 0.5 or self.paused_for:
+            self.paused_for = max(0, self.paused_for - 1)
+            return self._direct_step()
+        count = min(most, 1 + 4 * BURST // (self.problem.size * self.sweep_budget))
+        done, sweeps, longest, residuals = kernels.implicit_steps(
+            self.c, self.differences, self.waiting, self.landed, self.lines,
+            count, self.tolerance, self.sweep_budget,
+        )  # fmt: skip
+        self.statistics.count(done, sweeps, longest)
+        self.statistics.error_bound += residuals / self.margin
+        self.solved_directly = False
+        if done:
+            self.pause = 1
+        if done == count:
+            return done
+        self.paused_for, self.pause = self.pause - 1, 2 * self.pause
+        return done + self._direct_step()
+
+    def _direct_step(self) -> int:
+        self.direct.restart(self.value())
+        self.direct.advance(1)
+        kernels.push(self.differences, self.direct.value().T.copy())
+        self.solved_directly = True
+        return 1
+
+    def policy(self) -> Policy:
+        return self.direct.policy() if self.solved_directly else super().policy()
+
+
+def _coefficients(problem: Discretisation) -> kernels.Coefficients:
+    dt, flows = problem.dt, problem.flows
+    allowed = np.array([problem.can_move(flow.fill) for flow in flows])
+    left = np.array([flow.landing.left for flow in flows])
+    shifted = []
+    for shift in left - np.arange(problem.shape[0]):
+        values, counts = np.unique(shift, return_counts=True)
+        run = np.flatnonzero(shift == values[counts.argmax()])
+        shifted.append((run[0], run[-1] + 1))
+    below, above = dt * problem.local[-1], dt * problem.local[1]
+    landing = dt * np.array([[f.rate * f.landing.weights[m] for m in (0, 1)] for f in flows])
+    # Each node's weight in the row of its inner neighbour. The centre's row has two such.
+    centre = problem.shape[0] // 2
+    outward = np.abs(np.concatenate([below[1 : centre + 1], [0], above[centre:-1]]))
+    outward[centre - 1 : centre + 2] *= 2
+    return kernels.Coefficients(
+        below=below,
+        above=above,
+        leaving=dt * problem.exit_rate,
+        left=left,
+        shifted=np.array(shifted),
+        landing=landing,
+        filled=np.arange(problem.shape[1]) + allowed * [[flow.fill] for flow in flows],
+        income=dt * allowed * [[flow.income] for flow in flows],
+        reward=np.ascontiguousarray(dt * problem.reward.T),
+        order_cost=problem.order_cost if problem.model.market_orders else np.inf,
+        jump_norm=2 * float(np.abs(landing).sum(axis=(0, 1)).max()),
+        outward=2 * outward,
+    )
