@@ -54,6 +54,8 @@ class PolicyIteration:
             seen.add(hash(policy.tobytes()))
             changing = int(np.argmax(improved != policy))
             if hash(improved.tobytes()) in seen:
+                if self._is_tie(policy, improved, v_next, v):
+                    return SolvedStep(policy, v, iteration)
                 break
             policy = improved
         where = self.step.describe(changing)
@@ -63,11 +65,16 @@ class PolicyIteration:
             {**where, "iterations": iteration},
         )
 
+    def _is_tie(self, policy: Indices, other: Indices, v_next: Floats, v: Floats) -> bool:
+        """Long chains of impulses magnify round-off until two equal policies take turns."""
+        noise = self.step.noise(v_next, v)[self.step.rows(policy)]
+        round_off = np.abs(self.apply_inverse(policy, noise)).max()
+        return bool(np.abs(self.evaluate(other, v_next) - v).max() <= round_off)
+
     def improve(self, policy: Indices, v_next: Floats, v: Floats) -> Indices:
         step = self.step
-        residuals = step.residuals(v_next, v)
-        gains = step.by_action(residuals - step.noise(v_next, v))
-        to_beat = np.maximum(residuals[step.rows(policy)], 0)
+        gains = step.by_action(step.residuals(v_next, v) - step.noise(v_next, v))
+        to_beat = np.maximum(gains[policy, np.arange(step.size)], 0)
         return np.where(gains.max(axis=0) > to_beat, gains.argmax(axis=0), policy)
 
     def evaluate(self, policy: Indices, v_next: Floats) -> Floats:

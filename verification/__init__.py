@@ -1,0 +1,47 @@
+"""Tests why a scheme converges: monotonicity, stability, consistency and policy iteration.
+
+Only the names below are public. They load on first use, which keeps ``hjbqvi --help`` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scheme import Action
+    from verification.api import assert_verified, verify
+    from verification.report import Report
+    from verification.reporting.solution import plot
+    from verification.results import Check
+    from verification.schemes import Scheme, StepFunction
+
+__all__ = [
+    "Action",
+    "Check",
+    "Report",
+    "Scheme",
+    "StepFunction",
+    "assert_verified",
+    "plot",
+    "verify",
+]
+
+_HOMES = {
+    "Action": "scheme",
+    "Check": "verification.results",
+    "Report": "verification.report",
+    "Scheme": "verification.schemes",
+    "StepFunction": "verification.schemes",
+    "assert_verified": "verification.api",
+    "plot": "verification.reporting.solution",
+    "verify": "verification.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Checks of any scheme in the action form. They know nothing of market making."""

@@ -1,0 +1,176 @@
+"""Grid-convergence analysis of a table of (h, value) or (h, error).
+
+The order for unequal ratios, the limit and the GCI follow Celik et al. (2008).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from scheme.actions import EPSILON
+from scheme.errors import InputError
+from verification.results import Check, Json, Status
+
+SAFETY_FACTOR = 1.25  # Roache's, for an order observed on three grids
+BAND = 0.1
+# Results that took many operations carry more than one rounding.
+ROUND_OFF = 64 * EPSILON
+# Successive orders that differ by more, relative to the larger of the last and 1, still drift.
+SETTLED = 0.3
+
+Convergence = Literal["monotone", "oscillatory", "divergent", "exact", "undetermined"]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """``error_estimate`` is for the finest value. ``orders`` run from coarse grids to fine."""
+
+    convergence: Convergence
+    reason: str
+    order: float | None = None
+    limit: float | None = None
+    error_estimate: float | None = None
+    gci_percent: float | None = None
+    orders: tuple[float | None, ...] = ()
+
+    @property
+    def headline(self) -> Json:
+        return {key: value for key, value in asdict(self).items() if key != "reason"}
+
+
+def analyse(
+    h: Sequence[float], data: Sequence[float], errors: bool = False, floor: float | None = None
+) -> Analysis:
+    """``floor`` is the size of round-off; for errors the default assumes a solution of size 1.
+
+    >>> result = analyse([1, 2, 4], [2, 5, 17])
+    >>> result.convergence, round(result.order, 9), round(result.limit, 9)
+    ('monotone', 2.0, 1.0)
+    """
+    if not all(0 < spacing < math.inf for spacing in h):
+        raise InputError(f"every h must be positive and finite, but they are {list(h)}")
+    if len(set(h)) < len(h):
+        raise InputError(f"two rows have the same h, among {sorted(h)}")
+    rows = sorted(zip(map(float, h), map(float, data), strict=True))
+    if not np.isfinite(data).all():
+        return Analysis("undetermined", "a result is not a finite number")
+    needed = 2 if errors else 3
+    if len(rows) < needed:
+        return Analysis("undetermined", f"an order needs {needed} grids, and there are {len(rows)}")
+    if floor is None:
+        floor = ROUND_OFF * (1.0 if errors else max(abs(value) for _, value in rows[:3]))
+    if errors:
+        rows = _above_floor(rows, floor)
+    window = _two_errors if errors else _three_values
+    windows = [window(rows[k : k + needed], floor) for k in range(len(rows) - needed + 1)]
+    orders = (part.order if part.convergence == "monotone" else None for part in windows[::-1])
+    return replace(windows[0], orders=tuple(orders))
+
+
+def _above_floor(rows: list[tuple[float, float]], floor: float) -> list[tuple[float, float]]:
+    """Drop the finest grids once round-off has taken over, if an order can still be measured."""
+    first = next((k for k, (_, error) in enumerate(rows) if abs(error) > floor), len(rows))
+    return rows[first:] if len(rows) - first >= 2 else rows
+
+
+def _two_errors(rows: list[tuple[float, float]], floor: float) -> Analysis:
+    (h1, e1), (h2, e2) = rows
+    if max(abs(e1), abs(e2)) <= floor:
+        return Analysis("exact", "the errors are at round-off", error_estimate=abs(e1))
+    if abs(e1) <= floor:
+        return Analysis("undetermined", "only one error is above round-off")
+    if abs(e1) >= abs(e2):
+        return Analysis("divergent", "the error does not shrink with h")
+    order = (math.log(abs(e2)) - math.log(abs(e1))) / math.log(h2 / h1)
+    if (e1 < 0) != (e2 < 0):
+        return Analysis("oscillatory", "the error changes sign", order, error_estimate=abs(e1))
+    return Analysis("monotone", "the error shrinks with h", order, error_estimate=abs(e1))
+
+
+def _three_values(rows: list[tuple[float, float]], floor: float) -> Analysis:
+    from scipy.optimize import brentq  # a quarter of a second to import
+
+    (h1, f1), (h2, f2), (h3, f3) = rows
+    fine, coarse = f2 - f1, f3 - f2
+    if max(abs(fine), abs(coarse)) <= floor:
+        reason = "the values agree to round-off"
+        return Analysis("exact", reason, limit=f1, error_estimate=max(abs(fine), abs(coarse)))
+    if abs(fine) <= floor:
+        reason = "the two finest values are equal but the third differs, which fits any order"
+        return Analysis("undetermined", reason)
+    sign = 1 if (fine > 0) == (coarse > 0) else -1
+    a, b = math.log(h2 / h1), math.log(h3 / h2)
+
+    def log_ratio(p: float) -> float:
+        """log |coarse / fine| for an error ±h^p. It increases with p."""
+        if sign > 0:
+            return p * b + math.log(math.expm1(-p * b) / math.expm1(-p * a))
+        return p * b + math.log((1 + math.exp(-p * b)) / (1 + math.exp(-p * a)))
+
+    least, most = 1e-6, 1.0
+    observed = math.log(abs(coarse)) - math.log(abs(fine)) if abs(coarse) > floor else -math.inf
+    if observed <= log_ratio(least):
+        return Analysis("divergent", "the changes do not shrink fast enough for any positive order")
+    while log_ratio(most) < observed:
+        most *= 2
+    order = float(brentq(lambda p: log_ratio(p) - observed, least, most, xtol=1e-14))
+    correction = fine * math.exp(-order * a) / math.expm1(-order * a)
+    estimate = SAFETY_FACTOR * abs(correction)
+    gci = 100 * estimate / abs(f1) if abs(f1) > floor else None
+    if sign < 0:
+        reason = "the changes alternate in sign"
+        return Analysis("oscillatory", reason, order, f1 + correction, estimate, gci)
+    return Analysis("monotone", "the changes shrink with h", order, f1 + correction, estimate, gci)
+
+
+def converges(
+    h: Sequence[float],
+    data: Sequence[float],
+    *,
+    errors: bool = False,
+    expected: float | None = None,
+    band: float = BAND,
+    floor: float | None = None,
+) -> Check:
+    """The analysis as a verdict. The order must lie within ``band`` of ``expected``, either side."""
+    result = analyse(h, data, errors, floor)
+    status, summary = _verdict(result, expected, band)
+    if not np.isfinite(data).all():
+        status = "fail"
+    if status == "inconclusive" and result.convergence != "exact" and len(h):
+        summary += f"; run h = {min(h) / 2:.4g} next"
+    table = {"h": list(h), "errors" if errors else "values": list(data)}
+    margin = None if None in (expected, result.order) else band - abs(result.order - expected)  # type: ignore[operator]
+    witness = None if status == "pass" else {**table, "order": result.order}
+    return Check(status, summary, margin, witness, data={**result.headline, **table})
+
+
+def _verdict(result: Analysis, expected: float | None, band: float) -> tuple[Status, str]:
+    order, opening = result.order, f"{result.convergence}: {result.reason}"
+    if result.convergence == "exact":
+        if expected is None:
+            return "pass", opening
+        return "inconclusive", f"{opening}, so order {expected:g} cannot be seen; use a harder case"
+    if result.convergence == "divergent":
+        return "fail", opening
+    if order is None or result.convergence == "oscillatory":
+        return "inconclusive", opening
+    found = f"order {order:.3f}" + ("" if result.limit is None else f", limit {result.limit:.8g}")
+    alone = len(result.orders) == 1
+    before = None if alone else result.orders[-2]
+    if expected is not None:
+        inside = abs(order - expected) <= band
+        found += f", {'within' if inside else 'outside'} {expected:g} ± {band:g}"
+        approaching = before is not None and abs(order - expected) < 0.8 * abs(before - expected)
+        if not inside and (approaching or (before is None and not alone)):
+            return "inconclusive", f"{found}, but still moving: the grids are too coarse"
+        if not inside:
+            return "fail", found
+    if alone:
+        return "pass", f"{found}; one more grid would show whether the order has settled"
+    if before is None or abs(order - before) > max(SETTLED * max(order, 1), 2 * band):
+        return "inconclusive", f"{found}, but it has not settled: the grids are too coarse"
+    return "pass", found

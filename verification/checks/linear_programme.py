@@ -1,0 +1,41 @@
+"""A monotone step is a linear programme: v is the least vector with A_a v ≥ b_a on every row."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from scheme.reference import PolicyIteration
+from verification.checks.subject import Subject
+from verification.results import Check, NotChecked, judge
+
+# HiGHS's default feasibility tolerance. The programme is scaled so that max |v| = 1.
+HIGHS_TOLERANCE = 1e-7
+# (method, presolve), tried in turn. Presolve comes last: it divides by tiny weights.
+ALGORITHMS = (("highs-ds", False), ("highs-ipm", False), ("highs-ds", True))
+MOST_NODES = 20_000  # the simplex method takes minutes beyond
+
+
+def agrees_with_highs(subject: Subject) -> Check:
+    if len(subject.level.nodes) > MOST_NODES:
+        raise NotChecked(f"use a grid of at most {MOST_NODES:,} nodes")
+    solved = subject.run[-1]
+    step, size = solved.step, np.abs(solved.value).max() or 1.0
+    b = (step.C @ solved.v_next + step.c) / size
+    for method, presolve in ALGORITHMS:
+        how = {"bounds": (None, None), "method": method, "options": {"presolve": presolve}}
+        if (result := linprog(np.ones(step.size), -step.A, -b, **how)).success:
+            break
+    else:
+        return Check("inconclusive", f"HiGHS found no least vector: {result.message}")
+    gap = np.abs(size * result.x - solved.value)
+    node = int(np.argmax(gap))
+    sides = {"policy_iteration": solved.value[node], "highs": size * result.x[node]}
+    # Each row may be off by HiGHS's tolerance, which reaches v through A(P)⁻¹.
+    reach = PolicyIteration(step).apply_inverse(solved.iterates[-1].policy, np.ones(step.size))
+    tolerance = HIGHS_TOLERANCE * size * np.abs(reach).max() + solved.round_off
+    return judge(
+        gap[node] <= tolerance,
+        f"HiGHS solves the step at t = {solved.t:g} to the same v, within {gap[node]:.2g}",
+        f"HiGHS and policy iteration differ by {gap[node]:.3g}",
+        tolerance - gap[node],
+        {"t": solved.t, **step.describe(node), **sides},
+    )

@@ -1,0 +1,137 @@
+"""Matrix structure. A policy picks one action per row, so all allowed rows cover all policies."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Indices, Step
+from scheme.errors import InputError
+from verification.checks.rows import Rows
+from verification.checks.subject import SolvedLevel, StepFailed, Subject
+from verification.results import Check, worst
+
+# Steps are multiplied by up to this much in the search for a monotone one.
+LARGEST_REFINEMENT = 2**20
+
+
+def rows_of(step: Step, matrix: Any, chosen: Indices, t: float) -> Rows:
+    """The ``chosen`` rows of a step's stack, named in the user's terms."""
+    return Rows(
+        matrix[chosen],
+        step.node_of[chosen],
+        lambda row: {"t": t, **step.locate(chosen[row])},
+        step.describe,
+    )
+
+
+def _all_rows(step: Step) -> Indices:
+    return np.arange(step.node_of.size)
+
+
+def _at_all_times(
+    subject: Subject,
+    test: Callable[[Rows], Check],
+    name: str,
+    choose: Callable[[Step], Indices] = _all_rows,
+    matrix: str = "A",
+) -> Check:
+    level = subject.level
+    checks = [
+        test(rows_of(step, getattr(step, matrix), chosen, t))
+        for t, step in level.distinct_steps
+        if (chosen := choose(step)).size
+    ]
+    if not checks:
+        return Check("pass", f"{name}: the scheme has no such rows", evidence="exhaustive")
+    check = worst(checks).prefaced(name)
+    if level.time_dependent and level.inspected < level.steps:
+        return replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
+    return check
+
+
+def z_pattern(subject: Subject) -> Check:
+    check = _at_all_times(subject, Rows.z_pattern, "A")
+    # The picture shows one policy: in each row the action with the largest off-diagonal entry.
+    step = subject.level.first_step
+    stack = rows_of(step, step.A, _all_rows(step), 0.0)
+    largest = np.zeros(stack.shape[0])
+    np.maximum.at(largest, stack.row, stack.entry * stack.off)
+    chosen = step.rows(step.by_action(largest).argmax(axis=0))
+    picture = rows_of(step, step.A, chosen, 0.0).picture()
+    return replace(check, data={**check.data, "picture": picture})
+
+
+def positive_diagonal(subject: Subject) -> Check:
+    return _at_all_times(subject, Rows.positive_diagonal, "A")
+
+
+def strict_dominance(subject: Subject) -> Check:
+    name = "A of time steps (I − δt L)"
+    return _at_all_times(subject, Rows.strict_dominance, name, lambda s: np.flatnonzero(s.C_norms))
+
+
+def weak_dominance(subject: Subject) -> Check:
+    name = "A of impulses (I − B)"
+    return _at_all_times(
+        subject, Rows.weak_dominance, name, lambda s: np.flatnonzero(s.C_norms == 0)
+    )
+
+
+def nonnegative_c(subject: Subject) -> Check:
+    check = _at_all_times(subject, Rows.nonnegative, "C", matrix="C")
+    if not check.witness:
+        return check
+    steps = fewest_monotone_steps(subject)
+    if steps is None:
+        return replace(check, summary=f"{check.summary}; no smaller step that was tried cures it")
+    dt = subject.level.horizon / steps
+    return replace(
+        check,
+        summary=f"{check.summary}; the largest monotone step is δt = {dt:.6g} ({steps:,} steps)",
+        witness={**check.witness, "largest_monotone_step": dt, "monotone_steps": steps},
+    )
+
+
+def has_nonnegative_c(subject: Subject, steps: int) -> bool:
+    level = subject.with_steps(steps)
+    times = [t for t, _ in subject.level.distinct_steps]
+    assembled = (level.assemble(t) for t in times)
+    return not any(rows_of(s, s.C, _all_rows(s), 0.0).with_sign(-1).any() for s in assembled)
+
+
+def fewest_monotone_steps(subject: Subject) -> int | None:
+    """Bisect upwards from the subject's own number of steps, which is too small."""
+    low = high = subject.level.steps
+    try:
+        while not has_nonnegative_c(subject, high):
+            if high >= LARGEST_REFINEMENT * subject.level.steps:
+                return None
+            low, high = high, 4 * high
+    except InputError:  # the scheme does not accept so many steps
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if has_nonnegative_c(subject, middle) else (middle, high)
+    return high
+
+
+def weak_chaining(subject: Subject) -> Check:
+    solved, failure = subject.attempt
+    if failure and "cycle" in failure.witness:
+        return Check("fail", "a policy that was met has an impulse cycle", None, failure.witness)
+    levels: list[SolvedLevel | StepFailed] = [*solved, failure] if failure else [*solved]
+    met = {
+        (id(level.step), policy.tobytes()): (level.t, level.step, policy)
+        for level in levels
+        for policy, _ in level.iterates
+    }
+    for t, step, policy in met.values():
+        check = rows_of(step, step.A, step.rows(policy), t).chaining()
+        if check.status != "pass":
+            return check
+    if failure:
+        raise failure
+    summary = f"in each of the {len(met):,} policies met, every row leads to a strictly dominant one"
+    return Check("pass", summary, evidence="exhaustive")

@@ -1,0 +1,1 @@
+"""Evidence that the checks catch bugs, and that they leave correct schemes alone."""

@@ -1,0 +1,79 @@
+"""The one place where bytes become text, and text becomes numbers."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from scheme import InputError
+
+MOST_BYTES = 20_000_000  # no table of grids or parameter file comes near
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Typography that word processors put in, and marks that take no space.
+PLAIN = str.maketrans("−–“”„‘’", "--\"\"\"''", "\ufeff\u200b\u200e\u200f\x1a")
+
+_DECIMAL = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)", re.I)
+_FRACTION = re.compile(r"(\d+)/(0*[1-9]\d*)", re.A)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '_])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.A)
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(most)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def decode(data: bytes) -> str:
+    """Only ASCII carries meaning in these files, so an unknown code page can do no harm."""
+    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
+        encoding = "utf-16-be" if data[0:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path, MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB")
+    text = decode(data).translate(PLAIN).rstrip("\0")
+    if "\0" in text or data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is not a text file; from a spreadsheet, save it as CSV")
+    # Every kind of space becomes a plain one. NFKC would also turn 10² into 102.
+    return "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
+
+
+def is_ambiguous(cell: str, mark: str) -> bool:
+    """Whether ``mark`` could be a decimal mark or a thousands separator, as in 1,250."""
+    return re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{re.escape(mark)}\d{{3}}", cell) is not None
+
+
+def number(cell: str, decimal: str | None = None) -> float | None:
+    """None if the cell is no number. ``decimal`` is the file's decimal mark, where known.
+
+    >>> number("1.0D-3"), number("0,25"), number("1/8"), number("18,000", "."), number("h")
+    (0.001, 0.25, 0.125, 18000.0, None)
+    """
+    cell = cell.strip()
+    if grouped := _GROUPED.fullmatch(cell):
+        separator = grouped[1]
+        if not is_ambiguous(cell, separator) or separator not in (decimal or ".,"):
+            cell = cell.replace(separator, "")
+    if found := _DECIMAL.fullmatch(cell):
+        return float(f"{found[1].replace(',', '.')}e{found[2] or found[3] or 0}")
+    if found := _FRACTION.fullmatch(cell):
+        return float(found[1]) / float(found[2])
+    return float(cell) if _SPECIAL.fullmatch(cell) else None

@@ -1,0 +1,81 @@
+"""Everything that decides a market-making run."""
+
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from scheme import Grid, Model, Solution, solve
+from scheme.discretisation import METHODS, Discretisation
+from scheme.model import one_of
+from scheme.stepping import ENGINES
+
+# The paper's symbols, which files and --set accept too.
+SYMBOLS = {
+    "T": "horizon",
+    "A": "alpha_max",
+    "Q": "max_inventory",
+    "sigma": "tick",
+    "theta": "base_intensity",
+    "Delta": "half_spread",
+    "epsilon": "fee",
+    "lambda_a": "buy_rate",
+    "lambda_b": "sell_rate",
+    "k": "mean_reversion",
+    "rho": "alpha_vol",
+    "gamma_a": "buy_impact",
+    "gamma_b": "sell_impact",
+    "phi": "running_penalty",
+    "psi": "terminal_penalty",
+}
+MODEL_FIELDS = tuple(f.name for f in fields(Model))
+GRID_FIELDS = tuple(f.name for f in fields(Grid))
+NAMES = (*MODEL_FIELDS, *GRID_FIELDS, "method", "engine")
+
+# The cost of a node and step, relative to the fast implicit engine's (about 25 ns).
+EXPLICIT_COST, REFERENCE_COST = 0.125, 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: Model = field(default_factory=Model)
+    grid: Grid = field(default_factory=Grid)
+    method: str = "implicit"
+    engine: str = "fast"
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, METHODS)
+        one_of("engine", self.engine, ENGINES)
+
+    def but(self, **changes: Any) -> "Settings":
+        """The same, with fields of the model, the grid or the settings replaced."""
+        model = {name: changes.pop(name) for name in MODEL_FIELDS if name in changes}
+        grid = {name: changes.pop(name) for name in GRID_FIELDS if name in changes}
+        parts = {"model": replace(self.model, **model), "grid": replace(self.grid, **grid)}
+        return replace(self, **parts, **changes)
+
+    def flat(self) -> dict[str, Any]:
+        solver = {"method": self.method, "engine": self.engine}
+        return asdict(self.model) | asdict(self.grid) | solver
+
+    def problem(self) -> Discretisation:
+        return Discretisation(self.model, self.grid, self.method)
+
+    def solve(self, **options: Any) -> Solution:
+        return solve(self.model, self.grid, self.method, self.engine, **options)
+
+    def work(self) -> float:
+        """The cost of a solve. Studies budget in this, so no verdict depends on a clock."""
+        problem = self.problem()
+        # Extrapolation usually voids the fast engine's error bound, and it then solves directly.
+        direct = self.grid.boundary == "extrapolate" and self.method == "implicit"
+        if direct or self.engine == "reference" or (self.model.own_impact and self.model.market_orders):
+            return problem.size * problem.steps * REFERENCE_COST
+        return problem.size * problem.steps * (EXPLICIT_COST if self.method == "explicit" else 1)
+
+    def scaled(self, cells: float = 1, steps: float = 1) -> "Settings":
+        """With that many times the cells and steps, but no fewer steps than are monotone."""
+        count = max(1, round(self.problem().steps * steps))
+        points = 1 + max(1, round((self.grid.alpha_points - 1) * cells))
+        scaled = self.but(alpha_points=points, steps=count)
+        if self.method == "explicit":
+            return scaled.but(steps=max(count, scaled.problem().monotone_steps))
+        return scaled

@@ -1,0 +1,217 @@
+"""Explicit against implicit: at equal grid, at equal error, and past the explicit limit.
+
+Both methods get the same treatment: the same α grids, and on each the same rule for choosing
+the numbers of steps. Nothing here decides a verdict.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import scheme
+from scheme import InputError, Solution, SolverError
+from scheme.actions import Floats
+from scheme.discretisation import METHODS
+from verification.market.barriers import paper_bounds
+from verification.results import Json, Progress
+from verification.settings import Settings
+from verification.studies.refinement import on_nodes
+
+
+@dataclass(frozen=True)
+class Depth:
+    repeats: int
+    grids: tuple[float, ...]  # multiples of the given number of α cells
+    most_work: float  # of any one solve
+    thorough: bool  # whether to measure compile time and find the blow-up
+
+
+SHORT = Depth(3, (0.25, 0.5, 1), 1.2e7, thorough=False)
+FULL = Depth(5, (0.25, 0.5, 1, 2, 4), 2e8, thorough=True)
+
+FEWEST_STEPS = 25
+# More steps are wasted once the time error is this share of the α error.
+NEGLIGIBLE = 0.25
+NORMS = ("origin", "max")
+BLOW_UP_PRECISION = 0.002
+
+
+def _timed(settings: Settings, repeats: int) -> tuple[Solution, Json]:
+    # Runs of over a second vary little, and three give a median.
+    runs = [settings.solve()]
+    runs += [settings.solve() for _ in range(repeats - 1 if runs[0].statistics.seconds < 1 else 2)]
+    seconds = [run.statistics.seconds for run in runs]
+    counts = runs[0].statistics
+    median = statistics.median(seconds)
+    return runs[0], {
+        "method": settings.method,
+        "alpha_points": settings.grid.alpha_points,
+        "steps": counts.steps,
+        "policy_iterations": counts.policy_iterations,
+        "seconds": median,
+        "spread": max(seconds) - min(seconds),
+        "ns_per_node_step": 1e9 * median / (counts.steps * runs[0].value.size),
+        "value": runs[0].value_at_origin,
+    }
+
+
+def _peak_megabytes(settings: Settings) -> float:
+    """Of what the solve allocates. It does not depend on the steps, so a few will do."""
+    problem = settings.problem()
+    steps = min(problem.steps, 200)
+    tracemalloc.start()
+    try:
+        settings.but(horizon=steps * problem.dt, steps=steps).solve(force=True)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def _affordable(settings: Settings, depth: Depth) -> bool:
+    try:
+        return settings.work() <= depth.most_work
+    except InputError:  # past a size limit
+        return False
+
+
+def _largest_affordable(settings: Settings, depth: Depth, in_alpha: bool) -> Settings:
+    for _ in range(8):
+        if not _affordable(finer := settings.scaled(1 + in_alpha, 2), depth):
+            break
+        settings = finer
+    return settings
+
+
+def _limit(fine: Settings, in_alpha: bool) -> tuple[Floats, Floats]:
+    """α nodes and v on them, extrapolated from a grid and one half as fine."""
+    coarse = fine.scaled(0.5 if in_alpha else 1, 0.5).solve()
+    return coarse.alpha, 2 * on_nodes(fine.solve(), coarse.alpha) - coarse.value
+
+
+def _distance(alpha: Floats, value: Floats, limit: tuple[Floats, Floats]) -> Floats:
+    """At the origin, and in the maximum norm."""
+    gap = value - np.column_stack([np.interp(alpha, limit[0], line) for line in limit[1].T])
+    return np.array([abs(np.interp(0, alpha, gap[:, gap.shape[1] // 2])), np.abs(gap).max()])
+
+
+def _work_precision(implicit: Settings, truth: tuple[Floats, Floats], depth: Depth) -> Iterator[Json]:
+    """On one α grid. The α and time errors are added in size, so neither method wins by luck."""
+    in_time = _limit(_largest_affordable(implicit, depth, in_alpha=False), in_alpha=False)
+    alpha_error = _distance(*in_time, truth)
+    for method in METHODS:
+        first = FEWEST_STEPS if method == "implicit" else None
+        settings = implicit.but(method=method, steps=first)
+        while _affordable(settings, depth):
+            solution, row = _timed(settings, depth.repeats)
+            time_error = _distance(solution.alpha, solution.value, in_time)
+            errors = zip(NORMS, alpha_error + time_error, strict=True)
+            yield row | {f"{norm}_error": error for norm, error in errors}
+            if (time_error <= NEGLIGIBLE * alpha_error + 1e-9 * np.abs(solution.value).max()).all():
+                break
+            settings = settings.scaled(1, 2)
+
+
+def _equal_error(points: list[Json]) -> Iterator[Json]:
+    """For each explicit run that no other beats, the quickest implicit run at least as accurate."""
+    for norm in NORMS:
+        key, best = f"{norm}_error", np.inf
+        for explicit in sorted((p for p in points if p["method"] == "explicit"), key=lambda p: p["seconds"]):
+            if explicit[key] >= best:
+                continue
+            best = explicit[key]
+            rivals = [p for p in points if p["method"] == "implicit" and p[key] <= best]
+            implicit = min(rivals, key=lambda p: p["seconds"], default=None)
+            ratio = explicit["seconds"] / implicit["seconds"] if implicit else None
+            yield {"norm": norm, "error": best, "explicit": explicit, "implicit": implicit, "ratio": ratio}
+
+
+def _largest_value(settings: Settings) -> float:
+    try:
+        return float(np.abs(settings.solve(force=True).value).max())
+    except SolverError:
+        return np.inf
+
+
+def _stability(settings: Settings, depth: Depth) -> Json:
+    """max |v| against δt. A run has blown up once it is outside the paper's bounds."""
+    limit = settings.problem().monotone_steps
+    bound = max(map(abs, paper_bounds(settings.model)(0)))
+    counts = {
+        "implicit": np.geomspace(1, max(limit, 2), 12),
+        "explicit": limit * np.array([0.3, 0.5, 0.6, 0.7, 0.8, 1.0]) if depth.thorough else [limit],
+    }
+    runs = [
+        {"method": method, "steps": steps, "dt": settings.model.horizon / steps, "largest": _largest_value(run)}
+        for method in METHODS
+        for steps in sorted({max(1, round(n)) for n in counts[method]})
+        if _affordable(run := settings.but(method=method, steps=steps), depth)
+    ]
+    explicit, blown, fine = settings.but(method="explicit", steps=limit), 0, limit
+    if depth.thorough and _affordable(explicit, depth):
+        while fine - blown > max(1, BLOW_UP_PRECISION * fine):
+            middle = (blown + fine) // 2
+            is_fine = _largest_value(explicit.but(steps=middle)) <= bound
+            blown, fine = (blown, middle) if is_fine else (middle, fine)
+    return {"monotone_steps": limit, "blow_up_steps": blown or None, "bound": bound, "runs": runs}
+
+
+def _compile_seconds() -> Json:
+    """In a new process with an empty cache: each method's first solve, on a tiny grid."""
+    script = (
+        "import numba, scheme\n"
+        f"for m in {METHODS}: print(scheme.solve(grid=scheme.Grid(alpha_points=3), method=m).statistics.seconds)"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        printed = subprocess.run(
+            [sys.executable, "-c", script],
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            cwd=Path(scheme.__file__).parents[1],
+            capture_output=True,
+            text=True,
+            check=False,
+        ).stdout
+    return dict(zip(METHODS, map(float, printed.split()), strict=False))
+
+
+def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Json:
+    started = time.perf_counter()
+    given_steps = settings.grid.steps if settings.method == "implicit" else None
+    implicit = settings.but(method="implicit", steps=given_steps).scaled()
+    for method in METHODS:  # loads the kernels
+        Settings(engine=settings.engine).but(method=method, horizon=1e-3, alpha_points=3).solve()
+    loading = time.perf_counter() - started
+    # A large grid is scaled down until the comparison fits its budget.
+    while not _affordable(implicit.scaled(4, 4), depth) and implicit.grid.alpha_points > 9:
+        implicit = implicit.scaled(0.5, 0.5)
+    truth = _limit(_largest_affordable(implicit, depth, in_alpha=True), in_alpha=True)
+
+    points: list[Json] = []
+    equal_grid: list[Json] = []
+    for done, factor in enumerate(depth.grids, start=1):
+        grid = implicit.scaled(factor, factor)
+        if _affordable(grid, depth):
+            points += _work_precision(grid, truth, depth)
+        for run in (grid, grid.but(method="explicit", steps=None)):
+            if _affordable(run, depth):
+                equal_grid.append(_timed(run, depth.repeats)[1] | {"peak_mb": _peak_megabytes(run)})
+        if progress:
+            progress(done, len(depth.grids) + 1)
+    return {
+        "alpha_points": implicit.grid.alpha_points,
+        "repeats": depth.repeats,
+        "loading_seconds": loading,
+        "compile_seconds": _compile_seconds() if depth.thorough and settings.engine == "fast" else {},
+        "equal_grid": equal_grid,
+        "work_precision": points,
+        "equal_error": list(_equal_error(points)),
+        "stability": _stability(implicit, depth),
+    }
