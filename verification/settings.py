@@ -67,7 +67,11 @@ class Settings:
         problem = self.problem()
         # Extrapolation usually voids the fast engine's error bound, and it then solves directly.
         direct = self.grid.boundary == "extrapolate" and self.method == "implicit"
-        if direct or self.engine == "reference" or (self.model.own_impact and self.model.market_orders):
+        if (
+            direct
+            or self.engine == "reference"
+            or (self.model.own_impact and self.model.market_orders)
+        ):
             return problem.size * problem.steps * REFERENCE_COST
         return problem.size * problem.steps * (EXPLICIT_COST if self.method == "explicit" else 1)
 

@@ -24,7 +24,9 @@ def blamed_on(what: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         ours = Path(__file__).parent
         frames = traceback.extract_tb(error.__traceback__)
-        theirs = [f for f in frames if f.filename[0] != "<" and ours not in Path(f.filename).parents]
+        theirs = [
+            f for f in frames if f.filename[0] != "<" and ours not in Path(f.filename).parents
+        ]
         place = f" at {Path(theirs[0].filename).name}:{theirs[0].lineno}" if theirs else ""
         raise SchemeError(f"{what} raised {type(error).__name__}{place}: {error}") from error
 
@@ -33,5 +35,7 @@ def unknown(kind: str, name: str, known: list[str]) -> InputError:
     """An error for a misspelt name, with the nearest one that exists."""
     by_case = {candidate.lower(): candidate for candidate in known}
     nearest = get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
-    hint = f"did you mean {by_case[nearest[0]]!r}?" if nearest else f"choose from {', '.join(known)}"
+    hint = (
+        f"did you mean {by_case[nearest[0]]!r}?" if nearest else f"choose from {', '.join(known)}"
+    )
     return InputError(f"unknown {kind} {name!r}; {hint}")

@@ -29,7 +29,9 @@ def any_start(settings: Settings) -> Finding:
         greedy = gains.argmax(axis=0)
         cycles = int(opposite_orders(greedy, problem.shape[1]).sum())
         if problem is tiny.problem:
-            facts = tiny.witness(cycles=cycles, exact_rank=tiny.exact_matrix(greedy).rank(), size=step.size)
+            facts = tiny.witness(
+                cycles=cycles, exact_rank=tiny.exact_matrix(greedy).rank(), size=step.size
+            )
         else:
             dense = step.size <= DENSE_NODES
             rank = np.linalg.matrix_rank(step.A[step.rows(greedy)].toarray()) if dense else None
@@ -39,7 +41,12 @@ def any_start(settings: Settings) -> Finding:
         f"from v⁰ = 0 the first greedy policy on this grid has {here['cycles']} buy/sell cycles"
         + (f" and rank {here['rank']} of {here['size']}" if here["rank"] else "")
     )
-    return Finding(verdict(facts["exact_rank"] == facts["size"] and not here["cycles"]), "exhaustive", summary, facts)
+    return Finding(
+        verdict(facts["exact_rank"] == facts["size"] and not here["cycles"]),
+        "exhaustive",
+        summary,
+        facts,
+    )
 
 
 def iterates_rise(settings: Settings) -> Finding:
@@ -48,15 +55,24 @@ def iterates_rise(settings: Settings) -> Finding:
     values = [tiny.exact_value(iterate.policy) for iterate in iterates]
     # The first of these serves as v⁰, so a fall after it is a fall from v¹ on.
     for k, (before, after) in enumerate(pairwise(values[1:]), start=1):
-        fall, node = max((a - b, node) for node, (a, b) in enumerate(zip(before, after, strict=True)))
+        fall, node = max(
+            (a - b, node) for node, (a, b) in enumerate(zip(before, after, strict=True))
+        )
         if fall > 0:
             summary = f"they fall even after the first solve: iterate {k + 1} is {float(fall):.3g} below iterate {k}"
-            return Finding("refuted", "exhaustive", summary, tiny.witness(**tiny.step.describe(node), exact_fall=fall))
+            return Finding(
+                "refuted",
+                "exhaustive",
+                summary,
+                tiny.witness(**tiny.step.describe(node), exact_fall=fall),
+            )
     iteration, guess = PolicyIteration(tiny.step), iterates[-1].value + tiny.problem.order_cost / 2
     greedy = tiny.step.by_action(tiny.step.residuals(tiny.v_next, guess)).argmax(axis=0)
     first_change = (iteration.evaluate(greedy, tiny.v_next) - guess).min()
     here = policy.rising(Case(settings).subject)
-    summary = f"from a guess above the solution the first iterate falls; on this grid {here.summary}"
+    summary = (
+        f"from a guess above the solution the first iterate falls; on this grid {here.summary}"
+    )
     witness = here.witness or tiny.witness(guess="the solution + Υ/2", first_change=first_change)
     return Finding(verdict(first_change >= 0, here.status == "pass"), "sampled", summary, witness)
 
@@ -67,7 +83,12 @@ def unique_solution(settings: Settings) -> Finding:
     count = f"{len(tiny.policies):,} admissible policies on 9 nodes"
     if len(solutions) != 1:
         witness = tiny.witness(exact_solutions=solutions)
-        return Finding("refuted", "exhaustive", f"the {count} give {len(solutions)} different exact solutions", witness)
+        return Finding(
+            "refuted",
+            "exhaustive",
+            f"the {count} give {len(solutions)} different exact solutions",
+            witness,
+        )
     iterates, ended = tiny.iterates
     gap = np.abs(tiny.values.max(axis=0) - iterates[-1].value).max()
     summary = f"the {count} give one solution; the best of them is {gap:.1g} from Algorithm 1's"
@@ -78,7 +99,9 @@ def finitely_many(settings: Settings) -> Finding:
     tiny = smallest(settings)
     iterates, ended = tiny.iterates
     if not ended:
-        first = next(k for k, (P, _) in enumerate(iterates) if np.array_equal(P, iterates[-1].policy))
+        first = next(
+            k for k, (P, _) in enumerate(iterates) if np.array_equal(P, iterates[-1].policy)
+        )
         cycle = [tiny.names(P) for P, _ in iterates[first:-1]]
         summary = f"it cycles for ever among {len(cycle)} policies with different values"
         return Finding("refuted", "exhaustive", summary, tiny.witness(cycle=cycle))
@@ -128,7 +151,12 @@ def time_loop(settings: Settings) -> Finding:
     reached = {n: solution.times[n] for n in (1, 0)}
     gap = np.abs(solution.values[1] - solution.values[0]).max()
     summary = f"ending at n = 1 leaves v at t = {reached[1]:g}, {gap:.2g} from the v(0) in the figures; the loop must reach n = 0"
-    return Finding(verdict(reached[1] == 0, reached[0] == 0), "exhaustive", summary, {"t": reached[1], "gap": gap})
+    return Finding(
+        verdict(reached[1] == 0, reached[0] == 0),
+        "exhaustive",
+        summary,
+        {"t": reached[1], "gap": gap},
+    )
 
 
 def grid_count(settings: Settings) -> Finding:
@@ -136,4 +164,6 @@ def grid_count(settings: Settings) -> Finding:
     full, half = (settings.but(alpha_points=n).solve() for n in (count, 2 * count + 1))
     readings = {f"{len(s.alpha)} points": s.value_at_origin for s in (full, half)}
     summary = f"N_α = {count} means {len(half.alpha)} points in Section 3 and {len(full.alpha)} in Section 6; alpha_points counts all"
-    return Finding(verdict(len(half.alpha) == count, len(full.alpha) == count), "exhaustive", summary, readings)
+    return Finding(
+        verdict(len(half.alpha) == count, len(full.alpha) == count), "exhaustive", summary, readings
+    )

@@ -65,10 +65,14 @@ def _test(claim: Claim, settings: Settings) -> Finding:
     try:
         return claim.test(settings)
     except (SolverError, InputError) as error:
-        return Finding("not-checkable", None, f"could not be computed for these parameters: {error}")
+        return Finding(
+            "not-checkable", None, f"could not be computed for these parameters: {error}"
+        )
 
 
-def audit(settings: Settings, command: str, only: Sequence[str] = (), progress: Progress | None = None) -> list[Json]:
+def audit(
+    settings: Settings, command: str, only: Sequence[str] = (), progress: Progress | None = None
+) -> list[Json]:
     """``command`` is how to run this audit again. The top-level verdict is for the printed scheme."""
     known = [claim.id for claim in CLAIMS]
     if strangers := [name for name in only if name not in known]:
@@ -85,7 +89,9 @@ def audit(settings: Settings, command: str, only: Sequence[str] = (), progress: 
                 printed = _test(claim, base.but(boundary="extrapolate"))
             heading = {"id": claim.id, "where": claim.where, "statement": claim.statement}
             replay = f"{command} --claim {claim.id}"
-            entries.append(heading | asdict(printed) | {"repaired": asdict(repaired), "replay": replay})
+            entries.append(
+                heading | asdict(printed) | {"repaired": asdict(repaired), "replay": replay}
+            )
             if progress:
                 progress(len(entries), len(chosen))
     tiny.forget()

@@ -21,12 +21,24 @@ from verification.settings import Settings
 from verification.studies import refinement
 
 
-def _proved_unless_refuted(settings: Settings, tested: Settings, check: Check, proof: str) -> Finding:
+def _proved_unless_refuted(
+    settings: Settings, tested: Settings, check: Check, proof: str
+) -> Finding:
     if check.status == "fail":
-        return Finding("refuted", "sampled", check.summary, {"parameters": changes(tested), **(check.witness or {})})
+        return Finding(
+            "refuted",
+            "sampled",
+            check.summary,
+            {"parameters": changes(tested), **(check.witness or {})},
+        )
     unproved = unproved_structure(settings)
     if unproved or check.status != "pass":
-        return Finding("not-checkable", None, f"neither proved nor refuted: {check.summary}", {"unproved": unproved})
+        return Finding(
+            "not-checkable",
+            None,
+            f"neither proved nor refuted: {check.summary}",
+            {"unproved": unproved},
+        )
     return Finding("confirmed", "symbolic", proof)
 
 
@@ -37,9 +49,13 @@ def _subject(settings: Settings) -> Subject:
 def monotone(settings: Settings) -> Finding:
     tiny = smallest(settings)
     check = monotonicity.scheme_is_monotone(_subject(tiny.settings))
-    finding = _proved_unless_refuted(settings, tiny.settings, check, "every other value has a nonnegative weight")
+    finding = _proved_unless_refuted(
+        settings, tiny.settings, check, "every other value has a nonnegative weight"
+    )
     if tiny.positive_entry and finding.witness:
-        return replace(finding, witness=finding.witness | {"exact_entry": tiny.positive_entry["exact_entry"]})
+        return replace(
+            finding, witness=finding.witness | {"exact_entry": tiny.positive_entry["exact_entry"]}
+        )
     return finding
 
 
@@ -60,7 +76,10 @@ def difference_of_maxima(settings: Settings) -> Finding:
     for w, rise in random.integers(0, 5, (20, 2, step.size)).astype(float):
         at_u, at_w = step.residuals(tiny.v_next, w + rise), step.residuals(tiny.v_next, w)
         difference = step.by_action(at_u).max(axis=0) - step.by_action(at_w).max(axis=0)
-        most, least = step.by_action(at_u - at_w).max(axis=0), -step.by_action(at_w - at_u).max(axis=0)
+        most, least = (
+            step.by_action(at_u - at_w).max(axis=0),
+            -step.by_action(at_w - at_u).max(axis=0),
+        )
         bounded &= bool((difference >= least).all())  # small integers and halves: no round-off
         if equal and (unequal := np.flatnonzero(difference != most)).size:
             equal, node = False, int(unequal[0])
@@ -104,14 +123,18 @@ def induction_steps(settings: Settings) -> Finding:
 def consistent(settings: Settings) -> Finding:
     case = ALL_TERMS.but(boundary=settings.grid.boundary)
     subject = _subject(case)
-    whole_line = consistency.operator_is_approximated(replace(subject, operator=equation.operator(None)))
+    whole_line = consistency.operator_is_approximated(
+        replace(subject, operator=equation.operator(None))
+    )
     truncated = consistency.operator_is_approximated(subject)
     inside = truncation.stencil_is_consistent()
     summary = (
         f"away from ±A, {inside.summary}; at ±A and within a jump of it the error does not vanish, "
         "so the scheme is consistent with the truncated equation only"
     )
-    found = verdict(whole_line.status == inside.status == "pass", truncated.status == inside.status == "pass")
+    found = verdict(
+        whole_line.status == inside.status == "pass", truncated.status == inside.status == "pass"
+    )
     witness = truncated.witness or whole_line.witness
     return Finding(found, "symbolic", summary, witness and {"parameters": changes(case), **witness})
 
@@ -127,7 +150,9 @@ def comparison_principle(settings: Settings) -> Finding:
 def discrete_comparison(settings: Settings) -> Finding:
     short = smallest(settings, horizon=0.125).settings
     check = monotonicity.comparison(_subject(short))
-    return _proved_unless_refuted(settings, short, check, "every admissible A(P) has a nonnegative inverse")
+    return _proved_unless_refuted(
+        settings, short, check, "every admissible A(P) has a nonnegative inverse"
+    )
 
 
 def _limit(settings: Settings) -> tuple[float, float]:
@@ -137,17 +162,26 @@ def _limit(settings: Settings) -> tuple[float, float]:
 
 
 def converges(settings: Settings) -> Finding:
-    narrow = ALL_TERMS.but(boundary=settings.grid.boundary, alpha_max=0.5, alpha_points=21, steps=50)
+    narrow = ALL_TERMS.but(
+        boundary=settings.grid.boundary, alpha_max=0.5, alpha_points=21, steps=50
+    )
     (limit, doubt), (wide, wide_doubt) = _limit(narrow), _limit(refinement.widened(narrow, 6))
     here = attempt(partial(refinement.changes_shrink, settings))
-    effect = refinement.widened(settings, 2).solve().value_at_origin - settings.solve().value_at_origin
+    effect = (
+        refinement.widened(settings, 2).solve().value_at_origin - settings.solve().value_at_origin
+    )
     summary = (
         f"for fixed A the limit solves the truncated problem: {limit:.4f} at A = 0.5 against {wide:.4f} at A = 3. "
         f"For these parameters, {here.summary}, and doubling A moves v(0, 0, 0) by {abs(effect):.1g}"
     )
     if is_printed(settings):
         summary += ". The proof needs Proposition 5.1, so here the evidence is only numerical"
-    witness = {"parameters": changes(narrow), "limit": limit, "limit_with_6A": wide, "uncertainty": doubt + wide_doubt}
+    witness = {
+        "parameters": changes(narrow),
+        "limit": limit,
+        "limit_with_6A": wide,
+        "uncertainty": doubt + wide_doubt,
+    }
     found = verdict(abs(limit - wide) <= doubt + wide_doubt, here.status == "pass")
     if found == "refuted" and here.status == "inconclusive":
         found = "not-checkable"
@@ -171,4 +205,10 @@ def terminal_limit(settings: Settings) -> Finding:
         "from g̃; it tends to −Υ|q| instead, and convergence holds for t < T"
     )
     witness = tiny.witness(distance_from_g=gaps, distance_from_liquidation=lifted)
-    return Finding(verdict(vanishes(gaps), vanishes(lifted)), "sampled", summary, witness, {"terminal_penalty": 0})
+    return Finding(
+        verdict(vanishes(gaps), vanishes(lifted)),
+        "sampled",
+        summary,
+        witness,
+        {"terminal_penalty": 0},
+    )

@@ -24,9 +24,13 @@ def quotes_both_sides(settings: Settings) -> Finding:
     both, centre = ask & bid & (order == 0), np.abs(alpha).argmin()
     if not both[centre]:
         witness = {"alpha": alpha[centre], "ask": ask[centre], "bid": bid[centre]}
-        return Finding("refuted", "exhaustive", "at q = 0 not both sides are quoted near α = 0", witness)
+        return Finding(
+            "refuted", "exhaustive", "at q = 0 not both sides are quoted near α = 0", witness
+        )
     ends = {"alpha_from": alpha[both].min(), "alpha_to": alpha[both].max()}
-    summary = "at q = 0 both sides are quoted for α from {alpha_from:g} to {alpha_to:g}".format(**ends)
+    summary = "at q = 0 both sides are quoted for α from {alpha_from:g} to {alpha_to:g}".format(
+        **ends
+    )
     return Finding("confirmed", "exhaustive", summary, None, ends)
 
 
@@ -65,14 +69,23 @@ def accuracy(settings: Settings) -> Finding:
         f"of the error, {in_time:.3g} is due to δt and {error - in_time:.2g} to δα"
     )
     witness = {"value": values[0], "limit": analysis.limit, "time_error": in_time}
-    return Finding(verdict(abs(error) <= VISIBLE_ERROR * abs(analysis.limit)), "sampled", summary, witness)
+    return Finding(
+        verdict(abs(error) <= VISIBLE_ERROR * abs(analysis.limit)), "sampled", summary, witness
+    )
 
 
 def impulse_operator(settings: Settings) -> Finding:
     remainder = impulse_remainder(own_impact=not is_printed(settings))
     if remainder == 0:
-        return Finding("confirmed", "symbolic", "own_impact = true gives the SDE's operator; the default follows the equation")
-    values = [settings.but(boundary="clamp", own_impact=own).solve().value_at_origin for own in (False, True)]
+        return Finding(
+            "confirmed",
+            "symbolic",
+            "own_impact = true gives the SDE's operator; the default follows the equation",
+        )
+    values = [
+        settings.but(boundary="clamp", own_impact=own).solve().value_at_origin
+        for own in (False, True)
+    ]
     summary = f"in the SDE the maker's orders move α, and in M they do not; with the shift v(0, 0, 0) is {values[1]:.9g}, not {values[0]:.9g}"
     witness = {"remainder": str(remainder), "value": values[0], "value_with_own_impact": values[1]}
     return Finding("refuted", "symbolic", summary, witness)
@@ -96,16 +109,31 @@ def manipulation(settings: Settings) -> Finding:
             tick=m.tick * m.max_inventory / Q, horizon=2000 / m.mean_reversion, steps=10,
         )  # fmt: skip
         value = alone.solve().value_at_origin
-        return value, (value > solver_tolerance(alone.problem(), abs(value))) == alone.model.rewards_manipulation
+        return value, (
+            value > solver_tolerance(alone.problem(), abs(value))
+        ) == alone.model.rewards_manipulation
 
     profits = {f"γ = {share * critical:g}": profit(share) for share in AROUND_THRESHOLD}
     if not all(predicted for _, predicted in profits.values()):
-        return Finding("not-checkable", "sampled", "the profit does not start at the derived threshold", profits)
-    values = {f"A = {s.model.alpha_max:g}": s.solve().value_at_origin for s in (own, widened(own, 2))}
+        return Finding(
+            "not-checkable",
+            "sampled",
+            "the profit does not start at the derived threshold",
+            profits,
+        )
+    values = {
+        f"A = {s.model.alpha_max:g}": s.solve().value_at_origin for s in (own, widened(own, 2))
+    }
     summary = (
         "round trips pay exactly when σ Q̄ (γᵃ + γᵇ) > 2 k Υ: with nothing else in the market, profit "
         f"starts at γ = {critical:g}. Here the mean γ is {(m.buy_impact + m.sell_impact) / 2:g}, and v(0, 0, 0) is "
         + " and ".join(f"{value:.9g} at {case}" for case, value in values.items())
     )
-    witness = {"parameters": changes(own), "profit_alone": {g: p for g, (p, _) in profits.items()}, "values": values}
-    return Finding(verdict(not m.rewards_manipulation), "sampled", summary, witness, {"mean_impact": critical})
+    witness = {
+        "parameters": changes(own),
+        "profit_alone": {g: p for g, (p, _) in profits.items()},
+        "values": values,
+    }
+    return Finding(
+        verdict(not m.rewards_manipulation), "sampled", summary, witness, {"mean_impact": critical}
+    )

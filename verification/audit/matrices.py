@@ -29,7 +29,9 @@ def _singular_step(tiny: Tiny) -> Json | None:
     # A(δt) = I − share · (I − A) is singular where 1 / share is an eigenvalue of I − A.
     root = max(sp.Poly((identity - matrix).charpoly(share).as_expr(), share).real_roots())
     return tiny.witness(
-        policy=tiny.names(policy), exact_determinant=determinant, singular_at_dt=tiny.problem.dt / float(root)
+        policy=tiny.names(policy),
+        exact_determinant=determinant,
+        singular_at_dt=tiny.problem.dt / float(root),
     )
 
 
@@ -39,7 +41,9 @@ def bounded_inverse(settings: Settings) -> Finding:
         summary = "a finite policy set is not enough: for an admissible policy, A(P) is singular"
         return Finding("refuted", "exhaustive", summary, found, {"dt": found["singular_at_dt"]})
     least = tiny.determinants.min()
-    summary = f"all {len(tiny.policies):,} admissible policies on 9 nodes have det A(P) ≥ {least:.3g}"
+    summary = (
+        f"all {len(tiny.policies):,} admissible policies on 9 nodes have det A(P) ≥ {least:.3g}"
+    )
     return Finding(verdict(least > 10.0**-DIGITS), "exhaustive", summary)
 
 
@@ -77,9 +81,13 @@ def impulses_end(settings: Settings) -> Finding:
     every_order = step.by_action((step.C_norms == 0).astype(float)).argmax(axis=0)
     cyclic = rows_of(step, step.A, step.rows(every_order), 0.0).chaining()
     met = structure.weak_chaining(Case(settings).subject)
-    summary = f"the product set has cycles, but none is reached from an admissible start: {met.summary}"
+    summary = (
+        f"the product set has cycles, but none is reached from an admissible start: {met.summary}"
+    )
     found = verdict(cyclic.status == "pass", ends.all() and met.status == "pass")
-    return Finding(found, "exhaustive", summary, met.witness or tiny.witness(policy=tiny.names(every_order)))
+    return Finding(
+        found, "exhaustive", summary, met.witness or tiny.witness(policy=tiny.names(every_order))
+    )
 
 
 def z_and_dominance(settings: Settings) -> Finding:
@@ -91,7 +99,9 @@ def z_and_dominance(settings: Settings) -> Finding:
         unproved = unproved_structure(settings)
         summary = "proved from the solver's weights: I − δt L is a Z-matrix with row sums 1, and I − B one with row sums 0"
         if unproved:
-            return Finding("refuted", "symbolic", "the solver's weights break it", {"unproved": unproved})
+            return Finding(
+                "refuted", "symbolic", "the solver's weights break it", {"unproved": unproved}
+            )
         return Finding("confirmed", "symbolic", summary)
     idle = rows_of(step, step.A, step.rows(admissible_policy(step)), 0.0).z_pattern()
     # The diagonal less the other entries' sizes is 1 at δt = 0, and linear in δt.
@@ -109,7 +119,9 @@ def z_and_dominance(settings: Settings) -> Finding:
     )
     if lost_at:
         summary += f", and strict dominance is lost from δt = {lost_at:.6g}"
-    return Finding("refuted", "exhaustive", summary, {**(entry or {}), "this_grid": here}, {"dt": lost_at})
+    return Finding(
+        "refuted", "exhaustive", summary, {**(entry or {}), "this_grid": here}, {"dt": lost_at}
+    )
 
 
 def _least_of_inverse(settings: Settings, dt: float) -> float:
@@ -154,4 +166,6 @@ def unconditional_stability(settings: Settings) -> Finding:
         return Finding("refuted", "exhaustive", summary, found, {"dt": found["singular_at_dt"]})
     holds = not unproved_structure(settings) and here.status == "pass"
     summary = f"with row sums of 1 no step magnifies a difference, whatever δt; U₁ ≤ v ≤ U₂ {here.summary}"
-    return Finding(verdict(holds), "symbolic", summary, here.witness and {**changes(settings), **here.witness})
+    return Finding(
+        verdict(holds), "symbolic", summary, here.witness and {**changes(settings), **here.witness}
+    )

@@ -9,7 +9,19 @@ import sympy as sp
 from scheme import stencil
 from verification.audit.finding import Finding, is_printed, verdict
 from verification.market import equation
-from verification.market.equation import Delta, Upsilon, gamma_a, gamma_b, k, lambda_a, lambda_b, phi, psi, rho, sigma
+from verification.market.equation import (
+    Delta,
+    Upsilon,
+    gamma_a,
+    gamma_b,
+    k,
+    lambda_a,
+    lambda_b,
+    phi,
+    psi,
+    rho,
+    sigma,
+)
 from verification.settings import Settings
 
 t, x, s, alpha, q = sp.symbols("t x s alpha q", real=True)
@@ -26,7 +38,9 @@ def substitution(settings: Settings) -> Finding:
     """The generator of (X, S, α, Q), written from Section 2, applied to u = x + qs + v."""
     here, reduced = _u(t, x, s, alpha, q), equation.operator(None)(v, t, (alpha, q), None)
     up, down = (sp.Abs(alpha) + alpha) / 2 + theta, (sp.Abs(alpha) - alpha) / 2 + theta
-    price = sum(rate * (_u(t, x, s + z * sigma, alpha, q) - here) for rate, z in ((up, 1), (down, -1)))
+    price = sum(
+        rate * (_u(t, x, s + z * sigma, alpha, q) - here) for rate, z in ((up, 1), (down, -1))
+    )
     signal = -k * alpha * here.diff(alpha) + rho**2 / 2 * here.diff(alpha, 2)
     remainders = {}
     for name, (ask, bid) in equation.QUOTED.items():
@@ -128,10 +142,19 @@ def impulse_limit(settings: Settings) -> Finding:
     xi = sp.Symbol("xi")
     reduced = equation.operator(None)(v, t, (alpha, q), None)
     left = [
-        sum(w * (v(t, alpha, q + m * z) + xi) for m, w in stencil.impulse().items()) - Upsilon - reduced[name]
+        sum(w * (v(t, alpha, q + m * z) + xi) for m, w in stencil.impulse().items())
+        - Upsilon
+        - reduced[name]
         for name, z in equation.ORDERED.items()
     ]
-    left += [xi * sum(solver_row(alpha, (f_a, f_b)).values()), xi * sum(stencil.time_difference().values())]
+    left += [
+        xi * sum(solver_row(alpha, (f_a, f_b)).values()),
+        xi * sum(stencil.time_difference().values()),
+    ]
     wrong = [str(r) for rest in left if (r := sp.expand(rest)) != 0]
-    summary = f"B φ − Υ differs from M φ − φ by {wrong or 0} on every grid, and ξ cancels in every row"
-    return Finding(verdict(not wrong), "symbolic", summary, {"remainders": wrong} if wrong else None)
+    summary = (
+        f"B φ − Υ differs from M φ − φ by {wrong or 0} on every grid, and ξ cancels in every row"
+    )
+    return Finding(
+        verdict(not wrong), "symbolic", summary, {"remainders": wrong} if wrong else None
+    )

@@ -97,7 +97,9 @@ class Tiny:
         """One policy for each distinct solution of the quasi-variational inequality."""
         gains = (self.b - self.values @ self.step.A.toarray().T).max(axis=1)
         solving = np.flatnonzero(gains < 10.0**-DIGITS)
-        distinct = np.unique(self.values[solving].round(DIGITS - 2) + 0.0, axis=0, return_index=True)
+        distinct = np.unique(
+            self.values[solving].round(DIGITS - 2) + 0.0, axis=0, return_index=True
+        )
         return np.asarray(self.policies[solving[distinct[1]]])
 
     @cached_property

@@ -32,7 +32,9 @@ Powers = tuple[int, ...]  # of t, then of each axis
 
 
 def _monomials(dimension: int) -> list[Powers]:
-    space = sorted((p for p in product(range(DEGREE + 1), repeat=dimension) if sum(p) <= DEGREE), key=sum)
+    space = sorted(
+        (p for p in product(range(DEGREE + 1), repeat=dimension) if sum(p) <= DEGREE), key=sum
+    )
     return [(1, *space[0]), (2, *space[0]), *((0, *powers) for powers in space)]
 
 
@@ -80,7 +82,9 @@ def _discrete_moments(level: Level, step: Step) -> tuple[Floats, Floats]:
         for m, (in_time, *powers) in enumerate(monomials, start=1):
             weight = matrix.data * elapsed**in_time
             term = math.prod((axis[p] for axis, p in zip(exact, powers, strict=True)), start=weight)
-            most = math.prod((axis[p] for axis, p in zip(padded, powers, strict=True)), start=weight)
+            most = math.prod(
+                (axis[p] for axis, p in zip(padded, powers, strict=True)), start=weight
+            )
             doubt = (1 + 16 * EPSILON) * np.abs(most) - np.abs(term)
             moments[m] += np.bincount(matrix.row, term, count)
             noise[m] += np.bincount(matrix.row, doubt, count)
@@ -94,7 +98,9 @@ def _errors(subject: Subject, level: Level, t: float) -> dict[tuple[str, int], J
     step = level.assemble(t)
     names = np.array([action.name for action in step.actions])
     if strangers := sorted(set(operators) - set(names)):
-        raise SchemeError(f"the operator names {strangers}, but the actions are {sorted({*names.tolist()})}")
+        raise SchemeError(
+            f"the operator names {strangers}, but the actions are {sorted({*names.tolist()})}"
+        )
     controls = np.array([action.control or 0.0 for action in step.actions])[step.action_of]
     discrete, noise = _discrete_moments(level, step)
     # The maximum is blind to a positive factor on a row, so ∂u/∂t is given the coefficient 1.
@@ -122,7 +128,9 @@ def _errors(subject: Subject, level: Level, t: float) -> dict[tuple[str, int], J
             at = int(np.argmax(error))
             floor = noise[m, rows].max() + rounding[m] / factor.min()
             # Both scales are themselves rounded sums.
-            floor += np.abs(continuous[m]).max() * (noise[1, rows].max() + rounding[1] / factor.min())
+            floor += np.abs(continuous[m]).max() * (
+                noise[1, rows].max() + rounding[1] / factor.min()
+            )
             sides = {"discrete": discrete[m, rows[at]], "continuous": continuous[m, at]}
             where = {"t": t, **step.locate(rows[at]), **sides}
             found[name, m] = {"error": error[at], "floor": floor, "where": where}

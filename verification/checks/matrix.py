@@ -13,7 +13,9 @@ def examine(matrix: Any, precision: float = 0.0) -> tuple[list[Check], Json]:
     if matrix.dtype.kind == "f":  # single precision rounds sooner
         precision = max(precision, float(np.finfo(matrix.dtype).eps - np.finfo(float).eps))
     size = matrix.shape[0]
-    rows = Rows(matrix, np.arange(size), lambda i: {"row": i + 1}, lambda j: {"column": j + 1}, precision)
+    rows = Rows(
+        matrix, np.arange(size), lambda i: {"row": i + 1}, lambda j: {"column": j + 1}, precision
+    )
     signs, diagonal = rows.z_pattern(), rows.positive_diagonal()
     dominance, chaining = rows.weak_dominance(), rows.chaining()
     if dominance.status == "fail":
@@ -29,7 +31,10 @@ def examine(matrix: Any, precision: float = 0.0) -> tuple[list[Check], Json]:
     if not (z_matrix and positive):
         m_matrix, conclusion = False, "Its signs are not those of a nonsingular M-matrix."
     elif not dominant:
-        m_matrix, conclusion = None, "It may still be an M-matrix: without weak dominance this test cannot tell."
+        m_matrix, conclusion = (
+            None,
+            "It may still be an M-matrix: without weak dominance this test cannot tell.",
+        )
     elif chained:
         m_matrix, conclusion = True, "It is a nonsingular M-matrix, so its inverse is nonnegative."
     else:

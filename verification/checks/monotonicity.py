@@ -28,7 +28,9 @@ def scheme_is_monotone(subject: Subject) -> Check:
     return Check("pass", summary, check.margin)
 
 
-def _lower_and_compare(t: float, step: Step, u: Floats, random: np.random.Generator) -> Iterator[Check]:
+def _lower_and_compare(
+    t: float, step: Step, u: Floats, random: np.random.Generator
+) -> Iterator[Check]:
     everything = np.arange(step.node_of.size)
     A, C = rows_of(step, step.A, everything, t), rows_of(step, step.C, everything, t)
     at_u = step.C @ u + step.c - step.A @ u

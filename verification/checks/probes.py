@@ -45,7 +45,9 @@ class BlackBox:
 def _as_sampled(check: Check) -> Check:
     if check.status != "pass":
         return check
-    return replace(check, summary=f"{check.summary} (sampled evidence, not a proof)", evidence="sampled")
+    return replace(
+        check, summary=f"{check.summary} (sampled evidence, not a proof)", evidence="sampled"
+    )
 
 
 def comparison(box: BlackBox) -> Check:
@@ -75,7 +77,9 @@ def perturbations(box: BlackBox) -> Check:
         for base, moved in zip(box.run, box.march(box.terminal + size * shape), strict=False):
             gap = np.abs(moved.value - base.value)
             node = int(np.argmax(gap))
-            slack = base.tolerance + moved.tolerance + 4 * np.spacing(np.abs(base.value).max() + size)
+            slack = (
+                base.tolerance + moved.tolerance + 4 * np.spacing(np.abs(base.value).max() + size)
+            )
             factor = gap[node] / size
             if not (np.isfinite(factor) and gap[node] <= box.growth * size + slack):
                 witness = {"after_steps": base.t, **box.describe(node), "perturbation": name}

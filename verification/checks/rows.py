@@ -112,7 +112,9 @@ class Rows:
     def chaining(self) -> Check:
         rows = self.unchained()
         if not rows.size:
-            return Check("pass", "every row leads to a strictly dominant one", evidence="exhaustive")
+            return Check(
+                "pass", "every row leads to a strictly dominant one", evidence="exhaustive"
+            )
         summary = f"{rows.size:,} of {self.shape[0]:,} rows lead to no strictly dominant row"
         witness = self.name_row(int(rows[0]))
         return Check("fail", summary, None, witness, "exhaustive", self._listing(rows))

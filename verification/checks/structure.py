@@ -133,5 +133,7 @@ def weak_chaining(subject: Subject) -> Check:
             return check
     if failure:
         raise failure
-    summary = f"in each of the {len(met):,} policies met, every row leads to a strictly dominant one"
+    summary = (
+        f"in each of the {len(met):,} policies met, every row leads to a strictly dominant one"
+    )
     return Check("pass", summary, evidence="exhaustive")

@@ -96,4 +96,9 @@ def defect_table(
         rows = _each(executor, verify_with, defects, progress)
         valid = _each(executor, verify_valid, range(valid_sets), progress)
     open_ = [row for row in valid if row["fail"] or row["inconclusive"]]
-    return verdicts(rows, kinds, valid), {"checks": kinds, "rows": rows, "valid_sets": len(valid), "not_passed": open_}
+    return verdicts(rows, kinds, valid), {
+        "checks": kinds,
+        "rows": rows,
+        "valid_sets": len(valid),
+        "not_passed": open_,
+    }

@@ -32,9 +32,13 @@ def _matrix_market(data: bytes) -> Any:
     body = _COMMENT_OR_BLANK.sub(b"", b"\n" + body + b"\n").translate(_FORTRAN_AND_COMMAS)
     # SciPy's reader stops at the first character that it does not know, and keeps what it has.
     if stray := body.translate(None, b"0123456789+-.eE \n"):
-        raise InputError(f"its entries hold {stray[:10].decode('latin-1')!r}, which is no finite number")
+        raise InputError(
+            f"its entries hold {stray[:10].decode('latin-1')!r}, which is no finite number"
+        )
     if re.search(rb"\d[+-]|\.\d*\.", body):
-        raise InputError("an entry is malformed: it has two decimal marks, or an exponent without E")
+        raise InputError(
+            "an entry is malformed: it has two decimal marks, or an exponent without E"
+        )
     banner = b" ".join([b"%%MatrixMarket", *words[1:]]).replace(b"integer", b"real")
     return scipy.io.mmread(io.BytesIO(banner + body.replace(b" +", b" ").replace(b"\n+", b"\n")))
 
@@ -84,10 +88,18 @@ def read_matrix(path: Path, name: str | None = None) -> Any:
         matrix = sparse.coo_array(_load(data, path.suffix.lower(), name))
     except Exception as error:  # SciPy's readers raise a dozen kinds for a damaged file
         raise InputError(f"cannot read {path}: {error or type(error).__name__}") from error
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not 0 < matrix.shape[0] <= MOST_ROWS:
-        raise InputError(f"{path} must be square, with 1 to {MOST_ROWS:,} rows; its shape is {matrix.shape}")
+    if (
+        matrix.ndim != 2
+        or matrix.shape[0] != matrix.shape[1]
+        or not 0 < matrix.shape[0] <= MOST_ROWS
+    ):
+        raise InputError(
+            f"{path} must be square, with 1 to {MOST_ROWS:,} rows; its shape is {matrix.shape}"
+        )
     if np.iscomplexobj(matrix.data):
         raise InputError(f"{path} holds complex numbers, and signs need real entries")
     if (broken := np.flatnonzero(~np.isfinite(matrix.data))).size:
-        raise InputError(f"{path} has an entry that is not finite in row {matrix.row[broken[0]] + 1}")
+        raise InputError(
+            f"{path} has an entry that is not finite in row {matrix.row[broken[0]] + 1}"
+        )
     return matrix

@@ -18,7 +18,12 @@ SECTIONS = ("model", "grid", "solver", "parameters", "settings")
 WHOLE = ("max_inventory", "alpha_points", "steps")
 WORDS = ("boundary", "method", "engine")
 FLAGS = ("market_orders", "own_impact")
-TRUTH = {"true": True, "yes": True, "on": True, "1": True} | {"false": False, "no": False, "off": False, "0": False}
+TRUTH = {"true": True, "yes": True, "on": True, "1": True} | {
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
 
 _KNOWN = {name.lower(): name for name in NAMES} | {s.lower(): name for s, name in SYMBOLS.items()}
 _ASSIGNMENT = re.compile(r"""["']?([\w .-]+?)["']?\s*[=:]\s*(.*?)[\s,;]*""")
@@ -103,7 +108,12 @@ def _line_by_line(text: str) -> Iterator[tuple[str, Any]]:
             continue
         first_word = re.split(r"[^\w-]+", line.strip("\"'"))[0]
         # Above the first setting, a line that names no parameter and assigns nothing is a title.
-        if not started and "=" not in line and line[0] not in "\"'" and _folded(first_word) not in _KNOWN:
+        if (
+            not started
+            and "=" not in line
+            and line[0] not in "\"'"
+            and _folded(first_word) not in _KNOWN
+        ):
             if not (found and number(found[2]) is not None):
                 continue
         if not found:

@@ -19,7 +19,9 @@ def _range(name: str, text: str, fractions: Any) -> list[Any]:
     """``a,b,c`` or ``low:high[:count][:log]``: its values, or those at ``fractions`` of the way."""
     if ":" not in text:
         listed = [typed(name, part) for part in text.split(",")]
-        if wrong := [v for v in listed if name not in WORDS and (isinstance(v, str) or not np.isfinite(v))]:
+        if wrong := [
+            v for v in listed if name not in WORDS and (isinstance(v, str) or not np.isfinite(v))
+        ]:
             raise InputError(f"{name} cannot be {wrong[0]!r}")
         listed = [int(v) if name in WHOLE and v % 1 == 0 else v for v in listed]
         return listed if fractions is None else [listed[int(u * len(listed))] for u in fractions]
@@ -27,7 +29,11 @@ def _range(name: str, text: str, fractions: Any) -> list[Any]:
     is_log = parts[-1] == "log"
     numbers = np.array([number(part, ".") for part in parts[: len(parts) - is_log]], dtype=float)
     form = "low:high" if fractions is not None else "low:high:count"
-    if numbers.size != form.count(":") + 1 or not np.isfinite(numbers).all() or name in WORDS + FLAGS:
+    if (
+        numbers.size != form.count(":") + 1
+        or not np.isfinite(numbers).all()
+        or name in WORDS + FLAGS
+    ):
         raise InputError(f"{name}={text} is not a list a,b,c or a range of numbers {form}[:log]")
     low, high = numbers[:2]
     if is_log and min(low, high) <= 0:

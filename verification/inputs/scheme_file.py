@@ -28,7 +28,11 @@ def load_scheme(reference: str) -> Scheme | StepFunction:
         loader.exec_module(module)
     if not hasattr(module, name):
         defined = [key for key, value in vars(module).items() if isinstance(value, KINDS)]
-        raise unknown(f"name in {path}:", name, defined) if defined else InputError(f"{path} does not define {name}")
+        raise (
+            unknown(f"name in {path}:", name, defined)
+            if defined
+            else InputError(f"{path} does not define {name}")
+        )
     found = getattr(module, name)
     if callable(found):
         with blamed_on(f"{name}(), which should return a Scheme or StepFunction,"):

@@ -17,9 +17,11 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Typography that word processors put in, and marks that take no space.
-PLAIN = str.maketrans("−–“”„‘’", "--\"\"\"''", "\ufeff\u200b\u200e\u200f\x1a")
+PLAIN = str.maketrans("−–“”„‘’", '--"""\'\'', "\ufeff\u200b\u200e\u200f\x1a")
 
-_DECIMAL = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_DECIMAL = re.compile(
+    r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A
+)
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)", re.I)
 _FRACTION = re.compile(r"(\d+)/(0*[1-9]\d*)", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '_])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.A)

@@ -41,7 +41,11 @@ def _level(settings: Settings) -> Level:
     problem = settings.problem()
     terminal = problem.terminal.ravel()
     return Level(
-        grid_nodes(settings), settings.model.horizon, problem.steps, terminal, lambda t: problem.step
+        grid_nodes(settings),
+        settings.model.horizon,
+        problem.steps,
+        terminal,
+        lambda t: problem.step,
     )
 
 
@@ -67,7 +71,9 @@ class Case:
             refined=refined,
             values=self._values,
             bounds=barriers.paper_bounds(model),
-            operator=equation.operator(settings.grid.boundary, model.market_orders, model.own_impact),
+            operator=equation.operator(
+                settings.grid.boundary, model.market_orders, model.own_impact
+            ),
             parameters=equation.parameters(model),
             unconditionally_stable=settings.method == "implicit",
             seed=self.seed,

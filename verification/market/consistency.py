@@ -114,7 +114,9 @@ def _measure(settings: Settings, name: str, cells: int) -> Json:
         exact, at_edge = rate * (unclamped - now), rate * (about[0] - unclamped)
 
     coefficients = model.mean_reversion, model.alpha_vol, rate
-    leading, n, factor = truncation.terms()[derivation].predict(h, alpha, fraction, *coefficients, *about)
+    leading, n, factor = truncation.terms()[derivation].predict(
+        h, alpha, fraction, *coefficients, *about
+    )
     if name == "impulse":
         factor = 0.0
     rows = np.flatnonzero([step.actions[a].name == action for a in step.action_of])

@@ -25,7 +25,9 @@ def agree(case: Case) -> Check:
     reference = np.array([solved.value for solved in reversed(run)])
     results = {f"the {e} engine": s.values[:-1] for e, s in case.solutions.items()}
     # Without a history the engine takes many steps at a time, which is other code.
-    results["the fast engine without history"] = case.inspected.but(engine="fast").solve(force=True).values
+    results["the fast engine without history"] = (
+        case.inspected.but(engine="fast").solve(force=True).values
+    )
     checks = []
     for name, values in results.items():
         values = values.reshape(len(values), -1)
@@ -85,7 +87,9 @@ def look_up(case: Case) -> Check:
         later, higher = random.choice([0.0, 0.25, 0.75], 2)
         t, q = (n + later) * model.horizon / steps, int(j) - model.max_inventory
         at = {"t": t, "alpha": alpha[i] + higher * (alpha[i + 1] - alpha[i]), "q": q}
-        stored = [1 - later, later] @ solution.values[n : n + 2, i : i + 2, j] @ [1 - higher, higher]
+        stored = (
+            [1 - later, later] @ solution.values[n : n + 2, i : i + 2, j] @ [1 - higher, higher]
+        )
         policy = tuple(part[n, i + round(higher), j] for part in solution.policies)
         found = solution.value_at(**at), solution.policy_at(**at)
         if not (abs(found[0] - stored) <= tolerance and found[1] == policy):
@@ -128,7 +132,8 @@ def explicit_limit(case: Case) -> Check:
         raise NotChecked(f"the explicit scheme cannot run here: {error}") from error
     facts = {
         "monotone at the limit": has_nonnegative_c(explicit.subject, steps),
-        "not monotone a step below": steps == 1 or not has_nonnegative_c(explicit.subject, steps - 1),
+        "not monotone a step below": steps == 1
+        or not has_nonnegative_c(explicit.subject, steps - 1),
         "refused a step below": steps == 1 or _is_refused(explicit, steps - 1),
     }
     dt = case.settings.model.horizon / steps

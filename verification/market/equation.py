@@ -11,7 +11,9 @@ from verification.settings import SYMBOLS
 
 A, k, rho, sigma = sp.symbols("A k rho sigma", positive=True)
 Delta, epsilon, phi, psi = sp.symbols("Delta epsilon phi psi", positive=True)
-lambda_a, lambda_b, gamma_a, gamma_b = sp.symbols("lambda_a lambda_b gamma_a gamma_b", positive=True)
+lambda_a, lambda_b, gamma_a, gamma_b = sp.symbols(
+    "lambda_a lambda_b gamma_a gamma_b", positive=True
+)
 Upsilon = Delta + epsilon
 
 PARAMETERS = (A, k, rho, sigma, Delta, epsilon, phi, psi, lambda_a, lambda_b, gamma_a, gamma_b)
@@ -47,7 +49,9 @@ def allowed(action: str, q: Any, max_inventory: int) -> Any:
 
 
 @cache
-def operator(boundary: str | None, market_orders: bool = True, own_impact: bool = False) -> Operator:
+def operator(
+    boundary: str | None, market_orders: bool = True, own_impact: bool = False
+) -> Operator:
     """Each action's term in the maximum; ``boundary=None`` is the equation on the whole line."""
 
     def terms(u: Any, t: Any, x: Any, control: Any = None) -> dict[str, Any]:

@@ -31,7 +31,9 @@ def _target(t: Any, alpha: Any) -> Any:
 def _solution(t: Any, alpha: Any, q: Any) -> Any:
     y = (q - _target(t, alpha)) / CORNER
     # The polynomial meets |y| at ±1 with three equal derivatives.
-    H = CORNER * sp.Piecewise(((5 + 15 * y**2 - 5 * y**4 + y**6) / 16, y**2 < 1), (y, y > 0), (-y, True))
+    H = CORNER * sp.Piecewise(
+        ((5 + 15 * y**2 - 5 * y**4 + y**6) / 16, y**2 < 1), (y, y > 0), (-y, True)
+    )
     return sp.exp(-t) * sp.sin(2 * alpha / equation.A + 1) / 5 - equation.Upsilon * H
 
 

@@ -61,7 +61,16 @@ ON_A_CASE: dict[str, Callable[[Case], Check]] = {
     "engines.explicit_limit": engines.explicit_limit,
     "reference.linear_programme": _on_subject(linear_programme.agrees_with_highs),
 }
-GROUPS = ("matrix", "monotonicity", "stability", "consistency", "policy", "engines", "reference", "refinement")
+GROUPS = (
+    "matrix",
+    "monotonicity",
+    "stability",
+    "consistency",
+    "policy",
+    "engines",
+    "reference",
+    "refinement",
+)
 
 
 def _grouped(plan: Plan) -> Plan:
@@ -96,8 +105,12 @@ def full_plan(settings: Settings, seed: int, paths: int = simulation.VERIFY_PATH
         "reference.manufactured": partial(manufactured.converges_to_manufactured, ALL_TERMS),
     }
     cases = {name: Case(variant, seed) for name, variant in VARIANTS.items()}
-    small: Plan = {name: partial(_on_all_variants, check, cases) for name, check in ON_A_CASE.items()}
-    small["reference.simulation"] = partial(simulation.agrees_where_possible, SIMULATED, paths, seed)
+    small: Plan = {
+        name: partial(_on_all_variants, check, cases) for name, check in ON_A_CASE.items()
+    }
+    small["reference.simulation"] = partial(
+        simulation.agrees_where_possible, SIMULATED, paths, seed
+    )
     small["refinement.changes"] = partial(refinement.first_order_in_time, REFINED)
     own = _grouped(model_plan(settings, seed, paths) | fixed)
     return own | {f"all_terms.{name}": check for name, check in _grouped(small).items()}

@@ -41,7 +41,11 @@ class Term:
 
     @cached_property
     def leading(self) -> Any:
-        return sp.S.Zero if self.order is None else sp.factor(self.error.coeff(h, self.order) * h**self.order)
+        return (
+            sp.S.Zero
+            if self.order is None
+            else sp.factor(self.error.coeff(h, self.order) * h**self.order)
+        )
 
     @cached_property
     def predict(self) -> Callable[..., Any]:
@@ -100,7 +104,10 @@ def _edge_rows(jump: Term) -> list[Json]:
         "jump past A, clamped": clamped.error.coeff(d, 1) * d,
         "jump past A, extrapolated": sp.factor(jump.leading.subs(f, 1 + d / h)),
     }
-    return [{"term": name, "order": 0, "latex": jump.latex(e), "text": str(e)} for name, e in errors.items()]
+    return [
+        {"term": name, "order": 0, "latex": jump.latex(e), "text": str(e)}
+        for name, e in errors.items()
+    ]
 
 
 def stencil_is_consistent() -> Check:

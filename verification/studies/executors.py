@@ -45,7 +45,9 @@ def dask(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask: install this package with its extra, [dask]") from error
+        raise InputError(
+            "--scheduler needs Dask: install this package with its extra, [dask]"
+        ) from error
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -61,9 +61,13 @@ def refine_to(
         try:
             finer = settings.scaled(*[2 ** len(solutions)] * 2)
             if finer.work() > most_work:
-                stopped_by = f"the work limit (--max-work {most_work:g}; next is {finer.work():.2g})"
+                stopped_by = (
+                    f"the work limit (--max-work {most_work:g}; next is {finer.work():.2g})"
+                )
             elif len(values) >= LEAST_LEVELS and tolerance < 2 * floor:
-                stopped_by = f"the solver's own tolerance, which allows no less than {2 * floor:.2g}"
+                stopped_by = (
+                    f"the solver's own tolerance, which allows no less than {2 * floor:.2g}"
+                )
         except InputError as error:
             stopped_by = f"a size limit ({error})"
         if stopped_by:
@@ -71,8 +75,15 @@ def refine_to(
         solutions.append(finer.solve(progress=progress))
     found = "no estimate yet" if estimate is None else f"limit {result.limit:.10g} ± {estimate:.2g}"
     grid = f"{solutions[-1].grid.alpha_points} × {solutions[-1].grid.steps}"
-    summary = f"{found} on {grid}, " + (f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}")
+    summary = f"{found} on {grid}, " + (
+        f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}"
+    )
     margin = None if estimate is None else tolerance - estimate
     check = Check("inconclusive" if stopped_by else "pass", summary, margin, data=result.headline)
     study = {"levels": level_table(solutions, point), **result.headline}
-    return check, {"point": point, "tolerance": tolerance, "stopped_by": stopped_by, "studies": {"both": study}}
+    return check, {
+        "point": point,
+        "tolerance": tolerance,
+        "stopped_by": stopped_by,
+        "studies": {"both": study},
+    }

@@ -85,15 +85,21 @@ def point_converges(
     # The value at one point may wander on coarse grids, however sound the scheme.
     status = check.status if check.data["convergence"] == "monotone" else "inconclusive"
     reason = check.summary.partition("; run h")[0]
-    return replace(check, status=status, summary=f"{reason}; run --levels {len(solutions) + 1} next")
+    return replace(
+        check, status=status, summary=f"{reason}; run --levels {len(solutions) + 1} next"
+    )
 
 
 def _norm_converges(solutions: list[Solution], expected: float | None = None) -> Check:
     rows, floor = level_table(solutions), noise_floor(solutions[-1])
     changes = [row["max_change"] for row in rows[1:]]
-    check = converges(_spacings(solutions)[1:], changes, errors=True, expected=expected, floor=floor)
+    check = converges(
+        _spacings(solutions)[1:], changes, errors=True, expected=expected, floor=floor
+    )
     grids = " to ".join(f"{r['alpha_points']} × {r['steps']}" for r in (rows[0], rows[-1]))
-    return replace(check.prefaced(f"largest change from {grids}"), data=check.data | {"levels": rows})
+    return replace(
+        check.prefaced(f"largest change from {grids}"), data=check.data | {"levels": rows}
+    )
 
 
 def first_order_in_time(coarsest: Settings) -> Check:

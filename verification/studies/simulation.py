@@ -27,7 +27,9 @@ MOST_POLICIES, MOST_STORED, TRACE_ROWS, PLOTTED_ROWS = 2_001, 20_000_000, 200_00
 
 
 def _with_policies(settings: Settings) -> Solution:
-    return settings.solve(history=max(2, min(MOST_POLICIES, MOST_STORED // settings.problem().size)))
+    return settings.solve(
+        history=max(2, min(MOST_POLICIES, MOST_STORED // settings.problem().size))
+    )
 
 
 def _intervals_per_path(settings: Settings) -> float:
@@ -48,7 +50,11 @@ def _sample(
 
     market = Market(*(float(getattr(model, name)) for name in Market._fields))
     strategy = Strategy(np.array(solution.policies, dtype=np.int8), solution.times, model.alpha_max)
-    random, results, trace = np.random.default_rng(seed), np.empty((paths, 2)), np.empty((TRACE_ROWS, 4))
+    random, results, trace = (
+        np.random.default_rng(seed),
+        np.empty((paths, 2)),
+        np.empty((TRACE_ROWS, 4)),
+    )
     trace = trace[: run_paths(market, strategy, random, results[:1], trace)]
     for start in range(1, paths, chunk):
         run_paths(market, strategy, random, results[start : start + chunk], trace[:0])
@@ -82,10 +88,15 @@ def simulate(
     profit, leaving = results[:, 0], float(np.mean(results[:, 1] > model.alpha_max))
 
     # What one rare event can be worth: the range of v, a tick on a full position, and a trade.
-    stake = np.ptp(solution.values) + model.tick * model.max_inventory + model.half_spread + model.fee
+    stake = (
+        np.ptp(solution.values) + model.tick * model.max_inventory + model.half_spread + model.fee
+    )
     allowance = _grid_error(settings, solution) + stake * (UNSEEN_EVENTS / paths + leaving)
     value, estimate = solution.value_at_origin, _mean(profit)
-    width, gap = STANDARD_ERRORS * estimate["standard_error"] + allowance, abs(estimate["mean"] - value)
+    width, gap = (
+        STANDARD_ERRORS * estimate["standard_error"] + allowance,
+        abs(estimate["mean"] - value),
+    )
     counts, edges = np.histogram(np.round(profit, 12), bins=60)
     data = estimate | {
         "value_at_origin": value,
@@ -95,7 +106,13 @@ def simulate(
         "share_leaving_grid": leaving,
         "quantiles": {f"{p} %": np.percentile(profit, p) for p in (1, 5, 25, 50, 75, 95, 99)},
         "histogram": {"counts": counts, "edges": edges},
-        "path": dict(zip(("t", "alpha", "q", "wealth"), trace[:: 1 + len(trace) // PLOTTED_ROWS].T, strict=True)),
+        "path": dict(
+            zip(
+                ("t", "alpha", "q", "wealth"),
+                trace[:: 1 + len(trace) // PLOTTED_ROWS].T,
+                strict=True,
+            )
+        ),
     }
     if blind:
         ignorant = _with_policies(settings.but(tick=0.0))

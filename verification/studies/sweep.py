@@ -39,7 +39,10 @@ def run_case(base: Json, changes: Json, seed: int) -> Json:
         "status": worst_status(check.status for check in checks),
         "value_at_origin": value,
         "margins": margins,
-        "problems": [{"id": c.id, "status": c.status, "summary": c.summary, "witness": c.witness} for c in trouble],
+        "problems": [
+            {"id": c.id, "status": c.status, "summary": c.summary, "witness": c.witness}
+            for c in trouble
+        ],
     }
 
 
@@ -58,11 +61,17 @@ class Store:
             write_text(path, json.dumps(definition))
         stored = _read(path)
         if stored is None:
-            raise InputError(f"{path} is missing or damaged, so the cases there cannot be trusted; choose another --out")
+            raise InputError(
+                f"{path} is missing or damaged, so the cases there cannot be trusted; choose another --out"
+            )
         if stored != definition:
             was = stored.get("settings", {})
-            different = [name for name, value in definition["settings"].items() if was.get(name) != value]
-            different += [k for k in definition if k != "settings" and stored.get(k) != definition[k]]
+            different = [
+                name for name, value in definition["settings"].items() if was.get(name) != value
+            ]
+            different += [
+                k for k in definition if k != "settings" and stored.get(k) != definition[k]
+            ]
             raise InputError(
                 f"{folder} holds a sweep with different {', '.join(different)}; "
                 "repeat its command to resume it, or choose another --out"

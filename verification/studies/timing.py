@@ -103,7 +103,9 @@ def _distance(alpha: Floats, value: Floats, limit: tuple[Floats, Floats]) -> Flo
     return np.array([abs(np.interp(0, alpha, gap[:, gap.shape[1] // 2])), np.abs(gap).max()])
 
 
-def _work_precision(implicit: Settings, truth: tuple[Floats, Floats], depth: Depth) -> Iterator[Json]:
+def _work_precision(
+    implicit: Settings, truth: tuple[Floats, Floats], depth: Depth
+) -> Iterator[Json]:
     """On one α grid. The α and time errors are added in size, so neither method wins by luck."""
     in_time = _limit(_largest_affordable(implicit, depth, in_alpha=False), in_alpha=False)
     alpha_error = _distance(*in_time, truth)
@@ -124,14 +126,22 @@ def _equal_error(points: list[Json]) -> Iterator[Json]:
     """For each explicit run that no other beats, the quickest implicit run at least as accurate."""
     for norm in NORMS:
         key, best = f"{norm}_error", np.inf
-        for explicit in sorted((p for p in points if p["method"] == "explicit"), key=lambda p: p["seconds"]):
+        for explicit in sorted(
+            (p for p in points if p["method"] == "explicit"), key=lambda p: p["seconds"]
+        ):
             if explicit[key] >= best:
                 continue
             best = explicit[key]
             rivals = [p for p in points if p["method"] == "implicit" and p[key] <= best]
             implicit = min(rivals, key=lambda p: p["seconds"], default=None)
             ratio = explicit["seconds"] / implicit["seconds"] if implicit else None
-            yield {"norm": norm, "error": best, "explicit": explicit, "implicit": implicit, "ratio": ratio}
+            yield {
+                "norm": norm,
+                "error": best,
+                "explicit": explicit,
+                "implicit": implicit,
+                "ratio": ratio,
+            }
 
 
 def _largest_value(settings: Settings) -> float:
@@ -150,7 +160,12 @@ def _stability(settings: Settings, depth: Depth) -> Json:
         "explicit": limit * np.array([0.3, 0.5, 0.6, 0.7, 0.8, 1.0]) if depth.thorough else [limit],
     }
     runs = [
-        {"method": method, "steps": steps, "dt": settings.model.horizon / steps, "largest": _largest_value(run)}
+        {
+            "method": method,
+            "steps": steps,
+            "dt": settings.model.horizon / steps,
+            "largest": _largest_value(run),
+        }
         for method in METHODS
         for steps in sorted({max(1, round(n)) for n in counts[method]})
         if _affordable(run := settings.but(method=method, steps=steps), depth)
@@ -209,7 +224,9 @@ def compare(settings: Settings, depth: Depth, progress: Progress | None = None) 
         "alpha_points": implicit.grid.alpha_points,
         "repeats": depth.repeats,
         "loading_seconds": loading,
-        "compile_seconds": _compile_seconds() if depth.thorough and settings.engine == "fast" else {},
+        "compile_seconds": _compile_seconds()
+        if depth.thorough and settings.engine == "fast"
+        else {},
         "equal_grid": equal_grid,
         "work_precision": points,
         "equal_error": list(_equal_error(points)),
