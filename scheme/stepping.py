@@ -15,6 +15,10 @@ from scheme.solution import Solution
 ENGINES = ("fast", "reference")
 MAX_KEPT_VALUES = 200_000_000  # 2.2 GB with the policy
 MAX_NODE_STEPS = 10**12  # hours of work
+MANIPULATION = (
+    "with own_impact these parameters reward price manipulation, since σ Q̄ (γᵃ + γᵇ) > 2 k Υ: the "
+    "value includes the profit of the maker's own round trips, and depends strongly on alpha_max"
+)
 
 
 def solve(
@@ -75,13 +79,7 @@ def make_engine(problem: Discretisation, engine: str) -> Engine:
 
 def warn_of_manipulation(model: Model) -> None:
     if model.rewards_manipulation:
-        warnings.warn(
-            "with own_impact these parameters reward price manipulation, since σ Q̄ (γᵃ + γᵇ) > "
-            "2 k Υ: the value includes the profit of the maker's own round trips, and depends "
-            "strongly on alpha_max",
-            ManipulationWarning,
-            stacklevel=3,
-        )
+        warnings.warn(MANIPULATION, ManipulationWarning, stacklevel=3)
 
 
 def require_affordable(problem: Discretisation) -> None:

@@ -13,6 +13,8 @@ Status = Literal["pass", "fail", "inconclusive"]
 Evidence = Literal["symbolic", "exhaustive", "sampled"]
 # Called with the work done and the work in all.
 Progress = Callable[[int, int], object]
+# Called with the name of each stage of a long run.
+Stages = Callable[[str], Progress | None]
 
 BEST_TO_WORST: tuple[Status, ...] = ("pass", "inconclusive", "fail")
 
@@ -35,6 +37,10 @@ class Check:
 
     def prefaced(self, context: str) -> "Check":
         return replace(self, summary=f"{context}: {self.summary}")
+
+
+def silent(stage: str) -> None:
+    """The ``Stages`` of a run that nobody watches."""
 
 
 class NotChecked(Exception):

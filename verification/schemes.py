@@ -11,9 +11,10 @@ import numpy as np
 from scheme.actions import Action, Floats, Step
 from scheme.errors import InputError
 from scheme.model import nonnegative, whole_number
+from verification.checks.convergence import converges
 from verification.checks.probes import BlackBox
 from verification.checks.subject import Bounds, Level, Subject, march
-from verification.results import Json
+from verification.results import Check, Json, NotChecked
 from verification.user_code import blamed_on
 
 
@@ -150,6 +151,17 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
         unconditionally_stable=scheme.unconditionally_stable,
         seed=seed,
     )
+
+
+def quantity_converges(scheme: Scheme) -> Check:
+    if scheme.quantity is None or not callable(scheme.nodes):
+        raise NotChecked("supply quantity(x, v) -> number, and nodes as a function of the level")
+    values = []
+    for level in range(int(scheme.levels)):
+        x, v = scheme.solve(level)
+        with blamed_on("quantity"):
+            values.append(float(scheme.quantity(x, v)))
+    return converges([2.0**-k for k in range(len(values))], values, expected=scheme.order)
 
 
 def as_black_box(function: StepFunction, seed: int) -> BlackBox:

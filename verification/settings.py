@@ -56,6 +56,16 @@ class Settings:
         solver = {"method": self.method, "engine": self.engine}
         return asdict(self.model) | asdict(self.grid) | solver
 
+    def changes(self) -> dict[str, Any]:
+        """What sets these apart from the paper's experiment."""
+        paper = Settings().flat()
+        return {name: value for name, value in self.flat().items() if value != paper[name]}
+
+    def options(self) -> list[str]:
+        """The same, as the command line takes it."""
+        pairs = (f"{name}={str(value).lower()}" for name, value in self.changes().items())
+        return [word for pair in pairs for word in ("--set", pair)]
+
     def problem(self) -> Discretisation:
         return Discretisation(self.model, self.grid, self.method)
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from scheme.reference import PolicyIteration, admissible_policy
-from verification.audit.finding import Finding, changes, is_printed, verdict
+from verification.audit.finding import Finding, is_printed, verdict
 from verification.audit.tiny import DIGITS, opposite_orders, smallest
 from verification.checks import policy, structure
 from verification.market.case import Case
@@ -142,7 +142,7 @@ def stopping_rule(settings: Settings) -> Finding:
         f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the test reads 0/0; stopping on an "
         f"unchanged policy is no cure unless ties keep their action ({unsettled} of {TIE_STEPS} steps never settle with ε = 0)"
     )
-    witness = idle.witness(zeros=[idle.step.describe(node) for node in zeros], ties=changes(tied))
+    witness = idle.witness(zeros=[idle.step.describe(node) for node in zeros], ties=tied.changes())
     return Finding(verdict(not zeros, amended), "exhaustive", summary, witness)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from verification.audit.finding import Finding, changes, is_printed, verdict
+from verification.audit.finding import Finding, is_printed, verdict
 from verification.audit.symbolic import unproved_structure
 from verification.audit.tiny import smallest
 from verification.checks import consistency, monotonicity, stability
@@ -29,7 +29,7 @@ def _proved_unless_refuted(
             "refuted",
             "sampled",
             check.summary,
-            {"parameters": changes(tested), **(check.witness or {})},
+            {"parameters": tested.changes(), **(check.witness or {})},
         )
     unproved = unproved_structure(settings)
     if unproved or check.status != "pass":
@@ -91,7 +91,9 @@ def difference_of_maxima(settings: Settings) -> Finding:
 
 def stable(settings: Settings) -> Finding:
     # Slow reversion and a short step: the jumps carry the signal far beyond A.
-    drifting = smallest(settings, mean_reversion=0.1, running_penalty=0.1, steps=20).settings
+    drifting = smallest(
+        settings, horizon=8, mean_reversion=0.1, running_penalty=0.1, steps=80
+    ).settings
     check = stability.bounded(replace(_subject(drifting), unconditionally_stable=False))
     finding = _proved_unless_refuted(settings, drifting, check, "follows from the sign pattern")
     here = attempt(partial(stability.bounded, _subject(settings)))
@@ -136,7 +138,7 @@ def consistent(settings: Settings) -> Finding:
         whole_line.status == inside.status == "pass", truncated.status == inside.status == "pass"
     )
     witness = truncated.witness or whole_line.witness
-    return Finding(found, "symbolic", summary, witness and {"parameters": changes(case), **witness})
+    return Finding(found, "symbolic", summary, witness and {"parameters": case.changes(), **witness})
 
 
 def comparison_principle(settings: Settings) -> Finding:
@@ -177,7 +179,7 @@ def converges(settings: Settings) -> Finding:
     if is_printed(settings):
         summary += ". The proof needs Proposition 5.1, so here the evidence is only numerical"
     witness = {
-        "parameters": changes(narrow),
+        "parameters": narrow.changes(),
         "limit": limit,
         "limit_with_6A": wide,
         "uncertainty": doubt + wide_doubt,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from scheme import Solution
-from verification.audit.finding import Finding, changes, is_printed, verdict
+from verification.audit.finding import Finding, is_printed, verdict
 from verification.audit.symbolic import impulse_remainder
 from verification.checks.convergence import analyse
-from verification.market.case import solver_tolerance
+from verification.market.tolerance import solver_tolerance
 from verification.settings import Settings
 from verification.studies.refinement import widened
 
@@ -130,7 +130,7 @@ def manipulation(settings: Settings) -> Finding:
         + " and ".join(f"{value:.9g} at {case}" for case, value in values.items())
     )
     witness = {
-        "parameters": changes(own),
+        "parameters": own.changes(),
         "profit_alone": {g: p for g, (p, _) in profits.items()},
         "values": values,
     }

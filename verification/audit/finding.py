@@ -26,9 +26,3 @@ def verdict(as_stated: object, amended: object = False) -> Verdict:
 def is_printed(settings: Settings) -> bool:
     """Each test runs twice. The printed scheme is the one that extrapolates."""
     return settings.grid.boundary == "extrapolate"
-
-
-def changes(settings: Settings) -> Json:
-    """What sets a witness's parameters apart from the paper's, as ``--set`` takes it."""
-    paper = Settings().flat()
-    return {name: value for name, value in settings.flat().items() if value != paper[name]}

@@ -5,7 +5,7 @@ import sympy as sp
 
 from scheme.actions import EPSILON
 from scheme.reference import admissible_policy
-from verification.audit.finding import Finding, changes, is_printed, verdict
+from verification.audit.finding import Finding, is_printed, verdict
 from verification.audit.symbolic import unproved_structure
 from verification.audit.tiny import BUY, DIGITS, Tiny, smallest
 from verification.checks import stability, structure
@@ -167,5 +167,5 @@ def unconditional_stability(settings: Settings) -> Finding:
     holds = not unproved_structure(settings) and here.status == "pass"
     summary = f"with row sums of 1 no step magnifies a difference, whatever δt; U₁ ≤ v ≤ U₂ {here.summary}"
     return Finding(
-        verdict(holds), "symbolic", summary, here.witness and {**changes(settings), **here.witness}
+        verdict(holds), "symbolic", summary, here.witness and {**settings.changes(), **here.witness}
     )

@@ -13,7 +13,6 @@ from scheme import Grid, Model, SolverError, stencil
 from scheme.actions import Floats, Indices, Mask
 from scheme.discretisation import ORDERS, QUOTES, Discretisation
 from scheme.reference import Iterate, PolicyIteration
-from verification.audit.finding import changes
 from verification.checks.structure import rows_of
 from verification.results import Json
 from verification.settings import Settings
@@ -64,7 +63,7 @@ class Tiny:
         self.exact = Discretisation(settings.model, settings.grid, "implicit", rational)
 
     def witness(self, **facts: Any) -> Json:
-        return {"parameters": changes(self.settings), **facts}
+        return {"parameters": self.settings.changes(), **facts}
 
     def names(self, policy: Indices) -> list[str]:
         return [self.step.actions[action].label for action in policy]

@@ -83,7 +83,7 @@ DEFECTS = (
            "np.array_equal(improved, policy)", "True"),
     Defect("iteration-sloppy", "gains under 1e-6 count as ties", "actions:Step.noise",
            "self.round_off * (", "1e-6 + 0 * ("),
-    Defect("iteration-overshoots", "an improvement also drags a neighbour along", "reference:PolicyIteration.improve",
+    Defect("iteration-overshoots", "an improvement resets the other rows to no quotes", "reference:PolicyIteration.improve",
            "gains.max(axis=0) > to_beat, gains.argmax(axis=0), policy",
            "gains.max(axis=0) > to_beat, gains.argmax(axis=0), policy * (gains.max() <= 0)"),
     Defect("cyclic-start", "the first policy sends an order at every node", "reference:admissible_policy",

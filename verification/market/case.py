@@ -7,27 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from scheme import Solution
-from scheme.actions import EPSILON, Floats
-from scheme.discretisation import Discretisation
+from scheme.actions import Floats
 from scheme.stepping import make_engine
 from verification.checks.subject import Level, Subject, TimeLevel
 from verification.market import barriers, equation
+from verification.market.tolerance import solver_tolerance
 from verification.settings import Settings
 
-# What the fast engine promises for a whole solve, relative to max |v|. It is stated again here
-# so that loosening the engine's stopping test does not loosen the checks.
-PROMISED_ERROR = 1e-10
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
 SMALL_WORK = 50_000
-
-
-def solver_tolerance(problem: Discretisation, size: float) -> float:
-    """The most by which a solve with max |v| = ``size`` may miss the exact discrete solution."""
-    # A step rounds about 16 terms, twice over, of sum 2 (1 + δt · exit rate) |v| + |c|.
-    rounded = (problem.steps + problem.monotone_steps) * size + problem.steps * problem.order_cost
-    income = sum(flow.income for flow in problem.flows)
-    rounded += problem.model.horizon * (np.abs(problem.reward).max() + income)
-    return float(PROMISED_ERROR * size + 64 * EPSILON * rounded)
 
 
 def grid_nodes(settings: Settings) -> Floats:

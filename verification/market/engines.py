@@ -8,7 +8,8 @@ from scheme import InputError, Solution
 from scheme.discretisation import QUOTES
 from scheme.engines import Policy, action_numbers
 from verification.checks.structure import has_nonnegative_c
-from verification.market.case import Case, solver_tolerance
+from verification.market.case import Case
+from verification.market.tolerance import solver_tolerance
 from verification.results import Check, NotChecked, judge, worst
 
 LOOK_UPS = 20

@@ -8,7 +8,7 @@ import numpy as np
 from scheme import InputError, Solution
 from scheme.actions import Floats
 from verification.checks.convergence import converges
-from verification.market.case import solver_tolerance
+from verification.market.tolerance import solver_tolerance
 from verification.results import Check, Json, Progress
 from verification.settings import Settings
 

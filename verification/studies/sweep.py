@@ -12,7 +12,7 @@ from scheme.files import write_text
 from scheme.stepping import require_affordable
 from verification.checks.suite import run
 from verification.market.suite import grid_plan
-from verification.results import Json, Progress, plain, worst_status
+from verification.results import Check, Json, Progress, plain, worst_status
 from verification.settings import Settings
 
 FORMAT_VERSION = 1
@@ -136,3 +136,16 @@ def sweep(
             if not work_on([suspect]):
                 results[suspect] = _unfinished("the worker died, perhaps for lack of memory")
     return [{"case": i, "parameters": case, **results[i]} for i, case in enumerate(cases)], resumed
+
+
+def verdict(rows: list[Json]) -> Check:
+    status = worst_status(row["status"] for row in rows)
+    found = [row for row in rows if row["status"] == status]
+    if status == "pass":
+        return Check("pass", f"every check passes in all {len(rows):,} cases")
+    first = found[0]
+    problem = next(problem for problem in first["problems"] if problem["status"] == status)
+    what = "fail" if status == "fail" else "are inconclusive"
+    summary = f"{len(found):,} of {len(rows):,} cases {what}; in the first, {problem['summary']}"
+    witness = {"case": first["case"], **first["parameters"], "check": problem["id"]}
+    return Check(status, summary, None, witness | (problem["witness"] or {}))

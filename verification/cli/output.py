@@ -1,0 +1,53 @@
+"""Where a command's results go."""
+
+import json
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from scheme import InputError
+from scheme.files import write_text
+from verification.results import Json
+
+DEFAULT_FOLDER = Path("hjbqvi-out")
+# These write a report unasked, unless it is printed as JSON.
+STUDIES = ("refine", "timing", "simulate", "audit", "defects")
+
+
+def destination(arguments: Namespace) -> Path | None:
+    command = arguments.command
+    if arguments.out:
+        return Path(arguments.out)
+    if command == "report":
+        return Path(arguments.report).parent
+    if command == "verify":
+        return DEFAULT_FOLDER
+    if command == "sweep" or arguments.pdf or (command in STUDIES and not arguments.json):
+        return DEFAULT_FOLDER / str(command)
+    return None
+
+
+def file_type(arguments: Namespace, path: Path) -> str | None:
+    """The suffix, if ``path`` names one file rather than a folder."""
+    known = {"solve": (".json", ".npz", ".csv"), "sweep": ()}.get(arguments.command, (".json",))
+    return suffix if (suffix := path.suffix.lower()) in known else None
+
+
+def require_writable(arguments: Namespace, path: Path) -> None:
+    """Before the work, so that none is lost to a mistyped path."""
+    is_file = file_type(arguments, path)
+    folder = (path.parent if is_file else path).absolute()
+    existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write to {path}: {existing} is not a writable folder")
+    if is_file and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a very long name)
+        raise InputError(f"cannot write {path}: it is a folder")
+
+
+def keep_out_of_git(path: Path) -> None:
+    if DEFAULT_FOLDER in (path, *path.parents) and not (DEFAULT_FOLDER / ".gitignore").exists():
+        write_text(DEFAULT_FOLDER / ".gitignore", "*\n")
+
+
+def to_json(report: Json) -> str:
+    return json.dumps(report, allow_nan=False)

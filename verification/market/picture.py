@@ -1,0 +1,42 @@
+"""A solution as a report stores it: v at t = 0, and the control map through time."""
+
+import numpy as np
+
+from scheme import Solution
+from scheme.discretisation import ORDERS, QUOTES
+from scheme.engines import Policy, action_numbers
+from verification.results import Json
+
+# More than a figure can show.
+MOST_ALPHAS, MOST_INVENTORIES, MOST_TIMES = 401, 41, 201
+
+
+def _thinned(count: int, most: int) -> np.ndarray:
+    return np.rint(np.linspace(0, count - 1, min(count, most))).astype(int)
+
+
+def picture(solution: Solution) -> Json:
+    """A map is a string with one action number per node; ``map_at`` picks one for each time."""
+    i = _thinned(len(solution.alpha), MOST_ALPHAS)
+    j = _thinned(len(solution.inventory), MOST_INVENTORIES)
+    nodes, policies = np.ix_(i, j), solution.policies
+    # Nothing is decided at t = T.
+    times = _thinned(np.count_nonzero(solution.times < solution.model.horizon), MOST_TIMES)
+    maps: dict[str, int] = {}
+    map_at = []
+    for n in times:
+        numbers = action_numbers(Policy(*(part[n][nodes] for part in policies)))
+        map_at.append(maps.setdefault("".join(map(str, numbers.tolist())), len(maps)))
+    return {
+        "value_at_origin": solution.value_at_origin,
+        "value": solution.value[nodes],
+        "statistics": solution.statistics,
+        "solution": {
+            "alpha": solution.alpha[i],
+            "inventory": solution.inventory[j],
+            "actions": [*QUOTES, *ORDERS],
+            "times": solution.times[times],
+            "map_at": map_at,
+            "maps": list(maps),
+        },
+    }

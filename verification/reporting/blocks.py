@@ -1,0 +1,134 @@
+"""What a report is made of, whatever its format. All text in a block is plain text."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from verification.results import Json
+
+# Not allowed in XML, and able to steer a terminal.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u2028\u2029]")
+# What sympy prints for a truncation error. Anything else is shown as text.
+_FORMULA = re.compile(
+    r"(?:\\(?:alpha|delta|frac|lambda|left|partial|rho|right)(?![a-zA-Z])|[\w\s{}()^+*/|.-])+", re.A
+)
+LONGEST_LIST = 12
+
+
+class Formula(NamedTuple):
+    latex: str
+    text: str
+
+    @property
+    def is_safe(self) -> bool:
+        balanced = self.latex.count("{") == self.latex.count("}") and "^^" not in self.latex
+        return balanced and _FORMULA.fullmatch(self.latex) is not None
+
+
+class Column(NamedTuple):
+    """``style`` is a format for numbers, or "status", "code" or "prose"."""
+
+    key: str
+    title: str
+    style: str = ""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.style not in ("", "status", "code", "prose")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A ``brief`` block also goes to the terminal and into the job summary."""
+
+    text: str
+    brief: bool = False
+
+
+@dataclass(frozen=True)
+class Command:
+    text: str
+    brief: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its files
+    caption: str
+    columns: list[Column]
+    rows: list[Json]
+    brief: bool = False
+    shown: bool = True  # if not, it is only exported
+
+    def cells(self) -> list[list[str]]:
+        return [[show(row.get(c.key), c.style) for c in self.columns] for row in self.rows]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """``drawing`` is ``module.function`` in ``figures``; the terminal never loads Matplotlib."""
+
+    name: str
+    caption: str
+    drawing: str
+    arguments: tuple[Any, ...]
+    brief = False
+
+
+@dataclass(frozen=True)
+class Slider:
+    """The control map through time, in HTML only."""
+
+    solution: Json
+    brief = False
+
+
+Block = Text | Command | Table | Figure | Slider
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+    @property
+    def anchor(self) -> str:
+        return re.sub(r"\W+", "-", self.title.lower())
+
+
+def briefly(sections: Iterable[Section]) -> list[Section]:
+    kept = (Section(s.title, [block for block in s.blocks if block.brief]) for s in sections)
+    return [section for section in kept if section.blocks]
+
+
+def clean(text: object) -> str:
+    return _CONTROL.sub(" ", str(text))
+
+
+def show(value: Any, style: str = "") -> str:
+    """Any JSON value as one line of text.
+
+    >>> show({"alpha": 240.0, "at": {"q": -4}, "errors": [0.5, 0.25]})
+    'alpha = 240, at = (q = -4), errors = [0.5, 0.25]'
+    """
+    if value is None:
+        return ""
+    if isinstance(value, Formula):
+        return clean(value.text)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        if Column("", "", style).is_numeric:
+            return format(value, style)
+        return str(value) if isinstance(value, int) else f"{value:.6g}"
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{clean(key)} = {f'({show(item)})' if isinstance(item, dict) else show(item)}"
+            for key, item in value.items()
+            if item is not None
+        )
+    if isinstance(value, list):
+        items = [show(item) or "null" for item in value[:LONGEST_LIST]]
+        return f"[{', '.join(items + ['…'] * (len(value) > LONGEST_LIST))}]"
+    return clean(value)

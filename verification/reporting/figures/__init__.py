@@ -1,0 +1,37 @@
+"""The drawings. Each takes a Matplotlib figure and data from a report; none touches pyplot."""
+
+import io
+from importlib import import_module
+
+import matplotlib
+from matplotlib import mathtext
+from matplotlib.font_manager import FontProperties
+
+from verification.reporting.blocks import Figure
+from verification.reporting.figures.style import DPI, SIZE, Sheet, styled
+
+
+def render(block: Figure, formats: tuple[str, ...] = ("png",)) -> dict[str, bytes]:
+    module, _, function = block.drawing.partition(".")
+    files = {}
+    with styled():
+        figure = Sheet(SIZE, layout="constrained")
+        getattr(import_module(f"{__name__}.{module}"), function)(figure, *block.arguments)
+        for suffix in formats:
+            stream = io.BytesIO()
+            # Without a date or an address, the same results give the same bytes.
+            blank = {"Software": None} if suffix == "png" else {"CreationDate": None}
+            figure.savefig(stream, format=suffix, dpi=DPI, metadata=blank)
+            files[suffix] = stream.getvalue()
+    return files
+
+
+def typeset(latex: str) -> bytes | None:
+    """A formula as SVG, or None if it cannot be set."""
+    stream, formula = io.BytesIO(), latex.replace(r"\frac", r"\dfrac")
+    with styled(), matplotlib.rc_context({"mathtext.fontset": "cm", "svg.hashsalt": ""}):
+        try:
+            mathtext.math_to_image(f"$\\ {formula}\\ $", stream, FontProperties(size=13), format="svg")
+        except ValueError:
+            return None
+    return stream.getvalue()

@@ -1,0 +1,71 @@
+"""What all figures share. The colours are Okabe and Ito's, which are safe for colour blindness."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+SKY, GREY = "#56B4E9", "#666666"
+# Selling is warm and buying cool, in the order of the actions; market orders are the darker.
+ACTION_COLOURS = ("#555555", ORANGE, SKY, "#E8E8E8", BLUE, "#A33F00")
+SERIES = ((BLUE, "o"), (VERMILION, "s"), (GREEN, "^"))
+SIZE, DPI = (5.6, 3.9), 140
+
+_STYLE = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,
+}
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The same look whatever the user's matplotlibrc."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A failed scheme has values near overflow, which makes for poor axes but is no error.
+        warnings.simplefilter("ignore")
+        yield
+
+
+def floats(values: Any) -> np.ndarray:
+    """JSON's null, and sizes that would overflow an axis, become gaps."""
+    array = np.array(values, dtype=float)
+    return np.where(np.abs(array) < 1e150, array, np.nan)
+
+
+def log_axes(figure: Any, xlabel: str, ylabel: str) -> Any:
+    axes = figure.add_subplot(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
+    axes.grid(alpha=0.25)
+    return axes
+
+
+def ticks_at(axis: Any, places: Sequence[float], labels: Sequence[str]) -> None:
+    step = 1 + len(places) // 8
+    axis.set_ticks(places[::step], labels[::step])
+    axis.set_minor_formatter(NullFormatter())
+
+
+def slope(axes: Any, x: Sequence[float], y: float, order: float, style: str = "--") -> None:
+    """A reference line over the range of x, through (x[0], y)."""
+    ends = np.array([min(x), max(x)])
+    axes.plot(ends, y * (ends / x[0]) ** order, style, color=GREY, lw=1, label=f"slope {order:g}")

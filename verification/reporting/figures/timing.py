@@ -1,0 +1,55 @@
+"""Figures of the explicit scheme against the implicit one."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from verification.reporting.figures.style import GREY, SERIES, floats, log_axes, slope, ticks_at
+from verification.results import Json
+
+
+def _by_method(runs: list[Json]) -> Iterator[tuple[list[Json], Json]]:
+    for method, (colour, marker) in zip(("implicit", "explicit"), SERIES, strict=False):
+        if own := [run for run in runs if run["method"] == method]:
+            yield own, {"color": colour, "marker": marker, "label": method}
+
+
+def work_precision(figure: Any, runs: list[Json], key: str, label: str) -> None:
+    axes = log_axes(figure, "seconds", label)
+    for own, style in _by_method(sorted(runs, key=lambda run: run["seconds"])):
+        seconds, error = np.array([(run["seconds"], run[key]) for run in own]).T
+        best = error == np.minimum.accumulate(error)
+        axes.plot(seconds[best], error[best], **style)
+        axes.plot(seconds[~best], error[~best], ls="", alpha=0.25, **style | {"label": None})
+    # With δt tied to δα, first order costs four times the work for half the error.
+    last = min(runs, key=lambda run: run[key])
+    slope(axes, [last["seconds"], last["seconds"] / 100], last[key] / 2, -0.5)
+    axes.legend()
+
+
+def growth(figure: Any, runs: list[Json]) -> None:
+    axes = log_axes(figure, "α points", "seconds")
+    for own, style in _by_method(runs):
+        axes.plot([run["alpha_points"] for run in own], [run["seconds"] for run in own], **style)
+    points = sorted({run["alpha_points"] for run in runs}, reverse=True)
+    slope(axes, points, min(r["seconds"] for r in runs if r["alpha_points"] == points[0]) / 2, 2)
+    ticks_at(axes.xaxis, points, list(map(str, points)))
+    axes.legend()
+
+
+def stability(figure: Any, found: Json, horizon: float) -> None:
+    axes = log_axes(figure, "time step δt", "max |v| at t = 0")
+    ceiling = 10 * found["bound"] or 1.0
+    for own, style in _by_method(found["runs"]):
+        dt, size = floats([(run["dt"], run["largest"]) for run in own]).T
+        blown = ~(size <= ceiling)
+        axes.plot(dt[~blown], size[~blown], mfc="none", **style)
+        if blown.any():
+            off_scale = style | {"marker": "^", "label": f"{style['label']}, blown up"}
+            axes.plot(dt[blown], np.full(blown.sum(), ceiling), ls="", **off_scale)
+    axes.axhline(found["bound"], color=GREY, lw=1, label="the paper's bound")
+    axes.axvline(horizon / found["monotone_steps"], color=GREY, ls="--", label="monotonicity limit")
+    if found["blow_up_steps"]:
+        axes.axvline(horizon / found["blow_up_steps"], color=GREY, ls=":", label="blow-up")
+    axes.legend(loc="center right")

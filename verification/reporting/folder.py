@@ -1,0 +1,49 @@
+"""Every format of a report, written into one folder."""
+
+import json
+from pathlib import Path
+
+from scheme.files import atomic_writer, write_text
+from verification.reporting import figures
+from verification.reporting.blocks import Figure, Table
+from verification.reporting.html import to_html
+from verification.reporting.junit import to_junit
+from verification.reporting.markdown import to_markdown
+from verification.reporting.sections import sections
+from verification.reporting.tables import to_csv, to_latex
+from verification.results import Json
+
+
+def rendered(report: Json, pdf: bool) -> dict[str, str | bytes]:
+    """By file name, everything but the JSON."""
+    files: dict[str, str | bytes] = {}
+    pictures = {}
+    for block in (block for section in sections(report) for block in section.blocks):
+        if isinstance(block, Table):
+            files[f"tables/{block.name}.csv"] = to_csv(block)
+            files[f"tables/{block.name}.tex"] = to_latex(block)
+        elif isinstance(block, Figure):
+            drawn = figures.render(block, ("png", "pdf") if pdf else ("png",))
+            files |= {f"figures/{block.name}.{suffix}": data for suffix, data in drawn.items()}
+            pictures[block.name] = drawn["png"]
+    return files | {
+        "report.html": to_html(report, pictures),
+        "report.md": to_markdown(report),
+        "summary.md": to_markdown(report, brief=True),
+        "junit.xml": to_junit(report),
+    }
+
+
+def write_files(files: dict[str, str | bytes], folder: Path) -> None:
+    for name, content in files.items():
+        if isinstance(content, str):
+            write_text(folder / name, content)
+        else:
+            with atomic_writer(folder / name) as stream:
+                stream.write(content)
+
+
+def write_folder(report: Json, folder: Path, pdf: bool = False) -> None:
+    # The results go first, so that a long run is not lost if drawing is interrupted.
+    write_text(folder / "report.json", json.dumps(report, allow_nan=False) + "\n")
+    write_files(rendered(report, pdf), folder)

@@ -1,0 +1,57 @@
+"""A report as one HTML file that needs nothing else."""
+
+import base64
+from collections.abc import Mapping
+from html import escape
+from itertools import groupby
+from typing import Any
+
+import jinja2
+
+from verification.reporting import figures
+from verification.reporting.blocks import Block, Figure, Formula, clean, show
+from verification.reporting.figures.style import ACTION_COLOURS
+from verification.reporting.sections import sections
+from verification.reporting.sections.record import headline
+from verification.results import Json
+
+
+def _inline(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _typeset(value: Any) -> str | None:
+    svg = figures.typeset(value.latex) if isinstance(value, Formula) and value.is_safe else None
+    return _inline(svg, "svg+xml") if svg else None
+
+
+def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
+    """Neighbours of one kind, so that figures can share a row."""
+    return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
+
+
+def to_html(report: Json, pictures: Mapping[str, bytes] | None = None) -> str:
+    """``pictures`` are the figures as PNG, by name, where they are drawn already."""
+
+    def picture(figure: Figure) -> str:
+        return _inline(pictures[figure.name] if pictures else figures.render(figure)["png"], "png")
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("verification.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"clean": clean, "runs": _runs, "picture": picture}
+    environment.filters |= {"show": show, "typeset": _typeset}
+    return environment.get_template("report.html").render(
+        report=report, headline=headline(report), sections=sections(report), colours=ACTION_COLOURS
+    )
+
+
+def to_frame(report: Json) -> str:
+    """For a notebook, where the page's styles must not leak out."""
+    style = "width: 100%; height: 40em; border: 1px solid #ccc"
+    page = escape(to_html(report))
+    return f'<iframe title="report" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'

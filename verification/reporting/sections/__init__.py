@@ -1,0 +1,27 @@
+"""A report's document as sections of blocks. A section appears if its results are there."""
+
+from verification.reporting.blocks import Section
+from verification.reporting.sections import checks, paper, record, studies, timing
+from verification.results import Json
+
+IN_ORDER = (
+    checks.problems,
+    studies.solution,
+    checks.all_checks,
+    checks.bounds,
+    checks.matrices,
+    checks.truncation,
+    checks.iteration,
+    studies.convergence,
+    studies.refinement,
+    studies.simulation,
+    timing.timing,
+    studies.sweep,
+    paper.audit,
+    paper.defects,
+    record.record,
+)
+
+
+def sections(report: Json) -> list[Section]:
+    return [section for build in IN_ORDER if (section := build(report)).blocks]

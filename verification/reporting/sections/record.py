@@ -1,0 +1,59 @@
+"""The verdict in a line, and what it takes to reproduce a report."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from verification.reporting.blocks import Block, Column, Command, Section, Table, Text, clean, show
+from verification.results import Json
+
+HEADINGS = {
+    "verify": "Verification",
+    "solve": "Solution",
+    "refine": "Grid refinement",
+    "timing": "Explicit against implicit",
+    "simulate": "Simulation",
+    "audit": "Audit",
+    "defects": "Test of the checks",
+    "sweep": "Sweep",
+    "order": "Convergence",
+    "matrix": "Matrix",
+}
+
+
+class Headline(NamedTuple):
+    title: str
+    status: str | None
+    summary: str
+
+
+def headline(report: Json) -> Headline:
+    counts = Counter(check["status"] for check in report["checks"])
+    counts["not checked"] = len(report["not_checked"])
+    if not report["checks"]:
+        counts = Counter(claim["verdict"] for claim in report.get("claims", ()))
+    order = ("fail", "inconclusive", "pass", "not checked", *counts)
+    summary = ", ".join(f"{counts[name]} {name}" for name in dict.fromkeys(order) if counts[name])
+    title = f"{HEADINGS[report['kind']]}: {report['title']}"
+    return Headline(clean(title), report["status"], clean(summary))
+
+
+def record(report: Json) -> Section:
+    facts = {
+        **(report["settings"] or {}),
+        "seed": report["seed"],
+        "created": report["created"],
+        **report["machine"],
+        **report["versions"],
+    }
+    rows = [
+        {"name": name, "value": repr(value) if isinstance(value, float) else show(value)}
+        for name, value in facts.items()
+        if value is not None
+    ]
+    columns = [Column("name", "name", "code"), Column("value", "value")]
+    blocks: list[Block] = [
+        Text("This command reproduces the report:"),
+        Command(report["command"]),
+        Table("record", "Parameters, seed, machine and versions.", columns, rows),
+    ]
+    return Section("Record", blocks)

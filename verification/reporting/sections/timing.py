@@ -1,0 +1,117 @@
+"""Explicit against implicit."""
+
+from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
+from verification.reporting.sections.studies import POINTS, STEPS, VALUE
+from verification.results import Json
+
+NORMS = {"origin": "at the origin", "max": "in the maximum norm"}
+# Timings on a shared machine wander by about this factor, so nearer ratios are called a tie.
+TIE = 1.25
+
+METHOD, SECONDS = Column("method", "method"), Column("seconds", "seconds", ".4f")
+EQUAL_GRID = [
+    METHOD,
+    POINTS,
+    STEPS,
+    Column("policy_iterations", "iterations", ","),
+    SECONDS,
+    Column("spread", "spread", ".4f"),
+    Column("ns_per_node_step", "ns per node and step", ".1f"),
+    Column("peak_mb", "peak MB", ".2f"),
+    VALUE,
+]
+EQUAL_ERROR = [
+    Column("norm", "norm"),
+    Column("error", "error", ".2e"),
+    Column("explicit", "explicit grid"),
+    Column("explicit_seconds", "seconds", ".4f"),
+    Column("implicit", "implicit grid"),
+    Column("implicit_seconds", "seconds", ".4f"),
+    Column("ratio", "explicit / implicit", ".2f"),
+    Column("faster", "faster"),
+]
+
+
+def _faster(ratio: float | None) -> str:
+    if ratio is None:
+        return "only explicit got there"
+    return "implicit" if ratio > TIE else "explicit" if ratio < 1 / TIE else "about equal"
+
+
+def _equal_error_row(row: Json) -> Json:
+    flat = row | {"faster": _faster(row["ratio"])}
+    for method in ("explicit", "implicit"):
+        if run := row[method]:
+            flat[method] = f"{run['alpha_points']} × {run['steps']}"
+            flat[f"{method}_seconds"] = run["seconds"]
+    return flat
+
+
+def _in_words(found: Json) -> list[str]:
+    notes = []
+    runs = {r["method"]: r for r in found["equal_grid"] if r["alpha_points"] == found["alpha_points"]}
+    if len(runs) == 2:
+        explicit, implicit = runs["explicit"], runs["implicit"]
+        notes.append(
+            f"On {found['alpha_points']} α points the explicit scheme takes "
+            f"{explicit['steps'] / implicit['steps']:.3g} times the steps of the implicit one, and "
+            f"{explicit['seconds'] / implicit['seconds']:.3g} times the time."
+        )
+    else:
+        notes.append("On the given α grid, an explicit run is beyond the budget of this study.")
+    if matched := [row for row in found["equal_error"] if row["ratio"]]:
+        ratios = [row["ratio"] for row in matched]
+        note = f"At equal error it takes {min(ratios):.2g} to {max(ratios):.2g} times the time."
+        if close := [row["error"] for row in matched if row["ratio"] <= TIE]:
+            note += (
+                f" The implicit scheme has no clear lead in {len(close)} of {len(matched)} "
+                f"comparisons, at errors of {max(close):.1e} or less."
+            )
+        notes.append(note)
+    limits = found["stability"]
+    note = f"The explicit scheme is monotone from {limits['monotone_steps']:,} steps."
+    if limits["blow_up_steps"]:
+        note += (
+            f" It blows up only at about {limits['blow_up_steps']:,} steps or fewer, so a run "
+            "that looks fine is no evidence of monotonicity."
+        )
+    return [*notes, note]
+
+
+def timing(report: Json) -> Section:
+    if "timing" not in report:
+        return Section("Explicit against implicit")
+    found, alone = report["timing"], report["kind"] == "timing"
+    start = f"Loading the kernels took {found['loading_seconds']:.2f} s"
+    start += "".join(f"; compiling the {m} ones, {s:.1f} s" for m, s in found["compile_seconds"].items())
+    method = (
+        f"Times are warm medians of up to {found['repeats']} runs on {report['machine']['processor']}, "
+        f"and decide no verdict. {start}. Memory is what a solve allocates."
+    )
+    errors = [Column(f"{norm}_error", f"error {name}", ".2e") for norm, name in NORMS.items()]
+    blocks: list[Block] = [
+        Text(" ".join(_in_words(found)), brief=True),
+        Text(method, alone),
+        Table("equal_grid", "At equal α grid.", EQUAL_GRID, found["equal_grid"], alone),
+    ]
+    if rows := [_equal_error_row(row) for row in found["equal_error"]]:
+        caption = (
+            "At equal error, each method with its best δα and δt. The errors in α and in time "
+            "are added in size, so that neither method gains from their cancelling."
+        )
+        blocks.append(Table("equal_error", caption, EQUAL_ERROR, rows, alone))
+    runs = found["work_precision"]
+    columns = [METHOD, POINTS, STEPS, SECONDS, *errors]
+    blocks.append(Table("work_precision", "Every timed run.", columns, runs, shown=False))
+    for norm, name in NORMS.items():
+        if shown := [run for run in runs if run[f"{norm}_error"]]:
+            caption = f"Work against the error {name}. Lines join each method's best runs."
+            of = (shown, f"{norm}_error", f"error {name}")
+            blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
+    if found["equal_grid"]:
+        caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
+        blocks.append(Figure("growth", caption, "timing.growth", (found["equal_grid"],)))
+    caption = "The size of the solution against the time step."
+    arguments = (found["stability"], report["settings"]["horizon"])
+    blocks.append(Figure("stability", caption, "timing.stability", arguments))
+    return Section("Explicit against implicit", blocks)

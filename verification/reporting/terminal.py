@@ -1,0 +1,77 @@
+"""A report as plain text. The verdict comes last, where the eye ends."""
+
+import shutil
+import textwrap
+
+from verification.reporting.blocks import Command, Section, Table, Text, briefly, clean, show
+from verification.reporting.sections import sections
+from verification.reporting.sections.checks import not_passed
+from verification.reporting.sections.record import headline
+from verification.results import Json
+
+NARROWEST_PROSE = 36
+
+
+def _wrapped(text: str, width: int, indent: str = "", hang: str = "") -> list[str]:
+    keep = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.wrap(text, width, initial_indent=indent, subsequent_indent=indent + hang, **keep)  # type: ignore[arg-type]
+
+
+def _table(table: Table, width: int) -> list[str]:
+    """Short columns are aligned. Prose follows on the same line if there is room, or below."""
+    grid = [[clean(column.title) for column in table.columns], *table.cells()]
+    prose = [k for k, column in enumerate(table.columns) if column.style == "prose"]
+    widths = {k: max(len(row[k]) for row in grid) for k in range(len(grid[0])) if k not in prose}
+    used = sum(widths.values()) + 2 * len(widths)
+    beside = len(prose) == 1 and width - used >= NARROWEST_PROSE
+    lines = []
+    for count, row in enumerate(grid):
+        start = "".join(
+            (row[k].rjust if table.columns[k].is_numeric else row[k].ljust)(size) + "  "
+            for k, size in widths.items()
+        )
+        if beside:
+            first, *rest = _wrapped(row[prose[0]], width - used) or [""]
+            lines += [start + first, *(" " * used + line for line in rest)]
+        elif count or len(prose) < 2:
+            lines.append(start)
+            for k in prose if count else ():
+                label = f"{grid[0][k]}: " * (k != prose[0])
+                lines += _wrapped(label + row[k], width, "    ", "  ") if row[k] else []
+    return [line.rstrip() for line in lines]
+
+
+def _section(section: Section, width: int) -> list[str]:
+    lines = ["", section.title, "-" * len(section.title)]
+    for count, block in enumerate(section.blocks):
+        lines += [""] * bool(count)
+        if isinstance(block, Table):
+            # The captions of the lists of checks are for a first-time reader of the full report.
+            if block.columns[0].style != "status":
+                lines += _wrapped(clean(block.caption), width)
+            lines += _table(block, width)
+        elif isinstance(block, Text | Command):
+            lines += _wrapped(clean(block.text), width)
+    return lines
+
+
+def _verdict(report: Json) -> str:
+    _, status, summary = headline(report)
+    return f"{status.upper()}: {summary}" if status else summary
+
+
+def to_text(report: Json) -> str:
+    # A log has no width, and wraps by itself.
+    width = shutil.get_terminal_size((200, 24)).columns
+    parts = sorted(briefly(sections(report)), key=lambda section: section.title == "Problems")
+    lines = [headline(report).title, *(line for s in parts for line in _section(s, width))]
+    return "\n".join([*lines, "", _verdict(report)]).rstrip()
+
+
+def to_complaint(report: Json) -> str:
+    """Only what did not pass, for a failing test."""
+    lines = [f"{headline(report).title}: {_verdict(report)}"]
+    for check in not_passed(report):
+        lines.append(clean(f"{check['status']} {check['id']}: {check['summary']}"))
+        lines += [f"    witness: {show(check['witness'])}"] if check["witness"] else []
+    return "\n".join(lines)
