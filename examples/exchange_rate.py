@@ -13,26 +13,25 @@ from scipy import sparse
 from verification import Action, Scheme
 
 SIGMA, A, B, RHO, LAMBDA, COST, HORIZON, EDGE = 0.3, 0.25, 3, 0.02, 1, 0.1, 10, 2
-RATES = np.linspace(-0.07, 0.07, 9)
 
 
 def nodes(level):
-    side = 0.2 * np.sinh(np.linspace(0, 1, 16 * 2**level + 1) * np.arcsinh(EDGE / 0.2))
+    side = 0.2 * np.sinh(np.linspace(0, 1, 64 * 2**level + 1) * np.arcsinh(EDGE / 0.2))
     side[-1] = EDGE
     return np.concatenate([-side[:0:-1], side])
 
 
 def generator(x, w):
-    """Three-point diffusion and upwind drift. Both are dropped at the two ends."""
+    """Central differences, which this much diffusion keeps monotone. The two ends stay put."""
     left, right, velocity = np.diff(x)[:-1], np.diff(x)[1:], -A * w
-    down = np.pad((SIGMA**2 / (left + right) + max(-velocity, 0)) / left, 1)
-    up = np.pad((SIGMA**2 / (left + right) + max(velocity, 0)) / right, 1)
+    down = np.pad((SIGMA**2 / left - velocity) / (left + right), 1)
+    up = np.pad((SIGMA**2 / right + velocity) / (left + right), 1)
     return sparse.diags([down[1:], -(down + up + RHO), up[:-1]], [-1, 0, 1])
 
 
 def actions(x, dt):
     n, identity = len(x), sparse.identity(len(x))
-    for w in RATES:
+    for w in np.linspace(-0.07, 0.07, n // 8 + 1):
         reward = -(x**2) - B * w**2
         yield Action("steer", identity - dt * generator(x, w), identity, dt * reward, control=w)
     for target, y in enumerate(x[1:-1], start=1):
@@ -54,7 +53,7 @@ scheme = Scheme(
     name="exchange-rate control",
     nodes=nodes,
     horizon=HORIZON,
-    steps=16,
+    steps=64,
     terminal=lambda x: 0 * x,
     actions=actions,
     operator=operator,
@@ -62,5 +61,4 @@ scheme = Scheme(
     bounds=lambda t, x: (-(EDGE**2) * (HORIZON - t), 0),
     unconditionally_stable=True,
     quantity=lambda x, v: v[len(x) // 2],
-    levels=5,
 )

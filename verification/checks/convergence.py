@@ -91,8 +91,6 @@ def _two_errors(rows: list[tuple[float, float]], floor: float) -> Analysis:
 
 
 def _three_values(rows: list[tuple[float, float]], floor: float) -> Analysis:
-    from scipy.optimize import brentq  # a quarter of a second to import
-
     (h1, f1), (h2, f2), (h3, f3) = rows
     fine, coarse = f2 - f1, f3 - f2
     if max(abs(fine), abs(coarse)) <= floor:
@@ -114,9 +112,14 @@ def _three_values(rows: list[tuple[float, float]], floor: float) -> Analysis:
     observed = math.log(abs(coarse)) - math.log(abs(fine)) if abs(coarse) > floor else -math.inf
     if observed <= log_ratio(least):
         return Analysis("divergent", "the changes do not shrink fast enough for any positive order")
-    while log_ratio(most) < observed:
-        most *= 2
-    order = float(brentq(lambda p: log_ratio(p) - observed, least, most, xtol=1e-14))
+    if a == b:
+        order = observed / a
+    else:
+        from scipy.optimize import brentq  # a quarter of a second to import
+
+        while log_ratio(most) < observed:
+            most *= 2
+        order = float(brentq(lambda p: log_ratio(p) - observed, least, most, xtol=1e-14))
     correction = fine * math.exp(-order * a) / math.expm1(-order * a)
     estimate = SAFETY_FACTOR * abs(correction)
     gci = 100 * estimate / abs(f1) if abs(f1) > floor else None

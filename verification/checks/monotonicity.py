@@ -21,11 +21,10 @@ def scheme_is_monotone(subject: Subject) -> Check:
     checks = [
         check for t, step, v in subject.samples for check in _lower_and_compare(t, step, v, random)
     ]
-    check = worst(checks)
-    if check.status == "fail":
-        return check
+    if failed := [check for check in checks if check.status == "fail"]:
+        return failed[0]
     summary = f"S(u) ≥ S(w) at every node for {len(checks)} pairs u ≥ w"
-    return Check("pass", summary, check.margin)
+    return Check("pass", summary, worst(checks).margin)
 
 
 def _lower_and_compare(
@@ -44,8 +43,8 @@ def _lower_and_compare(
     for level, rows, wrong in ((0, A, A.off & A.with_sign(+1)), (1, C, C.with_sign(-1))):
         if wrong.any():
             at = np.argmax(np.abs(rows.entry) * wrong)
-            dips.append(np.zeros((2, step.size)))
-            dips[-1][level, rows.column[at]] = 2 * (np.ptp(at_u) + size) / abs(rows.entry[at])
+            dips.insert(0, np.zeros((2, step.size)))  # first, since it is the plainest witness
+            dips[0][level, rows.column[at]] = 2 * (np.ptp(at_u) + size) / abs(rows.entry[at])
     S_u = step.by_action(at_u).max(axis=0)
     for now, later in dips:
         at_w = at_u - step.C @ later + step.A @ now - A.diagonal * now[step.node_of]

@@ -1,5 +1,6 @@
 """The command line. It parses, calls and prints."""
 
+import gc
 import os
 import sys
 import warnings
@@ -16,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    # sympy and Numba make millions of lasting objects; searching them often costs a tenth of a run.
+    gc.set_threshold(50_000)
     try:
         # NumPy and SciPy load only now, so that --help is quick.
         from scheme import InputError, SolverError

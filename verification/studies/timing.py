@@ -30,13 +30,15 @@ from verification.studies.refinement import on_nodes
 @dataclass(frozen=True)
 class Depth:
     repeats: int
+    long_run: float  # seconds; such a run varies less, and is repeated less
+    long_repeats: int
     grids: tuple[float, ...]  # multiples of the given number of α cells
     most_work: float  # of any one solve
     thorough: bool  # whether to measure compile time and find the blow-up
 
 
-SHORT = Depth(3, (0.25, 0.5, 1), 1.2e7, thorough=False)
-FULL = Depth(5, (0.25, 0.5, 1, 2, 4), 2e8, thorough=True)
+SHORT = Depth(3, 0.05, 1, (0.25, 0.5, 1), 1.2e7, thorough=False)
+FULL = Depth(5, 1.0, 3, (0.25, 0.5, 1, 2, 4), 2e8, thorough=True)
 
 FEWEST_STEPS = 25
 # More steps are wasted once the time error is this share of the α error.
@@ -45,23 +47,35 @@ NORMS = ("origin", "max")
 BLOW_UP_PRECISION = 0.002
 
 
-def _timed(settings: Settings, repeats: int) -> tuple[Solution, Json]:
-    # Runs of over a second vary little, and three give a median.
-    runs = [settings.solve()]
-    runs += [settings.solve() for _ in range(repeats - 1 if runs[0].statistics.seconds < 1 else 2)]
-    seconds = [run.statistics.seconds for run in runs]
-    counts = runs[0].statistics
-    median = statistics.median(seconds)
-    return runs[0], {
-        "method": settings.method,
-        "alpha_points": settings.grid.alpha_points,
-        "steps": counts.steps,
-        "policy_iterations": counts.policy_iterations,
-        "seconds": median,
-        "spread": max(seconds) - min(seconds),
-        "ns_per_node_step": 1e9 * median / (counts.steps * runs[0].value.size),
-        "value": runs[0].value_at_origin,
-    }
+class Bench:
+    """Keeps every run, since the parts of a comparison need many of the same."""
+
+    def __init__(self, depth: Depth) -> None:
+        self.depth = depth
+        self._runs: dict[Settings, list[Solution]] = {}
+
+    def runs(self, settings: Settings, count: int = 1) -> list[Solution]:
+        runs = self._runs.setdefault(settings.but(steps=settings.problem().steps), [])
+        runs += [settings.solve(force=True) for _ in range(count - len(runs))]
+        return runs
+
+    def timed(self, settings: Settings) -> Json:
+        first, depth = self.runs(settings)[0], self.depth
+        counts = first.statistics
+        repeats = depth.repeats if counts.seconds < depth.long_run else depth.long_repeats
+        seconds = [run.statistics.seconds for run in self.runs(settings, repeats)]
+        median = statistics.median(seconds)
+        return {
+            "method": settings.method,
+            "alpha_points": settings.grid.alpha_points,
+            "steps": counts.steps,
+            "policy_iterations": counts.policy_iterations,
+            "seconds": median,
+            "runs": len(seconds),
+            "spread": max(seconds) - min(seconds),
+            "ns_per_node_step": 1e9 * median / (counts.steps * first.value.size),
+            "value": first.value_at_origin,
+        }
 
 
 def _peak_megabytes(settings: Settings) -> float:
@@ -91,10 +105,11 @@ def _largest_affordable(settings: Settings, depth: Depth, in_alpha: bool) -> Set
     return settings
 
 
-def _limit(fine: Settings, in_alpha: bool) -> tuple[Floats, Floats]:
-    """α nodes and v on them, extrapolated from a grid and one half as fine."""
-    coarse = fine.scaled(0.5 if in_alpha else 1, 0.5).solve()
-    return coarse.alpha, 2 * on_nodes(fine.solve(), coarse.alpha) - coarse.value
+def _limit(bench: Bench, coarsest: Settings, in_alpha: bool) -> tuple[Floats, Floats]:
+    """α nodes and v on them, extrapolated from the finest affordable grid and one half as fine."""
+    fine = _largest_affordable(coarsest, bench.depth, in_alpha)
+    coarse = bench.runs(fine.scaled(0.5 if in_alpha else 1, 0.5))[0]
+    return coarse.alpha, 2 * on_nodes(bench.runs(fine)[0], coarse.alpha) - coarse.value
 
 
 def _distance(alpha: Floats, value: Floats, limit: tuple[Floats, Floats]) -> Floats:
@@ -104,16 +119,16 @@ def _distance(alpha: Floats, value: Floats, limit: tuple[Floats, Floats]) -> Flo
 
 
 def _work_precision(
-    implicit: Settings, truth: tuple[Floats, Floats], depth: Depth
+    bench: Bench, implicit: Settings, truth: tuple[Floats, Floats]
 ) -> Iterator[Json]:
     """On one α grid. The α and time errors are added in size, so neither method wins by luck."""
-    in_time = _limit(_largest_affordable(implicit, depth, in_alpha=False), in_alpha=False)
+    in_time = _limit(bench, implicit, in_alpha=False)
     alpha_error = _distance(*in_time, truth)
     for method in METHODS:
         first = FEWEST_STEPS if method == "implicit" else None
         settings = implicit.but(method=method, steps=first)
-        while _affordable(settings, depth):
-            solution, row = _timed(settings, depth.repeats)
+        while _affordable(settings, bench.depth):
+            solution, row = bench.runs(settings)[0], bench.timed(settings)
             time_error = _distance(solution.alpha, solution.value, in_time)
             errors = zip(NORMS, alpha_error + time_error, strict=True)
             yield row | {f"{norm}_error": error for norm, error in errors}
@@ -144,19 +159,19 @@ def _equal_error(points: list[Json]) -> Iterator[Json]:
             }
 
 
-def _largest_value(settings: Settings) -> float:
+def _largest_value(bench: Bench, settings: Settings) -> float:
     try:
-        return float(np.abs(settings.solve(force=True).value).max())
+        return float(np.abs(bench.runs(settings)[0].value).max())
     except SolverError:
         return np.inf
 
 
-def _stability(settings: Settings, depth: Depth) -> Json:
+def _stability(bench: Bench, settings: Settings) -> Json:
     """max |v| against δt. A run has blown up once it is outside the paper's bounds."""
-    limit = settings.problem().monotone_steps
+    limit, depth = settings.problem().monotone_steps, bench.depth
     bound = max(map(abs, paper_bounds(settings.model)(0)))
     counts = {
-        "implicit": np.geomspace(1, max(limit, 2), 12),
+        "implicit": np.geomspace(1, max(limit if depth.thorough else limit // 50, 2), 12),
         "explicit": limit * np.array([0.3, 0.5, 0.6, 0.7, 0.8, 1.0]) if depth.thorough else [limit],
     }
     runs = [
@@ -164,7 +179,7 @@ def _stability(settings: Settings, depth: Depth) -> Json:
             "method": method,
             "steps": steps,
             "dt": settings.model.horizon / steps,
-            "largest": _largest_value(run),
+            "largest": _largest_value(bench, run),
         }
         for method in METHODS
         for steps in sorted({max(1, round(n)) for n in counts[method]})
@@ -174,7 +189,7 @@ def _stability(settings: Settings, depth: Depth) -> Json:
     if depth.thorough and _affordable(explicit, depth):
         while fine - blown > max(1, BLOW_UP_PRECISION * fine):
             middle = (blown + fine) // 2
-            is_fine = _largest_value(explicit.but(steps=middle)) <= bound
+            is_fine = _largest_value(bench, explicit.but(steps=middle)) <= bound
             blown, fine = (blown, middle) if is_fine else (middle, fine)
     return {"monotone_steps": limit, "blow_up_steps": blown or None, "bound": bound, "runs": runs}
 
@@ -207,22 +222,22 @@ def compare(settings: Settings, depth: Depth, progress: Progress | None = None) 
     # A large grid is scaled down until the comparison fits its budget.
     while not _affordable(implicit.scaled(4, 4), depth) and implicit.grid.alpha_points > 9:
         implicit = implicit.scaled(0.5, 0.5)
-    truth = _limit(_largest_affordable(implicit, depth, in_alpha=True), in_alpha=True)
+    bench = Bench(depth)
+    truth = _limit(bench, implicit, in_alpha=True)
 
     points: list[Json] = []
     equal_grid: list[Json] = []
     for done, factor in enumerate(depth.grids, start=1):
         grid = implicit.scaled(factor, factor)
         if _affordable(grid, depth):
-            points += _work_precision(grid, truth, depth)
+            points += _work_precision(bench, grid, truth)
         for run in (grid, grid.but(method="explicit", steps=None)):
             if _affordable(run, depth):
-                equal_grid.append(_timed(run, depth.repeats)[1] | {"peak_mb": _peak_megabytes(run)})
+                equal_grid.append(bench.timed(run) | {"peak_mb": _peak_megabytes(run)})
         if progress:
             progress(done, len(depth.grids) + 1)
     return {
         "alpha_points": implicit.grid.alpha_points,
-        "repeats": depth.repeats,
         "loading_seconds": loading,
         "compile_seconds": _compile_seconds()
         if depth.thorough and settings.engine == "fast"
@@ -230,5 +245,5 @@ def compare(settings: Settings, depth: Depth, progress: Progress | None = None) 
         "equal_grid": equal_grid,
         "work_precision": points,
         "equal_error": list(_equal_error(points)),
-        "stability": _stability(implicit, depth),
+        "stability": _stability(bench, implicit),
     }

@@ -6,6 +6,7 @@ from importlib import import_module
 import matplotlib
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
+from matplotlib.layout_engine import TightLayoutEngine
 
 from verification.reporting.blocks import Figure
 from verification.reporting.figures.style import DPI, SIZE, Sheet, styled
@@ -15,8 +16,9 @@ def render(block: Figure, formats: tuple[str, ...] = ("png",)) -> dict[str, byte
     module, _, function = block.drawing.partition(".")
     files = {}
     with styled():
-        figure = Sheet(SIZE, layout="constrained")
+        figure = Sheet(SIZE)
         getattr(import_module(f"{__name__}.{module}"), function)(figure, *block.arguments)
+        TightLayoutEngine(pad=0.6).execute(figure)  # once, and not again for each format
         for suffix in formats:
             stream = io.BytesIO()
             # Without a date or an address, the same results give the same bytes.

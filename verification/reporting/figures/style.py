@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import NullLocator
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, GREY = "#56B4E9", "#666666"
@@ -62,7 +62,7 @@ def log_axes(figure: Any, xlabel: str, ylabel: str) -> Any:
 def ticks_at(axis: Any, places: Sequence[float], labels: Sequence[str]) -> None:
     step = 1 + len(places) // 8
     axis.set_ticks(places[::step], labels[::step])
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def slope(axes: Any, x: Sequence[float], y: float, order: float, style: str = "--") -> None:

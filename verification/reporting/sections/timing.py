@@ -15,6 +15,7 @@ EQUAL_GRID = [
     STEPS,
     Column("policy_iterations", "iterations", ","),
     SECONDS,
+    Column("runs", "runs", "d"),
     Column("spread", "spread", ".4f"),
     Column("ns_per_node_step", "ns per node and step", ".1f"),
     Column("peak_mb", "peak MB", ".2f"),
@@ -85,7 +86,7 @@ def timing(report: Json) -> Section:
     start = f"Loading the kernels took {found['loading_seconds']:.2f} s"
     start += "".join(f"; compiling the {m} ones, {s:.1f} s" for m, s in found["compile_seconds"].items())
     method = (
-        f"Times are warm medians of up to {found['repeats']} runs on {report['machine']['processor']}, "
+        f"Times are warm medians on {report['machine']['processor']}, "
         f"and decide no verdict. {start}. Memory is what a solve allocates."
     )
     errors = [Column(f"{norm}_error", f"error {name}", ".2e") for norm, name in NORMS.items()]
