@@ -18,12 +18,8 @@ SECTIONS = ("model", "grid", "solver", "parameters", "settings")
 WHOLE = ("max_inventory", "alpha_points", "steps")
 WORDS = ("boundary", "method", "engine")
 FLAGS = ("market_orders", "own_impact")
-TRUTH = {"true": True, "yes": True, "on": True, "1": True} | {
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
+TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
 _KNOWN = {name.lower(): name for name in NAMES} | {s.lower(): name for s, name in SYMBOLS.items()}
 _ASSIGNMENT = re.compile(r"""["']?([\w .-]+?)["']?\s*[=:]\s*(.*?)[\s,;]*""")
@@ -108,14 +104,9 @@ def _line_by_line(text: str) -> Iterator[tuple[str, Any]]:
             continue
         first_word = re.split(r"[^\w-]+", line.strip("\"'"))[0]
         # Above the first setting, a line that names no parameter and assigns nothing is a title.
-        if (
-            not started
-            and "=" not in line
-            and line[0] not in "\"'"
-            and _folded(first_word) not in _KNOWN
-        ):
-            if not (found and number(found[2]) is not None):
-                continue
+        assigns = "=" in line or line[0] in "\"'" or (found and number(found[2]) is not None)
+        if not (started or assigns or _folded(first_word) in _KNOWN):
+            continue
         if not found:
             raise InputError(f"line {count} is not of the form name = value: {raw.strip()!r}")
         started = True
@@ -141,8 +132,6 @@ def _parse(text: str) -> Pairs:
 def read_parameters(path: Path) -> Json:
     text = read_text(path)
     try:
-        if not text.strip():
-            raise InputError("it is empty")
         return collect(_flatten(_parse(text)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

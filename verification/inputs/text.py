@@ -18,6 +18,9 @@ MARKS = {
 }
 # Typography that word processors put in, and marks that take no space.
 PLAIN = str.maketrans("−–“”„‘’", '--"""\'\'', "\ufeff\u200b\u200e\u200f\x1a")
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# What comes along when a table is pasted from a chat or a coloured log.
+_WRAPPING = re.compile(r"^```\w*$|\x1b\[[\d;]*m", re.M)
 
 _DECIMAL = re.compile(
     r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A
@@ -51,7 +54,9 @@ def read_text(path: Path) -> str:
     data = read_bytes(path, MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
         raise InputError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB")
-    text = decode(data).translate(PLAIN).rstrip("\0")
+    text = _WRAPPING.sub("", decode(data)).translate(PLAIN | FULL_WIDTH).rstrip("\0")
+    if not text.strip():
+        raise InputError(f"{path} is empty")
     if "\0" in text or data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path} is not a text file; from a spreadsheet, save it as CSV")
     # Every kind of space becomes a plain one. NFKC would also turn 10² into 102.
