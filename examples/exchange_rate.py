@@ -1,9 +1,9 @@
 """Impulse control of an exchange rate x, on a grid that is graded towards 0.
 
-    max{ sup_w [u_t + ½σ² u_xx − a w u_x − ρu − x² − b w²],
-         max_{|y| < |x|} [u(y) − λ|y − x| − c] − u } = 0,      u(T) = 0
+max{ sup_w [u_t + ½σ² u_xx − a w u_x − ρu − x² − b w²],
+     max_{|y| < |x|} [u(y) − λ|y − x| − c] − u } = 0,      u(T) = 0
 
-    hjbqvi verify --scheme examples/exchange_rate.py:scheme
+hjbqvi verify --scheme examples/exchange_rate.py:scheme
 """
 
 import numpy as np

@@ -34,7 +34,7 @@ class _CompiledEngine:
         self.v[:] = value.T
 
     def value(self) -> Floats:
-        return self.v.T.copy()
+        return np.array(self.v.T, order="C")
 
     def policy(self) -> Policy:
         c, v = self.c, self.v

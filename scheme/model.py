@@ -91,9 +91,9 @@ def flag(name: str, value: Any) -> bool:
 def nonnegative(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not abs(value) <= LARGEST:
+    if not (value <= LARGEST and -value <= LARGEST):  # false for NaN too
         raise InputError(f"{name} must be a finite number up to {LARGEST:g}, not {value}")
-    if value < 0:
+    if float(value) < 0:
         raise InputError(f"{name} must not be negative, but is {value}")
     return float(value)
 

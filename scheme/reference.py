@@ -109,7 +109,7 @@ def overflow(where: dict[str, Any]) -> SolverError:
 def admissible_policy(step: Step) -> Indices:
     """In each row the first action whose row of A has a positive sum, if there is one."""
     anchored = step.A.sum(axis=1) > step.round_off * step.A_norms
-    return step.by_action(anchored.astype(float)).argmax(axis=0).astype(np.intp)
+    return np.asarray(step.by_action(anchored.astype(float)).argmax(axis=0))
 
 
 def _factorise(step: Step, rows: Indices, matrix: Any) -> Any:

@@ -72,7 +72,9 @@ def assert_verified(
     return report
 
 
-def verify_own(own: Scheme | StepFunction, command: str, seed: int, stages: Stages = silent) -> Json:
+def verify_own(
+    own: Scheme | StepFunction, command: str, seed: int, stages: Stages = silent
+) -> Json:
     settings: Json = {"scheme": own.name}
     results: Json = {}
     if isinstance(own, StepFunction):

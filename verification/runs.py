@@ -162,7 +162,9 @@ def audit(settings: Settings, command: str, only: Sequence[str], stages: Stages 
 
     found = claims.audit(settings, command, only, stages("claims"))
     replay = command + "".join(f" --claim {name}" for name in only)
-    return _document("audit", settings, replay, seed=0, claims=found) | {"title": "arXiv:2512.20850"}
+    return _document("audit", settings, replay, seed=0, claims=found) | {
+        "title": "arXiv:2512.20850"
+    }
 
 
 def _defects(workers: int | None, stages: Stages) -> tuple[list[Check], Json]:

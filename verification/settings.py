@@ -49,8 +49,8 @@ class Settings:
         """The same, with fields of the model, the grid or the settings replaced."""
         model = {name: changes.pop(name) for name in MODEL_FIELDS if name in changes}
         grid = {name: changes.pop(name) for name in GRID_FIELDS if name in changes}
-        parts = {"model": replace(self.model, **model), "grid": replace(self.grid, **grid)}
-        return replace(self, **parts, **changes)
+        changes |= {"model": replace(self.model, **model), "grid": replace(self.grid, **grid)}
+        return replace(self, **changes)
 
     def flat(self) -> dict[str, Any]:
         solver = {"method": self.method, "engine": self.engine}

@@ -59,7 +59,10 @@ def iterates_rise(settings: Settings) -> Finding:
             (a - b, node) for node, (a, b) in enumerate(zip(before, after, strict=True))
         )
         if fall > 0:
-            summary = f"they fall even after the first solve: iterate {k + 1} is {float(fall):.3g} below iterate {k}"
+            summary = (
+                f"they fall even after the first solve: iterate {k + 1} is {float(fall):.3g} below "
+                f"iterate {k}"
+            )
             return Finding(
                 "refuted",
                 "exhaustive",
@@ -106,7 +109,10 @@ def finitely_many(settings: Settings) -> Finding:
         summary = f"it cycles for ever among {len(cycle)} policies with different values"
         return Finding("refuted", "exhaustive", summary, tiny.witness(cycle=cycle))
     here = policy.terminates(Case(settings).subject)
-    summary = f"{len(iterates)} iterations for {len(tiny.policies):,} policies on 9 nodes; on this grid it {here.summary}"
+    summary = (
+        f"{len(iterates)} iterations for {len(tiny.policies):,} policies on 9 nodes; on this grid "
+        f"it {here.summary}"
+    )
     return Finding(verdict(here.status == "pass"), "sampled", summary, here.witness)
 
 
@@ -139,8 +145,9 @@ def stopping_rule(settings: Settings) -> Finding:
     zeros = [node for node, value in enumerate(idle.exact_value(iterates[-1].policy)) if value == 0]
     unsettled = _steps_that_cycle_on_ties(tied)
     summary = (
-        f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the test reads 0/0; stopping on an "
-        f"unchanged policy is no cure unless ties keep their action ({unsettled} of {TIE_STEPS} steps never settle with ε = 0)"
+        f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the test reads 0/0; stopping "
+        f"on an unchanged policy is no cure unless ties keep their action ({unsettled} of "
+        f"{TIE_STEPS} steps never settle with ε = 0)"
     )
     witness = idle.witness(zeros=[idle.step.describe(node) for node in zeros], ties=tied.changes())
     return Finding(verdict(not zeros, amended), "exhaustive", summary, witness)
@@ -150,7 +157,10 @@ def time_loop(settings: Settings) -> Finding:
     solution = settings.solve(history=min(settings.problem().steps + 1, 2001))
     reached = {n: solution.times[n] for n in (1, 0)}
     gap = np.abs(solution.values[1] - solution.values[0]).max()
-    summary = f"ending at n = 1 leaves v at t = {reached[1]:g}, {gap:.2g} from the v(0) in the figures; the loop must reach n = 0"
+    summary = (
+        f"ending at n = 1 leaves v at t = {reached[1]:g}, {gap:.2g} from the v(0) in the figures; "
+        "the loop must reach n = 0"
+    )
     return Finding(
         verdict(reached[1] == 0, reached[0] == 0),
         "exhaustive",
@@ -163,7 +173,10 @@ def grid_count(settings: Settings) -> Finding:
     count = settings.grid.alpha_points
     full, half = (settings.but(alpha_points=n).solve() for n in (count, 2 * count + 1))
     readings = {f"{len(s.alpha)} points": s.value_at_origin for s in (full, half)}
-    summary = f"N_α = {count} means {len(half.alpha)} points in Section 3 and {len(full.alpha)} in Section 6; alpha_points counts all"
+    summary = (
+        f"N_α = {count} means {len(half.alpha)} points in Section 3 and {len(full.alpha)} in "
+        "Section 6; alpha_points counts all"
+    )
     return Finding(
         verdict(len(half.alpha) == count, len(full.alpha) == count), "exhaustive", summary, readings
     )

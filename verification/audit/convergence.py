@@ -66,7 +66,10 @@ def nonnegative_at_a_minimum(settings: Settings) -> Finding:
         summary = "L has nonnegative weights off the diagonal and rows of sum 0"
         return Finding(verdict(not unproved_structure(settings)), "symbolic", summary)
     applied = -found["exact_entry"] / tiny.exact.dt
-    summary = f"for the function that is 1 at one node and 0 elsewhere, L gives {applied} at a node where it is 0"
+    summary = (
+        f"for the function that is 1 at one node and 0 elsewhere, L gives {applied} at a node "
+        "where it is 0"
+    )
     return Finding("refuted", "exhaustive", summary, found | {"exact_L_v": applied})
 
 
@@ -85,7 +88,10 @@ def difference_of_maxima(settings: Settings) -> Finding:
             equal, node = False, int(unequal[0])
             sides = {"difference_of_maxima": difference[node], "maximum_of_differences": most[node]}
             witness = tiny.witness(**step.describe(node), w=w, u=w + rise, **sides)
-    summary = "the two differ; the difference of maxima is at least the minimum of the differences, which is what the proof needs"
+    summary = (
+        "the two differ; the difference of maxima is at least the minimum of the differences, "
+        "which is what the proof needs"
+    )
     return Finding(verdict(equal, bounded), "sampled", summary, witness)
 
 
@@ -117,7 +123,10 @@ def induction_steps(settings: Settings) -> Finding:
     rates = np.array([last_low - low, high]) / model.horizon
     moved = np.array([g.min() - v.min(), v.max() - g.max()])
     printed, amended = (moved <= rates).all(), (moved <= tiny.problem.dt * rates).all()
-    summary = f"with δt = {tiny.problem.dt:g} the maximum rises by {moved[1]:.3g} against a printed {rates[1]:.3g}; both steps need a factor δt"
+    summary = (
+        f"with δt = {tiny.problem.dt:g} the maximum rises by {moved[1]:.3g} against a printed "
+        f"{rates[1]:.3g}; both steps need a factor δt"
+    )
     witness = tiny.witness(rise_of_maximum=moved[1], printed_bound=rates[1])
     return Finding(verdict(printed, amended), "sampled", summary, witness)
 
@@ -138,7 +147,9 @@ def consistent(settings: Settings) -> Finding:
         whole_line.status == inside.status == "pass", truncated.status == inside.status == "pass"
     )
     witness = truncated.witness or whole_line.witness
-    return Finding(found, "symbolic", summary, witness and {"parameters": case.changes(), **witness})
+    return Finding(
+        found, "symbolic", summary, witness and {"parameters": case.changes(), **witness}
+    )
 
 
 def comparison_principle(settings: Settings) -> Finding:
@@ -173,8 +184,9 @@ def converges(settings: Settings) -> Finding:
         refinement.widened(settings, 2).solve().value_at_origin - settings.solve().value_at_origin
     )
     summary = (
-        f"for fixed A the limit solves the truncated problem: {limit:.4f} at A = 0.5 against {wide:.4f} at A = 3. "
-        f"For these parameters, {here.summary}, and doubling A moves v(0, 0, 0) by {abs(effect):.1g}"
+        f"for fixed A the limit solves the truncated problem: {limit:.4f} at A = 0.5 against "
+        f"{wide:.4f} at A = 3. For these parameters, {here.summary}, and doubling A moves v(0, 0, "
+        f"0) by {abs(effect):.1g}"
     )
     if is_printed(settings):
         summary += ". The proof needs Proposition 5.1, so here the evidence is only numerical"
@@ -203,8 +215,9 @@ def terminal_limit(settings: Settings) -> Finding:
         return found.convergence == "exact" or (found.order or 0) >= refinement.SLOWEST_ORDER
 
     summary = (
-        f"with ψ > 0 market orders just before T avoid the penalty, so v(T − δt) stays {gaps[-1]:.3g} = ψ Q̄² "
-        "from g̃; it tends to −Υ|q| instead, and convergence holds for t < T"
+        "with ψ > 0 market orders just before T avoid the penalty, so v(T − δt) stays "
+        f"{gaps[-1]:.3g} = ψ Q̄² from g̃; it tends to −Υ|q| instead, and convergence holds for t < "
+        "T"
     )
     witness = tiny.witness(distance_from_g=gaps, distance_from_liquidation=lifted)
     return Finding(

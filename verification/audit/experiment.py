@@ -53,7 +53,10 @@ def sends_market_orders(settings: Settings) -> Finding:
         witness = {"orders_at_ends": order[[0, -1]], "ask_at_bottom": ask[0], "bid_at_top": bid[-1]}
         return Finding("refuted", "exhaustive", "at q = 0 and α = ±A it does not use both", witness)
     nearest = np.abs(alpha[order != 0]).min()
-    summary = f"at q = 0 market orders follow the signal from |α| = {nearest:g}, beside the quote on that side"
+    summary = (
+        f"at q = 0 market orders follow the signal from |α| = {nearest:g}, beside the quote on "
+        "that side"
+    )
     return Finding("confirmed", "exhaustive", summary, None, {"alpha": nearest})
 
 
@@ -65,8 +68,9 @@ def accuracy(settings: Settings) -> Finding:
     in_time = 2 * (settings.scaled(1, 2).solve().value_at_origin - values[0])
     error = analysis.limit - values[0]
     summary = (
-        f"v(0, 0, 0) = {values[0]:.7g} is {abs(error / analysis.limit):.2%} from the limit {analysis.limit:.7g}; "
-        f"of the error, {in_time:.3g} is due to δt and {error - in_time:.2g} to δα"
+        f"v(0, 0, 0) = {values[0]:.7g} is {abs(error / analysis.limit):.2%} from the limit "
+        f"{analysis.limit:.7g}; of the error, {in_time:.3g} is due to δt and {error - in_time:.2g} "
+        "to δα"
     )
     witness = {"value": values[0], "limit": analysis.limit, "time_error": in_time}
     return Finding(
@@ -86,7 +90,10 @@ def impulse_operator(settings: Settings) -> Finding:
         settings.but(boundary="clamp", own_impact=own).solve().value_at_origin
         for own in (False, True)
     ]
-    summary = f"in the SDE the maker's orders move α, and in M they do not; with the shift v(0, 0, 0) is {values[1]:.9g}, not {values[0]:.9g}"
+    summary = (
+        "in the SDE the maker's orders move α, and in M they do not; with the shift v(0, 0, 0) is "
+        f"{values[1]:.9g}, not {values[0]:.9g}"
+    )
     witness = {"remainder": str(remainder), "value": values[0], "value_with_own_impact": values[1]}
     return Finding("refuted", "symbolic", summary, witness)
 
@@ -104,9 +111,10 @@ def manipulation(settings: Settings) -> Finding:
     def profit(share: float) -> tuple[float, bool]:
         jump = share * critical
         alone = own.but(
-            buy_rate=0, sell_rate=0, alpha_vol=0, running_penalty=0, terminal_penalty=0, buy_impact=jump,
-            sell_impact=jump, alpha_max=2 * Q * jump, alpha_points=16 * Q + 1, max_inventory=Q,
-            tick=m.tick * m.max_inventory / Q, horizon=2000 / m.mean_reversion, steps=10,
+            buy_rate=0, sell_rate=0, alpha_vol=0, running_penalty=0, terminal_penalty=0,
+            buy_impact=jump, sell_impact=jump, alpha_max=2 * Q * jump, alpha_points=16 * Q + 1,
+            max_inventory=Q, tick=m.tick * m.max_inventory / Q,
+            horizon=2000 / m.mean_reversion, steps=10,
         )  # fmt: skip
         value = alone.solve().value_at_origin
         return value, (
@@ -125,8 +133,9 @@ def manipulation(settings: Settings) -> Finding:
         f"A = {s.model.alpha_max:g}": s.solve().value_at_origin for s in (own, widened(own, 2))
     }
     summary = (
-        "round trips pay exactly when σ Q̄ (γᵃ + γᵇ) > 2 k Υ: with nothing else in the market, profit "
-        f"starts at γ = {critical:g}. Here the mean γ is {(m.buy_impact + m.sell_impact) / 2:g}, and v(0, 0, 0) is "
+        "round trips pay exactly when σ Q̄ (γᵃ + γᵇ) > 2 k Υ: with nothing else in the market, "
+        f"profit starts at γ = {critical:g}. Here the mean γ is "
+        f"{(m.buy_impact + m.sell_impact) / 2:g}, and v(0, 0, 0) is "
         + " and ".join(f"{value:.9g} at {case}" for case, value in values.items())
     )
     witness = {

@@ -97,7 +97,10 @@ def z_and_dominance(settings: Settings) -> Finding:
     signs, entry = quotes.z_pattern(), smallest(settings).positive_entry
     if entry is None and signs.status == "pass":
         unproved = unproved_structure(settings)
-        summary = "proved from the solver's weights: I − δt L is a Z-matrix with row sums 1, and I − B one with row sums 0"
+        summary = (
+            "proved from the solver's weights: I − δt L is a Z-matrix with row sums 1, and I − B "
+            "one with row sums 0"
+        )
         if unproved:
             return Finding(
                 "refuted", "symbolic", "the solver's weights break it", {"unproved": unproved}
@@ -115,7 +118,8 @@ def z_and_dominance(settings: Settings) -> Finding:
     }
     summary = (
         "a jump m cells past ±A is given the weight −m, at every δt; on this grid "
-        f"{here['offending_rows_without_quotes']} of {step.size} rows have a positive entry without quotes"
+        f"{here['offending_rows_without_quotes']} of {step.size} rows have a positive entry "
+        "without quotes"
     )
     if lost_at:
         summary += f", and strict dominance is lost from δt = {lost_at:.6g}"
@@ -161,11 +165,15 @@ def unconditional_stability(settings: Settings) -> Finding:
     if found := _singular_step(smallest(settings)):
         summary = (
             "near the δt at which a policy's matrix is singular, its step magnifies data without "
-            f"bound; for these parameters the check of U₁ and U₂ from δt = T down says {here.status}"
+            "bound; for these parameters the check of U₁ and U₂ from δt = T down says "
+            f"{here.status}"
         )
         return Finding("refuted", "exhaustive", summary, found, {"dt": found["singular_at_dt"]})
     holds = not unproved_structure(settings) and here.status == "pass"
-    summary = f"with row sums of 1 no step magnifies a difference, whatever δt; U₁ ≤ v ≤ U₂ {here.summary}"
+    summary = (
+        "with row sums of 1 no step magnifies a difference, whatever δt; U₁ ≤ v ≤ U₂ "
+        f"{here.summary}"
+    )
     return Finding(
         verdict(holds), "symbolic", summary, here.witness and {**settings.changes(), **here.witness}
     )

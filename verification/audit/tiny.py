@@ -134,7 +134,7 @@ class Tiny:
             row = exact_row(self.exact, action, node)
             return self._exact_b(action, node) - sum(w * v[column] for column, w in row.items())
 
-        allowed = (np.flatnonzero(column) for column in self.step.allowed.T)
+        allowed = (np.flatnonzero(column).tolist() for column in self.step.allowed.T)
         return all(max(residual(a, node) for a in at) == 0 for node, at in enumerate(allowed))
 
     @cached_property

@@ -161,7 +161,8 @@ def operator_is_approximated(subject: Subject) -> Check:
         levels.append(subject.refined(len(levels)))
     times = (0.0, 0.37, 0.81) if levels[0].time_dependent else (0.0,)
     monomials = _monomials(len(subject.axes))
-    table, witnesses = [], {}
+    table: list[Json] = []
+    witnesses: dict[Status, Json] = {}
     for t in np.multiply(times, levels[0].horizon):
         measured = [_errors(subject, level, float(t)) for level in levels[-3:]]
         for (name, m), finest in measured[-1].items():

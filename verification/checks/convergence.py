@@ -138,7 +138,7 @@ def converges(
     band: float = BAND,
     floor: float | None = None,
 ) -> Check:
-    """The analysis as a verdict. The order must lie within ``band`` of ``expected``, either side."""
+    """The analysis as a verdict. The order must lie within ± ``band`` of ``expected``."""
     result = analyse(h, data, errors, floor)
     status, summary = _verdict(result, expected, band)
     if not np.isfinite(data).all():

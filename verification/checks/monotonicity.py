@@ -100,7 +100,7 @@ def ordered_data(
 def _rises(
     data: Floats, describe: Callable[[int], Json], random: np.random.Generator, spikes: int
 ) -> Iterator[tuple[Json, Floats]]:
-    size, count = np.abs(data).max() or 1.0, data.size
+    size, count = float(np.abs(data).max()) or 1.0, data.size
     # The ends come first: boundary rules are where monotonicity is usually lost.
     nodes = list(dict.fromkeys([0, count - 1, *random.permutation(count)]))[:spikes]
     for node, height in zip(nodes, np.resize([size, size / 1000], len(nodes)), strict=True):
@@ -108,5 +108,5 @@ def _rises(
         spike[node] = height
         yield {"raised_at": describe(int(node)), "raised_by": height}, spike
     for share in (0.05, 0.5):
-        rise = size * (random.random(count) < share)
+        rise = np.where(random.random(count) < share, size, 0.0)
         yield {"raised_at": f"{np.count_nonzero(rise)} random nodes", "raised_by": size}, rise

@@ -35,7 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say(f"failed: {error}")
             return FAILED
     except KeyboardInterrupt:
-        _say("interrupted" + "; the same command resumes the sweep" * (arguments.command == "sweep"))
+        _say(
+            "interrupted" + "; the same command resumes the sweep" * (arguments.command == "sweep")
+        )
         return INTERRUPTED
     try:
         print(text, flush=True)

@@ -163,7 +163,7 @@ def _order(call: Call) -> Json:
         floor=call.get("floor"),
     )
     checks = [replace(check, id="refinement.order")]
-    found = check.data | {"reading": table.reading}
+    found: Json = check.data | {"reading": table.reading}
     return document("order", path.name, call.command, checks=checks, **found)
 
 

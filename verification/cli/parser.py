@@ -70,7 +70,9 @@ def _command(
         "engine": ("ENGINE", "fast (default) or reference"),
     }
     for option in grid:
-        add(f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1])
+        add(
+            f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1]
+        )
     suffixes = ".npz, .csv or .json" if name == "solve" else ".json"
     where = "a folder" if name == "sweep" else f"a folder for the report, or one {suffixes} file"
     add("--out", type=Path, metavar="PATH", help=where)
@@ -98,8 +100,15 @@ def _solving_commands(commands: Any) -> None:
     add("--history", action="store_true", help="keep every time level, not only t = 0")
     add("--force", action="store_true", help="run an explicit step past its monotonicity limit")
 
-    examples = ["", "--boundary extrapolate", "--scheme mine.py:scheme", "--baseline old/report.json"]
-    add = _command(commands, "verify", "run every check, and write a report", examples, GRID_OPTIONS)
+    examples = [
+        "",
+        "--boundary extrapolate",
+        "--scheme mine.py:scheme",
+        "--baseline old/report.json",
+    ]
+    add = _command(
+        commands, "verify", "run every check, and write a report", examples, GRID_OPTIONS
+    )
     add("--scheme", metavar="FILE.py:NAME", help="verify a Scheme or StepFunction of your own")
     add("--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this")
     add("--no-timing", action="store_true", help="leave out the comparison of times")
@@ -107,7 +116,9 @@ def _solving_commands(commands: Any) -> None:
     _seed(add)
 
     examples = ["--levels 5 --expect-order 1", "--tol 1e-7 --json"]
-    add = _command(commands, "refine", "refine the grid, and find the limit", examples, GRID_OPTIONS)
+    add = _command(
+        commands, "refine", "refine the grid, and find the limit", examples, GRID_OPTIONS
+    )
     add("--levels", type=_number(int, 3), metavar="N", help="grids in each study (default 4)")
     add("--tol", type=_number(float, 0), help="refine until the limit is known this well")
     add("--max-work", type=_number(float, 0), help="nodes times steps, for --tol (default 1e9)")
@@ -171,7 +182,9 @@ def _other_commands(commands: Any) -> None:
 
 def build_parser() -> Parser:
     examples = ["verify", "solve --set fee=0.002", "order results.csv --expect-order 2"]
-    parser = Parser(prog="hjbqvi", description=DESCRIPTION, epilog=f"{_examples(examples)}\n{CLOSING}")
+    parser = Parser(
+        prog="hjbqvi", description=DESCRIPTION, epilog=f"{_examples(examples)}\n{CLOSING}"
+    )
     try:
         version = metadata.version("hjbqvi-verify")
     except metadata.PackageNotFoundError:

@@ -20,7 +20,9 @@ class Bars:
             # A stage may count several things in turn, such as the steps of each solve.
             if self._bar is None or self._bar.total != total:
                 self.close()
-                self._bar = tqdm(desc=stage, total=total, leave=False, delay=0.3, unit="", miniters=0)
+                self._bar = tqdm(
+                    desc=stage, total=total, leave=False, delay=0.3, unit="", miniters=0
+                )
             self._bar.update(done - self._bar.n)
 
         return show

@@ -12,7 +12,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Defect:
-    """In the source of ``target`` (``module:function``, within ``scheme``), ``old`` becomes ``new``."""
+    """In ``target`` (``module:function``, within ``scheme``), ``old`` becomes ``new``."""
 
     id: str
     description: str

@@ -77,7 +77,8 @@ def verdicts(rows: list[Json], kinds: list[str], valid: list[Json]) -> dict[str,
         ),
         "defects.no_false_failure": judge(
             not alarms,
-            f"no check fails on {len(valid)} valid parameter sets; {len(open_)} have an inconclusive one",
+            f"no check fails on {len(valid)} valid parameter sets; {len(open_)} have an "
+            "inconclusive one",
             f"a check fails on {len(alarms)} of {len(valid)} valid parameter sets",
             -len(alarms),
             {"sets": alarms},

@@ -80,10 +80,14 @@ def _header(above: list[Row], width: int, names: set[str], delimiter: str) -> Ro
 def find_layout(text: str, known: list[str]) -> Layout:
     """``known`` are names that a header may hold. Under a header, no row with a number is lost."""
     lines = dict(enumerate((re.sub(r"(?<=\d)\s+#\s.*", "", s) for s in text.split("\n")), start=1))
-    comments = {n: line[mark.end() :] for n, line in lines.items() if (mark := _COMMENT.match(line))}
+    comments = {
+        n: line[mark.end() :] for n, line in lines.items() if (mark := _COMMENT.match(line))
+    }
     delimiter = _delimiter([line for n, line in lines.items() if n not in comments])
     everything = [
-        Row(n, _split(line, delimiter)) for n, line in (lines | comments).items() if re.search(r"\w", line)
+        Row(n, _split(line, delimiter))
+        for n, line in (lines | comments).items()
+        if re.search(r"\w", line)
     ]
     rows = [row for row in everything if row.line not in comments and row.filled]
     candidates = [row for row in rows if row.numbers >= 2]

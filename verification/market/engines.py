@@ -140,7 +140,8 @@ def explicit_limit(case: Case) -> Check:
     dt = case.settings.model.horizon / steps
     return judge(
         all(facts.values()),
-        f"the explicit scheme is monotone from exactly {steps:,} steps (δt = {dt:.6g}); fewer are refused",
+        f"the explicit scheme is monotone from exactly {steps:,} steps (δt = {dt:.6g}); fewer are "
+        "refused",
         f"the explicit scheme's stated limit of {steps:,} steps does not hold up",
         0.0,
         {"steps": steps, **facts},

@@ -21,7 +21,7 @@ def picture(solution: Solution) -> Json:
     j = _thinned(len(solution.inventory), MOST_INVENTORIES)
     nodes, policies = np.ix_(i, j), solution.policies
     # Nothing is decided at t = T.
-    times = _thinned(np.count_nonzero(solution.times < solution.model.horizon), MOST_TIMES)
+    times = _thinned(int(np.sum(solution.times < solution.model.horizon)), MOST_TIMES)
     maps: dict[str, int] = {}
     map_at = []
     for n in times:

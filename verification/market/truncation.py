@@ -17,7 +17,7 @@ h, f, d, rate = sp.symbols("h f d lambda", positive=True)
 alpha, offset = sp.symbols("alpha s", real=True)
 derivatives = sp.symbols(f"v0:{HIGHEST + 1}")
 # The test function about the point of expansion, as a function of the offset from it.
-taylor = sum(v * offset**n / sp.factorial(n) for n, v in enumerate(derivatives))
+taylor = sp.Add(*(v * offset**n / sp.factorial(n) for n, v in enumerate(derivatives)))
 
 Weights = tuple[tuple[Any, Any], ...]  # (offset, weight)
 
@@ -112,7 +112,7 @@ def _edge_rows(jump: Term) -> list[Json]:
 
 def stencil_is_consistent() -> Check:
     derived = terms()
-    table = [
+    table: list[Json] = [
         {"term": name, "order": t.order, "latex": t.latex(t.leading), "text": str(t.leading)}
         for name, t in derived.items()
     ]

@@ -54,4 +54,6 @@ def to_frame(report: Json) -> str:
     """For a notebook, where the page's styles must not leak out."""
     style = "width: 100%; height: 40em; border: 1px solid #ccc"
     page = escape(to_html(report))
-    return f'<iframe title="report" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+    return (
+        f'<iframe title="report" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+    )

@@ -23,7 +23,7 @@ def plot(solution: Solution) -> "Figure":
     found = plain(picture(solution))
     with styled():
         figure = Sheet((2 * SIZE[0], SIZE[1]), layout="constrained")
-        left, right = figure.subfigures(1, 2)
+        left, right = figure.subfigures(1, 2, squeeze=False)[0]
         draw.surface(left, found["solution"], found["value"])
         draw.control_map(right, found["solution"])
     return figure

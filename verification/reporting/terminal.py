@@ -13,8 +13,10 @@ NARROWEST_PROSE = 36
 
 
 def _wrapped(text: str, width: int, indent: str = "", hang: str = "") -> list[str]:
-    keep = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.wrap(text, width, initial_indent=indent, subsequent_indent=indent + hang, **keep)  # type: ignore[arg-type]
+    keep: Json = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.wrap(
+        text, width, initial_indent=indent, subsequent_indent=indent + hang, **keep
+    )
 
 
 def _table(table: Table, width: int) -> list[str]:

@@ -77,7 +77,7 @@ def _mean(samples: Floats) -> Json:
 def simulate(
     settings: Settings, paths: int, seed: int, progress: Progress | None = None, blind: bool = True
 ) -> Check:
-    """``blind`` also runs a maker who takes the price to have no drift, on the same random draws."""
+    """``blind`` also runs a maker who takes the price to have no drift, from the same seed."""
     if not 2 <= paths <= MOST_PATHS:
         raise InputError(f"paths must be from 2 to {MOST_PATHS:,}, not {paths}")
     model, intervals = settings.model, _intervals_per_path(settings)

@@ -62,7 +62,8 @@ class Store:
         stored = _read(path)
         if stored is None:
             raise InputError(
-                f"{path} is missing or damaged, so the cases there cannot be trusted; choose another --out"
+                f"{path} is missing or damaged, so the cases there cannot be trusted; choose "
+                "another --out"
             )
         if stored != definition:
             was = stored.get("settings", {})

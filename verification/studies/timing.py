@@ -197,8 +197,8 @@ def _stability(bench: Bench, settings: Settings) -> Json:
 def _compile_seconds() -> Json:
     """In a new process with an empty cache: each method's first solve, on a tiny grid."""
     script = (
-        "import numba, scheme\n"
-        f"for m in {METHODS}: print(scheme.solve(grid=scheme.Grid(alpha_points=3), method=m).statistics.seconds)"
+        f"import numba, scheme\nfor m in {METHODS}: "
+        "print(scheme.solve(grid=scheme.Grid(alpha_points=3), method=m).statistics.seconds)"
     )
     with tempfile.TemporaryDirectory() as cache:
         printed = subprocess.run(

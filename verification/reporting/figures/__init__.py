@@ -33,7 +33,9 @@ def typeset(latex: str) -> bytes | None:
     stream, formula = io.BytesIO(), latex.replace(r"\frac", r"\dfrac")
     with styled(), matplotlib.rc_context({"mathtext.fontset": "cm", "svg.hashsalt": ""}):
         try:
-            mathtext.math_to_image(f"$\\ {formula}\\ $", stream, FontProperties(size=13), format="svg")
+            mathtext.math_to_image(
+                f"$\\ {formula}\\ $", stream, FontProperties(size=13), format="svg"
+            )
         except ValueError:
             return None
     return stream.getvalue()

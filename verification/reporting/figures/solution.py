@@ -29,5 +29,7 @@ def control_map(figure: Any, solution: Json) -> None:
     colours = {"cmap": ListedColormap(ACTION_COLOURS), "vmin": 0, "vmax": len(ACTION_COLOURS) - 1}
     axes.pcolormesh(alpha, q, actions.reshape(len(alpha), len(q)).T, rasterized=True, **colours)
     axes.yaxis.set_major_locator(MaxNLocator(9, integer=True))
-    keys = [Patch(color=ACTION_COLOURS[a], label=solution["actions"][a]) for a in np.unique(actions)]
+    keys = [
+        Patch(color=ACTION_COLOURS[a], label=solution["actions"][a]) for a in np.unique(actions)
+    ]
     axes.legend(handles=keys, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

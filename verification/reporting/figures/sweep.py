@@ -21,7 +21,7 @@ def _places(axis: Any, values: list[Any]) -> tuple[np.ndarray, str]:
         axis.set_ticks(range(len(kinds)), list(map(show, kinds)), parse_math=False)
         return np.array([kinds.index(value) for value in values]), ""
     places = floats(values)
-    crowded_low = 0 < places.min() and np.median(np.unique(places)) < places.max() / 4
+    crowded_low = places.min() > 0 and np.median(np.unique(places)) < places.max() / 4
     return places, "log" if crowded_low else ""
 
 

@@ -50,7 +50,9 @@ def _equal_error_row(row: Json) -> Json:
 
 def _in_words(found: Json) -> list[str]:
     notes = []
-    runs = {r["method"]: r for r in found["equal_grid"] if r["alpha_points"] == found["alpha_points"]}
+    runs = {
+        r["method"]: r for r in found["equal_grid"] if r["alpha_points"] == found["alpha_points"]
+    }
     if len(runs) == 2:
         explicit, implicit = runs["explicit"], runs["implicit"]
         notes.append(
@@ -84,7 +86,9 @@ def timing(report: Json) -> Section:
         return Section("Explicit against implicit")
     found, alone = report["timing"], report["kind"] == "timing"
     start = f"Loading the kernels took {found['loading_seconds']:.2f} s"
-    start += "".join(f"; compiling the {m} ones, {s:.1f} s" for m, s in found["compile_seconds"].items())
+    start += "".join(
+        f"; compiling the {m} ones, {s:.1f} s" for m, s in found["compile_seconds"].items()
+    )
     method = (
         f"Times are warm medians on {report['machine']['processor']}, "
         f"and decide no verdict. {start}. Memory is what a solve allocates."
