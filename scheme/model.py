@@ -88,12 +88,16 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def nonnegative(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not _is_number(value):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not (value <= LARGEST and -value <= LARGEST):  # false for NaN too
+    if not abs(value) <= LARGEST:
         raise InputError(f"{name} must be a finite number up to {LARGEST:g}, not {value}")
-    if float(value) < 0:
+    if value < 0:
         raise InputError(f"{name} must not be negative, but is {value}")
     return float(value)
 

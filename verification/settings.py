@@ -72,6 +72,10 @@ class Settings:
     def solve(self, **options: Any) -> Solution:
         return solve(self.model, self.grid, self.method, self.engine, **options)
 
+    def warm_up(self) -> None:
+        """Load the kernels, so that the seconds of the next solve are its own."""
+        Settings(method=self.method, engine=self.engine).but(horizon=1e-3, alpha_points=3).solve()
+
     def work(self) -> float:
         """The cost of a solve. Studies budget in this, so no verdict depends on a clock."""
         problem = self.problem()

@@ -127,5 +127,7 @@ def audit(
             )
             if progress:
                 progress(len(entries), len(chosen))
-    tiny.forget()
+    # The next audit may meet another solver, and the enumerations are large.
+    tiny.cached.cache_clear()
+    symbolic.unproved_structure.cache_clear()
     return entries

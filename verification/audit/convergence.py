@@ -31,7 +31,7 @@ def _proved_unless_refuted(
             check.summary,
             {"parameters": tested.changes(), **(check.witness or {})},
         )
-    unproved = unproved_structure(settings)
+    unproved = unproved_structure(settings.grid.boundary)
     if unproved or check.status != "pass":
         return Finding(
             "not-checkable",
@@ -64,7 +64,7 @@ def nonnegative_at_a_minimum(settings: Settings) -> Finding:
     tiny = smallest(settings)
     if not (found := tiny.positive_entry):
         summary = "L has nonnegative weights off the diagonal and rows of sum 0"
-        return Finding(verdict(not unproved_structure(settings)), "symbolic", summary)
+        return Finding(verdict(not unproved_structure(settings.grid.boundary)), "symbolic", summary)
     applied = -found["exact_entry"] / tiny.exact.dt
     summary = (
         f"for the function that is 1 at one node and 0 elsewhere, L gives {applied} at a node "

@@ -96,7 +96,7 @@ def z_and_dominance(settings: Settings) -> Finding:
     quotes = rows_of(step, step.A, np.flatnonzero(step.C_norms), 0.0)
     signs, entry = quotes.z_pattern(), smallest(settings).positive_entry
     if entry is None and signs.status == "pass":
-        unproved = unproved_structure(settings)
+        unproved = unproved_structure(settings.grid.boundary)
         summary = (
             "proved from the solver's weights: I − δt L is a Z-matrix with row sums 1, and I − B "
             "one with row sums 0"
@@ -147,7 +147,7 @@ def nonnegative_inverse(settings: Settings) -> Finding:
     }
     if least >= 0 and not any(here.values()):
         summary = "a strictly dominant Z-matrix with positive diagonal has a nonnegative inverse"
-        return Finding(verdict(not unproved_structure(settings)), "symbolic", summary)
+        return Finding(verdict(not unproved_structure(settings.grid.boundary)), "symbolic", summary)
     low, high, threshold = FINE_STEP, dt, None
     if _least_of_inverse(settings, low) < 0 == _least_of_inverse(settings, high):
         while high - low > 1e-4 * high:
@@ -169,7 +169,7 @@ def unconditional_stability(settings: Settings) -> Finding:
             f"{here.status}"
         )
         return Finding("refuted", "exhaustive", summary, found, {"dt": found["singular_at_dt"]})
-    holds = not unproved_structure(settings) and here.status == "pass"
+    holds = not unproved_structure(settings.grid.boundary) and here.status == "pass"
     summary = (
         "with row sums of 1 no step magnifies a difference, whatever δt; U₁ ≤ v ≤ U₂ "
         f"{here.summary}"

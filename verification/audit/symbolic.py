@@ -1,13 +1,14 @@
 """Claims that sympy can settle for all parameters and all steps."""
 
 from collections import defaultdict
+from functools import cache
 from itertools import product
 from typing import Any
 
 import sympy as sp
 
 from scheme import stencil
-from verification.audit.finding import Finding, is_printed, verdict
+from verification.audit.finding import Finding, verdict
 from verification.market import equation
 from verification.market.equation import (
     Delta,
@@ -96,14 +97,15 @@ def regrouping(settings: Settings) -> Finding:
     return Finding(verdict(not left), "symbolic", summary, {"remainders": left} if left else None)
 
 
-def unproved_structure(settings: Settings) -> list[str]:
+@cache
+def unproved_structure(boundary: str) -> list[str]:
     """Which of the facts behind condition 4 sympy cannot prove, for this boundary rule.
 
     A clamped jump lands a fraction f ∈ [0, 1] into a cell; an extrapolated one can have f > 1.
     Where two of a row's nodes coincide their weights add, which keeps each of these facts.
     """
     beyond = sp.Symbol("m", positive=True)
-    fractions = [f_a / (1 + f_a), sp.S.One, *([1 + beyond] if is_printed(settings) else [])]
+    fractions = [f_a / (1 + f_a), sp.S.One, *([1 + beyond] if boundary == "extrapolate" else [])]
     time, impulse = stencil.time_difference(), stencil.impulse()
     facts = {
         "I − B is a Z-matrix with positive diagonal": impulse[0] < 0 <= impulse[1],

@@ -148,16 +148,9 @@ class Tiny:
         return self.witness(**where, exact_entry=entry) if entry > 0 else None
 
 
-@lru_cache(maxsize=8)
-def _tiny(settings: Settings) -> Tiny:
-    return Tiny(settings)
+cached = lru_cache(maxsize=8)(Tiny)
 
 
 def smallest(like: Settings, **changed: Any) -> Tiny:
     """The smallest case under the boundary rule of ``like``."""
-    return _tiny(SMALLEST.but(boundary=like.grid.boundary, **changed))
-
-
-def forget() -> None:
-    """Each audit starts afresh, and gives back the enumerations' memory when it ends."""
-    _tiny.cache_clear()
+    return cached(SMALLEST.but(boundary=like.grid.boundary, **changed))

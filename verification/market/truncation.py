@@ -13,8 +13,8 @@ from verification.results import Check, Json
 
 HIGHEST = 6  # derivative kept in the Taylor series
 
-h, f, d, rate = sp.symbols("h f d lambda", positive=True)
-alpha, offset = sp.symbols("alpha s", real=True)
+h, d, rate = sp.symbols("h d lambda", positive=True)
+alpha, offset, f = sp.symbols("alpha s f", real=True)  # f < 0 extrapolates below −A
 derivatives = sp.symbols(f"v0:{HIGHEST + 1}")
 # The test function about the point of expansion, as a function of the offset from it.
 taylor = sp.Add(*(v * offset**n / sp.factorial(n) for n, v in enumerate(derivatives)))

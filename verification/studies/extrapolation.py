@@ -49,6 +49,7 @@ def refine_to(
 ) -> tuple[Check, Json]:
     if not 0 < tolerance < np.inf:
         raise InputError(f"the tolerance must be a positive number, not {tolerance}")
+    settings.warm_up()
     solutions: list[Solution] = [settings.scaled().solve(progress=progress)]
     result = Analysis("undetermined", "too few grids")
     while True:

@@ -194,6 +194,7 @@ def refine(
     if not 3 <= levels <= 20:
         raise InputError(f"levels must be from 3 to 20, not {levels}")
     ladders = {study: ladder(settings, study, levels) for study in STUDIES}
+    settings.warm_up()
     done, total = 0.0, sum(s.work() for grids in ladders.values() for s in grids)
     solutions: dict[str, list[Solution]] = {study: [] for study in STUDIES}
     for study, grids in ladders.items():

@@ -216,8 +216,8 @@ def compare(settings: Settings, depth: Depth, progress: Progress | None = None) 
     started = time.perf_counter()
     given_steps = settings.grid.steps if settings.method == "implicit" else None
     implicit = settings.but(method="implicit", steps=given_steps).scaled()
-    for method in METHODS:  # loads the kernels
-        Settings(engine=settings.engine).but(method=method, horizon=1e-3, alpha_points=3).solve()
+    for method in METHODS:
+        settings.but(method=method).warm_up()
     loading = time.perf_counter() - started
     # A large grid is scaled down until the comparison fits its budget.
     while not _affordable(implicit.scaled(4, 4), depth) and implicit.grid.alpha_points > 9:

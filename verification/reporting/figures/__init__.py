@@ -1,6 +1,7 @@
 """The drawings. Each takes a Matplotlib figure and data from a report; none touches pyplot."""
 
 import io
+import re
 from importlib import import_module
 
 import matplotlib
@@ -38,4 +39,5 @@ def typeset(latex: str) -> bytes | None:
             )
         except ValueError:
             return None
-    return stream.getvalue()
+    # Its metadata holds the time of day.
+    return re.sub(rb"(?s)<metadata>.*</metadata>", b"", stream.getvalue())
