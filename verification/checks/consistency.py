@@ -27,6 +27,7 @@ LEVELS = 5
 MOST_ENTRIES = 2_000_000  # no grid is refined further, once three have been assembled
 # Orders of decay that count as first order; as slow but steady; as no decay.
 FIRST_ORDER, SLOWEST_ORDER, STALLED = 0.85, 0.4, 0.15
+FIT = 0.05  # the share of a change that terms of higher order may have
 
 Powers = tuple[int, ...]  # of t, then of each axis
 
@@ -148,7 +149,17 @@ def _decay(errors: list[float], floor: float) -> tuple[Status, float | None]:
     steady = before >= SLOWEST_ORDER and last >= before - 0.05
     if last >= FIRST_ORDER or (last >= SLOWEST_ORDER and (steady or before > 2)):
         return "pass", float(last)
-    return ("fail" if max(before, last) < STALLED else "inconclusive"), float(last)
+    stalls = max(before, last) < STALLED or _heads_for_a_constant(*errors[-3:])
+    return ("fail" if stalls else "inconclusive"), float(last)
+
+
+def _heads_for_a_constant(coarse: float, middle: float, fine: float) -> bool:
+    """Whether the errors fit a + b h or a + b h², with most of the last one in a."""
+    return any(
+        math.isclose(coarse - middle, ratio * (middle - fine), rel_tol=FIT)
+        and fine - (middle - fine) / (ratio - 1) > fine / 2
+        for ratio in (2, 4)
+    )
 
 
 def operator_is_approximated(subject: Subject) -> Check:

@@ -29,14 +29,13 @@ def _exposure(model: Model, alpha: Floats, points: int) -> tuple[Floats, float]:
     if k == 0:
         return np.full_like(alpha, np.inf), 0.0
     # |α| is rounded off within ±η, where diffusion would meet its corner.
-    eta = rho * math.sqrt(2 / (3 * k))
+    eta = rho / math.sqrt(k)
     inner = np.minimum(np.abs(alpha), eta)
     huber = np.abs(alpha) - inner + (inner**2 / (2 * eta) if eta else 0.0)
     # On an even grid no node is at 0, and the two nearest pass the signal back and forth.
     nearest = model.alpha_max / (points - 1) if points % 2 == 0 else 0.0
     jumps = model.buy_rate * model.buy_impact + model.sell_rate * model.sell_impact
-    smoothing = rho**2 / (2 * eta) if eta else 0.0
-    return huber / k, max(3 * eta / 4, nearest) + (smoothing + jumps) / k
+    return huber / k, max(eta / 2, nearest) + eta / 2 + jumps / k
 
 
 def sharp_bounds(model: Model, nodes: Floats, points: int) -> Bounds:

@@ -57,11 +57,15 @@ class Term:
         return sp.lambdify(arguments, [self.leading, n, factor], "numpy")  # type: ignore[no-any-return]
 
     def latex(self, expression: Any) -> str:
+        """With the derivative last, so that it seems to act on nothing else."""
         names = {h: rf"\delta {self.variable}"}
         for n, v in enumerate(derivatives):
             power = f"^{{{n}}}" if n > 1 else ""
             names[v] = rf"\partial_{{{self.variable}}}{power} v" if n else "v"
-        return str(sp.latex(expression, symbol_names=names))
+        parts = expression.as_independent(*derivatives, as_Add=False)
+        if 1 in parts or any(part.is_Add for part in parts) or expression == 0:
+            parts = [expression]
+        return " ".join(sp.latex(part, symbol_names=names) for part in parts)
 
 
 # Keyed on the weights themselves, so a changed stencil is derived afresh.

@@ -9,7 +9,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -213,12 +212,10 @@ def _compile_seconds() -> Json:
 
 
 def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Json:
-    started = time.perf_counter()
     given_steps = settings.grid.steps if settings.method == "implicit" else None
     implicit = settings.but(method="implicit", steps=given_steps).scaled()
     for method in METHODS:
         settings.but(method=method).warm_up()
-    loading = time.perf_counter() - started
     # A large grid is scaled down until the comparison fits its budget.
     while not _affordable(implicit.scaled(4, 4), depth) and implicit.grid.alpha_points > 9:
         implicit = implicit.scaled(0.5, 0.5)
@@ -238,7 +235,6 @@ def compare(settings: Settings, depth: Depth, progress: Progress | None = None) 
             progress(done, len(depth.grids) + 1)
     return {
         "alpha_points": implicit.grid.alpha_points,
-        "loading_seconds": loading,
         "compile_seconds": _compile_seconds()
         if depth.thorough and settings.engine == "fast"
         else {},

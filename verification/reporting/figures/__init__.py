@@ -32,6 +32,8 @@ def render(block: Figure, formats: tuple[str, ...] = ("png",)) -> dict[str, byte
 def typeset(latex: str) -> bytes | None:
     """A formula as SVG, or None if it cannot be set."""
     stream, formula = io.BytesIO(), latex.replace(r"\frac", r"\dfrac")
+    # Mathtext shrinks fitted bars until they vanish, and sets no space before an operator.
+    formula = re.sub(r"\\(?:left|right)(?=\|)", "", formula).replace(r" \partial", r"\,\partial")
     with styled(), matplotlib.rc_context({"mathtext.fontset": "cm", "svg.hashsalt": ""}):
         try:
             mathtext.math_to_image(

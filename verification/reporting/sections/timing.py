@@ -35,7 +35,7 @@ EQUAL_ERROR = [
 
 def _faster(ratio: float | None) -> str:
     if ratio is None:
-        return "only explicit got there"
+        return "only explicit, of those run"
     return "implicit" if ratio > TIE else "explicit" if ratio < 1 / TIE else "about equal"
 
 
@@ -85,13 +85,13 @@ def timing(report: Json) -> Section:
     if "timing" not in report:
         return Section("Explicit against implicit")
     found, alone = report["timing"], report["kind"] == "timing"
-    start = f"Loading the kernels took {found['loading_seconds']:.2f} s"
-    start += "".join(
-        f"; compiling the {m} ones, {s:.1f} s" for m, s in found["compile_seconds"].items()
+    compiling = "".join(
+        f" Compiling the {name} kernels takes {seconds:.1f} s, once."
+        for name, seconds in found["compile_seconds"].items()
     )
     method = (
         f"Times are warm medians on {report['machine']['processor']}, "
-        f"and decide no verdict. {start}. Memory is what a solve allocates."
+        f"and decide no verdict. Memory is what a solve allocates.{compiling}"
     )
     errors = [Column(f"{norm}_error", f"error {name}", ".2e") for norm, name in NORMS.items()]
     blocks: list[Block] = [
