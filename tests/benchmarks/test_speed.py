@@ -1,0 +1,59 @@
+"""Run with ``nox -s benchmarks``. Each times one solve, and a rival in the same run."""
+
+import statistics
+import subprocess
+import sys
+import timeit
+
+import pytest
+
+from tests.benchmarks.discrete_dp import discrete_dp_solver
+from tests.support import HARD_REGIMES, PAPER, ROOT
+
+FINE = PAPER.scaled(16, 16)
+
+
+def race(benchmark, ours, rival, rounds=15):
+    """Our result, the rival's, and how many times as long the rival takes, warm."""
+    found, rivals = benchmark.pedantic(ours, rounds=rounds, warmup_rounds=1), rival()
+    seconds = statistics.median(timeit.repeat(rival, number=1, repeat=3))
+    return found, rivals, seconds / benchmark.stats.stats.median
+
+
+def test_against_discrete_dp(benchmark, note):
+    ours, theirs, ratio = race(benchmark, PAPER.solve, discrete_dp_solver(PAPER), rounds=100)
+    note("DiscreteDP / fast engine, 101 × 200", ratio, "at least 150")
+    note("largest difference between them", gap := abs(ours.value - theirs).max(), "under 1e-9")
+    assert gap < 1e-9
+
+
+def test_growth_with_size(benchmark, note):
+    _, fine, ratio = race(benchmark, PAPER.solve, FINE.solve, rounds=100)
+    ratio *= PAPER.work() / FINE.work()
+    note("cost per node and step, 1601 × 3200 / 101 × 200", ratio, "at most 1")
+    assert fine.value_at_origin == pytest.approx(0.0275108291, abs=1e-9)
+
+
+def test_explicit_against_implicit(benchmark, note):
+    implicit, explicit, ratio = race(benchmark, PAPER.solve, PAPER.but(method="explicit").solve)
+    note("explicit / implicit, 101 points", ratio, "for 500 times the steps")
+    assert explicit.grid.steps // implicit.grid.steps == 500
+
+
+@pytest.mark.parametrize("regime", HARD_REGIMES)
+def test_hard_regimes(benchmark, note, regime):
+    settings, _ = HARD_REGIMES[regime]
+    fast, reference, ratio = race(benchmark, settings.solve, settings.but(engine="reference").solve)
+    note(f"fast / reference engine, {regime}", 1 / ratio, "at most 2")
+    assert fast.value == pytest.approx(reference.value, abs=1e-9, rel=1e-9)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_of_a_whole_process(note):
+    script = (
+        "import scheme; scheme.solve(grid=scheme.Grid(alpha_points=1601, steps=3200));"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    megabytes = int(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)) * 1024 / 1e6
+    note("peak MB of a process that solves 1601 × 3200", megabytes, "under 400")
+    assert megabytes < 400

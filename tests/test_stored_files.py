@@ -1,0 +1,59 @@
+"""Files that a release wrote must open in every later one. Never regenerate these samples."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from scheme import Solution
+from tests.support import SAMPLES, SMALL_GRID, heat
+from verification import Report, verify
+from verification.inputs.parameters import read_parameters
+from verification.reporting.sections.record import HEADINGS
+
+
+@pytest.mark.parametrize("kind", [*HEADINGS, "scheme"])
+def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
+    path = SAMPLES / "reports" / f"{kind}.json"
+    stored = json.loads(path.read_text("utf-8"))
+    assert Report.load(path).to_dict() == stored
+    ran = hjbqvi("report", path, "--out", "again")
+    assert ran.status == {None: 0, "pass": 0, "fail": 1}[stored["status"]], ran.err
+    assert stored["command"] in Path("again/report.md").read_text("utf-8")
+
+
+def test_an_old_report_is_still_a_baseline():
+    assert (
+        verify(heat(), baseline=SAMPLES / "reports" / "scheme.json")["baseline.values"].status
+        == "pass"
+    )
+
+
+def test_a_solution():
+    solution = Solution.load(SAMPLES / "solution.npz")
+    assert (solution.model.fee, solution.grid.alpha_points) == (0.002, 5)
+    assert solution.times.tolist() == [0, 5, 10]
+    assert solution.value_at(10, 0, 1) == -0.007
+    assert solution.policy_at(0, 300, 0) == (False, True, 1)
+
+
+def test_a_parameter_file():
+    assert read_parameters(SAMPLES / "parameters.toml") == {
+        "fee": 0.002, "max_inventory": 1, "alpha_points": 5, "steps": 2
+    }  # fmt: skip
+
+
+def test_exported_tables_keep_their_columns(hjbqvi):
+    hjbqvi("solve", SAMPLES / "parameters.toml", "--out", "solution.csv")
+    hjbqvi("report", SAMPLES / "reports" / "order.json", "--out", ".")
+    for name in ("solution.csv", "tables/convergence.csv"):
+        old, new = (path.read_text().split("\n")[0] for path in (SAMPLES / name, Path(name)))
+        assert {*old.split(",")} <= {*new.split(",")}
+
+
+def test_an_unfinished_sweep_resumes(hjbqvi):
+    shutil.copytree(SAMPLES / "sweep", "sweep")
+    options = ["--vary", "boundary=clamp,extrapolate", "--workers", 1, "--out", "sweep"]
+    found = hjbqvi("sweep", *SMALL_GRID, *options, "--json").json
+    assert (found["resumed"], [case["status"] for case in found["cases"]]) == (1, ["pass", "fail"])

@@ -1,0 +1,60 @@
+import numpy as np
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import sparse
+
+from verification.checks.matrix import examine
+
+
+@st.composite
+def whole_matrices(draw):
+    """Near the boundary of each property, where whole numbers make dense algebra exact."""
+    n = draw(st.integers(1, 6))
+    entries = [0, 0, 0, -1, -3] + [1] * draw(st.booleans())
+    off = draw(arrays(int, (n, n), elements=st.sampled_from(entries))) * (1 - np.eye(n, dtype=int))
+    excesses = [0, 0, 1] + [-1] * draw(st.booleans())
+    excess = draw(arrays(int, n, elements=st.sampled_from(excesses)))
+    return off + np.diag(abs(off).sum(axis=1) + excess)
+
+
+def untidy(matrix, random):
+    """Rows scaled inexactly, and every entry, zeros too, stored as two duplicates."""
+    scaled = matrix * 10 ** random.uniform(-8, 8, (len(matrix), 1))
+    part = scaled * random.random(matrix.shape)
+    places = np.tile(np.indices(matrix.shape).reshape(2, -1), 2)
+    return sparse.coo_array((np.append(part, scaled - part), places), shape=matrix.shape)
+
+
+@settings(max_examples=300)
+@given(whole_matrices(), st.integers(0, 999))
+def test_verdicts_agree_with_dense_linear_algebra(matrix, seed):
+    found = examine(untidy(matrix, np.random.default_rng(seed)))[1]
+    n, diagonal = len(matrix), np.diag(np.diag(matrix))
+    excess = abs(np.diag(matrix)) - abs(matrix - diagonal).sum(axis=1)
+    reaches = np.linalg.matrix_power((matrix != 0) + np.eye(n), n) > 0
+    assert found["z_matrix"] == (matrix - diagonal <= 0).all()
+    assert found["weakly_dominant"] == (excess >= 0).all()
+    assert found["weakly_chained"] == ((excess >= 0).all() and (reaches @ (excess > 0)).all())
+    if found["nonsingular_m_matrix"] is not None:
+        exact = sp.Matrix(matrix)
+        is_m = found["z_matrix"] and exact.det() != 0 and min(exact.inv()) >= 0
+        assert found["nonsingular_m_matrix"] == is_m
+
+
+def test_an_m_matrix_without_dominance_is_not_ruled_out():
+    found = examine(sparse.coo_array([[1.0, -2], [0, 1]]))[1]
+    assert (found["weakly_dominant"], found["nonsingular_m_matrix"]) == (False, None)
+    assert found["witness"]["row"] == 1
+
+
+def test_printed_entries_need_their_precision():
+    printed = sparse.coo_array([[0.333333, -0.166667, -0.166667], [0, 1, 0], [0, 0, 1]])
+    assert not examine(printed)[1]["weakly_dominant"]
+    assert examine(printed, precision=1e-5)[1]["weakly_chained"]
+
+
+def test_a_chain_through_a_million_rows():
+    size = 10**6
+    assert examine(sparse.diags([1.0, -1.0], [0, 1], shape=(size, size)))[1]["weakly_chained"]
