@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from scheme.errors import InputError
+from scheme.errors import InputError, place
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -61,7 +61,7 @@ class Step:
         self.allowed = np.array([_mask(action, size) for action in actions])
         stuck = np.flatnonzero(~self.allowed.any(axis=0))
         if stuck.size:
-            raise InputError(f"no action is allowed at {describe(int(stuck[0]))}")
+            raise InputError(f"no action is allowed at {place(describe(int(stuck[0])))}")
         self.action_of, self.node_of = np.nonzero(self.allowed)
         self.row_of = np.cumsum(self.allowed).reshape(self.allowed.shape) - 1
         self.A, self.C = self._stack("A"), self._stack("C")
@@ -69,7 +69,7 @@ class Step:
         self.A_norms, self.C_norms = abs(self.A).sum(axis=1), abs(self.C).sum(axis=1)
         broken = np.flatnonzero(~np.isfinite(self.A_norms + self.C_norms + self.c))
         if broken.size:
-            raise InputError(f"A, C or c is not finite at {self.locate(broken[0])}")
+            raise InputError(f"A, C or c is not finite at {place(self.locate(broken[0]))}")
         # Summing m terms errs by at most m ε/2 of their absolute sum; as much again covers the
         # rounding of the terms themselves.
         self.round_off = EPSILON * (np.diff(self.A.indptr) + np.diff(self.C.indptr) + 2)

@@ -52,6 +52,9 @@ class Discretisation:
     def __init__(
         self, model: Model, grid: Grid, method: str, number: Callable[[float], Any] = float
     ) -> None:
+        if not (isinstance(model, Model) and isinstance(grid, Grid)):
+            given = f"{type(model).__name__} and {type(grid).__name__}"
+            raise InputError(f"a Model and a Grid are needed, not {given}")
         one_of("method", method, METHODS)
         self.model, self.boundary, self.method = model, grid.boundary, method
         self.shape = points, levels = grid.alpha_points, 2 * model.max_inventory + 1

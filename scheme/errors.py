@@ -3,6 +3,12 @@
 from typing import Any
 
 
+def place(where: dict[str, Any]) -> str:
+    """A node, as a message names it."""
+    shown = {name: f"{v:.6g}" if isinstance(v, float) else v for name, v in where.items()}
+    return f"({', '.join(f'{name} = {value}' for name, value in shown.items())})"
+
+
 class InputError(ValueError):
     """The caller's input is unusable. The message names the cause."""
 

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from scheme.actions import Floats, Indices, Step, cannot_reach
-from scheme.errors import SolverError
+from scheme.errors import SolverError, place
 
 
 class Iterate(NamedTuple):
@@ -61,7 +61,7 @@ class PolicyIteration:
         where = self.step.describe(changing)
         raise SolverError(
             f"policy iteration does not settle: after {iteration} iterations the action still "
-            f"changes at {where}. Is the scheme monotone?",
+            f"changes at {place(where)}. Is the scheme monotone?",
             {**where, "iterations": iteration},
         )
 
@@ -103,7 +103,7 @@ OVERFLOW = 1e200
 
 
 def overflow(where: dict[str, Any]) -> SolverError:
-    return SolverError(f"the solution overflows at {where}: the step is unstable", where)
+    return SolverError(f"the solution overflows at {place(where)}: the step is unstable", where)
 
 
 def admissible_policy(step: Step) -> Indices:
@@ -118,9 +118,8 @@ def _factorise(step: Step, rows: Indices, matrix: Any) -> Any:
     trapped = cannot_reach(matrix, anchored)
     if trapped.size:
         cycle = [step.locate(rows[node]) for node in trapped[_closed_class(matrix, trapped)][:8]]
-        raise SolverError(
-            f"the policy is singular: impulse cycle through {cycle}", {"cycle": cycle}
-        )
+        path = ", ".join(map(place, cycle))
+        raise SolverError(f"the policy is singular: impulse cycle through {path}", {"cycle": cycle})
     try:
         return splu(matrix.tocsc())
     except RuntimeError as error:

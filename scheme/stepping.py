@@ -38,8 +38,8 @@ def solve(
     called with the steps done and the steps in all.
     """
     started = time.perf_counter()
-    model = model or Model()
-    problem = Discretisation(model, grid or Grid(), method)
+    model, grid = Model() if model is None else model, Grid() if grid is None else grid
+    problem = Discretisation(model, grid, method)
     steps = problem.steps
     if method == "explicit" and steps < problem.monotone_steps and not force:
         raise InputError(

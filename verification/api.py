@@ -36,6 +36,8 @@ def verify(
     ``grid``, ``method`` and ``engine`` go with a ``Model``. ``baseline`` is an earlier report.json.
     """
     seed = whole_number("seed", seed, least=0)
+    if not isinstance(baseline, str | os.PathLike | None):
+        raise InputError("baseline must be the path of a report.json, as Report.write leaves it")
     old = None if baseline is None else read_baseline(Path(baseline))
     if subject is None or isinstance(subject, Model):
         settings = Settings(subject or Model(), grid or Grid(), method, engine)
@@ -94,6 +96,9 @@ def verify_own(
         for check in outcome.checks:
             for name in check.data.get("without_operator", ()):
                 outcome.not_checked[f"{check.id}[{name}]"] = f"add {name!r} to the operator"
+        if subject.interior and (left_out := np.sum(~subject.interior(subject.level.nodes))):
+            reason = f"{left_out} nodes of level 0 are outside interior; their rows are not tested"
+            outcome.not_checked["consistency.operator[boundary]"] = reason
         level = subject.level
         settings |= {"nodes": len(level.nodes), "steps": level.steps, "horizon": own.horizon}
         settings |= {f"parameters.{name}": value for name, value in own.parameters.items()}

@@ -130,7 +130,13 @@ def _machine() -> Json:
     return {"system": system, "processor": processor, "cores": os.cpu_count()}
 
 
+def stored_at(path: Path) -> Path:
+    """A report's folder stands for the report.json in it."""
+    return path / "report.json" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
+
+
 def read_document(path: Path) -> Json:
+    path = stored_at(path)
     text = decode(read_bytes(path))
     try:
         stored = json.loads(text, parse_constant=lambda name: None)

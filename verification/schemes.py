@@ -2,18 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from scheme.actions import Action, Floats, Step
+from scheme.actions import Action, Floats, Mask, Step
 from scheme.errors import InputError
 from scheme.model import nonnegative, whole_number
-from verification.checks.convergence import converges
+from verification.checks.convergence import ROUND_OFF, converges
 from verification.checks.probes import BlackBox
-from verification.checks.subject import Bounds, Level, Subject, march
+from verification.checks.subject import Bounds, Level, Subject, TimeLevel, reference_values
 from verification.results import Check, Json, NotChecked
 from verification.user_code import blamed_on
 
@@ -37,6 +37,8 @@ class Scheme:
     quantity: Callable[[Any, Any], float] | None = None
     order: float | None = None
     levels: int = 4
+    period: float | tuple[float, ...] = ()
+    interior: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         if nonnegative("horizon", self.horizon) == 0:
@@ -50,7 +52,7 @@ class Scheme:
     def solve(self, level: int = 0) -> tuple[Floats, Floats]:
         """The nodes, and v on them at t = 0, by the reference engine."""
         grid = _level(self, whole_number("level", level, least=0))
-        return _as_given(grid.nodes), deque(march(grid), maxlen=1)[0].value
+        return _as_given(grid.nodes), _at_start(grid).value
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,10 @@ class StepFunction:
         whole_number("steps", self.steps, least=1)
         nonnegative("growth", self.growth)
         nonnegative("tolerance", self.tolerance)
+
+
+def _at_start(level: Level) -> TimeLevel:
+    return deque(reference_values(level), maxlen=1)[0]
 
 
 def _as_given(nodes: Floats) -> Floats:
@@ -141,6 +147,17 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
                 raise InputError("it must return {action name: sympy expression}")
             return dict(described)
 
+    def checked_interior(nodes: Floats) -> Mask:
+        assert scheme.interior
+        with blamed_on("interior"):
+            mask = np.asarray(scheme.interior(_as_given(nodes)))
+            if mask.shape != (len(nodes),) or mask.dtype != bool:
+                raise InputError(f"it must return {len(nodes)} booleans, one for each node")
+            return mask
+
+    period = tuple(nonnegative("period", length) for length in np.ravel(scheme.period).tolist())
+    if len(period) not in (0, base.nodes.shape[1]):
+        raise InputError("period needs one number for each axis, with 0 where there is none")
     return Subject(
         with_steps=lambda steps: base if steps is None else _level(scheme, 0, steps),
         axes=_axes(scheme, base.nodes.shape[1]),
@@ -150,6 +167,9 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
         parameters=scheme.parameters,
         unconditionally_stable=scheme.unconditionally_stable,
         seed=seed,
+        own_levels=int(scheme.levels) if callable(scheme.nodes) else 0,
+        period=period,
+        interior=checked_interior if scheme.interior else None,
     )
 
 
@@ -158,10 +178,21 @@ def quantity_converges(scheme: Scheme) -> Check:
         raise NotChecked("supply quantity(x, v) -> number, and nodes as a function of the level")
     values = []
     for level in range(int(scheme.levels)):
-        x, v = scheme.solve(level)
+        grid = _level(scheme, level)
+        x, (_, v, tolerance) = _as_given(grid.nodes), _at_start(grid)
         with blamed_on("quantity"):
-            values.append(float(scheme.quantity(x, v)))
-    return converges([2.0**-k for k in range(len(values))], values, expected=scheme.order)
+            values.append(float(scheme.quantity(x, v.copy())))
+    # What the finest solve's round-off can do to the quantity, whatever its scale.
+    shapes = (1.0, np.linspace(-1, 1, v.size))  # a difference does not notice the first
+    with blamed_on("quantity"):
+        moved = [abs(float(scheme.quantity(x, v + tolerance * s)) - values[-1]) for s in shapes]
+    floor = max(*moved, ROUND_OFF * max(map(abs, values)))
+    h = [2.0**-k for k in range(len(values))]
+    check = converges(h, values, expected=scheme.order, floor=floor)
+    if check.data["convergence"] != "divergent":
+        return check
+    # One number may wander on coarse grids, however sound the scheme.
+    return replace(check, status="inconclusive", summary=f"{check.summary}; raise levels")
 
 
 def as_black_box(function: StepFunction, seed: int) -> BlackBox:

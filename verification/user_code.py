@@ -28,7 +28,10 @@ def blamed_on(what: str) -> Iterator[None]:
             f for f in frames if f.filename[0] != "<" and ours not in Path(f.filename).parents
         ]
         place = f" at {Path(theirs[0].filename).name}:{theirs[0].lineno}" if theirs else ""
-        raise SchemeError(f"{what} raised {type(error).__name__}{place}: {error}") from error
+        hint = "; on symbols, use sympy's functions, not NumPy's" * (
+            what == "operator" and "ufunc" in str(error)
+        )
+        raise SchemeError(f"{what} raised {type(error).__name__}{place}: {error}{hint}") from error
 
 
 def unknown(kind: str, name: str, known: list[str]) -> InputError:

@@ -50,7 +50,7 @@ def test_an_impulse_cycle_is_named_without_the_nodes_that_lead_into_it():
         (Action("a", ONE, c=[1, 2]), "3 numbers"),
         (Action("a", ONE, c=np.nan), "not finite"),
         (Action("a", ONE, allowed=[0, 1, 2]), "booleans"),
-        (Action("a", ONE, allowed=[True, False, True]), "no action is allowed at {'node': 1}"),
+        (Action("a", ONE, allowed=[True, False, True]), "no action is allowed at .node = 1."),
         (ONE, "Action objects"),
     ],
 )

@@ -5,9 +5,9 @@ import pytest
 import sympy as sp
 from scipy import sparse
 
-from scheme import Grid, InputError
+from scheme import Grid, InputError, solve
 from tests.support import failures, heat, laplacian
-from verification import Action, Scheme, StepFunction, assert_verified, verify
+from verification import Action, StepFunction, assert_verified, verify
 
 X = np.linspace(0, 1, 21)
 
@@ -44,19 +44,20 @@ def test_a_wrong_order_fails():
     assert list(failures(verify(heat(order=2)).checks)) == ["refinement.order"]
 
 
-def test_consistency_on_a_rough_grid():
-    def nodes(level):
-        widths = np.tile([1, 3], 10 * 2**level)
-        return np.append(0, widths.cumsum()) / widths.sum()
+def test_a_step_that_is_monotone_only_on_the_coarsest_grid_fails():
+    check = verify(heat(theta=0, steps=100, quantity=None))["matrix.nonnegative_c"]
+    assert (check.status, check.witness["level"]) == ("fail", 1)
+    assert verify(heat(theta=0, steps=lambda level: 100 * 4**level, quantity=None))
 
-    def as_if_uniform(x, dt):
-        identity = sparse.identity(len(x))
-        return [Action("diffuse", identity - dt * laplacian(np.linspace(0, 1, len(x))), identity)]
 
-    terms = verify(heat(nodes=nodes))["consistency.operator"].data["terms"]
-    assert {row["term"]: row["order"] for row in terms}["u_xxx"] == pytest.approx(1)
-    wrong = verify(heat(nodes=nodes, actions=as_if_uniform))
-    assert wrong["consistency.operator"].status == "fail"
+def test_a_quantity_is_judged_against_the_round_off_of_the_solution():
+    def convergence(quantity):
+        return verify(heat(quantity=quantity, operator=None))["refinement.order"]
+
+    by_symmetry = convergence(lambda x, v: v[: len(x) // 2].mean() - v[len(x) // 2 + 1 :].mean())
+    assert by_symmetry.status == "pass"
+    assert convergence(lambda x, v: 1e-20 * v.max()).data["convergence"] == "monotone"
+    assert convergence(lambda x, v: v.sum()).status == "inconclusive"
 
 
 def test_a_defect_at_some_times_only_is_found():
@@ -68,32 +69,6 @@ def test_a_defect_at_some_times_only_is_found():
     assert report["matrix.z_pattern"].witness["t"] == pytest.approx(0.04)
 
 
-def test_two_dimensions_and_symbolic_parameters():
-    def nodes(level):
-        line = np.linspace(0, 1, 4 * 2**level + 1)
-        return np.array([(x, y) for x in line for y in line])
-
-    def actions(points, dt):
-        L = laplacian(np.unique(points[:, 0]))
-        identity = sparse.identity(len(points))
-        return [Action("diffuse", identity - dt * sparse.kronsum(3 * L, L), identity)]
-
-    def operator(u, t, point, control):
-        v, rates = u(t, *point), (1, sp.Symbol("nu"))
-        inside = [sp.Piecewise((1, (z > 0) & (z < 1)), (0, True)) for z in point]
-        parts = zip(rates, inside, point, strict=True)
-        return {"diffuse": v.diff(t) + sum(rate * on * v.diff(z, 2) for rate, on, z in parts)}
-
-    def status(nu):
-        scheme = Scheme(
-            nodes=nodes, axes=("x", "y"), horizon=1, steps=2, terminal=lambda p: p.sum(axis=1),
-            actions=actions, operator=operator, parameters={"nu": nu},
-        )  # fmt: skip
-        return verify(scheme).status
-
-    assert (status(3), status(1)) == ("pass", "fail")
-
-
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -103,6 +78,12 @@ def test_two_dimensions_and_symbolic_parameters():
         ({"bounds": lambda t, x: (np.nan, 1)}, "NaN"),
         ({"operator": lambda u, t, x, c: {"difuse": u(t, x)}}, "difuse"),
         ({"operator": lambda u, t, x, c: {"diffuse": sp.Symbol("nu")}}, "parameters"),
+        ({"operator": lambda u, t, x, c: {"diffuse": abs(u(t, x).diff(x))}}, "linear in u"),
+        ({"operator": lambda u, t, x, c: {"diffuse": u(t, x) / x}}, r"not finite at \(node = 0"),
+        ({"operator": lambda u, t, x, c: {"diffuse": np.exp(x)}}, "sympy's functions"),
+        ({"operator": lambda u, t, x, c: {"diffuse": u(t, x % 1).diff(x)}}, "cannot evaluate"),
+        ({"interior": lambda x: x}, "booleans"),
+        ({"period": (1, 1)}, "one number for each axis"),
     ],
 )
 def test_a_broken_description_is_bad_input_and_no_verdict(changes, cause):
@@ -115,6 +96,8 @@ def test_arguments_that_do_not_fit_are_refused():
         verify(lambda v: v)
     with pytest.raises(InputError, match="go with a Model"):
         verify(heat(), Grid())
+    with pytest.raises(InputError, match="not Scheme"):
+        solve(heat())
 
 
 def explicit_heat(courant, **options):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from scheme.reference import PolicyIteration
-from verification.checks.subject import Subject, residual_noise
+from verification.checks.subject import Subject
 from verification.results import Check, NotChecked, judge
 
 # HiGHS's default feasibility tolerance. The programme is scaled so that max |v| = 1.
@@ -20,22 +20,22 @@ def agrees_with_highs(subject: Subject) -> Check:
     solved = subject.run[-1]
     step, size = solved.step, np.abs(solved.value).max() or 1.0
     b = (step.C @ solved.v_next + step.c) / size
-    slack = HIGHS_TOLERANCE + residual_noise(step, solved.v_next, solved.value) / size
-    for method, presolve in ALGORITHMS:
-        how = {"bounds": (None, None), "method": method, "options": {"presolve": presolve}}
-        result = linprog(np.ones(step.size), -step.A, -b, **how)
-        # HiGHS applies its tolerance to rows that it has rescaled, so it can miss ours.
-        if result.success and (b - step.A @ result.x <= slack).all():
-            break
-    else:
-        why = "its answers break the constraints" if result.success else result.message
-        return Check("inconclusive", f"HiGHS found no least vector: {why}")
-    gap = np.abs(size * result.x - solved.value)
-    node = int(np.argmax(gap))
-    sides = {"policy_iteration": solved.value[node], "highs": size * result.x[node]}
     # Each row may be off by HiGHS's tolerance, which reaches v through A(P)⁻¹.
     reach = PolicyIteration(step).apply_inverse(solved.iterates[-1].policy, np.ones(step.size))
     tolerance = HIGHS_TOLERANCE * size * np.abs(reach).max() + solved.round_off
+    answers = []
+    for method, presolve in ALGORITHMS:
+        how = {"bounds": (None, None), "method": method, "options": {"presolve": presolve}}
+        if (result := linprog(np.ones(step.size), -step.A, -b, **how)).success:
+            answers.append(size * result.x)
+            # An algorithm can miss its tolerance, so a disagreement needs a second opinion.
+            if np.abs(answers[-1] - solved.value).max() <= tolerance:
+                break
+    if not answers:
+        return Check("inconclusive", f"HiGHS found no least vector: {result.message}")
+    gap = np.abs(answers[-1] - solved.value)
+    node = int(np.argmax(gap))
+    sides = {"policy_iteration": solved.value[node], "highs": answers[-1][node]}
     return judge(
         gap[node] <= tolerance,
         f"HiGHS solves the step at t = {solved.t:g} to the same v, within {gap[node]:.2g}",

@@ -37,15 +37,27 @@ def _at_all_times(
     choose: Callable[[Step], Indices] = _all_rows,
     matrix: str = "A",
 ) -> Check:
+    def tested(steps: list[tuple[float, Step]]) -> list[Check]:
+        return [
+            test(rows_of(step, getattr(step, matrix), chosen, t))
+            for t, step in steps
+            if (chosen := choose(step)).size
+        ]
+
     level = subject.level
-    checks = [
-        test(rows_of(step, getattr(step, matrix), chosen, t))
-        for t, step in level.distinct_steps
-        if (chosen := choose(step)).size
-    ]
-    if not checks:
+    if not (checks := tested(level.distinct_steps)):
         return Check("pass", f"{name}: the scheme has no such rows", evidence="exhaustive")
     check = worst(checks).prefaced(name)
+    count = subject.affordable_levels(subject.own_levels) if check.status == "pass" else 1
+    # A step that is monotone on one grid may not be on the next, as δt / h² grows.
+    for k in range(1, count):
+        finer = subject.refinement(k)
+        for found in tested([(finer.time(1), finer.first_step)]):
+            if found.witness:
+                witness = {"level": k, **found.witness}
+                return replace(found.prefaced(f"{name} on level {k}"), witness=witness)
+    if count > 1:
+        check = replace(check, summary=f"{check.summary}; so too up to level {count - 1}")
     if level.time_dependent and level.inspected < level.steps:
         return replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
     return check
@@ -83,6 +95,8 @@ def nonnegative_c(subject: Subject) -> Check:
     check = _at_all_times(subject, Rows.nonnegative, "C", matrix="C")
     if not check.witness:
         return check
+    if "level" in check.witness:
+        return replace(check, summary=f"{check.summary}; steps must grow faster with the level")
     steps = fewest_monotone_steps(subject)
     if steps is None:
         return replace(check, summary=f"{check.summary}; no smaller step that was tried cures it")

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheme.actions import EPSILON, Floats, Indices, Step
+from scheme.actions import EPSILON, Floats, Indices, Mask, Step
 from scheme.errors import SolverError
 from scheme.reference import Iterate, PolicyIteration
 
 # The reference engine needs about 3 µs per node and step, and every iterate is kept.
 INSPECTED_NODE_STEPS = 2_000_000
 INSPECTED_STEPS = 2_000
+INSPECTED_ENTRIES = 2_000_000  # of a refined grid's matrices
 
 Bounds = Callable[[float], tuple[Any, Any]]  # t ↦ (lower, upper) at the nodes
 
@@ -40,6 +41,11 @@ class Level:
     @cached_property
     def first_step(self) -> Step:
         return self.assemble(self.time(1))
+
+    @property
+    def entries(self) -> int:
+        """As the owner stores them, so a dense matrix counts in full."""
+        return sum(int(np.size(action.A)) for action in self.first_step.actions)
 
     def step(self, taken: int) -> Step:
         varies = self.time_dependent and taken > 1
@@ -138,6 +144,23 @@ class Subject:
     parameters: Mapping[str, float] = field(default_factory=dict)
     unconditionally_stable: bool = False
     seed: int = 0
+    own_levels: int = 0  # how many of the refinements the owner solves on
+    period: tuple[float, ...] = ()  # of each axis; 0 where it has none
+    interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies
+    _refinements: dict[int, Level] = field(default_factory=dict, init=False)
+
+    def refinement(self, k: int) -> Level:
+        assert self.refined
+        if k not in self._refinements:
+            self._refinements[k] = self.refined(k)
+        return self._refinements[k]
+
+    def affordable_levels(self, wanted: int) -> int:
+        """How many refinements, from level 0 and up to ``wanted``, are small enough to inspect."""
+        count = 1
+        while count < wanted and 4 * self.refinement(count - 1).entries <= INSPECTED_ENTRIES:
+            count += 1
+        return count
 
     @cached_property
     def level(self) -> Level:

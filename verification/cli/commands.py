@@ -19,7 +19,7 @@ from verification.cli import output
 from verification.cli.parser import GRID_OPTIONS
 from verification.cli.progress import Bars
 from verification.inputs.parameters import assignments, collect, read_parameters
-from verification.report import document, read_document
+from verification.report import document, read_document, stored_at
 from verification.reporting.terminal import to_text
 from verification.results import Json, Status
 from verification.settings import Settings
@@ -99,7 +99,10 @@ def _verify(call: Call) -> Json:
     if old is None:
         return report
     assert call.out
-    if path.resolve() in (call.out.resolve(), (call.out / "report.json").resolve()):
+    if (path := stored_at(path)).resolve() in (
+        call.out.resolve(),
+        (call.out / "report.json").resolve(),
+    ):
         kept = path.with_name(f"baseline-{''.join(filter(str.isdigit, str(old['created'])))}.json")
         write_text(kept, output.to_json(old))
         print(f"hjbqvi: the new report replaces the baseline, which is now {kept}", file=sys.stderr)
@@ -180,7 +183,7 @@ def _report(call: Call) -> Json:
     from verification.reporting.folder import rendered, write_files
 
     assert call.out
-    path = call.get("report")
+    path = stored_at(call.get("report"))
     report = read_document(path)
     try:
         files = rendered(report, call.get("pdf"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from scheme import InputError
 from scheme.files import write_text
+from verification.report import stored_at
 from verification.results import Json
 
 DEFAULT_FOLDER = Path("hjbqvi-out")
@@ -19,7 +20,7 @@ def destination(arguments: Namespace) -> Path | None:
     if arguments.out:
         return Path(arguments.out)
     if command == "report":
-        return Path(arguments.report).parent
+        return stored_at(arguments.report).parent
     if command == "verify":
         return DEFAULT_FOLDER
     if command == "sweep" or arguments.pdf or (command in STUDIES and not arguments.json):

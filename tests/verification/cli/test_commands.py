@@ -114,7 +114,7 @@ def test_a_scheme_from_a_file(hjbqvi):
 def test_a_baseline_that_the_new_report_replaces_is_kept(hjbqvi):
     Path("mine.py").write_text(OWN_SCHEME)
     hjbqvi("verify", "--scheme", "mine.py:damped")
-    ran = hjbqvi("verify", "--scheme", "mine.py:flipped", "--baseline", "hjbqvi-out/report.json")
+    ran = hjbqvi("verify", "--scheme", "mine.py:flipped", "--baseline", "hjbqvi-out")
     assert "monotonicity.comparison from pass to fail" in ran.out
     assert [Report.load(path).status for path in Path("hjbqvi-out").glob("baseline-*")] == ["pass"]
 

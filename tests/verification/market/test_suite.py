@@ -33,6 +33,6 @@ def test_the_sharp_upper_barrier_is_within_ten_times_the_solution():
     assert 1 < np.max(upper) / PAPER.solve().value.max() < 10
 
 
-def test_an_infeasible_answer_from_highs_is_not_held_against_the_solver():
+def test_one_inexact_answer_from_highs_is_not_held_against_the_solver():
     case = VARIANTS["no market orders"].but(sell_impact=7.0)  # the dual simplex is 3e-6 off here
     assert grid_plan(case, seed=0)["reference.linear_programme"]().status == "pass"

@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import sparse
+
+from tests.support import heat, laplacian
+from verification import Action, Scheme, verify
+
+
+def consistency(scheme):
+    return verify(replace(scheme, quantity=None, levels=3))["consistency.operator"]
+
+
+def on_a_circle(weights, term, **options):
+    """u_t + term = 0, implicitly. ``weights(h)`` is the stencil, as (offset, weight) pairs."""
+
+    def actions(x, dt):
+        identity = sparse.identity(len(x), format="csr")
+        L = sum(w * (identity[np.roll(range(len(x)), -m)] - identity) for m, w in weights(x[1]))
+        return [Action("move", identity - dt * L, identity)]
+
+    return Scheme(
+        nodes=lambda level: np.arange(16 * 2**level) / (16 * 2**level),
+        horizon=1,
+        steps=2,
+        terminal=np.sin,
+        actions=actions,
+        operator=lambda u, t, x, c: {"move": u(t, x).diff(t) + term(lambda y: u(t, y), x)},
+        **{"period": 1} | options,
+    )
+
+
+@pytest.mark.parametrize("diffusion", [1, 1e-2, 1e-4])
+@pytest.mark.parametrize("coded", [0, 1, 2])
+def test_upwinding_does_not_hide_a_wrong_diffusion(diffusion, coded):
+    scheme = on_a_circle(
+        lambda h: [(1, 5 / h), (1, coded * diffusion / h**2), (-1, coded * diffusion / h**2)],
+        lambda u, x: 5 * u(x).diff(x) + diffusion * u(x).diff(x, 2),
+    )
+    assert (consistency(scheme).status == "pass") == (coded == 1)
+
+
+def test_wrapping_around_needs_a_period_or_an_interior():
+    def advection(**options):
+        return on_a_circle(lambda h: [(1, 1 / h)], lambda u, x: u(x).diff(x), period=0, **options)
+
+    assert "give period or interior" in consistency(advection()).summary
+    report = verify(advection(interior=lambda x: x < x[-1]))
+    assert report
+    assert "1 nodes" in report.not_checked["consistency.operator[boundary]"]
+
+
+@pytest.mark.parametrize(("rate", "status"), [(1, "pass"), (1.1, "fail")])
+def test_a_jump_integral(rate, status):
+    def trapezium(h):
+        last = round(1 / 16 / h)
+        return [(m, rate * h / (1 + (m == last))) for m in range(1, last + 1)]
+
+    def jumps(u, x):
+        return sp.Integral(u(x + (z := sp.Symbol("z"))) - u(x), (z, 0, sp.Rational(1, 16)))
+
+    assert consistency(on_a_circle(trapezium, jumps)).status == status
+
+
+@pytest.mark.parametrize(("obstacle", "status"), [(0.5, "pass"), (0.6, "fail")])
+def test_a_penalty_is_held_to_its_limit(obstacle, status):
+    def actions(x, dt):
+        [free] = heat().actions(x, dt)
+        return [free, Action("penalty", free.A + 100 * free.C, free.C, 100 * obstacle)]
+
+    def operator(u, t, x, control):
+        return heat().operator(u, t, x, control) | {"penalty": 0.5 - u(t, x)}
+
+    assert consistency(heat(actions=actions, operator=operator)).status == status
+
+
+def test_the_witness_gives_the_coefficients():
+    witness = consistency(heat(diffusivity=1.01)).witness
+    assert (witness["discrete"], witness["continuous"]) == pytest.approx((1.01, 1))
+
+
+def test_a_rough_grid():
+    def nodes(level):
+        widths = np.tile([1, 3], 10 * 2**level)
+        return np.append(0, widths.cumsum()) / widths.sum()
+
+    def as_if_uniform(x, dt):
+        identity = sparse.identity(len(x))
+        return [Action("diffuse", identity - dt * laplacian(np.linspace(0, 1, len(x))), identity)]
+
+    terms = verify(heat(nodes=nodes))["consistency.operator"].data["terms"]
+    assert {row["term"]: row["order"] for row in terms}["u_xxx"] == pytest.approx(1)
+    wrong = verify(heat(nodes=nodes, actions=as_if_uniform))
+    assert wrong["consistency.operator"].status == "fail"
+
+
+def test_two_dimensions_and_symbolic_parameters():
+    def nodes(level):
+        line = np.linspace(0, 1, 4 * 2**level + 1)
+        return np.array([(x, y) for x in line for y in line])
+
+    def actions(points, dt):
+        L = laplacian(np.unique(points[:, 0]))
+        identity = sparse.identity(len(points))
+        return [Action("diffuse", identity - dt * sparse.kronsum(3 * L, L), identity)]
+
+    def operator(u, t, point, control):
+        v, rates = u(t, *point), (1, sp.Symbol("nu"))
+        inside = [sp.Piecewise((1, (z > 0) & (z < 1)), (0, True)) for z in point]
+        parts = zip(rates, inside, point, strict=True)
+        return {"diffuse": v.diff(t) + sum(rate * on * v.diff(z, 2) for rate, on, z in parts)}
+
+    def status(nu):
+        scheme = Scheme(
+            nodes=nodes, axes=("x", "y"), horizon=1, steps=2, terminal=lambda p: p.sum(axis=1),
+            actions=actions, operator=operator, parameters={"nu": nu},
+        )  # fmt: skip
+        return verify(scheme).status
+
+    assert (status(3), status(1)) == ("pass", "fail")
