@@ -100,6 +100,8 @@ DEFECTS = (
     Defect("look-up-off-by-one", "a look-up reads the next inventory down",
            "solution:Solution._column", "int(q) + self.model.max_inventory",
            "int(q) + self.model.max_inventory - 1"),
+    Defect("policy-a-step-late", "the policy for t = 0 is that of t = δt",
+           "solution:Solution.policy", "part[0]", "part[min(1, len(part) - 1)]"),
     Defect("fast-loose-stop", "fast engine: sweeps stop at a residual of 1e-5",
            "fast:FastImplicit.__init__", "float(floor))", "1e-5)"),
     Defect("fast-no-fallback", "fast engine: an unfinished step is kept",

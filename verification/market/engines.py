@@ -96,6 +96,17 @@ def look_up(case: Case) -> Check:
         if not (abs(found[0] - stored) <= tolerance and found[1] == policy):
             witness = at | {"looked_up": found, "stored": (stored, policy)}
             return Check("fail", "a look-up returns something else than is stored", None, witness)
+    shortcuts = {"value": solution.value, **solution.policy._asdict()}
+    for (name, given), kept in zip(
+        shortcuts.items(), (solution.values, *solution.policies), strict=True
+    ):
+        if (wrong := np.flatnonzero(given != kept[0])).size:
+            witness = {
+                "t": 0,
+                **case.subject.level.first_step.describe(int(wrong[0])),
+                "what": name,
+            }
+            return Check("fail", f"the {name} given for t = 0 is not the one stored", None, witness)
     stored = np.mean(solution.value[[(points - 1) // 2, points // 2], model.max_inventory])
     gap = abs(solution.value_at_origin - stored)
     return judge(

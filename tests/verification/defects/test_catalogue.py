@@ -36,6 +36,7 @@ CAUGHT = {
     "fast-orders-always fast-own-impact fast-order-chain fast-explicit-edge",
     "all_terms.engines.policy": "fast-policy-sides",
     "engines.look_up": "look-up-off-by-one",
+    "all_terms.engines.look_up": "policy-a-step-late",
     "engines.explicit_limit": "explicit-not-refused",
     "all_terms.reference.linear_programme": "iteration-cut-short",
     "reference.exact": "spread-for-cost",
