@@ -55,7 +55,8 @@ def between(
                         "exhaustive",
                         {"curves": curves},
                     )
-                least = min(least, room[node])
+                if taken:  # the terminal value usually touches a bound, which says nothing
+                    least = min(least, room[node])
         except SolverError as error:
             raise SolverError(f"with {steps:,} steps, {error}", error.witness) from error
     listed = ", ".join(f"{count:,}" for count in sorted(counts))
