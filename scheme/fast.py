@@ -10,9 +10,9 @@ from scheme.discretisation import Discretisation
 from scheme.engines import Policy, ReferenceEngine, Statistics
 from scheme.reference import OVERFLOW, overflow
 
-# The error allowed over a whole solve, relative to max |v|. A monotone step does not magnify
-# errors, so each step gets an equal share.
-TOLERANCE = 1e-10
+# The error allowed over a whole solve, relative to max |v| and outright; the second protects
+# small values beside large ones. A monotone step does not magnify errors, so each gets a share.
+RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-10, 1e-9
 # Node updates between returns to Python, which is where Ctrl-C is noticed.
 BURST = 50_000_000
 # The first guess of a step is a cubic in time; a higher degree magnifies the kinks in v.
@@ -69,8 +69,9 @@ class FastImplicit(_CompiledEngine):
         # Error ≤ residual / margin. The margin is 1 unless extrapolation makes weights negative.
         self.margin = float((1 + c.leaving - np.abs(c.below) - np.abs(c.above) - jumps).min())
         # The held values cannot settle more finely than their last digits.
-        floor = 4 * EPSILON * (c.jump_norm + c.outward.max())
-        self.tolerance = max(self.margin * TOLERANCE / problem.steps, float(floor))
+        floor = 4 * EPSILON * float(c.jump_norm + c.outward.max())
+        share = self.margin / problem.steps
+        self.tolerance = kernels.Tolerance(share * RELATIVE_ERROR, share * ABSOLUTE_ERROR, floor)
         # About what a direct solve costs, which grows faster with the grid than a sweep does.
         self.sweep_budget = int(np.clip(problem.size // 16, 64, 400))
         # After each failure in a row the sweeps pause twice as long, so few are wasted.

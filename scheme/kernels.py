@@ -60,6 +60,14 @@ class Coefficients(NamedTuple):
     outward: Floats
 
 
+class Tolerance(NamedTuple):
+    """On one step's residual. It must meet the first two, unless round-off forbids."""
+
+    relative: float
+    absolute: float
+    round_off: float
+
+
 class Lines(NamedTuple):
     """The tridiagonal factors of each q, valid while its held nodes stay the same."""
 
@@ -246,7 +254,7 @@ def implicit_steps(
     landed: Floats,
     lines: Lines,
     count: int,
-    tolerance: float,
+    tolerance: Tolerance,
     sweep_budget: int,
 ) -> tuple[int, int, int, float]:
     """Advance ``differences[0]`` until ``count`` steps are done or one exceeds the budget.
@@ -267,7 +275,9 @@ def implicit_steps(
             substitute(c.order_cost, lines.slope, level, waiting, v)
             residual = review(c, lines, old, waiting, v, peaks)
             total += 1
-            if residual <= tolerance * _size_from_below(v):
+            size = _size_from_below(v)
+            wanted = min(tolerance.relative * size, tolerance.absolute)
+            if residual <= max(wanted, tolerance.round_off * size):
                 most = max(most, sweeps)
                 break
         else:

@@ -1,6 +1,7 @@
 import numpy as np
 from hypothesis import given, settings
 
+from scheme.actions import EPSILON
 from tests.support import HARD_REGIMES, PAPER, valid_settings
 
 
@@ -8,7 +9,9 @@ from tests.support import HARD_REGIMES, PAPER, valid_settings
 @given(valid_settings())
 def test_the_engines_agree(case):
     fast, reference = (case.but(engine=e).solve(history=True).values for e in ("fast", "reference"))
-    assert (abs(fast - reference) <= 1e-9 * np.maximum(1, abs(reference))).all()
+    # Each engine rounds the diagonal 1 + δt · rate in its own way, which shows in stiff cases.
+    round_off = 8 * EPSILON * case.problem().monotone_steps * abs(reference).max()
+    assert (abs(fast - reference) <= 1e-9 * np.maximum(1, abs(reference)) + round_off).all()
 
 
 def test_the_error_bound_holds():
