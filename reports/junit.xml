@@ -1,0 +1,188 @@
+<?xml version='1.0' encoding='utf-8'?>
+<testsuites tests="56" failures="0" errors="0" skipped="0">
+  <testsuite tests="56" failures="0" errors="0" skipped="0" name="Verification: market making, implicit, 101 × 200">
+    <properties>
+      <property name="format_version" value="1" />
+      <property name="command" value="hjbqvi verify --deep" />
+      <property name="seed" value="0" />
+      <property name="python" value="3.11.7" />
+      <property name="hjbqvi-verify" value="0.1.0" />
+      <property name="numpy" value="2.4.6" />
+      <property name="scipy" value="1.17.1" />
+      <property name="numba" value="0.68.1" />
+      <property name="sympy" value="1.14.0" />
+      <property name="matplotlib" value="3.11.2" />
+      <property name="system" value="Linux x86_64" />
+      <property name="processor" value="AMD EPYC" />
+      <property name="cores" value="2" />
+    </properties>
+    <testcase classname="hjbqvi.verify" name="matrix.z_pattern">
+      <system-out>A: no off-diagonal entry is positive in 4,848 rows</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="matrix.positive_diagonal">
+      <system-out>A: every diagonal entry is positive</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="matrix.strict_dominance">
+      <system-out>A of time steps (I − δt L): all 3,232 rows are strictly dominant</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="matrix.weak_dominance">
+      <system-out>A of impulses (I − B): all 1,616 rows are weakly dominant</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="matrix.nonnegative_c">
+      <system-out>C: no entry is negative in 4,848 rows</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="matrix.weak_chaining">
+      <system-out>in each of the 125 policies met, every row leads to a strictly dominant one</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="monotonicity.scheme">
+      <system-out>S(u) ≥ S(w) at every node for 24 pairs u ≥ w</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="monotonicity.comparison">
+      <system-out>ordered data gave ordered solutions in 16 sampled pairs</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="stability.bounds">
+      <system-out>holds at every node and time with 1, 2, 8, 200, 800 steps; at t = 0, v in [-0.0126, 0.0836] within [-120.04, 120.1]</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="stability.barriers">
+      <system-out>holds at every node and time with 1, 2, 8, 200, 800 steps; at t = 0, v in [-0.0126, 0.0836] within [-0.04, 0.42828]</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="consistency.operator">
+      <system-out>every Taylor coefficient of the truncation error is of order 1.00 or more</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="consistency.data">
+      <system-out>the nodes, the terminal value and the inventory limits are the equation's</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="consistency.leading_term">
+      <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="consistency.stencil">
+      <system-out>orders derived from the weights: time 1, drift 1, diffusion 2, jump 2, impulse exact</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="policy.rising">
+      <system-out>no iterate falls from the first solve on, in 353 improvements over 200 steps and 8 restarts</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="policy.terminates">
+      <system-out>ends after at most 4 iterations, 1.62 on average, in all 200 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="policy.residual">
+      <system-out>the QVI residual is at round-off, at most 1.4e-14, in all 200 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="policy.unique">
+      <system-out>4 starting policies give one solution, to 0</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="engines.agree">
+      <system-out>the engines agree to 2e-13 at every node in all 200 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="engines.policy">
+      <system-out>the reported policy attains the maximum at every node in all 200 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="engines.look_up">
+      <system-out>20 look-ups and the value at the origin return what is stored</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="engines.explicit_limit">
+      <system-out>the explicit scheme is monotone from exactly 100,020 steps (δt = 9.998e-05); fewer are refused</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="reference.linear_programme">
+      <system-out>HiGHS solves the step at t = 0 to the same v, within 7.4e-13</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="reference.simulation">
+      <system-out>100,000 paths earn 0.02741 ± 0.00019, within 0.0012 of v = 0.027385</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="reference.exact">
+      <system-out>implicit error 0.000738 to 8.85e-05: order 1.009, within 1 ± 0.1</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="reference.manufactured">
+      <system-out>error 0.0187 to 0.00229: order 1.004, within 1 ± 0.1</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="refinement.changes">
+      <system-out>largest change from 51 × 100 to 401 × 800: falls to 3.75e-05, with order 0.97</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.z_pattern">
+      <system-out>A: no off-diagonal entry is positive in 744 rows</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.positive_diagonal">
+      <system-out>A: every diagonal entry is positive</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.strict_dominance">
+      <system-out>A of time steps (I − δt L): all 496 rows are strictly dominant</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.weak_dominance">
+      <system-out>A of impulses (I − B): all 248 rows are weakly dominant</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.nonnegative_c">
+      <system-out>C: no entry is negative in 744 rows</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.matrix.weak_chaining">
+      <system-out>in each of the 18 policies met, every row leads to a strictly dominant one</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.monotonicity.scheme">
+      <system-out>S(u) ≥ S(w) at every node for 24 pairs u ≥ w</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.monotonicity.comparison">
+      <system-out>ordered data gave ordered solutions in 16 sampled pairs</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.stability.bounds">
+      <system-out>holds at every node and time with 1, 2, 8, 12, 48 steps; at t = 0, v in [-0.121, 0.467] within [-1.6212, 1.6172]</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.stability.barriers">
+      <system-out>holds at every node and time with 1, 2, 8, 12, 48 steps; at t = 0, v in [-0.121, 0.467] within [-0.21, 1.6172]</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.consistency.operator">
+      <system-out>every Taylor coefficient of the truncation error is of order 1.00 or more</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.consistency.data">
+      <system-out>the nodes, the terminal value and the inventory limits are the equation's</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.consistency.leading_term">
+      <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.policy.rising">
+      <system-out>no iterate falls from the first solve on, in 43 improvements over 12 steps and 8 restarts</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.policy.terminates">
+      <system-out>ends after at most 4 iterations, 2.42 on average, in all 12 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.policy.residual">
+      <system-out>the QVI residual is at round-off, at most 3.3e-16, in all 12 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.policy.unique">
+      <system-out>4 starting policies give one solution, to 0</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.engines.agree">
+      <system-out>the engines agree to 7e-13 at every node in all 12 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.engines.policy">
+      <system-out>the reported policy attains the maximum at every node in all 12 steps</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.engines.look_up">
+      <system-out>20 look-ups and the value at the origin return what is stored</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.engines.explicit_limit">
+      <system-out>the explicit scheme is monotone from exactly 50 steps (δt = 0.026); fewer are refused</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.reference.linear_programme">
+      <system-out>HiGHS solves the step at t = 0 to the same v, within 8e-14</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.reference.simulation">
+      <system-out>100,000 paths earn 0.070177 ± 0.0006, within 0.0066 of v = 0.070585</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.refinement.changes">
+      <system-out>largest change from 31 × 96 to 31 × 768: order 1.002, within 1 ± 0.1</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="study.refinement">
+      <system-out>order 0.992, limit 0.027519466</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="study.limit">
+      <system-out>limit 0.02751937405 ± 9.9e-08 on 1601 × 3200, within 1e-07</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="defects.all_caught">
+      <system-out>each of 51 seeded defects makes a check fail, with a witness</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="defects.every_check_bites">
+      <system-out>each of 27 checks catches at least one defect</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="defects.no_false_failure">
+      <system-out>no check fails on 200 valid parameter sets; 4 have an inconclusive one</system-out>
+    </testcase>
+  </testsuite>
+</testsuites>
