@@ -91,7 +91,7 @@ def verify_own(
         subject = as_subject(own, seed)
         plan = plan_for(subject, GENERAL)
         plan["reference.linear_programme"] = partial(linear_programme.agrees_with_highs, subject)
-        plan["refinement.order"] = partial(quantity_converges, own)
+        plan["refinement.order"] = partial(quantity_converges, own, subject)
         outcome = run(plan, stages("checks"))
         for check in outcome.checks:
             for name in check.data.get("without_operator", ()):

@@ -17,6 +17,8 @@ Progress = Callable[[int, int], object]
 Stages = Callable[[str], Progress | None]
 
 BEST_TO_WORST: tuple[Status, ...] = ("pass", "inconclusive", "fail")
+# Opens the id of a check that ran on the small models in which every term matters.
+SMALL_MODEL = "all_terms."
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Modules are imported where they are used: sympy and Numba take a second that mos
 """
 
 import shlex
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scheme import InputError, ManipulationWarning, Solution, SolverError
+from scheme import InputError, Solution, SolverError
 from scheme.stepping import MANIPULATION, require_affordable, warn_of_manipulation
 from verification.checks.convergence import BAND
 from verification.market.picture import MOST_TIMES, picture
 from verification.market.tolerance import solver_tolerance
 from verification.report import document
 from verification.results import Check, Json, Stages, silent, worst_status
-from verification.settings import Settings
+from verification.settings import Settings, without_manipulation_warning
 from verification.studies import extrapolation, refinement
 
 if TYPE_CHECKING:
@@ -43,8 +42,7 @@ def _started(settings: Settings) -> Iterator[None]:
     """Refuse what is too large, and warn once rather than at each of many solves."""
     require_affordable(settings.problem())
     warn_of_manipulation(settings.model)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ManipulationWarning)
+    with without_manipulation_warning():
         yield
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scheme.actions import Action, Floats, Mask, Step
 from scheme.errors import InputError
 from scheme.model import nonnegative, whole_number
-from verification.checks.convergence import ROUND_OFF, converges
+from verification.checks.convergence import ROUND_OFF, converges, halvings
 from verification.checks.probes import BlackBox
 from verification.checks.subject import Bounds, Level, Subject, TimeLevel, reference_values
 from verification.results import Check, Json, NotChecked
@@ -139,6 +139,9 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
     x, bounds, operator = _as_given(base.nodes), scheme.bounds, scheme.operator
     _ = base.first_step  # a broken step is an input error, before any check runs
 
+    def refined(level: int) -> Level:
+        return _level(scheme, level) if level else base
+
     def checked_operator(*arguments: Any) -> dict[str, Any]:
         assert operator
         with blamed_on("operator"):
@@ -161,7 +164,7 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
     return Subject(
         with_steps=lambda steps: base if steps is None else _level(scheme, 0, steps),
         axes=_axes(scheme, base.nodes.shape[1]),
-        refined=(lambda level: _level(scheme, level)) if callable(scheme.nodes) else None,
+        refined=refined if callable(scheme.nodes) else None,
         bounds=_checked_bounds(lambda t: bounds(t, x), (len(x),)) if bounds else None,
         operator=checked_operator if operator else None,
         parameters=scheme.parameters,
@@ -173,12 +176,12 @@ def as_subject(scheme: Scheme, seed: int) -> Subject:
     )
 
 
-def quantity_converges(scheme: Scheme) -> Check:
+def quantity_converges(scheme: Scheme, subject: Subject) -> Check:
     if scheme.quantity is None or not callable(scheme.nodes):
         raise NotChecked("supply quantity(x, v) -> number, and nodes as a function of the level")
     values = []
     for level in range(int(scheme.levels)):
-        grid = _level(scheme, level)
+        grid = subject.refinement(level)
         x, (_, v, tolerance) = _as_given(grid.nodes), _at_start(grid)
         with blamed_on("quantity"):
             values.append(float(scheme.quantity(x, v.copy())))
@@ -187,7 +190,7 @@ def quantity_converges(scheme: Scheme) -> Check:
     with blamed_on("quantity"):
         moved = [abs(float(scheme.quantity(x, v + tolerance * s)) - values[-1]) for s in shapes]
     floor = max(*moved, ROUND_OFF * max(map(abs, values)))
-    h = [2.0**-k for k in range(len(values))]
+    h = halvings(len(values))
     check = converges(h, values, expected=scheme.order, floor=floor)
     if check.data["convergence"] != "divergent":
         return check

@@ -1,9 +1,11 @@
 """Everything that decides a market-making run."""
 
+import warnings
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from scheme import Grid, Model, Solution, solve
+from scheme import Grid, ManipulationWarning, Model, Solution, solve
 from scheme.discretisation import METHODS, Discretisation
 from scheme.model import one_of
 from scheme.stepping import ENGINES
@@ -32,6 +34,11 @@ NAMES = (*MODEL_FIELDS, *GRID_FIELDS, "method", "engine")
 
 # The cost of a node and step, relative to the fast implicit engine's (about 25 ns).
 EXPLICIT_COST, REFERENCE_COST = 0.125, 100
+
+
+def without_manipulation_warning() -> AbstractContextManager[None]:
+    """For runs of many solves, each of which would repeat it."""
+    return warnings.catch_warnings(action="ignore", category=ManipulationWarning)
 
 
 @dataclass(frozen=True)

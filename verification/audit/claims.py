@@ -1,14 +1,13 @@
 """The list of claims, in the paper's order."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
-from scheme import InputError, ManipulationWarning, SolverError
+from scheme import InputError, SolverError
 from verification.audit import algorithm, convergence, experiment, matrices, symbolic, tiny
 from verification.audit.finding import Finding
 from verification.results import Json, Progress
-from verification.settings import Settings
+from verification.settings import Settings, without_manipulation_warning
 from verification.user_code import unknown
 
 
@@ -114,8 +113,7 @@ def audit(
     base = settings.but(method="implicit", engine="fast", own_impact=False)
     base.problem()  # a grid past the limits is bad input, not a finding
     entries = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ManipulationWarning)
+    with without_manipulation_warning():
         for claim in chosen:
             repaired = printed = _test(claim, base.but(boundary="clamp"))
             if claim.depends_on_repair:

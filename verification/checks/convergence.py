@@ -41,6 +41,11 @@ class Analysis:
         return {key: value for key, value in asdict(self).items() if key != "reason"}
 
 
+def halvings(count: int) -> list[float]:
+    """The h of grids that are each half as fine as the next, relative to the coarsest."""
+    return [2.0**-k for k in range(count)]
+
+
 def analyse(
     h: Sequence[float], data: Sequence[float], errors: bool = False, floor: float | None = None
 ) -> Analysis:

@@ -95,7 +95,7 @@ def nonnegative_c(subject: Subject) -> Check:
     check = _at_all_times(subject, Rows.nonnegative, "C", matrix="C")
     if not check.witness:
         return check
-    if "level" in check.witness:
+    if has_nonnegative_c(subject, subject.level.steps):  # so it fails on a finer grid
         return replace(check, summary=f"{check.summary}; steps must grow faster with the level")
     steps = fewest_monotone_steps(subject)
     if steps is None:

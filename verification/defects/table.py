@@ -1,22 +1,19 @@
 """The ordinary verification, run on each seeded defect and on valid parameter sets."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from scheme import ManipulationWarning
 from verification.checks.suite import run
 from verification.defects.catalogue import DEFECTS
 from verification.defects.mutation import Defect, seeded
 from verification.defects.valid import valid_settings
 from verification.market.suite import full_plan, model_plan
-from verification.results import Check, Json, Progress, judge
-from verification.settings import Settings
+from verification.results import SMALL_MODEL, Check, Json, Progress, judge
+from verification.settings import Settings, without_manipulation_warning
 from verification.studies.executors import local
 
 VALID_SETS = 200
-SMALL_MODEL = "all_terms."
 
 
 def verify_with(defect: Defect) -> Json:
@@ -34,8 +31,7 @@ def verify_with(defect: Defect) -> Json:
 
 
 def verify_valid(seed: int) -> Json:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ManipulationWarning)
+    with without_manipulation_warning():
         outcome = run(model_plan(valid_settings(seed), seed))
     found = {
         status: [check.id for check in outcome.checks if check.status == status]

@@ -14,7 +14,7 @@ import sympy as sp
 
 from scheme.actions import Floats
 from scheme.stepping import make_engine
-from verification.checks.convergence import converges
+from verification.checks.convergence import converges, halvings
 from verification.market import equation
 from verification.market.case import grid_nodes
 from verification.results import Check
@@ -73,5 +73,5 @@ def solve_with_source(settings: Settings, solver: Settings | None = None) -> tup
 
 def converges_to_manufactured(coarsest: Settings) -> Check:
     errors = [solve_with_source(coarsest.scaled(2**k, 2**k))[0] for k in range(LEVELS)]
-    check = converges([2.0**-k for k in range(LEVELS)], errors, errors=True, expected=1)
+    check = converges(halvings(LEVELS), errors, errors=True, expected=1)
     return check.prefaced(f"error {errors[0]:.3g} to {errors[-1]:.3g}")

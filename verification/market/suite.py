@@ -10,7 +10,7 @@ from verification.checks.subject import Subject
 from verification.checks.suite import GENERAL, Plan, attempt, plan_for
 from verification.market import barriers, consistency, engines, exact, manufactured, truncation
 from verification.market.case import Case
-from verification.results import Check, worst
+from verification.results import SMALL_MODEL, Check, worst
 from verification.settings import Settings
 from verification.studies import refinement, simulation
 
@@ -113,4 +113,4 @@ def full_plan(settings: Settings, seed: int, paths: int = simulation.VERIFY_PATH
     )
     small["refinement.changes"] = partial(refinement.first_order_in_time, REFINED)
     own = _grouped(model_plan(settings, seed, paths) | fixed)
-    return own | {f"all_terms.{name}": check for name, check in _grouped(small).items()}
+    return own | {SMALL_MODEL + name: check for name, check in _grouped(small).items()}

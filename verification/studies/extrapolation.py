@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scheme import InputError, Solution
-from verification.checks.convergence import Analysis, analyse
+from verification.checks.convergence import Analysis, analyse, halvings
 from verification.results import Check, Json, Progress
 from verification.settings import Settings
 from verification.studies.refinement import Point, level_table, noise_floor
@@ -20,7 +20,7 @@ CAUTIOUS_FACTOR = 3
 
 def estimate_limit(values: list[float], floor: float) -> Analysis:
     """For four or more values on halved grids. ``error_estimate`` is for the limit itself."""
-    analysis = analyse([2.0**-k for k in range(len(values))], values, floor=floor)
+    analysis = analyse(halvings(len(values)), values, floor=floor)
     changes = np.abs(np.diff(values))
     if all(p is not None and abs(p - 1) <= FIRST_ORDER_BAND for p in analysis.orders[-2:]):
         limits = 2 * np.array(values[1:]) - values[:-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheme import InputError, Solution
 from scheme.actions import Floats
-from verification.checks.convergence import converges
+from verification.checks.convergence import converges, halvings
 from verification.market.tolerance import solver_tolerance
 from verification.results import Check, Json, Progress
 from verification.settings import Settings
@@ -70,16 +70,12 @@ def level_table(solutions: list[Solution], point: Point = ORIGIN) -> list[Json]:
     return rows
 
 
-def _spacings(solutions: list[Solution]) -> list[float]:
-    return [2.0**-k for k in range(len(solutions))]
-
-
 def point_converges(
     solutions: list[Solution], point: Point, expected: float | None, band: float
 ) -> Check:
     values = [s.value_at(0, *point) for s in solutions]
     floor = noise_floor(solutions[-1])
-    check = converges(_spacings(solutions), values, expected=expected, band=band, floor=floor)
+    check = converges(halvings(len(solutions)), values, expected=expected, band=band, floor=floor)
     if check.status == "pass" or check.data["convergence"] == "exact":
         return check
     # The value at one point may wander on coarse grids, however sound the scheme.
@@ -94,7 +90,7 @@ def _norm_converges(solutions: list[Solution], expected: float | None = None) ->
     rows, floor = level_table(solutions), noise_floor(solutions[-1])
     changes = [row["max_change"] for row in rows[1:]]
     check = converges(
-        _spacings(solutions)[1:], changes, errors=True, expected=expected, floor=floor
+        halvings(len(solutions))[1:], changes, errors=True, expected=expected, floor=floor
     )
     grids = " to ".join(f"{r['alpha_points']} × {r['steps']}" for r in (rows[0], rows[-1]))
     return replace(

@@ -1,19 +1,18 @@
 """Solving and verifying many parameter sets. Each finished case is a file, so a sweep resumes."""
 
 import json
-import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-from scheme import InputError, ManipulationWarning, SolverError
+from scheme import InputError, SolverError
 from scheme.files import write_text
 from scheme.stepping import require_affordable
 from verification.checks.suite import run
 from verification.market.suite import grid_plan
 from verification.results import Check, Json, Progress, plain, worst_status
-from verification.settings import Settings
+from verification.settings import Settings, without_manipulation_warning
 
 FORMAT_VERSION = 1
 
@@ -23,8 +22,7 @@ Executors = Callable[[], AbstractContextManager[Executor]]
 def run_case(base: Json, changes: Json, seed: int) -> Json:
     """Runs on a worker. The result depends on the arguments alone, and holds no timing."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ManipulationWarning)
+        with without_manipulation_warning():
             settings = Settings().but(**base | changes)
             require_affordable(settings.problem())
             checks = run(grid_plan(settings, seed)).checks

@@ -10,11 +10,10 @@ from verification.reporting.blocks import (
     Text,
     show,
 )
-from verification.results import Json
+from verification.results import SMALL_MODEL, Json
 
 STATUS, CHECK = Column("status", "status", "status"), Column("id", "check", "code")
 SUMMARY, WITNESS = Column("summary", "summary", "prose"), Column("witness", "witness", "prose")
-SMALL_MODEL = "all_terms."
 
 
 def data_of(report: Json, id: str) -> Json:

@@ -1,8 +1,8 @@
 """The audit of the paper, and the table of seeded defects."""
 
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
-from verification.reporting.sections.checks import SMALL_MODEL, WITNESS
-from verification.results import Json
+from verification.reporting.sections.checks import WITNESS
+from verification.results import SMALL_MODEL, Json
 
 CLAIM = Column("id", "claim", "code")
 
