@@ -8,9 +8,9 @@ The model and the scheme are those of arXiv:2512.20850. Only the names below are
 
 from scheme.actions import Action
 from scheme.errors import InputError, ManipulationWarning, NarrowDomainWarning, SolverError
-from scheme.model import Grid, Model
-from scheme.solution import Solution
-from scheme.stepping import solve
+from scheme.market.model import Grid, Model
+from scheme.market.solution import Solution
+from scheme.market.solving import solve
 
 __all__ = [
     "Action",

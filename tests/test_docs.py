@@ -9,7 +9,7 @@ import pytest
 import scheme
 import verification
 from tests.support import EXAMPLES, PAPER, ROOT
-from verification.checks.suite import PROBES
+from verification.checks.plan import PROBES
 from verification.cli.parser import build_parser
 from verification.market.checks.suite import full_plan
 

@@ -19,7 +19,7 @@ LAYERS = [
     ["verification.market.checks"],
     ["verification.market.audit", "verification.market.defects", "verification.market.sweep"],
     ["verification.market.runs"],
-    ["verification.inputs"],
+    ["verification.files"],
     ["verification.reporting"],
     ["verification.api"],
     ["verification.cli"],
@@ -60,7 +60,7 @@ def test_imports_run_one_way():
     ("module", "source"),
     [
         ("scheme.fast", "import verification.results"),
-        ("verification.checks.rows", "def f():\n from verification.own import forms"),
+        ("verification.checks.monotone.rows", "def f():\n from verification.own import forms"),
         ("verification.own.run", "from verification.market import settings"),
         ("verification.market.studies.timing", "from verification.market.checks import suite"),
         ("verification.market.runs.verify", "from verification.own.run import verify_own"),

@@ -9,7 +9,7 @@ import pytest
 from scheme import Solution
 from tests.support import SAMPLES, SMALL_GRID, heat
 from verification import Report, verify
-from verification.inputs.parameters import read_parameters
+from verification.files.parameters import read_parameters
 from verification.reporting.sections.record import HEADINGS
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scheme import Action
     from verification.api import assert_verified, enclose, verify
-    from verification.own.forms import Scheme, StepFunction
     from verification.reporting.report import Report
     from verification.reporting.solution import plot
     from verification.results import Check
+    from verification.subject.forms import Scheme, StepFunction
 
 __all__ = [
     "Action",
@@ -30,8 +30,8 @@ _HOMES = {
     "Action": "scheme",
     "Check": "verification.results",
     "Report": "verification.reporting.report",
-    "Scheme": "verification.own.forms",
-    "StepFunction": "verification.own.forms",
+    "Scheme": "verification.subject.forms",
+    "StepFunction": "verification.subject.forms",
     "assert_verified": "verification.api",
     "enclose": "verification.api",
     "plot": "verification.reporting.solution",

@@ -6,18 +6,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 from scheme import Grid, InputError, Model, SolverError
-from scheme.model import whole_number
+from scheme.arguments import whole_number
 from verification.document import strictly
 from verification.market.enclosure import interval
 from verification.market.runs import verify as market
 from verification.market.settings import Settings
-from verification.own.forms import (
-    Scheme,
-    StepFunction,
-)
 from verification.own.run import verify_own
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
+from verification.subject.forms import (
+    Scheme,
+    StepFunction,
+)
 
 Verifiable = Model | Scheme | StepFunction
 

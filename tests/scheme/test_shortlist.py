@@ -4,7 +4,7 @@ from scipy import sparse
 
 from scheme import Action, shortlist
 from scheme.actions import Step
-from scheme.reference import PolicyIteration
+from scheme.iteration import PolicyIteration
 
 SIZE = 40
 

@@ -1,1 +1,1 @@
-"""Checks of any scheme in the action form. They know nothing of market making."""
+"""The hypotheses of the convergence theorem, as checks of any subject."""

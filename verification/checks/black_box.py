@@ -10,11 +10,11 @@ import numpy as np
 
 from scheme.actions import EPSILON, Floats
 from scheme.errors import SolverError, place
-from scheme.reference import OVERFLOW
-from verification.checks.blame import Breakdown
-from verification.checks.levels import STEP_OVERHEAD, Mesh, TimeLevel
-from verification.checks.neighbourhood import Sample
+from scheme.iteration import OVERFLOW
+from verification.checks.monotone.comparison import Sample
 from verification.results import Json
+from verification.subject.blame import Breakdown
+from verification.subject.mesh import STEP_OVERHEAD, Mesh, TimeLevel
 
 ENTRIES_PER_NODE = 10  # a guess at the work of an unknown step
 # A stationary iteration is given up after this many steps without a new smallest change; at all.

@@ -8,8 +8,8 @@ import sympy as sp
 
 from scheme.actions import Floats, Mask
 from scheme.errors import InputError
-from verification.checks.blame import blamed_on
-from verification.checks.statement import Statement, derivative_name, numeric
+from verification.equation.operator import Statement, derivative_name, numeric
+from verification.subject.blame import blamed_on
 
 GAUSS_POINTS = 24
 

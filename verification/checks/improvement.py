@@ -13,8 +13,9 @@ import numpy as np
 
 from scheme.actions import Floats, Step
 from scheme.errors import SolverError
-from scheme.reference import Iterate, PolicyIteration
-from verification.checks.levels import (
+from scheme.iteration import Iterate, PolicyIteration
+from verification.results import NotChecked
+from verification.subject.mesh import (
     ASSEMBLING,
     STEP_OVERHEAD,
     Level,
@@ -25,8 +26,7 @@ from verification.checks.levels import (
     residual_noise,
     round_off_of,
 )
-from verification.checks.smooth import Smooth
-from verification.results import NotChecked
+from verification.subject.spline import Smooth
 
 INSPECTED_STEPS = 250  # each has matrices of its own
 # A control that maximises makes every iterate rise, so a long run of falls will not end well.

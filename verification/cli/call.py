@@ -10,8 +10,8 @@ from typing import Any
 from scheme import InputError
 from verification.cli.options import GRID_OPTIONS
 from verification.cli.progress import Bars
+from verification.files.parameters import assignments, collect, read_parameters
 from verification.helper import ALONE, Helper
-from verification.inputs.parameters import assignments, collect, read_parameters
 from verification.market.settings import Settings
 
 POSITIONAL = ("command", "table", "matrix")

@@ -6,7 +6,7 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.checks.subject import Bounds
+from verification.subject.subject import Bounds
 
 
 def _reach(model: Model, boundary: str, tau: float) -> float:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from scheme import Solution
-from scheme.discretisation import ORDERS, QUOTES
-from scheme.engines import Policy, action_numbers
+from scheme.market.discretisation import ORDERS, QUOTES
+from scheme.market.engines import Policy, action_numbers
 from verification.results import Json
 
 # More than a figure can show.

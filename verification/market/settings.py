@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from scheme import Grid, ManipulationWarning, Model, Solution, solve
-from scheme.discretisation import METHODS, Discretisation
-from scheme.model import one_of
-from scheme.stepping import ENGINES, needs_reference
+from scheme.arguments import one_of
+from scheme.market.discretisation import METHODS, Discretisation
+from scheme.market.solving import ENGINES, needs_reference
 
 # The paper's symbols, which files and --set accept too.
 SYMBOLS = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scheme.actions import EPSILON
-from scheme.discretisation import Discretisation
+from scheme.market.discretisation import Discretisation
 
 # What the fast engine promises for a whole solve, relative to max |v|. It is stated again here
 # so that loosening the engine's stopping test does not loosen the checks.

@@ -6,18 +6,22 @@ from functools import cache, partial
 from typing import Any
 
 from scheme.actions import Floats
-from verification.checks import allowed, consistency, linear_programme, probes, step_consistency
 from verification.checks.black_box import BlackBox
-from verification.checks.blame import SchemeError
-from verification.checks.levels import Level, StepFailed
-from verification.checks.maximises import control_maximises
-from verification.checks.moments import NotLinear, compare
-from verification.checks.step_errors import Stepped
-from verification.checks.subject import Subject
-from verification.checks.suite import GENERAL, PROBES, Plan, plan_for
-from verification.own import refinement
-from verification.own.grids import Grids
+from verification.checks.consistent import allowed
+from verification.checks.consistent import taylor as consistency
+from verification.checks.consistent import whole_step as step_consistency
+from verification.checks.consistent.moments import NotLinear, compare
+from verification.checks.consistent.step_errors import Stepped
+from verification.checks.converges import quantity as refinement
+from verification.checks.plan import GENERAL, PROBES, Plan, plan_for
+from verification.checks.solved import linear_programme
+from verification.checks.solved.maximises import control_maximises
+from verification.checks.stable import perturbations as probes
 from verification.results import Check, NotChecked
+from verification.subject.blame import SchemeError
+from verification.subject.building import Grids
+from verification.subject.mesh import Level, StepFailed
+from verification.subject.subject import Subject
 
 
 def as_subject(grids: Grids, seed: int) -> Subject:

@@ -5,16 +5,17 @@ from contextlib import suppress
 import numpy as np
 
 from scheme import SolverError
-from verification.checks import allowed
-from verification.checks.levels import Level
-from verification.checks.probes import Probed
-from verification.checks.subject import Subject
-from verification.checks.suite import PROBES, Outcome, plan_for, run
+from verification.checks.consistent import allowed
+from verification.checks.converges import quantity as refinement
+from verification.checks.plan import PROBES, Outcome, plan_for, run
+from verification.checks.stable.perturbations import Probed
 from verification.document import document
-from verification.own import plans, refinement
-from verification.own.forms import FORMS, Scheme, StepFunction
-from verification.own.grids import Grids, as_black_box
+from verification.own import plans
 from verification.results import Json, Stages, silent
+from verification.subject.building import Grids, as_black_box
+from verification.subject.forms import FORMS, Scheme, StepFunction
+from verification.subject.mesh import Level
+from verification.subject.subject import Subject
 
 
 def verify_own(

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from scheme import InputError
-from verification.checks.convergence import BAND
 from verification.document import with_checks
+from verification.estimator import BAND
 from verification.reporting.report import read_document
 from verification.results import BEST_TO_WORST, Check, Json, judge
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from scheme import InputError
 from verification.document import FORMAT_VERSION, document, with_checks
-from verification.inputs.text import decode, read_bytes
+from verification.files.text import decode, read_bytes
 from verification.properties import properties
 from verification.results import BEST_TO_WORST, Check, Json, Status, worst_status
 

@@ -21,9 +21,9 @@ def declare(commands: Any) -> None:
 
 
 def run(call: "Call") -> "Json":
-    from verification.checks.matrix import examine
     from verification.document import document
-    from verification.inputs.matrices import read_matrix
+    from verification.files.matrices import read_matrix
+    from verification.files.matrix import examine
 
     path = call.get("matrix")
     matrix, reading, digits = read_matrix(path, call.get("name"))

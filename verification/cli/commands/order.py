@@ -8,7 +8,7 @@ from verification.cli.options import add_command, add_expected_order, number
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.inputs.tables import Table
+    from verification.files.tables import Table
     from verification.results import Json
 
 
@@ -28,11 +28,11 @@ def declare(commands: Any) -> None:
 
 def run(call: "Call") -> "Json":
     from scheme import InputError
-    from verification.checks.convergence import BAND
-    from verification.checks.printed import table_converges
     from verification.document import document
-    from verification.inputs.tables import read_tables
-    from verification.inputs.tables.columns import Columns
+    from verification.estimator import BAND
+    from verification.files.order import table_converges
+    from verification.files.tables import read_tables
+    from verification.files.tables.columns import Columns
     from verification.results import worst
 
     path = call.get("table")

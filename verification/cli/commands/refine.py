@@ -23,7 +23,7 @@ def declare(commands: Any) -> None:
 
 
 def run(call: "Call") -> "Json":
-    from verification.checks.convergence import BAND
+    from verification.estimator import BAND
     from verification.market.runs import refine as runs
     from verification.market.studies.extrapolation import MOST_WORK
 

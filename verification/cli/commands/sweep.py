@@ -26,7 +26,7 @@ def declare(commands: Any) -> None:
 
 def run(call: "Call") -> "Json":
     from verification.cli import output
-    from verification.inputs.ranges import sweep_cases
+    from verification.files.ranges import sweep_cases
     from verification.market.executors import dask, local
     from verification.market.runs import sweep as runs
 

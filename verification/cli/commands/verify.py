@@ -40,7 +40,7 @@ def run(call: "Call") -> "Json":
     path, seed = call.get("baseline"), call.get("seed", 0)
     old = read_baseline(path) if path else None
     if call.get("scheme") is not None:
-        from verification.inputs.scheme_file import load_scheme
+        from verification.files.scheme_file import load_scheme
         from verification.own.run import verify_own
 
         call.refuse((*SETTINGS, "deep"), "--scheme")

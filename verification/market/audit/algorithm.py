@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from scheme.reference import PolicyIteration, admissible_policy
-from verification.checks import policy
+from scheme.iteration import PolicyIteration, admissible_policy
+from verification.checks.solved import policy
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import beside_the_run, by_the_theorem, checked
 from verification.market.audit.tiny import DIGITS, Tiny, smallest

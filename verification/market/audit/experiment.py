@@ -3,7 +3,7 @@
 import numpy as np
 
 from scheme import Solution
-from verification.checks.convergence import analyse
+from verification.estimator import analyse
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.symbolic import impulse_remainder
 from verification.market.settings import Settings

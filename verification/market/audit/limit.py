@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from scheme import stencil
 from scheme.actions import Floats
-from scheme.discretisation import Discretisation
-from scheme.stepping import make_engine
-from verification.checks import consistency
-from verification.checks.convergence import analyse
-from verification.checks.suite import attempt
+from scheme.market import stencil
+from scheme.market.discretisation import Discretisation
+from scheme.market.solving import make_engine
+from verification.checks.consistent import taylor as consistency
+from verification.checks.plan import attempt
+from verification.estimator import analyse
 from verification.market import equation
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import checked, subject

@@ -4,8 +4,8 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import EPSILON
-from scheme.reference import admissible_policy
-from verification.checks.structure import rows_of
+from scheme.iteration import admissible_policy
+from verification.checks.monotone.signs import rows_of
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import amended_by_the_theorem, by_the_signs, by_the_theorem
 from verification.market.audit.symbolic import unproved_structure

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from verification.checks import monotonicity
+from verification.checks.monotone import scheme as monotonicity
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import by_the_signs, by_the_theorem, checked, failed
 from verification.market.audit.tiny import DIGITS, smallest

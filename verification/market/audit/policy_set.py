@@ -6,15 +6,15 @@ The paper's proof bans a buy next to a sell. The solver lets every row choose fr
 import numpy as np
 
 from scheme.actions import Floats, Indices, Step
-from scheme.discretisation import Discretisation
-from scheme.reference import PolicyIteration
-from verification.checks import policy
-from verification.checks.levels import residual_noise, solve_level
+from scheme.iteration import PolicyIteration
+from scheme.market.discretisation import Discretisation
+from verification.checks.solved import policy
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import amended_by_the_theorem, beside_the_run
 from verification.market.audit.tiny import BUY, DIGITS, SELL, Tiny, opposite_orders, smallest
 from verification.market.settings import Settings
 from verification.results import Json
+from verification.subject.mesh import residual_noise, solve_level
 
 SAMPLES = 8
 

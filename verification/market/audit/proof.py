@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
-from verification.checks import structure
-from verification.checks.cycles import weak_chaining
-from verification.checks.subject import Subject
-from verification.checks.suite import attempt
+from verification.checks.monotone import signs as structure
+from verification.checks.plan import attempt
+from verification.checks.solved.cycles import weak_chaining
 from verification.market.audit.finding import Finding
 from verification.market.audit.symbolic import unproved_structure
 from verification.market.checks.case import Case
 from verification.market.settings import Settings
 from verification.results import Check
+from verification.subject.subject import Subject
 
 SIGNS = (
     structure.z_pattern,

@@ -7,9 +7,9 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import EPSILON, Floats
-from verification.checks import policy, stability
-from verification.checks.subject import Subject
-from verification.checks.suite import attempt
+from verification.checks.plan import attempt
+from verification.checks.solved import policy
+from verification.checks.stable import bounds as stability
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import (
     beside_the_run,
@@ -22,6 +22,7 @@ from verification.market.audit.tiny import BUY, smallest
 from verification.market.barriers import paper_bounds
 from verification.market.settings import Settings
 from verification.results import Check, Json
+from verification.subject.subject import Subject
 
 # An unstable step gains a factor each time, and soon passes any multiple of the bounds.
 BLOWN_UP = 1e3

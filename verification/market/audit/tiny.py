@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from scheme import Grid, Model, SolverError, stencil
+from scheme import Grid, Model, SolverError
 from scheme.actions import Floats, Indices, Mask
-from scheme.discretisation import ORDERS, QUOTES, Discretisation
-from scheme.reference import Iterate, PolicyIteration
-from verification.checks.structure import rows_of
+from scheme.iteration import Iterate, PolicyIteration
+from scheme.market import stencil
+from scheme.market.discretisation import ORDERS, QUOTES, Discretisation
+from verification.checks.monotone.signs import rows_of
 from verification.market.settings import Settings
 from verification.results import Json
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from scheme import Solution
 from scheme.actions import EPSILON, Floats, Step
-from scheme.stepping import make_engine
-from verification.checks.levels import Level, TimeLevel
-from verification.checks.subject import Subject
+from scheme.market.solving import make_engine
 from verification.market import barriers, equation
 from verification.market.settings import Settings
 from verification.market.tolerance import solver_tolerance
+from verification.subject.mesh import Level, TimeLevel
+from verification.subject.subject import Subject
 
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
 SMALL_WORK = 50_000

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import EPSILON, Floats
-from scheme.model import LARGEST, SMALLEST
-from verification.checks.levels import residual_noise
+from scheme.arguments import LARGEST, SMALLEST
 from verification.market.checks import truncation
 from verification.market.checks.case import Case, grid_nodes
 from verification.market.checks.data import data_match
 from verification.market.settings import Settings
 from verification.results import Check, Json
+from verification.subject.mesh import residual_noise
 
 __all__ = ["data_match", "leading_terms_match"]
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from scheme import Model
-from scheme.domain import Domain
+from scheme.market.domain import Domain
 from verification.market.enclosure import interval
 from verification.market.enclosure.lattice import liquidation, steepest
 from verification.market.settings import Settings

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from scheme import InputError, Solution
-from scheme.discretisation import QUOTES
-from scheme.engines import Policy, action_numbers
-from verification.checks.structure import has_nonnegative_c
+from scheme.market.discretisation import QUOTES
+from scheme.market.engines import Policy, action_numbers
+from verification.checks.monotone.signs import has_nonnegative_c
 from verification.market.checks.case import Case
 from verification.market.tolerance import solver_tolerance
 from verification.results import Check, NotChecked, judge, worst

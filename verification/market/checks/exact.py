@@ -9,7 +9,7 @@ import numpy as np
 
 from scheme import Grid, Model, Solution
 from scheme.actions import Floats
-from verification.checks.convergence import converges, halvings
+from verification.estimator import converges, halvings
 from verification.market.settings import Settings
 from verification.results import Check, worst
 
@@ -39,6 +39,6 @@ def converges_to_exact() -> Check:
         coarsest = DECAYING_SIGNAL.but(method=method, steps=25 if method == "implicit" else None)
         errors = [largest_error(coarsest.scaled(2**k, 2**k).solve()) for k in range(LEVELS)]
         h = halvings(LEVELS)
-        check = converges(h, errors, errors=True, expected=1)
+        check = converges(h, errors, errors=True, expected=1).check()
         checks.append(check.prefaced(f"{method} error {errors[0]:.3g} to {errors[-1]:.3g}"))
     return checks[0] if worst(checks).status == "pass" else worst(checks)

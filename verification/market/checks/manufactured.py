@@ -14,8 +14,8 @@ import sympy as sp
 from numpy.polynomial import Polynomial
 
 from scheme.actions import Floats
-from scheme.stepping import make_engine
-from verification.checks.convergence import converges, halvings
+from scheme.market.solving import make_engine
+from verification.estimator import converges, halvings
 from verification.market import equation
 from verification.market.checks.case import grid_nodes
 from verification.market.settings import Settings
@@ -89,5 +89,5 @@ def solve_with_source(settings: Settings, solver: Settings | None = None) -> tup
 
 def converges_to_manufactured(coarsest: Settings) -> Check:
     errors = [solve_with_source(coarsest.scaled(2**k, 2**k))[0] for k in range(LEVELS)]
-    check = converges(halvings(LEVELS), errors, errors=True, expected=1)
+    check = converges(halvings(LEVELS), errors, errors=True, expected=1).check()
     return check.prefaced(f"error {errors[0]:.3g} to {errors[-1]:.3g}")

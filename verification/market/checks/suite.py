@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from scheme import Grid, Model
-from verification.checks import linear_programme, stability
-from verification.checks.subject import Subject
-from verification.checks.suite import GENERAL, Plan, attempt, plan_for
+from verification.checks.plan import GENERAL, Plan, attempt, plan_for
+from verification.checks.solved import linear_programme
+from verification.checks.stable import bounds as stability
 from verification.market import barriers
 from verification.market.checks import consistency, engines, exact, manufactured, truncation
 from verification.market.checks.case import Case
@@ -16,6 +16,7 @@ from verification.market.checks.supersolution import is_supersolution
 from verification.market.settings import Settings
 from verification.market.studies import refinement, simulation
 from verification.results import SMALL_MODEL, Check, worst
+from verification.subject.subject import Subject
 
 # The paper's parameters hide mistakes: its rates are equal, its jumps land on nodes, ρ and φ
 # hardly matter and ψ = 0. Here no two coefficients are equal and none is negligible.

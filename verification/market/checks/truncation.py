@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from scheme import stencil
+from scheme.market import stencil
 from verification.market import equation
 from verification.results import Check, Json
 

@@ -5,6 +5,7 @@ from verification.market.defects.mutation import Defect
 INIT = "discretisation:Discretisation.__init__"
 LAND = "discretisation:Discretisation._land"
 ACTIONS = "discretisation:Discretisation.actions"
+ITERATION = "scheme.iteration:"
 UPWIND = "{-1: down, 0: -(up + down), 1: up}"
 
 # fmt: off
@@ -89,21 +90,23 @@ DEFECTS = (
            "self.can_move(ask * buys.fill)", "self.can_move(0)"),
     Defect("explicit-too-long", "the explicit step is 20 % past its limit", INIT,
            "math.ceil(stiffness *", "math.ceil(stiffness / 1.2 *"),
-    Defect("explicit-not-refused", "a step past the explicit limit is accepted", "stepping:solve",
+    Defect("explicit-not-refused", "a step past the explicit limit is accepted", "solving:solve",
            "and not force", "and force"),
     Defect("iteration-cut-short", "policy iteration stops after one solve",
-           "reference:PolicyIteration.solve", "np.array_equal(improved, policy)", "True"),
+           ITERATION + "PolicyIteration.solve", "np.array_equal(improved, policy)", "True"),
     Defect("iteration-sloppy", "gains under 1e-6 count as ties",
-           "reference:PolicyIteration._noise", "step.round_off[rows] * (", "1e-6 + 0 * ("),
+           ITERATION + "PolicyIteration._noise", "step.round_off[rows] * (", "1e-6 + 0 * ("),
     Defect("iteration-overshoots", "an improvement resets the other rows to no quotes",
-           "reference:PolicyIteration.improve", "policy.copy()", "policy * (rows.size == 0)"),
+           ITERATION + "PolicyIteration.improve", "policy.copy()", "policy * (rows.size == 0)"),
     Defect("cyclic-start", "the first policy sends an order at every node",
-           "reference:admissible_policy", "anchored.astype(float)", "-anchored.astype(float)"),
+           ITERATION + "admissible_policy", "anchored.astype(float)", "-anchored.astype(float)"),
     Defect("stale-factors", "the first policy's factors are used for all",
-           "reference:PolicyIteration._factorised", " or policy.tobytes() != self._factored", ""),
+           ITERATION + "PolicyIteration._factorised",
+           " or policy.tobytes() != self._factored", ""),
     Defect("stale-data", "the first step's data are used for all",
-           "shortlist:Shortlist._right_side", " and np.array_equal(self._data[0], v_next)", ""),
-    Defect("loop-ends-early", "the time loop stops at n = 1, as in the paper", "stepping:solve",
+           "scheme.shortlist:Shortlist._right_side",
+           " and np.array_equal(self._data[0], v_next)", ""),
+    Defect("loop-ends-early", "the time loop stops at n = 1, as in the paper", "solving:solve",
            "while n > kept[slot]:\n            n -= stepper.advance(n - int(kept[slot]))",
            "while n > max(1, kept[slot]):\n"
            "            n -= stepper.advance(n - max(1, int(kept[slot])))"),

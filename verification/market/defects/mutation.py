@@ -12,7 +12,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Defect:
-    """In ``target`` (``module:function``, by default in ``scheme``), ``old`` becomes ``new``."""
+    """In ``target`` (``module:function``), ``old`` becomes ``new``.
+
+    A module without a dot is in ``scheme.market``.
+    """
 
     id: str
     description: str
@@ -67,7 +70,7 @@ def _recompile(module: ModuleType, name: str, code: CodeType, stack: ExitStack) 
 @contextmanager
 def seeded(defect: Defect) -> Iterator[None]:
     module_name, _, path = defect.target.partition(":")
-    module = import_module(module_name if "." in module_name else f"scheme.{module_name}")
+    module = import_module(module_name if "." in module_name else f"scheme.market.{module_name}")
     target = _function(module, path)
     with ExitStack() as stack:
         if hasattr(target, "py_func"):

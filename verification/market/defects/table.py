@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from verification.checks.suite import run
+from verification.checks.plan import run
 from verification.market.checks.suite import full_plan, model_plan
 from verification.market.defects import bounds, catalogue
 from verification.market.defects.mutation import Defect, seeded

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from numbers import Real
 
 from scheme import InputError, Model
-from scheme.model import LARGEST, nonnegative
+from scheme.arguments import LARGEST, nonnegative
 from verification.market.enclosure.lattice import arrivals
 from verification.results import Json, Stages, silent
 

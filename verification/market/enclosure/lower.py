@@ -19,7 +19,7 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats, Indices
-from scheme.compiler import compiled
+from scheme.market.compiler import compiled
 from verification.market.enclosure import sweeps, upper
 from verification.market.enclosure.lattice import (
     LIBRARY,

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from scheme import Model
-from scheme.model import MAX_NODES, SMALLEST
+from scheme.arguments import SMALLEST
+from scheme.market.model import MAX_NODES
 from verification.market.enclosure import crude, lower, upper
 from verification.market.enclosure.lattice import Bound, Lattice, arrivals
 from verification.results import Json, Progress, Stages, silent

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Indices
-from scheme.compiler import compiled
+from scheme.market.compiler import compiled
 
 MOST_SWEEPS = 60
 

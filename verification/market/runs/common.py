@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from scheme import NarrowDomainWarning
-from scheme.domain import Domain
-from scheme.stepping import MANIPULATION, require_affordable, warn_of_manipulation
+from scheme.market.domain import Domain
+from scheme.market.solving import MANIPULATION, require_affordable, warn_of_manipulation
 from verification.document import document
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.results import Json

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from scheme.domain import Domain
+from scheme.market.domain import Domain
 from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
 from verification.market.studies import extrapolation, refinement

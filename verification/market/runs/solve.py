@@ -1,7 +1,7 @@
 """The report of one solution."""
 
 from scheme import Solution
-from scheme.domain import Domain
+from scheme.market.domain import Domain
 from verification.market.picture import picture
 from verification.market.runs.common import market_document
 from verification.market.settings import Settings, without_manipulation_warning

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scheme import InputError, SolverError
-from verification.checks.convergence import BAND
+from verification.estimator import BAND
 from verification.helper import ALONE, Helper
 from verification.market.picture import MOST_TIMES, picture
 from verification.market.runs.audit import audit
@@ -20,7 +20,7 @@ from verification.market.tolerance import solver_tolerance
 from verification.results import SMALL_MODEL, Check, Json, Stages, silent, worst_status
 
 if TYPE_CHECKING:
-    from verification.checks.suite import Outcome
+    from verification.checks.plan import Outcome
 
 PICTURED_VALUES = 4_000_000  # kept for the slider; a large grid gets fewer times
 DEEP_LEVELS, DEEP_TOLERANCE, DEEP_PATHS, DEEP_WORK = 5, 1e-7, 100_000, 4e8
@@ -35,7 +35,7 @@ def verify(
     deep: bool = False,
     helper: Helper = ALONE,
 ) -> Json:
-    from verification.checks.suite import run
+    from verification.checks.plan import run
     from verification.market.checks.enclosure import Comparison
     from verification.market.checks.suite import full_plan
     from verification.market.studies import simulation, timing
@@ -77,7 +77,7 @@ def verify(
 
 def _run_only(ids: list[str], seed: int, paths: int) -> "Outcome":
     """Checks that do not depend on the user's parameters."""
-    from verification.checks.suite import run
+    from verification.checks.plan import run
     from verification.market.checks.suite import full_plan
 
     plan = full_plan(Settings(), seed, paths)

@@ -3,7 +3,7 @@
 import math
 
 from scheme import Grid, InputError, Model, Solution, SolverError, solve
-from scheme.domain import ORIGIN, Domain, Point, assess, probe_grid
+from scheme.market.domain import ORIGIN, Domain, Point, assess, probe_grid
 from verification.market.settings import Settings
 
 # For a solve on the range as it is. The wide one costs a few times as much, and 16 at most.

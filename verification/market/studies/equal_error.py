@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.discretisation import METHODS
+from scheme.market.discretisation import METHODS
 from verification.market.settings import Settings
 from verification.market.studies.bench import Bench, Depth
 from verification.market.studies.refinement import on_nodes

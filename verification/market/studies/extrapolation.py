@@ -13,8 +13,8 @@ import numpy as np
 
 from scheme import InputError, Solution
 from scheme.actions import Floats
-from scheme.domain import Domain, Point
-from verification.checks.convergence import Analysis, analyse, halvings
+from scheme.market.domain import Domain, Point
+from verification.estimator import Analysis, analyse, halvings
 from verification.market.settings import Settings
 from verification.market.studies.domain import measure_domain
 from verification.market.studies.layer import layer_error

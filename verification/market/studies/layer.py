@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.domain import Point
-from scheme.model import SMALLEST
-from scheme.stepping import make_engine
+from scheme.arguments import SMALLEST
+from scheme.market.domain import Point
+from scheme.market.solving import make_engine
 from verification.market.settings import Settings
 
 # The stretch that is solved again, in steps of the coarser grid.

@@ -7,9 +7,9 @@ import numpy as np
 
 from scheme import InputError, Solution
 from scheme.actions import Floats
-from scheme.domain import ORIGIN as ORIGIN
-from scheme.domain import Point as Point
-from verification.checks.convergence import converges, halvings
+from scheme.market.domain import ORIGIN as ORIGIN
+from scheme.market.domain import Point as Point
+from verification.estimator import converges, halvings
 from verification.market.settings import Settings
 from verification.market.tolerance import solver_tolerance
 from verification.results import Check, Json, Progress
@@ -75,7 +75,9 @@ def point_converges(
 ) -> Check:
     values = [s.value_at(0, *point) for s in solutions]
     floor = noise_floor(solutions[-1])
-    check = converges(halvings(len(solutions)), values, expected=expected, band=band, floor=floor)
+    check = converges(
+        halvings(len(solutions)), values, expected=expected, band=band, floor=floor
+    ).check()
     if check.status == "pass" or check.data["convergence"] == "exact":
         return check
     # The value at one point may wander on coarse grids, however sound the scheme.
@@ -91,7 +93,7 @@ def _norm_converges(solutions: list[Solution], expected: float | None = None) ->
     changes = [row["max_change"] for row in rows[1:]]
     check = converges(
         halvings(len(solutions))[1:], changes, errors=True, expected=expected, floor=floor
-    )
+    ).check()
     grids = " to ".join(f"{r['alpha_points']} × {r['steps']}" for r in (rows[0], rows[-1]))
     return replace(
         check.prefaced(f"largest change from {grids}"), data=check.data | {"levels": rows}

@@ -14,7 +14,7 @@ import numpy as np
 
 import scheme
 from scheme import SolverError
-from scheme.discretisation import METHODS
+from scheme.market.discretisation import METHODS
 from verification.market.barriers import paper_bounds
 from verification.market.settings import Settings
 from verification.market.studies.bench import CLOCK, FULL, SHORT, Bench, Depth

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from scheme import InputError, SolverError
 from scheme.files import write_text
-from scheme.stepping import require_affordable
-from verification.checks.suite import run
+from scheme.market.solving import require_affordable
+from verification.checks.plan import run
 from verification.market.checks.suite import grid_plan
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.results import Check, Json, Progress, plain, worst_status

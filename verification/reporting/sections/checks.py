@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from verification.checks.convergence import ROUND_OFF
+from verification.estimator import ROUND_OFF
 from verification.properties import PROPERTIES, property_of
 from verification.reporting.blocks import (
     Block,

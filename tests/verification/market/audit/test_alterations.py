@@ -6,8 +6,8 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from scheme import stencil
-from scheme.reference import PolicyIteration
+from scheme.iteration import PolicyIteration
+from scheme.market import stencil
 from tests.support import PAPER
 from verification.market import equation
 from verification.market.audit import claims, limit, tiny

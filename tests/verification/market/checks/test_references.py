@@ -1,7 +1,7 @@
 import pytest
 import sympy as sp
 
-from scheme import stencil
+from scheme.market import stencil
 from verification.market import equation
 from verification.market.checks import exact, manufactured, truncation
 from verification.market.checks.suite import ALL_TERMS

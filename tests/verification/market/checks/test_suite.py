@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 from tests.support import HARD_REGIMES, PAPER, failures, valid_settings
-from verification.checks.suite import run
+from verification.checks.plan import run
 from verification.market import barriers
 from verification.market.checks import case as case_module
 from verification.market.checks.case import grid_nodes

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support import PAPER, failures
-from verification.checks.suite import run
+from verification.checks.plan import run
 from verification.market.checks.suite import full_plan
 from verification.market.defects.mutation import Defect, seeded
 from verification.market.defects.table import DEFECTS, verdicts, verify_valid

@@ -1,0 +1,132 @@
+"""The time loop, from t = T back to t = 0."""
+
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from scheme.arguments import one_of, whole_number
+from scheme.errors import InputError, ManipulationWarning, NarrowDomainWarning, SolverError
+from scheme.market.discretisation import Discretisation
+from scheme.market.domain import assess, probe_grid
+from scheme.market.engines import Engine, ReferenceEngine
+from scheme.market.model import Grid, Model
+from scheme.market.solution import Solution
+
+ENGINES = ("fast", "reference")
+MAX_KEPT_VALUES = 200_000_000  # 2.2 GB with the policy
+MAX_NODE_STEPS = 10**12  # hours of work
+MANIPULATION = (
+    "with own_impact these parameters reward price manipulation, since σ Q̄ (γᵃ + γᵇ) > 2 k Υ: the "
+    "value includes the profit of the maker's own round trips, and depends strongly on alpha_max"
+)
+
+
+def solve(
+    model: Model | None = None,
+    grid: Grid | None = None,
+    method: str = "implicit",
+    engine: str = "fast",
+    *,
+    history: bool | int = False,
+    force: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+    check_domain: bool = True,
+) -> Solution:
+    """Solve the quasi-variational inequality; the defaults are the paper's experiment.
+
+    ``history`` keeps every time level (True) or that many evenly spread ones; otherwise only
+    t = 0 is kept. ``force`` runs an explicit step beyond its monotonicity limit. ``progress`` is
+    called with the steps done and the steps in all. ``check_domain`` warns if ``alpha_max`` moves
+    v(0, 0, 0) by more than the grid's error; where that is in doubt, it takes four coarse solves.
+    """
+    started = time.perf_counter()
+    model, grid = Model() if model is None else model, Grid() if grid is None else grid
+    problem = Discretisation(model, grid, method)
+    steps = problem.steps
+    if method == "explicit" and steps < problem.monotone_steps and not force:
+        raise InputError(
+            f"the explicit scheme is monotone only from {problem.monotone_steps:,} steps "
+            f"(δt ≤ {1 / problem.exit_rate.max():.6g}), and {steps:,} were asked for; "
+            "leave steps unset, use the implicit method, or force it"
+        )
+    kept = _levels_to_keep(problem, history)
+    warn_of_manipulation(model)
+
+    stepper = make_engine(problem, engine)
+    values = np.empty((kept.size, *problem.shape))
+    policies = np.zeros((3, *values.shape), dtype=np.int8)
+    n = steps
+    for slot in reversed(range(kept.size)):
+        while n > kept[slot]:
+            n -= stepper.advance(n - int(kept[slot]))
+            if progress:
+                progress(steps - n, steps)
+        values[slot] = stepper.value()
+        if n < steps:
+            policies[:, slot] = stepper.policy()
+    stepper.statistics.seconds = time.perf_counter() - started
+    solved = Solution(
+        model, problem.grid, method, engine, stepper.statistics, kept, values, policies
+    )
+    if check_domain and not model.rewards_manipulation:  # that warning names alpha_max already
+        _warn_if_narrow(solved)
+    return solved
+
+
+def _warn_if_narrow(solved: Solution) -> None:
+    cells, steps = solved.grid.alpha_points - 1, solved.statistics.steps
+    probe = probe_grid(min(cells / 4, 100), min(steps / 4, 100))
+    with suppress(InputError, SolverError):  # a probe past the limits must not lose the solution
+        domain = assess(solved, partial(solve, engine=solved.engine, check_domain=False), probe)
+        if domain.too_narrow:
+            warnings.warn(domain.warning, NarrowDomainWarning, stacklevel=3)
+
+
+def needs_reference(problem: Discretisation) -> bool:
+    """Chains of orders that move α are found by iteration, which needs weights of one sign, and a
+    direct solve to fall back on."""
+    is_plain = problem.method == "implicit" and problem.boundary != "extrapolate"
+    return problem.model.orders_move_signal and not is_plain
+
+
+def make_engine(problem: Discretisation, engine: str) -> Engine:
+    one_of("engine", engine, ENGINES)
+    if engine == "reference" or needs_reference(problem):
+        return ReferenceEngine(problem)
+    from scheme.market import fast  # Numba takes half a second to import
+
+    return (
+        fast.FastImplicit(problem) if problem.method == "implicit" else fast.FastExplicit(problem)
+    )
+
+
+def warn_of_manipulation(model: Model) -> None:
+    if model.rewards_manipulation:
+        warnings.warn(MANIPULATION, ManipulationWarning, stacklevel=3)
+
+
+def require_affordable(problem: Discretisation) -> None:
+    if problem.size * problem.steps > MAX_NODE_STEPS:
+        raise InputError(
+            f"{problem.size:,} nodes × {problem.steps:,} steps is past the limit of "
+            f"{MAX_NODE_STEPS:.0e} node updates"
+        )
+
+
+def _levels_to_keep(problem: Discretisation, history: bool | int) -> np.ndarray:
+    require_affordable(problem)
+    levels = problem.steps + 1
+    if not isinstance(history, bool):
+        levels = min(levels, whole_number("history", history, least=1))
+    elif not history:
+        levels = 1
+    if levels * problem.size > MAX_KEPT_VALUES:
+        raise InputError(
+            f"a history of {levels:,} levels × {problem.size:,} nodes is past the limit of "
+            f"{MAX_KEPT_VALUES:,} values; give history a smaller number of levels"
+        )
+    return np.rint(np.linspace(0, problem.steps, levels)).astype(np.int64)

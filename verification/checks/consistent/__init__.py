@@ -1,0 +1,1 @@
+"""Consistent: on smooth functions, the scheme tends to its equation."""

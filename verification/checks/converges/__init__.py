@@ -1,0 +1,1 @@
+"""Converges: what the solution does as its grid is refined."""

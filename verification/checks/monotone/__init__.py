@@ -1,0 +1,1 @@
+"""Monotone: raising the other values never lowers the solution."""

@@ -1,0 +1,142 @@
+"""Matrix structure. A policy picks one action per row, so all allowed rows cover all policies."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Indices, Step
+from scheme.errors import InputError
+from verification.checks.monotone.rows import Rows
+from verification.results import Check, worst
+from verification.subject.subject import Subject
+
+# Steps are multiplied by up to this much in the search for a monotone one.
+LARGEST_REFINEMENT = 2**20
+
+
+def rows_of(step: Step, matrix: Any, chosen: Indices, t: float) -> Rows:
+    """The ``chosen`` rows of a step's stack, named in the user's terms."""
+    return Rows(
+        matrix[chosen],
+        step.node_of[chosen],
+        lambda row: {"t": t, **step.locate(chosen[row])},
+        step.describe,
+    )
+
+
+def _all_rows(step: Step) -> Indices:
+    return np.arange(step.node_of.size)
+
+
+def _at_all_times(
+    subject: Subject,
+    test: Callable[[Rows], Check],
+    name: str,
+    choose: Callable[[Step], Indices] = _all_rows,
+    matrix: str = "A",
+) -> Check:
+    def tested(steps: list[tuple[float, Step]]) -> list[Check]:
+        return [
+            test(rows_of(step, getattr(step, matrix), chosen, t))
+            for t, step in steps
+            if (chosen := choose(step)).size
+        ]
+
+    level = subject.level
+    if not (checks := tested(level.distinct_steps)):
+        return Check("pass", f"{name}: the scheme has no such rows", evidence="exhaustive")
+    check = worst(checks).prefaced(name)
+    count = subject.affordable_levels(subject.own_levels) if check.status == "pass" else 1
+    # A step that is monotone on one grid may not be on the next, as δt / h² grows. So an explicit
+    # part is followed beyond its owner's grids, towards the limit that the theorem is about.
+    if matrix == "C" and count > 1 and (np.diff(level.first_step.C.indptr) > 1).any():
+        while subject.can_inspect(count):
+            count += 1
+    for k in range(1, count):
+        finer = subject.refinement(k)
+        steps = (
+            finer.telling_steps() if k < subject.own_levels else [(finer.time(1), finer.first_step)]
+        )
+        for found in tested(steps):
+            if found.witness:
+                witness = {"level": k, **found.witness}
+                return replace(found.prefaced(f"{name} on level {k}"), witness=witness)
+    if count > 1:
+        check = replace(check, summary=f"{check.summary}; so too up to level {count - 1}")
+    if level.time_dependent and level.inspected < level.steps:
+        return replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
+    return check
+
+
+def z_pattern(subject: Subject) -> Check:
+    check = _at_all_times(subject, Rows.z_pattern, "A")
+    # The picture shows one policy: in each row the action with the largest off-diagonal entry.
+    _, step = subject.level.distinct_steps[0]
+    stack = rows_of(step, step.A, _all_rows(step), 0.0)
+    largest = np.zeros(stack.shape[0])
+    np.maximum.at(largest, stack.row, stack.entry * stack.off)
+    chosen = step.rows(step.by_action(largest).argmax(axis=0))
+    picture = rows_of(step, step.A, chosen, 0.0).picture()
+    return replace(check, data={**check.data, "picture": picture})
+
+
+def positive_diagonal(subject: Subject) -> Check:
+    def can_be_chosen(step: Step) -> Indices:
+        """All rows but those of a jump from a node to itself, which only pays its cost."""
+        return np.flatnonzero((step.A_norms > 0) | (step.C_norms > 0) | (step.c >= 0))
+
+    return _at_all_times(subject, Rows.positive_diagonal, "A", can_be_chosen)
+
+
+def strict_dominance(subject: Subject) -> Check:
+    name = "A of time steps (I − δt L)"
+    return _at_all_times(subject, Rows.strict_dominance, name, lambda s: np.flatnonzero(s.C_norms))
+
+
+def weak_dominance(subject: Subject) -> Check:
+    name = "A" if subject.level.stationary else "A of impulses (I − B)"
+    return _at_all_times(
+        subject, Rows.weak_dominance, name, lambda s: np.flatnonzero(s.C_norms == 0)
+    )
+
+
+def nonnegative_c(subject: Subject) -> Check:
+    check = _at_all_times(subject, Rows.nonnegative, "C", matrix="C")
+    if not check.witness or not subject.level.lists_actions:
+        return check
+    if has_nonnegative_c(subject, subject.level.steps):  # so it fails on a finer grid
+        return replace(check, summary=f"{check.summary}; steps must grow faster with the level")
+    steps = fewest_monotone_steps(subject)
+    if steps is None:
+        return replace(check, summary=f"{check.summary}; no smaller step that was tried cures it")
+    dt = subject.level.horizon / steps
+    return replace(
+        check,
+        summary=f"{check.summary}; the largest monotone step is δt = {dt:.6g} ({steps:,} steps)",
+        witness={**check.witness, "largest_monotone_step": dt, "monotone_steps": steps},
+    )
+
+
+def has_nonnegative_c(subject: Subject, steps: int) -> bool:
+    level = subject.with_steps(steps)
+    times = [t for t, _ in subject.level.distinct_steps]
+    assembled = (level.assemble(t) for t in times)
+    return not any(rows_of(s, s.C, _all_rows(s), 0.0).with_sign(-1).any() for s in assembled)
+
+
+def fewest_monotone_steps(subject: Subject) -> int | None:
+    """Bisect upwards from the subject's own number of steps, which is too small."""
+    low = high = subject.level.steps
+    try:
+        while not has_nonnegative_c(subject, high):
+            if high >= LARGEST_REFINEMENT * subject.level.steps:
+                return None
+            low, high = high, 4 * high
+    except InputError:  # the scheme does not accept so many steps
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if has_nonnegative_c(subject, middle) else (middle, high)
+    return high

@@ -1,0 +1,1 @@
+"""Solved: each step has one solution, and the solver finds it."""

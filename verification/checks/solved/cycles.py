@@ -1,0 +1,193 @@
+"""Weak chaining, for all policies at once. docs/policy-iteration.md has the theorem.
+
+Divided by its diagonal, a row of A with sum zero reads v = reward + P v: a move of a Markov chain.
+A strictly dominant row is a way out. A step has exactly one solution if and only if every node
+can reach a way out, and every cycle of moves loses on average.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from scheme.actions import EPSILON, Floats, Indices, Mask, Step, cannot_reach
+from scheme.errors import place
+from scheme.iteration import admissible_policy
+from verification.checks.monotone.signs import rows_of
+from verification.checks.solved.end_components import Moves, end_components
+from verification.checks.solved.mean_reward import Undecided, cycle_without_loss, mean_reward
+from verification.results import Check, worst
+from verification.subject.mesh import Level
+from verification.subject.subject import Subject
+
+LISTED_MOVES = 8
+LARGEST_LEAK = EPSILON**0.5  # a larger weight is taken as meant, however many nodes there are
+
+
+class _Chain:
+    """The rows of a step, sorted into ways out, moves, and those that are neither."""
+
+    def __init__(self, step: Step) -> None:
+        self.step = step
+        rows = rows_of(step, step.A, np.arange(step.node_of.size), 0.0)
+        self.wrong: Mask = (rows.diagonal < 0) | (rows.excess < -rows.noise)
+        self.wrong[rows.row[rows.off & rows.with_sign(+1)]] = True
+        self.way_out: Mask = ~self.wrong & (rows.excess > rows.noise)
+        self.idle: Mask = step.A_norms == 0  # an impulse from a node to itself
+        self.diagonal = np.where(rows.diagonal > 0, rows.diagonal, 1.0)
+        # A spacing x₁ − x₀ on N nodes is off by εN of itself, so a landing point measured in such
+        # spacings is off by εN² cells. A leak that small does not open a cycle.
+        self.precision = 2 * (step.round_off + EPSILON * step.size)
+        leak = np.maximum(self.precision, min(2 * EPSILON * step.size**2, LARGEST_LEAK))
+        weight = -rows.entry / self.diagonal[rows.row]
+        edge = rows.off & (weight > leak[rows.row])
+        idle = np.flatnonzero(self.idle)
+        ends = np.append(rows.row[edge], idle), np.append(rows.column[edge], step.node_of[idle])
+        self.P = sparse.csr_array((np.append(weight[edge], np.ones(idle.size)), ends), rows.shape)
+
+    def moves(self, reward: Floats) -> Moves:
+        rows = np.flatnonzero(~self.wrong & ~self.way_out)
+        P = self.P[rows]
+        P.data /= np.repeat(P.sum(axis=1), np.diff(P.indptr))
+        return Moves(rows, self.step.node_of[rows], P, reward[rows])
+
+    def stranded(self, rows: Indices) -> Indices:
+        """The nodes from which these rows lead to no way out."""
+        size, node = self.step.size, self.step.node_of[rows]
+        edges = self.P[rows].tocoo()
+        graph = sparse.csr_array((edges.data, (node[edges.row], edges.col)), shape=(size, size))
+        return cannot_reach(graph, np.bincount(node[self.way_out[rows]], minlength=size) > 0)
+
+
+def all_policies(
+    step: Step, value_size: float = 0.0, start: Indices | None = None, v_next: Floats | None = None
+) -> Check:
+    """Whether the step has one solution, which iteration from a weakly chained policy finds.
+
+    A loss that vanishes in the round-off of values of ``value_size`` counts as none. The policy
+    ``start``, if given, must be weakly chained. A pass has ``data["all_chained"]``: whether every
+    policy is. The verdict holds for any next level, unless a cycle has a row with C ≠ 0. Then it
+    holds for ``v_next`` alone; without one it is inconclusive, with ``data["needs_v_next"]``.
+    """
+    chain = _Chain(step)
+    known = np.zeros(step.size) if v_next is None else v_next
+    reward = (step.c + step.C @ known) / chain.diagonal
+    terms = (np.abs(step.c) + abs(step.C) @ np.abs(known)) / chain.diagonal
+    doubt = chain.precision * terms + step.round_off * value_size * ~chain.idle
+    moves = chain.moves(reward + doubt)
+    idle = chain.idle[moves.row]
+    # An idle row is an end component by itself, and only the sign of its reward has a meaning.
+    loops, circling = moves[idle], end_components(moves[~idle])
+    trapping = np.concatenate([loops.row, circling.row])
+    reads_next = step.C_norms > 0
+    unknown = reads_next & (v_next is None)
+    try:
+        for part in (circling, loops):
+            cycle = cycle_without_loss(end_components(part[~unknown[part.row]]))
+            if cycle is not None:
+                return _does_not_lose(step, cycle, reward[cycle.row], doubt[cycle.row])
+    except Undecided:
+        return Check("inconclusive", "round-off hides whether the best cycle of impulses loses")
+
+    if chain.wrong.any():
+        summary = (
+            f"{chain.wrong.sum():,} rows lack the signs or the weak dominance of an M-matrix, "
+            "and without them the graph decides nothing"
+        )
+        return Check("inconclusive", summary, None, step.locate(np.argmax(chain.wrong)))
+    if (nodes := chain.stranded(np.arange(reward.size))).size:
+        summary = (
+            f"every policy is singular: from {nodes.size:,} of {step.size:,} nodes, "
+            "no choice of actions leads to a strictly dominant row"
+        )
+        return Check("fail", summary, None, step.describe(int(nodes[0])), "exhaustive")
+    if (rows := trapping[unknown[trapping]]).size:
+        summary = "a cycle has a row with C ≠ 0, so whether it loses depends on the next time level"
+        return Check(
+            "inconclusive", summary, None, step.locate(rows[0]), data={"needs_v_next": True}
+        )
+    if start is not None and (nodes := chain.stranded(step.rows(start))).size:
+        summary = (
+            f"the step has one solution, but the first policy is singular: from {nodes.size:,} "
+            "nodes it leads to no strictly dominant row"
+        )
+        return Check("fail", summary, None, step.locate(step.rows(start)[nodes[0]]), "exhaustive")
+    check = _well_posed(np.unique(step.node_of[trapping]).size, step.size, reward[circling.row])
+    return replace(check, evidence="sampled") if reads_next[trapping].any() else check
+
+
+def _well_posed(trapped: int, size: int, rewards: Floats) -> Check:
+    data = {"all_chained": not trapped, "nodes_on_cycles": trapped}
+    if not trapped:
+        summary = "every policy is weakly chained: none can stay for ever on rows of sum zero"
+        return Check("pass", summary, None, None, "exhaustive", data)
+    margin = float(-rewards.max()) if rewards.size and rewards.max() < 0 else None
+    loss = f"at least {margin:.3g} per move" if margin else "on average"
+    summary = (
+        f"some policies are singular, with cycles among {trapped:,} of {size:,} nodes, but every "
+        f"cycle loses {loss}, so iteration from a weakly chained policy never meets one"
+    )
+    return Check("pass", summary, margin, None, "exhaustive", data)
+
+
+def _does_not_lose(step: Step, cycle: Moves, reward: Floats, doubt: Floats) -> Check:
+    mean, error = mean_reward(replace(cycle, reward=reward))
+    listed = [step.locate(row) for row in cycle.row[:LISTED_MOVES]]
+    where = f"a cycle of {len(cycle):,} node{'s' * (len(cycle) > 1)} through {place(listed[0])}"
+    if mean > error + doubt.max():
+        summary = f"{where} earns {mean:.3g} per move, so the step has no solution"
+    else:
+        summary = f"{where} is free, to round-off, so the step has no unique solution"
+    witness = {"cycle": listed, "cycle_nodes": len(cycle), "mean_reward": mean}
+    return Check("fail", summary, -mean, witness, "exhaustive")
+
+
+def _at(check: Check, **where: float) -> Check:
+    return replace(check, witness={**where, **check.witness}) if check.witness else check
+
+
+def _weakest(checks: list[Check]) -> Check:
+    """One step with cycles is enough to deny that every policy is weakly chained."""
+    with_cycles = [check for check in checks if not check.data.get("all_chained")]
+    return worst(with_cycles or checks)
+
+
+def _on_step(level: Level, t: float, step: Step, v_next: Floats | None = None) -> Check:
+    size = float(np.abs(level.terminal if v_next is None else v_next).max())
+    return _at(all_policies(step, size, admissible_policy(step), v_next), t=t)
+
+
+def _along_the_run(subject: Subject) -> Check:
+    """For cycles whose rewards depend on the next level: only the levels met can be judged."""
+    level, (solved, failure) = subject.level, subject.attempt
+    met = [(one.t, one.step, one.v_next) for one in solved]
+    if failure and failure.step:
+        met.append((failure.t, failure.step, solved[-1].value if solved else level.terminal))
+    check = _weakest([_on_step(level, *one) for one in met])
+    if check.status != "pass":
+        return check
+    if failure:
+        raise failure
+    summary = f"{check.summary}; as a cycle has C ≠ 0, this holds only for the values met"
+    return replace(check, summary=f"{summary} in {subject.extent}", evidence="sampled")
+
+
+def weak_chaining(subject: Subject) -> Check:
+    level = subject.level
+    checks = [_on_step(level, t, step) for t, step in level.distinct_steps]
+    if any(check.data.get("needs_v_next") for check in checks):
+        return _along_the_run(subject)
+    if (check := _weakest(checks)).status != "pass":
+        return check
+    summary, count = check.summary, subject.affordable_levels(subject.own_levels)
+    if partial := level.time_dependent and level.inspected < level.steps:
+        summary += f", in {subject.extent}"
+    for k in range(1, count):
+        finer = subject.refinement(k)
+        found = _on_step(finer, finer.time(1), finer.first_step)
+        if found.status != "pass":
+            return _at(found, level=k).prefaced(f"on level {k}")
+    if count > 1:
+        steps = "the first step" if level.time_dependent else "the step"
+        summary += f"; {steps} has one solution on each level up to {count - 1}"
+    return replace(check, summary=summary, evidence="sampled" if partial else "exhaustive")

@@ -1,0 +1,57 @@
+"""A monotone step is a linear programme: v is the least vector with A_a v ≥ b_a on every row."""
+
+import numpy as np
+from scipy import sparse
+
+from scheme.iteration import PolicyIteration
+from verification.results import Check, NotChecked, judge
+from verification.subject.mesh import row_units
+from verification.subject.subject import Subject
+
+# HiGHS's default feasibility tolerance. The programme is scaled so that max |v| = 1.
+HIGHS_TOLERANCE = 1e-7
+# (method, presolve), tried in turn. Presolve comes last: it divides by tiny weights.
+ALGORITHMS = (("highs-ds", False), ("highs-ipm", False), ("highs-ds", True))
+# Agreement that is no closer than this share of max |v| shows nothing, whatever HiGHS promises.
+LOOSEST = 1e-3
+MOST_NODES = 20_000  # the simplex method takes minutes beyond
+
+
+def agrees_with_highs(subject: Subject) -> Check:
+    if subject.stand_in:
+        return subject.on_stand_in(agrees_with_highs)
+    if len(subject.level.nodes) > MOST_NODES:
+        raise NotChecked(f"use a grid of at most {MOST_NODES:,} nodes")
+    from scipy.optimize import linprog  # a quarter of a second to import
+
+    solved = subject.run[-1]
+    step, size = solved.step, np.abs(solved.value).max() or 1.0
+    units = row_units(step)
+    A, b = sparse.diags_array(1 / units) @ step.A, (step.C @ solved.v_next + step.c) / units / size
+    policy = solved.iterates[-1].policy
+    # Each row may be off by HiGHS's tolerance, which reaches v through A(P)⁻¹.
+    reach = PolicyIteration(step).apply_inverse(policy, units[step.rows(policy)])
+    tolerance = HIGHS_TOLERANCE * size * np.abs(reach).max() + solved.round_off
+    answers = []
+    for method, presolve in ALGORITHMS:
+        how = {"bounds": (None, None), "method": method, "options": {"presolve": presolve}}
+        if (result := linprog(np.ones(step.size), -A, -b, **how)).success:
+            answers.append(size * result.x)
+            # An algorithm can miss its tolerance, so a disagreement needs a second opinion.
+            if np.abs(answers[-1] - solved.value).max() <= min(tolerance, LOOSEST * size):
+                break
+    if not answers:
+        return Check("inconclusive", f"HiGHS found no least vector: {result.message}")
+    gap = np.abs(answers[-1] - solved.value)
+    node = int(np.argmax(gap))
+    if LOOSEST * size < gap[node] <= tolerance:
+        raise NotChecked(f"a coarser grid: on this one HiGHS is accurate only to {tolerance:.2g}")
+    sign = subject.level.sign
+    sides = {"policy_iteration": sign * solved.value[node], "highs": sign * answers[-1][node]}
+    return judge(
+        gap[node] <= tolerance,
+        f"HiGHS solves the step at t = {solved.t:g} to the same v, within {gap[node]:.2g}",
+        f"HiGHS and policy iteration differ by {gap[node]:.3g}",
+        tolerance - gap[node],
+        {"t": solved.t, **step.describe(node), **sides},
+    )

@@ -1,0 +1,132 @@
+"""The control maximises: at the solution v, no row obtained at a nearby value has a gain.
+
+The rows that ``improve`` gives at v have the residual 0 there. Only the sign of another row's
+residual is used, so the verdict does not depend on how rows are scaled.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from scheme.actions import Floats, Step
+from scheme.errors import SolverError
+from verification.checks.improvement import Improved, ImprovedLevel
+from verification.results import Check, Json
+from verification.subject.mesh import SolvedLevel, StepFailed, residual_noise, row_units
+from verification.subject.subject import Subject
+
+# A control that is off by δ is beaten by those within about δ of it, so many sizes are tried.
+# Scaling and shifting v keep it increasing or concave, and may be large. A tilt or a bend may not,
+# and noise soon spoils the differences that a first-order condition divides by.
+KEEPING_SHAPE = (0.5, 0.1, 1e-2, 1e-4, 1e-6)
+SMOOTH = (1e-2, 1e-3, 1e-4, 1e-6)
+ROUGH = (1e-9,)
+# A gain that falls this much from one grid to the next comes from the differences, not the formula.
+VANISHING = 1.7
+
+
+def _nearby(nodes: Floats, v: Floats, random: np.random.Generator) -> Iterator[tuple[str, Floats]]:
+    size = float(np.abs(v).max()) or 1.0
+    changes: list[tuple[str, Floats, tuple[float, ...]]] = [
+        ("scaled", v, KEEPING_SHAPE),
+        ("shifted", np.full_like(v, size), KEEPING_SHAPE),
+    ]
+    for x in nodes.T[np.ptp(nodes, axis=0) > 0]:
+        x = (x - x.min()) / np.ptp(x)
+        changes += [("tilted", size * x, SMOOTH), ("bent", size * (2 * x - 1) ** 2, SMOOTH)]
+    changes.append(("roughened", size * random.uniform(-1, 1, v.size), ROUGH))
+    for name, shape, shares in changes:
+        for share, sign in product(shares, (1, -1)):
+            yield f"{name} by {100 * sign * share:+g} %", v + sign * share * shape
+
+
+def _rivals(
+    level: ImprovedLevel, solved: SolvedLevel, random: np.random.Generator
+) -> Iterator[tuple[str, Step]]:
+    for how, w in _nearby(level.nodes, solved.value, random):
+        with suppress(SolverError):  # the solver is not defined there
+            yield how, level.improve(solved.t, solved.v_next, w)
+
+
+def _best_rival(solved: SolvedLevel, rivals: list[tuple[str, Step]]) -> Json | None:
+    """The witness of the largest gain, in the units of v."""
+    assert isinstance(solved, Improved)
+    v_next, v, own = solved.v_next, solved.value, solved.step
+    # Only where the iteration has not settled can the own rows have a gain themselves.
+    noise = 2 * residual_noise(own, v_next, v) + solved.round_off * row_units(own)
+    at_rest = own.residuals(v_next, v) <= noise
+    best: Json | None = None
+    for how, rival in rivals:
+        residuals, units = rival.residuals(v_next, v), row_units(rival)
+        # An error of v enters through the row's norm.
+        doubt = 2 * residual_noise(rival, v_next, v) + solved.round_off * rival.A_norms
+        doubt += solved.search_error * units
+        gains = np.where(at_rest & (residuals > doubt), residuals / units, 0.0)
+        node = int(np.argmax(gains))
+        if gains[node] > (best["gain"] if best else 0):
+            better = rival.locate(node)
+            best = {"t": solved.t, **own.locate(node), "gain": gains[node], "found_with_v": how}
+            best["better"] = better.get("control", better["action"])
+    return best
+
+
+def _on_a_finer_grid(subject: Subject, gain: float) -> str:
+    """Tells a wrong formula from one that uses other differences than the rows do."""
+    if subject.own_levels < 2:
+        return ""
+    coarse, fine = subject.level, subject.refinement(1)
+    assert isinstance(fine, ImprovedLevel)
+    with suppress(StepFailed):
+        found = [_best_rival(s, list(_rivals(fine, s, subject.random()))) for s in fine.outline[0]]
+        finer = max((witness["gain"] for witness in found if witness), default=0.0)
+        if VANISHING * finer * fine.steps < gain * coarse.steps:
+            return (
+                "; the gain shrinks on the next grid, so the first-order condition may use other "
+                "differences than the rows"
+            )
+    return ""
+
+
+def control_maximises(subject: Subject) -> Check:
+    level, (_, failure) = subject.level, subject.attempt
+    assert isinstance(level, ImprovedLevel)
+    if failure is None:
+        sampled = level.outline[0]
+    else:
+        sampled = [*subject.attempt[0][-1:], *filter(None, [failure.unfinished])]
+    random, witnesses, tried = subject.random(), list[Json](), 0
+    moved = np.zeros(len(level.first_step.components[0]), dtype=bool)
+    for solved in sampled:
+        rivals = list(_rivals(level, solved, random))
+        tried += len(rivals)
+        witnesses += filter(None, [_best_rival(solved, rivals)])
+        for _, rival in rivals:
+            same = np.isclose(rival.controls, solved.step.controls, 0, 0, equal_nan=True)
+            moved |= ~same[: moved.size].all(axis=1)
+    if witnesses:
+        witness = max(witnesses, key=lambda found: found["gain"])
+        summary = (
+            f"the control is not the best: the rows that improve gives for v "
+            f"{witness['found_with_v']} gain {witness['gain']:.3g} on it at the solution"
+        )
+        check = Check("fail", summary, -witness["gain"], witness)
+        if failure:
+            return check
+        return replace(check, summary=summary + _on_a_finer_grid(subject, witness["gain"]))
+    if failure:
+        raise failure
+    if not tried:
+        return Check("inconclusive", "improve is not defined at any value near the solution")
+    per_node = np.array([part.ndim > 0 for part in level.first_step.components[0]], dtype=bool)
+    if (stuck := np.flatnonzero(per_node & ~moved)).size:
+        which = f"control[{stuck[0]}]" if moved.size > 1 else "the control"
+        summary = f"{which} is the same for every v tried, so nothing shows that it is the best"
+        return Check("inconclusive", summary)
+    summary = (
+        f"no rows from {tried} nearby values beat the control at the solution: v was scaled and "
+        f"shifted by up to {KEEPING_SHAPE[0]:.0%}, and tilted and bent by up to {SMOOTH[0]:.0%}"
+    )
+    return Check("pass", summary)

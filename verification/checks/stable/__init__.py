@@ -1,0 +1,1 @@
+"""Stable: the solution stays bounded, on every grid."""

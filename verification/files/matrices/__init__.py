@@ -1,0 +1,127 @@
+"""One square matrix from a file, known by its content. No sparse matrix is made dense."""
+
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+import warnings
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scheme import InputError
+from scheme.errors import unknown
+from verification.files.matrices import binary, octave
+from verification.files.matrices.listed import Stored, bare_numbers, is_market, matrix_market
+from verification.files.text import decode, read_bytes
+
+MOST_ROWS = 100_000_000  # several arrays of this length are made
+_PACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+
+
+def _choose(variables: dict[str, Any], name: str | None, kind: str = "variable") -> str:
+    """``variables`` holds None for whatever is no array of numbers."""
+    shapes = {key: v.shape for key, v in variables.items() if v is not None and v.ndim == 2}
+    if name is not None and shapes:
+        if name not in shapes:
+            raise unknown("matrix", name, list(shapes))
+        return name
+    if "Problem.A" in shapes:  # SuiteSparse keeps stored zeros and the like beside it
+        return "Problem.A"
+    # MATLAB stores scalars and vectors as matrices too.
+    square = [key for key, (m, n) in shapes.items() if m == n > 1 or len(variables) == 1]
+    if len(square) > 1:
+        raise InputError(f"it holds {len(square)} matrices {square[:20]}; pick one with --name")
+    if not square:
+        listed = [f"{key} ({m} × {n})" for key, (m, n) in shapes.items()][:20]
+        raise InputError(
+            f"no {kind} in it is a square matrix; it has {', '.join(listed or variables) or 'none'}"
+        )
+    return square[0]
+
+
+def _variable(variables: dict[str, Any], name: str | None, form: str) -> Stored:
+    chosen = _choose(variables, name)
+    return Stored(variables[chosen], f"the variable {chosen}, from {form}")
+
+
+def _member(data: bytes, name: str | None) -> Stored:
+    with tarfile.open(fileobj=io.BytesIO(data)) as archive:
+        paths = {PurePosixPath(member.name): member for member in archive if member.isfile()}
+        # macOS adds a hidden twin of each file.
+        found = [p for p in paths if p.suffix.lower() == ".mtx" and not p.name.startswith(".")]
+        # SuiteSparse names the matrix after its folder, and ships right-hand sides with it.
+        wanted = [p for p in found if name in (str(p), p.name, p.stem)]
+        wanted = wanted if name else [p for p in found if p.stem == p.parent.name] or found
+        if len(wanted) != 1:
+            listed = [str(path) for path in found[:20]]
+            raise InputError(
+                f"its .mtx files are {listed}" + "; pick one with --name" * bool(found)
+            )
+        stream = archive.extractfile(paths[wanted[0]])
+        assert stream
+        stored = _text(stream.read(), None)
+    return stored._replace(reading=f"{wanted[0]}, as {stored.reading}")
+
+
+def _text(data: bytes, name: str | None) -> Stored:
+    if b"\r" in data or b"\0" in data[:400] or not data.isascii():
+        data = decode(data).replace("−", "-").replace("\xa0", " ").rstrip("\x1a\0").encode()
+    if is_market(data):
+        return matrix_market(data)
+    if octave.is_octave(data):
+        return _variable(octave.variables(data), name, "Octave's text format")
+    return bare_numbers(data)
+
+
+def _load(data: bytes, name: str | None) -> Stored:
+    for mark, unpack in _PACKERS.items():
+        if data.startswith(mark):
+            return _load(unpack(data), name)
+    if data[257:262] == b"ustar":
+        return _member(data, name)
+    if data.startswith(b"\x93NUMPY"):
+        return Stored(np.load(io.BytesIO(data), allow_pickle=False), "a NumPy array")
+    if data.startswith(b"PK"):
+        arrays = binary.npz_arrays(data)
+        if "format" in arrays:
+            return Stored(binary.sparse_npz(arrays), "a SciPy sparse matrix")
+        return _variable({k: binary.numeric(v) for k, v in arrays.items()}, name, "a NumPy archive")
+    if data.startswith((b"\x89HDF", b"Octave-1-")):
+        raise InputError("it is plain HDF5 or Octave's binary format; save it with -v7 or -text")
+    if data.startswith(b"MATLAB") and data[512:516] == b"\x89HDF":
+        return _variable(binary.hdf5_variables(data), name, "a MATLAB -v7.3 file")
+    if binary.is_mat(data):
+        return _variable(binary.mat_variables(data), name, "a MATLAB file")
+    return _text(data, name)
+
+
+def _coordinates(matrix: Any) -> Any:
+    if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1] <= MOST_ROWS:
+        limits = f"square, with 1 to {MOST_ROWS:,} rows"
+        raise InputError(f"the matrix must be {limits}; its shape is {matrix.shape}")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError("it holds complex numbers or text, and signs need real entries")
+    if hasattr(matrix, "check_format"):  # indices out of range would be read unchecked
+        matrix.check_format(full_check=True)
+    matrix = sparse.coo_array(matrix.astype(matrix.dtype.newbyteorder("="), copy=False))
+    if (broken := np.flatnonzero(~np.isfinite(matrix.data))).size:
+        raise InputError(f"an entry in row {matrix.row[broken[0]] + 1} is not finite")
+    return matrix
+
+
+def read_matrix(path: Path, name: str | None = None) -> Stored:
+    """In coordinate form, with duplicates not yet summed."""
+    data = read_bytes(path)
+    try:
+        with warnings.catch_warnings():
+            # SciPy is moving from sparse matrices to sparse arrays, and either will do.
+            for category in (DeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", category)
+            stored = _load(data, name)
+            return stored._replace(matrix=_coordinates(stored.matrix))
+    except Exception as error:  # the libraries raise a dozen kinds for a damaged file
+        raise InputError(f"cannot read {path}: {str(error) or type(error).__name__}") from error

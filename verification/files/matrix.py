@@ -1,0 +1,179 @@
+"""Two questions about one square matrix: is it weakly chained, and is it an M-matrix?
+
+Rows are numbered from 1.
+"""
+
+import math
+from copy import copy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from scheme.actions import EPSILON, Floats, Mask
+from verification.checks.monotone.rows import LISTED_ROWS, Rows
+from verification.results import Check, Json
+
+UNASKED_WORK = 2e10  # multiplications for a certificate that decides no exit status: seconds
+NEAR_MISS = 1e-3  # of the diagonal: what printing four digits can do to a row
+IS_M_MATRIX = "it is a nonsingular M-matrix, so its inverse is nonnegative"
+IS_SINGULAR = "it is singular, to within the precision of its entries"
+AS_EXACT = "--precision 0 takes the entries as exact"
+
+
+class Digits(NamedTuple):
+    """How the entries were printed: with so many significant digits, or so many decimals."""
+
+    number: int
+    are_decimals: bool = False
+
+    def unit(self, entries: Floats) -> Floats:
+        """Of the last digit. A zero is taken to be exact."""
+        leading = np.floor(np.log10(np.maximum(abs(entries), 1e-280)))
+        place = np.where(self.are_decimals, 0, leading + 1) - self.number
+        return np.where(entries == 0, 0.0, 10.0**place)
+
+    def hold(self, entries: Floats) -> bool:
+        """Whether they are enough to write these entries."""
+        units = entries[entries != 0] / self.unit(entries[entries != 0])
+        return bool((abs(units - np.round(units)) <= 4 * EPSILON * abs(units)).all())
+
+    def rounded_up(self, entries: Floats) -> Floats:
+        """By how much printing may have raised their size. Just under 1 the digits are finer."""
+        half = self.unit(entries) / 2
+        return np.minimum(half, self.unit(abs(entries) - half) / 2)
+
+    def look_rounded(self, entries: Floats) -> Mask:
+        """Not so −1 beside 2.0001: rounding leaves three zeros at the end once in a thousand."""
+        thousands = entries / np.where(entries == 0, 1, 1000 * self.unit(entries))
+        return np.asarray(abs(thousands - np.round(thousands)) > 4 * EPSILON * abs(thousands))
+
+    def __str__(self) -> str:
+        return f"{self.number} printed {'decimals' if self.are_decimals else 'digits'}"
+
+
+def _shifted(rows: Rows, by: Floats) -> Rows:
+    shifted = copy(rows)
+    shifted.excess = rows.excess + by
+    return shifted
+
+
+def _per_row(given: Any, amounts: Floats) -> Floats:
+    """Just under their sum, since to reach it every entry must have been a tie."""
+    return np.bincount(given.row, 0.999 * amounts, minlength=given.shape[0]).astype(float)
+
+
+def _dominance(rows: Rows, given: Any, digits: Digits | None) -> Check:
+    """Equality is the usual case, and can only ever be seen to within the digits."""
+    exact = rows.weak_dominance()
+    if exact.status == "pass":
+        return exact
+    if digits:
+        lowered, raised = digits.unit(given.data) / 2, digits.rounded_up(given.data)
+        lost = _per_row(given, np.where(given.row == given.col, lowered, raised))
+        if (within := _shifted(rows, lost).weak_dominance()).status == "pass":
+            worst = f"the worst margin, {exact.margin:.3g}, is under the last of them; {AS_EXACT}"
+            summary = f"{within.summary} to within the {digits}: {worst}"
+            return replace(within, summary=summary, margin=exact.margin)
+    if (rows.excess >= -NEAR_MISS * abs(rows.diagonal)).all():
+        hint = (
+            f"more than the {digits} explain" if digits else "if that is rounding, see --precision"
+        )
+        return replace(exact, summary=f"{exact.summary}; {hint}")
+    return exact
+
+
+def _chaining(rows: Rows, given: Any, digits: Digits | None) -> Check:
+    exact = rows.chaining()
+    if not digits:
+        return exact
+    if exact.status != "pass":
+        return replace(exact, summary=f"{exact.summary}, as far as the {digits} show")
+    rounding = digits.unit(given.data) / 2
+    if _shifted(rows, -_per_row(given, rounding)).chaining().status == "pass":
+        return exact
+    likely = _per_row(given, rounding * digits.look_rounded(given.data))
+    if (sure := _shifted(rows, -likely).chaining()).status == "pass":
+        short = f"taking entries far shorter than the {digits} as exact"
+        return replace(exact, summary=f"{exact.summary}, {short}")
+    summary = f"{sure.summary}, but for margins under the last of the {digits}; {AS_EXACT}"
+    return replace(sure, status="inconclusive", summary=summary)
+
+
+def _certified(rows: Rows, doubt: Any, digits: Digits | None, most_work: float) -> Check:
+    from verification.files.m_matrix import decide
+
+    matrix = sparse.csr_array((rows.entry, (rows.row, rows.column)), shape=rows.shape)
+    kind, margin, vector = decide(matrix, doubt, most_work)
+    if kind == "yes":
+        proof = "A x > 0 for an x > 0" + f", however the {digits} were rounded" * bool(digits)
+        return Check("pass", f"{IS_M_MATRIX}: {proof}", margin, evidence="exhaustive")
+    if vector is not None and (kind == "no" or not digits):
+        support = np.flatnonzero(vector)
+        largest = np.sort(support[np.argsort(-vector[support], kind="stable")[:LISTED_ROWS]])
+        witness = {"rows": largest + 1, "y": vector[largest], "nonzeros_of_y": support.size}
+        summary = "it is no M-matrix: A y ≤ 0 for a y ≥ 0 other than 0"
+        summary = summary if kind == "no" else IS_SINGULAR
+        return Check("fail", summary, margin, witness, "exhaustive")
+    why = {
+        "borderline": f"depends on what follows the {digits}; {AS_EXACT}",
+        "too large": "takes a large solve, which --m-matrix asks for",
+        "unknown": "is lost in the round-off of a solve",
+    }
+    return Check("inconclusive", f"whether it is an M-matrix {why[kind]}")
+
+
+def examine(
+    matrix: Any, precision: float = 0.0, digits: Digits | None = None, m_matrix: bool = False
+) -> tuple[list[Check], Json]:
+    """The checks are those of chained dominance or, with ``m_matrix``, of being an M-matrix.
+
+    The facts answer both. ``precision`` is the relative error of an entry.
+    """
+    if matrix.dtype.kind == "f":  # single precision rounds sooner
+        precision = max(precision, float(np.finfo(matrix.dtype).eps - np.finfo(float).eps))
+    given = sparse.coo_array(matrix, dtype=float)
+    size = given.shape[0]
+    rows = Rows(
+        given, np.arange(size), lambda i: {"row": i + 1}, lambda j: {"column": j + 1}, precision
+    )
+    errors = digits.unit(given.data) / 2 if digits else (precision + EPSILON) * abs(given.data)
+    signs, diagonal = rows.z_pattern(), rows.positive_diagonal()
+    dominance = _dominance(rows, given, digits)
+    if dominance.status == "pass":
+        chaining = _chaining(rows, given, digits)
+    else:
+        chaining = replace(dominance, summary="chaining needs weak dominance first", data={})
+
+    if wrong := [check for check in (signs, diagonal) if check.status != "pass"]:
+        answer = replace(wrong[0], summary="its signs are not those of a nonsingular M-matrix")
+    elif dominance.status == "pass" and chaining.status == "fail":
+        answer = replace(chaining, summary=IS_SINGULAR)
+    elif chaining.status == "pass" and (rows.excess >= -rows.noise).all():
+        answer = replace(chaining, summary=IS_M_MATRIX)
+    else:
+        doubt = sparse.csr_array((errors, (given.row, given.col)), shape=given.shape)
+        answer = _certified(rows, doubt, digits, math.inf if m_matrix else UNASKED_WORK)
+
+    checks = {
+        "matrix.z_pattern": replace(signs, data=signs.data | {"picture": rows.picture()}),
+        "matrix.positive_diagonal": diagonal,
+    }
+    if m_matrix:
+        checks["matrix.m_matrix"] = replace(answer, data={})
+    else:
+        checks |= {"matrix.weak_dominance": dominance, "matrix.weak_chaining": chaining}
+    holds = {"pass": True, "fail": False, "inconclusive": None}
+    return [replace(check, id=name) for name, check in checks.items()], {
+        "question": "m_matrix" if m_matrix else "dominance",
+        "rows": size,
+        "nonzeros": np.count_nonzero(rows.entry),
+        "z_matrix": holds[signs.status],
+        "positive_diagonal": holds[diagonal.status],
+        "weakly_dominant": holds[dominance.status],
+        "weakly_chained": holds[chaining.status],
+        "nonsingular_m_matrix": holds[answer.status],
+        "conclusion": f"{answer.summary[0].upper()}{answer.summary[1:]}.",
+        "witness": next((check.witness for check in checks.values() if check.witness), None),
+    }

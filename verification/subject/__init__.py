@@ -1,0 +1,1 @@
+"""What is verified: a scheme in any form, on a ladder of grids."""
