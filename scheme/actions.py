@@ -4,8 +4,6 @@ Action a has sparse matrices A_a and C_a, a vector c_a, and the nodes where it i
 the next time level, the step finds the v for which, row by row,
 
     max over allowed a of ( C_a v_next + c_a − A_a v ) = 0.
-
-A policy is an array that picks one allowed action for each node.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +25,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
+ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +118,29 @@ class Step:
                 table[k, a] = part
         return table[:, self.allowed]
 
-    def rows(self, policy: Indices) -> Indices:
-        """The rows of the stack that make up A(P), C(P) and c(P)."""
-        return np.asarray(self.row_of[policy, np.arange(self.size)])
+    @cached_property
+    def A_sums(self) -> Floats:
+        """Of each row, and exactly 0 where that is within round-off."""
+        sums = self.A @ np.ones(self.size)
+        return np.where(np.abs(sums) > self.round_off * self.A_norms, sums, 0.0)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Divided by these, a row of I − δt L or of I − B is as the paper writes it."""
+        sums = np.abs(self.A_sums)
+        return np.asarray(np.select([sums > 0, self.A_norms > 0], [sums, self.A_norms / 2], 1.0))
+
+    def rows(self, actions: Indices) -> Indices:
+        """The rows of the stack for one action at each node."""
+        return np.asarray(self.row_of[actions, np.arange(self.size)])
 
     def residuals(self, v_next: Floats, v: Floats) -> Floats:
         return np.asarray(self.C @ v_next + self.c - self.A @ v)
+
+    def noise(self, rows: Indices | slice, v_next: Floats, v: Floats) -> Floats:
+        """How much of the residual of each of these rows may be round-off."""
+        terms = self.C_norms[rows] * np.abs(v_next).max() + np.abs(self.c[rows])
+        return np.asarray(self.round_off[rows] * (terms + self.A_norms[rows] * np.abs(v).max()))
 
     def by_action(self, per_row: Floats) -> Floats:
         """Spread over (action, node), with −∞ where the action is not allowed."""

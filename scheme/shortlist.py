@@ -1,4 +1,4 @@
-"""The rows of a step that can gain anything, so long as v stays near where it is.
+"""A quicker ``greedy``: it tries only the rows that can gain while v stays near where it is.
 
 With many actions at each node, nearly all rows are far from the best, and working out their
 residuals is most of policy iteration. Let v and v_next move by m + d, with m a constant. A residual
@@ -9,6 +9,7 @@ is left out, which changes no iterate.
 import numpy as np
 
 from scheme.actions import Floats, Indices, Step
+from scheme.policies import Policy, switched
 
 # With fewer rows than this, in all or for each node, a shortlist saves less than it costs.
 LEAST_ROWS, LEAST_ACTIONS = 20_000, 16
@@ -19,50 +20,40 @@ LIFETIME = 8
 
 
 class Shortlist:
-    def __init__(self, step: Step) -> None:
-        self.step, self._worthwhile = (
-            step,
-            step.c.size >= max(LEAST_ROWS, LEAST_ACTIONS * step.size),
-        )
-        self._around: Floats | None = None  # the v_next and v that were last seen with all rows
-        self._keep(None)
+    """Called as ``greedy`` is, for one step after another."""
 
-    def _keep(self, rows: Indices | None) -> None:
-        step, self._rows = self.step, rows
+    def __init__(self) -> None:
+        self._step: Step | None = None
+
+    def __call__(self, policy: Policy, v_next: Floats, v: Floats) -> Policy:
+        rows, residuals = self.gaining(policy.step, v_next, v)
+        return switched(policy, rows, residuals - policy.step.noise(rows, v_next, v))
+
+    def gaining(self, step: Step, v_next: Floats, v: Floats) -> tuple[Indices, Floats]:
+        """Every row of the step whose residual is positive, and that residual."""
+        if step is not self._step:
+            self._step = step
+            self._worthwhile = step.c.size >= max(LEAST_ROWS, LEAST_ACTIONS * step.size)
+            self._around: Floats | None = None  # the v_next and v that were last seen with all rows
+            self._keep(step, None)
+        if self._worthwhile:
+            self._follow(step, np.stack([v_next, v]))
+        residuals = self._C @ v_next + self._c - self._A @ v
+        at = np.flatnonzero(residuals > 0)
+        return at if self._rows is None else self._rows[at], residuals[at]
+
+    def _keep(self, step: Step, rows: Indices | None) -> None:
+        self._rows = rows
         self._A, self._C, self._c = (
             M if rows is None else M[rows] for M in (step.A, step.C, step.c)
         )
-        self._data: tuple[Floats, Floats] | None = None
 
-    def _right_side(self, v_next: Floats) -> Floats:
-        """C v_next + c, which all iterations of a step share."""
-        if not (self._data and np.array_equal(self._data[0], v_next)):
-            self._data = v_next.copy(), self._C @ v_next + self._c
-        return self._data[1]
-
-    def right_side(self, rows: Indices, v_next: Floats) -> Floats:
-        """Of any rows of the step."""
-        if self._rows is not None:
-            at = np.searchsorted(self._rows, rows)
-            if np.array_equal(self._rows.take(at, mode="clip"), rows):
-                return self._right_side(v_next)[at]
-            self._keep(None)
-        return self._right_side(v_next)[rows]
-
-    def gaining(self, v_next: Floats, v: Floats) -> tuple[Indices, Floats]:
-        """Every row of the step whose residual is positive, and that residual."""
-        if self._worthwhile:
-            self._follow(np.stack([v_next, v]))
-        right, left = self._right_side(v_next), self._A @ v
-        at = np.flatnonzero(right > left)
-        return at if self._rows is None else self._rows[at], right[at] - left[at]
-
-    def _follow(self, both: Floats) -> None:
+    def _follow(self, step: Step, both: Floats) -> None:
         if self._rows is not None:
             if self._is_near(both, 1):
                 return
-            self._keep(None)
-        step, is_slow = self.step, self._is_near(both, 1 / LIFETIME)
+            self._keep(step, None)
+        is_slow = self._is_near(both, 1 / LIFETIME)
         self._around = both
         if is_slow:
             ones = np.ones(step.size)
@@ -70,7 +61,7 @@ class Shortlist:
             rows = np.flatnonzero(step.residuals(*both) + REACH * np.ptp(both) * rise >= 0)
             self._worthwhile = 0 < rows.size < step.c.size / 2
             if self._worthwhile:
-                self._keep(rows)
+                self._keep(step, rows)
 
     def _is_near(self, both: Floats, share: float) -> bool:
         if self._around is None:

@@ -9,7 +9,7 @@ import pytest
 import scheme
 import verification
 from tests.support import EXAMPLES, PAPER, ROOT
-from verification.checks.plan import PROBES
+from verification.checks.plan import CHECKS
 from verification.cli.parser import build_parser
 from verification.market.checks.suite import full_plan
 
@@ -53,7 +53,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_check_and_public_name_is_documented():
     checks, api = ((ROOT / "docs" / name).read_text("utf-8") for name in ("checks.md", "api.md"))
-    ids = {id.removeprefix("all_terms.") for id in (*full_plan(PAPER, 0), *PROBES)}
+    ids = {id.removeprefix("all_terms.") for id in (*full_plan(PAPER, 0), *CHECKS)}
     assert [id for id in ids if f"`{id}`" not in checks] == []
     assert [name for name in scheme.__all__ + verification.__all__ if f"`{name}" not in api] == []
 

@@ -19,7 +19,12 @@ def test_the_implicit_butterfly_passes_and_converges():
 
 def test_crank_nicolson_is_not_monotone_and_moves_away_from_the_price():
     found = failures(verify(example("butterfly.py:crank_nicolson")).checks)
-    assert {*found} == {"matrix.nonnegative_c", "monotonicity.scheme", "refinement.order"}
+    assert {*found} == {
+        "matrix.nonnegative_c",
+        "monotonicity.scheme",
+        "monotonicity.comparison",
+        "refinement.order",
+    }
     assert found["matrix.nonnegative_c"].witness["monotone_steps"] == 310
     values = found["refinement.order"].data["values"]
     assert values == pytest.approx([2.233597, 2.161042, 2.104694, 2.057853], abs=1e-6)

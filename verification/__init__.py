@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from verification.reporting.report import Report
     from verification.reporting.solution import plot
     from verification.results import Check
-    from verification.subject.forms import Scheme, StepFunction
+    from verification.subject.description import StepFunction
+    from verification.subject.scheme import Scheme
 
 __all__ = [
     "Action",
@@ -30,8 +31,8 @@ _HOMES = {
     "Action": "scheme",
     "Check": "verification.results",
     "Report": "verification.reporting.report",
-    "Scheme": "verification.subject.forms",
-    "StepFunction": "verification.subject.forms",
+    "Scheme": "verification.subject.scheme",
+    "StepFunction": "verification.subject.description",
     "assert_verified": "verification.api",
     "enclose": "verification.api",
     "plot": "verification.reporting.solution",

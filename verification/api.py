@@ -11,13 +11,11 @@ from verification.document import strictly
 from verification.market.enclosure import interval
 from verification.market.runs import verify as market
 from verification.market.settings import Settings
-from verification.own.run import verify_own
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
-from verification.subject.forms import (
-    Scheme,
-    StepFunction,
-)
+from verification.runs.verify import verify_own
+from verification.subject.description import StepFunction
+from verification.subject.scheme import Scheme
 
 Verifiable = Model | Scheme | StepFunction
 

@@ -23,6 +23,9 @@ BAND = 0.1
 ROUND_OFF = 64 * EPSILON
 # Successive orders that differ by more, relative to the larger of the last and 1, still drift.
 SETTLED = 0.3
+# Limits from successive grids show one constant if they agree to this share. What is left of it
+# comes from terms of higher order.
+FIT = 0.05
 LARGEST_EXPONENT = 700  # e to this power is still a double
 
 Trend = Literal["monotone", "oscillatory", "divergent", "exact", "undetermined"]
@@ -181,12 +184,17 @@ class Convergence:
     status: Status
     finding: str
     margin: float | None = None  # of the order, within its band
-    is_unconfirmed: bool = False  # a pass that rests on one order alone
 
     @property
     def needs_a_grid(self) -> bool:
         """Whether a finer grid could settle it."""
         return self.status == "inconclusive" and self.analysis.convergence != "exact"
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        """A pass that rests on one order alone."""
+        analysis = self.analysis
+        return self.status == "pass" and analysis.order is not None and len(analysis.orders) == 1
 
     @property
     def table(self) -> dict[str, list[float]]:
@@ -231,8 +239,7 @@ def judged(
         status = "fail"
     order = analysis.order
     margin = None if expected is None or order is None else band - abs(order - expected)
-    is_alone = status == "pass" and order is not None and len(analysis.orders) == 1
-    return Convergence(h, results, errors, analysis, status, finding, margin, is_alone)
+    return Convergence(h, results, errors, analysis, status, finding, margin)
 
 
 def is_approaching(order: float, before: float, expected: float) -> bool:

@@ -1,12 +1,13 @@
 """The two engines behind one interface: each holds a time level and advances it towards t = 0."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from scheme.actions import Floats, Indices
-from scheme.iteration import PolicyIteration
+from scheme.march import AllRows
 from scheme.market.discretisation import ORDERS, QUOTES, Discretisation
 
 
@@ -48,21 +49,30 @@ class Engine(Protocol):
         """The policy of the last step."""
 
 
+def run(engine: Engine, steps: int, progress: Callable[[int], object] | None = None) -> Floats:
+    """Take so many steps. ``progress`` is called with all that the engine has taken."""
+    while steps:
+        steps -= engine.advance(steps)
+        if progress:
+            progress(engine.statistics.steps)
+    return engine.value()
+
+
 class ReferenceEngine:
+    """The general policy iteration, on the model's action form."""
+
     def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
         self.problem, self.statistics = problem, statistics or Statistics()
-        self.iteration = PolicyIteration(problem.step)
-        self.actions: Indices | None = None
+        self.solve = AllRows(lambda taken, _: problem.step_at(taken))  # its clock counts steps
         self.restart(problem.terminal)
 
     def restart(self, value: Floats) -> None:
-        self.v = self.v_next = np.array(value, dtype=float).ravel()
+        self.v = np.array(value, dtype=float).ravel()
 
     def advance(self, most: int) -> int:
-        self.iteration.follow(self.problem.step_at(self.statistics.steps + 1))
-        solved = self.iteration.solve(self.v, self.actions)
-        self.v_next, self.v, self.actions = self.v, solved.value, solved.policy
-        self.statistics.count(1, solved.iterations, solved.iterations)
+        self.last = self.solve(self.statistics.steps + 1, 1, self.v)
+        self.v, count = self.last.value, len(self.last.values)
+        self.statistics.count(1, count, count)
         self.statistics.direct_steps += 1
         return 1
 
@@ -70,11 +80,10 @@ class ReferenceEngine:
         return self.v.reshape(self.problem.shape)
 
     def policy(self) -> Policy:
-        assert self.actions is not None, "no step has been taken"
-        step, shape = self.iteration.step, self.problem.shape
-        gains = step.by_action(step.residuals(self.v_next, self.v))
+        (step, actions), shape = self.last.policy, self.problem.shape
+        gains = step.by_action(step.residuals(self.last.v_next, self.last.value))
         quotes = np.array(list(QUOTES.values()), dtype=bool)[gains[: len(QUOTES)].argmax(axis=0)]
-        orders = np.array([0] * len(QUOTES) + list(ORDERS.values()), dtype=np.int8)[self.actions]
+        orders = np.array([0] * len(QUOTES) + list(ORDERS.values()), dtype=np.int8)[actions]
         ask, bid = quotes.T
         return Policy(ask.reshape(shape), bid.reshape(shape), orders.reshape(shape))
 

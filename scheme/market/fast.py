@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from scheme.actions import EPSILON, Floats
-from scheme.iteration import OVERFLOW, overflow
+from scheme.factors import OVERFLOW, overflow
 from scheme.market import kernels
 from scheme.market.discretisation import Discretisation
 from scheme.market.engines import Policy, ReferenceEngine, Statistics

@@ -1,18 +1,21 @@
-"""The time loop, from t = T back to t = 0."""
+"""``solve``: the model's engines, marched from one time level that is kept to the next."""
 
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from scheme.actions import Floats
 from scheme.arguments import one_of, whole_number
 from scheme.errors import InputError, ManipulationWarning, NarrowDomainWarning, SolverError
+from scheme.march import march
 from scheme.market.discretisation import Discretisation
 from scheme.market.domain import assess, probe_grid
-from scheme.market.engines import Engine, ReferenceEngine
+from scheme.market.engines import Engine, Policy, ReferenceEngine, run
 from scheme.market.model import Grid, Model
 from scheme.market.solution import Solution
 
@@ -23,6 +26,11 @@ MANIPULATION = (
     "with own_impact these parameters reward price manipulation, since σ Q̄ (γᵃ + γᵇ) > 2 k Υ: the "
     "value includes the profit of the maker's own round trips, and depends strongly on alpha_max"
 )
+
+
+class _Kept(NamedTuple):
+    value: Floats
+    policy: Policy
 
 
 def solve(
@@ -59,15 +67,16 @@ def solve(
     stepper = make_engine(problem, engine)
     values = np.empty((kept.size, *problem.shape))
     policies = np.zeros((3, *values.shape), dtype=np.int8)
-    n = steps
-    for slot in reversed(range(kept.size)):
-        while n > kept[slot]:
-            n -= stepper.advance(n - int(kept[slot]))
-            if progress:
-                progress(steps - n, steps)
-        values[slot] = stepper.value()
-        if n < steps:
-            policies[:, slot] = stepper.policy()
+    values[-1] = problem.terminal
+
+    def leap(n: float, count: float, v_next: Floats) -> _Kept:
+        v = run(stepper, round(count), progress and (lambda done: progress(done, steps)))
+        return _Kept(v, stepper.policy())
+
+    # The clock counts steps. Between kept levels the compiled engine takes many in one call.
+    stops = np.union1d(kept, steps)[::-1]
+    for back, reached in enumerate(march(stops, problem.terminal, leap), start=2):
+        values[stops.size - back], policies[:, stops.size - back] = reached
     stepper.statistics.seconds = time.perf_counter() - started
     solved = Solution(
         model, problem.grid, method, engine, stepper.statistics, kept, values, policies

@@ -1,4 +1,3 @@
-from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,7 +9,9 @@ from scipy import sparse
 
 from scheme import Action, InputError, SolverError
 from scheme.actions import EPSILON, Step
-from scheme.iteration import PolicyIteration
+from scheme.factors import Evaluator
+from scheme.iteration import Unsolved, policy_iteration
+from scheme.policies import Policy, admissible, greedy
 from tests.support import PAPER, valid_settings
 
 ONE = np.eye(3)
@@ -20,18 +21,23 @@ def step_of(*actions):
     return Step(actions, 3, lambda node: {"node": node})
 
 
+def solved(step, v_next, start=None):
+    first = admissible(step) if start is None else Policy(step, np.array(start))
+    return policy_iteration(first, greedy, v_next, Evaluator())
+
+
 def test_every_iterate_is_recorded_and_none_falls():
-    problem, record = PAPER.problem(), []
-    solved = PolicyIteration(problem.step).solve(problem.terminal.ravel(), record=record)
-    assert len(record) == solved.iterations > 1
-    assert not record[0].policy.any()
-    assert all((b.value >= a.value - 1e-15).all() for a, b in pairwise(record))
+    problem = PAPER.problem()
+    iterates = solved(problem.step, problem.terminal.ravel())
+    assert len(iterates.policies) - 1 == len(iterates.values) > 1
+    assert not iterates.policies[0].actions.any()
+    assert all((b >= a - 1e-15).all() for a, b in pairwise(iterates.values))
 
 
 @pytest.mark.parametrize("start", [[0, 0, 0], [1, 0, 1]])
 def test_a_tie_keeps_the_current_action(start):
     step = step_of(Action("one", ONE, ONE), Action("same", ONE, ONE))
-    assert PolicyIteration(step).solve(np.zeros(3), np.array(start)).policy.tolist() == start
+    assert solved(step, np.zeros(3), start).policy.actions.tolist() == start
 
 
 def rescaled(step, factors, unit):
@@ -52,10 +58,12 @@ def test_nothing_depends_on_the_scale_of_a_row_or_the_unit_of_v(case, own, bound
     powers, power = random.uniform(-60, 60, step.allowed.shape), random.uniform(-100, 100)
 
     def iterates(factors, unit):
-        record, iteration = [], PolicyIteration(rescaled(step, factors, unit))
-        with suppress(SolverError):  # extrapolation need not be monotone
-            iteration.solve(unit * data, record=record)
-        return [(policy.tolist(), (v / unit).tolist()) for policy, v in record]
+        try:
+            found = solved(rescaled(step, factors, unit), unit * data)
+        except Unsolved as failure:  # extrapolation need not be monotone
+            found = failure.iterates
+        pairs = zip(found.policies, found.values, strict=False)
+        return [(policy.actions.tolist(), (v / unit).tolist()) for policy, v in pairs]
 
     # Powers of 2 round nothing, so every iterate must be the same to the last bit.
     plain = iterates(np.ones_like(powers), 1.0)
@@ -63,21 +71,21 @@ def test_nothing_depends_on_the_scale_of_a_row_or_the_unit_of_v(case, own, bound
     if boundary == "clamp":
         (policy, v), (_, other) = plain[-1], iterates(2**powers, 2**power)[-1]
         noise = 16 * EPSILON * (step.A_norms * np.abs([v, data]).max() + abs(step.c))
-        policy = np.array(policy)
-        round_off = PolicyIteration(step).apply_inverse(policy, noise[step.rows(policy)]).max()
+        policy = Policy(step, np.array(policy))
+        round_off = Evaluator().apply_inverse(policy, noise[policy.rows]).max()
         assert np.abs(np.subtract(other, v)).max() <= 4 * round_off
 
 
 def test_the_start_is_admissible_even_if_an_impulse_is_listed_first():
     rotate = Action("rotate", ONE - np.roll(ONE, 1, axis=1), c=-1)
-    solved = PolicyIteration(step_of(rotate, Action("wait", ONE, ONE))).solve(np.array([0, 0, 5.0]))
-    assert solved.value.tolist() == [3, 4, 5]
+    iterates = solved(step_of(rotate, Action("wait", ONE, ONE)), np.array([0, 0, 5.0]))
+    assert iterates.value.tolist() == [3, 4, 5]
 
 
 def test_an_impulse_cycle_is_named_without_the_nodes_that_lead_into_it():
     step = step_of(Action("wait", ONE, ONE), Action("hop", ONE - ONE[[1, 2, 1]], c=-1))
     with pytest.raises(SolverError, match="impulse cycle") as raised:
-        PolicyIteration(step).solve(np.zeros(3), np.array([1, 1, 1]))
+        solved(step, np.zeros(3), [1, 1, 1])
     assert [place["node"] for place in raised.value.witness["cycle"]] == [1, 2]
 
 

@@ -4,7 +4,8 @@ from scipy import sparse
 
 from scheme import Action, shortlist
 from scheme.actions import Step
-from scheme.iteration import PolicyIteration
+from scheme.march import AllRows, march
+from scheme.policies import greedy
 
 SIZE = 40
 
@@ -33,29 +34,24 @@ def always(monkeypatch):
 def test_no_row_that_gains_is_left_out(seed):
     random = np.random.default_rng(seed)
     step, v_next = random_step(random), np.zeros(SIZE)
-    v = PolicyIteration(step).solve(v_next).value
-    listed, shortened = shortlist.Shortlist(step), 0
+    v = AllRows(lambda t, dt: step)(0, 1, v_next).value
+    listed, shortened = shortlist.Shortlist(), 0
     for _ in range(1000):
         # Small moves add up to cross the edge of its reach, again and again.
         moves = np.ptp(v) * (5e-4 * random.choice([-1, 1], (2, SIZE)) + 0.02 * random.normal())
         v_next, v = v_next + moves[0], v + moves[1]
-        rows, _ = listed.gaining(v_next, v)
+        rows, _ = listed.gaining(step, v_next, v)
         assert rows.tolist() == np.flatnonzero(step.residuals(v_next, v) > 0).tolist()
         shortened += listed._rows is not None
     assert 100 < shortened < 1000
 
 
-def test_it_changes_no_iterate(monkeypatch):
-    step = random_step(np.random.default_rng(0))
+def test_it_changes_no_iterate():
+    step, listed = random_step(np.random.default_rng(0)), shortlist.Shortlist()
 
-    def march():
-        iteration, record, policy, v = PolicyIteration(step), [], None, np.zeros(SIZE)
-        for taken in range(200):
-            iteration.solve(v, policy if taken % 50 else None, record)
-            policy, v = record[-1]
-        return [(p.tolist(), v.tolist()) for p, v in record], iteration._shortlist._rows
+    def iterates(improve):
+        run = march(np.arange(201)[::-1], np.zeros(SIZE), AllRows(lambda t, dt: step, improve))
+        return [v.tolist() for solved in run for v in solved.values]
 
-    short, rows = march()
-    monkeypatch.setattr(shortlist, "LEAST_ROWS", 10**9)
-    assert rows is not None
-    assert march() == (short, None)
+    assert iterates(listed) == iterates(greedy)
+    assert listed._rows is not None

@@ -1,47 +1,67 @@
-"""The list of general checks, and the rules for running any check."""
+"""Every check of any subject with what it needs, and the rules for running a check."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from scheme.errors import InputError, SolverError
-from verification.checks.consistent import taylor as consistency
-from verification.checks.monotone import scheme as monotonicity
-from verification.checks.monotone import signs as structure
-from verification.checks.solved import cycles, policy
-from verification.checks.stable import bounds as stability
-from verification.checks.stable import perturbations as probes
+from verification.checks.consistent import allowed, operator
+from verification.checks.converges import exact, quantity
+from verification.checks.monotone import comparison, scheme, signs
+from verification.checks.solved import cycles, finishes, iteration, linear_programme, maximises
+from verification.checks.stable import bounds, perturbations
+from verification.equation.blame import SchemeError
 from verification.results import Check, NotChecked, Progress
-from verification.subject.blame import SchemeError
+from verification.subject.forms import Offers
 from verification.subject.subject import Subject
 
 Plan = dict[str, Callable[[], Check]]
 
-GENERAL: dict[str, Callable[[Subject], Check]] = {
-    "matrix.z_pattern": structure.z_pattern,
-    "matrix.positive_diagonal": structure.positive_diagonal,
-    "matrix.strict_dominance": structure.strict_dominance,
-    "matrix.weak_dominance": structure.weak_dominance,
-    "matrix.nonnegative_c": structure.nonnegative_c,
-    "matrix.weak_chaining": cycles.weak_chaining,
-    "monotonicity.scheme": monotonicity.scheme_is_monotone,
-    "monotonicity.comparison": monotonicity.comparison,
-    "stability.bounds": stability.bounded,
-    "consistency.operator": consistency.operator_is_approximated,
-    "policy.rising": policy.rising,
-    "policy.terminates": policy.terminates,
-    "policy.residual": policy.residual,
-    "policy.unique": policy.unique,
+
+class Entry(NamedTuple):
+    """A check that lacks what it ``needs`` has no meaning, and is left out without a word. One
+    that lacks what its owner could supply raises ``NotChecked``, and is listed."""
+
+    check: Callable[[Subject], Check]
+    needs: Offers
+    applies: Callable[[Subject], bool] = lambda subject: True
+
+
+ROWS, TIME = Offers.ROWS, Offers.TIME
+CHECKS = {
+    "step.finishes": Entry(finishes.step_finishes, Offers.ONLY_A_MAP | Offers.GRID),
+    "matrix.z_pattern": Entry(signs.z_pattern, ROWS),
+    "matrix.positive_diagonal": Entry(signs.positive_diagonal, ROWS),
+    "matrix.strict_dominance": Entry(signs.strict_dominance, ROWS | TIME),
+    "matrix.weak_dominance": Entry(signs.weak_dominance, ROWS),
+    "matrix.nonnegative_c": Entry(signs.nonnegative_c, ROWS | TIME),
+    "matrix.weak_chaining": Entry(cycles.weak_chaining, ROWS),
+    "monotonicity.scheme": Entry(scheme.scheme_is_monotone, ROWS),
+    "monotonicity.comparison": Entry(comparison.comparison, Offers.DATA),
+    "stability.perturbations": Entry(perturbations.perturbations, Offers.ONLY_A_MAP | TIME),
+    "stability.bounds": Entry(bounds.bounded, Offers.MAP),
+    "consistency.operator": Entry(operator.operator_is_approximated, Offers.GRID),
+    "policy.rising": Entry(iteration.rising, ROWS),
+    "policy.terminates": Entry(finishes.iteration_terminates, ROWS),
+    "policy.residual": Entry(iteration.residual, ROWS),
+    "policy.unique": Entry(iteration.unique, ROWS),
+    "policy.maximises": Entry(maximises.control_maximises, Offers.IMPROVEMENT),
+    "reference.linear_programme": Entry(linear_programme.agrees_with_highs, Offers.ALL_ROWS),
+    "consistency.allowed": Entry(allowed.mask_matches, ROWS, allowed.applies),
+    "reference.exact": Entry(exact.converges_to_exact, Offers.GRID, exact.applies),
+    "refinement.order": Entry(quantity.quantity_converges, Offers.GRID, quantity.applies),
 }
 
-PROBES: dict[str, Callable[[probes.Probed], Check]] = {
-    "monotonicity.comparison": probes.comparison,
-    "stability.perturbations": probes.perturbations,
-    "stability.bounds": probes.bounded,
-}
+
+def plan_for(subject: Subject) -> Plan:
+    return {
+        id: partial(entry.check, subject)
+        for id, entry in CHECKS.items()
+        if subject.offers(entry.needs) and entry.applies(subject)
+    }
 
 
 @dataclass
@@ -50,22 +70,18 @@ class Outcome:
     not_checked: dict[str, str] = field(default_factory=dict)  # id: what to supply
 
 
-def plan_for(subject: Any, checks: Mapping[str, Callable[[Any], Check]]) -> Plan:
-    return {name: partial(check, subject) for name, check in checks.items()}
-
-
 def attempt(check: Callable[[], Check]) -> Check:
-    """A check that cannot finish has shown nothing: it is inconclusive, not a pass or a failure."""
+    """A check that its subject stops has shown nothing. An error of our own is no verdict."""
     try:
         # An unstable scheme overflows, and every check treats NaN as not holding.
         with np.errstate(all="ignore"):
             return check()
-    except (NotChecked, SchemeError):
+    except SchemeError:
         raise
     except SolverError as error:
         return Check("inconclusive", f"could not finish: {error}", witness=error.witness or None)
-    except (InputError, ArithmeticError, LookupError, ValueError) as error:
-        return Check("inconclusive", f"could not finish: {type(error).__name__}: {error}")
+    except InputError as error:  # a grid that it needs is past a limit
+        return Check("inconclusive", f"could not finish: {error}")
 
 
 def run(plan: Plan, progress: Progress | None = None) -> Outcome:

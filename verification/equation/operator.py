@@ -1,121 +1,119 @@
-"""The continuous equation, as its owner states it with sympy."""
+"""A stated operator on numbers: its Taylor coefficients if it is linear, or its value on any u."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-import sympy as sp
+import numpy as np
 
+from scheme.actions import EPSILON, Floats, Mask
 from scheme.errors import InputError
-from verification.subject.blame import SchemeError, blamed_on
+from verification.equation.blame import blamed_on
+from verification.equation.statement import Statement
+from verification.equation.terms import (
+    Numbers,
+    Powers,
+    Rule,
+    Terms,
+    by_gauss,
+    by_taylor,
+    differentiated,
+    monomials,
+)
 
-# The key of an operator that is one expression, and so speaks for every action.
-UNNAMED = ""
+# A coefficient is a formula of some dozens of roundings.
+ROUNDING = 64 * EPSILON
+
+# (orders of the derivative in t and on each axis, the points, whether they are the nodes) ↦ values
+Derivatives = Callable[[Powers, Floats, bool], Floats]
+
+# Many subjects share an operator and differ in its parameters, and sympy is slow.
+_statement = lru_cache(maxsize=32)(Statement)
 
 
-class Branch(NamedTuple):
-    """One term of the maximum. ``allowed`` is None where the owner does not say."""
-
-    expression: Any
-    allowed: Any
+@lru_cache(maxsize=256)
+def _terms(stated: Statement, name: str, rule: Rule) -> Terms:
+    return Terms(stated, stated.branches[name], rule)
 
 
-class Statement:
-    """Calls the operator on symbols. ``controls`` is the length of a tuple, or 0 for one number."""
-
-    def __init__(
-        self,
-        operator: Callable[..., Any],
-        axes: tuple[str, ...],
-        parameters: tuple[str, ...],
-        controls: int = 0,
-    ) -> None:
-        self._operator, self._is_tuple = operator, controls > 0
-        self.t, *self.x = (sp.Dummy(name, real=True) for name in ("t", *axes))
-        self.control = [sp.Dummy("control", real=True) for _ in range(max(1, controls))]
-        self.parameters = {name: sp.Dummy(name) for name in parameters}
+class Evaluated(NamedTuple):
+    residual: Floats
+    terms: Floats  # term × point; zero where the term's branch is not the one that decides
+    is_slack: Mask  # an obstacle decides, though it does not bind
 
     @property
-    def symbols(self) -> list[Any]:
-        return [self.t, *self.control, *self.x, *self.parameters.values()]
-
-    def branches(self, u: Callable[..., Any], ours: tuple[Any, ...] = ()) -> dict[str, Branch]:
-        """``ours`` are the further symbols that ``u`` brings in."""
-        x = self.x[0] if len(self.x) == 1 else tuple(self.x)
-        control = tuple(self.control) if self._is_tuple else self.control[0]
-
-        def counted(*point: Any) -> Any:
-            if len(point) != 1 + len(self.x):
-                call = "u(t, x)" if len(self.x) == 1 else "u(t, *x)"
-                raise InputError(f"u takes the time and {len(self.x)} coordinates: write {call}")
-            return u(*map(sp.sympify, point))
-
-        given = self._operator(counted, self.t, x, control)
-        named = given if isinstance(given, Mapping) else {UNNAMED: given}
-        return {name: self._branch(name, stated, ours) for name, stated in named.items()}
-
-    def _branch(self, name: str, stated: Any, ours: tuple[Any, ...]) -> Branch:
-        expression, allowed = stated if _is_pair(stated) else (stated, None)
-        if not isinstance(expression, sp.Expr | int | float):
-            raise InputError(
-                "it must return a sympy expression or {action name: sympy expression}, "
-                f"not {type(expression).__name__}"
-            )
-        expression = sp.sympify(expression)
-        if allowed is None:
-            expression, allowed = _without_gaps(expression)
-        elif not isinstance(allowed := sp.sympify(allowed), sp.logic.boolalg.Boolean):
-            raise InputError(f"in (expression, condition), {allowed} is no condition")
-        if expression.has(sp.nan, sp.zoo):
-            raise InputError("its expression is NaN")
-        free = expression.free_symbols | (set() if allowed is None else allowed.free_symbols)
-        free -= {*self.symbols, *ours}
-        if unknown := sorted(str(symbol) for symbol in free if str(symbol) not in self.parameters):
-            whose = f" of {name!r}" if name else ""
-            raise SchemeError(f"the operator{whose} uses {unknown}: give them in parameters")
-        renamed = {symbol: self.parameters[str(symbol)] for symbol in free}
-        return Branch(
-            expression.xreplace(renamed), allowed if allowed is None else allowed.xreplace(renamed)
-        )
+    def size(self) -> Floats:
+        return np.asarray(np.abs(self.terms).sum(axis=0))
 
 
-def _is_pair(stated: Any) -> bool:
-    return isinstance(stated, tuple) and len(stated) == 2
+@dataclass(frozen=True, eq=False)
+class Operator:
+    function: Callable[..., Any]  # (u, t, x, control) ↦ sympy
+    axes: tuple[str, ...]
+    parameters: Mapping[str, float]
+    controls: int = 0  # the length of a tuple, or 0 for one number
 
+    @property
+    def statement(self) -> Statement:
+        with blamed_on("operator"):
+            return _statement(self.function, self.axes, tuple(self.parameters), self.controls)
 
-def _without_gaps(expression: Any) -> tuple[Any, Any]:
-    """A ``Piecewise`` that is infinite or undefined somewhere bars its action there."""
-    if not isinstance(expression, sp.Piecewise):
-        return expression, None
-    pieces, allowed, earlier = [], sp.false, sp.false
-    for value, condition in expression.args:
-        if value not in (sp.oo, -sp.oo, sp.nan):
-            pieces.append((value, condition))
-            allowed |= condition & ~earlier
-        earlier |= condition
-    if not pieces or (len(pieces) == len(expression.args) and pieces[-1][1] == sp.true):
-        return expression, None
-    return sp.Piecewise(*pieces[:-1], (pieces[-1][0], True)), allowed
+    def terms(self, name: str, rule: Rule = by_taylor) -> Terms:
+        with blamed_on("operator"):
+            return _terms(self.statement, name, rule)
 
+    def numbers(
+        self, terms: Terms, t: float, controls: Any, x: Floats, slots: Any = None
+    ) -> Numbers:
+        """``controls`` has a row for each component that is known; the others are 0."""
+        padded = [*controls, *[0.0] * self.controls, 0.0][: max(1, self.controls)]
+        with blamed_on("operator"), np.errstate(all="ignore"):
+            return terms([t, *padded, *x.T, *self.parameters.values()], len(x), slots)
 
-def numeric(symbols: list[Any], expression: Any) -> Callable[..., Any]:
-    """The expression as a function of arrays."""
-    compiled: Callable[..., Any] = sp.lambdify(
-        symbols, expression, ["scipy", "numpy"], cse=True, docstring_limit=0
-    )
-    return compiled
+    def moments(self, name: str, t: float, controls: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """[source, *monomials] × points for a linear branch, and a bound on their round-off."""
+        terms, powers = self.terms(name), monomials(len(self.axes))
+        coefficients, offsets, _ = self.numbers(terms, t, controls, x)
+        moments, sizes = np.zeros((2, 1 + len(powers), len(x)))
+        for coefficient, k in zip(coefficients, terms.slot_of, strict=True):
+            on: list[Any] = [1] + [0] * len(powers)
+            if k is not None:  # where a term is switched off, its point may have no meaning
+                at = np.where(coefficient != 0, offsets[k], 0.0)
+                on = [0, *(differentiated(p, terms.slots[k].orders, at) for p in powers)]
+            for m, factor in enumerate(on):
+                if np.any(factor):
+                    moments[m] += (part := coefficient * factor)
+                    sizes[m] += np.abs(part)
+        return moments, ROUNDING * sizes
 
+    @property
+    def branches(self) -> list[Terms]:
+        """As a Hamiltonian: the terms of one maximum, with no control left in them."""
+        with blamed_on("operator"):
+            if self.statement.has_control:
+                raise InputError(
+                    "with a control it must be linear in u, and go with actions or improve; "
+                    "otherwise write the maximum over the control in closed form"
+                )
+            found = [self.terms(name, by_gauss) for name in self.statement.branches]
+            if not any(terms.slots for terms in found):
+                raise InputError("it does not contain u")
+        return found
 
-def derivative_name(powers: tuple[int, ...], axes: tuple[str, ...]) -> str:
-    names = [name for name, power in zip(("t", *axes), powers, strict=True) for _ in range(power)]
-    separator = "" if all(len(name) == 1 for name in axes) else ","
-    return f"u_{separator.join(names)}" if names else "u"
-
-
-def differentiates_in_space(
-    operator: Callable[..., Any], axes: tuple[str, ...], parameters: Iterable[str], controls: int
-) -> bool:
-    stated = Statement(operator, axes, tuple(parameters), controls)
-    with blamed_on("operator"):
-        branches = stated.branches(sp.Function("u", real=True)).values()
-    derivatives = (found for branch in branches for found in branch.expression.atoms(sp.Derivative))
-    return any(set(derivative.variables) - {stated.t} for derivative in derivatives)
+    def hamiltonian(self, t: float, x: Floats, u: Derivatives, sign: int) -> Evaluated:
+        """Its branches are those of a maximum, or with ``sign`` −1 of a minimum."""
+        stated, branches = self.statement, self.branches
+        sign, tables, sums = stated.sign or sign, [], []
+        for terms in branches:
+            places = zip(terms.slots, self.numbers(terms, t, (), x).offsets, strict=True)
+            slots = [u(s.orders, x + offset[1:].T, stated.is_local(s)) for s, offset in places]
+            parts, _, allowed = self.numbers(terms, t, (), x, slots)
+            tables.append(table := np.zeros((len(terms.names), len(x))))
+            np.add.at(table, terms.term_of, parts)
+            sums.append(np.where(allowed, sign * table.sum(axis=0), -np.inf))
+        deciding = np.argmax(sums, axis=0)
+        table = np.vstack([np.where(deciding == k, each, 0.0) for k, each in enumerate(tables)])
+        timed = np.array([any(slot.orders[0] for slot in terms.slots) for terms in branches])
+        residual, is_obstacle = table.sum(axis=0), ~timed & timed.any()
+        return Evaluated(residual, table, is_obstacle[deciding] & (sign * residual < 0))

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from scheme import InputError
 from scheme.errors import unknown
-from verification.subject.blame import blamed_on
-from verification.subject.forms import Scheme, StepFunction
+from verification.equation.blame import blamed_on
+from verification.subject.description import StepFunction
+from verification.subject.scheme import Scheme
 
 KINDS = (Scheme, StepFunction)
 

@@ -1,24 +1,27 @@
-"""A user's solver on each of its grids, as the general checks need it."""
+"""From a user's description to a subject. Here their functions are wrapped, and nowhere else."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from scheme.actions import Action, Floats, Mask, Step
 from scheme.arguments import nonnegative, whole_number
-from scheme.errors import InputError
-from verification.checks.black_box import BlackBox, CountedBox
-from verification.checks.improvement import ImprovedLevel
-from verification.equation.operator import differentiates_in_space
-from verification.results import Json
-from verification.subject.blame import blamed_on
-from verification.subject.calling import checked_bounds, finite, numbers, with_offers
-from verification.subject.forms import Scheme, StepFunction
-from verification.subject.mesh import Level, Mesh
-from verification.subject.subject import Bounds
+from scheme.errors import InputError, SolverError, place
+from scheme.factors import OVERFLOW
+from verification.equation.blame import Breakdown, blamed_on
+from verification.equation.operator import Operator
+from verification.results import Json, NotChecked
+from verification.subject.calling import checked_bounds, finite, guarded, numbers, with_offers
+from verification.subject.description import Description, StepFunction
+from verification.subject.forms import Form, Improving, Listed, Offers, Solved, Whole
+from verification.subject.ladder import Ladder
+from verification.subject.mesh import Mesh, StepFailed, refining
+from verification.subject.spline import Spline
+from verification.subject.subject import Bounds, Subject
 
 # The keys that witnesses use for other things than a coordinate.
 RESERVED = {
@@ -27,32 +30,40 @@ RESERVED = {
     "level", "lower", "node", "nodes", "order", "perturbation", "residual", "steps", "suspects",
     "t", "term", "upper", "value", "values",
 }  # fmt: skip
-# Even in its first step, these mean that the numbers went wrong, and not the code.
-BLOW_UPS = (OverflowError, FloatingPointError, RuntimeError, np.linalg.LinAlgError)
+
+Describe = Callable[[int], Json]
 
 
 def as_given(nodes: Floats) -> Floats:
     return nodes[:, 0].copy() if nodes.shape[1] == 1 else nodes.copy()
 
 
-def _guarded(what: str, function: Callable[[], Any], at_start: bool) -> Any:
-    """An error on the owner's own starting values is a broken description. On others, a finding."""
-    findings = (Exception,) if not at_start else BLOW_UPS if what == "step" else ()
-    with blamed_on(what, findings), np.errstate(all="ignore"):
-        return function()
+def _whole(
+    step: Callable[[float, float, Floats], Any],
+    terminal: Floats,
+    describe: Describe,
+    tolerance: float,
+    sign: int = 1,
+) -> Whole:
+    """``step`` gets a copy, since it may work in place."""
+
+    def solve(t: float, dt: float, v_next: Floats) -> Solved:
+        with guarded("step", at_start=np.array_equal(v_next, terminal)):
+            v = step(t, dt, v_next.copy())
+        if not (size := np.abs(v).max()) < OVERFLOW:
+            where = describe(node := int(np.argmin(np.abs(v) < OVERFLOW)))
+            raise Breakdown(f"step returns {v[node]:.3g} at {place(where)}", where)
+        return Solved(v, tolerance * float(max(size, np.abs(v_next).max())))
+
+    return Whole(stepper=lambda: solve, describe=describe, sign=sign)
 
 
 class Grids:
-    """Called with a level, gives the scheme on that grid. Each is built and solved once."""
+    """A ``Scheme`` on each of its grids."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Description) -> None:
         self.scheme, self.sign = scheme, 1 if scheme.sense == "max" else -1
-        self._built: dict[int, Mesh] = {}
-
-    def __call__(self, level: int) -> Any:
-        if level not in self._built:
-            self._built[level] = self.build(level)
-        return self._built[level]
+        self.ladder = Ladder(self.mesh)
 
     def _nodes(self, level: int) -> Floats:
         given = self.scheme.nodes
@@ -73,118 +84,75 @@ class Grids:
             )
         return axes
 
-    @cached_property
-    def keys(self) -> list[str]:
-        """Of the coordinates in a witness."""
-        return [f"{axis} (axis)" if axis in RESERVED else axis for axis in self.axes]
-
-    @cached_property
-    def period(self) -> tuple[float, ...]:
-        given = () if self.scheme.period is None else self.scheme.period
-        period = tuple(nonnegative("period", p) for p in np.ravel(given).tolist())
-        if len(period) not in (0, len(self.axes)):
-            raise InputError("period needs one number for each axis, with 0 where there is none")
-        return period
-
-    @cached_property
-    def refines(self) -> bool:
-        """A fixed array of whole numbers holds the states of a chain, where only δt shrinks."""
-        scheme = self.scheme
-        if callable(scheme.nodes):
-            return True
-        if scheme.horizon is None or (self._nodes(0) % 1).any():
-            return False
-        if scheme.operator is None:
-            return scheme.actions is None
-        tuples = () if scheme.step else (a.control for a in self(0).first_step.actions)
-        controls = max((len(c) for c in tuples if isinstance(c, tuple)), default=0)
-        return not differentiates_in_space(scheme.operator, self.axes, scheme.parameters, controls)
-
-    @property
-    def interior(self) -> Callable[[Floats], Mask] | None:
-        def checked(nodes: Floats) -> Mask:
-            assert self.scheme.interior
-            with blamed_on("interior"):
-                mask = np.asarray(self.scheme.interior(as_given(nodes)))
-                if mask.shape != (len(nodes),) or mask.dtype != bool:
-                    raise InputError(f"it must return {len(nodes)} booleans, one for each node")
-                return mask
-
-        return checked if self.scheme.interior else None
-
-    def bounds(self, level: int) -> Bounds | None:
-        bounds, x = self.scheme.bounds, as_given(self(level).nodes)
-        return checked_bounds(lambda t: bounds(t, x), (len(x),)) if bounds else None
-
-    def describe(self, nodes: Floats) -> Callable[[int], Json]:
-        return lambda node: {
-            "node": node,
-            **dict(zip(self.keys, nodes[node].tolist(), strict=True)),
-        }
-
-    def build(self, level: int, steps: int | None = None) -> Any:
-        """A ``Level``, an ``ImprovedLevel`` or a ``BlackBox``, by the form of the scheme."""
+    def mesh(self, level: int, steps: int | None = None) -> Mesh:
         scheme, nodes = self.scheme, self._nodes(level)
-        describe, size = self.describe(nodes), len(nodes)
+        keys = [f"{axis} (axis)" if axis in RESERVED else axis for axis in self.axes]
         with blamed_on("nodes"):
-            if nodes.shape[1] != len(self.axes):
+            if nodes.shape[1] != len(keys):
                 raise InputError(f"level {level} has another number of columns than level 0")
         with blamed_on("steps"):
             own = scheme.steps(level) if callable(scheme.steps) else (scheme.steps or 1) * 2**level
             count = 1 if scheme.horizon is None else steps or whole_number("steps", own, least=1)
         with blamed_on("terminal"):
-            terminal = finite(scheme.terminal(as_given(nodes)), (size,))
-        dt = scheme.horizon and scheme.horizon / count
-        form = scheme.actions or scheme.improve or scheme.step
-        assert form
+            terminal = finite(scheme.terminal(as_given(nodes)), (len(nodes),))
+
+        def describe(node: int) -> Json:
+            return {"node": node, **dict(zip(keys, nodes[node].tolist(), strict=True))}
+
+        return Mesh(
+            nodes=nodes,
+            describe=describe,
+            horizon=scheme.horizon or 0.0,
+            steps=count,
+            terminal=terminal,
+            form=self._form(level, nodes, terminal, describe),
+            is_inspected=level == 0 and steps is None,
+        )
+
+    def _form(self, level: int, nodes: Floats, terminal: Floats, describe: Describe) -> Form:
+        scheme, sign, size = self.scheme, self.sign, len(nodes)
+        varies = scheme.time_dependent and scheme.horizon is not None
         fixed = 2 + (scheme.actions is None) + scheme.time_dependent
-        function = with_offers(form, fixed, "level", *["v_next"] * bool(scheme.improve))
+        offers = ("level", "v_next") if scheme.improve else ("level",)
+        function = with_offers(getattr(scheme, scheme.form), fixed, *offers)
 
-        def call(t: float, *values: Floats, v_next: Floats | None = None) -> Any:
-            when = [t] * scheme.time_dependent
-            return function(as_given(nodes), dt, *values, *when, level=level, v_next=v_next)
+        def call(t: float, dt: float, *values: Floats, v_next: Floats | None = None) -> Any:
+            when = [t] if scheme.time_dependent else []
+            return function(as_given(nodes), dt or None, *values, *when, level=level, v_next=v_next)
 
-        grid = nodes, scheme.horizon or 0.0, count
-        if scheme.step:
-
-            def step(t: float, v_next: Floats) -> Any:
-                at_start = np.array_equal(v_next, terminal)
-                return _guarded("step", lambda: numbers(call(t, v_next.copy()), (size,)), at_start)
-
-            return BlackBox(
-                *grid, terminal, step=step, describe=describe, tolerance=scheme.tolerance
-            )
-
-        start, sign = self.sign * terminal, self.sign
-        if scheme.improve:
-
-            def improve(t: float, v_next: Floats, v: Floats) -> Any:
-                def rows() -> Step:
-                    best = call(t, sign * v, v_next=None if dt is None else sign * v_next)
-                    if not isinstance(best, Action):
-                        raise InputError(f"it must return one Action, not {type(best).__name__}")
-                    return self._stacked([best], size, describe)
-
-                return _guarded("improve", rows, np.array_equal(v, start))
-
-            return ImprovedLevel(
-                *grid, start, lambda t: improve(t, start, start), scheme.time_dependent, sign,
-                improve=improve, tolerance=scheme.tolerance,
-                coarser=(lambda: self(level - 1)) if level else None,
-            )  # fmt: skip
-
-        def listed(t: float) -> Step:
+        def listed(t: float, dt: float) -> Step:
             with blamed_on("actions"):
-                actions = call(t)
-                if not np.iterable(actions):
+                if not np.iterable(actions := call(t, dt)):
                     raise InputError(f"it must give a list of Action, not {type(actions).__name__}")
                 return self._stacked(list(actions), size, describe)
 
-        constant = cache(lambda: listed(0.0))
-        varies = scheme.time_dependent and dt is not None
-        return Level(*grid, start, listed if varies else lambda t: constant(), varies, sign)
+        def best(t: float, dt: float, v_next: Floats, v: Floats) -> Step:
+            with guarded("improve", at_start=np.array_equal(sign * v, terminal)):
+                action = call(t, dt, sign * v, v_next=sign * v_next if dt else None)
+                if not isinstance(action, Action):
+                    raise InputError(f"it must return one Action, not {type(action).__name__}")
+                return self._stacked([action], size, describe)
 
-    def _stacked(self, actions: list[Any], size: int, describe: Callable[[int], Json]) -> Step:
+        def step(t: float, dt: float, v_next: Floats) -> Floats:
+            return numbers(call(t, dt, v_next), (size,))
+
+        if scheme.step:
+            return _whole(step, terminal, describe, scheme.tolerance, sign)
+        if scheme.improve:
+            return Improving(
+                best=best,
+                start=sign * terminal,
+                varies=varies,
+                sign=sign,
+                tolerance=scheme.tolerance,
+                better_guess=partial(self._from_coarser, level, nodes),
+            )
+        constant = cache(partial(listed, 0.0))
+        return Listed(
+            rows=listed if varies else lambda t, dt: constant(dt), varies=varies, sign=sign
+        )
+
+    def _stacked(self, actions: list[Any], size: int, describe: Describe) -> Step:
         step = Step(actions, size, describe)
         if self.scheme.horizon is None and step.C.nnz:
             raise InputError("a stationary problem has no next time level, so C must be None")
@@ -193,21 +161,112 @@ class Grids:
             step.actions = tuple(replace(a, c=-np.asarray(a.c, dtype=float)) for a in step.actions)
         return step
 
+    def _from_coarser(self, level: int, nodes: Floats) -> Floats | None:
+        with suppress(StepFailed, NotChecked):
+            if level:
+                coarse = self.ladder[level - 1]
+                axes = refining(coarse.nodes, nodes)
+                return Spline(coarse.nodes, coarse.final.value, axes, (), 3)(nodes)
+        return None
 
-def as_black_box(function: StepFunction) -> tuple[BlackBox, Bounds | None]:
+
+def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
+    if isinstance(given, StepFunction):
+        return _of_a_step_function(given, seed)
+    grids = Grids(given)
+    mesh = grids.ladder[0]
+    # A broken step is an input error, before any check runs.
+    actions = mesh.first_rows.actions if Offers.ROWS in mesh.offers else ()
+    controls = max((len(a.control) for a in actions if isinstance(a.control, tuple)), default=0)
+    operator = given.operator and Operator(given.operator, grids.axes, given.parameters, controls)
+    refines = callable(given.nodes) or _is_a_chain(grids.ladder, operator)
+    return Subject(
+        mesh=mesh,
+        with_steps=partial(grids.mesh, 0),
+        ladder=grids.ladder if refines else None,
+        levels=int(given.levels) if refines else 1,
+        seed=seed,
+        operator=operator,
+        period=_period(given.period, len(grids.axes)),
+        interior=given.interior and partial(_interior, given.interior),
+        bounds=given.bounds and partial(_bounds, given.bounds),
+        unconditionally_stable=given.unconditionally_stable and not mesh.stationary,
+        tolerance=given.tolerance,
+        exact=given.exact and partial(_exact, given.exact),
+        quantity=given.quantity and partial(_quantity, given.quantity),
+        order=given.order,
+    )
+
+
+def _is_a_chain(ladder: Ladder[Mesh], operator: Operator | None) -> bool:
+    """A fixed array of whole numbers holds the states of a chain, where only δt shrinks."""
+    if ladder[0].stationary or (ladder[0].nodes % 1).any():
+        return False
+    if operator:
+        return not operator.statement.differentiates_in_space
+    with suppress(SolverError):  # a step that ignores δt is a decision process in discrete time
+        coarse, fine = (m.form.stepper()(0.0, m.dt, m.terminal).value for m in ladder.first(2))
+        return not np.array_equal(coarse, fine)
+    return True
+
+
+def _period(given: Any, dimension: int) -> tuple[float, ...]:
+    lengths = np.ravel(() if given is None else given).tolist()
+    if len(lengths) not in (0, dimension):
+        raise InputError("period needs one number for each axis, with 0 where there is none")
+    return tuple(nonnegative("period", length) for length in lengths)
+
+
+def _interior(interior: Callable[[Any], Any], nodes: Floats) -> Mask:
+    with blamed_on("interior"):
+        mask = np.asarray(interior(as_given(nodes)))
+        if mask.shape != (len(nodes),) or mask.dtype != bool:
+            raise InputError(f"it must return {len(nodes)} booleans, one for each node")
+        return mask
+
+
+def _bounds(bounds: Callable[[float, Any], Any], mesh: Mesh) -> Bounds:
+    x = as_given(mesh.nodes)
+    return checked_bounds(lambda t: bounds(t, x), (len(x),))
+
+
+def _exact(exact: Callable[[float, Any], Any], mesh: Mesh) -> Floats:
+    with blamed_on("exact"):
+        return finite(exact(0.0, as_given(mesh.nodes)), (len(mesh.nodes),))
+
+
+def _quantity(quantity: Callable[[Any, Any], Any], mesh: Mesh, v: Floats) -> float:
+    with blamed_on("quantity"):
+        return float(finite(quantity(as_given(mesh.nodes), v.copy()), ()))
+
+
+def _of_a_step_function(function: StepFunction, seed: int) -> Subject:
     with blamed_on("terminal"):
         terminal = finite(function.terminal)
-    shape = terminal.shape
+    shape, bounds = terminal.shape, function.bounds
 
-    def step(taken: float, v_next: Floats) -> Any:
-        # A copy, since a step may work in place.
-        data = v_next.reshape(shape).copy()
-        at_start = np.array_equal(data, terminal)
-        return _guarded("step", lambda: numbers(function.step(data), shape).ravel(), at_start)
+    def step(t: float, dt: float, v_next: Floats) -> Floats:
+        return numbers(function.step(v_next.reshape(shape)), shape).ravel()
 
-    indices, steps = np.arange(terminal.size, dtype=float)[:, None], int(function.steps)
-    box = CountedBox(
-        indices, steps, steps, terminal.ravel(),
-        step=step, describe=lambda node: {"index": node}, tolerance=function.tolerance,
-    )  # fmt: skip
-    return box, checked_bounds(function.bounds, shape) if function.bounds else None
+    def describe(node: int) -> Json:
+        return {"index": node}
+
+    mesh = Mesh(
+        nodes=np.arange(terminal.size, dtype=float)[:, None],
+        describe=describe,
+        horizon=int(function.steps),
+        steps=int(function.steps),
+        terminal=terminal.ravel(),
+        form=_whole(step, terminal.ravel(), describe, function.tolerance),
+        is_inspected=True,
+        counts_steps=True,
+    )
+    return Subject(
+        mesh=mesh,
+        with_steps=lambda steps: replace(mesh, horizon=steps, steps=steps),
+        seed=seed,
+        bounds=(lambda mesh: checked_bounds(bounds, shape)) if bounds else None,
+        tolerance=function.tolerance,
+        growth=function.growth,
+        amplitude=function.amplitude,
+    )

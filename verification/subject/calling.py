@@ -1,18 +1,28 @@
 """Calling a user's functions, and holding what they return to its type and shape."""
 
 import inspect
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import InputError
-from verification.subject.blame import blamed_on
+from verification.equation.blame import blamed_on
 from verification.subject.subject import Bounds
 
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+# Even in its first step, these mean that the numbers went wrong, and not the code.
+BLOW_UPS = (OverflowError, FloatingPointError, RuntimeError, np.linalg.LinAlgError)
+
+
+@contextmanager
+def guarded(what: str, at_start: bool) -> Iterator[None]:
+    """An error on the owner's own starting values is a broken description. On others, a finding."""
+    findings = (Exception,) if not at_start else BLOW_UPS if what == "step" else ()
+    with blamed_on(what, findings), np.errstate(all="ignore"):
+        yield
 
 
 def with_offers(function: Callable[..., Any], count: int, *offers: str) -> Callable[..., Any]:

@@ -1,97 +1,161 @@
-"""How users describe a solver of their own. See docs/your-scheme.md."""
+"""The three forms of a scheme on one grid: what each offers, and how it takes a step.
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+Rows are always those of a maximum. A minimum is held for −v, with ``sign`` −1, so its iterates
+have that sign too. Whatever else goes in or comes out has its owner's.
+"""
 
-from scheme.actions import Action, Floats
-from scheme.arguments import nonnegative, whole_number
-from scheme.errors import InputError
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import ClassVar, NamedTuple
 
-FORMS = ("actions", "improve", "step")
-# Relative to max |v|: the round-off of a linear solve with a condition number up to 1e5.
-STEP_TOLERANCE = 1e-10
+import numpy as np
 
+from scheme.actions import EPSILON, Floats, Step
+from scheme.errors import SolverError
+from scheme.factors import Evaluator
+from scheme.iteration import Iterates, Unsolved
+from scheme.march import AllRows, BestRows
+from scheme.policies import Policy
+from scheme.shortlist import Shortlist
+from verification.results import Json
+from verification.subject.round_off import round_off_of
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Scheme:
-    """One step, as ``actions``, ``improve`` or ``step``, on a family of grids.
-
-    With ``time_dependent`` each of the three gets t last. One that has a parameter named ``level``
-    gets the level. ``horizon=None`` is a stationary problem.
-    """
-
-    nodes: Any  # level ↦ coordinates, shaped (n,) or (n, d); or one such array
-    actions: Callable[..., Iterable[Action]] | None = None  # (x, dt)
-    improve: Callable[..., Action] | None = None  # (x, dt, v) ↦ the rows that are best at v
-    step: Callable[..., Any] | None = None  # (x, dt, v_next) ↦ v
-    terminal: Callable[[Any], Any]
-    horizon: float | None
-    steps: int | Callable[[int], int] | None = None  # on level 0, doubling; or level ↦ steps
-    name: str = "scheme"
-    axes: tuple[str, ...] | None = None
-    time_dependent: bool = False
-    sense: Literal["max", "min"] = "max"
-    bounds: Callable[[float, Any], tuple[Any, Any]] | None = None
-    unconditionally_stable: bool = False
-    operator: Callable[..., Any] | None = None
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    exact: Callable[[float, Any], Any] | None = None
-    quantity: Callable[[Any, Any], float] | None = None
-    order: float | None = None
-    levels: int = 4
-    period: float | tuple[float, ...] | None = ()
-    interior: Callable[[Any], Any] | None = None
-    tolerance: float = STEP_TOLERANCE  # of ``step``, or of the search inside ``improve``
-
-    def __post_init__(self) -> None:
-        given = [form for form in FORMS if getattr(self, form) is not None]
-        if len(given) != 1:
-            has = " and ".join(given) or "none"
-            raise InputError(f"give exactly one of actions, improve and step; this has {has}")
-        for name in (*given, "terminal", "bounds", "operator", "exact", "quantity", "interior"):
-            if not callable(value := getattr(self, name)) and (
-                value is not None or name == "terminal"
-            ):
-                raise InputError(f"{name} must be a function, not {type(value).__name__}")
-        if self.horizon is None:
-            if self.steps is not None:
-                raise InputError("a stationary problem (horizon=None) takes no steps")
-        elif nonnegative("horizon", self.horizon) == 0:
-            raise InputError("horizon must be positive, or None for a stationary problem")
-        elif not callable(self.steps):
-            whole_number("steps", self.steps, least=1)
-        if self.sense not in ("max", "min"):
-            raise InputError(f"sense must be 'max' or 'min', not {self.sense!r}")
-        whole_number("levels", self.levels, least=3)
-        nonnegative("tolerance", self.tolerance)
-        if self.order is not None:
-            nonnegative("order", self.order)
-
-    def solve(self, level: int = 0) -> tuple[Floats, Floats]:
-        """The nodes, and v on them at t = 0."""
-        from verification.subject.building import Grids, as_given
-
-        mesh = Grids(self)(whole_number("level", level, least=0))
-        return as_given(mesh.nodes), mesh.final.value
+# A stationary iteration is given up after this many steps without a new smallest change; at all.
+PATIENCE, MOST_CALLS = 300, 200_000
 
 
-@dataclass(frozen=True, eq=False)
-class StepFunction:
-    """A scheme known only as ``step(v_next) -> v``."""
+class Offers(Flag):
+    """What a subject lets a check see. Every form offers its step as a map from v_next to v."""
 
-    step: Callable[[Any], Any]
-    terminal: Any
-    steps: int = field(default=50, kw_only=True)
-    name: str = field(default="step function", kw_only=True)
-    bounds: Callable[[int], tuple[Any, Any]] | None = field(default=None, kw_only=True)
-    growth: float = field(default=1.0, kw_only=True)
-    tolerance: float = field(default=STEP_TOLERANCE, kw_only=True)
-    amplitude: float | None = field(default=None, kw_only=True)  # the largest probe, in v's units
+    MAP = 0
+    ROWS = auto()  # at least those that the run meets
+    ALL_ROWS = auto()  # so they cover every policy
+    IMPROVEMENT = auto()  # the rows that are best at any v
+    ONLY_A_MAP = auto()
+    DATA = auto()  # a step's solution depends on v_next
+    TIME = auto()  # there is a horizon
+    GRID = auto()  # the nodes have coordinates
 
-    def __post_init__(self) -> None:
-        whole_number("steps", self.steps, least=1)
-        nonnegative("growth", self.growth)
-        if self.amplitude is not None and nonnegative("amplitude", self.amplitude) == 0:
-            raise InputError("amplitude must be positive")
-        nonnegative("tolerance", self.tolerance)
+
+class Solved(NamedTuple):
+    value: Floats
+    error: float  # that round-off and the stopping rule may have left
+    solves: int = 1  # linear solves, or calls of a map
+    iterates: Iterates | None = None
+
+
+Stepper = Callable[[float, float, Floats], Solved]  # (t, δt, v_next) ↦ the solution at t
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listed:
+    """All rows are given, by ``rows(t, δt)``."""
+
+    offers: ClassVar[Offers] = Offers.ROWS | Offers.ALL_ROWS
+    rows: Callable[[float, float], Step]
+    varies: bool  # in time
+    sign: int = 1
+
+    def stepper(self, start: Policy | None = None) -> Stepper:
+        """Each step starts from the last one's policy, and the first from ``start``."""
+        solver = AllRows(self.rows if start is None else lambda t, dt: start.step, Shortlist())
+        solver.last = start
+
+        def step(t: float, dt: float, v_next: Floats) -> Solved:
+            return _solved(solver(t, dt, self.sign * v_next), solver.evaluator, self.sign)
+
+        return step
+
+    solver = stepper
+
+
+@dataclass(frozen=True, kw_only=True)
+class Improving:
+    """The rows that are best at v are given, by ``best(t, δt, v_next, v)``."""
+
+    offers: ClassVar[Offers] = Offers.ROWS | Offers.IMPROVEMENT
+    best: Callable[[float, float, Floats, Floats], Step]
+    start: Floats  # the terminal value, with the sign of the rows
+    varies: bool
+    sign: int
+    tolerance: float  # of a numerical search for the control, relative to max |v|
+    better_guess: Callable[[], Floats | None]  # at a stationary solution
+
+    def rows(self, t: float, dt: float) -> Step:
+        """Those at the starting values, which take no solve."""
+        return self.best(t, dt, self.start, self.start)
+
+    def stepper(self, start: Floats | None = None) -> Stepper:
+        """Each step starts from the guess ``start``, or else from its data."""
+        solver, guess = BestRows(self.best, self.tolerance), None
+        if start is not None:
+            guess = self.sign * start
+
+        def step(t: float, dt: float, v_next: Floats) -> Solved:
+            iterates = solver(t, dt, self.sign * v_next, guess)
+            solved = _solved(iterates, solver.evaluator, self.sign)
+            left = max(solved.error, self.search_error(solved.value)) if iterates.stalled else 0.0
+            return solved._replace(error=solved.error + left)
+
+        return step
+
+    def solver(self) -> Stepper:
+        step = self.stepper()
+
+        def solve(t: float, dt: float, v_next: Floats) -> Solved:
+            try:
+                return step(t, dt, v_next)
+            except Unsolved:  # a fine grid may not forgive its owner's guess
+                if dt or (guess := self.better_guess()) is None:
+                    raise
+            return self.stepper(guess)(t, dt, v_next)
+
+        return solve
+
+    def search_error(self, v: Floats) -> float:
+        return self.tolerance * float(np.abs(v).max())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Whole:
+    """Only the whole step is given. ``stepper()`` makes one that starts afresh."""
+
+    offers: ClassVar[Offers] = Offers.ONLY_A_MAP | Offers.DATA
+    stepper: Callable[[], Stepper]
+    describe: Callable[[int], Json]
+    sign: int = 1
+
+    def solver(self) -> Stepper:
+        """For a stationary problem, the step is repeated until it changes nothing."""
+        step = self.stepper()
+        return lambda t, dt, v: step(t, dt, v) if dt else _fixed_point(step, v, self.describe)
+
+
+Form = Listed | Improving | Whole
+
+
+def _solved(iterates: Iterates, evaluator: Evaluator, sign: int) -> Solved:
+    error = round_off_of(evaluator, iterates.policy, iterates.v_next, iterates.value)
+    return Solved(sign * iterates.value, error, len(iterates.values), iterates)
+
+
+def _fixed_point(step: Stepper, v: Floats, describe: Callable[[int], Json]) -> Solved:
+    least, record, before = np.inf, 0, np.inf
+    for count in range(1, MOST_CALLS):
+        (v, tolerance, *_), old = step(0.0, 0.0, v), v
+        change = float(np.abs(v - old).max())
+        if change < least:
+            least, record = change, count
+        # Changes that shrink by a factor q leave q / (1 − q) of the last one still to come.
+        to_come = change**2 / (before - change) if change < before < np.inf else np.inf
+        at_noise = change <= 64 * EPSILON * np.abs(v).max() or count - record > 3
+        if change <= tolerance and (to_come <= tolerance or at_noise):
+            return Solved(v, 2 * tolerance, count)
+        if count - record > PATIENCE:
+            break
+        before = change
+    raise SolverError(
+        f"step reaches no fixed point: call {count:,} still changes v by {change:.3g}",
+        describe(int(np.argmax(np.abs(v - old)))) | {"change": change},
+    )

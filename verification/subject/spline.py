@@ -6,7 +6,7 @@ from scheme.actions import Floats, Mask
 from verification.results import NotChecked
 
 
-class Smooth:
+class Spline:
     """A tensor spline of this degree along the axes that refine, and one for each regime.
 
     With ``knots``, it passes through only so many points of each such axis, and is far smoother.

@@ -1,79 +1,94 @@
-"""What the general checks are given: a scheme on its owner's grid, and on refinements of it."""
+"""What every check is given: a scheme on its owner's grid and on finer ones, and what it claims."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from operator import methodcaller
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from scheme.actions import Floats, Mask, Step
+from scheme.actions import Floats, Mask
+from verification.equation.operator import Operator
 from verification.results import Check, Evidence
-from verification.subject.mesh import (
-    Level,
-    Mesh,
-    SolvedLevel,
-    StepFailed,
-    TimeLevel,
-    refining,
-)
-
-INSPECTED_NODES, INSPECTED_ENTRIES = 12_000, 2_000_000  # of a refined grid, and of its matrices
+from verification.subject.forms import Offers
+from verification.subject.ladder import Ladder
+from verification.subject.mesh import Mesh, StepFailed, landmarks, refining
+from verification.subject.rows import Timed, inspected_rows
 
 Bounds = Callable[[float], tuple[Any, Any]]  # t ↦ (lower, upper) at the nodes
+Found = TypeVar("Found")
 
 
-@dataclass(frozen=True, eq=False)
+class Sample(NamedTuple):
+    """A step of the run, to be solved again from other data or another start."""
+
+    taken: int
+    t: float
+    v_next: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Subject:
-    """A scheme under test, on the grid that its owner chose and on refinements of it."""
-
-    with_steps: Callable[[int | None], Level]  # None: the owner's number of steps
-    axes: tuple[str, ...]
-    refined: Callable[[int], Level] | None = None  # h and δt halve from one to the next
-    values: Callable[[Level], Iterator[TimeLevel]] = methodcaller("values")
-    bounds: Bounds | None = None
-    operator: Callable[..., Any] | None = None
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    unconditionally_stable: bool = False
-    seed: int = 0
-    own_levels: int = 0  # how many of the refinements the owner solves on
-    period: tuple[float, ...] = ()  # of each axis; 0 where it has none
-    interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies
+    mesh: Mesh  # the grid that the owner chose
+    with_steps: Callable[[int], Mesh]  # the same nodes, with another number of steps
+    ladder: Ladder[Mesh] | None = None
+    # How many grids of the ladder the owner solves on, from ``mesh`` upwards. With 0 the ladder
+    # starts elsewhere, and only shows the truncation error.
+    levels: int = 1
+    # ``with_steps`` as users run it, if an engine of its own takes the steps.
+    as_run: Callable[[int], Mesh] | None = None
     # The same problem on fewer nodes, for the checks that solve one step hundreds of times.
     stand_in: Callable[[], "Subject"] | None = None
-    _refinements: dict[int, Level] = field(default_factory=dict, init=False)
+    seed: int = 0
 
-    def refinement(self, k: int) -> Level:
-        assert self.refined
-        if k not in self._refinements:
-            self._refinements[k] = self.refined(k)
-        return self._refinements[k]
+    operator: Operator | None = None
+    period: tuple[float, ...] = ()  # of each axis; 0 where it has none
+    interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies
+    bounds: Callable[[Mesh], Bounds] | None = None
+    unconditionally_stable: bool = False
+    tolerance: float = 0.0  # of one step, relative to max |v|
+    growth: float | None = None  # of a perturbation, by the equation itself; None: measure it
+    amplitude: float | None = None  # the largest probe; None: as large as the data
+    exact: Callable[[Mesh], Floats] | None = None  # at t = 0
+    quantity: Callable[[Mesh, Floats], float] | None = None
+    order: float | None = None
 
-    def affordable_levels(self, wanted: int) -> int:
-        """How many refinements, from level 0 and up to ``wanted``, are small enough to inspect."""
-        count = 1
-        while count < wanted and 4 * self.refinement(count - 1).entries <= INSPECTED_ENTRIES:
-            count += 1
-        return count
+    _shared: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    def can_inspect(self, k: int) -> bool:
-        """Whether level k has more nodes than the last, and not too many to build."""
-        before, last = (len(self.refinement(k - back).nodes) for back in (2, 1))
-        return last < last * last / before <= INSPECTED_NODES and self.affordable_levels(k + 1) > k
+    def offers(self, needs: Offers) -> bool:
+        return needs in self.mesh.offers
+
+    @property
+    def grids(self) -> Ladder[Mesh]:
+        assert self.ladder, "a check must ask for the ladder only where there is one"
+        return self.ladder
+
+    def on_finer_grids(self, count: int, test: Callable[[int, Mesh], Check | None]) -> Check | None:
+        """The first objection of ``test`` on the levels from 1 up to ``count`` − 1."""
+        for level in range(1, count):
+            if (found := test(level, self.grids[level])) and found.status != "pass":
+                witness = {"level": level, **(found.witness or {})}
+                return replace(found.prefaced(f"on level {level}"), witness=witness)
+        return None
+
+    @cached_property
+    def refining(self) -> Mask:
+        """The axes that gain points. All of them, if the ladder is not the owner's."""
+        if self.levels > 1:
+            return refining(self.grids[0].nodes, self.grids[1].nodes)
+        return np.ones(self.mesh.nodes.shape[1], dtype=bool)
 
     @cached_property
     def bounded_axes(self) -> Mask:
         """The axes that refine and have ends: not regimes, inventories or circles."""
-        fine = refining(self.refinement(0), self.refinement(1)) if self.own_levels else True
-        return np.asarray(fine & ~np.array(self.period or [0] * len(self.axes), dtype=bool))
+        return np.asarray(self.refining & ~np.array(self.period or [0], dtype=bool))
 
     def on_edge(self, mesh: Mesh) -> Mask:
         return mesh.at_an_end(self.bounded_axes)
 
-    @cached_property
-    def level(self) -> Level:
-        return self.with_steps(None)
+    def tested(self, mesh: Mesh) -> Mask:
+        """The nodes that are held to the operator."""
+        return self.interior(mesh.nodes) if self.interior else np.ones(len(mesh.nodes), bool)
 
     @cached_property
     def smaller(self) -> "Subject":
@@ -82,51 +97,82 @@ class Subject:
     @property
     def on_smaller(self) -> str:
         """What a summary adds if its check ran on the stand-in."""
-        return f", on a coarser grid of {len(self.smaller.level.nodes):,} nodes" * bool(
-            self.stand_in
-        )
+        count = len(self.smaller.mesh.nodes)
+        return f", on a coarser grid of {count:,} nodes" if self.stand_in else ""
 
-    def on_stand_in(self, check: Callable[["Subject"], Check]) -> Check:
-        found = check(self.smaller)
-        return replace(found, summary=found.summary + self.on_smaller)
-
-    @property
-    def attempt(self) -> tuple[list[SolvedLevel], StepFailed | None]:
-        return self.level.attempt
+    @cached_property
+    def rows(self) -> Timed:
+        return inspected_rows(self.mesh)
 
     @property
-    def run(self) -> list[SolvedLevel]:
-        solved, failure = self.attempt
-        if failure:
-            raise failure
-        return solved
-
-    @property
-    def samples(self) -> list[tuple[float, Step, Floats]]:
-        """(t, step, v_next) for the first step, and for the last that was solved."""
-        first = self.level.time(1), self.level.first_step, self.level.terminal
-        return [first, *((last.t, last.step, last.v_next) for last in self.attempt[0][1:][-1:])]
+    def samples(self) -> list[Sample]:
+        """The landmarks of the inspected steps. Where rows show the rest, the two ends will do."""
+        mesh = self.mesh
+        marks = {mesh.inspected} if self.offers(Offers.ROWS) else landmarks(mesh.inspected)
+        later = (Sample(s.taken, s.t, s.v_next) for s in mesh.opening.at(marks - {1}))
+        return [Sample(1, mesh.time(1), mesh.terminal), *later]
 
     @property
     def size(self) -> float:
         """Of v, so that what a check adds to it does not depend on its units."""
-        met = [self.level.terminal, *(solved.value for solved in self.attempt[0][-1:])]
-        return float(np.abs(met).max()) or 1.0
+        mesh = self.mesh
+        met = [snapshot.value for snapshot in mesh.opening.at(landmarks(mesh.inspected))]
+        met = met or [mesh.terminal] if mesh.stationary else [mesh.terminal, *met]
+        sizes = [float(np.abs(v).max()) for v in met]
+        # A map may be defined only near its data, so what a blow-up makes of v is no measure.
+        return (max(sizes) if self.offers(Offers.ROWS) else next(filter(None, sizes), 0.0)) or 1.0
 
     @property
     def extent(self) -> str:
-        level = self.level
-        if level.stationary:
+        mesh = self.mesh
+        if mesh.stationary:
             return "the stationary problem"
-        if level.inspected == level.steps:
-            return f"all {level.steps:,} steps"
-        return f"the first {level.inspected:,} of {level.steps:,} steps"
+        if mesh.inspected == mesh.steps:
+            return f"all {mesh.steps:,} steps"
+        return f"the first {mesh.inspected:,} of {mesh.steps:,} steps"
 
     @property
     def evidence(self) -> Evidence:
         """Of a check that looks at every inspected step."""
-        return "exhaustive" if self.level.inspected == self.level.steps else "sampled"
+        return "exhaustive" if self.mesh.inspected == self.mesh.steps else "sampled"
+
+    def qualified(self, check: Check) -> Check:
+        """A pass shows less where fewer than all rows were seen."""
+        if check.status != "pass" or self.offers(Offers.ALL_ROWS):
+            return check
+        if self.offers(Offers.ROWS):
+            return replace(check.prefaced("on the rows met"), evidence="sampled")
+        summary = f"{check.summary} (sampled evidence, not a proof)"
+        return replace(check, summary=summary, evidence="sampled")
+
+    def broken_by(self, failure: StepFailed) -> Check:
+        """A map is the solver, so its breakdown is a failure. Ours only leaves a check undone."""
+        if self.offers(Offers.ROWS):
+            raise failure
+        return Check("fail", f"the run breaks down: {failure}", None, failure.witness)
 
     def random(self) -> np.random.Generator:
         """A fresh generator, so that no check depends on which others ran."""
         return np.random.default_rng(self.seed)
+
+
+def shared(compute: Callable[[Subject], Found]) -> Callable[[Subject], Found]:
+    """For what several checks need. It is computed once for each subject."""
+
+    @wraps(compute)
+    def once(subject: Subject) -> Found:
+        if compute not in subject._shared:
+            subject._shared[compute] = compute(subject)
+        found: Found = subject._shared[compute]
+        return found
+
+    return once
+
+
+def on_the_stand_in(check: Callable[[Subject], Check]) -> Callable[[Subject], Check]:
+    @wraps(check)
+    def on_fewer_nodes(subject: Subject) -> Check:
+        found = check(subject.smaller)
+        return replace(found, summary=found.summary + subject.on_smaller)
+
+    return on_fewer_nodes

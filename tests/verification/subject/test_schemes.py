@@ -57,7 +57,7 @@ def test_a_quantity_is_judged_against_the_round_off_of_the_solution(monkeypatch)
     by_symmetry = convergence(lambda x, v: v[: len(x) // 2].mean() - v[len(x) // 2 + 1 :].mean())
     assert by_symmetry.status == "pass"
     assert convergence(lambda x, v: 1e-20 * v.max()).data["convergence"] == "monotone"
-    monkeypatch.setattr("verification.checks.converges.quantity.MOST_LEVELS", 5)
+    monkeypatch.setattr("verification.subject.ladder.Ladder.affords", lambda _, k, budget: k < 5)
     assert convergence(lambda x, v: v.sum()).status == "inconclusive"
 
 
@@ -79,7 +79,7 @@ def test_a_defect_at_some_times_only_is_found():
         ({"bounds": lambda t, x: (np.nan, 1)}, "NaN"),
         ({"operator": lambda u, t, x, c: {"difuse": u(t, x)}}, "difuse"),
         ({"operator": lambda u, t, x, c: {"diffuse": sp.Symbol("nu")}}, "parameters"),
-        ({"operator": lambda u, t, x, c: {"diffuse": abs(u(t, x).diff(x))}}, "linear in u"),
+        ({"operator": lambda u, t, x, c: {"diffuse": c * abs(u(t, x))}}, "linear in u"),
         ({"operator": lambda u, t, x, c: {"diffuse": u(t, x) / x}}, r"not finite at \(node = 0"),
         ({"operator": lambda u, t, x, c: {"diffuse": np.exp(x)}}, "sympy's functions"),
         ({"operator": lambda u, t, x, c: {"diffuse": u(t, x % 1).diff(x)}}, "cannot evaluate"),

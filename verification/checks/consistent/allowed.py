@@ -5,50 +5,41 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from scheme.actions import EPSILON, Mask, Step
-from verification.checks.consistent.moments import Compiled, NotLinear, operators_for
+from scheme.actions import EPSILON, Step
+from verification.checks.consistent.moments import branches_of
 from verification.results import Check, Json
-from verification.subject.blame import blamed_on
-from verification.subject.mesh import Level, SolvedLevel
+from verification.subject.mesh import Snapshot
 from verification.subject.subject import Subject
 
 # Far above the round-off of a row's sum, and far below the weight that a cut stencil loses.
 SUMS_TO_ZERO = 1e-9
 
 
-def operators_of(subject: Subject) -> dict[str, Compiled]:
-    try:
-        return operators_for(subject, subject.level.first_step) if subject.operator else {}
-    except NotLinear:  # its conditions are part of the Hamiltonian
-        return {}
+def _says_where(subject: Subject, step: Step | None = None) -> dict[str, bool]:
+    """For each action that the operator describes, whether it also says where that is allowed."""
+    branches = subject.operator.statement.branches if subject.operator else {}
+    described = branches_of(subject, step).items()
+    return {name: branches[branch].allowed is not None for name, branch in described}
 
 
 def applies(subject: Subject) -> bool:
     """Whether the mask or the operator bars anything."""
-    step = subject.level.first_step
-    stated = operators_of(subject)
+    step = subject.mesh.first_rows
     masked = {a.name for a, mask in zip(step.actions, step.allowed, strict=True) if not mask.all()}
-    return any(found.allowed or name in masked for name, found in stated.items())
-
-
-def _tested(subject: Subject, level: Level) -> Mask:
-    return subject.interior(level.nodes) if subject.interior else np.ones(len(level.nodes), bool)
+    return any(says or name in masked for name, says in _says_where(subject).items())
 
 
 def _mismatches(subject: Subject, t: float, step: Step) -> Iterator[Json]:
-    level, stated = subject.level, operators_for(subject, step)
-    tested, count = _tested(subject, level), max(1, *map(len, step.components))
+    operator, nodes, tested = subject.operator, subject.mesh.nodes, subject.tested(subject.mesh)
+    assert operator
+    branches, says_where = branches_of(subject, step), _says_where(subject, step)
     # On the edge of a condition, round-off may decide either way.
-    blur = 8 * EPSILON * np.abs(level.nodes).max(axis=0)
-    nearby = [level.nodes + sign * blur for sign in (0, 1, -1)]
-    for action, mask, parts in zip(step.actions, step.allowed, step.components, strict=True):
-        if (found := stated.get(action.name)) and found.allowed:
-            control = [*parts, *[0.0] * (count - len(parts))]
-            with blamed_on("operator"):
-                verdicts = [
-                    found.allowed(t, *control, *x.T, *subject.parameters.values()) for x in nearby
-                ]
-            wrong = tested & np.all([mask != verdict for verdict in verdicts], axis=0)
+    blur = 8 * EPSILON * np.abs(nodes).max(axis=0)
+    for action, mask, control in zip(step.actions, step.allowed, step.components, strict=True):
+        if says_where.get(action.name):
+            terms = operator.terms(branches[action.name])
+            stated = (operator.numbers(terms, t, control, nodes + s * blur) for s in (0, 1, -1))
+            wrong = tested & np.all([mask != each.allowed for each in stated], axis=0)
             if wrong.any():
                 node = int(np.argmax(wrong))
                 where = {"t": t, **step.describe(node), "action": action.label}
@@ -57,20 +48,20 @@ def _mismatches(subject: Subject, t: float, step: Step) -> Iterator[Json]:
 
 def barred_gains(subject: Subject) -> dict[str, Json]:
     """By name, the largest gain that a barred action would have at the solution."""
-    solved, gains = subject.attempt[0], dict[str, Json]()
-    for level in solved[-1:] + solved[: -1 : max(1, len(solved) // 2)]:
-        for witness in _gains(subject, level):
+    solved, gains = subject.mesh.opening.snapshots, dict[str, Json]()
+    for snapshot in solved[-1:] + solved[: -1 : max(1, len(solved) // 2)]:
+        for witness in _gains(subject, snapshot):
             name = witness.pop("name")
             gains[name] = max(gains.get(name, witness), witness, key=lambda found: found["gain"])
     return gains
 
 
-def _gains(subject: Subject, solved: SolvedLevel) -> Iterator[Json]:
+def _gains(subject: Subject, solved: Snapshot) -> Iterator[Json]:
     """A barred row is often a placeholder. These are left out: rows on the edge of the grid, rows
     whose stencil was cut, and rows of an action that never competes with the one chosen."""
-    step, v_next, v, level = solved.step, solved.v_next, solved.value, subject.level
-    inner = _tested(subject, level) & ~subject.on_edge(level)
-    chosen = solved.iterates[-1].policy
+    (step, chosen), mesh = solved.iterates.policy, subject.mesh
+    v_next, v = solved.iterates.v_next, solved.iterates.value
+    inner = subject.tested(mesh) & ~subject.on_edge(mesh)
     for action, mask in zip(step.actions, step.allowed, strict=True):
         barred = inner & ~mask
         if not mask.any() or not barred.any():
@@ -80,7 +71,7 @@ def _gains(subject: Subject, solved: SolvedLevel) -> Iterator[Json]:
         )
         norms = abs(A) @ np.ones(step.size)
         terms = norms * np.abs(v).max() + abs(C) @ np.abs(v_next) + np.abs(action.c)
-        doubt = step.round_off.max() * terms + norms * solved.round_off
+        doubt = step.round_off.max() * terms + norms * solved.error
         residuals = C @ v_next + action.c - A @ v
         leaks = np.abs(A @ np.ones(step.size)) > SUMS_TO_ZERO * norms
         barred &= (residuals > 2 * doubt) & (norms > 0) & np.isin(leaks, leaks[mask])
@@ -103,8 +94,7 @@ def would_gain(witness: Json) -> str:
 
 
 def mask_matches(subject: Subject) -> Check:
-    level = subject.level
-    for t, step in level.distinct_steps:
+    for t, step in subject.rows:
         for witness in _mismatches(subject, t, step):
             does, should = ("allowed", "bars") if witness["allowed"] else ("barred", "allows")
             summary = (
@@ -112,14 +102,11 @@ def mask_matches(subject: Subject) -> Check:
                 f"operator {should} it"
             )
             return Check("fail", summary, None, witness, "exhaustive")
-    stated = operators_of(subject)
-    unstated = {name for name, found in stated.items() if not found.allowed}
-    if unstated:
+    if unstated := {name for name, says in _says_where(subject).items() if not says}:
         for name, witness in barred_gains(subject).items():
             if name in unstated:
                 remedy = "if that is meant, give the operator's term as (expression, condition)"
                 return Check("inconclusive", f"{would_gain(witness)}; {remedy}", None, witness)
-        if failure := subject.attempt[1]:
-            raise failure
+        subject.mesh.opening.complete()
     summary = "each action is barred only where the operator bars it, or where it would not gain"
     return Check("pass", summary)

@@ -9,122 +9,63 @@ one keeps a large term from hiding the error of a small one.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from scheme.actions import EPSILON, Floats, Indices, Mask, Step
-from scheme.errors import InputError, place
-from verification.equation.operator import UNNAMED, Statement, derivative_name, numeric
+from scheme.errors import place
+from verification.equation.blame import SchemeError
+from verification.equation.statement import UNNAMED
+from verification.equation.terms import DEGREE, Powers, derivative_name, monomials
 from verification.results import Json
-from verification.subject.blame import SchemeError, blamed_on
-from verification.subject.mesh import Level
+from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
 
-DEGREE = 3  # the first derivative that no second-order operator contains
 # Positions in an array of moments: the source, then the monomials.
-SOURCE, TIME, VALUE = 0, 1, 3
-# Far above the round-off of any expression, and far below the effect of a |·| or a square.
-NONLINEARITY = 1e-6
-# Monomials are this much larger than the source, so subtracting it costs them no digits.
-OUTWEIGH = 2.0**30
+SOURCE, TIME = 0, 1
 HUGE = 1e100  # and its square is finite
 # A coefficient may set the scale of its row if round-off is at most this share of it.
 WELL_KNOWN = 1e-4
 # Coefficients that are off by the same factor to within this share have one cause.
 SAME_FACTOR = 0.01
 
-Powers = tuple[int, ...]  # of t, then of each axis
 
-
-class NotLinear(SchemeError):
-    """The operator is a Hamiltonian, and has no Taylor coefficients."""
-
-
-class Compiled(NamedTuple):
-    """Functions of (t, *control, *x, *parameters); the first also takes the monomials' weights."""
-
-    expression: Callable[..., Any]
-    allowed: Callable[..., Any] | None
-
-
-def _monomials(dimension: int) -> list[Powers]:
-    space = sorted(
-        (p for p in product(range(DEGREE + 1), repeat=dimension) if sum(p) <= DEGREE), key=sum
-    )
-    return [(1, *space[0]), (2, *space[0]), *((0, *powers) for powers in space)]
-
-
-def _is_pending(expression: Any) -> bool:
-    return isinstance(expression, sp.Derivative | sp.Integral)
-
-
-@lru_cache(maxsize=32)
-def _compile(
-    operator: Callable[..., Any], axes: tuple[str, ...], parameters: tuple[str, ...], controls: int
-) -> dict[str, Compiled]:
-    """For each action, the operator on a general polynomial centred at the node."""
-    stated, monomials = Statement(operator, axes, parameters, controls), _monomials(len(axes))
-    centres = {sp.Dummy(real=True): symbol for symbol in (stated.t, *stated.x)}
-    weights = [sp.Dummy() for _ in monomials]
-
-    def u(*point: Any) -> Any:
-        offsets = [p - centre for p, centre in zip(point, centres, strict=True)]
-        terms = (sp.Mul(*map(sp.Pow, offsets, powers)) for powers in monomials)
-        return sp.Add(*map(sp.Mul, weights, terms))
-
-    compiled = {}
-    for name, (given, allowed) in stated.branches(u, (*centres, *weights)).items():
-        expression = given.replace(_is_pending, lambda e: e.doit())
-        if expression.has(sp.Derivative, sp.Integral):
-            raise InputError(f"sympy cannot evaluate a derivative or an integral in {name!r}")
-        if allowed is not None and allowed.has(*weights):
-            raise InputError(f"where {name!r} is allowed may not depend on u")
-        compiled[name] = Compiled(
-            numeric([*stated.symbols, *weights], expression.xreplace(centres)),
-            None if allowed is None else numeric(stated.symbols, allowed),
-        )
-    return compiled
-
-
-def operators_for(subject: Subject, step: Step) -> dict[str, Compiled]:
-    """By the name of each action of the step that the operator describes."""
-    assert subject.operator
-    tuples = (len(a.control) for a in step.actions if isinstance(a.control, tuple))
-    with blamed_on("operator"):
-        found = _compile(
-            subject.operator, subject.axes, tuple(subject.parameters), max(tuples, default=0)
-        )
-    names = {action.name for action in step.actions}
-    if UNNAMED in found:
-        return dict.fromkeys(sorted(names), found[UNNAMED])
-    if strangers := sorted(set(found) - names):
+def branches_of(subject: Subject, step: Step | None = None) -> dict[str, str]:
+    """For each action's name, its branch of the operator. Empty if that is a Hamiltonian."""
+    if not (subject.operator and subject.offers(Offers.ROWS)):
+        return {}
+    stated = subject.operator.statement
+    names = {action.name for action in (step or subject.mesh.first_rows).actions}
+    if not stated.is_linear:
+        return {}
+    if UNNAMED in stated.branches:
+        return dict.fromkeys(sorted(names), UNNAMED)
+    if strangers := sorted(set(stated.branches) - names):
         # The one action of improve mixes the terms of a maximum, so they make a Hamiltonian.
-        error = NotLinear if len(found) > 1 and not subject.level.lists_actions else SchemeError
-        raise error(f"the operator names {strangers}, but the actions are {sorted(names)}")
-    return found
+        if len(stated.branches) > 1 and not subject.offers(Offers.ALL_ROWS):
+            return {}
+        raise SchemeError(f"the operator names {strangers}, but the actions are {sorted(names)}")
+    return {name: name for name in stated.branches}
 
 
-def _discrete_moments(level: Level, step: Step, period: tuple[float, ...]) -> tuple[Floats, Floats]:
+def _discrete_moments(mesh: Mesh, step: Step, period: tuple[float, ...]) -> tuple[Floats, Floats]:
     """[source, *monomials] × rows, and a bound on the round-off of each."""
-    count, monomials = step.node_of.size, _monomials(level.nodes.shape[1])
-    moments, noise = np.zeros((2, 1 + len(monomials), count))
+    count, all_powers = step.node_of.size, monomials(mesh.nodes.shape[1])
+    moments, noise = np.zeros((2, 1 + len(all_powers), count))
     moments[0], noise[0] = step.c, 16 * EPSILON * np.abs(step.c)
     # A coordinate is known to a few ulps of the largest, and a weight to a few of its own.
-    blur = 8 * EPSILON * np.abs(level.nodes).max(axis=0)
-    for matrix, elapsed in ((step.C.tocoo(), level.dt), (-step.A.tocoo(), 0.0)):
-        offsets = (level.nodes[matrix.col] - level.nodes[step.node_of[matrix.row]]).T
+    blur = 8 * EPSILON * np.abs(mesh.nodes).max(axis=0)
+    for matrix, elapsed in ((step.C.tocoo(), mesh.dt), (-step.A.tocoo(), 0.0)):
+        offsets = (mesh.nodes[matrix.col] - mesh.nodes[step.node_of[matrix.row]]).T
         for axis in np.flatnonzero(period):
             offsets[axis] -= period[axis] * np.round(offsets[axis] / period[axis])
         exact = [[offset**0, offset, offset**2, offset**2 * offset] for offset in offsets]
         blurred = [np.abs(offset) + width for offset, width in zip(offsets, blur, strict=True)]
         padded = [[1.0, offset, offset**2, offset**2 * offset] for offset in blurred]
-        for m, (in_time, *powers) in enumerate(monomials, start=1):
+        for m, (in_time, *powers) in enumerate(all_powers, start=1):
             weight = matrix.data * elapsed**in_time
             term = math.prod((axis[p] for axis, p in zip(exact, powers, strict=True)), start=weight)
             most = math.prod(
@@ -136,35 +77,8 @@ def _discrete_moments(level: Level, step: Step, period: tuple[float, ...]) -> tu
     return moments, noise
 
 
-def _continuous_moments(
-    operator: Callable[..., Any], arguments: list[Any], count: int, step: Step, rows: Indices
-) -> tuple[Floats, Floats]:
-    """[source, *monomials] × rows, and a bound on the round-off of each."""
-
-    def on(weights: Floats) -> Floats:
-        found = operator(*arguments, *weights[:, :, None])
-        return np.broadcast_to(found, (weights.shape[1], rows.size)).astype(float)
-
-    with blamed_on("operator"), np.errstate(all="ignore"):
-        [source] = on(np.zeros((count - 1, 1)))
-        size = OUTWEIGH * np.abs(source[np.isfinite(source)]).max(initial=0.0) or 1.0
-        # One polynomial for each moment, and a last one that is minus their sum.
-        values = on(size * np.hstack([np.eye(count - 1), -np.ones((count - 1, 1))]))
-        sizes = (np.abs(values[:-1]) + np.abs(source)) / size
-        values = (values - source) / size
-        additive = np.abs(values.sum(axis=0)) <= NONLINEARITY * sizes.sum(axis=0)
-        if not (is_linear := additive.all()):
-            # A Hamiltonian may divide by a derivative, but is finite on a polynomial with them all.
-            generic = on(-np.sqrt(np.arange(2.0, count + 1))[:, None] * [1, -1])
-            if (broken := np.flatnonzero(~np.isfinite([source, *generic]).any(axis=0))).size:
-                raise InputError(f"it is not finite at {place(step.locate(rows[broken[0]]))}")
-    if not is_linear:
-        raise NotLinear("operator: each expression must be linear in u; write a maximum as actions")
-    return np.vstack([source, values[:-1]]), 64 * EPSILON * np.vstack([np.abs(source), sizes])
-
-
 def _on_one_scale(
-    discrete: Floats, noise: Floats, continuous: Floats, rounding: Floats, monomials: list[Powers]
+    discrete: Floats, noise: Floats, continuous: Floats, rounding: Floats, all_powers: list[Powers]
 ) -> tuple[Floats, Floats, Floats]:
     """Both sides, and how much of each difference may be round-off.
 
@@ -178,7 +92,7 @@ def _on_one_scale(
     size = np.abs(continuous)
     with np.errstate(divide="ignore", invalid="ignore"):
         doubts = noise / np.abs(discrete) + rounding / size
-        preference = np.array([0.5, *(4.0 ** (1 - sum(powers)) for powers in monomials)])
+        preference = np.array([0.5, *(4.0 ** (1 - sum(powers)) for powers in all_powers)])
         preference[TIME] = 1 / EPSILON
         merit = preference[:, None] * size / size.max(axis=1, keepdims=True)
         merit = np.where(doubts < WELL_KNOWN, merit, 0.0)
@@ -239,27 +153,24 @@ class Comparison:
         )
 
 
-def compare(subject: Subject, level: Level, t: float, step: Step) -> dict[str, Comparison]:
+def compare(subject: Subject, mesh: Mesh, t: float, step: Step) -> dict[str, Comparison]:
     """By the name of the action."""
-    monomials = _monomials(len(subject.axes))
-    names = np.array([action.name for action in step.actions])
-    discrete, noise = _discrete_moments(level, step, subject.period)
-    discrete[SOURCE] *= level.sign
-    terms = ["source", *(derivative_name(powers, subject.axes) for powers in monomials)]
-    factorials = np.array([[math.prod(map(math.factorial, p))] for p in [(), *monomials]])
-    tested = subject.interior(level.nodes)[step.node_of] if subject.interior else True
-    compared = {}
-    for name, (operator, _) in operators_for(subject, step).items():
+    assert subject.operator
+    axes = subject.operator.axes
+    powers, names = monomials(len(axes)), np.array([action.name for action in step.actions])
+    discrete, noise = _discrete_moments(mesh, step, subject.period)
+    discrete[SOURCE] *= mesh.form.sign
+    terms = ["source", *(derivative_name(each, axes) for each in powers)]
+    factorials = np.array([[math.prod(map(math.factorial, each))] for each in [(), *powers]])
+    tested, compared = subject.tested(mesh)[step.node_of], {}
+    for name, branch in branches_of(subject, step).items():
         if (rows := np.flatnonzero((names == name)[step.action_of] & tested)).size:
-            x = level.nodes[step.node_of[rows]].T
             # Where a control has no effect, as a depth that is never quoted, it may be ∞ or NaN.
             controls = np.nan_to_num(step.controls[:, rows], nan=1.0, posinf=HUGE, neginf=-HUGE)
-            arguments = [t, *controls, *x, *subject.parameters.values()]
-            exact = _continuous_moments(operator, arguments, len(terms), step, rows)
-            compared[name] = (
-                rows,
-                *_on_one_scale(discrete[:, rows], noise[:, rows], *exact, monomials),
-            )
+            exact = subject.operator.moments(branch, t, controls, mesh.nodes[step.node_of[rows]])
+            if (broken := rows[~np.isfinite(exact[0]).all(axis=0)]).size:
+                raise SchemeError(f"operator: it is not finite at {place(step.locate(broken[0]))}")
+            compared[name] = rows, *_on_one_scale(discrete[:, rows], noise[:, rows], *exact, powers)
     # Terms that cancel within a row leave round-off that only other rows' sizes reveal.
     floors: dict[bool, Any] = {}
     for _, _, theirs, floor in compared.values():
@@ -271,7 +182,7 @@ def compare(subject: Subject, level: Level, t: float, step: Step) -> dict[str, C
             step,
             rows,
             terms,
-            monomials,
+            powers,
             ours / factorials,
             theirs / factorials,
             floors[bool(theirs[TIME].any())] / factorials[:, 0],

@@ -1,33 +1,37 @@
 """Consistency: every Taylor coefficient of the truncation error must vanish under refinement."""
 
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from scheme.actions import Floats, Mask, Step
 from verification.checks.consistent.moments import Comparison, compare
+from verification.estimator import FIT, fitted
 from verification.results import Check, Json, NotChecked, Status, worst_status
-from verification.subject.mesh import Level, StepFailed
+from verification.subject.budgets import ASSEMBLED, IN_MEMORY, SOLVED
+from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh, StepFailed
+from verification.subject.rows import Timed, assembled_rows, solved_rows, unsettled_rows
 from verification.subject.subject import Subject
 
-# Upwinding can hide a wrong coefficient on coarse grids, so a user's are refined as far as they can
-# be inspected. The market-making model needs no more than these: its leading terms are checked too.
+# Upwinding can hide a wrong coefficient on coarse grids, so an owner's are refined as far as they
+# can be inspected. A ladder that serves only this check needs no more than these.
 LEVELS = 5
-# Orders of decay that count as first order; as slow but steady; as no decay.
+# Orders of decay that count as first order; as slow but steady, which a monotone scheme's ½ is; and
+# as no decay. Each leaves 0.1 to 0.15 for terms of higher order.
 FIRST_ORDER, SLOWEST_ORDER, STALLED = 0.85, 0.4, 0.15
-FIT = 0.05  # the share of an extrapolated constant that terms of higher order may have
 # Interpolating a jump fits a negative constant by chance, on n grids about 8 times in 2ⁿ.
 LONG_RUN = 7
 
 
 def _constant(errors: list[float], floor: float) -> float:
     """a, where the errors fit a + b h or a + b h² beyond round-off; otherwise 0."""
-    for ratio in (2, 4):
-        *earlier, last = (b - (a - b) / (ratio - 1) for a, b in pairwise(errors))
-        if np.allclose(earlier, last, rtol=FIT, atol=0) and abs(last) > floor / FIT:
-            return last
-    return 0.0
+    limit, spread, _ = fitted(errors, ratios=(2, 4))
+    return float(limit) if max(float(spread), floor) < FIT * abs(limit) else 0.0
 
 
 def _hides_a_constant(errors: list[float], floor: float) -> bool:
@@ -58,44 +62,56 @@ class Measured(NamedTuple):
     inside: Floats
 
 
-def _judge_terms(
-    subject: Subject,
-    level: Level,
-    finest: dict[str, Comparison],
-    measured: list[dict[str, Measured]],
-) -> list[Json]:
-    """A row for each action and term, from its errors on three or more grids."""
+@dataclass(frozen=True)
+class Term:
+    """The verdict on one term of one action, from its errors on three or more grids."""
 
+    action: str
+    term: str
+    t: float
+    errors: list[float]
+    order: float | None
+    status: Status
+    where: Json = field(default_factory=dict)
+    hint: str = ""
+
+    @property
+    def row(self) -> Json:
+        return {key: value for key, value in vars(self).items() if key not in ("where", "hint")}
+
+
+def _judge_terms(
+    subject: Subject, mesh: Mesh, finest: dict[str, Comparison], measured: list[dict[str, Measured]]
+) -> Iterator[Term]:
     def verdict(errors: list[float], floor: float) -> tuple[Status, float | None]:
         status, order = _decay(errors[-3:], floor)
         decays = status == "pass" and order is not None
-        hidden = decays and subject.own_levels and _hides_a_constant(errors, floor)
+        hidden = decays and subject.levels and _hides_a_constant(errors, floor)
         return "inconclusive" if hidden else status, order
 
-    rows = []
     for name, compared in finest.items():
         absent = Measured(*np.zeros((2, len(compared.terms))))
         everywhere, inner = np.transpose([found.get(name, absent) for found in measured], (1, 2, 0))
         for m, (term, floor) in enumerate(zip(compared.terms, compared.floor, strict=True)):
             errors, among = everywhere[m].tolist(), None
             status, order = verdict(errors, floor)
-            row: Json = {"action": name, "term": term, "t": compared.t}
-            if status != "pass":
-                inside = verdict(inner[m].tolist(), floor) if subject.own_levels else (None, None)
-                if inside[0] == status:
-                    errors, order, among = inner[m].tolist(), inside[1], ~subject.on_edge(level)
-                row["where"], at = compared.witness(m, among)
-                wraps = _wraps(level, compared.step, at, subject.bounded_axes)
-                row["hint"] = _about_the_edge(errors, wraps) if inside[0] == "pass" else ""
-            rows.append(row | {"errors": errors[-3:], "order": order, "status": status})
-    return rows
+            if status == "pass":
+                yield Term(name, term, compared.t, errors[-3:], order, status)
+                continue
+            inside = verdict(inner[m].tolist(), floor) if subject.levels else (None, None)
+            if inside[0] == status:
+                errors, order, among = inner[m].tolist(), inside[1], ~subject.on_edge(mesh)
+            where, at = compared.witness(m, among)
+            wraps = _wraps(mesh, compared.step, at, subject.bounded_axes)
+            hint = _about_the_edge(errors, wraps) if inside[0] == "pass" else ""
+            yield Term(name, term, compared.t, errors[-3:], order, status, where, hint)
 
 
-def _wraps(level: Level, step: Step, row: int, axes: Mask) -> bool:
+def _wraps(mesh: Mesh, step: Step, row: int, axes: Mask) -> bool:
     """Whether a row reaches across more than half of the domain, along one of these axes."""
     reached = [M.indices[M.indptr[row] : M.indptr[row + 1]] for M in (step.A, step.C)]
-    offsets = level.nodes[np.concatenate(reached)] - level.nodes[step.node_of[row]]
-    return bool((np.abs(offsets) > level.widths / 2)[:, axes].any())
+    offsets = mesh.nodes[np.concatenate(reached)] - mesh.nodes[step.node_of[row]]
+    return bool((np.abs(offsets) > np.ptp(mesh.nodes, axis=0) / 2)[:, axes].any())
 
 
 def _about_the_edge(errors: list[float], wraps: bool) -> str:
@@ -103,77 +119,78 @@ def _about_the_edge(errors: list[float], wraps: bool) -> str:
     if wraps:
         return f"{hint}, and they wrap around: give period or interior"
     # A ghost node turns a second difference into a first one divided by h.
-    grows = bool(errors[-1] > 1.5 * errors[-2])
-    return hint + ". If they use a ghost node, leave them out with interior" * grows
+    if errors[-1] > 1.5 * errors[-2]:
+        return f"{hint}. If they use a ghost node, leave them out with interior"
+    return hint
 
 
-def _can_refine(subject: Subject, count: int) -> bool:
-    has_room = (
-        subject.affordable_levels(count + 1) > count
-        if count < LEVELS
-        else subject.can_inspect(count)
-    )
-    return has_room and subject.refinement(count - 1).can_sample_finer(
-        subject.refinement(count - 2)
-    )
+def _counts(subject: Subject, solves: bool) -> Iterator[int]:
+    """The numbers of grids on which to judge, in turn."""
+    ladder, solving = subject.grids, SOLVED if solves else ()
+    if not subject.levels:
+        yield max(3, ladder.reach(1, IN_MEMORY, LEVELS))
+        return
+    for count in ladder.climb(3, (*IN_MEMORY, *solving), LEVELS):
+        yield count
+    if count == LEVELS and subject.refining.any():
+        yield from islice(ladder.climb(LEVELS, (*ASSEMBLED, *solving)), 1, None)
 
 
-def _measure(subject: Subject) -> tuple[list[Json], int]:
-    """The rows, and the finest level that they come from."""
-    count = 3 if subject.own_levels else max(3, subject.affordable_levels(LEVELS))
+def _measure(subject: Subject, rows_on: Callable[[Mesh], Timed]) -> tuple[list[Term], int]:
+    """The terms, and the finest level that they come from."""
     measured: dict[int, list[dict[str, Measured]]] = {}  # by time, then by level
-    new, rows = range(count - 3, count), list[Json]()
-    while True:
-        for level in map(subject.refinement, new):
-            try:
-                steps = level.typical_steps()
-            except StepFailed:
-                if count <= max(subject.own_levels, 3):
-                    raise
-                return rows, count - 2  # its owner did not ask for this grid
-            inside = ~subject.on_edge(level)
-            finest = [compare(subject, level, *at) for at in steps]
-            for k, found in enumerate(finest):
-                errors = {
-                    n: Measured(c.largest_errors(), c.largest_errors(inside))
-                    for n, c in found.items()
-                }
-                measured.setdefault(k, []).append(errors)
-        by_time = zip(finest, measured.values(), strict=True)
-        rows = [row for at_a_time in by_time for row in _judge_terms(subject, level, *at_a_time)]
-        failed = count >= LEVELS and any(row["status"] == "fail" for row in rows)
-        if failed or not (subject.own_levels and _can_refine(subject, count)):
-            return rows, count - 1
-        new, count = range(count, count + 1), count + 1
+    terms, level = list[Term](), -1
+    with suppress(StepFailed):  # on a grid that its owner did not ask for
+        for count in _counts(subject, solves=rows_on is not assembled_rows):
+            for mesh in subject.grids.first(count)[max(level + 1, count - 3) :]:
+                finest = [compare(subject, mesh, *at) for at in rows_on(mesh)]
+                inside = ~subject.on_edge(mesh)
+                for k, found in enumerate(finest):
+                    errors = {
+                        name: Measured(each.largest_errors(), each.largest_errors(inside))
+                        for name, each in found.items()
+                    }
+                    measured.setdefault(k, []).append(errors)
+            by_time, level = zip(finest, measured.values(), strict=True), count - 1
+            terms = [term for at_once in by_time for term in _judge_terms(subject, mesh, *at_once)]
+            if count >= LEVELS and any(term.status == "fail" for term in terms):
+                break
+    return terms, level
 
 
-def operator_is_approximated(subject: Subject) -> Check:
-    if subject.operator is None:
-        raise NotChecked("supply operator(u, t, x, control) -> {action name: sympy expression}")
-    if subject.refined is None:
-        raise NotChecked("supply nodes as a function of the refinement level")
-    rows, finest = _measure(subject)
-    if not rows:
+def _verdict(subject: Subject, terms: list[Term], finest: int) -> Check:
+    if not terms:
         raise NotChecked("the operator describes no action that is allowed at a tested node")
-    table = [
-        {key: value for key, value in row.items() if key not in ("where", "hint")}
-        for row in rows
-        if row["order"] is not None or row["status"] != "pass"
-    ]
-    levels = [subject.refinement(k) for k in range(finest - 2, finest + 1)]
-    names = {action.name for action in levels[-1].first_step.actions}
-    data: Json = {"nodes": [len(level.nodes) for level in levels], "terms": table}
-    data["without_operator"] = sorted(names - {row["action"] for row in rows})
-    status = worst_status(row["status"] for row in rows)
+    inexact = [term for term in terms if term.order is not None or term.status != "pass"]
+    meshes = subject.grids.first(finest + 1)[-3:]
+    data: Json = {"nodes": [len(mesh.nodes) for mesh in meshes]}
+    data |= {"terms": [term.row for term in inexact]}
+    names = {action.name for action in meshes[-1].first_rows.actions}
+    data["without_operator"] = sorted(names - {term.action for term in terms})
+    status = worst_status(term.status for term in terms)
     if status == "pass":
-        order = min((row["order"] for row in table), default=None)
+        order = min((term.order for term in inexact if term.order is not None), default=None)
         decay = "exact" if order is None else f"of order {order:.2f} or more"
         summary = f"every Taylor coefficient of the truncation error is {decay}"
         return Check("pass", summary, order, data=data | {"order": order})
-    row = next(row for row in rows if row["status"] == status)
+    term = next(term for term in terms if term.status == status)
     trouble = "does not vanish" if status == "fail" else "is not seen to vanish on these grids"
-    summary = f"the error in the {row['where']['term']} term of {row['action']!r} {trouble}"
-    if suspects := row["where"].get("suspects"):
+    summary = f"the error in the {term.where['term']} term of {term.action!r} {trouble}"
+    if suspects := term.where.get("suspects"):
         summary += f"; {', '.join(suspects)} disagree with the other terms"
-    witness = row["where"] | {"errors": row["errors"]}
-    return Check(status, summary + row["hint"], -row["errors"][-1], witness, data=data)
+    witness = term.where | {"errors": term.errors}
+    return Check(status, summary + term.hint, -term.errors[-1], witness, data=data)
+
+
+def errors_vanish(subject: Subject) -> Check:
+    if subject.offers(Offers.ALL_ROWS):
+        return _verdict(subject, *_measure(subject, assembled_rows))
+    failures = [mesh.run.failure for mesh in subject.grids.first(subject.levels)]
+    if not (failure := next(filter(None, failures), None)):
+        check = _verdict(subject, *_measure(subject, solved_rows))
+        return check.prefaced("at the controls met") if check.status == "pass" else check
+    # The solution's controls were never met. Others can convict, but not acquit, and they have to
+    # be of one kind on all grids.
+    rows_on = unsettled_rows if all(failures) else assembled_rows
+    check = _verdict(subject, *_measure(subject, rows_on))
+    return check if check.status == "fail" else subject.broken_by(failure)

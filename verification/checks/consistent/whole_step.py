@@ -6,9 +6,11 @@ import numpy as np
 
 from scheme.actions import Floats, Mask
 from scheme.errors import SolverError
-from verification.checks.consistent.step_errors import GRIDS, SMOOTH, Errors, Stepped, scale_of
-from verification.checks.consistent.taylor import FIT
+from verification.checks.consistent.step_errors import GRIDS, SMOOTH, Errors, Truncation, scale_of
+from verification.estimator import FIT, fitted
 from verification.results import Check, Json, worst
+from verification.subject.mesh import landmarks
+from verification.subject.subject import Subject
 
 RATIOS = (2**0.5, 2, 4)  # of errors of order ½, 1 and 2, from one grid to the next
 # Shares of the sum of the operator's terms at a point. A steady error above the first fails;
@@ -19,29 +21,23 @@ COVERED = 0.7
 FEW_KNOTS = 6  # through which a quintic spline is one polynomial
 
 
-def _extrapolated(errors: Floats) -> tuple[Floats, Floats, Floats]:
-    """The limit at each point, by the order that fits best; how far all its estimates differ; and
-    a bound on its size, from the last two."""
-    limits = np.array([errors[1:] + np.diff(errors, axis=0) / (ratio - 1) for ratio in RATIOS])
-    spreads = np.ptp(limits, axis=1)
-    best = spreads.argmin(axis=0), np.arange(errors.shape[1])
-    bounds = np.abs(limits[:, -1]) + np.abs(limits[:, -1] - limits[:, -2])
-    return limits[:, -1][best], spreads[best], np.minimum(bounds[best], np.abs(errors[-1]))
-
-
 def _grows_steadily(errors: Floats) -> Mask:
     """Like a power of 1/h. The error in a layer also grows at first, but ever more slowly."""
     ratios = errors[1:] / errors[:-1]
     return np.asarray((ratios.min(axis=0) > 1.3) & (np.ptp(ratios, axis=0) < 2 * FIT * ratios[-1]))
 
 
-def _suspect(stepped: Stepped, found: Errors, limit: Floats, wrong: Mask, right: Mask) -> Json:
+def _suspect(stepped: Truncation, found: Errors, limit: Floats, wrong: Mask, right: Mask) -> Json:
     """The term, if there is one, that explains most errors by being off by one factor."""
     best: tuple[float, Json] = COVERED, {}
     scale = scale_of(found.finest)
     # If one term is the whole equation, u_t fits as well as it does.
     for name, term in sorted(
-        zip(stepped.hamiltonian.names, found.finest.terms, strict=True),
+        zip(
+            [n for b in stepped.subject.operator.branches for n in b.names],
+            found.finest.terms,
+            strict=True,
+        ),
         key=lambda pair: pair[0].lstrip("-") == "u_t",
     ):
         share = float(np.median(limit[wrong] / term[wrong]))
@@ -52,9 +48,10 @@ def _suspect(stepped: Stepped, found: Errors, limit: Floats, wrong: Mask, right:
     return best[1] if wrong.sum() > 2 else {}
 
 
-def _judge(stepped: Stepped, found: Errors, from_the_solution: bool = True) -> Check:
+def _judge(stepped: Truncation, found: Errors, from_the_solution: bool = True) -> Check:
     scale, last = scale_of(found.finest), np.abs(found.by_grid[-1])
-    limit, spread, bound = _extrapolated(found.by_grid)
+    limit, spread, last_move = fitted(found.by_grid, RATIOS)
+    bound = np.minimum(np.abs(limit) + last_move, last)
     steady = (spread + found.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
     # Beside a free boundary an implicit step feels the obstacle at its neighbours, and the gap to
     # the obstacle is then the error for several grids. A wrong obstacle fills a whole region.
@@ -78,11 +75,11 @@ def _judge(stepped: Stepped, found: Errors, from_the_solution: bool = True) -> C
 
     def witness(among: Mask) -> Json:
         at = int(np.argmax(np.where(among, np.nan_to_num(last / scale), -1)))
-        where = {"t": found.t, **stepped.grid(0).describe(int(stepped.points[at]))}
+        where = {"t": found.t, **stepped.subject.mesh.describe(int(stepped.points[at]))}
         return where | {"errors": found.by_grid[:, at].tolist(), "sum_of_terms": scale[at]}
 
     if wrong.any():
-        inner = wrong & ~stepped.on_edge[stepped.points]
+        inner = wrong & ~stepped.subject.on_edge(stepped.subject.mesh)[stepped.points]
         worst_ = witness(inner if inner.any() else wrong)
         share = abs(worst_["errors"][-1]) / worst_["sum_of_terms"]
         summary = (
@@ -120,7 +117,7 @@ def _judge(stepped: Stepped, found: Errors, from_the_solution: bool = True) -> C
     return Check("pass", summary, RESOLVED - share, data=data)
 
 
-def _unbounded_at_a_kink(stepped: Stepped) -> Check | None:
+def _unbounded_at_a_kink(stepped: Truncation) -> Check | None:
     """A kink is harmless if the operator stays bounded there.
 
     One that u_xx feels may mean that the fixed point is no viscosity solution, as when stopping is
@@ -129,9 +126,7 @@ def _unbounded_at_a_kink(stepped: Stepped) -> Check | None:
     largest = []
     for box, _ in stepped.used:
         v, x = box.final.value, box.nodes
-        tested = ~box.at_an_end(stepped.refines) & (
-            stepped.interior(x) if stepped.interior else True
-        )
+        tested = ~box.at_an_end(stepped.subject.refining) & stepped.subject.tested(box)
         found = stepped.evaluate(0.0, x, stepped.splines(box, v)[0], v, np.zeros_like(v))
         errors = np.where(tested, np.nan_to_num(np.abs(found.residual), posinf=0.0), 0.0)
         largest.append(float(errors.max()))
@@ -145,20 +140,52 @@ def _unbounded_at_a_kink(stepped: Stepped) -> Check | None:
     return Check("inconclusive", f"{summary}, so it may be no viscosity solution", None, witness)
 
 
-def operator_is_approximated(stepped: Stepped) -> Check:
-    box = stepped.grid(0)
-    _ = stepped.hamiltonian  # a broken operator is bad input, whatever the step does
+def errors_vanish(subject: Subject) -> Check:
+    import os
+
+    check = _old(subject)
+    if os.environ.get("LOGC") and not subject.mesh.stationary:
+        st = Truncation(subject)
+        box = subject.mesh
+        out = []
+        mids = [(s.t + box.dt, s.v_next) for s in box.run.at(landmarks(box.steps) - {1})]
+        for name, a, own in [
+            *[("sol", m, True) for m in mids],
+            *[("r%d" % k, (*m, k), False) for m in mids[-1:] for k in (6, 12)],
+            ("T", (box.horizon, box.terminal), False),
+            ("T6", (box.horizon, box.terminal, 6), False),
+        ]:
+            try:
+                c = _judge(st, st.errors(*a), own)
+                out.append(
+                    f"{name}:{c.status[0]}/{c.data['wrong']}/{c.data['resolved']}"
+                    + ("*" if "term" in (c.witness or {}) else "")
+                )
+            except SolverError:
+                out.append(name + ":X")
+        open(os.environ["LOGC"], "a").write(
+            f"{os.environ.get('PYTEST_CURRENT_TEST', '').split('::')[-1][-62:-7]:56} {check.status[:4]} n={st.points.size} broke={bool(box.run.failure)} {' '.join(out)}\n"
+        )
+    return check
+
+
+def _old(subject: Subject) -> Check:
+    stepped, box = Truncation(subject), subject.mesh
+    _ = subject.operator.branches  # a broken operator is bad input, whatever the step does
     if not stepped.points.size:
         return Check("inconclusive", "interior leaves no node to test")
     if box.stationary:
-        check = _judge(stepped, stepped.errors(None))
+        check = _judge(stepped, stepped.errors(0.0, None))
         return _unbounded_at_a_kink(stepped) or check if check.status == "pass" else check
-    kept, failure = box.outline
-    late = [level for taken, level in kept.items() if 0 < taken < box.steps and not failure]
+    late = [
+        (box.time(s.taken - 1), s.v_next)
+        for s in box.run.at(landmarks(box.steps) - {1})
+        if not box.run.failure
+    ]
     checks = []
     for data in late:
         try:
-            checks.append(_judge(stepped, stepped.errors(data)))
+            checks.append(_judge(stepped, stepped.errors(*data)))
         except SolverError as error:
             checks.append(Check("inconclusive", f"on a smooth copy of the solution, {error}"))
     if checks and worst(checks).status != "inconclusive":
@@ -167,10 +194,10 @@ def operator_is_approximated(stepped: Stepped) -> Check:
     # but there a solver may clip what its operator does not, so a failure must be widespread.
     for data in late[-1:]:
         with suppress(SolverError):
-            rough = _judge(stepped, stepped.errors(data, FEW_KNOTS), from_the_solution=False)
+            rough = _judge(stepped, stepped.errors(*data, FEW_KNOTS), from_the_solution=False)
             is_widespread = 3 * rough.data["wrong"] > rough.data["points"]
             if rough.status == "pass" or is_widespread or "term" in (rough.witness or {}):
                 return rough.prefaced("on a smoothed solution")
     # A wrong step may have wrecked its solution. The terminal value can still convict it.
-    at_start = _judge(stepped, stepped.errors(kept[0]), from_the_solution=False)
+    at_start = _judge(stepped, stepped.errors(box.horizon, box.terminal), from_the_solution=False)
     return at_start if at_start.status == "fail" or not checks else worst(checks)

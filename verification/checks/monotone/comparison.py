@@ -1,4 +1,4 @@
-"""Searches for data that are raised while the solution of a step falls.
+"""Comparison: a search for data that are raised while the solution of a step falls.
 
 For a solver that is defined only near its data, a counterexample is shrunk until it disappears. If
 the fall shrinks in proportion, the step has a negative weight. If it shrinks faster, the step is
@@ -6,6 +6,7 @@ monotone for smaller changes.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,14 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.errors import SolverError
 from verification.results import Check, Json
+from verification.subject.budgets import stepped_once
+from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh, landmarks
+from verification.subject.subject import Sample, Subject, on_the_stand_in, shared
 
-SolveStep = Callable[[Floats], tuple[Floats, float]]  # v_next ↦ (v, its tolerance)
-Sample = tuple[Json, SolveStep, Floats]  # when, the step, its data
-
+# Single nodes at which the data are raised. Where the rows are checked too, a few will do.
+SPIKES, SPIKES_BESIDE_ROWS, SPIKES_WHEN_FINER, SPIKES_WHEN_UNSOLVED = 200, 6, 20, 4
+MOST_NODES, MOST_LEVELS = 12_000, 9
 SHRINK = 4
 # Between the factors 4 and 16 by which a linear and a quadratic fall shrink with the change.
 IN_PROPORTION = 8
@@ -24,6 +29,8 @@ IN_PROPORTION = 8
 SMALL = 1e-4
 # If a negative weight of this size could hide in the step's tolerance, nothing has been shown.
 COARSEST = 0.05
+# Newton's method answers a change of this relative size with its square.
+FORGOTTEN = 1e-6
 
 
 class Response(NamedTuple):
@@ -38,109 +45,199 @@ class Response(NamedTuple):
         return not self.breakdown and bool(self.along.min() >= -self.tolerance)
 
 
+@dataclass
+class Search:
+    radius: float  # the largest change for which the order held
+    pairs: int = 0
+    least: float = np.inf  # of the responses that were ordered
+    blur: float = 0.0  # the tolerance of the responses to small changes
+    failure: Check | None = None
+    beyond: Check | None = None  # a counterexample that vanishes within the radius
+    beyond_at: float = 0.0
+
+    @property
+    def verdict(self) -> Check:
+        if self.failure:
+            return self.failure
+        extent = f"every change tried, up to {self.radius:.3g}"
+        if self.beyond:
+            larger = f"but at {self.beyond_at:.3g}, {self.beyond.summary}"
+            extent = f"changes up to {self.radius:.3g} ({larger})"
+        summary = (
+            f"ordered data gave ordered solutions in {self.pairs:,} sampled pairs, for {extent}"
+        )
+        unseen = self.blur / self.radius
+        data = {"radius": self.radius, "unseen_weight": unseen}
+        if unseen > COARSEST:
+            summary += f"; that is too near the step's tolerance, {self.blur:.2g}, to show anything"
+            return Check(
+                "inconclusive",
+                summary,
+                None,
+                self.beyond.witness if self.beyond else None,
+                data=data,
+            )
+        if unseen > SMALL:
+            summary += f"; a negative weight under {unseen:.2g} would not show"
+        return Check("pass", summary, float(self.least), data=data)
+
+
 def _shapes(
-    count: int, describe: Callable[[int], Json], random: np.random.Generator, spikes: int
+    mesh: Mesh, random: np.random.Generator, spikes: int
 ) -> Iterator[tuple[Json | str, Floats]]:
     """Where to raise the data: at single nodes, and then at many."""
+    count = len(mesh.nodes)
     # The ends come first: boundary rules are where monotonicity is usually lost.
     for node in list(dict.fromkeys([0, count - 1, *random.permutation(count)]))[:spikes]:
-        yield describe(int(node)), (np.arange(count) == node).astype(float)
+        yield mesh.describe(int(node)), (np.arange(count) == node).astype(float)
     for share in (0.05, 0.5):
         chosen = random.random(count) < share
         yield f"{np.count_nonzero(chosen)} random nodes", chosen.astype(float)
 
 
-def _responder(solve: SolveStep, data: Floats) -> Callable[[Floats, float], Response]:
-    v, tolerance = solve(data)
+def _responder(mesh: Mesh, sample: Sample) -> Callable[[Floats, float], Response]:
+    step = mesh.form.stepper()
+    unmoved = step(sample.t, mesh.dt, sample.v_next)
 
     def respond(shape: Floats, height: float) -> Response:
         try:
-            moved, more = solve(data + height * shape)
+            moved = step(sample.t, mesh.dt, sample.v_next + height * shape)
         except SolverError as error:
-            return Response(np.zeros_like(v), tolerance, str(error))
-        return Response(np.sign(height) * (moved - v), tolerance + more)
+            return Response(np.zeros_like(shape), unmoved.error, str(error))
+        along = np.sign(height) * (moved.value - unmoved.value)
+        return Response(along, unmoved.error + moved.error)
 
     return respond
 
 
-def _counterexample(
-    response: Response, when: Json, describe: Callable[[int], Json], at: Json | str, height: float
-) -> Check:
-    how = {"raised_at": at, "raised_by": height}
+def _counterexample(mesh: Mesh, when: Json, response: Response, at: Json | str, by: float) -> Check:
+    how = {"raised_at": at, "raised_by": by}
     if response.breakdown:
-        summary = f"with its data changed by {height:.3g}, {response.breakdown}"
+        summary = f"with its data changed by {by:.3g}, {response.breakdown}"
         return Check("fail", summary, None, when | how)
     node = int(np.argmin(response.along))
     fall = float(response.along[node])
-    summary = f"raising the data lowers the solution by {-fall:.3g}"
-    if height < 0:
-        summary = f"lowering the data raises the solution by {-fall:.3g}"
-    witness = {**when, **describe(node), "change": fall * np.sign(height), **how}
-    return Check("fail", summary, fall, witness)
+    moves = "raising the data lowers" if by > 0 else "lowering the data raises"
+    witness = {**when, **mesh.describe(node), "change": fall * np.sign(by), **how}
+    return Check("fail", f"{moves} the solution by {-fall:.3g}", fall, witness)
 
 
-def ordered_data(
-    samples: list[Sample],
-    describe: Callable[[int], Json],
-    random: np.random.Generator,
-    spikes: int,
-    size: float,
-) -> Check:
-    """Search for data that are raised, by up to ``size``, while the solution falls."""
-    pairs, least = 0, np.inf
-    for when, solve, data in samples:
-        respond = _responder(solve, data)
-        for count, (at, shape) in enumerate(_shapes(data.size, describe, random, spikes)):
-            height = size / 1000 if count % 2 and isinstance(at, dict) else size
-            if not (response := respond(shape, height)).is_ordered:
-                return _counterexample(response, when, describe, at, height)
-            pairs, least = pairs + 1, min(least, response.along.min())
-    summary = f"ordered data gave ordered solutions in {pairs:,} sampled pairs"
-    return Check("pass", summary, float(least), data={"radius": size})
-
-
-def monotone_nearby(
-    samples: list[Sample],
-    describe: Callable[[int], Json],
-    random: np.random.Generator,
-    spikes: int,
-    size: float,
-) -> Check:
-    """Changes of up to ``size`` are tried. A pass has the largest that held as its ``radius``."""
-    radius, pairs, blur, beyond = size, 0, 0.0, None
-    for when, solve, data in samples:
-        respond = _responder(solve, data)
-        for count, (at, shape) in enumerate(_shapes(data.size, describe, random, spikes)):
-            sign = (-1) ** count
-            for height in (-sign * min(radius, SMALL * size), sign * radius):
-                first = last = response = respond(shape, height)
-                tried = height
-                while not response.is_ordered and abs(height) > last.tolerance:
+def search(
+    subject: Subject, mesh: Mesh, samples: list[Sample], spikes: int, nearby: bool
+) -> Search:
+    """For a step that is defined only ``nearby``, data are lowered too, and changes are shrunk."""
+    size, random = subject.amplitude or subject.size, subject.random()
+    found = Search(radius=size)
+    for sample in samples:
+        respond = _responder(mesh, sample)
+        for count, (at, shape) in enumerate(_shapes(mesh, random, spikes)):
+            heights = (-1) ** count * np.array([-min(found.radius, SMALL * size), found.radius])
+            for tried in heights.tolist() if nearby else [float(heights.max())]:
+                first = last = response = respond(shape, height := tried)
+                while nearby and not response.is_ordered and abs(height) > last.tolerance:
                     last, height = response, height / SHRINK
                     response = respond(shape, height)
-                pairs += 1
+                found.pairs += 1
                 if first.is_ordered:
-                    blur = max(blur, response.tolerance * (abs(height) <= SMALL * size))
+                    found.least = min(found.least, first.along.min())
+                    if abs(tried) <= SMALL * size:
+                        found.blur = max(found.blur, first.tolerance)
                     continue
-                found = _counterexample(first, when, describe, at, tried)
+                example = _counterexample(mesh, mesh.when(sample.taken), first, at, tried)
                 node = np.argmin(last.along)
                 is_linear = response.along[node] < last.along[node] / IN_PROPORTION < 0
                 if is_linear or not response.is_ordered:
-                    return found
-                if abs(height) < radius:
-                    radius, beyond = abs(height), found
-    if beyond is None:
-        extent = f"every change tried, up to {radius:.3g}"
-    else:
-        assert beyond.witness
-        larger = abs(beyond.witness["raised_by"])
-        extent = f"changes up to {radius:.3g} (but at {larger:.3g}, {beyond.summary})"
-    unseen = blur / radius
-    summary = f"ordered data gave ordered solutions in {pairs:,} sampled pairs, for {extent}"
-    data_: Json = {"radius": radius, "unseen_weight": unseen}
-    if unseen > COARSEST:
-        summary += f"; that is too near the step's tolerance, {blur:.2g}, to show anything"
-        return Check("inconclusive", summary, None, (beyond and beyond.witness) or None, data=data_)
-    if unseen > SMALL:
-        summary += f"; a negative weight under {unseen:.2g} would not show"
-    return Check("pass", summary, None, data=data_)
+                    return replace(found, failure=example, beyond_at=tried)
+                if abs(height) < found.radius:
+                    found.radius, found.beyond, found.beyond_at = abs(height), example, abs(tried)
+    return found
+
+
+def _samples(mesh: Mesh) -> list[Sample]:
+    """Of a map. A stationary one is probed at its solution alone."""
+    if mesh.stationary:
+        return [Sample(1, 0.0, mesh.final.value)]
+    later = mesh.run.at(landmarks(mesh.steps) - {1})
+    return [
+        Sample(1, mesh.time(1), mesh.terminal),
+        *(Sample(s.taken, s.t, s.v_next) for s in later),
+    ]
+
+
+@shared
+def on_its_own_grid(subject: Subject) -> Search:
+    mesh = subject.mesh
+    if subject.offers(Offers.ROWS):
+        nearby = not subject.offers(Offers.ALL_ROWS)
+        return search(subject, mesh, subject.samples, SPIKES_BESIDE_ROWS, nearby)
+    # A bare function has ``amplitude`` to say how far from its data it is defined.
+    return search(subject, mesh, _samples(mesh), SPIKES, nearby=subject.offers(Offers.GRID))
+
+
+@on_the_stand_in
+def comparison(subject: Subject) -> Check:
+    if subject.offers(Offers.ROWS):  # their signs are checked on the finer grids
+        return on_its_own_grid(subject).verdict
+    mesh, (solved, failure) = subject.mesh, subject.mesh.run
+    if failure and not solved:
+        return subject.broken_by(failure)
+    found = on_its_own_grid(subject)
+    if found.failure:
+        is_unshrunk = not (failure or subject.offers(Offers.GRID))
+        return (
+            _with_its_radius(subject, found.failure, found.beyond_at)
+            if is_unshrunk
+            else found.failure
+        )
+    if failure:
+        return subject.broken_by(failure)
+    if (check := found.verdict).status != "pass":
+        return check
+    if mesh.stationary and _forgets_its_data(subject):
+        summary = (
+            "near its fixed point the step forgets its data, as Newton's method does, so probes "
+            "show nothing; give improve, or a damped step"
+        )
+        return Check("inconclusive", summary)
+    return _on_finer_grids(subject) or subject.qualified(check)
+
+
+def _on_finer_grids(subject: Subject) -> Check | None:
+    """A step that is monotone on one grid may not be on the next, as δt / h² grows."""
+
+    def probe(level: int, mesh: Mesh) -> Check | None:
+        if level < subject.levels:
+            samples, spikes = _samples(mesh), SPIKES_WHEN_FINER
+        else:
+            samples, spikes = [Sample(1, mesh.time(1), mesh.terminal)], SPIKES_WHEN_UNSOLVED
+        failure = search(subject, mesh, samples, spikes, nearby=True).failure
+        if failure is None or mesh.stationary:
+            return failure
+        hint = "if the step is explicit, steps must grow faster with the level"
+        return replace(failure, summary=f"{failure.summary}; {hint}")
+
+    count = subject.levels
+    if count > 1 and not subject.mesh.stationary:
+        count = subject.grids.reach(count, stepped_once(MOST_NODES, subject.tolerance), MOST_LEVELS)
+    return subject.on_finer_grids(count, probe)
+
+
+def _forgets_its_data(subject: Subject) -> bool:
+    mesh, change = subject.mesh, FORGOTTEN * subject.size
+    response = _responder(mesh, *_samples(mesh))(np.ones(len(mesh.nodes)), change)
+    return bool(np.abs(response.along).max() <= response.tolerance + 100 * FORGOTTEN * change)
+
+
+def _with_its_radius(subject: Subject, failure: Check, height: float) -> Check:
+    """Says so if the counterexample vanishes for smaller changes."""
+    summary, samples = f"{failure.summary}, for a change of {height:.3g}", _samples(subject.mesh)
+    for near, where, remedy in (
+        (samples, "the values met", "amplitude limits the probes"),
+        (samples[-1:], "its last values", "if they are its solution, start there with amplitude"),
+    ):
+        found = search(subject, subject.mesh, near, SPIKES, nearby=True)
+        if found.verdict.status == "pass":
+            summary += f". But near {where} the step is monotone, for changes up to "
+            summary += f"{found.radius:.3g}; {remedy}"
+            return replace(failure, summary=summary, data=found.verdict.data)
+    return replace(failure, summary=summary)

@@ -1,32 +1,25 @@
-"""Monotonicity of the scheme S, and comparison for the solved step."""
+"""Monotonicity of the scheme S itself, as the theorem states it."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from scheme.actions import Floats, Step
-from verification.checks.monotone.comparison import (
-    SolveStep,
-    monotone_nearby,
-    ordered_data,
-)
 from verification.checks.monotone.signs import rows_of
 from verification.results import Check, judge, worst
-from verification.subject.mesh import residual_noise, row_units
+from verification.subject.round_off import residual_noise, row_units
 from verification.subject.subject import Subject
 
 RANDOM_PAIRS = 12
-SPIKES = 6
 
 
 def scheme_is_monotone(subject: Subject) -> Check:
     """S(x, r, u) ≥ S(x, r, w) for u ≥ w, where S is the best residual with v(x) set to r."""
-    random = subject.random()
-    checks = [
-        check
-        for t, step, v in subject.samples
-        for check in _lower_and_compare(t, step, v, subject.size, random)
-    ]
+    mesh, random = subject.mesh, subject.random()
+    samples = [(mesh.time(1), mesh.first_rows, mesh.form.sign * mesh.terminal)]
+    for last in mesh.opening.snapshots[1:][-1:]:
+        samples.append((last.t, last.iterates.policies[-1].step, last.iterates.v_next))
+    checks = [c for sample in samples for c in _lower_and_compare(*sample, subject.size, random)]
     if failed := [check for check in checks if check.status == "fail"]:
         return failed[0]
     summary = f"S(u) ≥ S(w) at every node for {len(checks)} pairs u ≥ w"
@@ -64,22 +57,3 @@ def _lower_and_compare(
         witness["largest_dip_at"] = step.describe(int(np.argmax(now + later)))
         failed = f"lowering the other values raises S by {-gap[node]:.3g}"
         yield judge(room[node] >= 0, "", failed, gap.min(), witness)
-
-
-def comparison(subject: Subject) -> Check:
-    if subject.stand_in:
-        return subject.on_stand_in(comparison)
-    level, random = subject.level, subject.random()
-
-    def solver(t: float, step: Step) -> SolveStep:
-        solve_afresh = level.solve_afresh(t, step)
-
-        def solve(v_next: Floats) -> tuple[Floats, float]:
-            solved = solve_afresh(level.sign * v_next)
-            return level.sign * solved.value, solved.round_off
-
-        return solve
-
-    samples = [({"t": t}, solver(t, step), level.sign * v) for t, step, v in subject.samples]
-    search = ordered_data if level.lists_actions else monotone_nearby
-    return search(samples, level.first_step.describe, random, SPIKES, subject.size)

@@ -10,6 +10,10 @@ from scheme.actions import Indices, Step
 from scheme.errors import InputError
 from verification.checks.monotone.rows import Rows
 from verification.results import Check, worst
+from verification.subject.budgets import ASSEMBLED, IN_MEMORY
+from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh
+from verification.subject.rows import Timed, telling_rows, varies
 from verification.subject.subject import Subject
 
 # Steps are multiplied by up to this much in the search for a monotone one.
@@ -37,43 +41,53 @@ def _at_all_times(
     choose: Callable[[Step], Indices] = _all_rows,
     matrix: str = "A",
 ) -> Check:
-    def tested(steps: list[tuple[float, Step]]) -> list[Check]:
+    def tested(steps: Timed) -> list[Check]:
         return [
             test(rows_of(step, getattr(step, matrix), chosen, t))
             for t, step in steps
             if (chosen := choose(step)).size
         ]
 
-    level = subject.level
-    if not (checks := tested(level.distinct_steps)):
-        return Check("pass", f"{name}: the scheme has no such rows", evidence="exhaustive")
-    check = worst(checks).prefaced(name)
-    count = subject.affordable_levels(subject.own_levels) if check.status == "pass" else 1
+    def on(level: int, mesh: Mesh) -> Check | None:
+        is_solved = level < subject.levels
+        checks = tested(telling_rows(mesh) if is_solved else [(mesh.time(1), mesh.first_rows)])
+        return worst(checks).prefaced(name) if checks else None
+
+    if not (checks := tested(subject.rows)):
+        check = Check("pass", f"{name}: the scheme has no such rows", evidence="exhaustive")
+        return subject.qualified(check)
+    if (check := worst(checks).prefaced(name)).status != "pass":
+        return check
+    count = inspected_levels(subject)
     # A step that is monotone on one grid may not be on the next, as δt / h² grows. So an explicit
     # part is followed beyond its owner's grids, towards the limit that the theorem is about.
-    if matrix == "C" and count > 1 and (np.diff(level.first_step.C.indptr) > 1).any():
-        while subject.can_inspect(count):
-            count += 1
-    for k in range(1, count):
-        finer = subject.refinement(k)
-        steps = (
-            finer.telling_steps() if k < subject.own_levels else [(finer.time(1), finer.first_step)]
-        )
-        for found in tested(steps):
-            if found.witness:
-                witness = {"level": k, **found.witness}
-                return replace(found.prefaced(f"{name} on level {k}"), witness=witness)
+    is_explicit = matrix == "C" and (np.diff(subject.mesh.first_rows.C.indptr) > 1).any()
+    if is_explicit and count > 1 and subject.refining.any():
+        count = subject.grids.reach(count, ASSEMBLED)
+    if found := subject.on_finer_grids(count, on):
+        return found
     if count > 1:
         check = replace(check, summary=f"{check.summary}; so too up to level {count - 1}")
-    if level.time_dependent and level.inspected < level.steps:
-        return replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
-    return check
+    return covering(subject, check)
+
+
+def inspected_levels(subject: Subject) -> int:
+    """How many of the owner's grids have rows that are few enough to inspect."""
+    return subject.grids.reach(1, IN_MEMORY, subject.levels) if subject.levels > 1 else 1
+
+
+def covering(subject: Subject, check: Check) -> Check:
+    """A pass on the inspected rows, with what it leaves out."""
+    mesh = subject.mesh
+    if varies(mesh) and mesh.inspected < mesh.steps:
+        check = replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
+    return subject.qualified(check)
 
 
 def z_pattern(subject: Subject) -> Check:
     check = _at_all_times(subject, Rows.z_pattern, "A")
     # The picture shows one policy: in each row the action with the largest off-diagonal entry.
-    _, step = subject.level.distinct_steps[0]
+    _, step = subject.rows[0]
     stack = rows_of(step, step.A, _all_rows(step), 0.0)
     largest = np.zeros(stack.shape[0])
     np.maximum.at(largest, stack.row, stack.entry * stack.off)
@@ -96,7 +110,7 @@ def strict_dominance(subject: Subject) -> Check:
 
 
 def weak_dominance(subject: Subject) -> Check:
-    name = "A" if subject.level.stationary else "A of impulses (I − B)"
+    name = "A" if subject.mesh.stationary else "A of impulses (I − B)"
     return _at_all_times(
         subject, Rows.weak_dominance, name, lambda s: np.flatnonzero(s.C_norms == 0)
     )
@@ -104,14 +118,14 @@ def weak_dominance(subject: Subject) -> Check:
 
 def nonnegative_c(subject: Subject) -> Check:
     check = _at_all_times(subject, Rows.nonnegative, "C", matrix="C")
-    if not check.witness or not subject.level.lists_actions:
+    if not check.witness or not subject.offers(Offers.ALL_ROWS):
         return check
-    if has_nonnegative_c(subject, subject.level.steps):  # so it fails on a finer grid
+    if has_nonnegative_c(subject, subject.mesh.steps):  # so it fails on a finer grid
         return replace(check, summary=f"{check.summary}; steps must grow faster with the level")
     steps = fewest_monotone_steps(subject)
     if steps is None:
         return replace(check, summary=f"{check.summary}; no smaller step that was tried cures it")
-    dt = subject.level.horizon / steps
+    dt = subject.mesh.horizon / steps
     return replace(
         check,
         summary=f"{check.summary}; the largest monotone step is δt = {dt:.6g} ({steps:,} steps)",
@@ -120,18 +134,17 @@ def nonnegative_c(subject: Subject) -> Check:
 
 
 def has_nonnegative_c(subject: Subject, steps: int) -> bool:
-    level = subject.with_steps(steps)
-    times = [t for t, _ in subject.level.distinct_steps]
-    assembled = (level.assemble(t) for t in times)
+    mesh = subject.with_steps(steps)
+    assembled = (mesh.rows(t) for t, _ in subject.rows)
     return not any(rows_of(s, s.C, _all_rows(s), 0.0).with_sign(-1).any() for s in assembled)
 
 
 def fewest_monotone_steps(subject: Subject) -> int | None:
     """Bisect upwards from the subject's own number of steps, which is too small."""
-    low = high = subject.level.steps
+    low = high = subject.mesh.steps
     try:
         while not has_nonnegative_c(subject, high):
-            if high >= LARGEST_REFINEMENT * subject.level.steps:
+            if high >= LARGEST_REFINEMENT * subject.mesh.steps:
                 return None
             low, high = high, 4 * high
     except InputError:  # the scheme does not accept so many steps

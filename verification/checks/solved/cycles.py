@@ -12,12 +12,13 @@ from scipy import sparse
 
 from scheme.actions import EPSILON, Floats, Indices, Mask, Step, cannot_reach
 from scheme.errors import place
-from scheme.iteration import admissible_policy
-from verification.checks.monotone.signs import rows_of
+from scheme.policies import admissible
+from verification.checks.monotone.signs import covering, inspected_levels, rows_of
 from verification.checks.solved.end_components import Moves, end_components
 from verification.checks.solved.mean_reward import Undecided, cycle_without_loss, mean_reward
 from verification.results import Check, worst
-from verification.subject.mesh import Level
+from verification.subject.mesh import Mesh
+from verification.subject.rows import varies
 from verification.subject.subject import Subject
 
 LISTED_MOVES = 8
@@ -142,52 +143,42 @@ def _does_not_lose(step: Step, cycle: Moves, reward: Floats, doubt: Floats) -> C
     return Check("fail", summary, -mean, witness, "exhaustive")
 
 
-def _at(check: Check, **where: float) -> Check:
-    return replace(check, witness={**where, **check.witness}) if check.witness else check
-
-
 def _weakest(checks: list[Check]) -> Check:
     """One step with cycles is enough to deny that every policy is weakly chained."""
     with_cycles = [check for check in checks if not check.data.get("all_chained")]
     return worst(with_cycles or checks)
 
 
-def _on_step(level: Level, t: float, step: Step, v_next: Floats | None = None) -> Check:
-    size = float(np.abs(level.terminal if v_next is None else v_next).max())
-    return _at(all_policies(step, size, admissible_policy(step), v_next), t=t)
+def _on_step(mesh: Mesh, t: float, step: Step, v_next: Floats | None = None) -> Check:
+    size = float(np.abs(mesh.terminal if v_next is None else v_next).max())
+    check = all_policies(step, size, admissible(step).actions, v_next)
+    return replace(check, witness={"t": t, **check.witness}) if check.witness else check
 
 
 def _along_the_run(subject: Subject) -> Check:
     """For cycles whose rewards depend on the next level: only the levels met can be judged."""
-    level, (solved, failure) = subject.level, subject.attempt
-    met = [(one.t, one.step, one.v_next) for one in solved]
-    if failure and failure.step:
-        met.append((failure.t, failure.step, solved[-1].value if solved else level.terminal))
-    check = _weakest([_on_step(level, *one) for one in met])
-    if check.status != "pass":
+    opening = subject.mesh.opening
+    met = [(t, iterates.policies[-1].step, iterates.v_next) for t, iterates in opening.iterations]
+    checks = [_on_step(subject.mesh, *one) for one in met]
+    if checks and (check := _weakest(checks)).status != "pass":
         return check
-    if failure:
-        raise failure
+    opening.complete()
     summary = f"{check.summary}; as a cycle has C ≠ 0, this holds only for the values met"
     return replace(check, summary=f"{summary} in {subject.extent}", evidence="sampled")
 
 
 def weak_chaining(subject: Subject) -> Check:
-    level = subject.level
-    checks = [_on_step(level, t, step) for t, step in level.distinct_steps]
+    checks = [_on_step(subject.mesh, t, step) for t, step in subject.rows]
     if any(check.data.get("needs_v_next") for check in checks):
-        return _along_the_run(subject)
+        return subject.qualified(_along_the_run(subject))
     if (check := _weakest(checks)).status != "pass":
         return check
-    summary, count = check.summary, subject.affordable_levels(subject.own_levels)
-    if partial := level.time_dependent and level.inspected < level.steps:
-        summary += f", in {subject.extent}"
-    for k in range(1, count):
-        finer = subject.refinement(k)
-        found = _on_step(finer, finer.time(1), finer.first_step)
-        if found.status != "pass":
-            return _at(found, level=k).prefaced(f"on level {k}")
-    if count > 1:
-        steps = "the first step" if level.time_dependent else "the step"
-        summary += f"; {steps} has one solution on each level up to {count - 1}"
-    return replace(check, summary=summary, evidence="sampled" if partial else "exhaustive")
+    count = inspected_levels(subject)
+    if found := subject.on_finer_grids(count, lambda _, m: _on_step(m, m.time(1), m.first_rows)):
+        return found
+    check = covering(subject, check)
+    if count == 1:
+        return check
+    steps = "the first step" if varies(subject.mesh) else "the step"
+    finer = f"{steps} has one solution on each level up to {count - 1}"
+    return replace(check, summary=f"{check.summary}; {finer}")

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from scheme.iteration import PolicyIteration
+from scheme.factors import Evaluator
 from verification.results import Check, NotChecked, judge
-from verification.subject.mesh import row_units
-from verification.subject.subject import Subject
+from verification.subject.round_off import row_units
+from verification.subject.subject import Subject, on_the_stand_in
 
 # HiGHS's default feasibility tolerance. The programme is scaled so that max |v| = 1.
 HIGHS_TOLERANCE = 1e-7
@@ -17,21 +17,20 @@ LOOSEST = 1e-3
 MOST_NODES = 20_000  # the simplex method takes minutes beyond
 
 
+@on_the_stand_in
 def agrees_with_highs(subject: Subject) -> Check:
-    if subject.stand_in:
-        return subject.on_stand_in(agrees_with_highs)
-    if len(subject.level.nodes) > MOST_NODES:
+    if len(subject.mesh.nodes) > MOST_NODES:
         raise NotChecked(f"use a grid of at most {MOST_NODES:,} nodes")
     from scipy.optimize import linprog  # a quarter of a second to import
 
-    solved = subject.run[-1]
-    step, size = solved.step, np.abs(solved.value).max() or 1.0
+    last = subject.mesh.opening.complete()[-1]
+    solved = last.iterates
+    step, size = solved.policy.step, np.abs(solved.value).max() or 1.0
     units = row_units(step)
     A, b = sparse.diags_array(1 / units) @ step.A, (step.C @ solved.v_next + step.c) / units / size
-    policy = solved.iterates[-1].policy
     # Each row may be off by HiGHS's tolerance, which reaches v through A(P)⁻¹.
-    reach = PolicyIteration(step).apply_inverse(policy, units[step.rows(policy)])
-    tolerance = HIGHS_TOLERANCE * size * np.abs(reach).max() + solved.round_off
+    reach = Evaluator().apply_inverse(solved.policy, units[solved.policy.rows])
+    tolerance = HIGHS_TOLERANCE * size * np.abs(reach).max() + last.error
     answers = []
     for method, presolve in ALGORITHMS:
         how = {"bounds": (None, None), "method": method, "options": {"presolve": presolve}}
@@ -46,12 +45,12 @@ def agrees_with_highs(subject: Subject) -> Check:
     node = int(np.argmax(gap))
     if LOOSEST * size < gap[node] <= tolerance:
         raise NotChecked(f"a coarser grid: on this one HiGHS is accurate only to {tolerance:.2g}")
-    sign = subject.level.sign
+    sign = subject.mesh.form.sign
     sides = {"policy_iteration": sign * solved.value[node], "highs": sign * answers[-1][node]}
     return judge(
         gap[node] <= tolerance,
-        f"HiGHS solves the step at t = {solved.t:g} to the same v, within {gap[node]:.2g}",
+        f"HiGHS solves the step at t = {last.t:g} to the same v, within {gap[node]:.2g}",
         f"HiGHS and policy iteration differ by {gap[node]:.3g}",
         tolerance - gap[node],
-        {"t": solved.t, **step.describe(node), **sides},
+        {"t": last.t, **step.describe(node), **sides},
     )

@@ -8,14 +8,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from scheme.actions import Floats, Step
 from scheme.errors import SolverError
-from verification.checks.improvement import Improved, ImprovedLevel
+from scheme.factors import Evaluator
+from scheme.iteration import Iterates
 from verification.results import Check, Json
-from verification.subject.mesh import SolvedLevel, StepFailed, residual_noise, row_units
+from verification.subject.forms import Improving
+from verification.subject.mesh import Mesh, Run, landmarks
+from verification.subject.round_off import residual_noise, round_off_of, row_units
 from verification.subject.subject import Subject
 
 # A control that is off by δ is beaten by those within about δ of it, so many sizes are tried.
@@ -43,68 +47,74 @@ def _nearby(nodes: Floats, v: Floats, random: np.random.Generator) -> Iterator[t
             yield f"{name} by {100 * sign * share:+g} %", v + sign * share * shape
 
 
-def _rivals(
-    level: ImprovedLevel, solved: SolvedLevel, random: np.random.Generator
-) -> Iterator[tuple[str, Step]]:
-    for how, w in _nearby(level.nodes, solved.value, random):
-        with suppress(SolverError):  # the solver is not defined there
-            yield how, level.improve(solved.t, solved.v_next, w)
+class Contest(NamedTuple):
+    """The rows that are best at the last iterate of a step, and their rivals from nearby values."""
+
+    own: Step
+    rivals: list[Step]
+    witness: Json | None  # of the largest gain, in the units of v
 
 
-def _best_rival(solved: SolvedLevel, rivals: list[tuple[str, Step]]) -> Json | None:
-    """The witness of the largest gain, in the units of v."""
-    assert isinstance(solved, Improved)
-    v_next, v, own = solved.v_next, solved.value, solved.step
+def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generator) -> Contest:
+    form, own = mesh.form, iterates.policies[-1].step
+    assert isinstance(form, Improving)
+    v_next, v = iterates.v_next, iterates.value
+    error = round_off_of(Evaluator(), iterates.policy, v_next, v)
+    if iterates.stalled:
+        error += max(error, form.search_error(v))
     # Only where the iteration has not settled can the own rows have a gain themselves.
-    noise = 2 * residual_noise(own, v_next, v) + solved.round_off * row_units(own)
+    noise = 2 * residual_noise(own, v_next, v) + error * row_units(own)
     at_rest = own.residuals(v_next, v) <= noise
+    rivals: list[tuple[str, Step]] = []
+    for how, w in _nearby(mesh.nodes, v, random):
+        with suppress(SolverError):  # the solver is not defined there
+            rivals.append((how, form.best(t, mesh.dt, v_next, w)))
     best: Json | None = None
     for how, rival in rivals:
         residuals, units = rival.residuals(v_next, v), row_units(rival)
         # An error of v enters through the row's norm.
-        doubt = 2 * residual_noise(rival, v_next, v) + solved.round_off * rival.A_norms
-        doubt += solved.search_error * units
+        doubt = 2 * residual_noise(rival, v_next, v) + error * rival.A_norms
+        doubt += form.search_error(v) * units
         gains = np.where(at_rest & (residuals > doubt), residuals / units, 0.0)
         node = int(np.argmax(gains))
         if gains[node] > (best["gain"] if best else 0):
             better = rival.locate(node)
-            best = {"t": solved.t, **own.locate(node), "gain": gains[node], "found_with_v": how}
+            best = {"t": t, **own.locate(node), "gain": gains[node], "found_with_v": how}
             best["better"] = better.get("control", better["action"])
-    return best
+    return Contest(own, [rival for _, rival in rivals], best)
+
+
+def _contests(mesh: Mesh, random: np.random.Generator) -> list[Contest]:
+    """At the landmarks of the run, and at a step that did not settle."""
+    sampled = Run(mesh.run.at(landmarks(mesh.steps)), mesh.run.failure).iterations
+    return [
+        _contest(mesh, t, iterates, random)
+        for t, iterates in sampled
+        if len(iterates.policies) > len(iterates.values) > 0  # or no rows are known at its last v
+    ]
 
 
 def _on_a_finer_grid(subject: Subject, gain: float) -> str:
     """Tells a wrong formula from one that uses other differences than the rows do."""
-    if subject.own_levels < 2:
+    if subject.levels < 2 or (fine := subject.grids[1]).run.failure:
         return ""
-    coarse, fine = subject.level, subject.refinement(1)
-    assert isinstance(fine, ImprovedLevel)
-    with suppress(StepFailed):
-        found = [_best_rival(s, list(_rivals(fine, s, subject.random()))) for s in fine.outline[0]]
-        finer = max((witness["gain"] for witness in found if witness), default=0.0)
-        if VANISHING * finer * fine.steps < gain * coarse.steps:
-            return (
-                "; the gain shrinks on the next grid, so the first-order condition may use other "
-                "differences than the rows"
-            )
-    return ""
+    gains = (found.witness["gain"] for found in _contests(fine, subject.random()) if found.witness)
+    if VANISHING * max(gains, default=0.0) * fine.steps >= gain * subject.mesh.steps:
+        return ""
+    return (
+        "; the gain shrinks on the next grid, so the first-order condition may use other "
+        "differences than the rows"
+    )
 
 
 def control_maximises(subject: Subject) -> Check:
-    level, (_, failure) = subject.level, subject.attempt
-    assert isinstance(level, ImprovedLevel)
-    if failure is None:
-        sampled = level.outline[0]
-    else:
-        sampled = [*subject.attempt[0][-1:], *filter(None, [failure.unfinished])]
-    random, witnesses, tried = subject.random(), list[Json](), 0
-    moved = np.zeros(len(level.first_step.components[0]), dtype=bool)
-    for solved in sampled:
-        rivals = list(_rivals(level, solved, random))
-        tried += len(rivals)
-        witnesses += filter(None, [_best_rival(solved, rivals)])
-        for _, rival in rivals:
-            same = np.isclose(rival.controls, solved.step.controls, 0, 0, equal_nan=True)
+    mesh, failure = subject.mesh, subject.mesh.run.failure
+    contests, components = _contests(mesh, subject.random()), mesh.first_rows.components[0]
+    witnesses = [contest.witness for contest in contests if contest.witness]
+    tried, moved = sum(len(contest.rivals) for contest in contests), np.zeros(len(components), bool)
+    for own, rivals, _ in contests:
+        for rival in rivals:
+            same = np.isclose(rival.controls, own.controls, 0, 0, equal_nan=True)
             moved |= ~same[: moved.size].all(axis=1)
     if witnesses:
         witness = max(witnesses, key=lambda found: found["gain"])
@@ -120,7 +130,7 @@ def control_maximises(subject: Subject) -> Check:
         raise failure
     if not tried:
         return Check("inconclusive", "improve is not defined at any value near the solution")
-    per_node = np.array([part.ndim > 0 for part in level.first_step.components[0]], dtype=bool)
+    per_node = np.array([part.ndim > 0 for part in components], dtype=bool)
     if (stuck := np.flatnonzero(per_node & ~moved)).size:
         which = f"control[{stuck[0]}]" if moved.size > 1 else "the control"
         summary = f"{which} is the same for every v tried, so nothing shows that it is the best"

@@ -1,13 +1,15 @@
-"""Stability: the solution stays between given bounds, at every node and time."""
+"""The solution stays between given bounds: at every node and time, and on every grid."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from scheme.errors import SolverError
-from verification.results import Check, Json, NotChecked
-from verification.subject.mesh import TimeLevel
+from verification.results import Check, NotChecked
+from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh, Snapshot, StepFailed
 from verification.subject.subject import Bounds, Subject
 
 PLOTTED_TIMES = 100
@@ -18,56 +20,74 @@ def other_steps(steps: int) -> list[int]:
     return sorted({1, 2, 8, 4 * steps} - {steps})
 
 
-def bounded(subject: Subject, bounds: Bounds | None = None) -> Check:
-    bounds = bounds or subject.bounds
-    if bounds is None:
-        raise NotChecked("supply bounds(t, x) -> (lower, upper)")
-    steps = subject.level.steps
-    others = other_steps(steps) if subject.unconditionally_stable else []
-    levels = chain([subject.level], map(subject.with_steps, others))
-    marches = ((level.steps, chain(level.start(), subject.values(level))) for level in levels)
-    return between(marches, bounds, subject.level.first_step.describe)
+class _Watch:
+    """Follows runs, and keeps the least room that they leave, and a curve of the first."""
+
+    def __init__(self, bounds: Callable[[Mesh], Bounds]) -> None:
+        self.bounds, self.least = bounds, np.inf
+        self.curves: list[list[float]] = []
+
+    def breach(self, mesh: Mesh, steps: Iterable[Snapshot], plot: bool = False) -> Check | None:
+        bounds, every = self.bounds(mesh), -(-mesh.steps // PLOTTED_TIMES)
+        # A guess is no part of the solution.
+        start = [] if mesh.stationary else [(0, mesh.time(0), mesh.terminal, 0.0)]
+        later = ((step.taken, step.t, step.value, step.tolerance) for step in steps)
+        for taken, t, v, tolerance in chain(start, later):
+            lower, upper = bounds(t)
+            room = np.minimum(v - lower, upper - v)
+            node = int(np.argmin(room))
+            if plot and (taken % every == 0 or taken == mesh.steps):
+                self.curves.append([t, np.min(lower), v.min(), v.max(), np.max(upper)])
+            # A bound that is attained is itself a rounded sum of a few terms.
+            if not room[node] >= -tolerance - 16 * np.spacing(abs(v[node])):
+                low, high = (np.broadcast_to(bound, v.shape)[node] for bound in (lower, upper))
+                summary = f"v = {v[node]:.6g} leaves [{low:.6g}, {high:.6g}]"
+                if not mesh.stationary:
+                    summary = f"with {mesh.steps:,} steps, {summary}"
+                witness = {"t": t, **mesh.describe(node), "steps": mesh.steps}
+                witness |= {"value": v[node], "lower": low, "upper": high}
+                data = {"curves": self.curves}
+                return Check("fail", summary, float(room[node]), witness, "exhaustive", data)
+            if taken:  # a terminal value usually touches a bound
+                self.least = min(self.least, room[node])
+        return None
 
 
-def between(
-    marches: Iterable[tuple[int, Iterator[TimeLevel]]],
-    bounds: Bounds,
-    describe: Callable[[int], Json],
-) -> Check:
-    """Each march is a number of steps and its time levels. The first one is kept for a figure."""
-    least, counts = np.inf, []
-    curves: list[list[float]] = []
-    for steps, levels in marches:
-        counts.append(steps)
+def bounded(subject: Subject) -> Check:
+    if subject.bounds is None:
+        arguments = "t, x" if subject.offers(Offers.GRID) else "steps_taken"
+        raise NotChecked(f"supply bounds({arguments}) -> (lower, upper)")
+    watch, steps = _Watch(subject.bounds), subject.mesh.steps
+    own = subject.as_run(steps) if subject.as_run else subject.mesh
+    try:
+        found = watch.breach(own, own.every_step(), plot=True)
+    except StepFailed as failure:
+        return subject.broken_by(failure)
+    counts = other_steps(steps) if subject.unconditionally_stable else []
+    for other in map(subject.as_run or subject.with_steps, counts):
         try:
-            for taken, (t, v, tolerance) in enumerate(levels):
-                lower, upper = bounds(t)
-                room = np.minimum(v - lower, upper - v)
-                node = int(np.argmin(room))
-                if len(counts) == 1 and (taken % -(-steps // PLOTTED_TIMES) == 0 or taken == steps):
-                    curves.append([t, np.min(lower), v.min(), v.max(), np.max(upper)])
-                # A bound that is attained is itself a rounded sum of a few terms.
-                if not room[node] >= -tolerance - 16 * np.spacing(abs(v[node])):
-                    low, high = (np.broadcast_to(b, v.shape)[node] for b in (lower, upper))
-                    where = {"t": t, **describe(node), "steps": steps}
-                    return Check(
-                        "fail",
-                        f"with {steps:,} steps, " * (steps > 1 or len(counts) > 1)
-                        + f"v = {v[node]:.6g} leaves [{low:.6g}, {high:.6g}]",
-                        float(room[node]),
-                        {**where, "value": v[node], "lower": low, "upper": high},
-                        "exhaustive",
-                        {"curves": curves},
-                    )
-                if taken or tolerance:  # a terminal value usually touches a bound
-                    least = min(least, room[node])
-        except SolverError as error:
-            raise SolverError(f"with {steps:,} steps, {error}", error.witness) from error
-    listed = ", ".join(f"{count:,}" for count in sorted(counts))
-    t, low, smallest, largest, high = curves[-1]
-    when = f" and time with {listed} steps; at t = {t:g}," if len(curves) > 1 else ", with"
+            found = found or watch.breach(other, other.march(other.terminal))
+        except StepFailed as failure:
+            raise SolverError(
+                f"with {other.steps:,} steps, {failure}", failure.witness
+            ) from failure
+    if found := found or subject.on_finer_grids(
+        subject.levels, lambda level, mesh: watch.breach(mesh, mesh.kept_steps())
+    ):
+        return found
+    listed = ", ".join(f"{count:,}" for count in sorted([steps, *counts]))
+    t, low, smallest, largest, high = watch.curves[-1]
+    when = ", with" if own.stationary else f" and time with {listed} steps; at t = {t:g},"
     summary = (
         f"holds at every node{when} "
         f"v in [{smallest:.3g}, {largest:.3g}] within [{low:.5g}, {high:.5g}]"
     )
-    return Check("pass", summary, float(least), None, "exhaustive", {"curves": curves})
+    if subject.levels > 1:
+        summary += f"; so too up to level {subject.levels - 1}"
+    check = Check("pass", summary, float(watch.least), None, "exhaustive", {"curves": watch.curves})
+    return check if subject.offers(Offers.GRID) else subject.qualified(check)
+
+
+def within(subject: Subject, bounds: Bounds) -> Check:
+    """Against other bounds than its own, for a subject without finer grids."""
+    return bounded(replace(subject, bounds=lambda mesh: bounds))

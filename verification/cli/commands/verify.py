@@ -41,7 +41,7 @@ def run(call: "Call") -> "Json":
     old = read_baseline(path) if path else None
     if call.get("scheme") is not None:
         from verification.files.scheme_file import load_scheme
-        from verification.own.run import verify_own
+        from verification.runs.verify import verify_own
 
         call.refuse((*SETTINGS, "deep"), "--scheme")
         report = verify_own(load_scheme(call.get("scheme")), call.command, seed, call.bars)

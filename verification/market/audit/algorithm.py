@@ -4,8 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from scheme.iteration import PolicyIteration, admissible_policy
-from verification.checks.solved import policy
+from scheme.factors import Evaluator
+from scheme.policies import Policy, admissible
+from verification.checks.solved.finishes import iteration_terminates
+from verification.checks.solved.iteration import rising, unique
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import beside_the_run, by_the_theorem, checked
 from verification.market.audit.tiny import DIGITS, Tiny, smallest
@@ -16,8 +18,7 @@ TIE_STEPS, TIE_ITERATIONS = 10, 30
 
 def _later_fall(tiny: Tiny) -> Finding | None:
     """The first value serves as v⁰, so a fall after the second is a fall from v¹ on."""
-    policies = [iterate.policy for iterate in tiny.iterates[0]]
-    for k, (before, after) in enumerate(pairwise(policies[1:]), start=1):
+    for k, (before, after) in enumerate(pairwise(tiny.visited[1:]), start=1):
         falls = np.array(tiny.exact_value(before)) - np.array(tiny.exact_value(after))
         if (fall := falls.max()) > 0 and tiny.follows_exactly(before, after):
             summary = f"on 9 nodes iterate {k + 1} is {float(fall):.3g} below iterate {k}"
@@ -28,9 +29,9 @@ def _later_fall(tiny: Tiny) -> Finding | None:
 
 def _first_fall(settings: Settings) -> Finding:
     tiny, finding = smallest(settings), by_the_theorem(settings, "they rise from v¹ on")
-    guess = tiny.iterates[0][-1].value + tiny.problem.order_cost / 2
+    guess = tiny.iterates[0].value + tiny.problem.order_cost / 2
     greedy = tiny.step.by_action(tiny.step.residuals(tiny.v_next, guess)).argmax(axis=0)
-    first_change = (PolicyIteration(tiny.step).evaluate(greedy, tiny.v_next) - guess).min()
+    first_change = (Evaluator().value(Policy(tiny.step, greedy), tiny.v_next) - guess).min()
     if finding.verdict != "confirmed" or first_change >= 0:
         return finding
     summary = f"from a guess above the solution the first iterate falls; {finding.summary}"
@@ -40,7 +41,7 @@ def _first_fall(settings: Settings) -> Finding:
 
 def iterates_rise(settings: Settings) -> Finding:
     finding = _later_fall(smallest(settings)) or _first_fall(settings)
-    return beside_the_run(finding, policy.rising, settings)
+    return beside_the_run(finding, rising, settings)
 
 
 def unique_solution(settings: Settings) -> Finding:
@@ -49,7 +50,7 @@ def unique_solution(settings: Settings) -> Finding:
     if len(solutions) > 1:
         summary = f"a step on 9 nodes has {len(solutions)} different solutions"
         finding = Finding("refuted", "exact", summary, tiny.witness(exact_solutions=solutions))
-    elif (gap := np.abs(np.nanmax(tiny.values, axis=0) - iterates[-1].value).max()) > 10.0**-DIGITS:
+    elif (gap := np.abs(np.nanmax(tiny.values, axis=0) - iterates.value).max()) > 10.0**-DIGITS:
         summary = f"on 9 nodes the iteration {'ends' if ended else 'is'} {gap:.3g} from the best"
         finding = Finding("refuted", "sampled", summary, tiny.witness(gap=gap))
     else:
@@ -58,12 +59,12 @@ def unique_solution(settings: Settings) -> Finding:
             "as every cycle of orders loses, there is one solution; on 9 nodes the iteration ends "
             f"at the best value of all {len(tiny.policies):,} weakly chained policies",
         )
-    return beside_the_run(finding, policy.unique, settings)
+    return beside_the_run(finding, unique, settings)
 
 
 def finitely_many(settings: Settings) -> Finding:
     tiny = smallest(settings)
-    policies, ended = [iterate.policy for iterate in tiny.iterates[0]], tiny.iterates[1]
+    policies, ended = tiny.visited, tiny.iterates[1]
     if ended:
         finding = by_the_theorem(settings, "each change raises v, so no policy comes twice")
     else:
@@ -72,18 +73,18 @@ def finitely_many(settings: Settings) -> Finding:
         summary = f"on 9 nodes it cycles for ever among {len(cycle) - 1} policies"
         witness = tiny.witness(cycle=[tiny.names(P) for P in cycle[:-1]])
         finding = Finding("refuted", "exact" if exact else "sampled", summary, witness)
-    return beside_the_run(finding, policy.terminates, settings)
+    return beside_the_run(finding, iteration_terminates, settings)
 
 
 def _steps_that_cycle_on_ties(settings: Settings) -> int:
     """With a plain argmax, stopping only on an unchanged policy."""
     problem = settings.problem()
-    step, iteration, v = problem.step, PolicyIteration(problem.step), problem.terminal.ravel()
-    chosen, unsettled = admissible_policy(step), 0
+    step, evaluator, v = problem.step, Evaluator(), problem.terminal.ravel()
+    chosen, unsettled = admissible(step).actions, 0
     for _ in range(problem.steps):
         v_next = v
         for _ in range(TIE_ITERATIONS):
-            v = iteration.evaluate(chosen, v_next)
+            v = evaluator.value(Policy(step, chosen), v_next)
             chosen, before = step.by_action(step.residuals(v_next, v)).argmax(axis=0), chosen
             if np.array_equal(chosen, before):
                 break
@@ -97,11 +98,13 @@ def stopping_rule(settings: Settings) -> Finding:
     idle = smallest(settings, half_spread=0, tick=0.01, buy_impact=1)
     iterates, ended = idle.iterates
     tied = Settings().but(boundary=settings.grid.boundary, fee=0, steps=TIE_STEPS)
-    amended = ended and checked(policy.terminates, tied).status == "pass"
+    amended = ended and checked(iteration_terminates, tied).status == "pass"
     if not is_printed(settings):
         summary = "it stops when no row gains more than round-off, also at v = 0 and on ties"
         return Finding(verdict(amended), "sampled", summary, None if amended else idle.witness())
-    zeros = [node for node, value in enumerate(idle.exact_value(iterates[-1].policy)) if value == 0]
+    zeros = [
+        node for node, value in enumerate(idle.exact_value(iterates.policy.actions)) if value == 0
+    ]
     unsettled = _steps_that_cycle_on_ties(tied)
     summary = (
         f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the test reads 0/0; stopping "

@@ -11,10 +11,11 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.market import stencil
 from scheme.market.discretisation import Discretisation
+from scheme.market.engines import run
 from scheme.market.solving import make_engine
-from verification.checks.consistent import taylor as consistency
+from verification.checks.consistent import operator as consistency
 from verification.checks.plan import attempt
-from verification.estimator import analyse
+from verification.estimator import analyse, extrapolated
 from verification.market import equation
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import checked, subject
@@ -34,11 +35,8 @@ def on_the_line(settings: Settings, widening: float) -> Floats:
     model = settings.model
     problem = refinement.widened(settings.but(boundary="clamp"), widening).problem()
     _truncate(problem, np.clip(problem.alpha, -model.alpha_max, model.alpha_max))
-    engine, left = make_engine(problem, settings.engine), problem.steps
-    while left:
-        left -= engine.advance(left)
     margin = (problem.shape[0] - settings.grid.alpha_points) // 2
-    return engine.value()[margin:-margin]
+    return run(make_engine(problem, settings.engine), problem.steps)[margin:-margin]
 
 
 def _truncate(problem: Discretisation, bar: Floats) -> None:
@@ -54,9 +52,10 @@ def _truncate(problem: Discretisation, bar: Floats) -> None:
 def consistent(settings: Settings) -> Finding:
     case = ALL_TERMS.but(boundary=settings.grid.boundary)
     # At the nodes ᾱ = α, so there the paper's operator is that of the whole line.
-    meant = consistency.operator_is_approximated(
-        replace(subject(case), operator=equation.operator(None))
-    )
+    given = subject(case)
+    assert given.operator
+    on_the_whole_line = replace(given.operator, function=equation.operator(None))
+    meant = consistency.operator_is_approximated(replace(given, operator=on_the_whole_line))
     with_rule = checked(consistency.operator_is_approximated, case)
     inside = truncation.stencil_is_consistent()
     found = verdict(
@@ -80,8 +79,8 @@ def _at_origin(v: Floats) -> float:
 
 def _limit(coarse: Floats, fine: Floats) -> tuple[float, float]:
     """At the origin, extrapolated, and the last change as its uncertainty."""
-    change = _at_origin(fine) - _at_origin(coarse)
-    return _at_origin(fine) + change, abs(change)
+    before, last = _at_origin(coarse), _at_origin(fine)
+    return extrapolated(before, last), abs(last - before)
 
 
 def converges(settings: Settings) -> Finding:

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import EPSILON
-from scheme.iteration import admissible_policy
+from scheme.policies import admissible
 from verification.checks.monotone.signs import rows_of
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import amended_by_the_theorem, by_the_signs, by_the_theorem
@@ -68,7 +68,7 @@ def z_and_dominance(settings: Settings) -> Finding:
                 "refuted", "symbolic", "the solver's weights break it", {"unproved": unproved}
             )
         return by_the_signs(settings, summary)
-    idle = rows_of(step, step.A, step.rows(admissible_policy(step)), 0.0).z_pattern()
+    idle = rows_of(step, step.A, admissible(step).rows, 0.0).z_pattern()
     # The diagonal less the other entries' sizes is 1 at δt = 0, and linear in δt.
     margin = float((quotes.excess + quotes.diagonal - np.abs(quotes.diagonal)).min())
     lost_at = problem.dt / (1 - margin) if signs.witness and margin < 1 else None
@@ -101,7 +101,7 @@ def _least_of_inverse(settings: Settings, dt: float) -> float:
 
 def nonnegative_inverse(settings: Settings) -> Finding:
     tiny, dt = smallest(settings), settings.problem().dt
-    least = min(tiny.exact_matrix(admissible_policy(tiny.step)).inv())
+    least = min(tiny.exact_matrix(admissible(tiny.step).actions).inv())
     here = {
         f"δt = {dt:g}": _least_of_inverse(settings, dt),
         f"δt = {FINE_STEP:g}": _least_of_inverse(settings, FINE_STEP),

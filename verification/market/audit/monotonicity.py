@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from verification.checks.monotone import scheme as monotonicity
+from verification.checks.monotone.comparison import comparison
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import by_the_signs, by_the_theorem, checked, failed
 from verification.market.audit.tiny import DIGITS, smallest
@@ -56,7 +57,7 @@ def difference_of_maxima(settings: Settings) -> Finding:
 
 def discrete_comparison(settings: Settings) -> Finding:
     short = smallest(settings, horizon=0.125).settings
-    return failed(checked(monotonicity.comparison, short), short) or by_the_theorem(
+    return failed(checked(comparison, short), short) or by_the_theorem(
         settings, "C is the identity, and the solution rises with the right-hand side"
     )
 
@@ -67,7 +68,7 @@ def by_symmetry(settings: Settings) -> Finding:
     Like the half that is written, it takes Proposition 5.1 as given.
     """
     tiny, random = smallest(settings), np.random.default_rng(0)
-    step, v = tiny.step, tiny.iterates[0][-1].value
+    step, v = tiny.step, tiny.iterates[0].value
     spikes = 100 * np.eye(step.size)
     for rise in np.vstack([spikes, random.integers(0, 5, (SAMPLES, step.size))]):
         S = step.by_action(step.residuals(tiny.v_next, v + rise)).max(axis=0)

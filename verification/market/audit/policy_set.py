@@ -6,15 +6,17 @@ The paper's proof bans a buy next to a sell. The solver lets every row choose fr
 import numpy as np
 
 from scheme.actions import Floats, Indices, Step
-from scheme.iteration import PolicyIteration
+from scheme.factors import Evaluator
 from scheme.market.discretisation import Discretisation
-from verification.checks.solved import policy
+from scheme.policies import Policy, greedy
+from verification.checks.solved.iteration import unique
 from verification.market.audit.finding import Finding, is_printed, verdict
 from verification.market.audit.proof import amended_by_the_theorem, beside_the_run
 from verification.market.audit.tiny import BUY, DIGITS, SELL, Tiny, opposite_orders, smallest
 from verification.market.settings import Settings
 from verification.results import Json
-from verification.subject.mesh import residual_noise, solve_level
+from verification.subject.forms import Listed
+from verification.subject.round_off import residual_noise
 
 SAMPLES = 8
 
@@ -43,10 +45,10 @@ def _iterates_have_admissible_maximisers(tiny: Tiny) -> bool:
 
 def _solver_maximises(tiny: Tiny) -> Finding:
     """The engine's own improvement, against a search through its whole set."""
-    iteration, random = PolicyIteration(tiny.step), np.random.default_rng(0)
+    random = np.random.default_rng(0)
     for start in random.choice(tiny.policies, SAMPLES):
-        x = iteration.evaluate(start, tiny.v_next)
-        chosen = iteration.improve(start, tiny.v_next, x)
+        x = Evaluator().value(Policy(tiny.step, start), tiny.v_next)
+        chosen = greedy(Policy(tiny.step, start), tiny.v_next, x).actions
         if not (_maximisers(tiny, tiny.every_policy, x) == chosen).all(axis=1).any():
             witness = tiny.witness(x=x, chosen=tiny.names(chosen))
             return Finding("refuted", "sampled", "the solver's choice is no maximiser", witness)
@@ -122,15 +124,16 @@ def any_start(settings: Settings) -> Finding:
     problem = settings.problem()
     step, v_next, levels = problem.step, problem.terminal.ravel(), problem.shape[1]
     zero, height = np.zeros(step.size), _high(problem)
-    solution = solve_level(PolicyIteration(step), 0.0, v_next)
+    form = Listed(rows=lambda t, dt: step, varies=False)
+    solution = form.stepper()(0.0, problem.dt, v_next)
     solves: Json = {}
     astray = []
     for name, guess in {"0": zero, "g̃": v_next, f"{height:g}": zero + height}.items():
         solves[name] = None
         if (first := admissible_maximiser(step, levels, v_next, guess)) is not None:
-            run = solve_level(PolicyIteration(step), 0.0, v_next, first)
-            solves[name] = len(run.iterates)
-            if np.abs(run.value - solution.value).max() > run.round_off + solution.round_off:
+            run = form.stepper(Policy(step, first))(0.0, problem.dt, v_next)
+            solves[name] = run.solves
+            if np.abs(run.value - solution.value).max() > run.error + solution.error:
                 astray.append(name)
     summary = "; ".join(
         f"from v⁰ = {name} "
@@ -151,4 +154,4 @@ def any_start(settings: Settings) -> Finding:
     finding = finding.adding("so the guess must give a first policy without such a cycle")
     if is_printed(settings):
         return finding
-    return beside_the_run(amended_by_the_theorem(settings, finding), policy.unique, settings)
+    return beside_the_run(amended_by_the_theorem(settings, finding), unique, settings)

@@ -8,7 +8,7 @@ import numpy as np
 from scheme import Model
 from scheme.actions import EPSILON, Floats
 from verification.checks.plan import attempt
-from verification.checks.solved import policy
+from verification.checks.solved import iteration
 from verification.checks.stable import bounds as stability
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import (
@@ -73,14 +73,14 @@ def solution_exists(settings: Settings) -> Finding:
         summary = f"none of the {len(tiny.policies):,} admissible policies on 9 nodes solves it"
         return Finding("refuted", "exhaustive", summary, tiny.witness())
     finding = by_the_theorem(settings, "as every cycle of orders loses, each step has a solution")
-    return finding.adding(f"for these parameters: {checked(policy.residual, settings).summary}")
+    return finding.adding(f"for these parameters: {checked(iteration.residual, settings).summary}")
 
 
 def induction_steps(settings: Settings) -> Finding:
     # No jumps, so both boundary rules agree; a lasting signal, so the bound is nearly attained.
     lasting = {"mean_reversion": 0.01, "alpha_vol": 0.01, "running_penalty": 0.01}
     tiny = smallest(settings, horizon=16, buy_rate=0, sell_rate=0, **lasting)
-    v, g, rates = tiny.iterates[0][-1].value, tiny.v_next, _rates(tiny.settings.model)
+    v, g, rates = tiny.iterates[0].value, tiny.v_next, _rates(tiny.settings.model)
     moved = np.array([g.min() - v.min(), v.max() - g.max()])
     printed, amended = (moved <= rates).all(), (moved <= tiny.problem.dt * rates).all()
     summary = (
@@ -106,7 +106,7 @@ def unconditional_stability(settings: Settings) -> Finding:
     if (here := checked(stability.bounded, settings)).status != "pass":
         # These allow for a signal that the jumps carry beyond A, which is no instability.
         widest = BLOWN_UP * np.abs(paper_bounds(settings.model, "slope")(0)).max()
-        loose = attempt(partial(stability.bounded, subject(settings), lambda t: (-widest, widest)))
+        loose = attempt(partial(stability.within, subject(settings), lambda t: (-widest, widest)))
         if found := failed(loose, settings):
             return found
     finding = by_the_theorem(settings, "with row sums of 1 no step magnifies a difference")

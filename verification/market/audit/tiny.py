@@ -1,7 +1,6 @@
 """One step on the smallest grid that the paper allows: every policy, and exact rationals."""
 
 from collections import defaultdict
-from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,11 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from scheme import Grid, Model, SolverError
+from scheme import Grid, Model
 from scheme.actions import Floats, Indices, Mask
-from scheme.iteration import Iterate, PolicyIteration
+from scheme.factors import Evaluator
+from scheme.iteration import Iterates, Unsolved, policy_iteration
 from scheme.market import stencil
 from scheme.market.discretisation import ORDERS, QUOTES, Discretisation
+from scheme.policies import admissible, greedy
 from verification.checks.monotone.signs import rows_of
 from verification.market.settings import Settings
 from verification.results import Json
@@ -115,15 +116,18 @@ class Tiny:
         return np.asarray(self.policies[solving[distinct[1]]])
 
     @cached_property
-    def iterates(self) -> tuple[list[Iterate], bool]:
+    def iterates(self) -> tuple[Iterates, bool]:
         """Algorithm 1 from no quotes, and whether it ended. If not, its cycle is closed."""
-        record: list[Iterate] = []
-        iteration = PolicyIteration(self.step)
-        with suppress(SolverError):
-            iteration.solve(self.v_next, None, record)
-            return record, True
-        again = iteration.improve(record[-1].policy, self.v_next, record[-1].value)
-        return [*record, Iterate(again, iteration.evaluate(again, self.v_next))], False
+        try:
+            return policy_iteration(admissible(self.step), greedy, self.v_next, Evaluator()), True
+        except Unsolved as failure:
+            return failure.iterates, False
+
+    @property
+    def visited(self) -> list[Indices]:
+        """The policies that it evaluated."""
+        iterates, _ = self.iterates
+        return [policy.actions for policy in iterates.policies[: len(iterates.values)]]
 
     def exact_matrix(self, policy: Indices) -> Any:
         size = self.step.size

@@ -1,7 +1,7 @@
 """A market-making problem, presented to the general checks like anyone else's scheme."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,13 @@ import numpy as np
 from scheme import Solution
 from scheme.actions import EPSILON, Floats, Step
 from scheme.market.solving import make_engine
+from verification.equation.operator import Operator
 from verification.market import barriers, equation
 from verification.market.settings import Settings
 from verification.market.tolerance import solver_tolerance
-from verification.subject.mesh import Level, TimeLevel
+from verification.subject.forms import Listed, Solved, Stepper, Whole
+from verification.subject.ladder import Ladder
+from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
 
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
@@ -29,17 +32,45 @@ def grid_nodes(settings: Settings) -> Floats:
     return np.column_stack([alpha.repeat(q.size), np.tile(q, alpha.size)])
 
 
-def _level(settings: Settings) -> Level:
+def _as_rows(settings: Settings) -> Mesh:
     problem = settings.problem()
     horizon, steps = settings.model.horizon, problem.steps
 
-    def assemble(t: float) -> Step:
+    def rows(t: float, dt: float) -> Step:
         taken = (1 - t / horizon) * steps
         is_level = abs(taken - round(taken)) <= 8 * EPSILON * steps
         return problem.step_at(round(taken) if is_level else taken)
 
-    terminal = problem.terminal.ravel()
-    return Level(grid_nodes(settings), horizon, steps, terminal, assemble, problem.time_dependent)
+    return Mesh(
+        nodes=grid_nodes(settings),
+        describe=problem.describe,
+        horizon=horizon,
+        steps=steps,
+        terminal=problem.terminal.ravel(),
+        form=Listed(rows=rows, varies=problem.time_dependent),
+    )
+
+
+def _as_run(settings: Settings) -> Mesh:
+    """Stepped by the engine that users get, which holds its own time and values."""
+    problem = settings.problem()
+    at_zero = solver_tolerance(problem, 0.0)
+    per_size = solver_tolerance(problem, 1.0) - at_zero
+
+    def stepper() -> Stepper:
+        engine, allowed = make_engine(problem, settings.engine), 0.0
+
+        def step(t: float, dt: float, v_next: Floats) -> Solved:
+            nonlocal allowed
+            engine.advance(1)
+            v, before = engine.value().ravel(), allowed
+            size = max(np.abs(v).max(), np.abs(v_next).max())
+            allowed = max(allowed, at_zero + per_size * size)  # its promise is for a whole solve
+            return Solved(v, allowed - before)
+
+        return step
+
+    return replace(_as_rows(settings), form=Whole(stepper=stepper, describe=problem.describe))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,29 +80,26 @@ class Case:
 
     @cached_property
     def subject(self) -> Subject:
-        settings, model = self.settings, self.settings.model
+        settings, model, boundary = self.settings, self.settings.model, self.settings.grid.boundary
         steps = settings.problem().steps
-
         # Consistency is a property of the family of grids, so any small member can start it.
         small = settings.but(max_inventory=min(model.max_inventory, 4))
 
-        def refined(k: int) -> Level:
-            grid = {"alpha_points": 32 * 2**k + 1, "steps": min(steps, 10**6) * 2**k}
-            return _level(small.but(**grid))
+        def refined(k: int) -> Mesh:
+            return _as_rows(small.but(alpha_points=32 * 2**k + 1, steps=min(steps, 10**6) * 2**k))
 
+        stated = equation.operator(boundary, model.market_orders, model.own_impact)
         return Subject(
-            with_steps=lambda count: _level(settings.but(steps=count or steps)),
-            axes=("alpha", "q"),
-            refined=refined,
-            values=self._values,
-            bounds=barriers.paper_bounds(model, settings.grid.boundary),
-            operator=equation.operator(
-                settings.grid.boundary, model.market_orders, model.own_impact
-            ),
-            parameters=equation.parameters(small.model),
-            unconditionally_stable=settings.method == "implicit",
-            seed=self.seed,
+            mesh=replace(_as_rows(settings), is_inspected=True),
+            with_steps=lambda count: _as_rows(settings.but(steps=count)),
+            as_run=lambda count: _as_run(settings.but(steps=count)),
+            ladder=Ladder(refined),
+            levels=0,
             stand_in=self._stand_in(),
+            seed=self.seed,
+            operator=Operator(stated, ("alpha", "q"), equation.parameters(small.model)),
+            bounds=lambda mesh: barriers.paper_bounds(model, boundary),
+            unconditionally_stable=settings.method == "implicit",
         )
 
     def _stand_in(self) -> Callable[[], Subject] | None:
@@ -82,29 +110,18 @@ class Case:
             return None
         return lambda: Case(self.settings.but(alpha_points=fewer), self.seed).subject
 
-    def _values(self, level: Level) -> Iterator[TimeLevel]:
-        problem = self.settings.but(steps=level.steps).problem()
-        engine, size = make_engine(problem, self.settings.engine), np.abs(problem.terminal).max()
-        at_zero = solver_tolerance(problem, 0.0)
-        per_size = solver_tolerance(problem, 1.0) - at_zero
-        for taken in range(1, level.steps + 1):
-            engine.advance(1)
-            v = engine.value().ravel()
-            size = max(size, np.abs(v).max())
-            yield TimeLevel(level.time(taken), v, at_zero + per_size * size)
-
     @cached_property
     def inspected(self) -> Settings:
         """The problem cut down to the steps that the reference engine follows."""
-        level = self.subject.level
-        if level.inspected == level.steps:
+        mesh = self.subject.mesh
+        if mesh.inspected == mesh.steps:
             return self.settings
-        return self.settings.but(horizon=level.inspected * level.dt, steps=level.inspected)
+        return self.settings.but(horizon=mesh.inspected * mesh.dt, steps=mesh.inspected)
 
     @cached_property
     def solutions(self) -> dict[str, Solution]:
         """By engine, what a user gets from ``solve`` for the inspected steps."""
-        level = self.subject.level
-        both = self.settings.engine == "reference" or len(level.nodes) * level.steps <= SMALL_WORK
+        mesh = self.subject.mesh
+        both = self.settings.engine == "reference" or len(mesh.nodes) * mesh.steps <= SMALL_WORK
         engines = ("fast", "reference") if both else ("fast",)
         return {e: self.inspected.but(engine=e).solve(history=True, force=True) for e in engines}

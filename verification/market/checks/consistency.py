@@ -11,7 +11,7 @@ from verification.market.checks.case import Case, grid_nodes
 from verification.market.checks.data import data_match
 from verification.market.settings import Settings
 from verification.results import Check, Json
-from verification.subject.mesh import residual_noise
+from verification.subject.round_off import residual_noise
 
 __all__ = ["data_match", "leading_terms_match"]
 

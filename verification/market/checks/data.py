@@ -11,6 +11,7 @@ from scheme.actions import EPSILON, Floats
 from verification.market import equation
 from verification.market.checks.case import Case
 from verification.results import Check
+from verification.subject.rows import varies
 
 # Each side is a formula of a few roundings.
 ROUNDING = 16 * EPSILON
@@ -40,21 +41,21 @@ def _formulas() -> Callable[..., Any]:
 
 def _far_slopes(case: Case) -> Iterator[Pair]:
     """Each must be an implicit step of its equation from the last, and the first from 0."""
-    model, level = case.settings.model, case.subject.level
-    slopes = case.settings.problem().far_slopes(1 + np.arange(level.inspected))
+    model, mesh = case.settings.model, case.subject.mesh
+    slopes = case.settings.problem().far_slopes(1 + np.arange(mesh.inspected))
     before = np.concatenate([0 * slopes[:1], slopes[:-1]])
-    stepped = before + level.dt * equation.far_slope_rate(model, slopes)
+    stepped = before + mesh.dt * equation.far_slope_rate(model, slopes)
     rates = model.mean_reversion + 2 * max(model.buy_rate, model.sell_rate)
-    tolerance = SLOPE_ROUNDING * (1 + level.dt * rates) * np.abs(slopes).max()
+    tolerance = SLOPE_ROUNDING * (1 + mesh.dt * rates) * np.abs(slopes).max()
     n = int(np.abs(slopes - stepped).max(axis=(1, 2)).argmax())
-    above = (level.nodes[:, 0] > 0).astype(int)
-    at = n, 1 - above, level.nodes[:, 1].astype(int) + model.max_inventory
+    above = (mesh.nodes[:, 0] > 0).astype(int)
+    at = n, 1 - above, mesh.nodes[:, 1].astype(int) + model.max_inventory
     yield Pair(f"far slope after step {n + 1}", slopes[at], stepped[at], tolerance)
 
 
 def _far_income(case: Case, taken: int, action: str) -> tuple[Floats, float]:
     """λ d s at each node, and the size at which it is rounded."""
-    model, (alpha, q) = case.settings.model, case.subject.level.nodes.T
+    model, (alpha, q) = case.settings.model, case.subject.mesh.nodes.T
     if case.settings.grid.boundary != "slope":
         return 0 * alpha, 0.0
     A, Q, (ask, bid) = model.alpha_max, model.max_inventory, equation.QUOTED[action]
@@ -70,18 +71,18 @@ def _far_income(case: Case, taken: int, action: str) -> tuple[Floats, float]:
 
 
 def _pairs(case: Case) -> Iterator[Pair]:
-    model, level = case.settings.model, case.subject.level
-    step, (alpha, q) = level.first_step, level.nodes.T
+    model, mesh = case.settings.model, case.subject.mesh
+    step, (alpha, q) = mesh.first_rows, mesh.nodes.T
     places = np.array([list(step.describe(node).values()) for node in range(step.size)]).T
     terminal, *sources = _formulas()(alpha, q, *equation.parameters(model).values())
     yield _pair("alpha", places[0], alpha)
     yield _pair("q", places[1], q)
-    yield _pair("terminal value", level.terminal, terminal)
+    yield _pair("terminal value", mesh.terminal, terminal)
     if case.settings.grid.boundary == "slope":
         yield from _far_slopes(case)
     numbers = {action.name: number for number, action in enumerate(step.actions)}
-    times = {1, level.inspected} if level.time_dependent else {1}
-    constants = {taken: step.by_action(level.step(taken).c) for taken in sorted(times)}
+    times = {1, mesh.inspected} if varies(mesh) else {1}
+    constants = {taken: step.by_action(mesh.rows(mesh.time(taken)).c) for taken in sorted(times)}
     for name, source in zip(equation.QUOTED | equation.ORDERED, sources, strict=True):
         allowed = equation.allowed(name, q, model.max_inventory)
         allowed &= model.market_orders or name in equation.QUOTED
@@ -93,13 +94,13 @@ def _pairs(case: Case) -> Iterator[Pair]:
                 income, size = _far_income(case, taken, name)
                 # The reward is rounded at the size of its terms, even where they cancel.
                 size += model.running_penalty * model.max_inventory**2
-                wanted, slack = level.dt * (wanted + income), level.dt * size
+                wanted, slack = mesh.dt * (wanted + income), mesh.dt * size
             found = np.where(allowed, c[numbers[name]], wanted)
             yield _pair(f"reward of {name}", found, wanted, slack)
 
 
 def data_match(case: Case) -> Check:
-    nodes = case.subject.level.nodes
+    nodes = case.subject.mesh.nodes
     for what, found, wanted, tolerance in _pairs(case):
         wrong = ~(np.abs(found - wanted) <= tolerance)
         if wrong.any():

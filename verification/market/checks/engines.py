@@ -16,13 +16,13 @@ LOOK_UPS = 20
 
 
 def _tolerance(case: Case) -> float:
-    run = case.subject.run
+    run = case.subject.mesh.opening.complete()
     size = max(np.abs(v).max() for v in (run[0].v_next, *(solved.value for solved in run)))
-    return solver_tolerance(case.inspected.problem(), size) + sum(s.round_off for s in run)
+    return solver_tolerance(case.inspected.problem(), size) + sum(s.error for s in run)
 
 
 def agree(case: Case) -> Check:
-    run, tolerance = case.subject.run, _tolerance(case)
+    run, tolerance = case.subject.mesh.opening.complete(), _tolerance(case)
     reference = np.array([solved.value for solved in reversed(run)])
     results = {f"the {e} engine": s.values[:-1] for e, s in case.solutions.items()}
     # Without a history the engine takes many steps at a time, which is other code.
@@ -44,7 +44,7 @@ def agree(case: Case) -> Check:
                 f"the engines agree to {gap.max():.2g} at every node in {case.subject.extent}",
                 f"{name} is {gap[n, node]:.3g} away from policy iteration on the matrices",
                 tolerance - gap.max(),
-                {"t": solved.t, **solved.step.describe(node), **sides},
+                {"t": solved.t, **case.subject.mesh.describe(node), **sides},
                 "exhaustive",
             )
         )
@@ -53,13 +53,15 @@ def agree(case: Case) -> Check:
 
 def policy_is_optimal(case: Case) -> Check:
     """The reported action has residual 0, and the reported quotes are the best quotes."""
-    run, tolerance, largest = case.subject.run, _tolerance(case), 0.0
-    step = run[0].step
+    run, tolerance, largest = case.subject.mesh.opening.complete(), _tolerance(case), 0.0
+    step = case.subject.mesh.first_rows
     slack = 2 * tolerance * step.by_action(step.A_norms + step.C_norms).max(axis=0)
     nodes = np.arange(step.size)
     for engine, solution in case.solutions.items():
         for n, solved in enumerate(reversed(run)):
-            gains = step.by_action(solved.step.residuals(solved.v_next, solved.value))
+            gains = step.by_action(
+                solved.iterates.policy.step.residuals(solved.v_next, solved.value)
+            )
             gains = np.vstack([gains, np.full((2, step.size), -np.inf)])  # orders may be absent
             ask, bid, order = (part[n] for part in solution.policies)
             quotes = gains[action_numbers(Policy(ask, bid, 0 * order)), nodes]
@@ -103,7 +105,7 @@ def look_up(case: Case) -> Check:
         if (wrong := np.flatnonzero(given != kept[0])).size:
             witness = {
                 "t": 0,
-                **case.subject.level.first_step.describe(int(wrong[0])),
+                **case.subject.mesh.describe(int(wrong[0])),
                 "what": name,
             }
             return Check("fail", f"the {name} given for t = 0 is not the one stored", None, witness)

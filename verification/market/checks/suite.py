@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from scheme import Grid, Model
-from verification.checks.plan import GENERAL, Plan, attempt, plan_for
-from verification.checks.solved import linear_programme
-from verification.checks.stable import bounds as stability
+from verification.checks.plan import CHECKS, Plan, attempt
+from verification.checks.stable.bounds import within
 from verification.market import barriers
 from verification.market.checks import consistency, engines, exact, manufactured, truncation
 from verification.market.checks.case import Case
@@ -16,6 +15,7 @@ from verification.market.checks.supersolution import is_supersolution
 from verification.market.settings import Settings
 from verification.market.studies import refinement, simulation
 from verification.results import SMALL_MODEL, Check, worst
+from verification.subject.forms import Offers
 from verification.subject.subject import Subject
 
 # The paper's parameters hide mistakes: its rates are equal, its jumps land on nodes, ρ and φ
@@ -55,13 +55,17 @@ def _on_subject(check: Callable[[Subject], Check]) -> Callable[[Case], Check]:
 def _barriers(case: Case) -> Check:
     model, points = case.settings.model, case.settings.grid.alpha_points
     boundary = case.settings.grid.boundary
-    bounds = barriers.sharp_bounds(model, case.subject.level.nodes, points, boundary)
-    return stability.bounded(case.subject, bounds)
+    bounds = barriers.sharp_bounds(model, case.subject.mesh.nodes, points, boundary)
+    return within(case.subject, bounds)
 
 
+# The model has its own checks of what is allowed, and of convergence.
+OFFERED = Offers.ROWS | Offers.ALL_ROWS | Offers.TIME | Offers.DATA | Offers.GRID
+GENERAL = {id for id, entry in CHECKS.items() if entry.needs in OFFERED}
+GENERAL -= {"consistency.allowed", "reference.exact", "refinement.order"}
 # These need only the one grid.
 ON_A_CASE: dict[str, Callable[[Case], Check]] = {
-    **{name: _on_subject(check) for name, check in GENERAL.items()},
+    **{id: _on_subject(entry.check) for id, entry in CHECKS.items() if id in GENERAL},
     "stability.barriers": _barriers,
     "consistency.data": consistency.data_match,
     "consistency.leading_term": consistency.leading_terms_match,
@@ -69,7 +73,6 @@ ON_A_CASE: dict[str, Callable[[Case], Check]] = {
     "engines.policy": engines.policy_is_optimal,
     "engines.look_up": engines.look_up,
     "engines.explicit_limit": engines.explicit_limit,
-    "reference.linear_programme": _on_subject(linear_programme.agrees_with_highs),
 }
 GROUPS = (
     "matrix",
@@ -88,7 +91,8 @@ def _grouped(plan: Plan) -> Plan:
 
 
 def grid_plan(settings: Settings, seed: int) -> Plan:
-    return _grouped(plan_for(Case(settings, seed), ON_A_CASE))
+    case = Case(settings, seed)
+    return _grouped({id: partial(check, case) for id, check in ON_A_CASE.items()})
 
 
 def model_plan(

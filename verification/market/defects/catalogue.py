@@ -5,7 +5,6 @@ from verification.market.defects.mutation import Defect
 INIT = "discretisation:Discretisation.__init__"
 LAND = "discretisation:Discretisation._land"
 ACTIONS = "discretisation:Discretisation.actions"
-ITERATION = "scheme.iteration:"
 UPWIND = "{-1: down, 0: -(up + down), 1: up}"
 
 # fmt: off
@@ -93,23 +92,19 @@ DEFECTS = (
     Defect("explicit-not-refused", "a step past the explicit limit is accepted", "solving:solve",
            "and not force", "and force"),
     Defect("iteration-cut-short", "policy iteration stops after one solve",
-           ITERATION + "PolicyIteration.solve", "np.array_equal(improved, policy)", "True"),
-    Defect("iteration-sloppy", "gains under 1e-6 count as ties",
-           ITERATION + "PolicyIteration._noise", "step.round_off[rows] * (", "1e-6 + 0 * ("),
+           "scheme.iteration:_StoppingRule.is_met", "best is policy or", "True or"),
+    Defect("iteration-sloppy", "gains under 1e-6 count as ties", "scheme.actions:Step.noise",
+           "self.round_off[rows] * (", "1e-6 + 0 * ("),
     Defect("iteration-overshoots", "an improvement resets the other rows to no quotes",
-           ITERATION + "PolicyIteration.improve", "policy.copy()", "policy * (rows.size == 0)"),
+           "scheme.policies:switched", "actions.copy()", "actions * (rows.size == 0)"),
     Defect("cyclic-start", "the first policy sends an order at every node",
-           ITERATION + "admissible_policy", "anchored.astype(float)", "-anchored.astype(float)"),
+           "scheme.policies:admissible", "anchored.astype(float)", "-anchored.astype(float)"),
     Defect("stale-factors", "the first policy's factors are used for all",
-           ITERATION + "PolicyIteration._factorised",
-           " or policy.tobytes() != self._factored", ""),
-    Defect("stale-data", "the first step's data are used for all",
-           "scheme.shortlist:Shortlist._right_side",
-           " and np.array_equal(self._data[0], v_next)", ""),
+           "scheme.factors:_Factors.fit", " and np.array_equal(policy.actions, actions)", ""),
+    Defect("stale-data", "the first step's data are used for all", "scheme.march:march",
+           "v = solved.value", "v = terminal"),
     Defect("loop-ends-early", "the time loop stops at n = 1, as in the paper", "solving:solve",
-           "while n > kept[slot]:\n            n -= stepper.advance(n - int(kept[slot]))",
-           "while n > max(1, kept[slot]):\n"
-           "            n -= stepper.advance(n - max(1, int(kept[slot])))"),
+           "round(count)", "round(count) - (n == 0 and steps > 1)"),
     Defect("look-up-off-by-one", "a look-up reads the next inventory down",
            "solution:Solution._column", "int(q) + self.model.max_inventory",
            "int(q) + self.model.max_inventory - 1"),

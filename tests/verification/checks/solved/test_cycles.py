@@ -12,9 +12,9 @@ from scheme.iteration import PolicyIteration
 from tests.support import PAPER, heat
 from verification.checks.solved.cycles import all_policies, weak_chaining
 from verification.market.checks.case import Case
-from verification.own.plans import as_subject
-from verification.subject import mesh as levels
-from verification.subject.building import Grids
+from verification.subject.forms import Listed
+from verification.subject.mesh import INSPECTED_STEPS
+from verification.subject.building import subject_of
 
 
 def step_of(size, *actions):
@@ -198,7 +198,7 @@ def mirrored(cost, share=0.0, **changes):
         mirror = jump(np.arange(len(x))[::-1], -cost(x, t), np.abs(x - 0.5) > 1e-9, C)
         return [*heat().actions(x, dt), mirror]
 
-    return weak_chaining(as_subject(Grids(replace(heat(**changes), actions=actions)), 0))
+    return weak_chaining(subject_of(replace(heat(**changes), actions=actions)))
 
 
 def test_a_free_reflection_fails_and_a_costly_one_passes():
@@ -220,7 +220,7 @@ def test_every_time_and_the_finer_levels_are_looked_at(monkeypatch):
 
     assert mirrored(lambda x, t: float(len(x) < 50)).witness["level"] == 2
     assert mirrored(free_early, time_dependent=True).witness["t"] < 0.035
-    monkeypatch.setattr(levels, "INSPECTED_STEPS", 3)
+    monkeypatch.setitem(INSPECTED_STEPS, Listed, 3)
     unseen = mirrored(free_early, time_dependent=True)
     assert (unseen.status, unseen.evidence) == ("pass", "sampled")
     assert "the first 3 of 10 steps" in unseen.summary

@@ -54,7 +54,6 @@ def blamed_on(what: str, findings: tuple[type[BaseException], ...] = ()) -> Iter
     except (Exception, SystemExit) as error:
         if isinstance(error, findings) and not isinstance(error, MISTAKES):
             raise Breakdown(_raised(what, error), {"error": type(error).__name__}) from error
-        hint = "; on symbols, use sympy's functions, not NumPy's" * (
-            what == "operator" and "ufunc" in str(error)
-        )
+        is_numpy = what == "operator" and "ufunc" in str(error)  # NumPy raises a plain TypeError
+        hint = "; on symbols, use sympy's functions, not NumPy's" if is_numpy else ""
         raise SchemeError(_raised(what, error) + hint) from error

@@ -1,0 +1,27 @@
+"""Adding grids until the order of convergence has settled."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from verification.estimator import Convergence
+from verification.results import NotChecked
+from verification.subject.budgets import SOLVED
+from verification.subject.subject import Subject
+
+Found = TypeVar("Found")
+
+
+def until_settled(
+    subject: Subject, study: Callable[[int], tuple[Convergence, Found]]
+) -> tuple[Convergence, Found, str | None]:
+    """Study the owner's grids, and then more while that could decide and is cheap.
+
+    The last result is the advice, if the budget ran out first.
+    """
+    if subject.ladder is None:
+        raise NotChecked("supply nodes as a function of the level")
+    for count in subject.ladder.climb(subject.levels, SOLVED):
+        verdict, found = study(count)
+        if not verdict.needs_a_grid:
+            return verdict, found, None
+    return verdict, found, f"{count} grids used up the budget, so set levels={count + 1} to go on"

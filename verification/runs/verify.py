@@ -1,0 +1,79 @@
+"""The verification of a user's solver."""
+
+import numpy as np
+
+from verification.checks.consistent import allowed
+from verification.checks.consistent.moments import branches_of
+from verification.checks.converges.quantity import fixed_controls
+from verification.checks.plan import Outcome, plan_for, run
+from verification.document import document
+from verification.results import Json, Stages, silent
+from verification.runs.solution import settings_of, solution_of
+from verification.subject.building import subject_of
+from verification.subject.description import Description, StepFunction
+from verification.subject.forms import Offers
+from verification.subject.subject import Subject
+
+WITHOUT_A_GRID = {
+    "matrix": "describe the step as a Scheme, with actions or improve",
+    "consistency": "describe the step as a Scheme, with step and operator",
+    "policy": "describe the step as a Scheme",
+}
+
+
+def verify_own(
+    own: Description | StepFunction, command: str, seed: int, stages: Stages = silent
+) -> Json:
+    with np.errstate(all="ignore"):
+        subject = subject_of(own, seed)
+        outcome = run(plan_for(subject), stages("checks"))
+        results = solution_of(subject.mesh)
+        if isinstance(own, StepFunction):
+            outcome.not_checked |= WITHOUT_A_GRID
+            results["relative_tolerance"] = own.tolerance * own.steps
+        else:
+            outcome.not_checked |= _untested(subject, outcome)
+            results = {"form": own.form, "warnings": _warnings(subject, outcome), **results}
+            if own.quantity and "relative_tolerance" in results:
+                # The finest grid has up to 4ⁿ times the round-off in each of 2ⁿ times the steps.
+                results["relative_tolerance"] *= 8 ** (own.levels - 1)
+    return document(
+        "verify",
+        own.name,
+        command,
+        checks=outcome.checks,
+        not_checked=outcome.not_checked,
+        settings=settings_of(own, subject.mesh),
+        seed=seed,
+        **results,
+    )
+
+
+def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:
+    """The actions and the nodes that were not held to the operator."""
+    reasons = {
+        f"{check.id}[{name}]": f"add {name!r} to the operator"
+        for check in outcome.checks
+        for name in check.data.get("without_operator", ())
+    }
+    if left_out := np.count_nonzero(~subject.tested(subject.mesh)):
+        reason = f"{left_out} nodes of level 0 are outside interior; their rows are not tested"
+        reasons["consistency.operator[boundary]"] = reason
+    return reasons
+
+
+def _warnings(subject: Subject, outcome: Outcome) -> list[str]:
+    if not subject.offers(Offers.ROWS):
+        return []
+    notes = [
+        f"{allowed.would_gain(witness)}, the most at node {witness['node']}"
+        for name, witness in allowed.barred_gains(subject).items()
+        if name not in branches_of(subject)  # or else consistency.allowed judges it
+    ]
+    if {"refinement.order", "reference.exact"} & {check.id for check in outcome.checks}:
+        notes += [
+            f"{name!r} has the same {count} controls on every grid, so no estimate covers "
+            "their error; if they stand for a range, give actions a parameter level"
+            for name, count in fixed_controls(subject, subject.levels - 1).items()
+        ]
+    return notes

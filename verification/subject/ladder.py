@@ -1,0 +1,58 @@
+"""A scheme on finer and finer grids: each is built once, and only if a budget affords it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Grid = TypeVar("Grid")
+
+MOST_LEVELS = 12
+# Of a cost from level 0 to level 1, where no growth has been seen yet: h and δt halve.
+FIRST_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Limit(Generic[Grid]):
+    """Costs are counts and never seconds, so that no verdict depends on the machine."""
+
+    cost: Callable[[Grid], float]
+    most: float
+
+
+Budget = Sequence[Limit[Grid]]
+
+
+class Ladder(Generic[Grid]):
+    """``ladder[level]`` halves h and δt ``level`` times. A grid keeps its own solution."""
+
+    def __init__(self, build: Callable[[int], Grid]) -> None:
+        self._build = build
+        self._built: dict[int, Grid] = {}
+
+    def __getitem__(self, level: int) -> Grid:
+        if level not in self._built:
+            self._built[level] = self._build(level)
+        return self._built[level]
+
+    def first(self, count: int) -> list[Grid]:
+        return [self[level] for level in range(count)]
+
+    def expected(self, level: int, cost: Callable[[Grid], float]) -> float:
+        """From the growth so far, since that grid may be too large even to build."""
+        last = cost(self[level - 1])
+        before = cost(self[level - 2]) if level > 1 else 0
+        return last * (last / before if before else FIRST_GROWTH)
+
+    def affords(self, level: int, budget: Budget[Grid]) -> bool:
+        return all(self.expected(level, limit.cost) <= limit.most for limit in budget)
+
+    def climb(self, least: int, budget: Budget[Grid], most: int = MOST_LEVELS) -> Iterator[int]:
+        """Numbers of grids: ``least`` at any cost, and then each further one that is affordable."""
+        yield least
+        for level in range(least, most):
+            if not self.affords(level, budget):
+                return
+            yield level + 1
+
+    def reach(self, least: int, budget: Budget[Grid], most: int = MOST_LEVELS) -> int:
+        return max(self.climb(least, budget, most))

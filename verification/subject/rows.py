@@ -1,0 +1,72 @@
+"""The rows that stand for a mesh, whether they are listed or only met along its run."""
+
+from scheme.actions import Step
+from verification.subject.forms import Listed, Whole
+from verification.subject.mesh import Mesh, landmarks
+
+Timed = list[tuple[float, Step]]  # each step with the time at which it ends
+
+# Shares of the horizon that no grid favours.
+TYPICAL_TIMES = (0.0, 0.37, 0.81)
+LONGEST_CYCLE = 4  # of policies that is kept whole, from an iteration that does not settle
+# A larger value overflows when an operator squares it.
+LARGEST_ENTRY = 1e100
+
+
+def varies(mesh: Mesh) -> bool:
+    """Whether the rows are given for each time anew."""
+    return not isinstance(mesh.form, Whole) and mesh.form.varies
+
+
+def inspected_rows(mesh: Mesh) -> Timed:
+    """All that differ, in the inspected steps."""
+    if isinstance(mesh.form, Listed):
+        times = map(mesh.time, range(1, 1 + (mesh.inspected if mesh.form.varies else 1)))
+        return [(t, mesh.rows(t)) for t in times]
+    met = [
+        (t, _together([policy.step for policy in iterates.policies]))
+        for t, iterates in mesh.opening.iterations
+    ]
+    return met or [(mesh.time(1), mesh.first_rows)]
+
+
+def telling_rows(mesh: Mesh) -> Timed:
+    """Enough to show the signs on a finer grid."""
+    if isinstance(mesh.form, Listed):
+        return [(mesh.time(1), mesh.first_rows)]
+    return unsettled_rows(mesh) if mesh.run.failure else solved_rows(mesh)
+
+
+def assembled_rows(mesh: Mesh) -> Timed:
+    """At a few times, the same on every grid, without solving anything."""
+    if varies(mesh):
+        return [(share * mesh.horizon, mesh.rows(share * mesh.horizon)) for share in TYPICAL_TIMES]
+    return [(0.0, mesh.first_rows)]
+
+
+def solved_rows(mesh: Mesh) -> Timed:
+    """Those that are best at the solution of the middle and the last step.
+
+    The first is left out: near a kink of the terminal value the control may grow with 1/h.
+    """
+    mesh.run.complete()
+    marked = mesh.run.at(landmarks(mesh.steps))
+    chosen = marked if mesh.stationary else [marked[len(marked) // 2], marked[-1]]
+    return [(snapshot.t, snapshot.iterates.policies[-1].step) for snapshot in chosen]
+
+
+def unsettled_rows(mesh: Mesh) -> Timed:
+    """Of the step that failed: those at the starting values, and the last that it met."""
+    failure = mesh.run.failure
+    t = failure.t if failure else 0.0
+    last = failure.iterates.policies[-LONGEST_CYCLE:] if failure and failure.iterates else []
+    steps = [policy.step for policy in last if policy.step.A_norms.max() < LARGEST_ENTRY]
+    return [(t, _together([mesh.rows(t), *steps]))]
+
+
+def _together(steps: list[Step]) -> Step:
+    """Rows are chosen node by node, so any mixture of those met is a policy too."""
+    first, *others = steps
+    return (
+        Step([step.actions[0] for step in steps], first.size, first.describe) if others else first
+    )
