@@ -2,18 +2,19 @@
 
 import os
 import shlex
-from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 from scheme import Grid, InputError, Model, SolverError
 from scheme.arguments import whole_number
-from verification.document import strictly
+from verification.document import Document, strictly
 from verification.market.enclosure import interval
 from verification.market.runs import verify as market
 from verification.market.settings import Settings
 from verification.own.run import verify_own
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
+from verification.results import Progress
 from verification.subject.forms import (
     Scheme,
     StepFunction,
@@ -74,7 +75,7 @@ def assert_verified(
     if not report:
         from verification.reporting.terminal import to_complaint
 
-        raise AssertionError(to_complaint(report.to_dict()))
+        raise AssertionError(to_complaint(cast(Document, report.to_dict())))
     return report
 
 
@@ -85,7 +86,7 @@ def enclose(
     alpha: float = 0.0,
     q: int = 0,
     max_work: float = interval.MOST_WORK,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> interval.Enclosure:
     """Proved bounds, ``lower`` and ``upper``, on v(0, alpha, q) of the continuous problem.
 

@@ -1,8 +1,12 @@
 """The four hypotheses of the convergence theorem, and which checks bear on each."""
 
-from verification.results import SMALL_MODEL, Json, worst_status
+from collections.abc import Iterable, Sequence
+
+from verification.results import SMALL_MODEL, Status, worst_status
 
 NOT_CHECKED = "not-checked"
+# The rows outside a scheme's interior. Consistency may hold without them.
+BOUNDARY_ROWS = "consistency.operator[boundary]"
 # By the start of a check's id; the first match counts.
 BEARS_ON = {
     "matrix.weak_chaining": "solved",
@@ -25,17 +29,19 @@ def property_of(id: str) -> str | None:
 
 def _is_essential(id: str) -> bool:
     """Without these a property is not established, whatever else passed."""
-    return id.startswith("consistency") and id != "consistency.operator[boundary]"
+    return id.startswith("consistency") and id != BOUNDARY_ROWS
 
 
-def properties(report: Json) -> dict[str, str]:
+def properties(
+    checks: Sequence[tuple[str, Status]], omitted: Iterable[str], strict: bool
+) -> dict[str, str]:
     """Each is pass, fail, inconclusive or not-checked. They follow from the checks alone."""
-    missing = {property_of(e["id"]) for e in report["not_checked"] if _is_essential(e["id"])}
+    missing = {property_of(id) for id in omitted if _is_essential(id)}
     found = {}
     for name in PROPERTIES:
-        statuses = [c["status"] for c in report["checks"] if property_of(c["id"]) == name]
+        statuses = [status for id, status in checks if property_of(id) == name]
         status: str = worst_status(statuses)
         if not statuses or (status == "pass" and name in missing):
-            status = "inconclusive" if report.get("strict") else NOT_CHECKED
+            status = "inconclusive" if strict else NOT_CHECKED
         found[name] = status
     return found

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+# For what is open-ended, such as witnesses and settings. ``payloads`` has the shapes of the rest.
 Json = dict[str, Any]
 Status = Literal["pass", "fail", "inconclusive"]
 # For all parameters and steps; for everything on this grid; for the cases tried.
@@ -41,6 +42,10 @@ class Check:
         return replace(self, summary=f"{context}: {self.summary}")
 
 
+def named(checks: Mapping[str, Check]) -> list[Check]:
+    return [replace(check, id=id) for id, check in checks.items()]
+
+
 def silent(stage: str) -> None:
     """The ``Stages`` of a run that nobody watches."""
 
@@ -56,12 +61,12 @@ def judge(
     margin: Any,
     witness: Json,
     evidence: Evidence = "sampled",
-    data: Json | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Check:
     """Write ``holds`` so that a NaN makes it false."""
     if holds:
-        return Check("pass", passed, float(margin), None, evidence, data or {})
-    return Check("fail", failed, float(margin), witness, evidence, data or {})
+        return Check("pass", passed, float(margin), None, evidence, dict(data or {}))
+    return Check("fail", failed, float(margin), witness, evidence, dict(data or {}))
 
 
 def worst_status(statuses: Iterable[Status]) -> Status:

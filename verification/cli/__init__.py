@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if _printed(asked.getvalue()):
                 raise
             return BAD_INPUT
-        resumes = "; the same command resumes the sweep" * (arguments.command == "sweep")
+        resumes = "; the same command resumes the sweep" if arguments.command == "sweep" else ""
         try:
             with insistent():
                 # A caller in Python may have changed code, which a new process would not see.

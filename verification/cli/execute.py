@@ -10,6 +10,7 @@ from verification.cli.call import Call
 from verification.cli.commands import COMMANDS
 from verification.cli.progress import Bars
 from verification.helper import ALONE, Helper
+from verification.reporting.stored import to_json
 from verification.reporting.terminal import to_text
 from verification.results import Status
 
@@ -26,12 +27,12 @@ def execute(arguments: Namespace, helper: Helper = ALONE) -> tuple[str, Status |
         output.keep_out_of_git(out)
         suffix = output.file_type(arguments, out)
         if suffix == ".json":
-            write_text(out, output.to_json(report) + "\n")
+            write_text(out, to_json(report) + "\n")
         elif suffix is None and not renders_only:
             from verification.reporting.folder import write_folder
 
             write_folder(report, out, arguments.pdf, helper)
     if arguments.json:
-        return output.to_json(report), report["status"]
+        return to_json(report), report["status"]
     written = f"\nWritten: {out if suffix else out / 'report.html'}" if out else ""
     return to_text(report, verbose=arguments.verbose) + written, report["status"]

@@ -39,7 +39,7 @@ def add_command(
 ) -> Callable[..., Any]:
     """Add a command, and return the way to add its own options. With ``grid`` it takes a model."""
     epilog = listed([f"{name} {line}".strip() for line in examples])
-    epilog += PARAMETERS * (grid is not None)
+    epilog += "" if grid is None else PARAMETERS
     add = commands.add_parser(name, help=about, description=about, epilog=epilog).add_argument
     if grid is not None:
         add("file", nargs="?", type=Path, metavar="FILE", help="parameters, as TOML or JSON")

@@ -1,14 +1,12 @@
 """Where a command's results go."""
 
-import json
 import os
 from argparse import Namespace
 from pathlib import Path
 
 from scheme import InputError
 from scheme.files import replaced_mode, write_text
-from verification.reporting.report import stored_at
-from verification.results import Json
+from verification.reporting.stored import stored_at
 
 DEFAULT_FOLDER = Path("hjbqvi-out")
 # These write a report unasked, unless it is printed as JSON.
@@ -47,7 +45,3 @@ def require_writable(arguments: Namespace, path: Path) -> None:
 def keep_out_of_git(path: Path) -> None:
     if DEFAULT_FOLDER in (path, *path.parents) and not (DEFAULT_FOLDER / ".gitignore").exists():
         write_text(DEFAULT_FOLDER / ".gitignore", "*\n")
-
-
-def to_json(report: Json) -> str:
-    return json.dumps(report, allow_nan=False)

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from scheme.actions import EPSILON, Floats, Mask
 from verification.checks.monotone.rows import LISTED_ROWS, Rows
-from verification.results import Check, Json
+from verification.payloads import MatrixFacts
+from verification.results import Check, named
 
 UNASKED_WORK = 2e10  # multiplications for a certificate that decides no exit status: seconds
 NEAR_MISS = 1e-3  # of the diagonal: what printing four digits can do to a row
@@ -107,7 +108,8 @@ def _certified(rows: Rows, doubt: Any, digits: Digits | None, most_work: float) 
     matrix = sparse.csr_array((rows.entry, (rows.row, rows.column)), shape=rows.shape)
     kind, margin, vector = decide(matrix, doubt, most_work)
     if kind == "yes":
-        proof = "A x > 0 for an x > 0" + f", however the {digits} were rounded" * bool(digits)
+        proof = "A x > 0 for an x > 0"
+        proof += f", however the {digits} were rounded" if digits else ""
         return Check("pass", f"{IS_M_MATRIX}: {proof}", margin, evidence="exhaustive")
     if vector is not None and (kind == "no" or not digits):
         support = np.flatnonzero(vector)
@@ -126,7 +128,7 @@ def _certified(rows: Rows, doubt: Any, digits: Digits | None, most_work: float) 
 
 def examine(
     matrix: Any, precision: float = 0.0, digits: Digits | None = None, m_matrix: bool = False
-) -> tuple[list[Check], Json]:
+) -> tuple[list[Check], MatrixFacts]:
     """The checks are those of chained dominance or, with ``m_matrix``, of being an M-matrix.
 
     The facts answer both. ``precision`` is the relative error of an entry.
@@ -165,10 +167,10 @@ def examine(
     else:
         checks |= {"matrix.weak_dominance": dominance, "matrix.weak_chaining": chaining}
     holds = {"pass": True, "fail": False, "inconclusive": None}
-    return [replace(check, id=name) for name, check in checks.items()], {
+    return named(checks), {
         "question": "m_matrix" if m_matrix else "dominance",
         "rows": size,
-        "nonzeros": np.count_nonzero(rows.entry),
+        "nonzeros": int(np.count_nonzero(rows.entry)),
         "z_matrix": holds[signs.status],
         "positive_diagonal": holds[diagonal.status],
         "weakly_dominant": holds[dominance.status],

@@ -22,7 +22,8 @@ from verification.estimator import (
     is_approaching,
     judged,
 )
-from verification.results import Check, Json, Status
+from verification.payloads import Rounding
+from verification.results import Check, Status
 
 # Round-off grows like the condition number of a second-order operator, N². A table does not give
 # N, only its growth. Its coarsest grid may have a hundred cells, which leaves this much doubt.
@@ -298,10 +299,10 @@ def table_converges(
     h, data = [point.h for point in points], [point.y for point in points]
     as_given = converges(h, data, errors=errors, expected=expected, band=band, floor=floor)
     rows, size = sorted(points, reverse=True), 2 if errors else 3
-    more: Json = {"expected_order": expected, "order_range": None, "left_out": []}
+    more: Rounding = {"expected_order": expected, "order_range": None, "left_out": []}
     if len(rows) < size or not math.isfinite(4 * sum(map(abs, data))):
         check = as_given.check()
-        return replace(check, data=check.data | more)
+        return replace(check, data={**check.data, **more})
     windows = [_window(rows[k : k + size], errors) for k in range(len(rows) - size + 1)]
     study = _Study(rows, windows, errors, expected, band, floor)
     (verdict, used, advice, blames_digits), usable, why = _find(study)
@@ -317,4 +318,4 @@ def table_converges(
     more["left_out"] = [{"h": r.h, "reason": s} for r, s in zip(rows[kept:], reasons, strict=True)]
     if verdict.analysis.order is not None:
         more["order_range"] = windows[used - 1].orders
-    return replace(check, summary=summary, data=check.data | more)
+    return replace(check, summary=summary, data={**check.data, **more})

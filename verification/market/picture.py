@@ -5,7 +5,8 @@ import numpy as np
 from scheme import Solution
 from scheme.market.discretisation import ORDERS, QUOTES
 from scheme.market.engines import Policy, action_numbers
-from verification.results import Json
+from verification.payloads import Solved
+from verification.results import plain
 
 # More than a figure can show.
 MOST_ALPHAS, MOST_INVENTORIES, MOST_TIMES = 401, 41, 201
@@ -15,8 +16,7 @@ def _thinned(count: int, most: int) -> np.ndarray:
     return np.rint(np.linspace(0, count - 1, min(count, most))).astype(int)
 
 
-def picture(solution: Solution) -> Json:
-    """A map is a string with one action number per node; ``map_at`` picks one for each time."""
+def picture(solution: Solution) -> Solved:
     i = _thinned(len(solution.alpha), MOST_ALPHAS)
     j = _thinned(len(solution.inventory), MOST_INVENTORIES)
     nodes, policies = np.ix_(i, j), solution.policies
@@ -29,13 +29,13 @@ def picture(solution: Solution) -> Json:
         map_at.append(maps.setdefault("".join(map(str, numbers.tolist())), len(maps)))
     return {
         "value_at_origin": solution.value_at_origin,
-        "value": solution.value[nodes],
-        "statistics": solution.statistics,
+        "value": solution.value[nodes].tolist(),
+        "statistics": plain(solution.statistics),
         "solution": {
-            "alpha": solution.alpha[i],
-            "inventory": solution.inventory[j],
+            "alpha": solution.alpha[i].tolist(),
+            "inventory": solution.inventory[j].tolist(),
             "actions": [*QUOTES, *ORDERS],
-            "times": solution.times[times],
+            "times": solution.times[times].tolist(),
             "map_at": map_at,
             "maps": list(maps),
         },

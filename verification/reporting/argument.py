@@ -1,12 +1,15 @@
 """A verification as the argument of the convergence theorem: what was found, and what follows."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from verification.properties import properties, property_of
+from verification.document import Document, StoredCheck, data_of, properties_of, subject_of
+from verification.payloads import MarketGrid
+from verification.properties import BOUNDARY_ROWS, property_of
 from verification.reporting.blocks import show
-from verification.reporting.sections.checks import data_of
+from verification.reporting.sections.convergence import estimated
 from verification.reporting.sections.timing import in_words
-from verification.results import SMALL_MODEL, Json
+from verification.results import SMALL_MODEL
 
 PAPER = "https://arxiv.org/abs/2512.20850"
 IN_THE_PAPER = {
@@ -23,7 +26,7 @@ SPEAKS_FOR = {
     "consistent": ("consistency.operator",),
     "solved": ("policy.terminates", "step.finishes"),
 }
-SUBJECT = {"stability.bounds": "the bound ", "policy.terminates": "policy iteration "}
+OPENING = {"stability.bounds": "the bound ", "policy.terminates": "policy iteration "}
 
 
 class Hypothesis(NamedTuple):
@@ -39,27 +42,29 @@ class Finding(NamedTuple):
     section: str  # the anchor of the section with the details
 
 
-def _why_it_holds(name: str, checks: dict[str, Json]) -> str:
+def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -> str:
     if name == "monotone" and (signs := checks.get("matrix.z_pattern")):
         if signs["evidence"] == "exhaustive":
             return "the matrices have the right signs and dominance, for all policies"
-        radius = checks.get("monotonicity.comparison", {}).get("data", {}).get("radius")
+        radius = data_of(report).get("monotonicity.comparison", {}).get("radius")
         nearby = f"; ordered data stay ordered, for changes up to {radius:.3g}" if radius else ""
         return f"the rows met have the right signs and dominance{nearby}"
     speaker = next(checks[id] for id in (*SPEAKS_FOR[name], *checks) if id in checks)
-    best = "; the control is the best of those that improve offers" * ("policy.maximises" in checks)
-    return f"{SUBJECT.get(speaker['id'], '')}{speaker['summary']}{best}"
+    text = OPENING.get(speaker["id"], "") + speaker["summary"]
+    if "policy.maximises" in checks:
+        text += "; the control is the best of those that improve offers"
+    return text
 
 
-def hypotheses(report: Json) -> list[Hypothesis]:
+def hypotheses(report: Document) -> list[Hypothesis]:
     found = []
-    for name, status in properties(report).items():
+    for name, status in properties_of(report).items():
         checks = {c["id"]: c for c in report["checks"] if property_of(c["id"]) == name}
         missing = [e for e in report["not_checked"] if property_of(e["id"]) == name]
         open_ = [id.removeprefix(SMALL_MODEL) for id, c in checks.items() if c["status"] == status]
         if status == "pass":
-            text = _why_it_holds(name, checks)
-            text += "".join(f"; but {e['reason']}" for e in missing if "[boundary]" in e["id"])
+            text = _why_it_holds(report, name, checks)
+            text += "".join(f"; but {e['reason']}" for e in missing if e["id"] == BOUNDARY_ROWS)
         elif open_:
             text = ", ".join(dict.fromkeys(open_))
         else:
@@ -68,12 +73,12 @@ def hypotheses(report: Json) -> list[Hypothesis]:
     return found
 
 
-def conclusion(report: Json) -> Hypothesis:
-    statuses, settings = properties(report), report["settings"] or {}
+def conclusion(report: Document) -> Hypothesis:
+    statuses, settings = properties_of(report), report["settings"] or {}
     if lacking := [name for name, status in statuses.items() if status != "pass"]:
         text = f"the theorem also needs: {', '.join(lacking)}"
         return Hypothesis("convergent", "not shown", text, 0)
-    if "boundary" in settings:
+    if subject_of(report) == "market":
         limit = f"the viscosity solution on |α| ≤ {settings['alpha_max']:g}"
         limit += f" with the boundary {settings['boundary']}"
     else:
@@ -84,48 +89,48 @@ def conclusion(report: Json) -> Hypothesis:
     return Hypothesis("convergent", "follows", f"to {limit}", 0)
 
 
-def _grid(level: Json) -> str:
+def _grid(level: MarketGrid) -> str:
     return f"{level['alpha_points']} × {level['steps']}"
 
 
-def findings(report: Json) -> list[Finding]:
-    found = []
-    if "value_at_origin" in report:
-        grid = _grid(report["settings"] | {"steps": report["statistics"]["steps"]})
+def _market_findings(report: Document) -> Iterator[Finding]:
+    data, settings = data_of(report), report["settings"] or {}
+    if effort := report.get("statistics"):  # unless the solver failed
+        grid = _grid({"alpha_points": settings["alpha_points"], "steps": effort["steps"]})
         text = f"v(0, 0, 0) = {show(report['value_at_origin'], '.10g')} on the grid {grid}"
-        found.append(Finding("Value", text, "solution"))
+        yield Finding("Value", text, "solution")
     if interval := report.get("enclosure"):
         text = f"{interval['statement']}, for the continuous problem"
-        found.append(Finding("Proved", text, "true-value"))
-    if levels := data_of(report, "refinement.changes").get("levels"):
+        yield Finding("Proved", text, "true-value")
+    if levels := data.get("refinement.changes", {}).get("levels"):
         first, last = levels[0], levels[-1]
         text = " to ".join(f"{show(row['value'], '.8g')} on {_grid(row)}" for row in (first, last))
         text += f", order {last['order']:.2f}" if last.get("order") else ""
-        limit = data_of(report, "reference.enclosure").get("limit")
-        found.append(
-            Finding("Refined", text + (f", limit {limit:.7g}" if limit else ""), "refinement")
-        )
-    if study := data_of(report, "refinement.order"):
+        limit = data.get("reference.enclosure", {}).get("limit")
+        yield Finding("Refined", text + (f", limit {limit:.7g}" if limit else ""), "refinement")
+
+
+def _own_findings(report: Document) -> Iterator[Finding]:
+    data = data_of(report)
+    if study := data.get("refinement.order"):
         values = study["values"]
         text = f"{show(values[0], '.8g')} to {show(values[-1], '.8g')} on {len(values)} grids"
-        styles = {"order": ".2f", "limit": ".8g", "error_estimate": ".2g"}
-        known = {key: style for key, style in styles.items() if study[key] is not None}
-        text += "".join(f", {key} {study[key]:{style}}" for key, style in known.items())
-        text = text.replace("error_estimate", "estimated error")
-        text += f"; {study['covers']}" if "covers" in study else ""
-        found.append(Finding("Refined", text, "convergence"))
-    if norms := data_of(report, "reference.exact").get("norms"):
+        yield Finding("Refined", estimated(text, study, (".2f", ".8g", ".2g")), "convergence")
+    if (exact := data.get("reference.exact")) and (norms := exact.get("norms")):
         listed = (
             f"{show(norm['errors'][-1], '.3g')} in the {name} norm"
             + (f" (order {norm['order']:.2f})" if norm["order"] else "")
             for name, norm in norms.items()
         )
-        found.append(Finding("Error", f"{' and '.join(listed)}, on the finest grid", "error"))
-    return found
+        yield Finding("Error", f"{' and '.join(listed)}, on the finest grid", "error")
 
 
-def asides(report: Json) -> list[Finding]:
+def findings(report: Document) -> list[Finding]:
+    return list((_market_findings if subject_of(report) == "market" else _own_findings)(report))
+
+
+def asides(report: Document) -> list[Finding]:
     """What decides no verdict."""
-    if "timing" not in report:
+    if not (timing := report.get("timing")):
         return []
-    return [Finding("Timing", " ".join(in_words(report["timing"])), "explicit-against-implicit")]
+    return [Finding("Timing", " ".join(in_words(timing)), "explicit-against-implicit")]

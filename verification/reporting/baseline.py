@@ -1,45 +1,52 @@
 """A verification against an earlier one: verdicts, values and orders. Never timings."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from scheme import InputError
-from verification.document import with_checks
+from verification.document import (
+    Baseline,
+    Document,
+    data_of,
+    with_checks,
+)
 from verification.estimator import BAND
-from verification.reporting.report import read_document
-from verification.results import BEST_TO_WORST, Check, Json, judge
+from verification.reporting.damage import blaming_damage
+from verification.reporting.stored import read_document
+from verification.results import BEST_TO_WORST, Check, Json, judge, named
 
 # These run only on request, so their absence is no regression.
 OPTIONAL = ("baseline.", "defects.", "study.", "strict.")
 
 
-def read_baseline(path: Path) -> Json:
+def read_baseline(path: Path) -> Document:
     old = read_document(path)
     if old["kind"] != "verify":
         raise InputError(f"a baseline must come from verify, and {path} is from {old['kind']}")
-    try:
-        _values(old), _orders(old), dict(old["settings"])
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+    with blaming_damage(old, path):  # now, rather than after the work
+        _values(old), _orders(old), _changed_settings(old, old)
     return old
 
 
-def compared(new: Json, old: Json) -> Json:
+def compared(new: Document, old: Document) -> Document:
     """The new report, with three more checks."""
     checks = {
         "baseline.verdicts": _verdicts_hold(new, old),
         "baseline.values": _values_hold(new, old),
         "baseline.orders": _orders_hold(new, old),
     }
-    changed = {
-        name: {"was": old["settings"].get(name), "is": value}
-        for name, value in new["settings"].items()
-        if old["settings"].get(name) != value
+    facts = Baseline(created=old["created"], changed_settings=_changed_settings(new, old))
+    return with_checks(new | {"baseline": facts}, named(checks))
+
+
+def _changed_settings(new: Document, old: Document) -> Json:
+    before = old["settings"] or {}
+    return {
+        name: {"was": before.get(name), "is": value}
+        for name, value in (new["settings"] or {}).items()
+        if before.get(name) != value
     }
-    facts = {"created": old["created"], "changed_settings": changed}
-    return with_checks(new | {"baseline": facts}, (replace(c, id=id) for id, c in checks.items()))
 
 
 def _regressions(found: Json, passed: str, what: str) -> Check:
@@ -48,9 +55,9 @@ def _regressions(found: Json, passed: str, what: str) -> Check:
     return judge(not found, passed, f"{what}: {listed}{more}", -len(found), found, "exhaustive")
 
 
-def _verdicts_hold(new: Json, old: Json) -> Check:
+def _verdicts_hold(new: Document, old: Document) -> Check:
     now = {check["id"]: check["status"] for check in new["checks"]}
-    worse = {}
+    worse: Json = {}
     for check in old["checks"]:
         id, was = check["id"], check["status"]
         if id in now and BEST_TO_WORST.index(now[id]) > BEST_TO_WORST.index(was):
@@ -60,15 +67,14 @@ def _verdicts_hold(new: Json, old: Json) -> Check:
     return _regressions(worse, "no verdict is worse than in the baseline", "verdicts regressed")
 
 
-def _values(report: Json) -> dict[str, np.ndarray]:
+def _values(report: Document) -> dict[str, np.ndarray]:
     found = {"v(0, 0, 0)": report.get("value_at_origin"), "v at t = 0": report.get("value")}
-    for check in report["checks"]:
-        if check["id"] == "refinement.order":
-            found["the refined quantity"] = check["data"].get("values")
+    if study := data_of(report).get("refinement.order"):
+        found["the refined quantity"] = study.get("values")
     return {name: np.array(v, dtype=float) for name, v in found.items() if v is not None}
 
 
-def _values_hold(new: Json, old: Json) -> Check:
+def _values_hold(new: Document, old: Document) -> Check:
     now, before = _values(new), _values(old)
     shared = [name for name in before if name in now and now[name].shape == before[name].shape]
     if not shared:
@@ -88,7 +94,7 @@ def _values_hold(new: Json, old: Json) -> Check:
     return Check("pass", summary, evidence="exhaustive")
 
 
-def _orders(report: Json) -> dict[str, float | None]:
+def _orders(report: Document) -> dict[str, float | None]:
     """An error at round-off has no order, and no order is as good."""
     found = {}
     for check in report["checks"]:
@@ -99,15 +105,15 @@ def _orders(report: Json) -> dict[str, float | None]:
     return found
 
 
-def _orders_hold(new: Json, old: Json) -> Check:
+def _orders_hold(new: Document, old: Document) -> Check:
     now = _orders(new)
     shared = {id: was for id, was in _orders(old).items() if was is not None and id in now}
 
-    def named(order: float | None) -> float | str:
+    def shown(order: float | None) -> float | str:
         return "none" if order is None else "exact" if order == np.inf else round(order, 3)
 
     lower = {
-        id: {"was": named(was), "is": named(now[id])}
+        id: {"was": shown(was), "is": shown(now[id])}
         for id, was in shared.items()
         if (now[id] or 0) < was - BAND
     }

@@ -1,11 +1,11 @@
 """What a report is made of, whatever its format. All text in a block is plain text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from verification.results import Json
+from verification.payloads import ControlMaps
 
 # Not allowed in XML, and able to steer a terminal.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u2028\u2029]")
@@ -14,6 +14,8 @@ _FORMULA = re.compile(
     r"(?:\\(?:alpha|delta|frac|lambda|left|partial|rho|right)(?![a-zA-Z])|[\w\s{}()^+*/|.-])+", re.A
 )
 LONGEST_LIST = 12
+
+Rows = Sequence[Mapping[str, object]]
 
 
 class Formula(NamedTuple):
@@ -61,11 +63,11 @@ class Table:
     name: str  # of its files
     caption: str
     columns: list[Column]
-    rows: list[Json]
+    rows: Rows
     brief: bool = False
     shown: bool = True  # if not, it is only exported
     # In HTML, the rows of each fold are hidden behind its (anchor, label) until they are asked for.
-    folds: dict[tuple[str, str], list[Json]] = field(default_factory=dict)
+    folds: dict[tuple[str, str], Rows] = field(default_factory=dict)
 
     def cells(self) -> list[list[str]]:
         return [[show(row.get(c.key), c.style) for c in self.columns] for row in self.rows]
@@ -87,7 +89,7 @@ class Figure:
 class Slider:
     """The control map through time, in HTML only."""
 
-    solution: Json
+    solution: ControlMaps
     brief = False
 
 
@@ -139,5 +141,6 @@ def show(value: Any, style: str = "") -> str:
         )
     if isinstance(value, list):
         items = [show(item) or "null" for item in value[:LONGEST_LIST]]
-        return f"[{', '.join(items + ['…'] * (len(value) > LONGEST_LIST))}]"
+        more = ", …" if len(value) > LONGEST_LIST else ""
+        return f"[{', '.join(items)}{more}]"
     return clean(value)

@@ -8,12 +8,12 @@ from typing import Any
 
 import jinja2
 
+from verification.document import Document
 from verification.reporting import argument, figures
 from verification.reporting.blocks import Block, Figure, Formula, clean, show
 from verification.reporting.figures.style import ACTION_COLOURS
 from verification.reporting.sections import sections
 from verification.reporting.sections.record import headline, not_established
-from verification.results import Json
 
 
 def _inline(data: bytes, kind: str) -> str:
@@ -30,7 +30,7 @@ def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
 
 
-def to_html(report: Json, pictures: Mapping[str, bytes] | None = None) -> str:
+def to_html(report: Document, pictures: Mapping[str, bytes] | None = None) -> str:
     """``pictures`` are the figures as PNG, by name, where they are drawn already."""
 
     def picture(figure: Figure) -> str:
@@ -55,7 +55,7 @@ def to_html(report: Json, pictures: Mapping[str, bytes] | None = None) -> str:
     )
 
 
-def to_frame(report: Json) -> str:
+def to_frame(report: Document) -> str:
     """For a notebook, where the page's styles must not leak out."""
     style = "width: 100%; height: 40em; border: 1px solid #ccc"
     page = escape(to_html(report))

@@ -111,7 +111,7 @@ def _cell(value: Any, column: Column) -> _Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         code = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text)
         code = "$" + code.replace(",", "{,}").replace("%", r"\%") + "$"
-        width = _text(text).width + 1.7 * ("e" in text) + 0.4 * text.startswith("-")
+        width = _text(text).width + (1.7 if "e" in text else 0) + (0.4 if text[0] == "-" else 0)
         return _Cell(code, code, width, width)
     return _text(text)
 

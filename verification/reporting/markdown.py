@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from verification.document import Document
 from verification.reporting import argument
 from verification.reporting.blocks import (
     Block,
@@ -18,7 +19,6 @@ from verification.reporting.blocks import (
 )
 from verification.reporting.sections import sections
 from verification.reporting.sections.record import headline
-from verification.results import Json
 
 # An underscore inside a word is inert. A URL's colon and an @ would become links.
 _ACTIVE = re.compile(r"[\\`*\[\]|~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|^[-+=]")
@@ -54,7 +54,7 @@ def _block(block: Block) -> str:
     return "\n".join([escape(block.caption), "", *(f"| {' | '.join(row)} |" for row in rows)])
 
 
-def to_markdown(report: Json, brief: bool = False) -> str:
+def to_markdown(report: Document, brief: bool = False) -> str:
     title, status, summary = headline(report)
     parts = [f"# {escape(title)}", (f"**{status.upper()}**: " if status else "") + escape(summary)]
     if report["kind"] == "verify":

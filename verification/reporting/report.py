@@ -1,22 +1,19 @@
-"""A report: the document of a run, as users hold it and as it is stored."""
+"""A report: the document of a run, as users hold it."""
 
-import json
 import os
 from copy import deepcopy
 from dataclasses import fields
 from pathlib import Path
 
-from scheme import InputError
-from verification.document import FORMAT_VERSION, document, with_checks
-from verification.files.text import decode, read_bytes
-from verification.properties import properties
-from verification.results import BEST_TO_WORST, Check, Json, Status, worst_status
+from verification.document import Document, properties_of
+from verification.reporting.stored import read_document
+from verification.results import Check, Json, Status, worst_status
 
 
 class Report:
     """The results of one run. It is true only if every check passed."""
 
-    def __init__(self, document: Json) -> None:
+    def __init__(self, document: Document) -> None:
         self._document = document
 
     @property
@@ -26,7 +23,7 @@ class Report:
     @property
     def checks(self) -> list[Check]:
         names = [field.name for field in fields(Check)]
-        stored = self._document["checks"]
+        stored: list[Json] = [dict(check) for check in self._document["checks"]]
         return [Check(**{name: check[name] for name in names if name in check}) for check in stored]
 
     @property
@@ -37,7 +34,7 @@ class Report:
     @property
     def properties(self) -> dict[str, str]:
         """Monotone, stable, consistent and solved: each pass, fail, inconclusive or not-checked."""
-        return properties(self._document)
+        return properties_of(self._document)
 
     def __getitem__(self, id: str) -> Check:
         found = {check.id: check for check in self.checks}
@@ -50,7 +47,7 @@ class Report:
 
     def to_dict(self) -> Json:
         """A copy of what ``report.json`` holds."""
-        return deepcopy(self._document)
+        return deepcopy(dict(self._document))
 
     def write(self, folder: str | os.PathLike[str], *, pdf: bool = False) -> None:
         """Every format, into ``folder``. With ``pdf``, the figures as PDF too."""
@@ -74,28 +71,3 @@ class Report:
         from verification.reporting.html import to_frame
 
         return to_frame(self._document)
-
-
-def stored_at(path: Path) -> Path:
-    """A report's folder stands for the report.json in it."""
-    return path / "report.json" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
-
-
-def read_document(path: Path) -> Json:
-    path = stored_at(path)
-    text = decode(read_bytes(path))
-    try:
-        stored = json.loads(text, parse_constant=lambda name: None)
-        if not isinstance(stored, dict) or "format_version" not in stored:
-            raise ValueError("it has no format_version")
-        if (version := stored["format_version"]) != FORMAT_VERSION:
-            raise ValueError(f"it has format {version}; upgrade hjbqvi-verify to read it")
-        if missing := sorted(document("", "", "").keys() - stored.keys()):
-            raise ValueError(f"it lacks {', '.join(missing)}")
-        for check in stored["checks"]:
-            if check["status"] not in BEST_TO_WORST or not isinstance(check["id"], str):
-                raise ValueError(f"check {check['id']} has the status {check['status']!r}")
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"cannot read {path} as a report: {error}") from error
-    # The verdict always follows from the checks, whatever the file says.
-    return with_checks(stored, [])

@@ -9,7 +9,6 @@ from scheme import Solution
 from scheme.files import atomic_writer
 from verification.market.picture import picture
 from verification.reporting.tables import FORMAT_VERSION
-from verification.results import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ def plot(solution: Solution) -> "Figure":
     from verification.reporting.figures import solution as draw
     from verification.reporting.figures.style import SIZE, Sheet, styled
 
-    found = plain(picture(solution))
+    found = picture(solution)
     with styled():
         figure = Sheet((2 * SIZE[0], SIZE[1]), layout="constrained")
         left, right = figure.subfigures(1, 2, squeeze=False)[0]

@@ -3,22 +3,21 @@
 import shutil
 import textwrap
 
+from verification.document import Document
 from verification.properties import property_of
 from verification.reporting import argument
 from verification.reporting.blocks import Command, Section, Table, Text, briefly, clean, show
 from verification.reporting.sections import sections
 from verification.reporting.sections.checks import not_passed, notes
 from verification.reporting.sections.record import headline
-from verification.results import Json
 
 NARROWEST_PROSE = 36
 
 
 def _wrapped(text: str, width: int, indent: str = "", hang: str = "") -> list[str]:
-    keep: Json = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.wrap(
-        text, width, initial_indent=indent, subsequent_indent=indent + hang, **keep
-    )
+    wrapper = textwrap.TextWrapper(width, indent, indent + hang)
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    return wrapper.wrap(text)
 
 
 def _table(table: Table, width: int) -> list[str]:
@@ -40,7 +39,7 @@ def _table(table: Table, width: int) -> list[str]:
         elif count or len(prose) < 2:
             lines.append(start)
             for k in prose if count else ():
-                label = f"{grid[0][k]}: " * (k != prose[0])
+                label = "" if k == prose[0] else f"{grid[0][k]}: "
                 lines += _wrapped(label + row[k], width, "    ", "  ") if row[k] else []
     return [line.rstrip() for line in lines]
 
@@ -48,7 +47,7 @@ def _table(table: Table, width: int) -> list[str]:
 def _section(section: Section, width: int) -> list[str]:
     lines = [section.title, "-" * len(section.title)]
     for count, block in enumerate(section.blocks):
-        lines += [""] * bool(count)
+        lines += [""] if count else []
         if isinstance(block, Table):
             # The captions of the lists of checks are for a first-time reader of the full report.
             if block.columns[0].style != "status":
@@ -59,7 +58,7 @@ def _section(section: Section, width: int) -> list[str]:
     return lines
 
 
-def _verdict(report: Json) -> str:
+def _verdict(report: Document) -> str:
     _, status, summary = headline(report)
     return f"{status.upper()}: {summary}" if status else summary
 
@@ -77,7 +76,7 @@ def _fitted(text: str, width: int, first: str = "", rest: str = "  ") -> list[st
     )
 
 
-def _argument(report: Json, width: int) -> list[str]:
+def _argument(report: Document, width: int) -> list[str]:
     steps = [*argument.hypotheses(report), argument.conclusion(report)]
     size = max(len(step.status) for step in steps)
     return [
@@ -87,7 +86,7 @@ def _argument(report: Json, width: int) -> list[str]:
     ]
 
 
-def _problems(report: Json, width: int) -> list[str]:
+def _problems(report: Document, width: int) -> list[str]:
     """Each in full. Checks that stopped for one and the same reason share their lines."""
     ids: dict[tuple[str, str, str], list[str]] = {}
     for check in not_passed(report):
@@ -96,11 +95,11 @@ def _problems(report: Json, width: int) -> list[str]:
     lines = [line for note in notes(report) for line in _fitted(note, width)]
     for (status, summary, witness), names in ids.items():
         lines += _fitted(f"{status} {', '.join(names)}: {summary}", width)
-        lines += _fitted(f"witness: {witness}" * bool(witness), width, "  ", "    ")
+        lines += _fitted(f"witness: {witness}", width, "  ", "    ") if witness else []
     return lines
 
 
-def _on_one_screen(report: Json, width: int) -> list[list[str]]:
+def _on_one_screen(report: Document, width: int) -> list[list[str]]:
     results, asides = (
         [line for f in found for line in _labelled(f"{f.label:<9}", f.text, width)]
         for found in (argument.findings(report), argument.asides(report))
@@ -111,21 +110,21 @@ def _on_one_screen(report: Json, width: int) -> list[list[str]]:
     return [results, _argument(report, width), asides, problems]
 
 
-def to_text(report: Json, verbose: bool = False) -> str:
+def to_text(report: Document, verbose: bool = False) -> str:
     """A verification fits one screen unless it is ``verbose``, or has many problems."""
     # A log has no width, and wraps by itself.
     width = shutil.get_terminal_size((200, 24)).columns
     if report["kind"] == "verify" and not verbose:
         parts = _on_one_screen(report, width)
     else:
-        listed = sorted(briefly(sections(report)), key=lambda section: section.title == "Problems")
+        listed = briefly(sections(report, problems_last=True))
         parts = [_section(section, width) for section in listed]
         parts += [_argument(report, width)] if report["kind"] == "verify" else []
     parts = [_fitted(headline(report).title, width), *parts, _fitted(_verdict(report), width)]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
-def to_complaint(report: Json) -> str:
+def to_complaint(report: Document) -> str:
     """Only what did not pass, for a failing test."""
     lines = [f"{headline(report).title}: {_verdict(report)}"]
     for check in not_passed(report):

@@ -177,7 +177,7 @@ def test_a_sweep_says_that_it_waits_and_keeps_its_cases_when_the_scheduler_is_lo
 @pytest.mark.parametrize("kind", ["audit", "solve", "matrix"])
 def test_junit_has_tests_that_jenkins_and_gitlab_can_show(kind):
     from verification.reporting.junit import to_junit
-    from verification.reporting.report import read_document
+    from verification.reporting.stored import read_document
 
     report = read_document(SAMPLES / "reports" / f"{kind}.json")
     root = ElementTree.fromstring(to_junit(report))

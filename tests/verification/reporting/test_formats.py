@@ -13,8 +13,8 @@ from verification.document import document
 from verification.reporting.blocks import Column, Formula, Table
 from verification.reporting.folder import rendered
 from verification.reporting.latex import to_latex
-from verification.reporting.report import read_document
 from verification.reporting.sections import sections
+from verification.reporting.stored import read_document
 
 NASTY = '=1+1 <script>&"|*[a](b)* \\input{x} $5 100% #_ \x1b[31m\nend'
 

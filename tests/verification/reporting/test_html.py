@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.support import ROOT
 from verification.reporting.html import to_html
-from verification.reporting.report import read_document
+from verification.reporting.stored import read_document
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 BROWSER = next(filter(None, map(shutil.which, NAMES)), None)

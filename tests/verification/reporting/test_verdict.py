@@ -7,7 +7,7 @@ from tests.support import ROOT, SAMPLES, heat
 from verification import Report, StepFunction, verify
 from verification.document import strictly
 from verification.reporting.html import to_html
-from verification.reporting.report import read_document
+from verification.reporting.stored import read_document
 from verification.reporting.terminal import to_text
 
 PAPER = ROOT / "reports" / "report.json"

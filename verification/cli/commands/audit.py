@@ -6,7 +6,7 @@ from verification.cli.options import GRID_OPTIONS, add_command
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -16,7 +16,7 @@ def declare(commands: Any) -> None:
     add("--claim", action="append", default=[], metavar="ID", help="only this claim")
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.market.runs import audit as runs
 
     return runs.audit(call.settings, call.command, call.get("claim"), call.bars)

@@ -6,7 +6,7 @@ from verification.cli.options import add_command, add_workers
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -15,7 +15,7 @@ def declare(commands: Any) -> None:
     )
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.market.runs import defects as runs
 
     return runs.defects(call.command, call.get("workers"), call.bars)

@@ -6,7 +6,7 @@ from verification.cli.options import add_command, number
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -19,7 +19,7 @@ def declare(commands: Any) -> None:
     add("--max-work", type=number(float, 0), help="node updates in all (default 2e9, a minute)")
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.market.enclosure.interval import MOST_WORK
     from verification.market.runs import enclose as runs
 

@@ -7,7 +7,7 @@ from verification.cli.options import add_command, number
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -20,16 +20,8 @@ def declare(commands: Any) -> None:
     add("--precision", type=number(float, 0), help=about)
 
 
-def run(call: "Call") -> "Json":
-    from verification.document import document
-    from verification.files.matrices import read_matrix
-    from verification.files.matrix import examine
+def run(call: "Call") -> "Document":
+    from verification.files import runs
 
-    path = call.get("matrix")
-    matrix, reading, digits = read_matrix(path, call.get("name"))
-    if call.get("precision") is not None:
-        digits = None
-    checks, found = examine(matrix, call.get("precision", 0.0), digits, call.get("m_matrix"))
-    reading += f", with {digits}" * bool(digits)
-    found["conclusion"] += f" Read {reading}."
-    return document("matrix", path.name, call.command, checks=checks, reading=reading, **found)
+    options = call.get("name"), call.get("precision"), call.get("m_matrix")
+    return runs.matrix(call.get("matrix"), call.command, *options)

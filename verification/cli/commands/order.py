@@ -1,6 +1,6 @@
 """``hjbqvi order``."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +8,7 @@ from verification.cli.options import add_command, add_expected_order, number
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.files.tables import Table
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -26,54 +25,10 @@ def declare(commands: Any) -> None:
     add_expected_order(add)
 
 
-def run(call: "Call") -> "Json":
-    from scheme import InputError
-    from verification.document import document
-    from verification.estimator import BAND
-    from verification.files.order import table_converges
-    from verification.files.tables import read_tables
+def run(call: "Call") -> "Document":
+    from verification.files import runs
     from verification.files.tables.columns import Columns
-    from verification.results import worst
 
-    path = call.get("table")
     columns = Columns(**{field.name: call.get(field.name) for field in fields(Columns)})
-    tables, unread = read_tables(path, columns)
-    checks, results = [], []
-    for count, (table, label) in enumerate(zip(tables, _labels(tables), strict=True), start=1):
-        try:
-            check = table_converges(
-                table.points,
-                errors=table.errors,
-                expected=call.get("expect_order"),
-                band=call.get("band", BAND),
-                floor=call.get("floor"),
-            )
-        except InputError as error:
-            raise InputError(": ".join(filter(None, (str(path), label, str(error))))) from error
-        id = f"refinement.order.{count}" if label else "refinement.order"
-        checks.append(replace(check.prefaced(label) if label else check, id=id))
-        origin = {"table": table.number, "title": table.title, "column": table.column}
-        named = {"id": id, "status": check.status, "label": label, **origin}
-        results.append(named | check.data | {"reading": table.reading})
-    decisive = checks.index(worst(checks))
-    return document(
-        "order",
-        path.name,
-        call.command,
-        checks=checks,
-        not_checked={f"refinement.unread.{k}": why for k, why in enumerate(unread, start=1)},
-        **checks[decisive].data,
-        reading=tables[decisive].reading,
-        results=results,
-    )
-
-
-def _labels(tables: list["Table"]) -> list[str]:
-    """What tells each result from the others; nothing, if there is only one."""
-    several_tables = len({table.number for table in tables}) > 1
-    several_columns = len({table.column for table in tables}) > 1
-    labels = []
-    for table in tables:
-        where = f"table {table.number}" + (f" ({table.title[:60]})" if table.title else "")
-        labels.append(", ".join([where] * several_tables + [table.column] * several_columns))
-    return labels
+    expected = call.get("expect_order"), call.get("band"), call.get("floor")
+    return runs.order(call.get("table"), call.command, columns, *expected)

@@ -7,7 +7,7 @@ from verification.cli.options import add_command
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -16,20 +16,17 @@ def declare(commands: Any) -> None:
     add("report", type=Path, metavar="REPORT.json")
 
 
-def run(call: "Call") -> "Json":
-    from scheme import InputError
+def run(call: "Call") -> "Document":
     from verification.cli import output
+    from verification.reporting.damage import blaming_damage
     from verification.reporting.folder import rendered, write_files, write_results
-    from verification.reporting.report import read_document, stored_at
+    from verification.reporting.stored import read_document, stored_at
 
     assert call.out
     path = stored_at(call.get("report"))
     report = read_document(path)
-    try:
+    with blaming_damage(report, path):
         files = rendered(report, call.get("pdf"))
-        output.to_json(report)
-    except Exception as error:  # any key may be missing, or of the wrong type
-        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
     if not output.file_type(call.arguments, call.out):
         if call.out.resolve() != path.parent.resolve():  # the stored results stay as they are
             write_results(report, call.out, call.get("pdf"))

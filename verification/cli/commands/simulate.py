@@ -6,7 +6,7 @@ from verification.cli.options import GRID_OPTIONS, add_command, add_seed, number
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -17,7 +17,7 @@ def declare(commands: Any) -> None:
     add_seed(add)
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.market.runs import simulate as runs
 
     paths, seed = call.get("paths", 20_000), call.get("seed", 0)

@@ -7,7 +7,7 @@ from verification.cli.options import GRID_OPTIONS, add_command, add_seed, add_wo
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -24,7 +24,7 @@ def declare(commands: Any) -> None:
     add_seed(add)
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.cli import output
     from verification.files.ranges import sweep_cases
     from verification.market.executors import dask, local

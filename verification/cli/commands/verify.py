@@ -8,7 +8,7 @@ from verification.cli.options import GRID_OPTIONS, add_command, add_seed
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -29,13 +29,12 @@ def declare(commands: Any) -> None:
     add_seed(add)
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from scheme.files import write_text
-    from verification.cli import output
     from verification.cli.call import SETTINGS
     from verification.document import strictly
     from verification.reporting.baseline import compared, read_baseline
-    from verification.reporting.report import stored_at
+    from verification.reporting.stored import stored_at, to_json
 
     path, seed = call.get("baseline"), call.get("seed", 0)
     old = read_baseline(path) if path else None
@@ -59,6 +58,6 @@ def run(call: "Call") -> "Json":
         (call.out / "report.json").resolve(),
     ):
         kept = path.with_name(f"baseline-{''.join(filter(str.isdigit, str(old['created'])))}.json")
-        write_text(kept, output.to_json(old))
+        write_text(kept, to_json(old))
         print(f"hjbqvi: the new report replaces the baseline, which is now {kept}", file=sys.stderr)
     return compared(report, old)

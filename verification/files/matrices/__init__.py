@@ -59,7 +59,7 @@ def _member(data: bytes, name: str | None) -> Stored:
         if len(wanted) != 1:
             listed = [str(path) for path in found[:20]]
             raise InputError(
-                f"its .mtx files are {listed}" + "; pick one with --name" * bool(found)
+                f"its .mtx files are {listed}" + ("; pick one with --name" if found else "")
             )
         stream = archive.extractfile(paths[wanted[0]])
         assert stream

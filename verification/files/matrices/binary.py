@@ -43,7 +43,8 @@ def _within(name: str, value: Any) -> Named:
     if isinstance(value, np.ndarray) and value.dtype.names:
         for k, record in enumerate(value.ravel("F"), start=1):
             for field in value.dtype.names:
-                yield from _within(f"{name}{f'({k})' * (value.size > 1)}.{field}", record[field])
+                index = f"({k})" if value.size > 1 else ""
+                yield from _within(f"{name}{index}.{field}", record[field])
     elif isinstance(value, np.ndarray) and value.dtype == object:
         for k, item in enumerate(value.ravel("F"), start=1):
             yield from _within(f"{name}{{{k}}}", item)

@@ -98,8 +98,8 @@ def _parts(layout: Layout, size: Place, result: Place, taken: set[int]) -> list[
 
 
 def _lines(lines: list[int]) -> str:
-    listed = ", ".join(map(str, lines[:6])) + ", …" * (len(lines) > 6)
-    return f"line{'s' * (len(lines) > 1)} {listed}"
+    listed = ", ".join(map(str, lines[:6])) + (", …" if len(lines) > 6 else "")
+    return f"lines {listed}" if len(lines) > 1 else f"line {listed}"
 
 
 def _spacings(part: _Part, rows: list[Row], cells: list[str], columns: Columns) -> list[float]:
@@ -144,10 +144,10 @@ def _table(part: _Part, columns: Columns) -> Table:
         )
 
     reading = f"{size.role} from column {name(size)}, {result.role} from column {name(result)}"
-    reading += ", with decimal commas" * (decimal == ",")
-    reading += ", without the second number in brackets" * has_asides
-    reading += f", without {_lines(dashes)} (no result)" * bool(dashes)
-    reading += f", without {_lines(part.skipped)} (no grid)" * bool(part.skipped)
+    reading += ", with decimal commas" if decimal == "," else ""
+    reading += ", without the second number in brackets" if has_asides else ""
+    reading += f", without {_lines(dashes)} (no result)" if dashes else ""
+    reading += f", without {_lines(part.skipped)} (no grid)" if part.skipped else ""
     label = name(result).strip("'") if name(result)[0] == "'" else f"column {name(result)}"
     return Table(points, result.role == "error", reading, label, part.title)
 

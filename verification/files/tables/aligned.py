@@ -117,7 +117,9 @@ def column_names(header: Row, results: list[Row]) -> list[str] | None:
             r.cells[0].isdigit() for r in results
         )
         is_whole = is_padded and placed.keys() >= set(named[is_indexed:])
-        fits = aligned or ([] if is_indexed and is_whole else fits) or [placed] * is_whole
+        fits = (
+            aligned or ([] if is_indexed and is_whole else fits) or ([placed] if is_whole else [])
+        )
     if fits:
         return [fits[0][k].text if k in fits[0] else "" for k in range(width)]
     # The last column, such as an order, may be empty so far.

@@ -1,7 +1,7 @@
 """The list of claims, in the paper's order."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
 from scheme import InputError, Model, SolverError
@@ -21,7 +21,8 @@ from verification.market.audit import (
 )
 from verification.market.audit.finding import Finding
 from verification.market.settings import Settings, without_manipulation_warning
-from verification.results import Json, Progress
+from verification.payloads import AuditEntry
+from verification.results import Progress
 
 Cause = Literal["extrapolation", "policy-set", "own-impact", "truncation", "horizon", "slip"]
 
@@ -136,7 +137,7 @@ def _test(claim: Claim, settings: Settings) -> Finding:
         )
 
 
-def _entry(claim: Claim, settings: Settings, command: str) -> Json:
+def _entry(claim: Claim, settings: Settings, command: str) -> AuditEntry:
     repaired = printed = _test(claim, settings.but(boundary="clamp"))
     if claim.depends_on_repair:
         printed = _test(claim, settings.but(boundary="extrapolate"))
@@ -146,8 +147,8 @@ def _entry(claim: Claim, settings: Settings, command: str) -> Json:
         "id": claim.id,
         "where": claim.where,
         "statement": claim.statement,
-        **asdict(printed),
-        "repaired": asdict(repaired),
+        **printed.to_dict(),
+        "repaired": repaired.to_dict(),
         "replay": f"{command} --claim {claim.id}",
         "cause": None if printed.verdict == "confirmed" else claim.cause,
         "in_paper": claim.in_paper and not elsewhere,
@@ -162,7 +163,7 @@ def forget() -> None:
 
 def audit(
     settings: Settings, command: str, only: Sequence[str] = (), progress: Progress | None = None
-) -> list[Json]:
+) -> list[AuditEntry]:
     """``command`` runs this audit again. The top-level verdict is for the printed scheme."""
     known = [claim.id for claim in CLAIMS]
     if strangers := [name for name in only if name not in known]:

@@ -1,9 +1,10 @@
 """What the test of a claim returns."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import asdict, dataclass, replace
+from typing import Literal, cast
 
 from verification.market.settings import Settings
+from verification.payloads import ClaimFinding
 from verification.results import Evidence, Json
 
 Verdict = Literal["confirmed", "refuted", "corrected", "not-checkable"]
@@ -18,6 +19,9 @@ class Finding:
     summary: str
     witness: Json | None = None
     threshold: Json | None = None
+
+    def to_dict(self) -> ClaimFinding:
+        return cast(ClaimFinding, asdict(self))
 
     def adding(self, remark: str) -> "Finding":
         return replace(self, summary=f"{self.summary}; {remark}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeVar
 
 from verification.checks.plan import run
 from verification.market.checks.suite import full_plan, model_plan
@@ -11,14 +11,17 @@ from verification.market.defects.mutation import Defect, seeded
 from verification.market.defects.valid import valid_settings
 from verification.market.executors import WorkersLost, local
 from verification.market.settings import Settings, without_manipulation_warning
-from verification.results import SMALL_MODEL, Check, Json, Progress, judge
+from verification.payloads import DefectRow, DefectTable, ValidSet
+from verification.results import SMALL_MODEL, Check, Progress, judge
 
 DEFECTS = (*catalogue.DEFECTS, *bounds.BOUND_DEFECTS)
 VALID_SETS = 200
 
+Row = TypeVar("Row")
 
-def verify_with(defect: Defect) -> Json:
-    """Only a failure counts, and a failure always has a witness. A crash is inconclusive."""
+
+def verify_with(defect: Defect) -> DefectRow:
+    """Only a failure counts, and a failure always has a witness."""
     with seeded(defect):
         checks = run(full_plan(Settings(), seed=0)).checks
     failed = [check for check in checks if check.status == "fail"]
@@ -31,30 +34,32 @@ def verify_with(defect: Defect) -> Json:
     }
 
 
-def verify_valid(seed: int) -> Json:
+def verify_valid(seed: int) -> ValidSet:
     with without_manipulation_warning():
         outcome = run(model_plan(valid_settings(seed), seed))
-    found = {
-        status: [check.id for check in outcome.checks if check.status == status]
-        for status in ("fail", "inconclusive")
+    return {
+        "seed": seed,
+        "fail": [check.id for check in outcome.checks if check.status == "fail"],
+        "inconclusive": [check.id for check in outcome.checks if check.status == "inconclusive"],
+        "not_checked": list(outcome.not_checked),
     }
-    return {"seed": seed, **found, "not_checked": list(outcome.not_checked)}
 
 
 def _each(
-    executor: Executor, work: Callable[[Any], Json], items: Sequence[Any], progress: Progress | None
-) -> Iterator[Json]:
+    executor: Executor, work: Callable[[Any], Row], items: Sequence[Any], progress: Progress | None
+) -> Iterator[Row]:
     for done, result in enumerate(executor.map(work, items), start=1):
         yield result
         if progress:
             progress(done, len(items))
 
 
-def verdicts(rows: list[Json], kinds: list[str], valid: list[Json]) -> dict[str, Check]:
+def verdicts(rows: list[DefectRow], kinds: list[str], valid: list[ValidSet]) -> dict[str, Check]:
     survivors = [row["id"] for row in rows if not row["caught_by"]]
     catching = {name.removeprefix(SMALL_MODEL) for row in rows for name in row["caught_by"]}
     idle = [kind for kind in kinds if kind not in catching]
-    alarms, open_ = ([row for row in valid if row[status]] for status in ("fail", "inconclusive"))
+    alarms = [row for row in valid if row["fail"]]
+    open_ = [row for row in valid if row["inconclusive"]]
     return {
         "defects.all_caught": judge(
             not survivors,
@@ -86,10 +91,10 @@ def defect_table(
     progress: Progress | None = None,
     defects: Sequence[Defect] = DEFECTS,
     valid_sets: int = VALID_SETS,
-) -> tuple[dict[str, Check], Json]:
+) -> tuple[dict[str, Check], DefectTable]:
     kinds = [name for name in full_plan(Settings(), 0) if not name.startswith(SMALL_MODEL)]
-    rows: list[Json] = []
-    valid: list[Json] = []
+    rows: list[DefectRow] = []
+    valid: list[ValidSet] = []
     try:
         with local(workers) as executor:  # extend keeps what was finished before an error
             rows.extend(_each(executor, verify_with, defects, progress))
@@ -103,9 +108,4 @@ def defect_table(
         done = f"{len(rows)} of {len(defects)} defects and {len(valid)} of {valid_sets} valid sets"
         checks["defects.finished"] = Check("inconclusive", f"after {done}, {error}")
     open_ = [row for row in valid if row["fail"] or row["inconclusive"]]
-    return checks, {
-        "checks": kinds,
-        "rows": rows,
-        "valid_sets": len(valid),
-        "not_passed": open_,
-    }
+    return checks, {"checks": kinds, "rows": rows, "valid_sets": len(valid), "not_passed": open_}

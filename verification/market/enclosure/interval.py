@@ -4,10 +4,12 @@ import math
 from dataclasses import asdict, dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from numbers import Real
+from typing import cast
 
 from scheme import InputError, Model
 from scheme.arguments import LARGEST, nonnegative
 from verification.market.enclosure.lattice import arrivals
+from verification.payloads import Interval
 from verification.results import Json, Stages, silent
 
 MOST_WORK = 2e9  # over all solves, in node updates of the fast engine: under a minute
@@ -55,8 +57,8 @@ class Enclosure:
         )
         return f"{low:g} ≤ v(0, {self.alpha:.15g}, {self.q}) ≤ {high:g}"
 
-    def to_dict(self) -> Json:
-        return asdict(self) | {"width": self.width, "statement": str(self)}
+    def to_dict(self) -> Interval:
+        return cast(Interval, asdict(self) | {"width": self.width, "statement": str(self)})
 
 
 def applies(model: Model) -> bool:

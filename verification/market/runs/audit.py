@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
+from verification.document import Document
 from verification.market.runs.common import market_document
 from verification.market.settings import Settings
-from verification.results import Json, Stages, silent
+from verification.results import Stages, silent
 
 
-def audit(settings: Settings, command: str, only: Sequence[str], stages: Stages = silent) -> Json:
+def audit(
+    settings: Settings, command: str, only: Sequence[str], stages: Stages = silent
+) -> Document:
     from verification.market.audit import claims
 
     found = claims.audit(settings, command, only, stages("claims"))

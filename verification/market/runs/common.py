@@ -8,14 +8,13 @@ from typing import Any
 from scheme import NarrowDomainWarning
 from scheme.market.domain import Domain
 from scheme.market.solving import MANIPULATION, require_affordable, warn_of_manipulation
-from verification.document import document
+from verification.document import Document, Kind, document
 from verification.market.settings import Settings, without_manipulation_warning
-from verification.results import Json
 
 
 def market_document(
-    kind: str, settings: Settings, command: str, domain: Domain | None = None, **results: Any
-) -> Json:
+    kind: Kind, settings: Settings, command: str, domain: Domain | None = None, **results: Any
+) -> Document:
     """A ``domain`` is recorded, and warned of if it is too narrow."""
     problem = settings.problem()
     title = f"market making, {settings.method}, {problem.shape[0]} × {problem.steps}"

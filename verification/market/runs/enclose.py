@@ -2,10 +2,10 @@
 
 from dataclasses import asdict, replace
 
-from verification.document import document
+from verification.document import Document, document
 from verification.market.enclosure import interval
 from verification.market.settings import Settings
-from verification.results import Check, Json, Stages, silent
+from verification.results import Check, Stages, silent
 
 
 def _verdict(found: interval.Enclosure) -> Check:
@@ -25,7 +25,7 @@ def enclose(
     point: tuple[float, int],
     most_work: float,
     stages: Stages = silent,
-) -> Json:
+) -> Document:
     """Only the model matters: ``alpha_max`` and the grid of ``settings`` are not used."""
     found = interval.enclose(settings.model, width, *point, most_work, stages)
     return document(

@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
+from verification.document import Document
 from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
-from verification.results import Json, Stages, silent
+from verification.results import Stages, silent
 
 
 def simulate(
     settings: Settings, command: str, paths: int, seed: int, stages: Stages = silent
-) -> Json:
+) -> Document:
     from verification.market.studies import simulation
 
     with started(settings):

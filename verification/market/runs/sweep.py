@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from verification.document import document
+from verification.document import Document, document
 from verification.market.settings import Settings
 from verification.results import Json, Stages, silent
 
@@ -20,7 +20,7 @@ def sweep(
     folder: Path,
     executors: "Executors",
     stages: Stages = silent,
-) -> Json:
+) -> Document:
     from verification.market.sweep import cases as study
 
     rows, resumed = study.sweep(settings, cases, seed, folder, executors, stages("cases"))

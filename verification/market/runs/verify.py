@@ -3,11 +3,12 @@
 import shlex
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scheme import InputError, SolverError
+from verification.document import Document
 from verification.estimator import BAND
 from verification.helper import ALONE, Helper
 from verification.market.picture import MOST_TIMES, picture
@@ -17,7 +18,7 @@ from verification.market.runs.defects import defect_checks
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies import extrapolation, refinement
 from verification.market.tolerance import solver_tolerance
-from verification.results import SMALL_MODEL, Check, Json, Stages, silent, worst_status
+from verification.results import SMALL_MODEL, Check, Stages, silent, worst_status
 
 if TYPE_CHECKING:
     from verification.checks.plan import Outcome
@@ -34,7 +35,7 @@ def verify(
     timed: bool = True,
     deep: bool = False,
     helper: Helper = ALONE,
-) -> Json:
+) -> Document:
     from verification.checks.plan import run
     from verification.market.checks.enclosure import Comparison
     from verification.market.checks.suite import full_plan
@@ -48,12 +49,13 @@ def verify(
         elsewhere = helper.start(_run_only, small, seed, paths)
         helper.prepare("verification.reporting.figures")
         outcome = run({id: plan[id] for id in plan if id not in small}, stages("checks"))
-        problem, results = settings.problem(), {}
+        problem = settings.problem()
+        results: dict[str, Any] = {}
         with suppress(SolverError):  # the checks say why
             times = min(MOST_TIMES, PICTURED_VALUES // problem.size)
             solution = settings.solve(history=times, force=True, progress=stages("solving"))
             size = float(np.abs(solution.value).max()) or 1.0
-            results = picture(solution)
+            results |= picture(solution)
             results["relative_tolerance"] = solver_tolerance(problem, size) / size
         if shared.enclosure and shared.enclosure.width >= 0:
             results["enclosure"] = shared.enclosure.to_dict()
@@ -85,7 +87,7 @@ def _run_only(ids: list[str], seed: int, paths: int) -> "Outcome":
         return run({id: plan[id] for id in ids})
 
 
-def _deep(settings: Settings, stages: Stages) -> tuple[list[Check], Json]:
+def _deep(settings: Settings, stages: Stages) -> tuple[list[Check], dict[str, object]]:
     origin = refinement.ORIGIN
     order, studies = refinement.refine(
         settings, DEEP_LEVELS, origin, None, BAND, stages("refinement")

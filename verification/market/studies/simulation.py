@@ -1,7 +1,7 @@
 """Monte Carlo of the four-state model under the computed policy, against the computed value."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from verification.market.enclosure.interval import applies
 from verification.market.enclosure.lattice import arrivals, steepest
 from verification.market.settings import Settings
 from verification.market.studies.refinement import noise_floor, on_nodes
-from verification.results import Check, Json, NotChecked, Progress, judge
+from verification.payloads import Band, Mean, PrivateCopy, Simulation
+from verification.results import Check, NotChecked, Progress, judge
 
 VERIFY_PATHS, BLIND_FROM, MOST_PATHS = 1_000, 20_000, 100_000_000
 # A correct solver lands outside this many standard errors once in 150,000 runs.
@@ -99,26 +100,32 @@ def _grid_errors(settings: Settings, solution: Solution) -> tuple[float, float]:
     return float(errors[0].max()), float(errors.max())
 
 
-def _mean(samples: Floats) -> Json:
+def _mean(samples: Floats) -> Mean:
     return {"mean": samples.mean(), "standard_error": samples.std(ddof=1) / np.sqrt(samples.size)}
 
 
-def _compared(sample: Sample, value: float, allowance: float) -> Json:
+def _compared(sample: Sample, value: float, allowance: float) -> Band:
     estimate = _mean(sample.controlled)
     band = STANDARD_ERRORS * estimate["standard_error"] + allowance
-    return estimate | {
+    return {
+        **estimate,
         "allowance": allowance,
         "band": band,
-        "relative_band": band / abs(value) if value else np.inf,
-        "interval": [value - band, value + band],
+        "relative_band": _share(band, value),
+        "interval": (value - band, value + band),
     }
 
 
-def _judged(found: Json, who: str, name: str, value: float, seed: int) -> Check:
-    estimate = {key: found[key] for key in ("mean", "standard_error")}
+def _share(band: float, value: float) -> float:
+    return band / abs(value) if value else np.inf
+
+
+def _judged(found: Band, who: str, name: str, value: float, seed: int) -> Check:
+    estimate = Mean(mean=found["mean"], standard_error=found["standard_error"])
     opening = f"{who} earn {found['mean']:.5g} ± {found['standard_error']:.2g}"
-    share = f" ({100 * found['relative_band']:.2g} %)" * bool(found["relative_band"] < 1)
-    within = f"within {found['band']:.2g}{share} of {name} = {value:.5g}"
+    share = _share(found["band"], value)
+    percent = f" ({100 * share:.2g} %)" if share < 1 else ""
+    within = f"within {found['band']:.2g}{percent} of {name} = {value:.5g}"
     margin = found["band"] - abs(found["mean"] - value)
     witness = {"t": 0, "alpha": 0, "q": 0, "value": value, **estimate, "seed": seed}
     return judge(
@@ -126,7 +133,9 @@ def _judged(found: Json, who: str, name: str, value: float, seed: int) -> Check:
     )
 
 
-def _private_copy(sample: Sampler, policy: Solution, stake: float, budget: float) -> Json | None:
+def _private_copy(
+    sample: Sampler, policy: Solution, stake: float, budget: float
+) -> PrivateCopy | None:
     """The table read at a private copy of the signal. Its value is known with no grid error."""
     from verification.market.enclosure import lower  # imports Numba
 
@@ -142,16 +151,20 @@ def _private_copy(sample: Sampler, policy: Solution, stake: float, budget: float
     # The control variate does not know how far a jump has gone beyond the grid.
     stake += steepest(model, model.horizon) * max(abs(jump) for _, jump in arrivals(model))
     exact, allowance = float(values[points // 2]), stake * UNSEEN_EVENTS / sample.paths + round_off
-    return _compared(earned, exact, allowance) | {"exact": exact}
+    return {**_compared(earned, exact, allowance), "exact": exact}
 
 
-def _pictures(sample: Sample) -> Json:
+def _described(sample: Sample, value: float, allowance: float) -> Simulation:
     counts, edges = np.histogram(np.round(sample.profit, 12), bins=60)
-    path = sample.trace[:: 1 + len(sample.trace) // PLOTTED_ROWS].T
-    return {
-        "quantiles": {f"{p} %": np.percentile(sample.profit, p) for p in PERCENTILES},
-        "histogram": {"counts": counts, "edges": edges},
-        "path": dict(zip(("t", "alpha", "q", "wealth"), path, strict=True)),
+    t, alpha, q, wealth = sample.trace[:: 1 + len(sample.trace) // PLOTTED_ROWS].T.tolist()
+    return cast(Simulation, _compared(sample, value, allowance)) | {
+        "quantiles": {f"{p} %": float(np.percentile(sample.profit, p)) for p in PERCENTILES},
+        "histogram": {"counts": counts.tolist(), "edges": edges.tolist()},
+        "path": {"t": t, "alpha": alpha, "q": q, "wealth": wealth},
+        "value_at_origin": value,
+        "paths": sample.profit.size,
+        "share_leaving_grid": sample.leaving,
+        "without_control": _mean(sample.profit),
     }
 
 
@@ -184,23 +197,19 @@ def simulate(
     outside = np.ptp(solution.values) + model.tick * model.max_inventory
     outside += model.half_spread + model.fee
     allowance = at_origin + noise_floor(solution) + stake * UNSEEN_EVENTS / paths
-    data = _compared(earned, value, allowance + outside * earned.leaving) | _pictures(earned)
-    data |= {
-        "value_at_origin": value,
-        "paths": paths,
-        "share_leaving_grid": earned.leaving,
-        "without_control": _mean(earned.profit),
-    }
+    data = _described(earned, value, allowance + outside * earned.leaving)
     if blind:
         ignoring = sample(_with_policies(settings.but(tick=0.0))).controlled
-        worth = _mean(earned.controlled - ignoring)
-        data |= {"ignoring_signal": _mean(ignoring), "signal_worth": worth}
-    check = replace(_judged(data, f"{paths:,} paths", "v", value, seed), data=data)
+        data["ignoring_signal"] = _mean(ignoring)
+        data["signal_worth"] = _mean(earned.controlled - ignoring)
     if copy := _private_copy(sample, policy, stake, EXACT_WORK * paths * intervals):
-        data["private_copy"], who = copy, "with a private copy of α, the paths"
+        data["private_copy"] = copy
+    check = replace(_judged(data, f"{paths:,} paths", "v", value, seed), data=dict(data))
+    if copy:
+        who = "with a private copy of α, the paths"
         exactly = _judged(copy, who, "the exact value", copy["exact"], seed)
         if exactly.status == "fail":
-            return replace(exactly, data=data)
+            return replace(exactly, data=check.data)
         check = replace(check, summary=f"{check.summary}; {exactly.summary}")
 
     if earned.leaving > MOST_LEAVING:
@@ -209,7 +218,7 @@ def simulate(
         doubt = f"the grid's error cannot be estimated; use {FEWEST_POINTS} or more alpha_points"
     elif model.rewards_manipulation:
         doubt = "the policy manipulates the signal, so its value depends on where the grid ends"
-    elif check.status == "pass" and data["relative_band"] > WIDEST_BAND:
+    elif check.status == "pass" and _share(data["band"], value) > WIDEST_BAND:
         remedy = "a finer grid" if 2 * at_origin > data["band"] else "more paths (hjbqvi simulate)"
         doubt = (
             f"the band of ±{data['band']:.2g} is over {WIDEST_BAND:.0%} of v = {value:.3g}, too "

@@ -1,6 +1,7 @@
 """Solving and verifying many parameter sets. Each finished case is a file, so a sweep resumes."""
 
 import json
+import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import AbstractContextManager, suppress
@@ -12,15 +13,30 @@ from scheme.market.solving import require_affordable
 from verification.checks.plan import run
 from verification.market.checks.suite import grid_plan
 from verification.market.settings import Settings, without_manipulation_warning
+from verification.payloads import Case, CaseResult, Problem
 from verification.results import Check, Json, Progress, plain, worst_status
+from verification.shapes import misfit
 
 FORMAT_VERSION = 1
 
 Executors = Callable[[], AbstractContextManager[Executor]]
 
 
-def run_case(base: Json, changes: Json, seed: int) -> Json:
-    """Runs on a worker. The result depends on the arguments alone, and holds no timing."""
+class CaseCrashed(Exception):
+    """An error in our own code. Its own class tells it from whatever a cluster raises."""
+
+
+def _on_worker(work: Callable[..., CaseResult], base: Json, changes: Json, seed: int) -> CaseResult:
+    try:
+        return work(base, changes, seed)
+    except (MemoryError, OSError, SolverError):
+        raise
+    except Exception:
+        raise CaseCrashed(f"in the case {changes}:\n{traceback.format_exc()}") from None
+
+
+def run_case(base: Json, changes: Json, seed: int) -> CaseResult:
+    """The result depends on the arguments alone, and holds no timing."""
     try:
         with without_manipulation_warning():
             settings = Settings().but(**base | changes)
@@ -44,8 +60,8 @@ def run_case(base: Json, changes: Json, seed: int) -> Json:
     }
 
 
-def _unfinished(reason: str) -> Json:
-    problem = {"id": "run", "status": "inconclusive", "summary": reason, "witness": None}
+def _unfinished(reason: str) -> CaseResult:
+    problem = Problem(id="run", status="inconclusive", summary=reason, witness=None)
     return {"status": "inconclusive", "value_at_origin": None, "margins": {}, "problems": [problem]}
 
 
@@ -58,13 +74,13 @@ class Store:
         if not path.exists() and not self.cases.exists():
             write_text(path, json.dumps(definition))
         stored = _read(path)
-        if stored is None:
+        if stored is None or not isinstance(stored.get("settings"), dict):
             raise InputError(
                 f"{path} is missing or damaged, so the cases there cannot be trusted; choose "
                 "another --out"
             )
         if stored != definition:
-            was = stored.get("settings", {})
+            was = stored["settings"]
             different = [
                 name for name, value in definition["settings"].items() if was.get(name) != value
             ]
@@ -76,13 +92,18 @@ class Store:
                 "repeat its command to resume it, or choose another --out"
             )
 
-    def get(self, index: int) -> Json | None:
-        stored = _read(self.cases / f"{index:06}.json")
-        return stored.get("result") if stored else None
+    def get(self, index: int) -> CaseResult | None:
+        """None if the case has yet to run, or its file is damaged."""
+        result = (_read(self.cases / f"{index:06}.json") or {}).get("result")
+        return None if misfit(result, CaseResult, {CaseResult: _is_explained}, "") else result
 
-    def put(self, index: int, result: Json) -> None:
+    def put(self, index: int, result: CaseResult) -> None:
         stored = {"format_version": FORMAT_VERSION, "result": plain(result)}
         write_text(self.cases / f"{index:06}.json", json.dumps(stored))
+
+
+def _is_explained(result: CaseResult) -> bool:
+    return result["status"] in ("pass", *(problem["status"] for problem in result["problems"]))
 
 
 def _read(path: Path) -> Json | None:
@@ -99,7 +120,7 @@ def sweep(
     folder: Path,
     executors: Executors,
     progress: Progress | None = None,
-) -> tuple[list[Json], int]:
+) -> tuple[list[Case], int]:
     """The table, and how many of its cases were already finished."""
     base = settings.flat()
     store = Store(folder, {"settings": base, "cases": cases, "seed": seed})
@@ -110,12 +131,15 @@ def sweep(
         """False if a worker died, which takes all local work in flight with it."""
         with executors() as executor:
             try:
-                futures = {executor.submit(run_case, base, cases[i], seed): i for i in indices}
+                futures = {
+                    executor.submit(_on_worker, run_case, base, cases[i], seed): i for i in indices
+                }
                 for future in as_completed(futures):
                     index = futures[future]
-                    if isinstance(error := future.exception(), BrokenExecutor | CancelledError):
+                    error = future.exception()
+                    if isinstance(error, BrokenExecutor | CancelledError | CaseCrashed):
                         raise error
-                    if error:  # not stored, so the next run tries it again
+                    if error:  # of the worker; not stored, so the next run tries it again
                         results[index] = _unfinished(f"{type(error).__name__}: {error}")
                     else:
                         store.put(index, future.result())
@@ -137,7 +161,7 @@ def sweep(
     return [{"case": i, "parameters": case, **results[i]} for i, case in enumerate(cases)], resumed
 
 
-def verdict(rows: list[Json]) -> Check:
+def verdict(rows: list[Case]) -> Check:
     status = worst_status(row["status"] for row in rows)
     found = [row for row in rows if row["status"] == status]
     if status == "pass":

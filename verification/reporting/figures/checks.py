@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from verification.payloads import History, Iterations, Numbers, Sparsity
+from verification.reporting.blocks import Rows
 from verification.reporting.figures.style import BLUE, GREY, SERIES, SKY, VERMILION, floats
-from verification.results import Json
 
 # Bounds this many times wider than v would flatten it on a linear axis.
 TOO_WIDE = 30
 
 
-def bounds(figure: Any, curves: list[list[float]], time: str) -> None:
+def bounds(figure: Any, curves: list[Numbers], time: str) -> None:
     t, lower, least, most, upper = floats(curves).T
     axes = figure.add_subplot(xlabel=time, ylabel="v")
     size = np.nanmax(np.abs([least, most]))
@@ -25,7 +26,7 @@ def bounds(figure: Any, curves: list[list[float]], time: str) -> None:
     axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def sparsity(figure: Any, picture: Json) -> None:
+def sparsity(figure: Any, picture: Sparsity) -> None:
     size = picture["size"]
     axes = figure.add_subplot(xlabel="column", ylabel="row", aspect="equal")
     dot = float(np.clip(170 / size, 0.8, 12))
@@ -41,7 +42,7 @@ def sparsity(figure: Any, picture: Json) -> None:
         key.set_markersize(6)
 
 
-def histories(figure: Any, found: list[Json]) -> None:
+def histories(figure: Any, found: list[History]) -> None:
     axes = figure.add_subplot(xlabel="iterate", ylabel="largest distance below the solution")
     times = list(dict.fromkeys(history["t"] for history in found))
     lines = {}
@@ -54,14 +55,14 @@ def histories(figure: Any, found: list[Json]) -> None:
     axes.legend(lines.values(), lines, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def iterations(figure: Any, found: Json) -> None:
+def iterations(figure: Any, found: Iterations) -> None:
     axes = figure.add_subplot(xlabel="time t", ylabel="policy iterations")
     axes.plot(found["times"], found["iterations"], ".-", drawstyle="steps-mid", color=BLUE, ms=3)
     axes.set_ylim(0, max(found["iterations"]) + 1)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def defects(figure: Any, rows: list[Json], kinds: list[str]) -> None:
+def defects(figure: Any, rows: Rows, kinds: list[str]) -> None:
     figure.set_size_inches(8, 2.6 + 0.17 * len(rows))
     axes = figure.add_subplot(xlabel="check", ylabel="defect")
     for mark, label, style in (

@@ -7,9 +7,9 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
+from verification.payloads import Nodes
 from verification.reporting.blocks import clean
 from verification.reporting.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, floats
-from verification.results import Json
 
 MOST_CURVES = 6  # an axis with no more values than this holds regimes
 COLOURS = (BLUE, ORANGE, GREEN, SKY, GREY, "#CC79A7")
@@ -25,7 +25,12 @@ def _text(name: str) -> str:
 
 
 def field(
-    figure: Any, grid: Json, values: Any, label: str, places: Places, names: list[str] | None = None
+    figure: Any,
+    grid: Nodes,
+    values: Any,
+    label: str,
+    places: Places,
+    names: list[str] | None = None,
 ) -> None:
     """``names`` make the values a choice among them."""
     nodes, axes_names = floats(grid["nodes"]), [_text(name) for name in grid["axes"]]
@@ -82,7 +87,7 @@ def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
 
 
 def _map(axes: Any, x: Any, y: Any, z: Any, label: str, ticks: list[str]) -> list[Any]:
-    colours: Json = {"cmap": colormaps["viridis"]}
+    colours: dict[str, Any] = {"cmap": colormaps["viridis"]}
     if ticks:
         listed = ListedColormap(np.resize(COLOURS, len(ticks)).tolist())
         colours = {"cmap": listed, "vmin": -0.5, "vmax": len(ticks) - 0.5}

@@ -7,11 +7,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from verification.payloads import ControlMaps
 from verification.reporting.figures.style import ACTION_COLOURS, floats
-from verification.results import Json
 
 
-def surface(figure: Any, solution: Json, value: list[list[float]]) -> None:
+def surface(figure: Any, solution: ControlMaps, value: object) -> None:
     alpha, q = np.meshgrid(solution["alpha"], solution["inventory"], indexing="ij")
     axes = figure.add_subplot(projection="3d", xlabel="signal α", ylabel="inventory q")
     axes.plot_surface(alpha, q, floats(value), cmap="viridis", lw=0.2, edgecolor="#00000040")
@@ -22,7 +22,7 @@ def surface(figure: Any, solution: Json, value: list[list[float]]) -> None:
     axes.set_box_aspect((4, 4, 2.7), zoom=0.97)
 
 
-def control_map(figure: Any, solution: Json) -> None:
+def control_map(figure: Any, solution: ControlMaps) -> None:
     alpha, q = solution["alpha"], solution["inventory"]
     actions = np.array(list(solution["maps"][solution["map_at"][0]]), dtype=int)
     axes = figure.add_subplot(xlabel="signal α", ylabel="inventory q")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from verification.payloads import GridResult, Interval, Numbers, Simulation, Trace
 from verification.reporting.figures.style import (
     BLUE,
     SERIES,
@@ -15,10 +16,9 @@ from verification.reporting.figures.style import (
     slope,
     ticks_at,
 )
-from verification.results import Json
 
 
-def errors(figure: Any, h: list[float], series: Json, label: str) -> None:
+def errors(figure: Any, h: list[float], series: dict[str, Numbers], label: str) -> None:
     relative = all(size <= 1 and np.log2(size).is_integer() for size in h)
     axes = log_axes(figure, "spacing h", label)
     sizes = {name: np.abs(floats(values)) for name, values in series.items()}
@@ -33,13 +33,13 @@ def errors(figure: Any, h: list[float], series: Json, label: str) -> None:
     axes.legend()
 
 
-def enclosure(figure: Any, found: Json, levels: list[Json]) -> None:
+def enclosure(figure: Any, found: Interval, levels: list[GridResult]) -> None:
     axes = figure.add_subplot(xlabel="α points × steps", ylabel="v(0, 0, 0)")
     h = [2.0**-k for k in range(len(levels))]
     axes.axhspan(found["lower"], found["upper"], color=SKY, alpha=0.35, label="proved interval")
     values = floats([row["value"] for row in levels])
     axes.plot(h, values, marker="o", color=BLUE, mfc="none", label="the scheme")
-    limit = [values[-1], floats(levels[-1]["limit"])]
+    limit = [values[-1], floats(levels[-1].get("limit"))]
     axes.plot([h[-1], 0], limit, "s--", markevery=[1], color=VERMILION, label="its limit")
     named = [f"{row['alpha_points']} × {row['steps']}" for row in levels[:4]]
     axes.set_xticks([*h[:4], 0], [*named, "limit"], rotation=35, ha="right", fontsize=8)
@@ -48,17 +48,15 @@ def enclosure(figure: Any, found: Json, levels: list[Json]) -> None:
     axes.legend()
 
 
-def closing(figure: Any, found: Json) -> None:
+def closing(figure: Any, found: Interval) -> None:
     axes = log_axes(figure, "work, in node updates", "upper − lower")
-    work, lower, upper = (
-        floats([row[key] for row in found["history"]]) for key in ("work", "lower", "upper")
-    )
+    work, lower, upper = floats([(r["work"], r["lower"], r["upper"]) for r in found["history"]]).T
     axes.step(work, upper - lower, where="post", marker="o", color=BLUE, mfc="none", label="proved")
     axes.axhline(found["target"], color=VERMILION, ls="--", label="asked for")
     axes.legend()
 
 
-def profit(figure: Any, found: Json) -> None:
+def profit(figure: Any, found: Simulation) -> None:
     axes = figure.add_subplot(xlabel="profit at T, less penalties", ylabel="paths")
     histogram = found["histogram"]
     axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=SKY)
@@ -67,12 +65,15 @@ def profit(figure: Any, found: Json) -> None:
     axes.legend()
 
 
-def path(figure: Any, trace: Json) -> None:
-    names = {"alpha": "signal α", "q": "inventory q", "wealth": "cash + q · price"}
-    panels = figure.subplots(len(names), sharex=True)
-    for axes, (key, name) in zip(panels, names.items(), strict=True):
-        style = "default" if key == "alpha" else "steps-post"
-        axes.plot(trace["t"], trace[key], color=BLUE, lw=1, drawstyle=style)
+def path(figure: Any, trace: Trace) -> None:
+    curves = [
+        ("signal α", trace["alpha"], "default"),
+        ("inventory q", trace["q"], "steps-post"),
+        ("cash + q · price", trace["wealth"], "steps-post"),
+    ]
+    panels = figure.subplots(len(curves), sharex=True)
+    for axes, (name, values, style) in zip(panels, curves, strict=True):
+        axes.plot(trace["t"], values, color=BLUE, lw=1, drawstyle=style)
         axes.set_ylabel(name, fontsize=9)
     panels[1].yaxis.set_major_locator(MaxNLocator(4, integer=True))
     panels[-1].set_xlabel("time t")

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from verification.reporting.blocks import show
+from verification.reporting.blocks import Rows, show
 from verification.reporting.figures.style import BLUE, VERMILION, floats
-from verification.results import Json
 
 MARKS = {
     "fail": {"marker": "x", "color": VERMILION},
@@ -25,7 +24,7 @@ def _places(axis: Any, values: list[Any]) -> tuple[np.ndarray, str]:
     return places, "log" if crowded_low else ""
 
 
-def cases(figure: Any, rows: list[Json], names: list[str], key: str, label: str) -> None:
+def cases(figure: Any, rows: Rows, names: list[str], key: str, label: str) -> None:
     axes = figure.add_subplot(xlabel=names[0], ylabel=names[1] if names[1:] else label)
     found = floats([row.get(key) for row in rows])
     size = float(np.clip(9000 / len(rows), 4, 70))

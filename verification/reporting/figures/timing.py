@@ -1,21 +1,25 @@
 """Figures of the explicit scheme against the implicit one."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from verification.payloads import ComparedRun, Stability, StabilityRun, TimedRun
 from verification.reporting.figures.style import GREY, SERIES, floats, log_axes, slope, ticks_at
-from verification.results import Json
+
+Run = TypeVar("Run", bound=TimedRun | StabilityRun)
 
 
-def _by_method(runs: list[Json]) -> Iterator[tuple[list[Json], Json]]:
+def _by_method(runs: list[Run]) -> Iterator[tuple[list[Run], dict[str, Any]]]:
     for method, (colour, marker) in zip(("implicit", "explicit"), SERIES, strict=False):
         if own := [run for run in runs if run["method"] == method]:
             yield own, {"color": colour, "marker": marker, "label": method}
 
 
-def work_precision(figure: Any, runs: list[Json], key: str, label: str) -> None:
+def work_precision(
+    figure: Any, runs: list[ComparedRun], key: Literal["origin_error", "max_error"], label: str
+) -> None:
     axes = log_axes(figure, "seconds", label)
     for own, style in _by_method(sorted(runs, key=lambda run: run["seconds"])):
         seconds, error = np.array([(run["seconds"], run[key]) for run in own]).T
@@ -23,12 +27,12 @@ def work_precision(figure: Any, runs: list[Json], key: str, label: str) -> None:
         axes.plot(seconds[best], error[best], **style)
         axes.plot(seconds[~best], error[~best], ls="", alpha=0.25, **style | {"label": None})
     # With δt tied to δα, first order costs four times the work for half the error.
-    last = min(runs, key=lambda run: run[key])
-    slope(axes, [last["seconds"], last["seconds"] / 100], last[key] / 2, -0.5)
+    least, cost = min(((run[key] or 0.0, run["seconds"]) for run in runs), key=lambda p: p[0])
+    slope(axes, [cost, cost / 100], least / 2, -0.5)
     axes.legend()
 
 
-def growth(figure: Any, runs: list[Json]) -> None:
+def growth(figure: Any, runs: list[TimedRun]) -> None:
     axes = log_axes(figure, "α points", "seconds")
     for own, style in _by_method(runs):
         axes.plot([run["alpha_points"] for run in own], [run["seconds"] for run in own], **style)
@@ -38,7 +42,7 @@ def growth(figure: Any, runs: list[Json]) -> None:
     axes.legend()
 
 
-def stability(figure: Any, found: Json, horizon: float) -> None:
+def stability(figure: Any, found: Stability, horizon: float) -> None:
     axes = log_axes(figure, "time step δt", "max |v| at t = 0")
     ceiling = 10 * found["bound"] or 1.0
     for own, style in _by_method(found["runs"]):

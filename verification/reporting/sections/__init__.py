@@ -1,5 +1,9 @@
-"""A report's document as sections of blocks. A section appears if its results are there."""
+"""A report's document as sections of blocks: which ones each kind of run and subject has."""
 
+from collections.abc import Callable
+from functools import partial
+
+from verification.document import Document, Kind, SubjectKind, subject_of
 from verification.reporting.blocks import Section
 from verification.reporting.sections import (
     checks,
@@ -14,29 +18,54 @@ from verification.reporting.sections import (
     sweep,
     timing,
 )
-from verification.results import Json
 
-IN_ORDER = (
-    checks.problems,
-    solution.solution,
-    own.solution,
-    enclosure.enclosure,
-    checks.all_checks,
-    checks.bounds,
-    checks.matrices,
-    checks.truncation,
-    checks.iteration,
-    convergence.convergence,
-    own.error,
-    refinement.refinement,
-    simulation.simulation,
-    timing.timing,
-    sweep.sweep,
-    paper.audit,
-    paper.defects,
-    record.record,
-)
+# Between the problems and the record, which every report has. A study that is ``alone`` is what
+# was asked for, so the terminal shows it too.
+SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = {
+    ("verify", "market"): [
+        solution.solution,
+        enclosure.enclosure,
+        checks.all_checks,
+        partial(checks.bounds, whose="The paper's bounds U₁ and U₂"),
+        checks.matrices,
+        checks.truncation,
+        checks.iteration,
+        refinement.refinement,
+        simulation.simulation,
+        timing.timing,
+        paper.audit,
+        paper.defects,
+    ],
+    ("verify", "scheme"): [
+        own.solution,
+        checks.all_checks,
+        checks.bounds,
+        checks.matrices,
+        checks.truncation,
+        checks.iteration,
+        convergence.of_scheme,
+        own.error,
+    ],
+    ("verify", "step function"): [
+        own.solution,
+        checks.all_checks,
+        partial(checks.bounds, axis="steps taken"),  # it knows no time
+    ],
+    ("solve", "market"): [solution.solution, checks.all_checks],
+    ("enclose", "market"): [partial(enclosure.enclosure, alone=True), checks.all_checks],
+    ("refine", "market"): [checks.all_checks, partial(refinement.refinement, alone=True)],
+    ("timing", "market"): [partial(timing.timing, alone=True)],
+    ("simulate", "market"): [checks.all_checks, partial(simulation.simulation, alone=True)],
+    ("audit", "market"): [partial(paper.audit, alone=True)],
+    ("defects", "market"): [checks.all_checks, partial(paper.defects, alone=True)],
+    ("sweep", "market"): [checks.all_checks, sweep.sweep],
+    ("order", "table"): [checks.all_checks, convergence.of_tables],
+    ("matrix", "matrix"): [checks.all_checks, checks.given_matrix],
+}
 
 
-def sections(report: Json) -> list[Section]:
-    return [section for build in IN_ORDER if (section := build(report)).blocks]
+def sections(report: Document, problems_last: bool = False) -> list[Section]:
+    """A section is left out if its checks or its study did not run."""
+    body = [*SECTIONS[report["kind"], subject_of(report)], record.record]
+    builders = [*body, checks.problems] if problems_last else [checks.problems, *body]
+    return [section for build in builders if (section := build(report)).blocks]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from verification.document import Document, StoredCheck, data_of
 from verification.estimator import ROUND_OFF
 from verification.properties import PROPERTIES, property_of
 from verification.reporting.blocks import (
@@ -10,34 +11,31 @@ from verification.reporting.blocks import (
     Figure,
     Formula,
     RoundOff,
+    Rows,
     Section,
     Table,
     Text,
     show,
 )
-from verification.results import BEST_TO_WORST, SMALL_MODEL, Json
+from verification.results import BEST_TO_WORST, SMALL_MODEL
 
 STATUS, CHECK = Column("status", "status", "status"), Column("id", "check", "code")
 SUMMARY, WITNESS = Column("summary", "summary", "prose"), Column("witness", "witness", "prose")
 
 
-def data_of(report: Json, id: str) -> Json:
-    """Empty if the check did not run, or could not finish."""
-    return next((check.get("data", {}) for check in report["checks"] if check["id"] == id), {})
-
-
-def not_passed(report: Json) -> list[Json]:
+def not_passed(report: Document) -> list[StoredCheck]:
     open_ = [check for check in report["checks"] if check["status"] != "pass"]
     return sorted(open_, key=lambda check: check["status"] != "fail")
 
 
-def notes(report: Json) -> list[str]:
-    changed = report.get("baseline", {}).get("changed_settings")
-    about_baseline = [f"The baseline has other settings: {show(changed)}."] * bool(changed)
-    return [f"Warning: {note}." for note in report.get("warnings", ())] + about_baseline
+def notes(report: Document) -> list[str]:
+    found = [f"Warning: {note}." for note in report.get("warnings", ())]
+    if (baseline := report.get("baseline")) and baseline["changed_settings"]:
+        found.append(f"The baseline has other settings: {show(baseline['changed_settings'])}.")
+    return found
 
 
-def problems(report: Json) -> Section:
+def problems(report: Document) -> Section:
     blocks: list[Block] = [Text(note, report["kind"] == "verify") for note in notes(report)]
     if rows := not_passed(report):
         columns = [STATUS, CHECK, SUMMARY, WITNESS]
@@ -45,21 +43,22 @@ def problems(report: Json) -> Section:
     return Section("Problems", blocks)
 
 
-def _with_round_off(check: Json, report: Json) -> Json:
+def _with_round_off(check: StoredCheck, report: Document) -> StoredCheck:
     """A pass has a negative margin only through round-off, and may have a positive one that way."""
     margin, size = check["margin"], abs(report.get("value_at_origin") or 0)
-    is_round_off = check["status"] == "pass" and margin and margin < ROUND_OFF * size
-    return check | {"margin": RoundOff(margin)} if is_round_off else check
+    if check["status"] == "pass" and margin and margin < ROUND_OFF * size:
+        return check | {"margin": RoundOff(margin)}
+    return check
 
 
-def _counted(rows: list[Json]) -> str:
+def _counted(rows: list[StoredCheck]) -> str:
     counts = Counter(row["status"] for row in rows)
     return ", ".join(
         f"{counts[status]} {status}" for status in BEST_TO_WORST[::-1] if counts[status]
     )
 
 
-def _by_property(rows: list[Json]) -> dict[tuple[str, str], list[Json]]:
+def _by_property(rows: list[StoredCheck]) -> dict[tuple[str, str], Rows]:
     labels = {name: name for name in PROPERTIES} | {"other": "references and refinement"}
     groups = {
         name: [r for r in rows if (property_of(r["id"]) or "other") == name] for name in labels
@@ -71,7 +70,7 @@ def _by_property(rows: list[Json]) -> dict[tuple[str, str], list[Json]]:
     }
 
 
-def all_checks(report: Json) -> Section:
+def all_checks(report: Document) -> Section:
     columns = [STATUS, CHECK, Column("margin", "margin", ".3g"), Column("evidence", "evidence")]
     blocks: list[Block] = []
     if rows := [_with_round_off(check, report) for check in report["checks"]]:
@@ -93,59 +92,64 @@ def all_checks(report: Json) -> Section:
             folds = {("checks-small", f"small models: {_counted(small)}"): small}
             table = Table("all_terms", caption, [*columns, SUMMARY], small, folds=folds)
             blocks += [Text(note, True), table]
-    if rows := report["not_checked"]:
+    if omitted := report["not_checked"]:
         columns = [Column("id", "not checked", "code"), Column("reason", "what it needs", "prose")]
         caption = "These did not run, and the verdict says nothing about them."
-        blocks.append(Table("not_checked", caption, columns, rows, brief=True))
+        blocks.append(Table("not_checked", caption, columns, omitted, brief=True))
     return Section("Checks", blocks)
 
 
-def bounds(report: Json) -> Section:
-    is_market = "boundary" in (report["settings"] or {})
-    captions = {
-        "bounds": "The paper's bounds U₁ and U₂" if is_market else "The given bounds",
-        "barriers": "The sharper barriers",
-    }
-    # A step function knows no time, only the number of steps that it has taken.
-    axis = "time t" if "horizon" in (report["settings"] or {}) else "steps taken"
+def bounds(report: Document, whose: str = "The given bounds", axis: str = "time t") -> Section:
+    data = data_of(report)
     blocks: list[Block] = [
-        Figure(name, f"{caption}, and the range of v.", "checks.bounds", (curves, axis))
-        for name, caption in captions.items()
-        if len(curves := data_of(report, f"stability.{name}").get("curves", ())) > 1
+        Figure(name, f"{caption}, and the range of v.", "checks.bounds", (found["curves"], axis))
+        for name, caption, found in (
+            ("bounds", whose, data.get("stability.bounds")),
+            ("barriers", "The sharper barriers", data.get("stability.barriers")),
+        )
+        if found and len(found["curves"]) > 1
     ]
     return Section("Bounds", blocks)
 
 
-def matrices(report: Json) -> Section:
+def _structure(report: Document, which: str, brief: bool) -> list[Block]:
     blocks: list[Block] = []
-    if "conclusion" in report:
-        size = f"The matrix has {report['rows']:,} rows and {report['nonzeros']:,} nonzeros."
-        blocks.append(Text(f"{size} {report['conclusion']}", brief=True))
-    if picture := data_of(report, "matrix.z_pattern").get("picture"):
-        which = "the matrix" if "conclusion" in report else "A(P), for the least favourable policy"
-        caption = f"Nonzeros of {which}. Crosses would mark positive entries off the diagonal."
-        if picture["offending"][0]:
-            caption = caption.replace("would mark", "mark")
+    if picture := data_of(report).get("matrix.z_pattern", {}).get("picture"):
+        mark = "mark" if picture["offending"][0] else "would mark"
+        caption = f"Nonzeros of {which}. Crosses {mark} positive entries off the diagonal."
         blocks.append(Figure("matrix", caption, "checks.sparsity", (picture,)))
     rows = [
-        {"id": check["id"], "count": check["data"]["offending"], "rows": listed}
+        {"id": check["id"], "count": check["data"].get("offending"), "rows": listed}
         for check in report["checks"]
         if (listed := "; ".join(map(show, check.get("data", {}).get("rows", ()))))
     ]
     if rows:
         columns = [CHECK, Column("count", "rows", ","), Column("rows", "the first ones", "prose")]
-        blocks.append(Table("offending", "Offending rows.", columns, rows, "conclusion" in report))
-    return Section("Matrix structure", blocks)
+        blocks.append(Table("offending", "Offending rows.", columns, rows, brief))
+    return blocks
 
 
-def truncation(report: Json) -> Section:
+def matrices(report: Document) -> Section:
+    which = "A(P), for the least favourable policy"
+    return Section("Matrix structure", _structure(report, which, brief=False))
+
+
+def given_matrix(report: Document) -> Section:
+    size = f"The matrix has {report['rows']:,} rows and {report['nonzeros']:,} nonzeros."
+    note = Text(f"{size} {report['conclusion']}", brief=True)
+    return Section("Matrix structure", [note, *_structure(report, "the matrix", brief=True)])
+
+
+def truncation(report: Document) -> Section:
     blocks: list[Block] = []
-    term = Column("term", "term")
-    if stencil := data_of(report, "consistency.stencil"):
+    data, term = data_of(report), Column("term", "term")
+    if stencil := data.get("consistency.stencil"):
         rows = [
-            row
-            | {"error": Formula(row["latex"], row["text"])}
-            | ({"order": "exact"} if row["order"] is None else {})
+            {
+                "term": row["term"],
+                "order": "exact" if row["order"] is None else row["order"],
+                "error": Formula(row["latex"], row["text"]),
+            }
             for row in stencil["terms"] + stencil["edge"]
         ]
         caption = (
@@ -155,7 +159,7 @@ def truncation(report: Json) -> Section:
         )
         columns = [term, Column("order", "order", "d"), Column("error", "leading error")]
         blocks.append(Table("truncation", caption, columns, rows))
-    if rows := data_of(report, "consistency.leading_term").get("terms", []):
+    if (residuals := data.get("consistency.leading_term")) and residuals["terms"]:
         caption = (
             "The assembled matrices on smooth functions. A blank is a term whose error is at "
             "round-off here. The error of a jump depends on f, so its order wanders."
@@ -166,8 +170,8 @@ def truncation(report: Json) -> Section:
             Column("observed", "observed order", ".2f"),
             Column("ratio", "residual / leading term", ".4f"),
         ]
-        blocks.append(Table("residuals", caption, columns, rows))
-    if (operator := data_of(report, "consistency.operator")).get("terms"):
+        blocks.append(Table("residuals", caption, columns, residuals["terms"]))
+    if (operator := data.get("consistency.operator", {})).get("terms"):
         caption = (
             f"The largest coefficient of each derivative in the truncation error, on "
             f"{show(operator['nodes'])} nodes. Those at round-off are left out."
@@ -178,13 +182,13 @@ def truncation(report: Json) -> Section:
     return Section("Truncation errors", blocks)
 
 
-def iteration(report: Json) -> Section:
+def iteration(report: Document) -> Section:
     blocks: list[Block] = []
-    histories = data_of(report, "policy.rising").get("histories", ())
-    if histories := [history for history in histories if any(history["gaps"])]:
+    rising = data_of(report).get("policy.rising")
+    if rising and (histories := [each for each in rising["histories"] if any(each["gaps"])]):
         caption = "Iterates from several starts, for the first and the last step."
         blocks.append(Figure("iterates", caption, "checks.histories", (histories,)))
-    if counts := data_of(report, "policy.terminates"):
+    if counts := data_of(report).get("policy.terminates"):
         caption = "Linear solves in each step, starting from the step before."
         blocks.append(Figure("iterations", caption, "checks.iterations", (counts,)))
     return Section("Policy iteration", blocks)

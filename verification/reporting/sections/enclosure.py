@@ -1,8 +1,7 @@
 """The proved bounds on the value of the continuous problem."""
 
+from verification.document import Document, data_of
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
-from verification.reporting.sections.checks import data_of
-from verification.results import Json
 
 SOLVES = [
     Column("bound", "bound"),
@@ -15,17 +14,16 @@ SOLVES = [
 ]
 
 
-def enclosure(report: Json) -> Section:
-    found, alone = report.get("enclosure"), report["kind"] == "enclose"
-    if not found:
+def enclosure(report: Document, alone: bool = False) -> Section:
+    if not (found := report.get("enclosure")):
         return Section("True value")
     note = (
         f"For the continuous problem on the whole α line, {found['statement']}. The lower bound "
         "is what a strategy earns, and the upper one comes from a supersolution. Together they "
         f"allow {found['round_off']:.1g} for round-off."
     )
-    blocks: list[Block] = [Text(note + " hjbqvi enclose narrows the interval." * (not alone))]
-    if levels := data_of(report, "reference.enclosure").get("levels"):
+    blocks: list[Block] = [Text(note if alone else f"{note} hjbqvi enclose narrows the interval.")]
+    if levels := data_of(report).get("reference.enclosure", {}).get("levels"):
         caption = "The scheme's values on finer and finer grids, against the proved interval."
         blocks.append(Figure("enclosure", caption, "studies.enclosure", (found, levels)))
     if alone and found["history"]:

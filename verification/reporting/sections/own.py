@@ -2,36 +2,35 @@
 
 from itertools import zip_longest
 
+from verification.document import Document, data_of
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, show
-from verification.reporting.sections.checks import data_of, not_passed
+from verification.reporting.sections.checks import not_passed
 from verification.reporting.sections.convergence import error_figure
-from verification.results import Json
 
 MOST_PLACES, MOST_CONTROLS = 6, 4
 
 
-def _places(report: Json) -> list[tuple[str, list[float]]]:
+def _places(report: Document, axes: list[str]) -> list[tuple[str, list[float]]]:
     """Where the witnesses lie, each place once, with the first check that names it."""
-    axes, checks = report["grid"]["axes"], dict[tuple[float, ...], list[str]]()
+    checks: dict[tuple[float, ...], list[str]] = {}
     for check in not_passed(report):
         witness = check["witness"] or {}
         witness = next(iter(witness.get("cycle", ())), witness)
         if all(isinstance(witness.get(axis), int | float) for axis in axes):
             checks.setdefault(tuple(witness[axis] for axis in axes), []).append(check["id"])
     return [
-        (ids[0] + f" and {len(ids) - 1} more" * (len(ids) > 1), list(place))
+        (ids[0] + (f" and {len(ids) - 1} more" if len(ids) > 1 else ""), list(place))
         for place, ids in list(checks.items())[:MOST_PLACES]
     ]
 
 
-def solution(report: Json) -> Section:
-    if "grid" not in report:
+def solution(report: Document) -> Section:
+    if not (grid := report.get("grid")):  # a stored report may lack it
         return Section("Solution")
-    grid, places = report["grid"], _places(report)
-    when = " at t = 0" * bool(report["settings"].get("horizon"))
-    fields = [("value", "v", f"The value v{when}", report.get("value"))]
-    if fields[0][-1] is None:
-        fields = [("value", "v", "The run has no solution", None)] * bool(places)
+    places, value = _places(report, grid["axes"]), report.get("value")
+    when = " at t = 0" if (report["settings"] or {}).get("horizon") else ""
+    caption = "The run has no solution" if value is None else f"The value v{when}"
+    fields = [("value", "v", caption, value)] if value is not None or places else []
     controls = grid.get("controls", [])
     for k, values in enumerate(controls[:MOST_CONTROLS]):
         name = f"control[{k}]" if len(controls) > 1 else "control"
@@ -47,11 +46,13 @@ def solution(report: Json) -> Section:
     return Section("Solution", blocks)
 
 
-def error(report: Json) -> Section:
-    if not (norms := data_of(report, "reference.exact").get("norms")):
+def error(report: Document) -> Section:
+    exact = data_of(report).get("reference.exact")
+    if not exact or not (norms := exact.get("norms")):
         return Section("Error")
     h = norms["maximum"]["h"]
-    rows, columns = [{"h": size} for size in h], [Column("h", "h", ".6g")]
+    rows: list[dict[str, float | None]] = [{"h": size} for size in h]
+    columns = [Column("h", "h", ".6g")]
     for name, norm in norms.items():
         columns += [Column(name, f"{name} norm", ".3e"), Column(f"{name}_order", "order", ".3f")]
         for row, size, order in zip_longest(rows, norm["errors"], [None, *norm["orders"]]):

@@ -3,9 +3,11 @@
 from collections import Counter
 from typing import NamedTuple
 
+from verification.document import Document
+from verification.payloads import AuditEntry
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 from verification.reporting.sections.checks import WITNESS
-from verification.results import SMALL_MODEL, Json
+from verification.results import SMALL_MODEL
 
 
 class Cause(NamedTuple):
@@ -78,34 +80,37 @@ STORED = (
 )
 
 
-def tally(claims: list[Json]) -> str:
+def tally(claims: list[AuditEntry]) -> str:
     """The paper's claims by verdict. Refutations that share a cause are not so many faults."""
     stated = [claim for claim in claims if claim.get("in_paper", True)]
     causes = {claim.get("cause") for claim in stated if claim["verdict"] == "refuted"}
-    parts = [
-        f"{count} {name}"
-        + " (all from one cause)" * (name == "refuted" and count > 1 and _one_known(causes))
-        for name, count in Counter(claim["verdict"] for claim in stated).items()
-    ]
+    parts = []
+    for verdict, count in Counter(claim["verdict"] for claim in stated).items():
+        is_shared = verdict == "refuted" and count > 1 and len(causes) == 1 and None not in causes
+        parts.append(f"{count} {verdict}" + (" (all from one cause)" if is_shared else ""))
     if ours := len(claims) - len(stated):
-        parts.append(f"{ours} observation{'s' * (ours > 1)} of our own")
+        parts.append(f"{ours} {'observations' if ours > 1 else 'observation'} of our own")
     return ", ".join(parts)
 
 
-def _one_known(causes: set[str | None]) -> bool:
-    return len(causes) == 1 and None not in causes
-
-
-def _group(claim: Json) -> str:
-    if not claim["in_paper"]:
+def _group(claim: AuditEntry) -> str:
+    if not claim.get("in_paper", True):
         return "ours"
-    return claim["cause"] if claim["cause"] in (*CAUSES, "slip") else "others"
+    return cause if (cause := claim["cause"]) and cause in (*CAUSES, "slip") else "others"
 
 
-def _by_cause(rows: list[Json], brief: bool) -> list[Block]:
+def _row(claim: AuditEntry) -> dict[str, object]:
+    repaired = claim["repaired"]
+    row = {**claim, **{f"repaired_{key}": value for key, value in repaired.items()}}
+    if (repaired["summary"], repaired["witness"]) == (claim["summary"], claim["witness"]):
+        row["repaired_summary"] = row["repaired_witness"] = None
+    return row
+
+
+def _by_cause(claims: list[AuditEntry], brief: bool) -> list[Block]:
     titles = {name: f"{cause.title}: what follows" for name, cause in CAUSES.items()}
     titles |= {"slip": SLIPS, "others": OTHERS, "ours": f"{OURS}, which the paper does not claim"}
-    groups = {name: [row for row in rows if _group(row) == name] for name in titles}
+    groups = {name: [_row(c) for c in claims if _group(c) == name] for name in titles}
     causes = [
         {**cause._asdict(), "claims": len(groups[name])}
         for name, cause in CAUSES.items()
@@ -128,41 +133,33 @@ def _by_cause(rows: list[Json], brief: bool) -> list[Block]:
     return [table for table in tables if table.rows]
 
 
-def audit(report: Json) -> Section:
-    if "claims" not in report:
+def audit(report: Document, alone: bool = False) -> Section:
+    if not (claims := report.get("claims")):
         return Section("Audit of the paper")
-    claims, alone = report["claims"], report["kind"] == "audit"
-    rows = [
-        claim | {f"repaired_{key}": value for key, value in claim["repaired"].items()}
-        for claim in claims
-    ]
-    for row in rows:
-        if (row["repaired_summary"], row["repaired_witness"]) == (row["summary"], row["witness"]):
-            row["repaired_summary"] = row["repaired_witness"] = None
+    rows = [_row(claim) for claim in claims]
     # A stored audit may name no causes. Its claims are then shown in one table.
-    grouped = all("cause" in row for row in rows)
+    grouped = all("cause" in claim for claim in claims)
     notes = [COLUMNS, LABELS] if grouped else [STORED]
     whole = "Each claim and its verdicts."
     blocks: list[Block] = [
         *(Text(note, alone) for note in notes),
-        *(_by_cause(rows, alone) if grouped else []),
+        *(_by_cause(claims, alone) if grouped else []),
         Table("audit", whole, OVERVIEW, rows, alone and not grouped, shown=not grouped),
         Table("findings", "The findings.", DETAIL, rows, alone and len(rows) <= 3),
     ]
     return Section("Audit of the paper", blocks)
 
 
-def defects(report: Json) -> Section:
-    if "defects" not in report:
+def defects(report: Document, alone: bool = False) -> Section:
+    if not (found := report.get("defects")):
         return Section("Seeded defects")
-    found, alone = report["defects"], report["kind"] == "defects"
     kinds, rows = found["checks"], []
     for row in found["rows"]:
         own = [id for id in row["caught_by"] if not id.startswith(SMALL_MODEL)]
         small = [id.removeprefix(SMALL_MODEL) for id in row["caught_by"] if id not in own]
         marks = dict.fromkeys(small, "small") | dict.fromkeys(own, "paper")
         first = row["caught_by"][0] if marks else "SURVIVES"
-        rows.append(row | marks | {"count": len(marks), "first": first})
+        rows.append({**row, **marks, "count": len(marks), "first": first})
     defect = Column("id", "defect", "code")
     overview = [defect, Column("count", "checks", "d"), Column("first", "first to fail", "code")]
     overview.append(Column("description", "what is wrong", "prose"))

@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import NamedTuple
 
-from verification.properties import NOT_CHECKED, properties
+from verification.document import Document, Kind, properties_of
+from verification.properties import NOT_CHECKED
 from verification.reporting.blocks import Block, Column, Command, Section, Table, Text, clean, show
 from verification.reporting.sections.paper import tally
-from verification.results import Json
 
-HEADINGS = {
+HEADINGS: dict[Kind, str] = {
     "verify": "Verification",
     "solve": "Solution",
     "enclose": "Proved bounds",
@@ -29,32 +29,32 @@ class Headline(NamedTuple):
     summary: str
 
 
-def not_established(report: Json) -> list[str]:
+def not_established(report: Document) -> list[str]:
     """The properties that a verification leaves open, even if it passes."""
-    found = properties(report) if report["kind"] == "verify" else {}
+    found = properties_of(report) if report["kind"] == "verify" else {}
     return [name for name, status in found.items() if status == NOT_CHECKED]
 
 
-def headline(report: Json) -> Headline:
-    counts = Counter(check["status"] for check in report["checks"])
+def headline(report: Document) -> Headline:
+    counts = Counter[str](check["status"] for check in report["checks"])
     counts["not checked"] = len(report["not_checked"])
     order = ("fail", "inconclusive", "pass", "not checked")
     summary = ", ".join(f"{counts[name]} {name}" for name in order if counts[name])
-    if not report["checks"] and "claims" in report:
+    if report["kind"] == "audit":
         summary = tally(report["claims"])
     if missing := not_established(report):
         summary += f"; not established: {', '.join(missing)}"
     title = f"{HEADINGS[report['kind']]}: {report['title']}"
-    if question := report.get("question"):  # of a matrix; the status answers only this one
+    if report["kind"] == "matrix" and (question := report.get("question")):
         answers = {True: "yes", False: "no", None: "undecided"}
-        chained, is_m = (answers[report[k]] for k in ("weakly_chained", "nonsingular_m_matrix"))
-        title += f" (weakly chained: {chained}; nonsingular M-matrix: {is_m})"
-        if question == "dominance" and (report["status"], is_m) == ("fail", "yes"):
+        chained, is_m = report["weakly_chained"], report["nonsingular_m_matrix"]
+        title += f" (weakly chained: {answers[chained]}; nonsingular M-matrix: {answers[is_m]})"
+        if question == "dominance" and report["status"] == "fail" and is_m:
             summary += "; it lacks dominance but is an M-matrix, which --m-matrix accepts"
     return Headline(clean(title), report["status"], clean(summary))
 
 
-def record(report: Json) -> Section:
+def record(report: Document) -> Section:
     facts = {
         **(report["settings"] or {}),
         "seed": report["seed"],

@@ -1,9 +1,9 @@
 """The refinement of the market-making grid."""
 
+from verification.document import Document, data_of
+from verification.payloads import GridResult, Refinement
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
-from verification.reporting.sections.checks import data_of
 from verification.reporting.sections.convergence import analysis, error_figure
-from verification.results import Json
 
 POINTS, STEPS = Column("alpha_points", "α points", "d"), Column("steps", "steps", "d")
 VALUE, CHANGE = Column("value", "value", ".10f"), Column("change", "change", ".2e")
@@ -29,49 +29,47 @@ SOURCES = {
     "solver": "the solver",
     "domain": "the range of α",
 }
-# The studies of error that a verification may hold, by check.
-ERROR_STUDIES = {
-    "reference.exact": "Largest error against the exact solution with an impulse region.",
-    "reference.manufactured": "Largest error against the manufactured solution.",
-}
 
 
-def _levels(name: str, caption: str, rows: list[Json], brief: bool) -> list[Block]:
-    norms = {"at the point": "change", "maximum norm": "max_change", "mean norm": "mean_change"}
-    changes = {norm: [row[key] for row in rows[1:]] for norm, key in norms.items()}
+def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> list[Block]:
+    name, title = f"refinement_{study}", f"Halving {STUDIES[study]}"
+    changes = {
+        "at the point": [row.get("change") for row in rows[1:]],
+        "maximum norm": [row.get("max_change") for row in rows[1:]],
+        "mean norm": [row.get("mean_change") for row in rows[1:]],
+    }
     h = [2.0**-k for k in range(1, len(rows))]
-    short = caption.partition(":")[0] + "."
-    figure = error_figure(name, short, h, changes, "change from the grid before")
-    return [Table(name, caption, LEVELS, rows, brief), *figure]
+    figure = error_figure(name, f"{title}.", h, changes, "change from the grid before")
+    return [Table(name, f"{title}: {finding}.", LEVELS, rows, brief), *figure]
 
 
-def refinement(report: Json) -> Section:
+def refinement(report: Document, alone: bool = False) -> Section:
     blocks: list[Block] = []
-    alone = report["kind"] == "refine"
+    data = data_of(report)
     if found := report.get("refinement"):
         alpha, q = found["point"]
         blocks.append(Text(f"Values are at t = 0, α = {alpha:g}, q = {q}.", alone))
-        for name, study in found["studies"].items():
-            caption = f"Halving {STUDIES[name]}: {analysis(study)}."
-            blocks += _levels(f"refinement_{name}", caption, study["levels"], alone)
+        for direction, study in found["studies"].items():
+            blocks += _levels(direction, analysis(study), study["levels"], alone)
         if parts := found.get("error_parts"):
             listed = ", ".join(f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items())
             blocks.append(Text(f"The estimated error of the limit is {listed}.", alone))
         blocks += _switches_and_range(found, alone)
-    elif rows := data_of(report, "refinement.changes").get("levels"):
-        caption = f"Halving {STUDIES['both']}: the value is at t = 0, α = 0, q = 0."
-        blocks += _levels("refinement_both", caption, rows, brief=True)
-    for id, caption in ERROR_STUDIES.items():
-        # The error of a user's solver, in two norms, has a section of its own.
-        if (study := data_of(report, id)) and "norms" not in study:
-            errors = {"maximum norm": study["errors"]}
-            blocks += error_figure(id.partition(".")[2], caption, study["h"], errors, "error")
+    elif rows := data.get("refinement.changes", {}).get("levels"):
+        blocks += _levels("both", "the value is at t = 0, α = 0, q = 0", rows, brief=True)
+    for name, against, table in (
+        ("exact", "exact solution with an impulse region", data.get("reference.exact")),
+        ("manufactured", "manufactured solution", data.get("reference.manufactured")),
+    ):
+        if table:
+            caption, errors = f"Largest error against the {against}.", table["errors"]
+            blocks += error_figure(name, caption, table["h"], {"maximum norm": errors}, "error")
     # Figures sit side by side once the tables are out of the way.
     return Section("Refinement", sorted(blocks, key=lambda block: isinstance(block, Figure)))
 
 
-def _switches_and_range(found: Json, brief: bool) -> list[Block]:
-    if "boundaries" not in found:
+def _switches_and_range(found: Refinement, brief: bool) -> list[Block]:
+    if "boundaries" not in found or "widening" not in found:  # a run to a tolerance has neither
         return []
     controls = [Column(name, name) for name in ("ask", "bid", "market buy", "market sell")]
     moved = [Column("shift", "largest shift", ".4g"), Column("appeared_or_vanished", "new", "d")]

@@ -1,17 +1,16 @@
 """The simulated profit of the computed policy."""
 
+from verification.document import Document, data_of
+from verification.payloads import Mean
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
-from verification.reporting.sections.checks import data_of
-from verification.results import Json
 
 
-def simulation(report: Json) -> Section:
-    found = data_of(report, "reference.simulation")
-    if not found:
+def simulation(report: Document, alone: bool = False) -> Section:
+    if not (found := data_of(report).get("reference.simulation")):
         return Section("Simulation")
-    alone, (low, high) = report["kind"] == "simulate", found["interval"]
+    low, high = found["interval"]
 
-    def estimate(of: Json) -> str:
+    def estimate(of: Mean) -> str:
         return f"{of['mean']:.5g} ± {of['standard_error']:.2g}"
 
     notes = [
@@ -21,7 +20,7 @@ def simulation(report: Json) -> Section:
         f"{found['allowance']:.2g} for the grid's error and for rare events."
     ]
     if "without_control" in found:
-        share = found["relative_band"]
+        share = found.get("relative_band")
         notes.append(
             (f"The band is ±{100 * share:.3g} % of v. " if share is not None else "")
             + f"Without the control variate the mean is {estimate(found['without_control'])}."
@@ -31,7 +30,7 @@ def simulation(report: Json) -> Section:
             "Read at a private copy of the signal, the same table is worth exactly "
             f"{copy['exact']:.7g}, with no grid error, and the paths earn {estimate(copy)}."
         )
-    if "signal_worth" in found:
+    if "signal_worth" in found and "ignoring_signal" in found:
         notes.append(
             f"A maker who ignores the signal earns {estimate(found['ignoring_signal'])}, so the "
             f"signal is worth {estimate(found['signal_worth'])}."

@@ -1,19 +1,13 @@
 """The solution of the market-making problem."""
 
-from verification.reporting.blocks import (
-    Block,
-    Figure,
-    Section,
-    Slider,
-    Text,
-)
-from verification.results import Json
+from verification.document import Document
+from verification.reporting.blocks import Block, Figure, Section, Slider, Text
 
 
-def solution(report: Json) -> Section:
-    if "solution" not in report:
+def solution(report: Document) -> Section:
+    if not (found := report.get("solution")):  # the solver failed, and the checks say why
         return Section("Solution")
-    found, counts = report["solution"], report["statistics"]
+    counts = report["statistics"]
     note = (
         f"v(0, 0, 0) = {report['value_at_origin']:.10g}, after {counts['steps']:,} steps and "
         f"{counts['policy_iterations']:,} policy iterations."

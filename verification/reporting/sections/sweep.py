@@ -1,20 +1,17 @@
 """The cases of a sweep."""
 
+from verification.document import Document
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import STATUS
-from verification.results import Json
 
 MAPPED_MARGINS, LISTED_CASES, PRINTED_CASES = 4, 1_000, 40
 
 
-def sweep(report: Json) -> Section:
-    if "cases" not in report:
-        return Section("Cases")
+def sweep(report: Document) -> Section:
     cases = report["cases"]
     names = list(cases[0]["parameters"])
     rows = [
-        case
-        | case["parameters"]
+        {**case, **case["parameters"]}
         | {f"margin of {id}": margin for id, margin in case["margins"].items()}
         | {"problem": "; ".join(f"{p['id']}: {p['summary']}" for p in case["problems"][:1])}
         for case in cases
@@ -31,10 +28,10 @@ def sweep(report: Json) -> Section:
     ]
     failing = [p["id"] for case in cases for p in case["problems"] if p["status"] == "fail"]
     mapped = dict.fromkeys(["matrix.strict_dominance", "stability.bounds", *failing])
-    keys = ["value_at_origin", *(f"margin of {id}" for id in list(mapped)[:MAPPED_MARGINS])]
-    for k, key in enumerate(keys):
-        label = key if k else "v(0, 0, 0)"
-        about = f"{label[0].upper() + label[1:] if k else label} against {show(names[:2])[1:-1]}."
+    drawn = [("value_at_origin", "v(0, 0, 0)", "v(0, 0, 0)")]
+    drawn += [(f"margin of {id}", f"margin of {id}", f"Margin of {id}") for id in mapped]
+    for k, (key, label, opening) in enumerate(drawn[: 1 + MAPPED_MARGINS]):
+        about = f"{opening} against {', '.join(map(show, names[:2]))}."
         if any(row.get(key) is not None for row in rows):
             blocks.append(Figure(f"sweep_{k}", about, "sweep.cases", (rows, names, key, label)))
     listed = rows[:LISTED_CASES]

@@ -1,8 +1,9 @@
 """Explicit against implicit."""
 
+from verification.document import Document
+from verification.payloads import EqualError, Timing
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 from verification.reporting.sections.refinement import POINTS, STEPS, VALUE
-from verification.results import Json
 
 NORMS = {"origin": "at the origin", "max": "in the maximum norm"}
 # Timings on a shared machine wander by about this factor, so nearer ratios are called a tie.
@@ -33,27 +34,27 @@ EQUAL_ERROR = [
 ]
 
 
-def _faster(row: Json) -> str:
+def _faster(row: EqualError) -> str:
     if (ratio := row["ratio"]) is None:
         return f"only {'explicit' if row['explicit'] else 'implicit'}, within the budget"
     return "implicit" if ratio > TIE else "explicit" if ratio < 1 / TIE else "about equal"
 
 
-def _equal_error_row(row: Json) -> Json:
-    flat = row | {"faster": _faster(row)}
-    for method in ("explicit", "implicit"):
-        if run := row[method]:
+def _equal_error_row(row: EqualError) -> dict[str, object]:
+    flat = {**row, "faster": _faster(row)}
+    for method, run in (("explicit", row["explicit"]), ("implicit", row["implicit"])):
+        if run:
             flat[method] = f"{run['alpha_points']} × {run['steps']}"
             flat[f"{method}_seconds"] = run["seconds"]
     return flat
 
 
-def in_words(found: Json) -> list[str]:
+def in_words(found: Timing) -> list[str]:
     notes = []
     runs = {
         r["method"]: r for r in found["equal_grid"] if r["alpha_points"] == found["alpha_points"]
     }
-    if len(runs) == 2:
+    if {"explicit", "implicit"} <= runs.keys():
         explicit, implicit = runs["explicit"], runs["implicit"]
         notes.append(
             f"On {found['alpha_points']} α points the explicit scheme takes "
@@ -63,8 +64,9 @@ def in_words(found: Json) -> list[str]:
     else:
         notes.append("On the given α grid, an explicit run is beyond the budget of this study.")
     for norm, name in NORMS.items():
-        if matched := [r for r in found["equal_error"] if r["ratio"] and r["norm"] == norm]:
-            ratios, errors = ([row[key] for row in matched] for key in ("ratio", "error"))
+        rows = [row for row in found["equal_error"] if row["norm"] == norm]
+        if ratios := [row["ratio"] for row in rows if row["ratio"]]:
+            errors = [row["error"] for row in rows if row["ratio"]]
             span = f"from {max(errors):.0e} to {min(errors):.0e}"
             times = " to ".join(dict.fromkeys(f"{end(ratios):.2g}" for end in (min, max)))
             span = span if len(errors) > 1 else f"of {errors[0]:.0e}"
@@ -81,10 +83,9 @@ def in_words(found: Json) -> list[str]:
     return [*notes, note]
 
 
-def timing(report: Json) -> Section:
-    if "timing" not in report:
+def timing(report: Document, alone: bool = False) -> Section:
+    if not (found := report.get("timing")):
         return Section("Explicit against implicit")
-    found, alone = report["timing"], report["kind"] == "timing"
     compiling = "".join(
         f" Compiling the {name} kernels takes {seconds:.1f} s, once."
         for name, seconds in found["compile_seconds"].items()
@@ -112,7 +113,7 @@ def timing(report: Json) -> Section:
         Table("work_precision", "The runs that were compared.", columns, runs, shown=False)
     )
     for norm, name in NORMS.items():
-        if shown := [run for run in runs if run[f"{norm}_error"]]:
+        if shown := [run for run in runs if run.get(f"{norm}_error")]:
             caption = f"Work against the error {name}. Lines join each method's best runs."
             of = (shown, f"{norm}_error", f"error {name}")
             blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
@@ -120,6 +121,6 @@ def timing(report: Json) -> Section:
         caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
         blocks.append(Figure("growth", caption, "timing.growth", (found["equal_grid"],)))
     caption = "The size of the solution against the time step."
-    arguments = (found["stability"], report["settings"]["horizon"])
+    arguments = (found["stability"], (report["settings"] or {})["horizon"])
     blocks.append(Figure("stability", caption, "timing.stability", arguments))
     return Section("Explicit against implicit", blocks)

@@ -1,0 +1,74 @@
+"""From a user's table or matrix to its report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from scheme import InputError
+from verification.document import Document, document
+from verification.estimator import BAND
+from verification.files.matrices import read_matrix
+from verification.files.matrix import examine
+from verification.files.order import table_converges
+from verification.files.tables import Table, read_tables
+from verification.files.tables.columns import Columns
+from verification.results import worst
+
+
+def order(
+    path: Path,
+    command: str,
+    columns: Columns,
+    expected: float | None,
+    band: float | None,
+    floor: float | None,
+) -> Document:
+    """Each table and column has a check. The worst of them gives the report's own figures."""
+    tables, unread = read_tables(path, columns)
+    checks, results, band = [], [], BAND if band is None else band
+    for count, (table, label) in enumerate(zip(tables, _labels(tables), strict=True), start=1):
+        try:
+            check = table_converges(
+                table.points, errors=table.errors, expected=expected, band=band, floor=floor
+            )
+        except InputError as error:
+            raise InputError(": ".join(filter(None, (str(path), label, str(error))))) from error
+        id = f"refinement.order.{count}" if label else "refinement.order"
+        checks.append(replace(check.prefaced(label) if label else check, id=id))
+        origin = {"table": table.number, "title": table.title, "column": table.column}
+        named = {"id": id, "status": check.status, "label": label, **origin}
+        results.append(named | check.data | {"reading": table.reading})
+    decisive = checks.index(worst(checks))
+    return document(
+        "order",
+        path.name,
+        command,
+        checks=checks,
+        not_checked={f"refinement.unread.{k}": why for k, why in enumerate(unread, start=1)},
+        **checks[decisive].data,
+        reading=tables[decisive].reading,
+        results=results,
+    )
+
+
+def _labels(tables: list[Table]) -> list[str]:
+    """What tells each result from the others; nothing, if there is only one."""
+    several_tables = len({table.number for table in tables}) > 1
+    several_columns = len({table.column for table in tables}) > 1
+    labels = []
+    for table in tables:
+        where = f"table {table.number}" + (f" ({table.title[:60]})" if table.title else "")
+        parts = [where] if several_tables else []
+        labels.append(", ".join([*parts, table.column] if several_columns else parts))
+    return labels
+
+
+def matrix(
+    path: Path, command: str, name: str | None, precision: float | None, m_matrix: bool
+) -> Document:
+    """A ``precision`` replaces what the printed digits show."""
+    entries, reading, digits = read_matrix(path, name)
+    digits = digits if precision is None else None
+    checks, facts = examine(entries, precision or 0.0, digits, m_matrix)
+    reading += f", with {digits}" if digits else ""
+    facts["conclusion"] += f" Read {reading}."
+    return document("matrix", path.name, command, checks=checks, reading=reading, **facts)

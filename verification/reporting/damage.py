@@ -1,0 +1,111 @@
+"""Telling damage in a stored report from an error of ours."""
+
+from collections.abc import Iterator, Sized
+from contextlib import contextmanager
+from pathlib import Path
+
+from scheme import InputError
+from verification import payloads
+from verification.document import Document, data_of, subject_of
+from verification.reporting.sections import SECTIONS
+from verification.shapes import Rules, misfit
+
+# What each kind of report holds, though others need not.
+ESSENTIAL = {
+    "matrix": {"rows", "nonzeros", "weakly_chained", "nonsingular_m_matrix", "conclusion"},
+    "sweep": {"cases", "resumed"},
+    "audit": {"claims"},
+}
+
+
+@contextmanager
+def blaming_damage(report: Document, path: Path) -> Iterator[None]:
+    """An error is the file's fault only if the file is seen to be damaged; otherwise it is ours.
+
+    The file is examined only then, so damage to a part that nobody reads refuses nothing.
+    """
+    try:
+        yield
+    except Exception as error:
+        if found := damage(report):
+            raise InputError(f"{path} is damaged: {found}") from error
+        raise
+
+
+def damage(report: Document) -> str | None:
+    found = misfit(report, Document, _RULES, "report")
+    return found or misfit(data_of(report), payloads.DataById, _RULES, "data")
+
+
+def _even(*lists: Sized) -> bool:
+    return len({len(each) for each in lists}) == 1
+
+
+def _is_whole(report: Document) -> bool:
+    kind, subject, settings = report["kind"], subject_of(report), report["settings"] or {}
+    if (kind, subject) not in SECTIONS or not ESSENTIAL.get(kind, set()) <= report.keys():
+        return False
+    if subject == "market" and kind in ("verify", "timing"):
+        numbers = [settings.get(name) for name in ("horizon", "alpha_max", "alpha_points")]
+        if "boundary" not in settings or not all(isinstance(n, int | float) for n in numbers):
+            return False
+    if kind == "sweep":
+        names = {tuple(case["parameters"]) for case in report["cases"]}
+        return len(names) == 1 and all(names)
+    return _value_fits_its_grid(report)
+
+
+def _value_fits_its_grid(report: Document) -> bool:
+    value = report.get("value")
+    sizes = [len(row) if isinstance(row, list) else None for row in value or ()]
+    if report.keys() & {"solution", "statistics"}:
+        if not report.keys() >= {"solution", "statistics", "value_at_origin"}:
+            return False
+        return sizes == [len(report["solution"]["inventory"])] * len(report["solution"]["alpha"])
+    count = len(report["grid"]["nodes"][0]) if "grid" in report else len(sizes)
+    return value is None or sizes == [None] * count
+
+
+def _is_one_table(table: payloads.ConvergenceTable) -> bool:
+    return _even(table["h"], table.get("errors", table.get("values", ())))
+
+
+def _has_its_maps(found: payloads.ControlMaps) -> bool:
+    size, digits = len(found["alpha"]) * len(found["inventory"]), "012345"[: len(found["actions"])]
+    picks = found["map_at"]
+    return (
+        bool(size and picks)
+        and all(0 <= k < len(found["maps"]) for k in picks)
+        and all(len(drawn) == size and not drawn.strip(digits) for drawn in found["maps"])
+    )
+
+
+def _is_one_grid(grid: payloads.Nodes) -> bool:
+    chosen = [grid.get("chosen", [])] if "actions" in grid else []
+    by_node = [*grid["nodes"], *grid.get("controls", ()), *chosen]
+    return _even(grid["axes"], grid["nodes"]) and any(grid["nodes"]) and _even(*by_node)
+
+
+# What the writers rely on, beyond the types.
+_RULES: Rules = {
+    Document: _is_whole,
+    payloads.Nodes: _is_one_grid,
+    payloads.ControlMaps: _has_its_maps,
+    payloads.ConvergenceTable: _is_one_table,
+    payloads.TableResult: _is_one_table,
+    payloads.ErrorTable: lambda p: p["h"] and _even(p["h"], p["errors"]),
+    payloads.ExactErrors: lambda p: (
+        _even(p["h"], p["errors"]) and "maximum" in p.get("norms", ["maximum"])
+    ),
+    payloads.Sparsity: lambda p: (
+        p["size"] and all(len(at) == 2 and _even(*at) for at in (p["entries"], p["offending"]))
+    ),
+    payloads.Bounds: lambda p: all(len(curve) == 5 for curve in p["curves"]),
+    payloads.Taylor: lambda p: "nodes" in p or "terms" not in p,
+    payloads.Iterations: lambda p: p["times"] and _even(p["times"], p["iterations"]),
+    payloads.Histogram: lambda p: len(p["edges"]) == len(p["counts"]) + 1,
+    payloads.Trace: lambda p: _even(p["t"], p["alpha"], p["q"], p["wealth"]),
+    payloads.Simulation: lambda p: p["quantiles"],
+    payloads.TimedRun: lambda p: p["steps"] and p["seconds"],
+    payloads.Stability: lambda p: p["monotone_steps"],
+}
