@@ -8,9 +8,11 @@ import pytest
 
 from scheme import Solution
 from tests.support import SAMPLES, SMALL_GRID, heat
-from verification import Report, verify
+from verification import Report, StepFunction, verify
+from verification.document import subject_of
 from verification.files.parameters import read_parameters
 from verification.reporting.sections.record import HEADINGS
+from verification.reporting.stored import read_document
 
 
 @pytest.mark.parametrize("kind", [*HEADINGS, "scheme", "improve"])
@@ -21,6 +23,14 @@ def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
     ran = hjbqvi("report", path, "--out", "again")
     assert ran.status == {None: 0, "pass": 0, "fail": 1}[stored["status"]], ran.err
     assert stored["command"] in Path("again/report.md").read_text("utf-8")
+
+
+def test_the_subject_of_a_stored_report_is_known():
+    found = {path.stem: subject_of(read_document(path)) for path in (SAMPLES / "reports").iterdir()}
+    others = {"scheme": "scheme", "improve": "scheme", "order": "table", "matrix": "matrix"}
+    assert found == dict.fromkeys(HEADINGS, "market") | others
+    step = verify(StepFunction(lambda v: v / 2, [1.0, 2.0]))
+    assert subject_of(step.to_dict()) == "step function"
 
 
 def test_an_old_report_is_still_a_baseline():

@@ -67,7 +67,8 @@ def _value_fits_its_grid(report: Document) -> bool:
 
 
 def _is_one_table(table: payloads.ConvergenceTable) -> bool:
-    return _even(table["h"], table.get("errors", table.get("values", ())))
+    results = table.get("errors", table.get("values", ()))
+    return _even(table["h"], results) and all(h > 0 for h in table["h"])
 
 
 def _has_its_maps(found: payloads.ControlMaps) -> bool:
@@ -106,6 +107,7 @@ _RULES: Rules = {
     payloads.Histogram: lambda p: len(p["edges"]) == len(p["counts"]) + 1,
     payloads.Trace: lambda p: _even(p["t"], p["alpha"], p["q"], p["wealth"]),
     payloads.Simulation: lambda p: p["quantiles"],
+    payloads.DefectTable: lambda p: p["rows"],
     payloads.TimedRun: lambda p: p["steps"] and p["seconds"],
     payloads.Stability: lambda p: p["monotone_steps"],
 }

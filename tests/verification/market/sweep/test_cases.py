@@ -1,7 +1,9 @@
+import json
 import os
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -63,8 +65,11 @@ def test_bad_cases_do_not_end_the_run_and_other_settings_are_refused(hjbqvi):
     assert hjbqvi(*options, "--seed", 1).is_refusal("different seed")
 
 
+PASSED = {"status": "pass", "value_at_origin": 0.0, "margins": {}, "problems": []}
+
+
 def dies_on_a_free_order(base, changes, seed):
-    return {"status": "pass"} if changes["fee"] else os._exit(1)
+    return PASSED if changes["fee"] else os._exit(1)
 
 
 def test_a_worker_that_dies_costs_only_its_own_case(tmp_path, monkeypatch):
@@ -74,17 +79,46 @@ def test_a_worker_that_dies_costs_only_its_own_case(tmp_path, monkeypatch):
     assert [row["status"] for row in rows] == ["inconclusive", "pass"]
 
 
-def test_a_case_that_crashed_or_whose_file_is_damaged_runs_again(tmp_path, monkeypatch):
+def test_a_case_that_was_cut_short_or_whose_file_is_damaged_runs_again(tmp_path, monkeypatch):
     def run(case):
         monkeypatch.setattr(sweep, "run_case", case)
         rows, resumed = sweep.sweep(PAPER, [{"fee": 1}], 0, tmp_path, ThreadPoolExecutor)
         return rows[0]["status"], resumed
 
-    assert run(lambda *_: 1 / 0) == ("inconclusive", 0)
-    assert run(lambda *_: {"status": "pass"}) == ("pass", 0)
+    def out_of_memory(*_):
+        raise MemoryError
+
+    assert run(out_of_memory) == ("inconclusive", 0)
+    assert run(lambda *_: PASSED) == ("pass", 0)
     assert run(None) == ("pass", 1)
-    next(tmp_path.glob("cases/*")).write_text('{"format_ver')
-    assert run(lambda *_: {"status": "fail"}) == ("fail", 0)
+    unexplained = json.dumps({"result": PASSED | {"status": "fail"}})
+    for damaged in ('{"format_ver', '{"result": {"status": "pass"}}', unexplained):
+        next(tmp_path.glob("cases/*")).write_text(damaged)
+        assert run(lambda *_: PASSED | {"status": "fail"}) == ("fail", 0)
+
+
+def has_a_bug(base, changes, seed):
+    return changes["no such key"]
+
+
+def test_an_error_of_ours_in_a_case_is_an_internal_error(hjbqvi, monkeypatch):
+    monkeypatch.setattr(sweep, "run_case", has_a_bug)
+    ran = hjbqvi("sweep", *TINY, "--vary", "fee=0.01", "--workers", 1)
+    assert (ran.status, ran.out) == (4, "")
+    assert "KeyError: 'no such key'" in ran.err
+
+
+def test_a_worker_that_the_cluster_lost_is_inconclusive(tmp_path):
+    from distributed import KilledWorker
+
+    class Losing(ThreadPoolExecutor):
+        def submit(self, *_):
+            future = Future()
+            future.set_exception(KilledWorker("case", SimpleNamespace(address="here"), 3))
+            return future
+
+    rows, _ = sweep.sweep(PAPER, [{"fee": 1}], 0, tmp_path, Losing)
+    assert [row["status"] for row in rows] == ["inconclusive"]
 
 
 def test_a_malformed_scheduler_address_is_bad_input(hjbqvi):
