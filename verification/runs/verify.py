@@ -6,8 +6,9 @@ from verification.checks.consistent import allowed
 from verification.checks.consistent.moments import branches_of
 from verification.checks.converges.quantity import fixed_controls
 from verification.checks.plan import Outcome, plan_for, run
-from verification.document import document
-from verification.results import Json, Stages, silent
+from verification.document import Document, document
+from verification.properties import BOUNDARY_ROWS
+from verification.results import Stages, silent
 from verification.runs.solution import settings_of, solution_of
 from verification.subject.building import subject_of
 from verification.subject.description import Description, StepFunction
@@ -23,7 +24,7 @@ WITHOUT_A_GRID = {
 
 def verify_own(
     own: Description | StepFunction, command: str, seed: int, stages: Stages = silent
-) -> Json:
+) -> Document:
     with np.errstate(all="ignore"):
         subject = subject_of(own, seed)
         outcome = run(plan_for(subject), stages("checks"))
@@ -58,7 +59,7 @@ def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:
     }
     if left_out := np.count_nonzero(~subject.tested(subject.mesh)):
         reason = f"{left_out} nodes of level 0 are outside interior; their rows are not tested"
-        reasons["consistency.operator[boundary]"] = reason
+        reasons[BOUNDARY_ROWS] = reason
     return reasons
 
 

@@ -6,7 +6,7 @@ from verification.cli.options import GRID_OPTIONS, add_command, add_expected_ord
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -22,7 +22,7 @@ def declare(commands: Any) -> None:
     add_expected_order(add)
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.estimator import BAND
     from verification.market.runs import refine as runs
     from verification.market.studies.extrapolation import MOST_WORK

@@ -6,7 +6,7 @@ from verification.cli.options import GRID_OPTIONS, add_command
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
-    from verification.results import Json
+    from verification.document import Document
 
 
 def declare(commands: Any) -> None:
@@ -17,7 +17,7 @@ def declare(commands: Any) -> None:
     add("--strict", action="store_true", help="exit 3 if alpha_max is too narrow")
 
 
-def run(call: "Call") -> "Json":
+def run(call: "Call") -> "Document":
     from verification.cli import output
     from verification.market.runs import solve as runs
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from scheme.market.domain import Domain
+from verification.document import Document
 from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
 from verification.market.studies import extrapolation, refinement
@@ -18,7 +19,7 @@ def refine(
     expected: float | None,
     band: float,
     stages: Stages = silent,
-) -> Json:
+) -> Document:
     with started(settings):
         check, studies = refinement.refine(
             settings, levels, point, expected, band, stages("refinement")
@@ -39,7 +40,7 @@ def refine_to(
     point: refinement.Point,
     most_work: float,
     stages: Stages = silent,
-) -> Json:
+) -> Document:
     with started(settings):
         check, studies = extrapolation.refine_to(
             settings, tolerance, point, most_work, stages("refinement")
@@ -48,7 +49,9 @@ def refine_to(
     return _refined(settings, command, replace(check, id="study.limit"), studies, domain)
 
 
-def _refined(settings: Settings, command: str, check: Check, studies: Json, domain: Domain) -> Json:
+def _refined(
+    settings: Settings, command: str, check: Check, studies: Json, domain: Domain
+) -> Document:
     return market_document(
         "refine", settings, command, domain, checks=[check], refinement=studies, **check.data
     )

@@ -2,14 +2,15 @@
 
 from scheme import Solution
 from scheme.market.domain import Domain
+from verification.document import Document
 from verification.market.picture import picture
 from verification.market.runs.common import market_document
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies.domain import measure_domain
-from verification.results import Check, Json
+from verification.results import Check
 
 
-def solved(solution: Solution, command: str, strict: bool = False) -> Json:
+def solved(solution: Solution, command: str, strict: bool = False) -> Document:
     """Only a ``strict`` report has a verdict, which is on the range of α."""
     settings = Settings(solution.model, solution.grid, solution.method, solution.engine)
     with without_manipulation_warning():

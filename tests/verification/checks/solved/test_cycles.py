@@ -12,9 +12,9 @@ from scheme.iteration import PolicyIteration
 from tests.support import PAPER, heat
 from verification.checks.solved.cycles import all_policies, weak_chaining
 from verification.market.checks.case import Case
+from verification.subject.building import subject_of
 from verification.subject.forms import Listed
 from verification.subject.mesh import INSPECTED_STEPS
-from verification.subject.building import subject_of
 
 
 def step_of(size, *actions):
