@@ -109,11 +109,11 @@ class Operator:
             places = zip(terms.slots, self.numbers(terms, t, (), x).offsets, strict=True)
             slots = [u(s.orders, x + offset[1:].T, stated.is_local(s)) for s, offset in places]
             parts, _, allowed = self.numbers(terms, t, (), x, slots)
-            tables.append(table := np.zeros((len(terms.names), len(x))))
+            tables.append(table := np.zeros((len(terms.written), len(x))))
             np.add.at(table, terms.term_of, parts)
             sums.append(np.where(allowed, sign * table.sum(axis=0), -np.inf))
         deciding = np.argmax(sums, axis=0)
         table = np.vstack([np.where(deciding == k, each, 0.0) for k, each in enumerate(tables)])
-        timed = np.array([any(slot.orders[0] for slot in terms.slots) for terms in branches])
+        timed = np.array([any(term.is_rate for term in terms.written) for terms in branches])
         residual, is_obstacle = table.sum(axis=0), ~timed & timed.any()
         return Evaluated(residual, table, is_obstacle[deciding] & (sign * residual < 0))

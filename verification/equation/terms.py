@@ -101,16 +101,21 @@ class Numbers(NamedTuple):
     allowed: Mask
 
 
+class Written(NamedTuple):
+    name: str  # as a message shows the term
+    is_rate: bool  # it holds u_t
+
+
 class Terms:
     """A term is a summand as written. It has one part, or more once its integral is a sum."""
 
     def __init__(self, stated: Statement, branch: Branch, rule: Rule) -> None:
-        self._stated, self._written = stated, _summands(branch.expression)
+        self._stated, self._terms = stated, _summands(branch.expression)
         split = [
             _summands(term.replace(_is_integral, lambda integral: rule(integral, stated)))
             if term.has(sp.Integral)
             else [term]
-            for term in self._written
+            for term in self._terms
         ]
         parts = [part for term in split for part in term]
         if any(part.has(sp.Derivative, sp.Integral) for part in parts):
@@ -141,11 +146,10 @@ class Terms:
         return Numbers(parts, offsets.reshape(shape), allowed[0] != 0)
 
     @cached_property
-    def names(self) -> list[str]:
-        """Of the terms, as a message shows them."""
+    def written(self) -> list[Written]:
         stated = self._stated
         shown = {symbol: sp.Symbol(symbol.name) for symbol in stated.symbols}
-        for slot in sp.Tuple(*self._written).atoms(U):
+        for slot in sp.Tuple(*self._terms).atoms(U):
             at = ", ".join(str(sp.N(x.xreplace(shown), 3)) for x in slot.point[1:])
             name = derivative_name(slot.orders, stated.axes)
             shown[slot] = sp.Symbol(name if stated.is_local(slot) else f"{name}({at})")
@@ -154,8 +158,11 @@ class Terms:
             values = [value for value, _ in cases if value != 0]
             return values[0] if len(values) == 1 else sp.Piecewise(*cases)
 
-        named = (t.replace(_is_integral, lambda _: sp.Symbol("integral")) for t in self._written)
-        return [str(sp.N(t.xreplace(shown).replace(sp.Piecewise, only_case), 4)) for t in named]
+        def name_of(term: Any) -> str:
+            term = term.replace(_is_integral, lambda _: sp.Symbol("integral")).xreplace(shown)
+            return str(sp.N(term.replace(sp.Piecewise, only_case), 4))
+
+        return [Written(name_of(t), any(u.orders[0] for u in t.atoms(U))) for t in self._terms]
 
 
 def _is_integral(expression: Any) -> bool:

@@ -113,8 +113,9 @@ def rising(subject: Subject) -> Check:
 def residual(subject: Subject) -> Check:
     largest, scaled = 0.0, None
     for solved in subject.mesh.opening.complete():
-        iterates = solved.iterates
-        step, v_next, v = iterates.policies[-1].step, iterates.v_next, iterates.value
+        # The data are those that the run should have passed on, and not those that the solver got.
+        step, sign = solved.iterates.policies[-1].step, subject.mesh.form.sign
+        v_next, v = sign * solved.v_next, sign * solved.value
         if step is not scaled:
             scaled, units = step, row_units(step)
         residuals = (step.C @ v_next + step.c - step.A @ v) / units

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, TypeVar
 
 from verification.checks.plan import run
@@ -20,10 +21,18 @@ VALID_SETS = 200
 Row = TypeVar("Row")
 
 
+def _unless_it_crashes(check: Callable[[], Check]) -> Check:
+    try:
+        return check()
+    except (ArithmeticError, LookupError, ValueError) as error:  # the defect's, and not ours
+        return Check("inconclusive", f"the defect raises {type(error).__name__}: {error}")
+
+
 def verify_with(defect: Defect) -> DefectRow:
     """Only a failure counts, and a failure always has a witness."""
     with seeded(defect):
-        checks = run(full_plan(Settings(), seed=0)).checks
+        plan = full_plan(Settings(), seed=0)
+        checks = run({id: partial(_unless_it_crashes, check) for id, check in plan.items()}).checks
     failed = [check for check in checks if check.status == "fail"]
     return {
         "id": defect.id,

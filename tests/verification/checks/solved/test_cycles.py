@@ -8,7 +8,9 @@ import sympy as sp
 from scipy import sparse
 
 from scheme.actions import Action, Step
-from scheme.iteration import PolicyIteration
+from scheme.factors import Evaluator
+from scheme.iteration import policy_iteration
+from scheme.policies import Policy, greedy
 from tests.support import PAPER, heat
 from verification.checks.solved.cycles import all_policies, weak_chaining
 from verification.market.checks.case import Case
@@ -98,7 +100,8 @@ def agrees_with_brute_force(seed):
     if not chained:
         return "stranded"
     # The theorem: no chained start meets a singular policy, and all end at one solution.
-    values = [PolicyIteration(step).solve(np.zeros(step.size), p).value for p in chained[::9]]
+    starts, data = (Policy(step, actions) for actions in chained[::9]), np.zeros(step.size)
+    values = [policy_iteration(start, greedy, data, Evaluator()).value for start in starts]
     assert np.ptp(values, axis=0).max() < 1e-9, seed
     return "chained" if all_chained else "costly"
 

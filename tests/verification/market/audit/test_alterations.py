@@ -1,12 +1,13 @@
 """No verdict is a constant: alter the scheme, the statement or the parameters, and it changes."""
 
+from contextlib import contextmanager
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from scheme.iteration import PolicyIteration
+from scheme import policies, shortlist
 from scheme.market import stencil
 from tests.support import PAPER
 from verification.market import equation
@@ -44,7 +45,14 @@ def unstable():
 
 unaltered = smallest()
 heavy_jumps = setting(stencil, "interpolation", lambda f: {0: 1 - f, 1: 2 * f})
-idle_engine = setting(PolicyIteration, "improve", lambda self, policy, *_: policy)
+
+
+@contextmanager
+def idle_engine():
+    idle = {"switched": lambda policy, *_: policy}
+    with patch.multiple(policies, **idle), patch.multiple(shortlist, **idle):
+        yield
+
 
 # The claim, the alteration, the parameters, and the verdict that it then gets.
 ALTERATIONS = [

@@ -30,8 +30,8 @@ CAUGHT = {
     "consistency.operator": "reward-without-dt linear-penalty",
     "all_terms.consistency.operator": "income-without-rate own-impact-sign double-diffusion",
     "all_terms.policy.rising": "central-drift",
-    "policy.terminates": "iteration-overshoots stale-factors",
-    "policy.residual": "iteration-sloppy stale-data",
+    "policy.terminates": "iteration-overshoots",
+    "policy.residual": "iteration-sloppy stale-data stale-factors",
     "all_terms.policy.unique": "iteration-cut-short",
     "all_terms.engines.agree": "loop-ends-early fast-loose-stop fast-no-fallback "
     "fast-orders-always fast-own-impact fast-order-chain fast-explicit-edge fast-slope-late "
