@@ -1,4 +1,4 @@
-"""Draws the README's picture: python examples/butterfly_figure.py docs/butterfly.png"""
+"""Draws the guide's picture: python examples/butterfly_figure.py docs/guide/butterfly.png"""
 
 import sys
 

@@ -13,7 +13,7 @@ from verification.checks.plan import CHECKS
 from verification.cli.parser import build_parser
 from verification.market.checks.suite import full_plan
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -52,7 +52,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_check_and_public_name_is_documented():
-    checks, api = ((ROOT / "docs" / name).read_text("utf-8") for name in ("checks.md", "api.md"))
+    checks, api = (
+        (ROOT / "docs/reference" / name).read_text("utf-8") for name in ("checks.md", "api.md")
+    )
     ids = {id.removeprefix("all_terms.") for id in (*full_plan(PAPER, 0), *CHECKS)}
     assert [id for id in ids if f"`{id}`" not in checks] == []
     assert [name for name in scheme.__all__ + verification.__all__ if f"`{name}" not in api] == []

@@ -80,7 +80,7 @@ def test_the_planted_bugs_still_fit_the_gallery(tmp_path):
     assert len(solvers) >= 30
 
 
-def test_the_readmes_picture_is_drawn(tmp_path, monkeypatch):
+def test_the_guides_picture_is_drawn(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "b.png")])
     drawn = runpy.run_path(str(EXAMPLES / "butterfly_figure.py"))

@@ -12,8 +12,14 @@ import pytest
 
 from tests.support import ROOT
 
-RELEASED = "e53a5d3"
+RELEASED = "9bb6d52"
+GALLERY = [
+    "american_put.py:scheme", "butterfly.py:implicit", "exchange_option.py:seven_point",
+    "exchange_rate.py:scheme", "exchange_rate_penalty.py:scheme", "huggett.py:scheme",
+    "market_making.py:implicit", "market_making.py:explicit", "merton.py:scheme",
+]  # fmt: skip
 ROUNDS = 3
+WITHOUT_HELPER = "import sys; from verification.cli import main; main(sys.argv[1:])"
 # A child's peak memory starts from its parent's, so the parent has to be small.
 LAUNCHER = """
 import json, resource, subprocess, sys, time
@@ -51,8 +57,8 @@ def released(tmp_path_factory):
 def cost(tmp_path):
     """Of a command that passes. The working folder decides whose code runs."""
 
-    def run(tree, line):
-        command = [sys.executable, "-m", "verification", *line.split(), "--out", str(tmp_path)]
+    def run(tree, line, start=("-m", "verification")):
+        command = [sys.executable, *start, *line.split(), "--out", str(tmp_path)]
         output = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], cwd=tree)
         return Cost(*json.loads(output))
 
@@ -64,14 +70,9 @@ def ratio(pairs):
 
 
 @pytest.mark.parametrize(
-    ("line", "most"),
-    [
-        ("verify", 0.6),
-        ("verify --scheme examples/exchange_rate.py:scheme", 0.4),
-        ("refine --tol 1e-7", 2),
-    ],
+    "line", ["verify", "refine --tol 1e-7", *(f"verify --scheme examples/{s}" for s in GALLERY)]
 )
-def test_against_the_release(benchmark, note, cost, released, line, most):
+def test_against_the_release(benchmark, note, cost, released, line):
     theirs, ours = [], []
     cost(released, line), cost(ROOT, line)  # these compile the kernels
     benchmark.pedantic(
@@ -80,8 +81,18 @@ def test_against_the_release(benchmark, note, cost, released, line, most):
         rounds=ROUNDS,
     )
     found = ratio(list(zip(ours, theirs, strict=True)))
-    note(f"{line}, time / that of {RELEASED}", found.wall, most)
+    note(f"{line}, time / that of {RELEASED}", found.wall, 1)
     note(f"{line}, CPU time / that of {RELEASED}", found.cpu)
+
+
+@pytest.mark.parametrize("line", ["verify", "verify --scheme examples/merton.py:scheme"])
+def test_the_second_process_pays(benchmark, note, cost, line):
+    def pair():
+        return cost(ROOT, line), cost(ROOT, line, ("-c", WITHOUT_HELPER))
+
+    pair()
+    pairs = benchmark.pedantic(lambda: [pair() for _ in range(ROUNDS)])
+    note(f"{line}, time with a second process / without", ratio(pairs).wall, 0.9)
 
 
 def test_at_ten_times_the_points(benchmark, note, cost):

@@ -6,10 +6,16 @@ import sys
 import time
 import timeit
 
+import numpy as np
 import pytest
 
+from scheme.march import AllRows, march
+from scheme.policies import greedy
+from scheme.shortlist import Shortlist
 from tests.benchmarks.discrete_dp import discrete_dp_solver
+from tests.gallery import example
 from tests.support import HARD_REGIMES, PAPER, ROOT
+from verification.subject.building import Grids
 
 FINE = PAPER.scaled(16, 16)
 STALLS = {
@@ -74,6 +80,19 @@ def test_where_plain_sweeps_stall(benchmark, note, regime):
     assert fast.value == pytest.approx(
         hard.but(engine="reference").solve().value, rel=1e-9, abs=1e-9
     )
+
+
+def test_the_shortlist_pays(benchmark, note):
+    mesh = Grids(example("exchange_rate.py:scheme")).ladder[3]
+    times = np.linspace(mesh.horizon, 0, mesh.steps + 1)
+
+    def solve(improve):
+        *_, last = march(times, mesh.terminal, AllRows(mesh.form.rows, improve))
+        return last.value
+
+    short, plain, ratio = race(benchmark, lambda: solve(Shortlist()), lambda: solve(greedy), 1)
+    note("greedy / shortlist, exchange rate on 1025 nodes", ratio, least=2)
+    assert short.tolist() == plain.tolist()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -1,4 +1,4 @@
-"""Bounds on the discrete solution: the paper's, and sharper ones. docs/checks.md has the proofs."""
+"""The paper's bounds on the discrete solution, and those proved in docs/theory/barriers.md."""
 
 import math
 

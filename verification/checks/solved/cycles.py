@@ -1,4 +1,4 @@
-"""Weak chaining, for all policies at once. docs/policy-iteration.md has the theorem.
+"""Weak chaining, for all policies at once. docs/theory/policy-iteration.md has the theorem.
 
 Divided by its diagonal, a row of A with sum zero reads v = reward + P v: a move of a Markov chain.
 A strictly dominant row is a way out. A step has exactly one solution if and only if every node

@@ -57,7 +57,7 @@ def by_the_signs(settings: Settings, summary: str) -> Finding:
 
 
 def by_the_theorem(settings: Settings, summary: str) -> Finding:
-    """The theorem of docs/policy-iteration.md. Its cycles are examined on this grid only."""
+    """The theorem of docs/theory/policy-iteration.md. Its cycles are examined on this grid only."""
     if (signs := by_the_signs(settings, summary)).verdict != "confirmed":
         return signs
     if (cycles := checked(weak_chaining, settings)).status != "pass":

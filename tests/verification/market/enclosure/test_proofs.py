@@ -1,4 +1,4 @@
-"""The steps of docs/enclosure.md, derived with sympy; and the allowances, against 50 digits."""
+"""The steps of docs/theory/enclosure.md, derived with sympy; the allowances, against 50 digits."""
 
 import math
 from dataclasses import replace
