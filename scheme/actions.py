@@ -76,7 +76,7 @@ class Step:
         if stuck.size:
             raise InputError(f"no action is allowed at {place(describe(int(stuck[0])))}")
         self.action_of, self.node_of = np.nonzero(self.allowed)
-        self.row_of = np.cumsum(self.allowed).reshape(self.allowed.shape) - 1
+        self.row_of = self.allowed.cumsum().reshape(self.allowed.shape) - 1
         self.A, self.C = self._stack("A"), self._stack("C")
         self.c = np.array([_vector(action, size) for action in actions])[self.allowed]
         self.components = [_control(action, size) for action in actions]
@@ -97,7 +97,7 @@ class Step:
                 continue
             block = _matrix(action, which, self.size)
             lengths = np.diff(block.indptr)
-            kept = np.flatnonzero(np.repeat(mask, lengths))
+            kept = slice(block.nnz) if mask.all() else np.flatnonzero(np.repeat(mask, lengths))
             data.append(block.data[kept])
             columns.append(block.indices[kept])
             counts.append(lengths[mask])
@@ -172,8 +172,9 @@ def cannot_reach(matrix: Any, targets: Mask) -> Indices:
 
 
 def _row_norms(matrix: Any) -> Floats:
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return np.bincount(rows, np.abs(matrix.data), matrix.shape[0]).astype(float)
+    starts = matrix.indptr[:-1]
+    sums = np.add.reduceat(np.append(np.abs(matrix.data), 0.0), starts)
+    return np.where(starts < matrix.indptr[1:], sums, 0.0)  # an empty row gets the next entry
 
 
 def _components(action: Action) -> tuple[Any, ...]:

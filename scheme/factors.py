@@ -1,9 +1,12 @@
 """The value of a policy, from the sparse LU factors of its matrix A(P)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
@@ -13,8 +16,11 @@ from scheme.policies import Policy
 
 # These matrices are too sparse for SuperLU's dense panels, whose padding can cost twenty times.
 SUPERLU = {"diag_pivot_thresh": 0.1, "relax": 1, "panel_size": 1}
+WIDEST_BAND = 32  # beyond it, the zeros within the band cost more than SuperLU's setting up
 # Far above any solution, and far enough below 1e308 that one more step stays finite.
 OVERFLOW = 1e200
+
+Solve = Callable[[Floats], Floats]
 
 
 def overflow(where: dict[str, Any]) -> SolverError:
@@ -57,20 +63,41 @@ class _Factors:
         is_whole = len(step.actions) == 1  # picking rows costs a third of a small solve
         self.A, self.C = (step.A, step.C) if is_whole else (step.A[rows], step.C[rows])
         _refuse_cycles(step, rows, self.A)
-        parts = self.A.data, self.A.indices.astype(np.intc), self.A.indptr.astype(np.intc)
-        transpose = sparse.csc_array(parts, shape=self.A.shape)
-        try:
-            self._lu = splu(transpose, _ordering(step, rows, self.A), **SUPERLU)
-        except RuntimeError as error:
-            raise SolverError(f"the policy's matrix is singular ({error})") from error
+        self.solve = _banded(self.A) or _sparse(step, rows, self.A)
 
     def fit(self, policy: Policy) -> bool:
         step, actions = self.policy
         is_shared = policy.step.A is step.A and policy.step.C is step.C
         return is_shared and np.array_equal(policy.actions, actions)
 
-    def solve(self, b: Floats) -> Floats:
-        return np.asarray(self._lu.solve(b, "T"))
+
+def _banded(matrix: Any) -> Solve | None:
+    """SuperLU spends longer on setting up than LAPACK does on a narrow band."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    offsets = matrix.indices - rows
+    above, below = max(offsets.max(initial=0), 0), max(-offsets.min(initial=0), 0)
+    if above + below > WIDEST_BAND:
+        return None
+    band = np.zeros((matrix.shape[0], 2 * above + below + 1))
+    band[rows, above + below + offsets] = matrix.data
+    if above == below == 1 and len(band) > 2:  # these routines solve five times as fast
+        *lu, zero_at = lapack.dgttrf(band[:-1, 3], band[:, 2], band[1:, 1])
+        solve = partial(lapack.dgttrs, *lu, trans="T")
+    else:
+        lu, pivots, zero_at = lapack.dgbtrf(band.T, above, below, overwrite_ab=True)
+        solve = partial(lapack.dgbtrs, lu, above, below, ipiv=pivots, trans=1)
+    if zero_at:
+        raise SolverError("the policy's matrix is singular")
+    return lambda b: solve(b)[0]
+
+
+def _sparse(step: Step, rows: Indices, matrix: Any) -> Solve:
+    parts = matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    try:
+        lu = splu(sparse.csc_array(parts, matrix.shape), _ordering(step, rows, matrix), **SUPERLU)
+    except RuntimeError as error:
+        raise SolverError(f"the policy's matrix is singular ({error})") from error
+    return lambda b: lu.solve(b, "T")
 
 
 def _ordering(step: Step, rows: Indices, matrix: Any) -> str:

@@ -52,9 +52,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_check_and_public_name_is_documented():
-    checks, api = (
-        (ROOT / "docs/reference" / name).read_text("utf-8") for name in ("checks.md", "api.md")
-    )
+    pages = (ROOT / "docs" / "reference" / name for name in ("checks.md", "api.md"))
+    checks, api = (page.read_text("utf-8") for page in pages)
     ids = {id.removeprefix("all_terms.") for id in (*full_plan(PAPER, 0), *CHECKS)}
     assert [id for id in ids if f"`{id}`" not in checks] == []
     assert [name for name in scheme.__all__ + verification.__all__ if f"`{name}" not in api] == []

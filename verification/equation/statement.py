@@ -49,10 +49,11 @@ class Statement:
         parameters: tuple[str, ...],
         controls: int,
     ) -> None:
-        self.axes, self.point = axes, [sp.Dummy(name, real=True) for name in ("t", *axes)]
+        self.axes, self.names = axes, dict[Any, str]()
+        self.point = [self.symbol(name, real=True) for name in ("t", *axes)]
         self.t, *self.x = self.point
-        self.control = [sp.Dummy("control", real=True) for _ in range(max(1, controls))]
-        self.parameters = {name: sp.Dummy(name) for name in parameters}
+        self.control = [self.symbol("control", real=True) for _ in range(max(1, controls))]
+        self.parameters = {name: self.symbol(name) for name in parameters}
         self.symbols = [self.t, *self.control, *self.x, *self.parameters.values()]
         x = self.x[0] if len(self.x) == 1 else tuple(self.x)
         given = operator(self._u, self.t, x, tuple(self.control) if controls else self.control[0])
@@ -67,6 +68,12 @@ class Statement:
             self.sign = 1 if isinstance(only.expression, sp.Max) else -1
             parts = enumerate(only.expression.args)
             self.branches = {str(k): only._replace(expression=part) for k, part in parts}
+
+    def symbol(self, name: str, **assumptions: bool) -> Any:
+        """Not a ``Dummy``: lambdify would rebuild the whole expression once for each of those."""
+        symbol = sp.Symbol(f"_stated_{len(self.names)}", **assumptions)
+        self.names[symbol] = name
+        return symbol
 
     def _u(self, *point: Any) -> U:
         if len(point) != len(self.point):

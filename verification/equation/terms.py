@@ -148,7 +148,7 @@ class Terms:
     @cached_property
     def written(self) -> list[Written]:
         stated = self._stated
-        shown = {symbol: sp.Symbol(symbol.name) for symbol in stated.symbols}
+        shown = {symbol: sp.Symbol(name) for symbol, name in stated.names.items()}
         for slot in sp.Tuple(*self._terms).atoms(U):
             at = ", ".join(str(sp.N(x.xreplace(shown), 3)) for x in slot.point[1:])
             name = derivative_name(slot.orders, stated.axes)
