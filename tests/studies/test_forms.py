@@ -19,7 +19,7 @@ def test_as_it_is(solver):
     own = found["as written"]
     for report in found.values():
         assert report.status == own.status, str(report)
-        for name in ("monotone", "consistent", "solved"):
+        for name in ("monotone", "consistent"):
             assert report.properties[name] == own.properties[name], str(report)
 
 

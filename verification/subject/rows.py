@@ -61,7 +61,8 @@ def unsettled_rows(mesh: Mesh) -> Timed:
     t = failure.t if failure else 0.0
     last = failure.iterates.policies[-LONGEST_CYCLE:] if failure and failure.iterates else []
     steps = [policy.step for policy in last if policy.step.A_norms.max() < LARGEST_ENTRY]
-    return [(t, _together([mesh.rows(t), *steps]))]
+    start = mesh.rows(t)  # apart, since the round-off of a blow-up would hide its errors
+    return [(t, start), (t, _together(steps or [start]))]
 
 
 def _together(steps: list[Step]) -> Step:

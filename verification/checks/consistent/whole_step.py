@@ -50,6 +50,17 @@ def _is_most(points: Mask) -> bool:
     return bool(points.mean() > 0.5 and points.sum() > 2)
 
 
+def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
+    """Without the two leading terms of the error, a small limit shows; and where it does.
+
+    Only two estimates of it are left. They agree by chance at some points, but not at most.
+    """
+    once = extrapolated(found.by_grid[:-1], found.by_grid[1:], ratio)
+    before, limit = extrapolated(once[:-1], once[1:], ratio**2)
+    agrees = np.abs(limit - before) + found.floor < FIT * np.abs(limit)
+    return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
+
+
 def _points(found: Errors, is_the_solution: bool) -> Points:
     errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
     limit, spread, last_move = fitted(errors, RATIOS)
@@ -60,12 +71,9 @@ def _points(found: Errors, is_the_solution: bool) -> Points:
         steady &= ~beside
     grows = _grows(errors, scale) & ~steady & is_the_solution  # other data may clash with the ends
     wrong = steady & (2 * np.abs(limit) > last) & (np.abs(limit) < 2 * last) | grows
-    # Without the terms in h and in h², a small limit shows. Two estimates of it are left, which
-    # agree by chance at some points, but not at most.
-    once = extrapolated(errors[:-1], errors[1:], 2)
-    before, sharp = extrapolated(once[:-1], once[1:], 4)
-    everywhere = np.abs(sharp - before) + found.floor < FIT * np.abs(sharp)
-    everywhere &= found.is_smooth & (np.abs(sharp) > WIDESPREAD * scale)
+    sharp, everywhere = max(
+        (_sharp_limit(found, ratio) for ratio in RATIOS[1:]), key=lambda pair: pair[1].sum()
+    )
     # At a point where the terms happen to be small, their usual size is what matters.
     bound = np.minimum(np.abs(limit) + last_move, last) + found.floor
     bound /= np.maximum(scale, np.median(scale))
