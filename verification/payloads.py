@@ -131,12 +131,23 @@ class ExactErrors(ErrorTable):
     norms: NotRequired[dict[str, ErrorTable]]  # a user's scheme has these, "maximum" among them
 
 
-class MarketGrid(TypedDict):
-    alpha_points: int
+class GridSize(TypedDict):
+    """With ``alpha_points`` for the market model, and ``nodes`` for any other scheme."""
+
+    alpha_points: NotRequired[int]
+    nodes: NotRequired[int]
     steps: int
 
 
-class GridResult(MarketGrid):
+def points_of(size: GridSize) -> int:
+    return size.get("alpha_points") or size["nodes"]
+
+
+def grid_name(size: GridSize) -> str:
+    return f"{points_of(size)} × {size['steps']}"
+
+
+class GridResult(GridSize):
     value: Number
     change: NotRequired[Number]
     max_change: NotRequired[Number]
@@ -258,6 +269,10 @@ class Solved(TypedDict, total=False):
     statistics: Effort
     solution: ControlMaps  # of the market model
     grid: Nodes  # of a user's scheme
+    form: str
+    level: int
+    quantity: Number
+    iterations: int
 
 
 class DomainEffect(TypedDict):
@@ -284,36 +299,44 @@ class Study(Estimate):
     levels: list[GridResult]
 
 
+ErrorSource = Literal["time", "alpha", "interpolation", "grids", "reading", "solver", "domain"]
+Direction = Literal["both", "time", "alpha"]
+
+
 class Refinement(TypedDict):
-    point: tuple[float, int]
-    studies: dict[Literal["both", "time", "alpha"], Study]
-    error_parts: NotRequired[
-        dict[Literal["time", "alpha", "interpolation", "solver", "domain"], float] | None
-    ]
+    studies: dict[Direction, Study]
+    tolerance: NotRequired[float]
+    stopped_by: NotRequired[str | None]
+    error_parts: NotRequired[dict[ErrorSource, float] | None]
+    # Only the market model has these.
+    point: NotRequired[tuple[float, int]]
     boundaries: NotRequired[list[Json]]
     widening: NotRequired[list[Json]]
 
 
-class TimedRun(MarketGrid):
+class TimedRun(GridSize):
     method: str
     seconds: float
-
-
-class ComparedRun(TimedRun):
-    origin_error: Number
-    max_error: Number
+    origin_error: NotRequired[Number]
+    quantity_error: NotRequired[Number]
+    max_error: NotRequired[Number]
 
 
 class EqualError(TypedDict):
+    """Each method's quickest run is under its key. ``ratio`` is of the second to the first."""
+
     norm: str
     error: float
-    explicit: TimedRun | None
-    implicit: TimedRun | None
     ratio: Number
+    implicit: NotRequired[TimedRun | None]
+    explicit: NotRequired[TimedRun | None]
+    first: NotRequired[TimedRun | None]
+    second: NotRequired[TimedRun | None]
 
 
 class StabilityRun(TypedDict):
     method: str
+    steps: NotRequired[int]
     dt: float
     largest: Number
 
@@ -326,13 +349,15 @@ class Stability(TypedDict):
 
 
 class Timing(TypedDict):
-    alpha_points: int
     clock: NotRequired[str]
-    compile_seconds: dict[str, float]
     equal_grid: list[TimedRun]
-    work_precision: list[ComparedRun]
+    work_precision: list[TimedRun]
     equal_error: list[EqualError]
-    stability: Stability
+    methods: NotRequired[dict[str, str]]  # the name of each scheme, by its key
+    # Only the market model has these.
+    alpha_points: NotRequired[int]
+    compile_seconds: NotRequired[dict[str, float]]
+    stability: NotRequired[Stability]
 
 
 class Problem(TypedDict):

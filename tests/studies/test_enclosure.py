@@ -11,7 +11,7 @@ from tests.support import PAPER
 from verification import enclose
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
 from verification.market.enclosure.crude import signal_size
-from verification.market.studies.refinement import noise_floor
+from verification.market.studies.rung import noise_floor
 from verification.market.studies.simulation import VERIFY_PATHS, simulate
 
 SEEDS, WORK = range(300), 5e7  # a fortieth of the default, about a second

@@ -10,11 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from scheme.market.domain import ORIGIN
 from tests.support import PAPER
 from verification.market.settings import Settings
 from verification.market.studies import extrapolation
 from verification.market.studies.layer import layer_error, stepped
-from verification.market.studies.refinement import ORIGIN, widened
+from verification.market.studies.refinement import widened
 
 SEEDS = range(200_000, 201_000)
 # Each is drawn uniformly in its logarithm.
@@ -82,9 +83,10 @@ def test_a_pass_is_within_its_tolerance(monkeypatch):
         truth, most_work = reference(settings, point), settings.scaled(FINEST, FINEST).work()
         for share in TOLERANCES:
             tolerance = share * factor * max(abs(truth), LEAST_VALUE)
-            check, found = extrapolation.refine_to(settings, tolerance, point, most_work)
+            refined, domain = extrapolation.refine_to(settings, tolerance, point, most_work)
+            check = refined.check
             if check.status != "pass":
-                cause = "alpha_max" if found["domain"].too_narrow else "a limit"
+                cause = "alpha_max" if domain.too_narrow else "a limit"
                 outcomes[share][f"stopped by {cause}"] += 1
                 continue
             outcomes[share]["pass"] += 1
@@ -112,6 +114,6 @@ def test_the_usual_work_limit_seldom_stops_it():
     for seed in SEEDS[:100]:
         settings, point, _ = draw(seed)
         size = max(abs(settings.scaled(16, 16).solve().value_at(0, *point)), LEAST_VALUE)
-        stopped += extrapolation.refine_to(settings, 1e-3 * size, point)[0].status != "pass"
+        stopped += extrapolation.refine_to(settings, 1e-3 * size, point)[0].check.status != "pass"
     print(f"\nat 0.001 of |v| and the usual work limit, it gives up on {stopped} models of 100")
     assert stopped < 25

@@ -5,14 +5,19 @@ from argparse import Namespace
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from scheme import InputError
+from scheme import InputError, Solution
+from verification.cli import output
 from verification.cli.options import GRID_OPTIONS
 from verification.cli.progress import Bars
 from verification.files.parameters import assignments, collect, read_parameters
 from verification.helper import ALONE, Helper
 from verification.market.settings import Settings
+
+if TYPE_CHECKING:
+    from verification.runs.solution import Frames
+    from verification.subject.scheme import Scheme
 
 POSITIONAL = ("command", "table", "matrix")
 SETTINGS = ("file", "set", *GRID_OPTIONS)
@@ -36,6 +41,29 @@ class Call:
             if (value := self.get(name, [])) != [] and value is not False:
                 option = "a parameter file" if name == "file" else f"--{name.replace('_', '-')}"
                 raise InputError(f"{option} does not go with {beside}")
+
+    def scheme(self, reference: str, market_only: tuple[str, ...] = ()) -> "Scheme":
+        """For the commands that need a grid, and so cannot take a step function."""
+        from verification.files.scheme_file import load_scheme
+        from verification.subject.scheme import Scheme
+
+        self.refuse((*SETTINGS, *market_only), "--scheme")
+        if not isinstance(found := load_scheme(reference), Scheme):
+            raise InputError(
+                f"{self.arguments.command} needs nodes and times, which a StepFunction has not; "
+                "describe it as a Scheme, with step"
+            )
+        return found
+
+    def write(self, solution: "Solution | Frames") -> None:
+        """As the one file that ``--out`` names, or in both formats into its folder."""
+        from verification.reporting.solution import write_csv, write_npz
+
+        if self.out:
+            suffix = output.file_type(self.arguments, self.out)
+            for wanted, write in ((".npz", write_npz), (".csv", write_csv)):
+                if suffix in (wanted, None):
+                    write(solution, self.out if suffix else self.out / f"solution{wanted}")
 
     @cached_property
     def settings(self) -> Settings:

@@ -14,6 +14,8 @@ parameters, with the paper's symbols, which are accepted too:
   mean_reversion k, alpha_vol rho, buy_impact gamma_a, sell_impact gamma_b,
   running_penalty phi, terminal_penalty psi, market_orders, own_impact"""
 GRID_OPTIONS = ("alpha_points", "steps", "boundary", "method", "engine")
+# The commands that write a solution.
+SOLVERS = ("solve", "refine")
 
 
 def number(kind: Callable[[str], float], least: float = -math.inf) -> Callable[[str], float]:
@@ -55,12 +57,16 @@ def add_command(
         add(
             f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1]
         )
-    suffixes = ".npz, .csv or .json" if name == "solve" else ".json"
+    suffixes = ".npz, .csv or .json" if name in SOLVERS else ".json"
     where = "a folder" if name == "sweep" else f"a folder for the report, or one {suffixes} file"
     add("--out", type=Path, metavar="PATH", help=where)
     add("--pdf", action="store_true", help="write the figures as PDF too")
     add("--json", action="store_true", help="print the report as JSON")
     return add  # type: ignore[no-any-return]
+
+
+def add_scheme(add: Callable[..., Any], about: str, **options: Any) -> None:
+    add("--scheme", metavar="FILE.py:NAME", help=about, **options)
 
 
 def add_seed(add: Callable[..., Any]) -> None:

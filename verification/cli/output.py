@@ -6,6 +6,7 @@ from pathlib import Path
 
 from scheme import InputError
 from scheme.files import replaced_mode, write_text
+from verification.cli.options import SOLVERS
 from verification.reporting.stored import stored_at
 
 DEFAULT_FOLDER = Path("hjbqvi-out")
@@ -28,8 +29,9 @@ def destination(arguments: Namespace) -> Path | None:
 
 def file_type(arguments: Namespace, path: Path) -> str | None:
     """The suffix, if ``path`` names one file rather than a folder."""
-    known = {"solve": (".json", ".npz", ".csv"), "sweep": ()}.get(arguments.command, (".json",))
-    return suffix if (suffix := path.suffix.lower()) in known else None
+    known = (".json", ".npz", ".csv") if arguments.command in SOLVERS else (".json",)
+    suffix = path.suffix.lower()
+    return suffix if suffix in known and arguments.command != "sweep" else None
 
 
 def require_writable(arguments: Namespace, path: Path) -> None:

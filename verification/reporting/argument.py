@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from verification.document import Document, StoredCheck, data_of, properties_of, subject_of
-from verification.payloads import MarketGrid
+from verification.payloads import grid_name
 from verification.properties import BOUNDARY_ROWS, property_of
 from verification.reporting.blocks import show
 from verification.reporting.sections.convergence import estimated
@@ -89,14 +89,10 @@ def conclusion(report: Document) -> Hypothesis:
     return Hypothesis("convergent", "follows", f"to {limit}", 0)
 
 
-def _grid(level: MarketGrid) -> str:
-    return f"{level['alpha_points']} × {level['steps']}"
-
-
 def _market_findings(report: Document) -> Iterator[Finding]:
     data, settings = data_of(report), report["settings"] or {}
     if effort := report.get("statistics"):  # unless the solver failed
-        grid = _grid({"alpha_points": settings["alpha_points"], "steps": effort["steps"]})
+        grid = grid_name({"alpha_points": settings["alpha_points"], "steps": effort["steps"]})
         text = f"v(0, 0, 0) = {show(report['value_at_origin'], '.10g')} on the grid {grid}"
         yield Finding("Value", text, "solution")
     if interval := report.get("enclosure"):
@@ -104,7 +100,9 @@ def _market_findings(report: Document) -> Iterator[Finding]:
         yield Finding("Proved", text, "true-value")
     if levels := data.get("refinement.changes", {}).get("levels"):
         first, last = levels[0], levels[-1]
-        text = " to ".join(f"{show(row['value'], '.8g')} on {_grid(row)}" for row in (first, last))
+        text = " to ".join(
+            f"{show(row['value'], '.8g')} on {grid_name(row)}" for row in (first, last)
+        )
         text += f", order {last['order']:.2f}" if last.get("order") else ""
         limit = data.get("reference.enclosure", {}).get("limit")
         yield Finding("Refined", text + (f", limit {limit:.7g}" if limit else ""), "refinement")

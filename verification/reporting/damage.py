@@ -8,6 +8,7 @@ from scheme import InputError
 from verification import payloads
 from verification.document import Document, data_of, subject_of
 from verification.reporting.sections import SECTIONS
+from verification.reporting.sections.timing import MARKET_METHODS
 from verification.shapes import Rules, misfit
 
 # What each kind of report holds, though others need not.
@@ -49,6 +50,11 @@ def _is_whole(report: Document) -> bool:
         numbers = [settings.get(name) for name in ("horizon", "alpha_max", "alpha_points")]
         if "boundary" not in settings or not all(isinstance(n, int | float) for n in numbers):
             return False
+    if subject == "scheme" and kind in ("solve", "refine"):
+        counts = [settings.get("nodes"), settings.get("steps") if settings.get("horizon") else 0]
+        is_described = "horizon" in settings and all(isinstance(n, int) for n in counts)
+        if not is_described or not report.keys() >= {"form", "level", "iterations", "value"}:
+            return False
     if kind == "sweep":
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
@@ -87,6 +93,21 @@ def _is_one_grid(grid: payloads.Nodes) -> bool:
     return _even(grid["axes"], grid["nodes"]) and any(grid["nodes"]) and _even(*by_node)
 
 
+def _has_points(size: payloads.GridSize) -> bool:
+    return bool(size.get("alpha_points") or size.get("nodes"))
+
+
+def _has_its_methods(found: payloads.Timing) -> bool:
+    methods = found.get("methods", MARKET_METHODS).keys()
+    runs = found["equal_grid"]
+    return (
+        len(methods) in (1, 2)
+        and all(methods <= row.keys() for row in found["equal_error"])
+        and all(run["method"] in methods for run in runs)
+        and ("stability" not in found or all("alpha_points" in run for run in runs))
+    )
+
+
 # What the writers rely on, beyond the types.
 _RULES: Rules = {
     Document: _is_whole,
@@ -108,6 +129,12 @@ _RULES: Rules = {
     payloads.Trace: lambda p: _even(p["t"], p["alpha"], p["q"], p["wealth"]),
     payloads.Simulation: lambda p: p["quantiles"],
     payloads.DefectTable: lambda p: p["rows"],
-    payloads.TimedRun: lambda p: p["steps"] and p["seconds"],
+    payloads.GridResult: _has_points,
+    payloads.Study: lambda p: p["levels"],
+    payloads.Refinement: lambda p: (
+        "both" in p["studies"] and ("point" in p or "boundaries" not in p)
+    ),
+    payloads.TimedRun: lambda p: _has_points(p) and p["steps"] and p["seconds"],
+    payloads.Timing: _has_its_methods,
     payloads.Stability: lambda p: p["monotone_steps"],
 }

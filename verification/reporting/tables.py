@@ -9,7 +9,7 @@ from verification.reporting.blocks import Table, show
 FORMAT_VERSION = 1
 
 
-def _csv_cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
     # A spreadsheet would run text that starts like a formula.
@@ -20,7 +20,7 @@ def _csv_cell(value: Any) -> Any:
 def to_csv(table: Table) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([*(_csv_cell(column.key) for column in table.columns), "format_version"])
+    writer.writerow([*(csv_cell(column.key) for column in table.columns), "format_version"])
     for row in table.rows:
-        writer.writerow([*(_csv_cell(row.get(c.key)) for c in table.columns), FORMAT_VERSION])
+        writer.writerow([*(csv_cell(row.get(c.key)) for c in table.columns), FORMAT_VERSION])
     return stream.getvalue()

@@ -1,12 +1,42 @@
-"""A user's solver and its solution on one grid, as a report stores them."""
+"""A user's solver and its solution on one grid, as reports and files store them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from scheme.actions import Floats, Indices
 from scheme.policies import Policy
 from verification.results import Json
 from verification.subject.description import Description, StepFunction
-from verification.subject.forms import Offers
-from verification.subject.mesh import Mesh
+from verification.subject.mesh import Mesh, Snapshot
+
+
+class Choices(NamedTuple):
+    """The action and the control at each node."""
+
+    actions: list[str]
+    chosen: Indices
+    controls: Floats  # [component, node]; NaN where the action has no such component
+
+
+class Frame(NamedTuple):
+    """Nothing is chosen at the horizon, and a ``step`` does not show what it chose."""
+
+    t: float
+    value: Floats
+    choices: Choices | None
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Frame":
+        iterates = snapshot.kept_iterates
+        return cls(
+            snapshot.t, snapshot.value, _choices(iterates.policies[-1]) if iterates else None
+        )
+
+
+class Frames(NamedTuple):
+    mesh: Mesh
+    kept: list[Frame]  # from t = 0 on
 
 
 def settings_of(own: Description | StepFunction, mesh: Mesh) -> Json:
@@ -18,30 +48,38 @@ def settings_of(own: Description | StepFunction, mesh: Mesh) -> Json:
     return settings | {f"parameters.{name}": value for name, value in own.parameters.items()}
 
 
+def axes_of(mesh: Mesh) -> list[str]:
+    return [key for key in mesh.describe(0) if key != "node"]
+
+
+def _grid(mesh: Mesh) -> Json:
+    return {"axes": axes_of(mesh), "nodes": mesh.nodes.T}
+
+
 def solution_of(mesh: Mesh) -> Json:
     """Where the run broke down there is no value, but for the last of a bare function."""
-    axes = [key for key in mesh.describe(0) if key != "node"]
-    found: Json = {"grid": {"axes": axes, "nodes": mesh.nodes.T}}
     solved, failure = mesh.run
     if mesh.counts_steps:
-        return found | {"value": solved[-1].value if solved else mesh.terminal}
-    if failure:
-        return found
-    last = mesh.final
-    if Offers.ROWS in mesh.offers:
-        found["grid"] |= _choices(last.iterates.policies[-1])
-    relative = last.tolerance / (np.abs(last.value).max() or 1)
-    return found | {"value": last.value, "relative_tolerance": relative}
+        return {"grid": _grid(mesh), "value": solved[-1].value if solved else mesh.terminal}
+    return {"grid": _grid(mesh)} if failure else solution_at(mesh, mesh.final)
 
 
-def _choices(policy: Policy) -> Json:
-    """The action and the control at each node."""
+def solution_at(mesh: Mesh, last: Snapshot) -> Json:
+    choices = Frame.of(last).choices
+    return {
+        "grid": _grid(mesh) | (choices._asdict() if choices else {}),
+        "value": last.value,
+        "relative_tolerance": last.tolerance / (np.abs(last.value).max() or 1),
+    }
+
+
+def _choices(policy: Policy) -> Choices:
     step, chosen = policy
     names = list(dict.fromkeys(action.name for action in step.actions))
     counts = np.array([len(parts) for parts in step.components])[chosen]
     controls = step.controls[: counts.max(), policy.rows]
-    return {
-        "actions": names,
-        "chosen": np.array([names.index(action.name) for action in step.actions])[chosen],
-        "controls": np.where(np.arange(counts.max())[:, None] < counts, controls, np.nan),
-    }
+    return Choices(
+        names,
+        np.array([names.index(action.name) for action in step.actions])[chosen],
+        np.where(np.arange(counts.max())[:, None] < counts, controls, np.nan),
+    )

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from scheme.errors import InputError
+
 Grid = TypeVar("Grid")
 
 MOST_LEVELS = 12
@@ -17,6 +19,8 @@ class Limit(Generic[Grid]):
 
     cost: Callable[[Grid], float]
     most: float
+    is_foreseen: bool = False  # a grid is cheap to build, and knows its cost before it is solved
+    excuse: str = "the budget"  # for stopping; it may name {most} and the {next} grid's cost
 
 
 Budget = Sequence[Limit[Grid]]
@@ -37,14 +41,29 @@ class Ladder(Generic[Grid]):
     def first(self, count: int) -> list[Grid]:
         return [self[level] for level in range(count)]
 
-    def expected(self, level: int, cost: Callable[[Grid], float]) -> float:
-        """From the growth so far, since that grid may be too large even to build."""
-        last = cost(self[level - 1])
-        before = cost(self[level - 2]) if level > 1 else 0
-        return last * (last / before if before else FIRST_GROWTH)
+    def expected(self, level: int, cost: Callable[[Grid], float], seen: int | None = None) -> float:
+        """From the growth up to level ``seen``, since that grid may be too large even to build."""
+        seen = level - 1 if seen is None else seen
+        last = cost(self[seen])
+        before = cost(self[seen - 1]) if seen else 0
+        return last * (last / before if before else FIRST_GROWTH) ** (level - seen)
+
+    def obstacle(self, level: int, budget: Budget[Grid], seen: int | None = None) -> str | None:
+        """What forbids this grid."""
+        for limit in budget:
+            if limit.is_foreseen:
+                try:
+                    cost = limit.cost(self[level])
+                except InputError as error:
+                    return f"a size limit ({error})"
+            else:
+                cost = self.expected(level, limit.cost, seen)
+            if not cost <= limit.most:
+                return limit.excuse.format(most=limit.most, next=cost)
+        return None
 
     def affords(self, level: int, budget: Budget[Grid]) -> bool:
-        return all(self.expected(level, limit.cost) <= limit.most for limit in budget)
+        return self.obstacle(level, budget) is None
 
     def climb(self, least: int, budget: Budget[Grid], most: int = MOST_LEVELS) -> Iterator[int]:
         """Numbers of grids: ``least`` at any cost, and then each further one that is affordable."""

@@ -1,14 +1,17 @@
 """One number of the solution converges, with the order that its owner expects."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from scheme.actions import Floats
 from verification.checks.converges.settling import until_settled
 from verification.estimator import BAND, ROUND_OFF, Convergence, converges, halvings
 from verification.results import Check, NotChecked
 from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
 
 
@@ -17,62 +20,73 @@ def applies(subject: Subject) -> bool:
     return bool(subject.quantity or not subject.exact)
 
 
-def quantity_on(
-    subject: Subject, count: int, order: float | None, band: float = BAND
+def number_converges(
+    values: Sequence[float], noise: float, order: float | None, band: float, errors: bool = False
 ) -> Convergence:
-    """On the first ``count`` grids."""
-    assert subject.quantity
-    meshes = subject.grids.first(count)
-    values = [subject.quantity(mesh, mesh.final.value) for mesh in meshes]
-    # What the finest solve's round-off can do to the quantity, whatever its scale.
-    finest, v = meshes[-1], meshes[-1].final.value
-    shapes = (1.0, np.linspace(-1, 1, v.size))  # a difference does not notice the first
-    moved = (subject.quantity(finest, v + finest.final.tolerance * shape) for shape in shapes)
-    floor = max(*(abs(value - values[-1]) for value in moved), ROUND_OFF * max(map(abs, values)))
-    found = converges(halvings(count), values, expected=order, band=band, floor=floor)
+    """The verdict on one number that is followed through halved grids."""
+    floor = max(noise, ROUND_OFF * max(map(abs, values)))
+    h = halvings(len(values))
+    found = converges(h, values, errors=errors, expected=order, band=band, floor=floor)
     if found.analysis.convergence != "divergent":
         return found
     # One number may wander on coarse grids, however sound the scheme.
     return replace(found, status="inconclusive", finding="the changes do not shrink yet")
 
 
+def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> float:
+    """What the solve's round-off can do to the quantity, whatever its scale."""
+    v, tolerance = mesh.final.value, mesh.final.tolerance
+    shapes = (1.0, np.linspace(-1, 1, v.size))  # a difference does not notice the first
+    value = quantity(mesh, v)
+    return max(abs(quantity(mesh, v + tolerance * shape) - value) for shape in shapes)
+
+
 def quantity_converges(subject: Subject) -> Check:
-    if subject.quantity is None or subject.ladder is None:
+    quantity = subject.quantity
+    if quantity is None or subject.ladder is None:
         raise NotChecked("supply quantity(x, v) -> number, and nodes as a function of the level")
-    found, count, advice = until_settled(
-        subject, lambda count: (quantity_on(subject, count, subject.order), count)
-    )
+
+    def study(count: int) -> tuple[Convergence, Mesh]:
+        meshes = subject.grids.first(count)
+        values = [quantity(mesh, mesh.final.value) for mesh in meshes]
+        noise = quantity_noise(quantity, meshes[-1])
+        return number_converges(values, noise, subject.order, BAND), meshes[-1]
+
+    found, finest, advice = until_settled(subject, study)
     check = found.check(advice)
     if found.analysis.error_estimate is None:
         return check
-    return replace(check, data={**check.data, "covers": covers(subject, count)})
+    return replace(check, data={**check.data, "covers": covers(subject.grids[0], finest)})
 
 
 def fixed_controls(subject: Subject, level: int) -> dict[str, int]:
     """The families of actions whose number of controls does not grow up to this level."""
     if not subject.offers(Offers.ALL_ROWS):
         return {}
+    return _fixed_controls(subject.grids[0], subject.grids[level])
+
+
+def _fixed_controls(coarse: Mesh, fine: Mesh) -> dict[str, int]:
     first, last = (
-        Counter(a.name for a in subject.grids[k].first_rows.actions if a.control is not None)
-        for k in (0, level)
+        Counter(a.name for a in mesh.first_rows.actions if a.control is not None)
+        for mesh in (coarse, fine)
     )
     return {name: count for name, count in last.items() if 1 < count <= first[name]}
 
 
-def covers(subject: Subject, count: int) -> str:
-    """What an estimate from the first ``count`` grids accounts for."""
-    coarse, fine = subject.grids[0], subject.grids[count - 1]
+def covers(coarse: Mesh, fine: Mesh) -> str:
+    """What an estimate from the grids between these two accounts for."""
     refined, left_out = list[str](), list[str]()
     if len(fine.nodes) > len(coarse.nodes):
         refined.append("the grid")
         left_out.append("the domain's ends")
     if not fine.stationary:
-        refined.append("δt")
-    if fixed := fixed_controls(subject, count - 1):
-        left_out += [f"the {number} controls of {name!r}" for name, number in fixed.items()]
-    elif subject.offers(Offers.ALL_ROWS):
+        (refined if fine.steps > coarse.steps else left_out).append("δt")
+    if Offers.ALL_ROWS in fine.offers:
         before, after = (len(mesh.first_rows.actions) for mesh in (coarse, fine))
-        if after > before:
+        if fixed := _fixed_controls(coarse, fine):
+            left_out += [f"the {number} controls of {name!r}" for name, number in fixed.items()]
+        elif after > before:
             refined.append("the controls")
         elif after == before > 1:
             left_out.append(f"the choice of {after} actions")

@@ -17,6 +17,6 @@ def declare(commands: Any) -> None:
 
 
 def run(call: "Call") -> "Document":
-    from verification.market.runs import audit as runs
+    from verification.market.runs import studies as runs
 
     return runs.audit(call.settings, call.command, call.get("claim"), call.bars)

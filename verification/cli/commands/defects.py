@@ -16,6 +16,6 @@ def declare(commands: Any) -> None:
 
 
 def run(call: "Call") -> "Document":
-    from verification.market.runs import defects as runs
+    from verification.market.runs import studies as runs
 
     return runs.defects(call.command, call.get("workers"), call.bars)

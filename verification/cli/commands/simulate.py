@@ -18,7 +18,7 @@ def declare(commands: Any) -> None:
 
 
 def run(call: "Call") -> "Document":
-    from verification.market.runs import simulate as runs
+    from verification.market.runs import studies as runs
 
     paths, seed = call.get("paths", 20_000), call.get("seed", 0)
     return runs.simulate(call.settings, call.command, paths, seed, call.bars)

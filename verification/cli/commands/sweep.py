@@ -28,7 +28,7 @@ def run(call: "Call") -> "Document":
     from verification.cli import output
     from verification.files.ranges import sweep_cases
     from verification.market.executors import dask, local
-    from verification.market.runs import sweep as runs
+    from verification.market.runs import studies as runs
 
     assert call.out
     seed, address = call.get("seed", 0), call.get("scheduler")

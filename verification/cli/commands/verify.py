@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from verification.cli.options import GRID_OPTIONS, add_command, add_seed
+from verification.cli.options import GRID_OPTIONS, add_command, add_scheme, add_seed
 
 if TYPE_CHECKING:
     from verification.cli.call import Call
@@ -21,7 +21,7 @@ def declare(commands: Any) -> None:
     add = add_command(
         commands, "verify", "run every check, and write a report", examples, GRID_OPTIONS
     )
-    add("--scheme", metavar="FILE.py:NAME", help="verify a Scheme or StepFunction of your own")
+    add_scheme(add, "verify a Scheme or StepFunction of your own")
     add("--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this")
     add("--strict", action="store_true", help="what was not established is inconclusive")
     add("--no-timing", action="store_true", help="leave out the comparison of times")

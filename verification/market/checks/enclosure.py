@@ -2,8 +2,11 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from scheme import Model
 from scheme.market.domain import Domain
+from verification.estimator import extrapolated
 from verification.market.enclosure import interval
 from verification.market.enclosure.lattice import liquidation, steepest
 from verification.market.settings import Settings
@@ -11,6 +14,7 @@ from verification.market.studies import refinement
 from verification.market.studies.domain import measure_domain
 from verification.market.tolerance import solver_tolerance
 from verification.results import Check, NotChecked
+from verification.studies.refinement import largest_changes, quantities
 
 QUICK_WORK = 8e6  # about 0.2 s
 # The limit is trusted to the last change at the origin. To be called wrong, it must be off by this
@@ -27,8 +31,12 @@ class Comparison:
         self.settings, self.work = settings, work
 
     @cached_property
+    def refined(self) -> refinement.Changes:
+        return refinement.changes(self.settings)
+
+    @property
     def changes(self) -> Check:
-        return refinement.changes_shrink(self.settings)
+        return self.refined.check
 
     @cached_property
     def domain(self) -> Domain:
@@ -68,13 +76,13 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
         return Check("fail", interval.CROSSED, found.width, witness)
     if comparison.changes.status != "pass":
         raise NotChecked("the refinement has not settled, so there is no limit to compare")
-    *_, before, last = levels = comparison.changes.data["levels"]
-    limit, domain = last["value"] + last["change"], comparison.domain
-    grid = {key: last[key] for key in ("alpha_points", "steps")}
-    finest = comparison.settings.but(engine="fast", **grid)
-    error = max(abs(last["change"]), abs(before["change"]) / 2) + _noise(finest, limit)
+    (*_, coarse, fine), levels = comparison.refined.rungs, comparison.refined.levels
+    values, finest = quantities(comparison.refined.rungs), fine.settings
+    limit, domain = extrapolated(*values[-2:]), comparison.domain
+    before, last = np.abs(np.diff(values[-3:]))
+    error = max(last, before / 2) + _noise(finest, limit)
     outside = max(found.lower - limit, limit - found.upper)
-    data = {"limit": limit, "levels": [*levels[:-1], last | {"limit": limit}]}
+    data = {"limit": limit, "levels": [*levels[:-1], levels[-1] | {"limit": limit}]}
     opening = f"the limit {limit:.7g} ± {error:.1g}"
 
     if outside <= error:
@@ -90,8 +98,8 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
     # Neither of these is a fault of the scheme.
     allowed = (
         error
-        + CHANGES_TO_FAIL * last["max_change"]
-        + _unresolved_layer(finest.model, last["steps"])
+        + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0]
+        + _unresolved_layer(finest.model, fine.size["steps"])
     )
     apart = f"{opening} is {outside:.2g} outside {found}"
     if outside <= allowed + domain.at_most and (domain.too_narrow or outside > allowed):

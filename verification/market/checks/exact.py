@@ -5,12 +5,15 @@ The signal then only decays, so the maker trades once to the best inventory q' a
     v = max over q' of  −Υ |q' − q| − Υ |q'| + σ α q' (1 − e^(−kτ)) / k
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scheme import Grid, Model, Solution
 from scheme.actions import Floats
 from verification.estimator import converges, halvings
 from verification.market.settings import Settings
+from verification.market.studies.rung import MarketRung
 from verification.results import Check, worst
 
 DECAYING_SIGNAL = Settings(
@@ -33,12 +36,15 @@ def largest_error(solution: Solution) -> float:
     return float(np.abs(solution.value - exact).max())
 
 
+def is_first_order(coarsest: Settings, error: Callable[[MarketRung], float], name: str) -> Check:
+    errors = [error(rung) for rung in MarketRung(coarsest).ladder().first(LEVELS)]
+    check = converges(halvings(LEVELS), errors, errors=True, expected=1).check()
+    return check.prefaced(f"{name} {errors[0]:.3g} to {errors[-1]:.3g}")
+
+
 def converges_to_exact() -> Check:
-    checks = []
-    for method in ("implicit", "explicit"):
-        coarsest = DECAYING_SIGNAL.but(method=method, steps=25 if method == "implicit" else None)
-        errors = [largest_error(coarsest.scaled(2**k, 2**k).solve()) for k in range(LEVELS)]
-        h = halvings(LEVELS)
-        check = converges(h, errors, errors=True, expected=1).check()
-        checks.append(check.prefaced(f"{method} error {errors[0]:.3g} to {errors[-1]:.3g}"))
+    checks = [
+        is_first_order(case, lambda rung: largest_error(rung.solution), f"{case.method} error")
+        for case in (DECAYING_SIGNAL, DECAYING_SIGNAL.but(method="explicit", steps=None))
+    ]
     return checks[0] if worst(checks).status == "pass" else worst(checks)

@@ -14,17 +14,17 @@ import sympy as sp
 from numpy.polynomial import Polynomial
 
 from scheme.actions import Floats
+from scheme.market.engines import run
 from scheme.market.solving import make_engine
-from verification.estimator import converges, halvings
 from verification.market import equation
 from verification.market.checks.case import grid_nodes
+from verification.market.checks.exact import is_first_order
 from verification.market.settings import Settings
 from verification.results import Check
 
 CORNER = 1.5  # H is smooth within this distance of the target
 # This meets |y| at ±1 with three equal derivatives.
 ROUNDING = Polynomial([5, 0, 15, 0, -5, 0, 1]) / 16
-LEVELS = 4
 
 
 def _target(t: Any, alpha: Any) -> Any:
@@ -82,12 +82,9 @@ def solve_with_source(settings: Settings, solver: Settings | None = None) -> tup
     for source in sources[-2::-1]:
         # The implicit step has C = I, so a source can be added to its data.
         engine.restart(v + dt * source)
-        engine.advance(1)
-        v = engine.value()
+        v = run(engine, 1)
     return float(np.abs(v - exact[0]).max()), engine.policy()
 
 
 def converges_to_manufactured(coarsest: Settings) -> Check:
-    errors = [solve_with_source(coarsest.scaled(2**k, 2**k))[0] for k in range(LEVELS)]
-    check = converges(halvings(LEVELS), errors, errors=True, expected=1).check()
-    return check.prefaced(f"error {errors[0]:.3g} to {errors[-1]:.3g}")
+    return is_first_order(coarsest, lambda rung: solve_with_source(rung.settings)[0], "error")

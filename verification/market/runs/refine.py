@@ -1,57 +1,54 @@
-"""Grid refinement, for a number of levels or to a tolerance."""
+"""Grid refinement, for a number of levels or to a tolerance. Each gives its finest solution too."""
 
-from dataclasses import replace
-
-from scheme.market.domain import Domain
+from scheme import Solution
+from scheme.market.domain import Domain, Point
 from verification.document import Document
 from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
 from verification.market.studies import extrapolation, refinement
 from verification.market.studies.domain import measure_domain
-from verification.results import Check, Json, Stages, silent
+from verification.market.studies.rung import MarketRung
+from verification.payloads import Refinement
+from verification.results import Stages, silent
+from verification.studies.refinement import Refined
 
 
 def refine(
     settings: Settings,
     command: str,
     levels: int,
-    point: refinement.Point,
+    point: Point,
     expected: float | None,
     band: float,
     stages: Stages = silent,
-) -> Document:
+) -> tuple[Document, Solution]:
     with started(settings):
-        check, studies = refinement.refine(
-            settings, levels, point, expected, band, stages("refinement")
-        )
-        domain = measure_domain(settings, point, _finest_error(studies))
-    return _refined(settings, command, replace(check, id="study.refinement"), studies, domain)
+        refined = refinement.refine(settings, levels, point, expected, band, stages("refinement"))
+        domain = measure_domain(settings, point, _finest_error(refined.found))
+    return _reported(settings, command, refined, domain)
 
 
-def _finest_error(studies: Json) -> float:
+def _finest_error(found: Refinement) -> float:
     """At first order the last change is what is left. Each direction apart, lest they cancel."""
-    return float(sum(abs(studies["studies"][d]["levels"][-1]["change"]) for d in ("time", "alpha")))
+    apart = found["studies"]["time"], found["studies"]["alpha"]
+    return float(sum(abs(study["levels"][-1]["change"] or 0) for study in apart))
 
 
 def refine_to(
     settings: Settings,
     command: str,
     tolerance: float,
-    point: refinement.Point,
+    point: Point,
     most_work: float,
     stages: Stages = silent,
-) -> Document:
+) -> tuple[Document, Solution]:
     with started(settings):
-        check, studies = extrapolation.refine_to(
-            settings, tolerance, point, most_work, stages("refinement")
-        )
-    domain = studies.pop("domain")
-    return _refined(settings, command, replace(check, id="study.limit"), studies, domain)
+        found = extrapolation.refine_to(settings, tolerance, point, most_work, stages("refinement"))
+    return _reported(settings, command, *found)
 
 
-def _refined(
-    settings: Settings, command: str, check: Check, studies: Json, domain: Domain
-) -> Document:
-    return market_document(
-        "refine", settings, command, domain, checks=[check], refinement=studies, **check.data
-    )
+def _reported(
+    settings: Settings, command: str, refined: Refined[MarketRung], domain: Domain
+) -> tuple[Document, Solution]:
+    report = market_document("refine", settings, command, domain, **refined.results)
+    return report, refined.finest.solution

@@ -2,23 +2,22 @@
 
 import shlex
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scheme import InputError, SolverError
+from scheme.market.domain import ORIGIN
 from verification.document import Document
 from verification.estimator import BAND
 from verification.helper import ALONE, Helper
 from verification.market.picture import MOST_TIMES, picture
-from verification.market.runs.audit import audit
 from verification.market.runs.common import market_document, started
-from verification.market.runs.defects import defect_checks
+from verification.market.runs.studies import audit
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies import extrapolation, refinement
 from verification.market.tolerance import solver_tolerance
-from verification.results import SMALL_MODEL, Check, Stages, silent, worst_status
+from verification.results import SMALL_MODEL, Check, Stages, named, silent, worst_status
 
 if TYPE_CHECKING:
     from verification.checks.plan import Outcome
@@ -88,12 +87,11 @@ def _run_only(ids: list[str], seed: int, paths: int) -> "Outcome":
 
 
 def _deep(settings: Settings, stages: Stages) -> tuple[list[Check], dict[str, object]]:
-    origin = refinement.ORIGIN
-    order, studies = refinement.refine(
-        settings, DEEP_LEVELS, origin, None, BAND, stages("refinement")
-    )
-    limit, _ = extrapolation.refine_to(settings, DEEP_TOLERANCE, origin, progress=stages("limit"))
+    from verification.market.defects.table import defect_table
+
+    order = refinement.refine(settings, DEEP_LEVELS, ORIGIN, None, BAND, stages("refinement"))
+    limit, _ = extrapolation.refine_to(settings, DEEP_TOLERANCE, ORIGIN, progress=stages("limit"))
     claims = audit(settings, shlex.join(["hjbqvi", "audit", *settings.options()]), (), stages)
-    checks, table = defect_checks(None, stages)
-    checks = [replace(order, id="study.refinement"), replace(limit, id="study.limit"), *checks]
-    return checks, {"refinement": studies, "claims": claims["claims"], "defects": table}
+    caught, table = defect_table(None, stages("defects"))
+    checks = [order.check, limit.check, *named(caught)]
+    return checks, {"refinement": order.found, "claims": claims["claims"], "defects": table}

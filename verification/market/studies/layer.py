@@ -12,7 +12,9 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.arguments import SMALLEST
 from scheme.market.domain import Point
+from scheme.market.engines import run
 from scheme.market.solving import make_engine
+from verification.estimator import extrapolated
 from verification.market.settings import Settings
 
 # The stretch that is solved again, in steps of the coarser grid.
@@ -27,9 +29,7 @@ def stepped(settings: Settings, v: Floats, duration: float, steps: int) -> Float
     problem = settings.but(horizon=max(duration, SMALLEST), steps=steps).problem()
     engine = make_engine(problem, "fast")
     engine.restart(v)
-    while engine.statistics.steps < steps:
-        engine.advance(steps - engine.statistics.steps)
-    return engine.value()
+    return run(engine, steps)
 
 
 def layer_error(coarse: Settings, finer_steps: int, point: Point) -> float:
@@ -54,6 +54,6 @@ def layer_error(coarse: Settings, finer_steps: int, point: Point) -> float:
             np.interp(point[0], problem.alpha, v[:, point[1] + coarse.model.max_inventory])
         )
 
-    as_solved = 2 * uniform(round(count * finer_steps / problem.steps)) - uniform(count)
-    resolved = 2 * graded(2 * GRADED_STEPS) - graded(GRADED_STEPS)
+    as_solved = extrapolated(uniform(count), uniform(round(count * finer_steps / problem.steps)))
+    resolved = extrapolated(graded(GRADED_STEPS), graded(2 * GRADED_STEPS))
     return abs(at_the_point(as_solved) - at_the_point(resolved))

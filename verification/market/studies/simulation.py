@@ -10,7 +10,7 @@ from scheme.actions import Floats
 from verification.market.enclosure.interval import applies
 from verification.market.enclosure.lattice import arrivals, steepest
 from verification.market.settings import Settings
-from verification.market.studies.refinement import noise_floor, on_nodes
+from verification.market.studies.rung import noise_floor, on_nodes
 from verification.payloads import Band, Mean, PrivateCopy, Simulation
 from verification.results import Check, NotChecked, Progress, judge
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,29 @@ from scheme import SolverError
 from scheme.market.discretisation import METHODS
 from verification.market.barriers import paper_bounds
 from verification.market.settings import Settings
-from verification.market.studies.bench import CLOCK, FULL, SHORT, Bench, Depth
-from verification.market.studies.equal_error import at_equal_error
-from verification.results import Json, Progress
+from verification.market.studies.contenders import contest
+from verification.market.studies.rung import CLOCK, MarketRung
+from verification.payloads import Stability, StabilityRun, Timing
+from verification.results import Progress
+from verification.studies import bench as benches
+from verification.studies.bench import Bench
 
-__all__ = ["FULL", "SHORT", "compare"]
 
+@dataclass(frozen=True, kw_only=True)
+class Depth(benches.Depth):
+    """A thorough study also measures the time to compile, and finds the blow-up."""
+
+    grids: tuple[float, ...]  # multiples of the given number of α cells
+
+
+SHORT = Depth(
+    repeats=3, long_run=0.02, long_repeats=1, most_work=1.2e7, thorough=False, targets=(1,),
+    grids=(0.25, 0.5, 1),
+)  # fmt: skip
+FULL = Depth(
+    repeats=5, long_run=1.0, long_repeats=3, most_work=2e8, thorough=True, targets=(5, 2, 1),
+    grids=(0.25, 0.5, 1, 2, 4),
+)  # fmt: skip
 BLOW_UP_PRECISION = 0.002
 
 
@@ -38,22 +56,23 @@ def _peak_megabytes(settings: Settings) -> float:
         tracemalloc.stop()
 
 
-def _largest_value(bench: Bench, settings: Settings) -> float:
+def _largest_value(bench: Bench, run: MarketRung) -> float:
     try:
-        return float(np.abs(bench.run(settings).solution.value).max())
+        return float(np.abs(bench.surface(run).value).max())
     except SolverError:
         return np.inf
 
 
-def _stability(bench: Bench, settings: Settings) -> Json:
+def _stability(bench: Bench, given: MarketRung) -> Stability:
     """max |v| against δt. A run has blown up once it is outside the paper's bounds."""
+    settings = given.settings
     limit, depth = settings.problem().monotone_steps, bench.depth
     bound = max(map(abs, paper_bounds(settings.model)(0)))
     counts = {
         "implicit": np.geomspace(1, max(limit if depth.thorough else limit // 50, 2), 12),
         "explicit": limit * np.array([0.3, 0.5, 0.6, 0.7, 0.8, 1.0]) if depth.thorough else [limit],
     }
-    runs = [
+    runs: list[StabilityRun] = [
         {
             "method": method,
             "steps": steps,
@@ -62,10 +81,10 @@ def _stability(bench: Bench, settings: Settings) -> Json:
         }
         for method in METHODS
         for steps in sorted({max(1, round(n)) for n in counts[method]})
-        if bench.affords(run := settings.but(method=method, steps=steps))
+        if bench.admits(run := given.but(method=method, steps=steps))
     ]
-    explicit, blown, fine = settings.but(method="explicit", steps=limit), 0, limit
-    if depth.thorough and bench.affords(explicit):
+    explicit, blown, fine = given.but(method="explicit", steps=limit), 0, limit
+    if depth.thorough and bench.admits(explicit):
         while fine - blown > max(1, BLOW_UP_PRECISION * fine):
             middle = (blown + fine) // 2
             is_fine = _largest_value(bench, explicit.but(steps=middle)) <= bound
@@ -73,7 +92,7 @@ def _stability(bench: Bench, settings: Settings) -> Json:
     return {"monotone_steps": limit, "blow_up_steps": blown or None, "bound": bound, "runs": runs}
 
 
-def _compile_seconds() -> Json:
+def _compile_seconds() -> dict[str, float]:
     """In a new process with an empty cache: each method's first solve, on a tiny grid."""
     script = (
         f"import numba, scheme\nfor m in {METHODS}: "
@@ -91,29 +110,26 @@ def _compile_seconds() -> Json:
     return dict(zip(METHODS, map(float, printed.split()), strict=False))
 
 
-def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Json:
+def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Timing:
     given_steps = settings.grid.steps if settings.method == "implicit" else None
-    implicit = settings.but(method="implicit", steps=given_steps).scaled()
+    implicit = MarketRung(settings.but(method="implicit", steps=given_steps).scaled(), force=True)
     for method in METHODS:
         settings.but(method=method).warm_up()
     bench = Bench(depth)
     # A large grid is scaled down until the comparison fits its budget.
-    while not bench.affords(implicit.scaled(4, 4)) and implicit.grid.alpha_points > 9:
+    while not bench.admits(implicit.scaled(4, 4)) and implicit.size["alpha_points"] > 9:
         implicit = implicit.scaled(0.5, 0.5)
-    by_error = at_equal_error(bench, implicit, progress)
-    equal_grid = [
-        bench.timed(run) | {"peak_mb": _peak_megabytes(run)}
+    timing = contest(bench, implicit, max(depth.grids), progress)
+    timing["equal_grid"] = [
+        bench.timed(run, peak_mb=_peak_megabytes(run.settings))
         for grid in (implicit.scaled(factor, factor) for factor in depth.grids)
         for run in (grid, grid.but(method="explicit", steps=None))
-        if bench.affords(run)
+        if bench.admits(run)
     ]
-    return {
-        "alpha_points": implicit.grid.alpha_points,
+    compiles = depth.thorough and settings.engine == "fast"
+    return timing | {
+        "alpha_points": implicit.size["alpha_points"],
         "clock": CLOCK,
-        "compile_seconds": _compile_seconds()
-        if depth.thorough and settings.engine == "fast"
-        else {},
-        "equal_grid": equal_grid,
-        **by_error,
+        "compile_seconds": _compile_seconds() if compiles else {},
         "stability": _stability(bench, implicit),
     }

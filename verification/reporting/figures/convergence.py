@@ -1,34 +1,35 @@
-"""The convergence plot of one table, with its reference slopes."""
+"""Errors against the spacing, with reference slopes."""
 
 from typing import Any
 
-from verification.reporting.figures.style import BLUE, GREY, VERMILION, log_axes, ticks_at
+import numpy as np
+
+from verification.reporting.figures.style import GREY, SERIES, VERMILION, log_axes, ticks_at
+
+Points = list[tuple[float, float]]  # h and a size, from coarse to fine
+# A reference line is drawn over this range of h at most, and only for a lower order than this,
+# so that it cannot overflow.
+WIDEST, STEEPEST = 1e3, 100
 
 
 def errors(
-    figure: Any,
-    points: list[tuple[float, float, bool]],
-    slopes: dict[str, float | None],
-    label: str,
+    figure: Any, series: dict[str, Points], left_out: Points, slopes: dict[str, float], label: str
 ) -> None:
-    """``points`` are h, the size, and whether the row was used; they run from coarse to fine."""
     axes = log_axes(figure, "spacing h", label)
-    used = [(h, size) for h, size, is_used in points if is_used]
-    others = [(h, size) for h, size, is_used in points if not is_used]
-    if used:
-        axes.plot(*zip(*used, strict=True), "o-", color=BLUE, label="rows used")
-    if others:
-        axes.plot(*zip(*others, strict=True), "x", color=VERMILION, label="rows left out")
+    for (name, points), (colour, marker) in zip(series.items(), SERIES, strict=False):
+        axes.plot(*zip(*points, strict=True), marker=marker, color=colour, mfc="none", label=name)
+    if left_out:
+        axes.plot(*zip(*left_out, strict=True), "x", color=VERMILION, label="rows left out")
     axes.set_ymargin(0.12)
     axes.set_ylim(axes.get_ylim())  # a wrong slope may leave the picture, and must not squash it
-    h, size = (used or others)[-1]
-    ends = [(used or others)[0][0], h]
-    for (name, order), style in zip(slopes.items(), ("--", ":"), strict=True):
-        # A little under the finest point, so that the line does not hide the data.
-        if order is not None and order < 100:
-            line = [size / 1.4 * min(end / h, 1e3) ** order for end in ends]
-            at = [h * min(end / h, 1e3) for end in ends]
-            axes.plot(at, line, style, color=GREY, lw=1.2, label=f"slope {order:.3g}, {name}")
-    spacings = [point[0] for point in points]
-    ticks_at(axes.xaxis, spacings, [f"{each:.3g}" for each in spacings])
+    lowest = min(series.values() or [left_out], key=lambda points: points[-1][1])
+    h, size = lowest[-1]
+    ends = np.array([min(lowest[0][0] / h, WIDEST), 1])
+    for (name, order), style in zip(slopes.items(), ("--", ":"), strict=False):
+        if order < STEEPEST:  # a little under the finest point, so that it does not hide the data
+            axes.plot(h * ends, size / 1.4 * ends**order, style, color=GREY, lw=1.2, label=name)
+    spacings = sorted({h for points in (*series.values(), left_out) for h, _ in points})[::-1]
+    halved = all(h <= 1 and np.log2(h).is_integer() for h in spacings)
+    names = [f"1/{1 / h:.0f}" if halved and h < 1 else f"{h:.3g}" for h in spacings]
+    ticks_at(axes.xaxis, spacings, names)
     axes.legend()

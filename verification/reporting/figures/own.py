@@ -8,8 +8,16 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from verification.payloads import Nodes
-from verification.reporting.blocks import clean
-from verification.reporting.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, floats
+from verification.reporting.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    SKY,
+    VERMILION,
+    floats,
+    literal,
+)
 
 MOST_CURVES = 6  # an axis with no more values than this holds regimes
 COLOURS = (BLUE, ORANGE, GREEN, SKY, GREY, "#CC79A7")
@@ -18,10 +26,6 @@ MARKERS = "XPDs^v"
 GRADED = 1000
 
 Places = list[tuple[str, list[float]]]
-
-
-def _text(name: str) -> str:
-    return clean(name).replace("$", r"\$")
 
 
 def field(
@@ -33,7 +37,7 @@ def field(
     names: list[str] | None = None,
 ) -> None:
     """``names`` make the values a choice among them."""
-    nodes, axes_names = floats(grid["nodes"]), [_text(name) for name in grid["axes"]]
+    nodes, axes_names = floats(grid["nodes"]), [literal(name) for name in grid["axes"]]
     z = np.full(nodes.shape[1], np.nan) if values is None else floats(values)
     lines = [np.unique(x) for x in nodes]
     across, *others = sorted(range(len(nodes)), key=lambda k: -lines[k].size)
@@ -45,7 +49,7 @@ def field(
         at = nodes[k, shown][np.argmin(np.abs(nodes[k, shown] - at))]
         shown &= nodes[k] == at
         cuts.append(f"{axes_names[k]} = {at:g}")
-    ticks = [_text(name) for name in names or ()]
+    ticks = [literal(name) for name in names or ()]
     x, z = nodes[across, shown], z[shown]
     if others and lines[others[0]].size > MOST_CURVES:
         keys = _map(axes, x, nodes[others[0], shown], z, label, ticks)

@@ -1,36 +1,11 @@
-"""Figures of refinement, of the proved interval and of simulation."""
+"""Figures of the proved interval and of simulation."""
 
 from typing import Any
 
-import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from verification.payloads import GridResult, Interval, Numbers, Simulation, Trace
-from verification.reporting.figures.style import (
-    BLUE,
-    SERIES,
-    SKY,
-    VERMILION,
-    floats,
-    log_axes,
-    slope,
-    ticks_at,
-)
-
-
-def errors(figure: Any, h: list[float], series: dict[str, Numbers], label: str) -> None:
-    relative = all(size <= 1 and np.log2(size).is_integer() for size in h)
-    axes = log_axes(figure, "spacing h", label)
-    sizes = {name: np.abs(floats(values)) for name, values in series.items()}
-    for (name, size), (colour, marker) in zip(sizes.items(), SERIES, strict=False):
-        size[size == 0] = np.nan
-        axes.plot(h, size, marker=marker, color=colour, mfc="none", label=name)
-    start = np.nanmin([size[np.argmax(size > 0)] for size in sizes.values()]) / 1.5
-    slope(axes, h, start, 1)
-    slope(axes, h, start, 2, ":")
-    names = [f"1/{1 / size:.0f}" if relative and size < 1 else f"{size:.3g}" for size in h]
-    ticks_at(axes.xaxis, h, names)
-    axes.legend()
+from verification.payloads import GridResult, Interval, Simulation, Trace, grid_name
+from verification.reporting.figures.style import BLUE, SKY, VERMILION, floats, log_axes
 
 
 def enclosure(figure: Any, found: Interval, levels: list[GridResult]) -> None:
@@ -41,7 +16,7 @@ def enclosure(figure: Any, found: Interval, levels: list[GridResult]) -> None:
     axes.plot(h, values, marker="o", color=BLUE, mfc="none", label="the scheme")
     limit = [values[-1], floats(levels[-1].get("limit"))]
     axes.plot([h[-1], 0], limit, "s--", markevery=[1], color=VERMILION, label="its limit")
-    named = [f"{row['alpha_points']} × {row['steps']}" for row in levels[:4]]
+    named = [grid_name(row) for row in levels[:4]]
     axes.set_xticks([*h[:4], 0], [*named, "limit"], rotation=35, ha="right", fontsize=8)
     axes.invert_xaxis()
     axes.ticklabel_format(axis="y", useOffset=False)

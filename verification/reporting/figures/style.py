@@ -12,6 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, NullLocator
 
+from verification.reporting.blocks import clean
+
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, GREY = "#56B4E9", "#666666"
 # Selling is warm and buying cool, in the order of the actions; market orders are the darker.
@@ -53,6 +55,11 @@ def floats(values: Any) -> np.ndarray:
     """JSON's null, and sizes that would overflow an axis, become gaps."""
     array = np.array(values, dtype=float)
     return np.where(np.abs(array) < 1e150, array, np.nan)
+
+
+def literal(name: str) -> str:
+    """A user's text, which Matplotlib must not take for a formula."""
+    return clean(name).replace("$", r"\$")
 
 
 def log_axes(figure: Any, xlabel: str, ylabel: str) -> Any:

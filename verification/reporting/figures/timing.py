@@ -1,27 +1,41 @@
-"""Figures of the explicit scheme against the implicit one."""
+"""Figures of one method against another. ``methods`` has the name of each, by its key."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from verification.payloads import ComparedRun, Stability, StabilityRun, TimedRun
-from verification.reporting.figures.style import GREY, SERIES, floats, log_axes, slope, ticks_at
+from verification.payloads import Stability, StabilityRun, TimedRun
+from verification.reporting.figures.style import (
+    GREY,
+    SERIES,
+    floats,
+    literal,
+    log_axes,
+    slope,
+    ticks_at,
+)
 
 Run = TypeVar("Run", bound=TimedRun | StabilityRun)
 
 
-def _by_method(runs: list[Run]) -> Iterator[tuple[list[Run], dict[str, Any]]]:
-    for method, (colour, marker) in zip(("implicit", "explicit"), SERIES, strict=False):
+def _by_method(
+    runs: list[Run], methods: dict[str, str]
+) -> Iterator[tuple[list[Run], dict[str, Any]]]:
+    for (method, name), (colour, marker) in zip(methods.items(), SERIES, strict=False):
         if own := [run for run in runs if run["method"] == method]:
-            yield own, {"color": colour, "marker": marker, "label": method}
+            yield own, {"color": colour, "marker": marker, "label": literal(name)}
 
 
 def work_precision(
-    figure: Any, runs: list[ComparedRun], key: Literal["origin_error", "max_error"], label: str
+    figure: Any,
+    runs: list[TimedRun],
+    methods: dict[str, str],
+    key: Literal["origin_error", "quantity_error", "max_error"],
+    label: str,
 ) -> None:
     axes = log_axes(figure, "seconds", label)
-    for own, style in _by_method(sorted(runs, key=lambda run: run["seconds"])):
+    for own, style in _by_method(sorted(runs, key=lambda run: run["seconds"]), methods):
         seconds, error = np.array([(run["seconds"], run[key]) for run in own]).T
         best = error == np.minimum.accumulate(error)
         axes.plot(seconds[best], error[best], **style)
@@ -32,9 +46,9 @@ def work_precision(
     axes.legend()
 
 
-def growth(figure: Any, runs: list[TimedRun]) -> None:
+def growth(figure: Any, runs: list[TimedRun], methods: dict[str, str]) -> None:
     axes = log_axes(figure, "α points", "seconds")
-    for own, style in _by_method(runs):
+    for own, style in _by_method(runs, methods):
         axes.plot([run["alpha_points"] for run in own], [run["seconds"] for run in own], **style)
     points = sorted({run["alpha_points"] for run in runs}, reverse=True)
     slope(axes, points, min(r["seconds"] for r in runs if r["alpha_points"] == points[0]) / 2, 2)
@@ -42,10 +56,10 @@ def growth(figure: Any, runs: list[TimedRun]) -> None:
     axes.legend()
 
 
-def stability(figure: Any, found: Stability, horizon: float) -> None:
+def stability(figure: Any, found: Stability, methods: dict[str, str], horizon: float) -> None:
     axes = log_axes(figure, "time step δt", "max |v| at t = 0")
     ceiling = 10 * found["bound"] or 1.0
-    for own, style in _by_method(found["runs"]):
+    for own, style in _by_method(found["runs"], methods):
         dt, size = floats([(run["dt"], run["largest"]) for run in own]).T
         blown = ~(size <= ceiling)
         axes.plot(dt[~blown], size[~blown], mfc="none", **style)

@@ -52,6 +52,13 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
         partial(checks.bounds, axis="steps taken"),  # it knows no time
     ],
     ("solve", "market"): [solution.solution, checks.all_checks],
+    ("solve", "scheme"): [own.solved],
+    ("refine", "scheme"): [
+        checks.all_checks,
+        partial(refinement.refinement, alone=True),
+        own.solved,
+    ],
+    ("timing", "scheme"): [partial(timing.timing, alone=True)],
     ("enclose", "market"): [partial(enclosure.enclosure, alone=True), checks.all_checks],
     ("refine", "market"): [checks.all_checks, partial(refinement.refinement, alone=True)],
     ("timing", "market"): [partial(timing.timing, alone=True)],

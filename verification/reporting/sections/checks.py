@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from verification.document import Document, StoredCheck, data_of
+from verification.document import Document, StoredCheck, data_of, subject_of
 from verification.estimator import ROUND_OFF
 from verification.properties import PROPERTIES, property_of
 from verification.reporting.blocks import (
@@ -36,7 +36,9 @@ def notes(report: Document) -> list[str]:
 
 
 def problems(report: Document) -> Section:
-    blocks: list[Block] = [Text(note, report["kind"] == "verify") for note in notes(report)]
+    # The market model's studies have warned on standard error already.
+    brief = report["kind"] == "verify" or subject_of(report) == "scheme"
+    blocks: list[Block] = [Text(note, brief) for note in notes(report)]
     if rows := not_passed(report):
         columns = [STATUS, CHECK, SUMMARY, WITNESS]
         blocks.append(Table("problems", "Checks that did not pass.", columns, rows, brief=True))

@@ -1,5 +1,6 @@
 """The convergence of a table of results, or of a user's scheme."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 from verification.document import Document, data_of
@@ -30,12 +31,19 @@ def analysis(found: Estimate) -> str:
     return estimated(found["convergence"], found, (".4f", ".10g", ".3g", ".4g"))
 
 
+def _drawable(sizes: Iterable[tuple[float, Number]]) -> list[tuple[float, float]]:
+    """A logarithmic axis has no place for a zero, or for a size near overflow."""
+    return [(h, abs(size)) for h, size in sizes if size and abs(size) < 1e150]
+
+
 def error_figure(
     name: str, caption: str, h: list[float], errors: dict[str, Numbers], label: str
 ) -> list[Block]:
-    """Nothing, where a logarithmic axis would be empty."""
-    shown = {key: values for key, values in errors.items() if sum(map(bool, values)) > 1}
-    return [Figure(name, caption, "studies.errors", (h, shown, label))] if shown else []
+    """Nothing, where no series has two points."""
+    series = {key: _drawable(zip(h, sizes, strict=False)) for key, sizes in errors.items()}
+    shown = {key: points for key, points in series.items() if len(points) > 1}
+    drawn: tuple[object, ...] = (shown, [], {"slope 1": 1, "slope 2": 2}, label)
+    return [Figure(name, caption, "convergence.errors", drawn)] if shown else []
 
 
 def of_scheme(report: Document) -> Section:
@@ -74,12 +82,13 @@ def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> lis
         Table(name, "From coarse to fine.", columns, rows, brief=True),
     ]
     what, sizes = ("error", pairs) if are_errors else _distances(pairs, found["limit"])
-    # A logarithmic axis has no place for a zero, or for a size near overflow.
-    points = [(h, abs(y), h not in reasons) for h, y in sizes if y and abs(y) < 1e150]
-    if len(points) > 1:
-        slopes = {"expected": found.get("expected_order"), "observed": found["order"]}
+    if len(points := _drawable(sizes)) > 1:
+        used, others = ([p for p in points if (p[0] in reasons) == out] for out in (False, True))
+        orders = {"expected": found.get("expected_order"), "observed": found["order"]}
+        slopes = {f"slope {p:.3g}, {kind}": p for kind, p in orders.items() if p is not None}
         caption = f"The {what}, for {label}." if label else f"The {what}."
-        blocks.append(Figure(name, caption, "convergence.errors", (points, slopes, what)))
+        drawn = ({"rows used": used} if used else {}, others, slopes, what)
+        blocks.append(Figure(name, caption, "convergence.errors", drawn))
     return blocks
 
 

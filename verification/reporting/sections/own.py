@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 from verification.document import Document, data_of
-from verification.reporting.blocks import Block, Column, Figure, Section, Table, show
+from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import not_passed
 from verification.reporting.sections.convergence import error_figure
 
@@ -44,6 +44,24 @@ def solution(report: Document) -> Section:
         drawn = (grid, grid["chosen"], "action", places, [show(name) for name in names])
         blocks.append(Figure("actions", f"The action chosen{when}{marks}", "own.field", drawn))
     return Section("Solution", blocks)
+
+
+def solved(report: Document) -> Section:
+    """Where the solution is what was asked for."""
+    settings = report["settings"] or {}
+    quantity, form = report.get("quantity"), report["form"]
+    grid = f"{settings['nodes']:,} nodes" + (
+        f" and {settings['steps']:,} steps" if settings["horizon"] else ""
+    )
+    effort = f"{report['iterations']:,} {'calls of step' if form == 'step' else 'linear solves'}"
+    notes = [f"Level {report['level']} has {grid}, and took {effort}."]
+    if values := [v for v in report["value"] or () if isinstance(v, int | float)]:
+        notes.append(f"v lies between {min(values):.8g} and {max(values):.8g}.")
+    if quantity is not None:
+        notes.append(f"The quantity is {quantity:.10g}.")
+    if form == "step":
+        notes.append("A step gives only values: for controls, give actions or improve.")
+    return Section("Solution", [Text(" ".join(notes), brief=True), *solution(report).blocks])
 
 
 def error(report: Document) -> Section:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from verification.document import Document, Kind, properties_of
+from verification.document import Document, Kind, properties_of, subject_of
 from verification.properties import NOT_CHECKED
 from verification.reporting.blocks import Block, Column, Command, Section, Table, Text, clean, show
 from verification.reporting.sections.paper import tally
@@ -44,7 +44,8 @@ def headline(report: Document) -> Headline:
         summary = tally(report["claims"])
     if missing := not_established(report):
         summary += f"; not established: {', '.join(missing)}"
-    title = f"{HEADINGS[report['kind']]}: {report['title']}"
+    is_own_timing = (report["kind"], subject_of(report)) == ("timing", "scheme")
+    title = f"{'Timing' if is_own_timing else HEADINGS[report['kind']]}: {report['title']}"
     if report["kind"] == "matrix" and (question := report.get("question")):
         answers = {True: "yes", False: "no", None: "undecided"}
         chained, is_m = report["weakly_chained"], report["nonsingular_m_matrix"]

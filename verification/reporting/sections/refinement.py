@@ -1,15 +1,14 @@
-"""The refinement of the market-making grid."""
+"""The refinement of a grid: the market model's, or a scheme's."""
 
 from verification.document import Document, data_of
 from verification.payloads import GridResult, Refinement
-from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
+from verification.reporting.blocks import Block, Column, Figure, Rows, Section, Table, Text
 from verification.reporting.sections.convergence import analysis, error_figure
 
 POINTS, STEPS = Column("alpha_points", "α points", "d"), Column("steps", "steps", "d")
+NODES = Column("nodes", "nodes", "d")
 VALUE, CHANGE = Column("value", "value", ".10f"), Column("change", "change", ".2e")
 LEVELS = [
-    POINTS,
-    STEPS,
     VALUE,
     CHANGE,
     Column("ratio", "ratio", ".3f"),
@@ -26,34 +25,52 @@ SOURCES = {
     "time": "δt",
     "alpha": "δα",
     "interpolation": "interpolation",
+    "grids": "the grids",
+    "reading": "reading the quantity between nodes",
     "solver": "the solver",
     "domain": "the range of α",
 }
 
 
+def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
+    """A scheme may have no quantity, so it gets only the columns that hold something."""
+    if not any("nodes" in row for row in rows):
+        return [POINTS, STEPS, *others]
+    return [NODES, STEPS, *(c for c in others if any(row.get(c.key) is not None for row in rows))]
+
+
 def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> list[Block]:
-    name, title = f"refinement_{study}", f"Halving {STUDIES[study]}"
+    is_market = "alpha_points" in rows[0]
+    name, title = f"refinement_{study}", f"Halving {STUDIES[study]}" if is_market else "By level"
     changes = {
-        "at the point": [row.get("change") for row in rows[1:]],
+        "at the point" if is_market else "quantity": [row.get("change") for row in rows[1:]],
         "maximum norm": [row.get("max_change") for row in rows[1:]],
         "mean norm": [row.get("mean_change") for row in rows[1:]],
     }
     h = [2.0**-k for k in range(1, len(rows))]
     figure = error_figure(name, f"{title}.", h, changes, "change from the grid before")
-    return [Table(name, f"{title}: {finding}.", LEVELS, rows, brief), *figure]
+    return [Table(name, f"{title}: {finding}.", grid_columns(rows, LEVELS), rows, brief), *figure]
+
+
+def _followed(report: Document, found: Refinement) -> str:
+    if point := found.get("point"):
+        return f"Values are at t = 0, α = {point[0]:g}, q = {point[1]}."
+    if report.get("quantity") is None:
+        return "The scheme has no quantity, so the largest change over the nodes is followed."
+    return "The value is the scheme's quantity. The other changes are over all nodes."
 
 
 def refinement(report: Document, alone: bool = False) -> Section:
     blocks: list[Block] = []
     data = data_of(report)
     if found := report.get("refinement"):
-        alpha, q = found["point"]
-        blocks.append(Text(f"Values are at t = 0, α = {alpha:g}, q = {q}.", alone))
+        blocks.append(Text(_followed(report, found), alone))
         for direction, study in found["studies"].items():
             blocks += _levels(direction, analysis(study), study["levels"], alone)
         if parts := found.get("error_parts"):
+            of = "" if found["studies"]["both"]["limit"] is None else " of the limit"
             listed = ", ".join(f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items())
-            blocks.append(Text(f"The estimated error of the limit is {listed}.", alone))
+            blocks.append(Text(f"The estimated error{of} is {listed}.", alone))
         blocks += _switches_and_range(found, alone)
     elif rows := data.get("refinement.changes", {}).get("levels"):
         blocks += _levels("both", "the value is at t = 0, α = 0, q = 0", rows, brief=True)
@@ -78,7 +95,7 @@ def _switches_and_range(found: Refinement, brief: bool) -> list[Block]:
         "count of controls whose number of switches is new, are over all q."
     )
     grid = [POINTS, Column("spacing", "δα", ".4g")]
-    widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[6]]
+    widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[4]]
     return [
         Table("boundaries", switches, grid + controls + moved, found["boundaries"], brief),
         Table("widening", "Widening A at fixed δα and δt.", widening, found["widening"], brief),

@@ -1,19 +1,19 @@
-"""Explicit against implicit."""
+"""Work against error, for one method or for two."""
+
+from typing import cast
 
 from verification.document import Document
-from verification.payloads import EqualError, Timing
+from verification.payloads import EqualError, Stability, TimedRun, Timing, grid_name
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
-from verification.reporting.sections.refinement import POINTS, STEPS, VALUE
+from verification.reporting.sections.refinement import VALUE, grid_columns
 
-NORMS = {"origin": "at the origin", "max": "in the maximum norm"}
+NORMS = {"origin": "at the origin", "quantity": "in the quantity", "max": "in the maximum norm"}
+MARKET_METHODS = {"implicit": "implicit", "explicit": "explicit"}
 # Timings on a shared machine wander by about this factor, so nearer ratios are called a tie.
 TIE = 1.25
 
 METHOD, SECONDS = Column("method", "method"), Column("seconds", "seconds", ".4f")
 EQUAL_GRID = [
-    METHOD,
-    POINTS,
-    STEPS,
     Column("policy_iterations", "iterations", ","),
     SECONDS,
     Column("runs", "runs", "d"),
@@ -22,47 +22,68 @@ EQUAL_GRID = [
     Column("peak_mb", "peak MB", ".2f"),
     VALUE,
 ]
-EQUAL_ERROR = [
-    Column("norm", "norm"),
-    Column("error", "error", ".2e"),
-    Column("explicit", "explicit grid"),
-    Column("explicit_seconds", "seconds", ".4f"),
-    Column("implicit", "implicit grid"),
-    Column("implicit_seconds", "seconds", ".4f"),
-    Column("ratio", "explicit / implicit", ".2f"),
-    Column("faster", "faster"),
-]
 
 
-def _faster(row: EqualError) -> str:
+def _methods(found: Timing) -> dict[str, str]:
+    return found.get("methods", MARKET_METHODS)
+
+
+def _faster(row: EqualError, methods: list[str]) -> str:
+    first, second = methods
     if (ratio := row["ratio"]) is None:
-        return f"only {'explicit' if row['explicit'] else 'implicit'}, within the budget"
-    return "implicit" if ratio > TIE else "explicit" if ratio < 1 / TIE else "about equal"
+        return f"only {second if row.get(second) else first}, within the budget"
+    return first if ratio > TIE else second if ratio < 1 / TIE else "about equal"
 
 
-def _equal_error_row(row: EqualError) -> dict[str, object]:
-    flat = {**row, "faster": _faster(row)}
-    for method, run in (("explicit", row["explicit"]), ("implicit", row["implicit"])):
-        if run:
-            flat[method] = f"{run['alpha_points']} × {run['steps']}"
-            flat[f"{method}_seconds"] = run["seconds"]
-    return flat
+def _equal_error(found: Timing, brief: bool) -> Table:
+    methods, space = list(_methods(found)), "nodes" if "methods" in found else "δα"
+    columns = [Column("norm", "norm"), Column("error", "error", ".2e")]
+    rows: list[dict[str, object]] = [dict(row) for row in found["equal_error"]]
+    for method in methods[::-1]:
+        columns += [Column(method, f"{method} grid"), Column(f"{method}_seconds", "seconds", ".4f")]
+        for row in rows:
+            if run := cast(TimedRun | None, row[method]):
+                row |= {method: grid_name(run), f"{method}_seconds": run["seconds"]}
+    if len(methods) > 1:
+        columns += [Column("ratio", " / ".join(methods[::-1]), ".2f"), Column("faster", "faster")]
+        for row, match in zip(rows, found["equal_error"], strict=True):
+            row["faster"] = _faster(match, methods)
+    caption = (
+        f"At equal error, each method with its best {space} and δt. The errors in "
+        f"{'space' if 'methods' in found else 'α'} and in time are added in size, so that no "
+        "method gains from their cancelling."
+    )
+    return Table("equal_error", caption, columns, rows, brief)
+
+
+def _at_equal_grid(found: Timing) -> str:
+    """On the grid that was given, or for schemes on the finest level that both have."""
+    first, second = _methods(found)
+    points = found.get("alpha_points")
+    runs = {r["method"]: r for r in found["equal_grid"] if r.get("alpha_points") == points}
+    if len(runs) < 2:
+        return "On the given α grid, an explicit run is beyond the budget of this study."
+    where = f"{points} α points" if points else "the finest level"
+    return (
+        f"On {where} the {second} scheme takes "
+        f"{runs[second]['steps'] / runs[first]['steps']:.3g} times the steps of the {first} one, "
+        f"and {runs[second]['seconds'] / runs[first]['seconds']:.3g} times the time."
+    )
+
+
+def _monotone_from(limits: Stability) -> str:
+    note = f"The explicit scheme is monotone from {limits['monotone_steps']:,} steps."
+    if not limits["blow_up_steps"]:
+        return note
+    return (
+        f"{note} It blows up only at about {limits['blow_up_steps']:,} steps or fewer, so a run "
+        "that looks fine is no evidence of monotonicity."
+    )
 
 
 def in_words(found: Timing) -> list[str]:
-    notes = []
-    runs = {
-        r["method"]: r for r in found["equal_grid"] if r["alpha_points"] == found["alpha_points"]
-    }
-    if {"explicit", "implicit"} <= runs.keys():
-        explicit, implicit = runs["explicit"], runs["implicit"]
-        notes.append(
-            f"On {found['alpha_points']} α points the explicit scheme takes "
-            f"{explicit['steps'] / implicit['steps']:.3g} times the steps of the implicit one, and "
-            f"{explicit['seconds'] / implicit['seconds']:.3g} times the time."
-        )
-    else:
-        notes.append("On the given α grid, an explicit run is beyond the budget of this study.")
+    notes = [f"The {key} scheme is “{name}”." for key, name in found.get("methods", {}).items()]
+    notes = [*notes, _at_equal_grid(found)] if len(_methods(found)) > 1 else []
     for norm, name in NORMS.items():
         rows = [row for row in found["equal_error"] if row["norm"] == norm]
         if ratios := [row["ratio"] for row in rows if row["ratio"]]:
@@ -73,54 +94,58 @@ def in_words(found: Timing) -> list[str]:
             notes.append(f"At equal error {name}, {span}, it takes {times} times the time.")
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
-    limits = found["stability"]
-    note = f"The explicit scheme is monotone from {limits['monotone_steps']:,} steps."
-    if limits["blow_up_steps"]:
-        note += (
-            f" It blows up only at about {limits['blow_up_steps']:,} steps or fewer, so a run "
-            "that looks fine is no evidence of monotonicity."
+    if limits := found.get("stability"):
+        return [*notes, _monotone_from(limits)]
+    return [*notes, "Errors are distances from the limit that the finest levels extrapolate to."]
+
+
+def _figures(report: Document, found: Timing) -> list[Block]:
+    blocks: list[Block] = []
+    methods, on_grids = _methods(found), found["equal_grid"]
+    for norm, name in NORMS.items():
+        runs = [run for run in found["work_precision"] + on_grids if run.get(f"{norm}_error")]
+        if runs:
+            caption = f"Work against the error {name}. Lines join each method's best runs."
+            of = (runs, methods, f"{norm}_error", f"error {name}")
+            blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
+    if "stability" in found:
+        caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
+        blocks += (
+            [Figure("growth", caption, "timing.growth", (on_grids, methods))] if on_grids else []
         )
-    return [*notes, note]
+        caption = "The size of the solution against the time step."
+        arguments = (found["stability"], methods, (report["settings"] or {})["horizon"])
+        blocks.append(Figure("stability", caption, "timing.stability", arguments))
+    return blocks
 
 
 def timing(report: Document, alone: bool = False) -> Section:
     if not (found := report.get("timing")):
         return Section("Explicit against implicit")
-    compiling = "".join(
-        f" Compiling the {name} kernels takes {seconds:.1f} s, once."
-        for name, seconds in found["compile_seconds"].items()
-    )
-    method = (
+    is_market, runs, on_grids = "methods" not in found, found["work_precision"], found["equal_grid"]
+    notes = [
         f"Times are warm medians of {found.get('clock', 'wall')} time on "
-        f"{report['machine']['processor']}, "
-        f"and decide no verdict. Memory is what a solve allocates.{compiling}"
-    )
-    errors = [Column(f"{norm}_error", f"error {name}", ".2e") for norm, name in NORMS.items()]
+        f"{report['machine']['processor']}, and decide no verdict.",
+        "Memory is what a solve allocates." if is_market else "They include assembling the rows.",
+        *(
+            f"Compiling the {name} kernels takes {seconds:.1f} s, once."
+            for name, seconds in found.get("compile_seconds", {}).items()
+        ),
+    ]
+    norms = ("origin" if is_market else "quantity", "max")
+    errors = [Column(f"{norm}_error", f"error {NORMS[norm]}", ".2e") for norm in norms]
+    caption = "At equal α grid." if is_market else "On the levels of each scheme."
+    columns = [METHOD, *grid_columns(on_grids, EQUAL_GRID if is_market else EQUAL_GRID + errors)]
     blocks: list[Block] = [
         Text(" ".join(in_words(found)), brief=True),
-        Text(method, alone),
-        Table("equal_grid", "At equal α grid.", EQUAL_GRID, found["equal_grid"], alone),
+        Text(" ".join(notes), alone),
+        Table("equal_grid", caption, columns, on_grids, alone),
     ]
-    if rows := [_equal_error_row(row) for row in found["equal_error"]]:
-        caption = (
-            "At equal error, each method with its best δα and δt. The errors in α and in time "
-            "are added in size, so that neither method gains from their cancelling."
-        )
-        blocks.append(Table("equal_error", caption, EQUAL_ERROR, rows, alone))
-    runs = found["work_precision"]
-    columns = [METHOD, POINTS, STEPS, SECONDS, *errors]
+    if found["equal_error"]:
+        blocks.append(_equal_error(found, alone))
+    columns = [METHOD, *grid_columns(runs + on_grids, [SECONDS, *errors])]
     blocks.append(
         Table("work_precision", "The runs that were compared.", columns, runs, shown=False)
     )
-    for norm, name in NORMS.items():
-        if shown := [run for run in runs if run.get(f"{norm}_error")]:
-            caption = f"Work against the error {name}. Lines join each method's best runs."
-            of = (shown, f"{norm}_error", f"error {name}")
-            blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
-    if found["equal_grid"]:
-        caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
-        blocks.append(Figure("growth", caption, "timing.growth", (found["equal_grid"],)))
-    caption = "The size of the solution against the time step."
-    arguments = (found["stability"], (report["settings"] or {})["horizon"])
-    blocks.append(Figure("stability", caption, "timing.stability", arguments))
-    return Section("Explicit against implicit", blocks)
+    title = "Explicit against implicit" if is_market else "Work against error"
+    return Section(title, blocks + _figures(report, found))

@@ -2,11 +2,11 @@ import pytest
 
 import verification
 from scheme import InputError, NarrowDomainWarning
+from scheme.market.domain import ORIGIN
 from tests.support import PAPER
 from verification.market.checks import suite
 from verification.market.studies import domain
 from verification.market.studies.extrapolation import refine_to
-from verification.market.studies.refinement import ORIGIN
 
 SLOW_SIGNAL = PAPER.but(mean_reversion=0.3, alpha_max=100, max_inventory=1, horizon=1)
 COARSE = SLOW_SIGNAL.but(alpha_points=21, steps=10)
@@ -42,7 +42,8 @@ def test_the_far_slope_is_within_a_percent_and_the_remedy_works():
 
 
 def test_a_tolerance_that_is_met_includes_the_effect_of_the_range():
-    check, found = refine_to(COARSE.but(boundary="slope"), 1e-2, ORIGIN)
+    refined, _ = refine_to(COARSE.but(boundary="slope"), 1e-2, ORIGIN)
+    check, found = refined.check, refined.found
     error = abs(check.data["limit"] - TRUE_VALUE.solve().value_at_origin)
     assert check.status == "pass"
     assert 1e-4 < error <= found["error_parts"]["domain"] <= check.data["error_estimate"]

@@ -1,17 +1,26 @@
 import numpy as np
 import pytest
 
+from scheme.market.domain import ORIGIN
 from tests.support import PAPER
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
 from verification.market.checks.suite import ALL_TERMS
-from verification.market.studies.extrapolation import Ladder, interpolation_bias, refine_to
+from verification.market.studies.extrapolation import (
+    estimate,
+    half_way,
+    interpolation_bias,
+    refine_to,
+)
 from verification.market.studies.layer import layer_error
-from verification.market.studies.refinement import ORIGIN, refine
+from verification.market.studies.refinement import refine
+from verification.market.studies.rung import MarketRung
+from verification.studies.refinement import quantities
 
 
 def test_the_three_studies_the_switches_and_the_range():
-    check, found = refine(PAPER, 4, ORIGIN, expected=1, band=0.1)
-    assert check.status == "pass"
+    refined = refine(PAPER, 4, ORIGIN, expected=1, band=0.1)
+    found = refined.found
+    assert refined.check.status == "pass"
     for study in found["studies"].values():
         finest = study["levels"][-1]
         orders = [finest[key] for key in ("order", "max_order", "mean_order")]
@@ -21,7 +30,7 @@ def test_the_three_studies_the_switches_and_the_range():
 
 
 def test_a_wrong_order_fails():
-    assert refine(PAPER.scaled(0.5, 0.5), 4, ORIGIN, expected=2, band=0.1)[0].status == "fail"
+    assert refine(PAPER.scaled(0.5, 0.5), 4, ORIGIN, expected=2, band=0.1).check.status == "fail"
 
 
 def test_the_papers_limit(hjbqvi):
@@ -33,7 +42,7 @@ def test_the_papers_limit(hjbqvi):
 @pytest.mark.parametrize("point", [(600, 0), (-480, 2), (360, -4), (130, 4)])
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
 def test_the_estimate_covers_the_error_on_the_exact_solution(point, tolerance):
-    found = refine_to(DECAYING_SIGNAL, tolerance, point, most_work=2e7)[0].data
+    found = refine_to(DECAYING_SIGNAL, tolerance, point, most_work=2e7)[0].headline
     truth = exact_value(DECAYING_SIGNAL.model, *(np.array([x], float) for x in point)).item()
     assert abs(found["limit"] - truth) <= found["error_estimate"]
 
@@ -51,7 +60,7 @@ def test_the_estimate_covers_the_error_on_the_exact_solution(point, tolerance):
 def test_the_estimate_covers_the_distance_to_much_finer_grids(case):
     coarse, fine = (case.scaled(k, k).solve().value_at_origin for k in (32, 64))
     for finest in (8, 16):
-        found = refine_to(case, 1e-12, ORIGIN, case.scaled(finest, finest).work())[0].data
+        found = refine_to(case, 1e-12, ORIGIN, case.scaled(finest, finest).work())[0].headline
         assert abs(found["limit"] - (2 * fine - coarse)) <= found["error_estimate"]
 
 
@@ -71,12 +80,11 @@ DECEPTIVE = {
 def test_the_estimate_covers_the_error_where_the_values_only_seem_settled(name):
     values, limit = DECEPTIVE[name]
     case = PAPER.but(**dict(zip(NAMES, values, strict=True)), max_inventory=1)
-    ladder = Ladder(case.but(alpha_points=21, steps=20), ORIGIN)
-    for level in range(6):
-        ladder.climb()
-        if level >= 3:
-            found = ladder.analysis(ladder.error_parts())
-            assert abs(found.limit - limit) <= found.error_estimate
+    ladder = MarketRung(case.but(alpha_points=21, steps=20)).ladder()
+    between = quantities(half_way(ladder).first(5))
+    for count in (4, 5, 6):
+        found = estimate(ladder.first(count), between[: count - 1])
+        assert abs(found.limit - limit) <= found.error
 
 
 def test_a_layer_at_the_horizon_is_measured_though_every_grid_misses_it():
@@ -101,11 +109,8 @@ def test_the_bias_of_interpolation_is_found_though_it_looks_first_order(length):
 
 
 def test_changes_that_do_not_shrink_give_no_limit():
-    ladder = Ladder(PAPER.but(alpha_points=11, steps=2), ORIGIN)
-    for _ in range(4):
-        ladder.climb()
-    ladder.between = [1.0, 2.0, 3.0]
-    assert ladder.analysis(ladder.error_parts()).limit is None
+    ladder = MarketRung(PAPER.but(alpha_points=11, steps=2)).ladder()
+    assert estimate(ladder.first(4), [1.0, 2.0, 3.0]) is None
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,13 @@ import pytest
 
 from tests.support import PAPER
 from verification.market.studies import timing
-from verification.market.studies.bench import Bench
-from verification.market.studies.equal_error import at_equal_error
+from verification.market.studies.contenders import contest
+from verification.market.studies.rung import MarketRung
+from verification.studies.bench import Bench
+
+
+def at_equal_error(bench, settings):
+    return contest(bench, MarketRung(settings), max(bench.depth.grids))
 
 
 @pytest.fixture(scope="module")

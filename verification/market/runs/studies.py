@@ -1,0 +1,79 @@
+"""The runs that put one study into a report. Each imports its study only when it is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from verification.document import Document, document
+from verification.market.runs.common import market_document, started
+from verification.market.settings import Settings
+from verification.results import Json, Stages, named, silent
+
+if TYPE_CHECKING:
+    from verification.market.sweep.cases import Executors
+
+
+def audit(
+    settings: Settings, command: str, only: Sequence[str], stages: Stages = silent
+) -> Document:
+    from verification.market.audit import claims
+
+    found = claims.audit(settings, command, only, stages("claims"))
+    replay = command + "".join(f" --claim {name}" for name in only)
+    report = market_document("audit", settings, replay, seed=0, claims=found)
+    return report | {"title": "arXiv:2512.20850"}
+
+
+def defects(command: str, workers: int | None, stages: Stages = silent) -> Document:
+    from verification.market.defects.table import defect_table
+
+    checks, table = defect_table(workers, stages("defects"))
+    report = market_document(
+        "defects", Settings(), command, checks=named(checks), seed=0, defects=table
+    )
+    return report | {"title": "seeded defects"}
+
+
+def simulate(
+    settings: Settings, command: str, paths: int, seed: int, stages: Stages = silent
+) -> Document:
+    from verification.market.studies import simulation
+
+    with started(settings):
+        check = simulation.simulate(settings, paths, seed, stages("paths"))
+    headline = {key: check.data[key] for key in ("mean", "standard_error", "value_at_origin")}
+    checks = [replace(check, id="reference.simulation")]
+    return market_document("simulate", settings, command, checks=checks, seed=seed, **headline)
+
+
+def timing(settings: Settings, command: str, short: bool, stages: Stages = silent) -> Document:
+    from verification.market.studies.timing import FULL, SHORT, compare
+
+    with started(settings):
+        found = compare(settings, SHORT if short else FULL, stages("timing"))
+    return market_document("timing", settings, command, timing=found)
+
+
+def sweep(
+    settings: Settings,
+    command: str,
+    cases: list[Json],
+    seed: int,
+    folder: Path,
+    executors: "Executors",
+    stages: Stages = silent,
+) -> Document:
+    from verification.market.sweep import cases as study
+
+    rows, resumed = study.sweep(settings, cases, seed, folder, executors, stages("cases"))
+    return document(
+        "sweep",
+        f"{len(rows):,} cases",
+        command,
+        checks=[replace(study.verdict(rows), id="sweep.cases")],
+        settings=settings.flat(),
+        seed=seed,
+        cases=rows,
+        resumed=resumed,
+    )

@@ -1,0 +1,84 @@
+"""The α grids on which the explicit and the implicit method compete at equal error.
+
+The error in α is far from smooth in δα: it depends on where 0 and the jumps fall among the nodes.
+So odd numbers of points are screened, and both methods choose among the best.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import groupby, product
+
+import numpy as np
+
+from scheme.market.discretisation import METHODS
+from verification.market.studies.rung import MarketRung
+from verification.payloads import Timing
+from verification.results import Progress
+from verification.studies.bench import Bench
+from verification.studies.equal_error import Contender, at_equal_error, round_errors
+from verification.studies.rung import Surface
+
+NORMS = ("origin", "max")
+MOST_GRIDS, BAND = 400, 1.5
+# Of a target, for the screened error in α. The second leaves room for the error in time.
+SHARES = (1, 0.9)
+LARGEST_ERROR = 0.02  # of the targets, as a share of max |v|
+# The limit in time is taken on many grids, so each gets this share of the budget.
+LIMIT_SHARE = 1 / 16
+
+
+def _limit(bench: Bench, fine: MarketRung, cells: float, steps: float) -> Surface:
+    """From ``fine``, and a grid with half the cells, half the steps, or both."""
+    return bench.surface(fine).limit_from(bench.surface(fine.scaled(cells, steps)))
+
+
+def _best_grids(
+    bench: Bench, given: MarketRung, finest: MarketRung, targets: list[float], reach: float
+) -> list[int]:
+    """Numbers of α points: the fewest that may meet each target, and the best of each size.
+
+    At one coarse δt the grids differ almost only by their error in α, so that screens them.
+    """
+    rough = given.scaled(1, 0.25)
+    limit = _limit(bench, finest.with_steps(rough.size["steps"]), 0.5, 1)
+    most = reach * (given.size["alpha_points"] - 1) // 2
+    halves = np.unique(np.geomspace(1, max(most, 1), MOST_GRIDS).round().astype(int))
+    errors = {
+        points: bench.surface(grid).distance(limit)
+        for points in (2 * halves + 1).tolist()
+        if bench.admits(grid := rough.but(alpha_points=points))
+    }
+    chosen = {
+        next((points for points in errors if errors[points][norm] < share * target), 0)
+        for norm, target, share in product(range(len(NORMS)), targets, SHARES)
+    }
+    for _, band in groupby(errors, lambda points: int(math.log(points, BAND))):
+        # The product is constant where both errors are of first order.
+        chosen.add(min(band, key=lambda points: points**2 * errors[points].prod()))
+    return sorted(chosen - {0})
+
+
+def _contenders(bench: Bench, implicit: MarketRung, truth: Surface) -> Iterator[Contender]:
+    longer = implicit.scaled(1, 2).ladder(cells=1)
+    if bench.admits(long := longer[bench.highest(longer, LIMIT_SHARE)]):
+        in_time = _limit(bench, long, 1, 0.5)
+        yield Contender(bench, long.scaled(1, 0.5), 1, in_time, truth)
+        if bench.admits(explicit := implicit.but(method="explicit", steps=None)):
+            yield Contender(bench, explicit, explicit.size["steps"], in_time, truth)
+
+
+def contest(
+    bench: Bench, given: MarketRung, reach: float, progress: Progress | None = None
+) -> Timing:
+    """On grids of up to ``reach`` times the cells of ``given``, which is implicit."""
+    finer = given.ladder()
+    finest = finer[bench.highest(finer)]
+    truth = _limit(bench, finest, 0.5, 0.5)
+    targets = round_errors(LARGEST_ERROR * float(np.abs(truth.value).max()), bench.depth.targets)
+    found = [
+        contender
+        for points in _best_grids(bench, given, finest, targets, reach)
+        for contender in _contenders(bench, given.but(alpha_points=points), truth)
+    ]
+    by_method = {method: [c for c in found if c.first.method == method] for method in METHODS}
+    return at_equal_error(by_method, dict.fromkeys(NORMS, targets), progress)

@@ -1,0 +1,94 @@
+"""The market model as rungs for the studies."""
+
+import os
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scheme import Solution
+from scheme.actions import Floats
+from scheme.market.domain import ORIGIN, Point
+from verification.market.settings import Settings
+from verification.market.tolerance import solver_tolerance
+from verification.payloads import GridSize
+from verification.results import Progress
+from verification.studies.rung import Answer, Noise, Surface
+from verification.subject.ladder import Ladder
+
+# CPU time leaves out the waits of a busy machine, but on Windows it ticks only every 16 ms.
+CLOCK, now = ("wall", time.perf_counter) if os.name == "nt" else ("CPU", time.process_time)
+
+
+def _interpolate(alpha: Floats, value: Floats, others: Floats) -> Floats:
+    return np.column_stack([np.interp(others, alpha, line) for line in value.T])
+
+
+def on_nodes(solution: Solution, alpha: Floats) -> Floats:
+    """v at t = 0, interpolated to other α nodes."""
+    return _interpolate(solution.alpha, solution.value, alpha)
+
+
+def noise_floor(solution: Solution) -> float:
+    """Two solves can differ by this much for no reason but the solver's tolerance."""
+    problem = Settings(solution.model, solution.grid, solution.method).problem()
+    return 2 * solver_tolerance(problem, np.abs(solution.value).max())
+
+
+@dataclass(frozen=True)
+class MarketRung:
+    """Its quantity is v at ``point``."""
+
+    settings: Settings
+    point: Point = ORIGIN
+    progress: Progress | None = None
+    force: bool = False  # an explicit step past its limit
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    def but(self, **changes: object) -> "MarketRung":
+        return replace(self, settings=self.settings.but(**changes))
+
+    def with_steps(self, steps: int) -> "MarketRung":
+        return self.but(steps=steps)
+
+    def scaled(self, cells: float, steps: float) -> "MarketRung":
+        return replace(self, settings=self.settings.scaled(cells, steps))
+
+    def ladder(self, cells: int = 2, steps: int = 2) -> Ladder["MarketRung"]:
+        """From this grid upwards, with so many times the cells and the steps at each level."""
+        return Ladder(lambda level: self.scaled(cells**level, steps**level))
+
+    @cached_property
+    def size(self) -> GridSize:
+        grid = self.settings.grid
+        steps = grid.steps or self.settings.problem().steps
+        return {"alpha_points": grid.alpha_points, "steps": steps}
+
+    @cached_property
+    def work(self) -> float:
+        return self.settings.work()
+
+    @cached_property
+    def _solved(self) -> tuple[Solution, float]:
+        started = now()
+        return self.settings.solve(progress=self.progress, force=self.force), now() - started
+
+    @property
+    def solution(self) -> Solution:
+        return self._solved[0]
+
+    @cached_property
+    def answer(self) -> Answer:
+        solution, seconds = self._solved
+        followed = solution.value_at(0, *self.point)
+        surface = Surface(solution.alpha, solution.value, followed, _interpolate)
+        return Answer(surface, solution.statistics.policy_iterations, seconds)
+
+    @cached_property
+    def noise(self) -> Noise:
+        floor = noise_floor(self.solution)
+        return Noise(floor, floor)

@@ -1,0 +1,1 @@
+"""Refinement and timing, of anything that can be solved on a ladder of grids."""

@@ -1,0 +1,71 @@
+"""Timed solves, within a budget."""
+
+import statistics
+from dataclasses import dataclass
+from typing import Any, cast
+
+from verification.payloads import TimedRun
+from verification.studies.rung import Answer, R, Rung, Surface, work_limit
+from verification.subject.ladder import Budget, Ladder
+
+# More doublings of the steps than this add nothing to a limit that a comparison could show.
+MOST_DOUBLINGS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Depth:
+    repeats: int
+    long_run: float  # seconds; such a run varies less, and is repeated less
+    long_repeats: int
+    most_work: float  # of any one solve
+    thorough: bool  # whether to do what is slow and adds only detail
+    targets: tuple[int, ...]  # the leading digits of the errors at which the methods are compared
+
+
+class Bench:
+    """Keeps every answer, since the parts of a comparison need many of the same."""
+
+    def __init__(self, depth: Depth) -> None:
+        self.depth = depth
+        self._answers: dict[Rung, Answer] = {}
+        self._seconds: dict[Rung, list[float]] = {}
+
+    def budget(self, share: float = 1) -> Budget[Any]:
+        return [work_limit(share * self.depth.most_work, is_foreseen=True)]
+
+    def admits(self, rung: Rung) -> bool:
+        return Ladder(lambda level: rung).affords(0, self.budget())
+
+    def highest(self, ladder: Ladder[R], share: float = 1) -> int:
+        """The last level that fits this share of the budget, or else the first."""
+        return ladder.reach(1, self.budget(share), MOST_DOUBLINGS + 1) - 1
+
+    def answer(self, rung: Rung, count: int = 1) -> Answer:
+        """That of the first of at least ``count`` solves."""
+        steps = rung.size["steps"]
+        seconds = self._seconds.setdefault(key := rung.with_steps(steps), [])
+        while len(seconds) < count:
+            answer = rung.with_steps(steps).answer
+            self._answers.setdefault(key, answer)
+            seconds.append(answer.seconds)
+        return self._answers[key]
+
+    def surface(self, rung: Rung) -> Surface:
+        return self.answer(rung).surface
+
+    def timed(self, rung: Rung, **more: float) -> TimedRun:
+        (surface, iterations, first), depth = self.answer(rung), self.depth
+        self.answer(rung, depth.repeats if first < depth.long_run else depth.long_repeats)
+        steps = rung.size["steps"]
+        median = statistics.median(seconds := self._seconds[rung.with_steps(steps)])
+        run = {
+            "method": rung.method,
+            **rung.size,
+            "policy_iterations": iterations,
+            "seconds": median,
+            "runs": len(seconds),
+            "spread": max(seconds) - min(seconds),
+            "ns_per_node_step": 1e9 * median / (steps * surface.value.size),
+            "value": surface.quantity,
+        }
+        return cast(TimedRun, run | more)

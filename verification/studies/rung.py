@@ -1,0 +1,81 @@
+"""What a study needs of a problem on one grid."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.estimator import extrapolated
+from verification.payloads import GridSize
+from verification.subject.ladder import Limit
+
+
+class Surface(NamedTuple):
+    """v at t = 0. ``quantity`` is the number that is followed, or NaN if there is none."""
+
+    nodes: Floats
+    value: Floats
+    quantity: float
+    interpolate: Callable[[Floats, Floats, Floats], Floats]  # (nodes, value, other nodes)
+
+    def on(self, nodes: Floats) -> Floats:
+        return self.interpolate(self.nodes, self.value, nodes)
+
+    def gaps(self, other: "Surface") -> Floats:
+        """At the nodes of ``other``."""
+        return np.abs(self.on(other.nodes) - other.value)
+
+    def distance(self, other: "Surface") -> Floats:
+        """In the quantity, and the largest at the nodes of ``other``."""
+        return np.array([abs(self.quantity - other.quantity), self.gaps(other).max()])
+
+    def limit_from(self, coarse: "Surface", ratios: tuple[float, float] = (2, 2)) -> "Surface":
+        """On the coarse nodes, if the two distances from it fall by these ratios."""
+        return coarse._replace(
+            quantity=extrapolated(coarse.quantity, self.quantity, ratios[0]),
+            value=extrapolated(coarse.value, self.on(coarse.nodes), ratios[1]),
+        )
+
+
+class Answer(NamedTuple):
+    surface: Surface
+    iterations: int
+    seconds: float
+
+
+class Noise(NamedTuple):
+    """Two solves can differ by this much for no reason but the solver's tolerance."""
+
+    quantity: float
+    value: float
+
+
+class Rung(Protocol):
+    """One method on one grid. It solves when it is first asked, and keeps its solution."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def size(self) -> GridSize: ...
+
+    @property
+    def work(self) -> float: ...
+
+    @property
+    def answer(self) -> Answer: ...
+
+    @property
+    def noise(self) -> Noise: ...
+
+    def with_steps(self, steps: int) -> Self:
+        """On the same nodes, and not yet solved. It equals any other with those steps."""
+
+
+R = TypeVar("R", bound=Rung)
+
+
+def work_limit(most: float, is_foreseen: bool = False) -> Limit[Any]:
+    excuse = "the work limit (--max-work {most:g}; next is {next:.2g})"
+    return Limit(lambda rung: rung.work, most, is_foreseen, excuse)

@@ -1,0 +1,155 @@
+"""A ``Scheme`` as rungs for the studies."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import InputError, SolverError
+from verification.checks.converges.quantity import quantity_noise
+from verification.payloads import GridSize
+from verification.results import NotChecked, Progress
+from verification.studies.rung import Answer, Noise, Surface
+from verification.subject import budgets
+from verification.subject.building import Grids, subject_of
+from verification.subject.description import Description
+from verification.subject.ladder import Budget, Ladder, Limit
+from verification.subject.mesh import Mesh, Snapshot
+from verification.subject.spline import Spline
+
+# CPU time would miss the work of a solver that runs in a process of its own.
+CLOCK, now = "wall", time.perf_counter
+# Past these, one grid takes several GB or several hours.
+LARGEST: Budget[Mesh] = (
+    Limit(budgets.nodes, 5e6, excuse="the limit of {most:.0e} nodes (about {next:.2g} are needed)"),
+    Limit(lambda mesh: mesh.steps, 1e8, excuse="the limit of {most:.0e} steps"),
+    Limit(budgets.entries, 5e7, excuse="the limit of {most:.0e} matrix entries, for memory"),
+)
+# By this level the growth of a cost has shown itself, and the grid is still small.
+TELLING_LEVEL = 2
+
+
+def require_within_reach(meshes: Ladder[Mesh], level: int) -> None:
+    """Before any long solve, and without building that grid."""
+    if level > TELLING_LEVEL and (obstacle := meshes.obstacle(level, LARGEST, TELLING_LEVEL)):
+        raise InputError(f"level {level} is past {obstacle}")
+
+
+class Family:
+    """``ladder`` holds the grids as their owner gives them."""
+
+    def __init__(self, scheme: Description, method: str = "", progress: Progress | None = None):
+        self.scheme, self.method, self.progress = scheme, method, progress
+        self.subject, self.grids = subject_of(scheme), Grids(scheme)
+        self.ladder = Ladder(self._rung)
+
+    def require_finer_grids(self) -> None:
+        if self.subject.ladder is None:
+            raise InputError(
+                f"the nodes of {self.scheme.name!r} are one fixed array, so there is no finer "
+                "grid; supply nodes as a function of the level"
+            )
+
+    def _rung(self, level: int) -> "SchemeRung":
+        rung = SchemeRung(self, level)
+        # Its values would repeat, and so look exact.
+        if level and rung.size == self.ladder[level - 1].size:
+            raise InputError(
+                f"level {level} of {self.scheme.name!r} has as many nodes and steps as level "
+                f"{level - 1}; supply nodes that halve the spacing at each level"
+            )
+        return rung
+
+    def interpolate(self, nodes: Floats, value: Floats, others: Floats) -> Floats:
+        """Linear along each axis. Scattered nodes give the value at the nearest one."""
+        if np.array_equal(nodes, others):
+            return value
+        try:
+            return Spline(nodes, value, self.subject.refining, self.subject.period, 1)(others)
+        except NotChecked:
+            from scipy.spatial import KDTree  # slow to import
+
+            return np.asarray(value[KDTree(nodes).query(others)[1]])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Watched(Mesh):
+    """A run keeps only some of its steps, so they are counted as they are taken."""
+
+    watch: Callable[[Snapshot], None]
+
+    def march(self, terminal: Floats) -> Iterator[Snapshot]:
+        for snapshot in super().march(terminal):
+            self.watch(snapshot)
+            yield snapshot
+
+
+@dataclass(frozen=True)
+class SchemeRung:
+    family: Family
+    level: int
+    steps: int | None = None  # None: the owner's
+
+    @property
+    def method(self) -> str:
+        return self.family.method
+
+    def with_steps(self, steps: int) -> "SchemeRung":
+        return replace(self, steps=steps)
+
+    @cached_property
+    def size(self) -> GridSize:
+        if self.steps:
+            return {**self.family.ladder[self.level].size, "steps": self.steps}
+        mesh = self.family.grids.ladder[self.level]
+        return {"nodes": len(mesh.nodes), "steps": mesh.steps}
+
+    @cached_property
+    def work(self) -> float:
+        """It depends on the iterations, so it is measured on the owner's steps and scaled."""
+        if self.steps is None:
+            return budgets.work(self.mesh)
+        own = self.family.ladder[self.level]
+        return own.work * self.steps / own.size["steps"]
+
+    @cached_property
+    def _solved(self) -> tuple[Mesh, int, float]:
+        """With the iterations, and the seconds for assembling and solving."""
+        steps, progress, iterations = self.size["steps"], self.family.progress, 0
+
+        def watch(snapshot: Snapshot) -> None:
+            nonlocal iterations
+            iterations += snapshot.solves
+            if progress:
+                progress(snapshot.taken, steps)
+
+        mesh = _Watched(**vars(self.family.grids.mesh(self.level, steps)), watch=watch)
+        started = now()
+        if failure := mesh.run.failure:
+            where = f"{self.family.scheme.name!r} on level {self.level}"
+            raise SolverError(f"{where}: {failure}", failure.witness)
+        return mesh, iterations, now() - started
+
+    @property
+    def mesh(self) -> Mesh:
+        """Solved."""
+        return self._solved[0]
+
+    @cached_property
+    def answer(self) -> Answer:
+        (mesh, iterations, seconds), quantity = self._solved, self.family.subject.quantity
+        v = mesh.final.value
+        followed = quantity(mesh, v) if quantity else math.nan
+        return Answer(
+            Surface(mesh.nodes, v, followed, self.family.interpolate), iterations, seconds
+        )
+
+    @cached_property
+    def noise(self) -> Noise:
+        quantity = self.family.subject.quantity
+        in_quantity = quantity_noise(quantity, self.mesh) if quantity else math.nan
+        return Noise(in_quantity, 2 * self.mesh.final.tolerance)

@@ -1,0 +1,97 @@
+"""The refinement of a ``Scheme``, for a number of levels or to a tolerance.
+
+Its order is not known, so each limit is extrapolated by the ratio of the changes that its three
+grids show. The error is judged by how that limit moves as grids are added.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from verification.checks.converges.quantity import covers
+from verification.checks.plan import plan_for, run
+from verification.estimator import observed_limits
+from verification.studies import refinement, tolerance
+from verification.studies.refinement import Refined, convergence_of, largest_changes, quantities
+from verification.studies.rung import work_limit
+from verification.studies.schemes.family import LARGEST, Family, SchemeRung, require_within_reach
+from verification.studies.tolerance import MOST_WORK, Decay, Estimate, Flaw, remainder
+from verification.subject.forms import Offers
+from verification.subject.ladder import Limit
+from verification.subject.mesh import Mesh
+
+# A term of lower order may lie under the one that shows, so no decay is trusted beyond first
+# order. The slowest is that of order ⅓; changes that fall more slowly still give no estimate.
+UNKNOWN_ORDER = Decay(1 / 2, 0.8, safety=3)
+
+
+def refine(family: Family, levels: int, expected: float | None, band: float) -> Refined[SchemeRung]:
+    refinement.require_levels(levels)
+    family.require_finer_grids()
+    require_within_reach(family.grids.ladder, levels - 1)
+    return _with_its_scope(refinement.refine(family.ladder.first(levels), expected, band))
+
+
+def refine_to(family: Family, error: float, most_work: float = MOST_WORK) -> Refined[SchemeRung]:
+    tolerance.require_tolerance(error)
+    family.require_finer_grids()
+    sizes = [Limit(_of_a_rung(limit), limit.most, excuse=limit.excuse) for limit in LARGEST]
+    budget = [work_limit(most_work), *sizes]
+    found = tolerance.refine_to(family.ladder, error, estimate, budget, flaw=_flaw(family))
+    return _with_its_scope(found)
+
+
+def _of_a_rung(limit: Limit[Mesh]) -> Callable[[SchemeRung], float]:
+    return lambda rung: limit.cost(rung.mesh)
+
+
+def estimate(rungs: list[SchemeRung]) -> Estimate | None:
+    """None until the order has settled."""
+    found, finest = convergence_of(rungs), rungs[-1]
+    order, error = found.analysis.order, found.analysis.error_estimate
+    if found.status != "pass" or error is None or (order and 2**-order > UNKNOWN_ORDER.slowest):
+        return None
+    if not refinement.has_quantity(finest):
+        changes = np.array(largest_changes(rungs))
+        return Estimate(None, {"grids": remainder(changes, finest.noise.value, UNKNOWN_ORDER)})
+    if order is not None:  # or else the values agree to round-off
+        moves = np.abs(np.diff(observed_limits(quantities(rungs))))
+        if len(moves) > 1 and np.isfinite(moves[-2]):
+            error = remainder(moves, finest.noise.quantity, UNKNOWN_ORDER)
+        else:  # one move shows no decay, so the limit is trusted no more than the finest value
+            error += remainder(moves[[-1, -1]], 0.0, UNKNOWN_ORDER)
+    return Estimate(found.analysis.limit, {"grids": error, "reading": _reading_error(*rungs[-2:])})
+
+
+def _reading_error(coarse: SchemeRung, fine: SchemeRung) -> float:
+    """Of a quantity that interpolates between the nodes.
+
+    At a distance d from a node that errs by c d (h − d), which looks first order and extrapolates
+    to −c d². Reading one solution on two grids gives c d h, which bounds it.
+    """
+    surface, quantity = fine.answer.surface, fine.family.subject.quantity
+    assert quantity
+    return abs(quantity(coarse.mesh, surface.on(coarse.mesh.nodes)) - surface.quantity)
+
+
+def _flaw(family: Family) -> Flaw | None:
+    subject, (coarse, fine) = family.subject, family.grids.ladder.first(2)
+    if not coarse.stationary and fine.steps <= coarse.steps:
+        return Flaw("steps, which do not grow with the level", "this δt")
+    if len(fine.nodes) <= len(coarse.nodes) and (coarse.nodes % 1).any():  # not states of a chain
+        return Flaw("nodes, which do not grow with the level", "these nodes")
+    id = "monotonicity.scheme" if subject.offers(Offers.ROWS) else "monotonicity.comparison"
+    if any(check.status == "fail" for check in run({id: plan_for(subject)[id]}).checks):
+        cause = "a step that is not monotone, whose limit need not be the equation's solution"
+        return Flaw(f"{cause} (hjbqvi verify shows where)", "this scheme")
+    return None
+
+
+def _with_its_scope(refined: Refined[SchemeRung]) -> Refined[SchemeRung]:
+    if refined.headline["error_estimate"] is None:
+        return refined
+    scope = covers(refined.finest.family.ladder[0].mesh, refined.finest.mesh)
+    refined.found["studies"]["both"]["covers"] = scope
+    check = replace(refined.check, summary=f"{refined.check.summary}; {scope}")
+    return replace(refined, check=check, headline=refined.headline | {"covers": scope})

@@ -1,0 +1,132 @@
+"""Work against error for one ``Scheme``, or for two of the same problem."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import InputError
+from verification.payloads import Timing
+from verification.results import Progress
+from verification.studies.bench import Bench, Depth
+from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
+from verification.studies.rung import Surface, work_limit
+from verification.studies.schemes.family import CLOCK, Family, SchemeRung
+from verification.studies.tolerance import LEAST_LEVELS
+from verification.subject.description import Description
+
+# In the units of ``budgets.work``, the longest solves take about half a second, and three seconds.
+SHORT = Depth(repeats=3, long_run=0.02, long_repeats=1, most_work=3e7, thorough=False, targets=(1,))
+FULL = Depth(repeats=5, long_run=0.2, long_repeats=3, most_work=2e8, thorough=True, targets=(3, 1))
+NORMS = ("quantity", "max")
+# Changes that fall by less, which is order ⅓, are not extrapolated.
+LEAST_RATIO = 1.25
+# An error is measured only if it is this many times the doubt about the limit.
+RESOLVED = 4
+
+
+class Truth(NamedTuple):
+    surface: Surface
+    doubt: Floats  # in each norm
+
+
+class Compared(NamedTuple):
+    timing: Timing
+    warnings: list[str]
+
+
+def _limit(surfaces: Sequence[Surface]) -> tuple[Surface, float]:
+    """From three grids, with the order in the maximum norm. If none shows, that is taken as 1."""
+    before, last = (fine.distance(coarse) for coarse, fine in pairwise(surfaces))
+    ratios = np.where((last > 0) & (before >= LEAST_RATIO * last), before / last, np.inf)
+    order = math.log2(ratios[1]) if ratios[1] < np.inf else 1.0
+    return surfaces[-1].limit_from(surfaces[-2], tuple(ratios)), order
+
+
+def _limit_of(rungs: Sequence[SchemeRung]) -> Truth:
+    surfaces = [rung.answer.surface for rung in rungs[-LEAST_LEVELS:]]
+    (before, _), (last, _) = _limit(surfaces[-4:-1]), _limit(surfaces[-3:])
+    return Truth(last, last.distance(before) + rungs[-1].noise)
+
+
+def _contenders(bench: Bench, rungs: Sequence[SchemeRung], truth: Surface) -> Iterator[Contender]:
+    """No run takes fewer steps than its owner's, unless the scheme is unconditionally stable."""
+    subject = rungs[0].family.subject
+    is_chain = rungs[0].size["nodes"] == rungs[-1].size["nodes"]
+    for rung in rungs[:1] if is_chain else rungs:
+        steps = rung.size["steps"]
+        doubled = [rung.with_steps(factor * steps) for factor in (1, 2, 4)]
+        if subject.mesh.stationary:
+            in_time, order = rung.answer.surface, 1.0
+        elif is_chain:
+            in_time, order = _limit([each.answer.surface for each in rungs[-3:]])
+        elif bench.admits(doubled[-1]):
+            in_time, order = _limit([bench.surface(each) for each in doubled])
+        else:
+            return
+        fewest = 1 if subject.unconditionally_stable else steps
+        yield Contender(bench, doubled[0], fewest, in_time, truth, order)
+
+
+def _require_one_problem(families: Sequence[Family]) -> None:
+    for family in families:
+        family.require_finer_grids()
+    for what, found in (
+        ("horizons", {family.scheme.horizon for family in families}),
+        ("numbers of axes", {len(family.grids.axes) for family in families}),
+    ):
+        if len(found) > 1:
+            raise InputError(f"the two schemes must be of one problem, but their {what} differ")
+
+
+def compare(
+    schemes: Mapping[str, Description], depth: Depth, progress: Progress | None = None
+) -> Compared:
+    """``schemes`` are under "first" and "second", or under "implicit" and "explicit"."""
+    if not all(scheme.quantity for scheme in schemes.values()):
+        schemes = {method: replace(scheme, quantity=None) for method, scheme in schemes.items()}
+    families = [Family(scheme, method) for method, scheme in schemes.items()]
+    _require_one_problem(families)
+    # The grids that a limit needs are solved at any cost, so others may cost as much.
+    most = max(depth.most_work, *(family.ladder[LEAST_LEVELS - 1].work for family in families))
+    bench = Bench(replace(depth, most_work=most))
+    rungs = {
+        family.method: family.ladder.first(family.ladder.reach(LEAST_LEVELS, [work_limit(most)]))
+        for family in families
+    }
+    limits = [_limit_of(own) for own in rungs.values()]
+    truth, doubt = min(limits, key=lambda limit: limit.doubt[1])
+
+    def errors(rung: SchemeRung) -> Floats:
+        return rung.answer.surface.distance(truth)
+
+    coarsest = np.max([errors(own[0]) for own in rungs.values()], axis=0)
+    targets = {
+        norm: [error for error in round_errors(largest, depth.targets) if error > RESOLVED * least]
+        for norm, largest, least in zip(NORMS, coarsest, doubt, strict=True)
+    }
+    contenders = {method: list(_contenders(bench, own, truth)) for method, own in rungs.items()}
+    timing = at_equal_error(contenders, targets, progress)
+    timing["equal_grid"] = [
+        bench.timed(rung, level=rung.level, **named_errors(NORMS, errors(rung)))
+        for level in zip(*rungs.values(), strict=False)
+        for rung in level
+    ]
+    timing["clock"] = CLOCK
+    timing["methods"] = {method: scheme.name for method, scheme in schemes.items()}
+    return Compared(timing, _disagreement(limits[0], limits[-1]))
+
+
+def _disagreement(first: Truth, second: Truth) -> list[str]:
+    coarse, fine = sorted((first.surface, second.surface), key=lambda each: len(each.nodes))
+    apart = fine.distance(coarse)
+    if not (differs := apart > RESOLVED * (first.doubt + second.doubt)).any():
+        return []
+    return [
+        f"the limits of the two schemes differ by {apart[differs].max():.2g}, so they may not "
+        "solve the same problem; errors are from the limit that is better known"
+    ]

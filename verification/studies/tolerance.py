@@ -1,0 +1,118 @@
+"""Refining until the estimated error of the limit is under a tolerance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import InputError
+from verification.estimator import Analysis
+from verification.payloads import ErrorSource, Refinement, grid_name
+from verification.results import Check, Status
+from verification.studies.refinement import Refined, convergence_of, has_quantity, study_of
+from verification.studies.rung import R, Rung
+from verification.subject.ladder import Budget, Ladder
+
+# Of one solve. That is about 20 s: 6401 × 12800 on the paper's model, or a scheme in Python.
+MOST_WORK = 1e9
+# Three grids give one order, and nothing to show whether it has settled.
+LEAST_LEVELS = 4
+# At first order, a limit carries the solver's noise twice over.
+NOISE_IN_A_LIMIT = 2
+
+
+class Estimate(NamedTuple):
+    """Without a quantity there is no limit, and the errors are those of the finest grid."""
+
+    limit: float | None
+    errors: dict[ErrorSource, float]
+
+    @property
+    def error(self) -> float:
+        return sum(self.errors.values())
+
+
+class Flaw(NamedTuple):
+    """Why the limit of these grids need not be the problem's, however well it is known."""
+
+    cause: str
+    scope: str  # what the limit is then for
+
+
+class Decay(NamedTuple):
+    """The rates at which the moves of an extrapolated value may be taken to fall."""
+
+    fastest: float
+    slowest: float
+    safety: float
+
+
+def remainder(moves: Floats, floor: float, decay: Decay) -> float:
+    """The error left in a value that has moved by so much from each grid to the next."""
+    earlier, last = np.abs(moves[-2:])
+    rate = np.clip(last / max(earlier, floor, np.finfo(float).tiny), decay.fastest, decay.slowest)
+    # The last move may be small by chance. Those to come are summed as a geometric series.
+    return float(decay.safety * max(last, decay.fastest * earlier) * rate / (1 - rate))
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < np.inf:
+        raise InputError(f"the tolerance must be a positive number, not {tolerance}")
+
+
+def refine_to(
+    ladder: Ladder[R],
+    tolerance: float,
+    estimate: Callable[[list[R]], Estimate | None],
+    budget: Budget[R],
+    lasting: Mapping[ErrorSource, float] | None = None,
+    flaw: Flaw | None = None,
+) -> Refined[R]:
+    """``estimate`` is given the grids so far. No grid removes the ``lasting`` errors."""
+    stopped_by, found = None, None
+    for levels in count(1):
+        rungs = ladder.first(levels)
+        noise = rungs[-1].noise.quantity if has_quantity(rungs[-1]) else rungs[-1].noise.value
+        fixed: dict[ErrorSource, float] = {"solver": NOISE_IN_A_LIMIT * noise, **(lasting or {})}
+        if levels >= LEAST_LEVELS and (found := estimate(rungs)):
+            found = found._replace(errors=found.errors | fixed)
+            if found.error <= tolerance:
+                break
+        stopped_by = ladder.obstacle(levels, budget)
+        if not stopped_by and levels >= LEAST_LEVELS and tolerance < (least := sum(fixed.values())):
+            stopped_by = f"the solver's own tolerance, which allows no less than {least:.2g}"
+        if stopped_by:
+            break
+    stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
+
+    ending = f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}"
+    summary = f"{_in_words(found, flaw)} on {grid_name(rungs[-1].size)}, {ending}"
+    margin = tolerance - found.error if found and not flaw else None
+    headline = _analysis(rungs, found).headline
+    stored: Refinement = {
+        "tolerance": tolerance,
+        "stopped_by": stopped_by,
+        "error_parts": found.errors if found else None,
+        "studies": {"both": study_of(rungs, headline)},
+    }
+    status: Status = "inconclusive" if stopped_by else "pass"
+    check = Check(status, summary, margin, data=headline, id="study.limit")
+    return Refined(check, headline, stored, rungs[-1])
+
+
+def _analysis(rungs: Sequence[Rung], found: Estimate | None) -> Analysis:
+    """Here ``error_estimate`` is for the limit itself."""
+    if len(rungs) < LEAST_LEVELS:
+        return Analysis("undetermined", "too few grids")
+    limit, error = (found.limit, found.error) if found else (None, None)
+    return replace(convergence_of(rungs).analysis, limit=limit, error_estimate=error)
+
+
+def _in_words(found: Estimate | None, flaw: Flaw | None) -> str:
+    if not found:
+        return "no estimate yet"
+    what = "v at every node" if found.limit is None else f"limit {found.limit:.10g}"
+    return f"{what} ± {found.error:.2g}" + (f" for {flaw.scope}" if flaw else "")
