@@ -4,18 +4,21 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from scheme import Solution
-from tests.support import SAMPLES, SMALL_GRID, heat
+from tests.support import EXAMPLES, SAMPLES, SMALL_GRID, heat
 from verification import Report, StepFunction, verify
 from verification.document import subject_of
 from verification.files.parameters import read_parameters
 from verification.reporting.sections.record import HEADINGS
 from verification.reporting.stored import read_document
 
+OF_SCHEMES = ("scheme", "improve", "solve-scheme", "refine-scheme", "limit-scheme", "timing-scheme")
 
-@pytest.mark.parametrize("kind", [*HEADINGS, "scheme", "improve"])
+
+@pytest.mark.parametrize("kind", [*HEADINGS, *OF_SCHEMES])
 def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
     path = SAMPLES / "reports" / f"{kind}.json"
     stored = json.loads(path.read_text("utf-8"))
@@ -27,7 +30,7 @@ def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
 
 def test_the_subject_of_a_stored_report_is_known():
     found = {path.stem: subject_of(read_document(path)) for path in (SAMPLES / "reports").iterdir()}
-    others = {"scheme": "scheme", "improve": "scheme", "order": "table", "matrix": "matrix"}
+    others = dict.fromkeys(OF_SCHEMES, "scheme") | {"order": "table", "matrix": "matrix"}
     assert found == dict.fromkeys(HEADINGS, "market") | others
     step = verify(StepFunction(lambda v: v / 2, [1.0, 2.0]))
     assert subject_of(step.to_dict()) == "step function"
@@ -46,6 +49,19 @@ def test_a_solution():
     assert solution.times.tolist() == [0, 5, 10]
     assert solution.value_at(10, 0, 1) == -0.007
     assert solution.policy_at(0, 300, 0) == (False, True, 1)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npz"])
+def test_the_solution_of_a_scheme_keeps_its_columns_and_arrays(hjbqvi, suffix):
+    old, new = (SAMPLES / "scheme-solution").with_suffix(suffix), Path("new").with_suffix(suffix)
+    hjbqvi("solve", "--scheme", EXAMPLES / "market_making.py:implicit", "--out", new)
+    if suffix == ".csv":
+        assert old.read_text().split("\n")[0] == new.read_text().split("\n")[0]
+        return
+    with np.load(old, allow_pickle=False) as stored, np.load(new) as written:
+        assert stored["format_version"] == 1
+        assert all(stored[name].shape == written[name].shape for name in stored)
+        assert stored["values"] == pytest.approx(written["values"])
 
 
 def test_a_parameter_file():

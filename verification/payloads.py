@@ -299,7 +299,9 @@ class Study(Estimate):
     levels: list[GridResult]
 
 
-ErrorSource = Literal["time", "alpha", "interpolation", "grids", "reading", "solver", "domain"]
+ErrorSource = Literal[
+    "time", "alpha", "interpolation", "grids", "reading", "terminal", "solver", "domain"
+]
 Direction = Literal["both", "time", "alpha"]
 
 

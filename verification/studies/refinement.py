@@ -78,9 +78,9 @@ def convergence_of(
     rungs: Sequence[Rung], expected: float | None = None, band: float = BAND
 ) -> Convergence:
     """Of the quantity, or where there is none of the largest change over the nodes."""
-    noise = rungs[-1].noise
+    values, noise = quantities(rungs), rungs[-1].noise  # coarse grids first, to fail early
     if has_quantity(rungs[-1]):
-        return number_converges(quantities(rungs), noise.quantity, expected, band)
+        return number_converges(values, noise.quantity, expected, band)
     changes = largest_changes(rungs)
     found = number_converges(changes, noise.value, expected, band, errors=True)
     if not (order := found.analysis.order):

@@ -27,6 +27,7 @@ SOURCES = {
     "interpolation": "interpolation",
     "grids": "the grids",
     "reading": "reading the quantity between nodes",
+    "terminal": "jumps in the terminal values",
     "solver": "the solver",
     "domain": "the range of α",
 }

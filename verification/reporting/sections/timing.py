@@ -36,7 +36,7 @@ def _faster(row: EqualError, methods: list[str]) -> str:
 
 
 def _equal_error(found: Timing, brief: bool) -> Table:
-    methods, space = list(_methods(found)), "nodes" if "methods" in found else "δα"
+    methods = list(_methods(found))
     columns = [Column("norm", "norm"), Column("error", "error", ".2e")]
     rows: list[dict[str, object]] = [dict(row) for row in found["equal_error"]]
     for method in methods[::-1]:
@@ -49,9 +49,8 @@ def _equal_error(found: Timing, brief: bool) -> Table:
         for row, match in zip(rows, found["equal_error"], strict=True):
             row["faster"] = _faster(match, methods)
     caption = (
-        f"At equal error, each method with its best {space} and δt. The errors in "
-        f"{'space' if 'methods' in found else 'α'} and in time are added in size, so that no "
-        "method gains from their cancelling."
+        "At equal error, each method with its best grid and δt. The errors in space and in time "
+        "are added in size, so that no method gains from their cancelling."
     )
     return Table("equal_error", caption, columns, rows, brief)
 

@@ -31,10 +31,13 @@ LARGEST: Budget[Mesh] = (
 )
 # By this level the growth of a cost has shown itself, and the grid is still small.
 TELLING_LEVEL = 2
+HIGHEST_LEVEL = 30  # a billion times the steps, or the nodes along an axis
 
 
 def require_within_reach(meshes: Ladder[Mesh], level: int) -> None:
     """Before any long solve, and without building that grid."""
+    if level > HIGHEST_LEVEL:
+        raise InputError(f"level {level} is past the limit of {HIGHEST_LEVEL}")
     if level > TELLING_LEVEL and (obstacle := meshes.obstacle(level, LARGEST, TELLING_LEVEL)):
         raise InputError(f"level {level} is past {obstacle}")
 

@@ -4,6 +4,7 @@ Its order is not known, so each limit is extrapolated by the ratio of the change
 grids show. The error is judged by how that limit moves as grids are added.
 """
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from verification.checks.converges.quantity import covers
 from verification.checks.plan import plan_for, run
-from verification.estimator import observed_limits
+from verification.estimator import ROUND_OFF, observed_limits
+from verification.payloads import ErrorSource
 from verification.studies import refinement, tolerance
 from verification.studies.refinement import Refined, convergence_of, largest_changes, quantities
 from verification.studies.rung import work_limit
@@ -24,6 +26,8 @@ from verification.subject.mesh import Mesh
 # A term of lower order may lie under the one that shows, so no decay is trusted beyond first
 # order. The slowest is that of order ⅓; changes that fall more slowly still give no estimate.
 UNKNOWN_ORDER = Decay(1 / 2, 0.8, safety=3)
+# Interpolating errs by ¼ as much at each halving where data are smooth, and as much at a jump.
+JUMP = 0.75
 
 
 def refine(family: Family, levels: int, expected: float | None, band: float) -> Refined[SchemeRung]:
@@ -61,7 +65,10 @@ def estimate(rungs: list[SchemeRung]) -> Estimate | None:
             error = remainder(moves, finest.noise.quantity, UNKNOWN_ORDER)
         else:  # one move shows no decay, so the limit is trusted no more than the finest value
             error += remainder(moves[[-1, -1]], 0.0, UNKNOWN_ORDER)
-    return Estimate(found.analysis.limit, {"grids": error, "reading": _reading_error(*rungs[-2:])})
+    hidden: dict[ErrorSource, float] = {"reading": _reading_error(*rungs[-2:])}
+    if not finest.mesh.stationary:
+        hidden["terminal"] = _sampling_error(*rungs[-3:])
+    return Estimate(found.analysis.limit, {"grids": error, **hidden})
 
 
 def _reading_error(coarse: SchemeRung, fine: SchemeRung) -> float:
@@ -73,6 +80,24 @@ def _reading_error(coarse: SchemeRung, fine: SchemeRung) -> float:
     surface, quantity = fine.answer.surface, fine.family.subject.quantity
     assert quantity
     return abs(quantity(coarse.mesh, surface.on(coarse.mesh.nodes)) - surface.quantity)
+
+
+def _sampling_error(coarse: SchemeRung, middle: SchemeRung, fine: SchemeRung) -> float:
+    """Of terminal values that jump between two nodes.
+
+    A grid places the jump only to within a cell, and where several halvings in a row move it the
+    same way, they extrapolate to a node. So the middle grid is solved again with the jump moved.
+    """
+    family, mesh = fine.family, middle.mesh
+    before, last = (
+        np.abs(family.interpolate(old.nodes, old.terminal, new.nodes) - new.terminal)
+        for old, new in ((coarse.mesh, mesh), (mesh, fine.mesh))
+    )
+    if last.max() <= max(JUMP * before.max(), ROUND_OFF * np.abs(mesh.terminal).max()):
+        return 0.0
+    (moved,) = deque(mesh.march(mesh.terminal + before), maxlen=1)
+    assert family.subject.quantity
+    return abs(family.subject.quantity(mesh, moved.value) - middle.answer.surface.quantity)
 
 
 def _flaw(family: Family) -> Flaw | None:

@@ -5,6 +5,7 @@ from scheme.market.domain import ORIGIN
 from tests.support import PAPER
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
 from verification.market.checks.suite import ALL_TERMS
+from verification.market.studies import refinement
 from verification.market.studies.extrapolation import (
     estimate,
     half_way,
@@ -121,3 +122,9 @@ def test_a_tolerance_out_of_reach_is_inconclusive_and_says_why(hjbqvi, options, 
     ran = hjbqvi("refine", *options, "--json")
     assert ran.status == 3
     assert cause in ran.json["refinement"]["stopped_by"]
+
+
+def test_changes_that_do_not_fall_within_the_budget_are_inconclusive(monkeypatch):
+    monkeypatch.setattr(refinement, "SLOWEST_ORDER", 5)
+    monkeypatch.setattr(refinement, "MOST_WORK", 0)
+    assert refinement.changes_shrink(PAPER.but(alpha_points=9, steps=4)).status == "inconclusive"
