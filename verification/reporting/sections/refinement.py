@@ -42,7 +42,10 @@ def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
 
 def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> list[Block]:
     is_market = "alpha_points" in rows[0]
-    name, title = f"refinement_{study}", f"Halving {STUDIES[study]}" if is_market else "By level"
+    name, title = (
+        f"refinement_{study}",
+        f"Halving {STUDIES[study]}" if is_market else "From level to level",
+    )
     changes = {
         "at the point" if is_market else "quantity": [row.get("change") for row in rows[1:]],
         "maximum norm": [row.get("max_change") for row in rows[1:]],

@@ -45,7 +45,7 @@ def _equal_error(found: Timing, brief: bool) -> Table:
             if run := cast(TimedRun | None, row[method]):
                 row |= {method: grid_name(run), f"{method}_seconds": run["seconds"]}
     if len(methods) > 1:
-        columns += [Column("ratio", " / ".join(methods[::-1]), ".2f"), Column("faster", "faster")]
+        columns += [Column("ratio", " / ".join(methods[::-1]), ".3g"), Column("faster", "faster")]
         for row, match in zip(rows, found["equal_error"], strict=True):
             row["faster"] = _faster(match, methods)
     caption = (

@@ -118,7 +118,12 @@ def compare(
     ]
     timing["clock"] = CLOCK
     timing["methods"] = {method: scheme.name for method, scheme in schemes.items()}
-    return Compared(timing, _disagreement(limits[0], limits[-1]))
+    astray = [
+        f"the levels of {schemes[method].name!r} do not approach the limit; run hjbqvi verify"
+        for method, own in rungs.items()
+        if errors(own[-1])[1] > max(errors(own[-3])[1] / LEAST_RATIO, doubt[1])
+    ]
+    return Compared(timing, _disagreement(limits[0], limits[-1]) or astray)
 
 
 def _disagreement(first: Truth, second: Truth) -> list[str]:

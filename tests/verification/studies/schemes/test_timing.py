@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from scheme import InputError
+from tests.gallery import example
 from tests.own_solvers import exit_time
 from tests.support import heat
 from verification.studies.schemes.timing import SHORT, compare
@@ -48,3 +49,10 @@ def test_schemes_of_different_problems():
     depth = replace(QUICK, most_work=0)
     (warning,) = compare({"first": heat(), "second": heat(diffusivity=2)}, depth).warnings
     assert "differ by 0.23" in warning
+
+
+def test_a_scheme_that_moves_away_from_the_limit_is_named():
+    schemes = {"first": "butterfly.py:implicit", "second": "butterfly.py:crank_nicolson"}
+    depth = replace(QUICK, most_work=0, targets=())
+    (warning,) = compare({key: example(name) for key, name in schemes.items()}, depth).warnings
+    assert "Crank–Nicolson' do not approach" in warning
