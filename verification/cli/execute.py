@@ -22,7 +22,7 @@ def execute(arguments: Namespace, helper: Helper = ALONE) -> tuple[str, Status |
         output.require_writable(arguments, out)
     # A user's scheme may print, and stdout is for the report alone.
     with closing(Bars()) as bars, redirect_stdout(sys.stderr):
-        report = COMMANDS[arguments.command].run(Call(arguments, out, bars, helper))
+        report = COMMANDS[arguments.command](Call(arguments, out, bars, helper))
     if out:
         output.keep_out_of_git(out)
         suffix = output.file_type(arguments, out)

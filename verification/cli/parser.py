@@ -5,7 +5,7 @@ import re
 from importlib import metadata
 from typing import Any, NoReturn
 
-from verification.cli.commands import COMMANDS
+from verification.cli.declarations import DECLARATIONS
 from verification.cli.options import listed
 
 DESCRIPTION = (
@@ -39,8 +39,8 @@ def build_parser() -> Parser:
         version = "(not installed)"
     parser.add_argument("--version", action="version", version=f"hjbqvi {version}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for command in COMMANDS.values():
-        command.declare(commands)
+    for declare in DECLARATIONS:
+        declare(commands)
     for each in commands.choices.values():
         each.add_argument("--verbose", action="store_true", help="print every check and table")
     return parser

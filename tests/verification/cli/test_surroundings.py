@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support import COMMAND, EXAMPLES, ROOT, SAMPLES, wait_until
-from verification.cli.commands import order
+from verification.cli.commands import COMMANDS
 from verification.market.defects import table
 
 ORDER = ["order", EXAMPLES / "results.csv"]
@@ -106,7 +106,7 @@ def test_ctrl_c_in_a_finaliser_is_not_lost(hjbqvi, monkeypatch):
             reached.append("the end of cleaning up")
             raise
 
-    monkeypatch.setattr(order, "run", run)
+    monkeypatch.setitem(COMMANDS, "order", run)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert hjbqvi(*ORDER) == (130, "", "hjbqvi: interrupted\n")
@@ -120,7 +120,7 @@ def test_a_crash_is_no_failed_check_and_notices_are_shown(hjbqvi, monkeypatch):
         logging.getLogger("scheme.any").info("compiling")
         raise KeyError("a bug")
 
-    monkeypatch.setattr(order, "run", run)
+    monkeypatch.setitem(COMMANDS, "order", run)
     ran = hjbqvi(*ORDER)
     assert ran.status == 4
     assert ran.err.startswith("hjbqvi: compiling\nhjbqvi: internal error")

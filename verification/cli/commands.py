@@ -1,0 +1,192 @@
+"""What each command runs. What is slow to load is imported only by the commands that need it."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from typing import TYPE_CHECKING
+
+from scheme import InputError, Solution
+from scheme.files import write_text
+from verification.cli import output
+from verification.cli.call import SETTINGS, Call
+from verification.document import Document, strictly
+from verification.estimator import BAND
+from verification.files.ranges import sweep_cases
+from verification.market.executors import dask, local
+from verification.market.runs import studies as market
+from verification.reporting.stored import read_document, stored_at, to_json
+
+if TYPE_CHECKING:
+    from verification.runs.solution import Frames
+
+
+def solve(call: Call) -> Document:
+    if call.get("scheme") is not None:
+        from verification.runs import studies
+
+        scheme, level = call.scheme(call.get("scheme"), ("force", "strict")), call.get("level", 0)
+        report, frames = studies.solve(scheme, call.command, level, call.get("history"), call.bars)
+        call.write(frames)
+        return report
+    from verification.market.runs import solve as runs
+
+    call.refuse(("level",), "the market model; give --alpha-points and --steps, or --scheme")
+    options = {"history": call.get("history"), "force": call.get("force")}
+    solution = call.settings.solve(progress=call.bars("steps"), **options)
+    call.write(solution)
+    return runs.solved(solution, call.command, call.get("strict"))
+
+
+def verify(call: Call) -> Document:
+    from verification.reporting.baseline import compared, read_baseline
+
+    path, seed = call.get("baseline"), call.get("seed", 0)
+    old = read_baseline(path) if path else None
+    if call.get("scheme") is not None:
+        from verification.files.scheme_file import load_scheme
+        from verification.runs.verify import verify_own
+
+        call.refuse((*SETTINGS, "deep"), "--scheme")
+        report = verify_own(load_scheme(call.get("scheme")), call.command, seed, call.bars)
+    else:
+        from verification.market.runs import verify as runs
+
+        timed, deep = not call.get("no_timing"), call.get("deep")
+        report = runs.verify(call.settings, call.command, seed, call.bars, timed, deep, call.helper)
+    report = strictly(report) if call.get("strict") else report
+    if old is None:
+        return report
+    assert call.out
+    if (path := stored_at(path)).resolve() in (
+        call.out.resolve(),
+        (call.out / "report.json").resolve(),
+    ):
+        kept = path.with_name(f"baseline-{''.join(filter(str.isdigit, str(old['created'])))}.json")
+        write_text(kept, to_json(old))
+        print(f"hjbqvi: the new report replaces the baseline, which is now {kept}", file=sys.stderr)
+    return compared(report, old)
+
+
+def enclose(call: Call) -> Document:
+    from verification.market.enclosure.interval import MOST_WORK
+    from verification.market.runs import enclose as runs
+
+    point, most = (call.get("alpha", 0.0), call.get("q", 0)), call.get("max_work", MOST_WORK)
+    return runs.enclose(call.settings, call.command, call.get("width"), point, most, call.bars)
+
+
+def refine(call: Call) -> Document:
+    from verification.studies.tolerance import MOST_WORK
+
+    if call.get("tol") is None:
+        call.refuse(("max_work",), "a fixed number of levels; give --tol")
+    else:
+        call.refuse(("levels", "expect_order", "band"), "--tol")
+    study = _refine_market if call.get("scheme") is None else _refine_scheme
+    report, finest = study(call, call.get("band", BAND), call.get("max_work", MOST_WORK))
+    call.write(finest)
+    return report
+
+
+def _refine_market(call: Call, band: float, most_work: float) -> tuple[Document, Solution]:
+    from verification.market.runs import refine as runs
+
+    point = call.get("alpha", 0.0), call.get("q", 0)
+    if (tolerance := call.get("tol")) is not None:
+        return runs.refine_to(call.settings, call.command, tolerance, point, most_work, call.bars)
+    levels, order = call.get("levels", 4), call.get("expect_order")
+    return runs.refine(call.settings, call.command, levels, point, order, band, call.bars)
+
+
+def _refine_scheme(call: Call, band: float, most_work: float) -> tuple[Document, "Frames"]:
+    from verification.runs import studies as runs
+
+    scheme = call.scheme(call.get("scheme"), ("alpha", "q"))
+    if (tolerance := call.get("tol")) is not None:
+        return runs.refine_to(scheme, call.command, tolerance, most_work, call.bars)
+    levels, order = call.get("levels", int(scheme.levels)), call.get("expect_order", scheme.order)
+    return runs.refine(scheme, call.command, levels, order, band, call.bars)
+
+
+def timing(call: Call) -> Document:
+    if not (references := call.get("scheme")):
+        return market.timing(call.settings, call.command, call.get("short"), call.bars)
+    from verification.runs import studies
+
+    if len(references) > 2:
+        raise InputError(f"timing takes one scheme or two, not {len(references)}")
+    schemes = dict(zip(("first", "second"), map(call.scheme, references), strict=False))
+    return studies.timing(schemes, call.command, call.get("short"), call.bars)
+
+
+def simulate(call: Call) -> Document:
+    paths, seed = call.get("paths", 20_000), call.get("seed", 0)
+    return market.simulate(call.settings, call.command, paths, seed, call.bars)
+
+
+def sweep(call: Call) -> Document:
+    assert call.out
+    seed, address = call.get("seed", 0), call.get("scheduler")
+    if address is not None:
+        call.refuse(("workers",), "--scheduler; the cluster has its own")
+    executors = partial(local, call.get("workers")) if address is None else partial(dask, address)
+    cases, settings = sweep_cases(call.get("vary"), call.get("sobol"), seed), call.settings
+    output.keep_out_of_git(call.out)
+    return market.sweep(settings, call.command, cases, seed, call.out, executors, call.bars)
+
+
+def audit(call: Call) -> Document:
+    return market.audit(call.settings, call.command, call.get("claim"), call.bars)
+
+
+def defects(call: Call) -> Document:
+    return market.defects(call.command, call.get("workers"), call.bars)
+
+
+def order(call: Call) -> Document:
+    from verification.files import runs
+    from verification.files.tables.columns import Columns
+
+    columns = Columns(**{field.name: call.get(field.name) for field in fields(Columns)})
+    expected = call.get("expect_order"), call.get("band"), call.get("floor")
+    return runs.order(call.get("table"), call.command, columns, *expected)
+
+
+def matrix(call: Call) -> Document:
+    from verification.files import runs
+
+    options = call.get("name"), call.get("precision"), call.get("m_matrix")
+    return runs.matrix(call.get("matrix"), call.command, *options)
+
+
+def render(call: Call) -> Document:
+    from verification.reporting.damage import blaming_damage
+    from verification.reporting.folder import rendered, write_files, write_results
+
+    assert call.out
+    path = stored_at(call.get("report"))
+    report = read_document(path)
+    with blaming_damage(report, path):
+        files = rendered(report, call.get("pdf"))
+    if not output.file_type(call.arguments, call.out):
+        if call.out.resolve() != path.parent.resolve():  # the stored results stay as they are
+            write_results(report, call.out, call.get("pdf"))
+        write_files(files, call.out)
+    return report
+
+
+COMMANDS: dict[str, Callable[[Call], Document]] = {
+    "solve": solve,
+    "verify": verify,
+    "enclose": enclose,
+    "refine": refine,
+    "timing": timing,
+    "simulate": simulate,
+    "sweep": sweep,
+    "audit": audit,
+    "defects": defects,
+    "order": order,
+    "matrix": matrix,
+    "report": render,
+}

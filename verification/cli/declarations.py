@@ -1,0 +1,160 @@
+"""What each command takes. This module imports nothing that is slow to load."""
+
+from pathlib import Path
+from typing import Any
+
+from verification.cli.options import (
+    GRID_OPTIONS,
+    add_command,
+    add_expected_order,
+    add_scheme,
+    add_seed,
+    add_workers,
+    number,
+)
+
+
+def _solve(commands: Any) -> None:
+    examples = [
+        "--set fee=0.002 --out solution.npz",
+        "params.toml --history --out solution.csv",
+        "--scheme mine.py:scheme --level 2 --out solution.csv",
+    ]
+    about = "solve the market-making problem, or your own"
+    add = add_command(commands, "solve", about, examples, GRID_OPTIONS)
+    add_scheme(add, "solve a Scheme of your own")
+    add("--level", type=number(int, 0), metavar="N", help="of that scheme's grid (default 0)")
+    add("--history", action="store_true", help="keep every time level, not only t = 0")
+    add("--force", action="store_true", help="run an explicit step past its monotonicity limit")
+    add("--strict", action="store_true", help="exit 3 if alpha_max is too narrow")
+
+
+def _verify(commands: Any) -> None:
+    examples = [
+        "",
+        "--boundary extrapolate",
+        "--scheme mine.py:scheme",
+        "--baseline old/report.json",
+    ]
+    add = add_command(
+        commands, "verify", "run every check, and write a report", examples, GRID_OPTIONS
+    )
+    add_scheme(add, "verify a Scheme or StepFunction of your own")
+    add("--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this")
+    add("--strict", action="store_true", help="what was not established is inconclusive")
+    add("--no-timing", action="store_true", help="leave out the comparison of times")
+    add("--deep", action="store_true", help="add the full studies, audit and defects (minutes)")
+    add_seed(add)
+
+
+def _enclose(commands: Any) -> None:
+    about = "prove a lower and an upper bound on the value of the continuous problem"
+    examples = ["--width 1e-5", "--set rho=10 --alpha 100 --q -2 --json"]
+    add = add_command(commands, "enclose", about, examples, grid=())
+    add("--width", type=number(float, 0), metavar="W", help="to reach (default 0.1 %% of v)")
+    add("--alpha", type=number(float), metavar="A", help="of the point (default 0)")
+    add("--q", type=number(int), help="of the point (default 0)")
+    add("--max-work", type=number(float, 0), help="node updates in all (default 2e9, a minute)")
+
+
+def _refine(commands: Any) -> None:
+    examples = [
+        "--levels 5 --expect-order 1",
+        "--tol 1e-7 --json",
+        "--scheme mine.py:scheme --tol 1e-4",
+    ]
+    add = add_command(
+        commands, "refine", "refine the grid, and find the limit", examples, GRID_OPTIONS
+    )
+    add_scheme(add, "refine a Scheme of your own, and follow its quantity")
+    add("--levels", type=number(int, 3), metavar="N", help="grids (default 4, or the scheme's)")
+    add("--tol", type=number(float, 0), help="refine until the limit is known this well")
+    add("--max-work", type=number(float, 0), help="of one solve, for --tol (default 1e9)")
+    add("--alpha", type=number(float), help="of the point that is followed (default 0)")
+    add("--q", type=number(int), help="of the point that is followed (default 0)")
+    add_expected_order(add)
+
+
+def _timing(commands: Any) -> None:
+    options = [option for option in GRID_OPTIONS if option != "method"]
+    about = "time the explicit scheme against the implicit one"
+    examples = [
+        "--short",
+        "--set k=20 --pdf",
+        "--scheme mine.py:implicit --scheme mine.py:explicit",
+    ]
+    add = add_command(commands, "timing", about, examples, options)
+    add_scheme(add, "time a Scheme of your own; given twice, compare the two", action="append")
+    add("--short", action="store_true", help="take seconds, not a minute or two")
+
+
+def _simulate(commands: Any) -> None:
+    about = "simulate the four-state model under the computed policy"
+    examples = ["--paths 100000 --alpha-points 401 --steps 800"]
+    add = add_command(commands, "simulate", about, examples, GRID_OPTIONS)
+    add("--paths", type=number(int, 2), metavar="N", help="(default 20000)")
+    add_seed(add)
+
+
+def _sweep(commands: Any) -> None:
+    examples = [
+        "--vary k=50,100,200 --vary gamma_a=10:90:5",
+        "--vary fee=1e-4:1e-2:log --vary rho=0:50 --sobol 200",
+    ]
+    add = add_command(commands, "sweep", "solve and verify many cases", examples, GRID_OPTIONS)
+    about = "a list a,b,c or a range low:high:count[:log]; with --sobol, no count"
+    add("--vary", action="append", required=True, metavar="NAME=VALUES", help=about)
+    add("--sobol", type=number(int, 1), metavar="N", help="sample N cases, instead of a grid")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_workers(add)
+    add_seed(add)
+
+
+def _audit(commands: Any) -> None:
+    examples = ["", "--claim theorem-4.1-condition-4"]
+    about = "test the paper's claims one by one"
+    add = add_command(commands, "audit", about, examples, GRID_OPTIONS[:2])
+    add("--claim", action="append", default=[], metavar="ID", help="only this claim")
+
+
+def _defects(commands: Any) -> None:
+    add_workers(
+        add_command(commands, "defects", "test the checks on seeded defects (minutes)", [""])
+    )
+
+
+def _order(commands: Any) -> None:
+    examples = ["results.csv --expect-order 2", "runs.txt --cells N --dimension 2 --error L2"]
+    add = add_command(commands, "order", "analyse the convergence of your results", examples)
+    add("table", type=Path, metavar="TABLE", help="with columns h or cells, and value or error")
+    for role in ("h", "cells", "value", "error"):
+        add(f"--{role}", metavar="COLUMN", help=f"take {role} from this name, or position from 1")
+    add("--pick", metavar="TITLE", help="only this table, zone or sheet: its title, or its number")
+    add("--dimension", type=number(int, 1), metavar="D", help="h = cells^(-1/D)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
+    add("--digits", type=number(int, 1), metavar="N", help="significant digits, if not as shown")
+    add("--floor", type=number(float, 0), help="errors or changes below this are round-off")
+    add_expected_order(add)
+
+
+def _matrix(commands: Any) -> None:
+    about = "check whether your matrix is weakly chained, and an M-matrix"
+    add = add_command(commands, "matrix", about, ["A.mtx --m-matrix", "step.mat --name A --json"])
+    add("matrix", type=Path, metavar="FILE", help="Matrix Market, triplets, .npz, .npy or .mat")
+    add("--name", help="the variable, such as Problem.A, where the file holds several")
+    add("--m-matrix", action="store_true", help="pass any nonsingular M-matrix, dominant or not")
+    about = "relative error of the entries, or 0 if exact (default: as their digits show)"
+    add("--precision", type=number(float, 0), help=about)
+
+
+def _report(commands: Any) -> None:
+    about = "render a stored report again, without computing"
+    add = add_command(commands, "report", about, ["hjbqvi-out/report.json --pdf"])
+    add("report", type=Path, metavar="REPORT.json")
+
+
+# In the order of --help.
+DECLARATIONS = (
+    _solve, _verify, _enclose, _refine, _timing, _simulate, _sweep, _audit, _defects,
+    _order, _matrix, _report,
+)  # fmt: skip
