@@ -1,6 +1,7 @@
 """Solving, refining and timing a user's scheme."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ def _reported(
     kind: Kind, family: Family, command: str, mesh: Mesh, last: Snapshot, **results: Any
 ) -> Document:
     scheme, quantity = family.scheme, family.subject.quantity
+    results["iterations"] = last.all_solves
     results |= {"form": scheme.form, "quantity": quantity and quantity(mesh, last.value)}
     results |= solution_at(mesh, last)
     return document(kind, scheme.name, command, settings=settings_of(scheme, mesh), **results)
@@ -33,23 +35,19 @@ def _reported(
 def solve(
     scheme: Description, command: str, level: int, history: bool, stages: Stages = silent
 ) -> tuple[Document, Frames]:
-    family, progress = Family(scheme), stages("steps")
+    family = Family(scheme)
     require_within_reach(family.grids.ladder, level)
-    mesh = family.grids.ladder[level]
+    mesh = replace(family.grids.ladder[level], progress=stages("steps"))
     if history and (mesh.steps + 1) * len(mesh.nodes) > MOST_KEPT_VALUES:
         raise InputError(
             f"a history of {mesh.steps + 1:,} times × {len(mesh.nodes):,} nodes is past the limit "
             f"of {MOST_KEPT_VALUES:,} values; leave out --history, or lower --level"
         )
     kept = [Frame(mesh.horizon, mesh.terminal, None)] if history and not mesh.stationary else []
-    iterations = 0
     for last in mesh.march(mesh.terminal):
-        iterations += last.solves
         if history or last.taken == mesh.steps:
             kept.append(Frame.of(last))
-        if progress:
-            progress(last.taken, mesh.steps)
-    report = _reported("solve", family, command, mesh, last, level=level, iterations=iterations)
+    report = _reported("solve", family, command, mesh, last, level=level)
     return report, Frames(mesh, kept[::-1])
 
 
@@ -76,7 +74,7 @@ def refine_to(
 
 def _refined(command: str, refined: Refined[SchemeRung]) -> tuple[Document, Frames]:
     finest, mesh = refined.finest, refined.finest.mesh
-    results = {"level": finest.level, "iterations": finest.answer.iterations, **refined.results}
+    results = {"level": finest.level, **refined.results}
     report = _reported("refine", finest.family, command, mesh, mesh.final, **results)
     return report, Frames(mesh, [Frame.of(mesh.final)])
 

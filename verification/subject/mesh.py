@@ -12,7 +12,7 @@ from scheme.actions import Floats, Mask, Step
 from scheme.errors import SolverError
 from scheme.iteration import Iterates, Unsolved
 from scheme.march import march
-from verification.results import Json
+from verification.results import Json, Progress
 from verification.subject.forms import Form, Improving, Listed, Offers, Whole
 
 # Of one run, 16 MB. The reference engine needs about 3 µs for each.
@@ -30,7 +30,8 @@ class Snapshot(NamedTuple):
     v_next: Floats
     error: float  # of this step
     tolerance: float  # the errors of all steps so far
-    solves: int
+    solves: int  # of this step
+    all_solves: int  # of all steps so far
     kept_iterates: Iterates | None
 
     @property
@@ -85,6 +86,7 @@ class Mesh:
     form: Form
     is_inspected: bool = False  # iterate by iterate, as the grid that its owner chose is
     counts_steps: bool = False  # it knows no time, so its clock is the number of steps taken
+    progress: Progress | None = None  # is told of each step
 
     @property
     def stationary(self) -> bool:
@@ -127,13 +129,16 @@ class Mesh:
     def march(self, terminal: Floats) -> Iterator[Snapshot]:
         """A fresh run from these values. Raises ``StepFailed``."""
         times = np.append(self.horizon, self.horizon * np.arange(self.steps)[::-1] / self.steps)
-        taken, v, tolerance = 0, terminal, 0.0
+        taken, v, tolerance, all_solves = 0, terminal, 0.0, 0
         try:
             for solved in march(times, terminal, self.form.solver()):
                 taken, tolerance = taken + 1, tolerance + solved.error
+                all_solves += solved.solves
+                if self.progress:
+                    self.progress(taken, self.steps)
                 yield Snapshot(
                     taken, self.time(taken), solved.value, v, solved.error, tolerance,
-                    solved.solves, solved.iterates,
+                    solved.solves, all_solves, solved.iterates,
                 )  # fmt: skip
                 v = solved.value
         except SolverError as cause:

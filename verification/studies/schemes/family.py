@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,7 @@ from verification.subject import budgets
 from verification.subject.building import Grids, subject_of
 from verification.subject.description import Description
 from verification.subject.ladder import Budget, Ladder, Limit
-from verification.subject.mesh import Mesh, Snapshot
+from verification.subject.mesh import Mesh
 from verification.subject.spline import Spline
 
 # CPU time would miss the work of a solver that runs in a process of its own.
@@ -79,18 +78,6 @@ class Family:
             return np.asarray(value[KDTree(nodes).query(others)[1]])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Watched(Mesh):
-    """A run keeps only some of its steps, so they are counted as they are taken."""
-
-    watch: Callable[[Snapshot], None]
-
-    def march(self, terminal: Floats) -> Iterator[Snapshot]:
-        for snapshot in super().march(terminal):
-            self.watch(snapshot)
-            yield snapshot
-
-
 @dataclass(frozen=True)
 class SchemeRung:
     family: Family
@@ -120,22 +107,15 @@ class SchemeRung:
         return own.work * self.steps / own.size["steps"]
 
     @cached_property
-    def _solved(self) -> tuple[Mesh, int, float]:
-        """With the iterations, and the seconds for assembling and solving."""
-        steps, progress, iterations = self.size["steps"], self.family.progress, 0
-
-        def watch(snapshot: Snapshot) -> None:
-            nonlocal iterations
-            iterations += snapshot.solves
-            if progress:
-                progress(snapshot.taken, steps)
-
-        mesh = _Watched(**vars(self.family.grids.mesh(self.level, steps)), watch=watch)
+    def _solved(self) -> tuple[Mesh, float]:
+        """With the seconds for assembling and solving."""
+        mesh = self.family.grids.mesh(self.level, self.size["steps"])
+        mesh = replace(mesh, progress=self.family.progress)
         started = now()
         if failure := mesh.run.failure:
             where = f"{self.family.scheme.name!r} on level {self.level}"
             raise SolverError(f"{where}: {failure}", failure.witness)
-        return mesh, iterations, now() - started
+        return mesh, now() - started
 
     @property
     def mesh(self) -> Mesh:
@@ -144,12 +124,11 @@ class SchemeRung:
 
     @cached_property
     def answer(self) -> Answer:
-        (mesh, iterations, seconds), quantity = self._solved, self.family.subject.quantity
+        (mesh, seconds), quantity = self._solved, self.family.subject.quantity
         v = mesh.final.value
         followed = quantity(mesh, v) if quantity else math.nan
-        return Answer(
-            Surface(mesh.nodes, v, followed, self.family.interpolate), iterations, seconds
-        )
+        surface = Surface(mesh.nodes, v, followed, self.family.interpolate)
+        return Answer(surface, mesh.final.all_solves, seconds)
 
     @cached_property
     def noise(self) -> Noise:
