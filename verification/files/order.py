@@ -162,8 +162,8 @@ def _breaks_off(study: _Study, k: int, drifts: bool) -> bool:
     return steps[-1] > max([BAND / 2, *steps[:-1]])
 
 
-def _round_off(study: _Study, drifts: bool) -> tuple[int, str] | None:
-    """The first window that breaks off at a size which round-off explains, and how surely."""
+def _round_off(study: _Study, drifts: bool) -> tuple[int, bool] | None:
+    """The first window that breaks off at a size which round-off explains, and whether surely."""
     for k, window in enumerate(study.windows):
         surely = perhaps = study.floor_of(window)
         if study.floor is None:
@@ -177,7 +177,7 @@ def _round_off(study: _Study, drifts: bool) -> tuple[int, str] | None:
         trend = [w.fine.low * (w.h / window.h) ** 2 for w in study.windows[k:]]
         if max(trend) <= SCATTER * perhaps:
             is_sure = bottom <= surely and window.fine.low <= SCATTER * surely
-            return k, AT_ROUND_OFF if is_sure else PERHAPS_ROUND_OFF
+            return k, is_sure
     return None
 
 
@@ -262,10 +262,10 @@ def _is_exact(study: _Study) -> bool:
     return bool(above) and all(w.orders.low > 0 for w in above) and study.expected is None
 
 
-def _find(study: _Study) -> tuple[_Finding, int, str]:
-    """The finding, the number of windows before round-off, and what is said of the others."""
+def _find(study: _Study) -> tuple[_Finding, int, bool]:
+    """The finding, the number of windows before round-off, and whether it surely is that."""
     count = len(study.windows)
-    usable, why = _round_off(study, drifts=True) or (count, "")
+    usable, is_sure = _round_off(study, drifts=True) or (count, True)
     if usable:
         found = _judge(study, usable)
     else:
@@ -276,15 +276,15 @@ def _find(study: _Study) -> tuple[_Finding, int, str]:
     is_unbroken = _round_off(study, drifts=False) is None
     if is_unbroken and (whole := _judge(study, count)).status == "pass":
         if found.status != "fail":
-            return whole, count, ""
-        return found.doubted("the finer rows move into that band; give --floor"), usable, why
+            return whole, count, True
+        return found.doubted("the finer rows move into that band; give --floor"), usable, is_sure
     if found.status != "pass" and _is_exact(study):
         exact = study.analysis(count, max(map(study.floor_of, study.windows[-1:])))
-        return _Finding(study.judged(exact), count), count, ""
-    if found.status == "pass" and why == PERHAPS_ROUND_OFF:
+        return _Finding(study.judged(exact), count), count, True
+    if found.status == "pass" and not is_sure:
         doubt = "the finer rows break off; if that is round-off, give its size as --floor"
         found = found.doubted(doubt)
-    return found, usable, why
+    return found, usable, is_sure
 
 
 def table_converges(
@@ -305,10 +305,11 @@ def table_converges(
         return replace(check, data={**check.data, **more})
     windows = [_window(rows[k : k + size], errors) for k in range(len(rows) - size + 1)]
     study = _Study(rows, windows, errors, expected, band, floor)
-    (verdict, used, advice, blames_digits), usable, why = _find(study)
+    (verdict, used, advice, blames_digits), usable, is_sure = _find(study)
     check = replace(verdict, h=h, results=data).check(advice)
     summary = check.summary
     kept, clean = len(study.first_rows(used)), len(study.first_rows(usable))
+    why = AT_ROUND_OFF if is_sure else PERHAPS_ROUND_OFF
     reasons = [FEW_DIGITS if k < clean else why for k in range(kept, len(rows))]
     if reasons:
         summary += f" (down to h = {rows[kept - 1].h:.4g}; below it, "
