@@ -1,4 +1,4 @@
-"""The assembled market-making matrices against the equation: its data, and each term alone."""
+"""The assembled market-making matrices against the equation, for each term alone."""
 
 from typing import Any
 
@@ -8,12 +8,9 @@ from scheme.actions import EPSILON, Floats
 from scheme.arguments import LARGEST, SMALLEST
 from verification.market.checks import truncation
 from verification.market.checks.case import Case, grid_nodes
-from verification.market.checks.data import data_match
 from verification.market.settings import Settings
 from verification.results import Check, Json
 from verification.subject.round_off import residual_noise
-
-__all__ = ["data_match", "leading_terms_match"]
 
 STILL = dict.fromkeys(("mean_reversion", "alpha_vol", "buy_rate", "sell_rate"), 0.0)
 # Each measured term: its derivation, the one coefficient left on, and the action that shows it.
@@ -89,7 +86,7 @@ def _measure(settings: Settings, name: str, cells: int, term: truncation.Term) -
     error = (step.C @ later - step.A @ now)[rows] / dt - (exact + at_edge)[nodes]
     predicted = (leading * smooth)[nodes]
     # A node's position is known to ε A, and a landing point's to ε times the jump.
-    reach = 1 + (model.buy_impact + model.sell_impact) / A * (derivation == "jump")
+    reach = 1 + (model.buy_impact + model.sell_impact) / A if derivation == "jump" else 1
     noise = 4 * (residual_noise(step, later, now)[rows].max() / dt + 8 * EPSILON * rate * reach)
     room = (factor * frequency**n * smooth)[nodes] + noise - np.abs(error - predicted)
     at = int(np.argmin(room))

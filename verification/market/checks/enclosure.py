@@ -64,7 +64,7 @@ def _unresolved_layer(model: Model, steps: int) -> float:
     """
     Q, arrivals = model.max_inventory, (model.buy_rate + model.sell_rate) * model.horizon / steps
     avoided = model.market_orders * model.terminal_penalty * Q * Q
-    return float(avoided - (arrivals > 1) * liquidation(model, Q))
+    return float(avoided - liquidation(model, Q) if arrivals > 1 else avoided)
 
 
 def limit_is_enclosed(comparison: Comparison) -> Check:

@@ -8,7 +8,7 @@ from scheme import Grid, Model
 from verification.checks.plan import CHECKS, Plan, attempt
 from verification.checks.stable.bounds import within
 from verification.market import barriers
-from verification.market.checks import consistency, engines, exact, manufactured, truncation
+from verification.market.checks import consistency, data, engines, exact, manufactured, truncation
 from verification.market.checks.case import Case
 from verification.market.checks.enclosure import Comparison, limit_is_enclosed
 from verification.market.checks.supersolution import is_supersolution
@@ -67,7 +67,7 @@ GENERAL -= {"consistency.allowed", "reference.exact", "refinement.order"}
 ON_A_CASE: dict[str, Callable[[Case], Check]] = {
     **{id: _on_subject(entry.check) for id, entry in CHECKS.items() if id in GENERAL},
     "stability.barriers": _barriers,
-    "consistency.data": consistency.data_match,
+    "consistency.data": data.data_match,
     "consistency.leading_term": consistency.leading_terms_match,
     "engines.agree": engines.agree,
     "engines.policy": engines.policy_is_optimal,

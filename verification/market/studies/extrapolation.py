@@ -3,7 +3,7 @@
 The limit is 2 v(h) − v(2h). Its changes alone do not show its error, since the errors in time and
 in α may cancel, and what lies very near a node, or very near T, is missed by several grids alike.
 So each halving is taken in two parts, δt and then δα, and each source of error has its own
-estimate. docs/accuracy.md has the reasoning.
+estimate. docs/theory/accuracy.md has the reasoning.
 """
 
 from dataclasses import replace
