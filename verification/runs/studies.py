@@ -25,7 +25,6 @@ def _reported(
     kind: Kind, family: Family, command: str, mesh: Mesh, last: Snapshot, **results: Any
 ) -> Document:
     scheme, quantity = family.scheme, family.subject.quantity
-    results["iterations"] = last.all_solves
     results |= {"form": scheme.form, "quantity": quantity and quantity(mesh, last.value)}
     results |= solution_at(mesh, last)
     return document(kind, scheme.name, command, settings=settings_of(scheme, mesh), **results)
@@ -47,7 +46,8 @@ def solve(
     for last in mesh.march(mesh.terminal):
         if history or last.taken == mesh.steps:
             kept.append(Frame.of(last))
-    report = _reported("solve", family, command, mesh, last, level=level)
+    results = {"level": level, "iterations": last.all_solves}
+    report = _reported("solve", family, command, mesh, last, **results)
     return report, Frames(mesh, kept[::-1])
 
 
@@ -74,7 +74,7 @@ def refine_to(
 
 def _refined(command: str, refined: Refined[SchemeRung]) -> tuple[Document, Frames]:
     finest, mesh = refined.finest, refined.finest.mesh
-    results = {"level": finest.level, **refined.results}
+    results = {"level": finest.level, "iterations": finest.answer.iterations, **refined.results}
     report = _reported("refine", finest.family, command, mesh, mesh.final, **results)
     return report, Frames(mesh, [Frame.of(mesh.final)])
 
