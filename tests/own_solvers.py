@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from tests.support import heat, laplacian
-from verification import Action, Scheme
+from verification import Action, Scheme, StepFunction
 
 
 def inside(x, low, high):
@@ -112,3 +112,35 @@ def stepped_heat(diffusivity=1.0, theta=1.0, **changes):
         return spsolve(action.A.tocsc(), action.C @ v)
 
     return heat(**{"actions": None, "step": step, "levels": 3} | changes)
+
+
+def explicit_heat(courant, **options):
+    def step(v):
+        v[1:-1] += courant * np.diff(v, 2)  # in place, as such code often is
+        return v
+
+    return StepFunction(step, np.sin(np.pi * np.linspace(0, 1, 21)), **options)
+
+
+def steered(controls, drift=lambda control: control, **changes):
+    """u_t + u_xx + max over a of (a u_x − a²/2) = 0."""
+
+    def actions(x, dt, level):
+        one, h = sparse.identity(len(x)), x[1]
+        slope = sparse.diags(
+            [
+                np.pad(np.full(len(x) - 2, s / (2 * h)), 1)[k]
+                for s, k in ((-1, np.s_[1:]), (1, np.s_[:-1]))
+            ],
+            [-1, 1],
+        )
+        for control in controls(x, level):
+            a = drift(control) * np.ones(len(x))
+            L = laplacian(x) + sparse.diags(a) @ slope
+            yield Action("steer", one - dt * L, one, -dt * a**2 / 2, control=control)
+
+    def operator(u, t, x, control):
+        v, a = u(t, x), drift(control)
+        return v.diff(t) + inside(x, 0, 1) * (v.diff(x, 2) + a * v.diff(x)) - a**2 / 2
+
+    return heat(actions=actions, operator=operator, bounds=None, **changes)

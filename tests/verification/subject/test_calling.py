@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scheme import InputError
-from tests.own_solvers import chain, stepped_heat
+from scheme import Grid, InputError, solve
+from tests.own_solvers import (
+    chain,
+    stepped_heat,
+)
 from tests.support import heat
 from verification import Action, StepFunction, verify
 from verification.subject.calling import with_offers
@@ -99,3 +102,28 @@ def test_any_error_that_the_values_provoke_is_a_failure():
         "giving up"
         in verify(StepFunction(step, [1.0], growth=1e9))["stability.perturbations"].summary
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"actions": lambda x, dt: 1 / 0}, r"ZeroDivisionError at test_calling.py:\d+"),
+        ({"actions": lambda x, dt: [Action("a", np.eye(2))]}, "21 × 21"),
+        ({"terminal": lambda x: x * np.nan}, "terminal: .*finite"),
+        ({"bounds": lambda t, x: (np.nan, 1)}, "NaN"),
+        ({"interior": lambda x: x}, "booleans"),
+        ({"period": (1, 1)}, "one number for each axis"),
+    ],
+)
+def test_a_broken_description_is_bad_input_and_no_verdict(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        verify(heat(**changes))
+
+
+def test_arguments_that_do_not_fit_are_refused():
+    with pytest.raises(InputError, match="wrap a bare function"):
+        verify(lambda v: v)
+    with pytest.raises(InputError, match="go with a Model"):
+        verify(heat(), Grid())
+    with pytest.raises(InputError, match="not Scheme"):
+        solve(heat())

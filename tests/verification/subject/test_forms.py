@@ -7,6 +7,10 @@ from scipy import sparse
 
 from tests.forms import OTHER_FORMS, as_improve, as_step
 from tests.gallery import example
+from tests.own_solvers import (
+    stepped_heat,
+)
+from tests.support import failures, heat
 from verification import Action, Scheme, verify
 
 FORMS = {"actions": lambda scheme: scheme, "improve": as_improve, "step": as_step}
@@ -71,3 +75,10 @@ def test_a_gallery_example_in_another_form():
     """tests/studies has all of them, with their planted bugs."""
     solver = "market_making.py:implicit"
     assert verify(OTHER_FORMS[solver](example(solver))["step"], strict=True).status == "pass"
+
+
+@pytest.mark.parametrize("solver", [heat, stepped_heat])
+def test_steps_that_only_double_lose_monotonicity_in_the_end(solver):
+    report = verify(solver(theta=0, steps=400, levels=3, operator=None, quantity=None))
+    [check] = failures(report.checks).values()
+    assert (check.witness["level"], "steps must grow faster" in check.summary) == (3, True)

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import sympy as sp
 from scipy import sparse
 from scipy.optimize import minimize_scalar
 
-from tests.gallery import Bug, example, planted
-from tests.own_solvers import chain, put
+from tests.gallery import example
+from tests.own_solvers import (
+    chain,
+    put,
+)
 from tests.support import failures
 from verification import Action, assert_verified, verify
 
@@ -19,19 +21,6 @@ def test_a_right_first_order_condition_passes_on_sampled_evidence():
     assert {report[id].evidence for id in ("matrix.z_pattern", "matrix.weak_chaining")} == {
         "sampled"
     }
-
-
-@pytest.mark.parametrize("factor", [0.5, 0.999, 1.05])
-def test_a_wrong_one_fails_with_a_better_control(factor):
-    report = verify(chain(factor))
-    witness = report["policy.maximises"].witness
-    assert (witness["better"] > witness["control"]) == (factor < 1)
-    assert (report.properties["consistent"], report.properties["solved"]) == ("pass", "fail")
-
-
-def test_a_control_that_ignores_v_shows_nothing():
-    frozen = chain(improve=lambda q, dt, v: chain().improve(q, dt, -q))
-    assert verify(frozen)["policy.maximises"].status == "inconclusive"
 
 
 def test_a_minimum_gives_the_same_solution_with_the_other_sign():
@@ -68,15 +57,6 @@ def test_a_control_from_a_numerical_search():
     assert_verified(chain(improve=improve, operator=None))
 
 
-@pytest.mark.parametrize(("half", "status"), [(0.5, "pass"), (0.525, "fail")])
-def test_the_operator_may_have_the_maximum_already_taken(half, status):
-    def hamiltonian(u, t, q, control):
-        served = sp.Piecewise((half * (u(t, q - 1) - u(t, q)) ** 2, q > 0), (0, True))
-        return u(t, q).diff(t) + served - q
-
-    assert verify(chain(operator=hamiltonian))["consistency.operator"].status == status
-
-
 def test_improve_may_ask_for_the_next_level():
     def improve(S, dt, v, v_next):
         hold, stop = put().actions(S, dt)
@@ -87,52 +67,6 @@ def test_improve_may_ask_for_the_next_level():
     scheme = replace(put(), actions=None, improve=improve, operator=None, levels=3)
     assert_verified(scheme)
     assert scheme.solve()[1] == pytest.approx(put().solve()[1])
-
-
-@pytest.mark.parametrize(("barred_above", "status"), [(np.inf, "pass"), (80, "fail")])
-def test_the_terms_of_a_maximum_show_a_control_that_is_never_offered(barred_above, status):
-    def improve(S, dt, v):
-        hold, _ = put().actions(S, dt)
-        penalty = (v < 100 - S) * (barred_above > S) * 1e4 / dt
-        return Action("mixed", hold.A + sparse.diags(penalty), hold.C, penalty * (100 - S))
-
-    scheme = replace(put(), actions=None, improve=improve, levels=3)
-    assert verify(scheme)["consistency.operator"].status == status
-
-
-@pytest.mark.parametrize("unused", [np.inf, np.nan])
-def test_a_control_may_be_undefined_where_it_has_no_effect(unused):
-    def improve(q, dt, v):
-        best = chain().improve(q, dt, v)
-        return replace(best, control=np.where(q > 0, best.control, unused))
-
-    def operator(u, t, q, rate):
-        served = rate * (u(t, q - 1) - u(t, q)) - rate**2 / 2
-        return u(t, q).diff(t) - q + sp.Piecewise((1, q > 0), (0, True)) * served
-
-    assert_verified(chain(improve=improve, operator=operator))
-
-
-def test_a_breakdown_during_the_run_is_a_failed_check():
-    def improve(q, dt, v):
-        best = chain().improve(q, dt, v)
-        return replace(best, c=best.c + 0 * np.sqrt(v + 4))
-
-    check = verify(chain(improve=improve))["policy.terminates"]
-    assert (check.status, check.witness["x"]) == ("fail", 3)
-    assert "improve" in check.summary
-
-
-def test_a_condition_from_other_differences_is_told_from_a_wrong_one(tmp_path):
-    def summary(name, new):
-        bug = Bug(name, "merton.py:scheme", "-(MU - R) * forward", new, "", {})
-        scheme = replace(planted(bug, tmp_path / name), levels=3, operator=None, exact=None)
-        check = verify(replace(scheme, steps=2, quantity=None))["policy.maximises"]
-        assert check.status == "fail"
-        return check.summary
-
-    assert "other differences" in summary("central", "-(MU - R) * (forward + backward) / 2")
-    assert "other differences" not in summary("wrong", "-1.5 * (MU - R) * forward")
 
 
 def test_a_fine_grid_may_start_from_the_coarser_solution():

@@ -5,8 +5,15 @@ import pytest
 import sympy as sp
 from scipy import sparse
 
-from tests.support import heat, laplacian
-from verification import Action, Scheme, verify
+from tests.own_solvers import (
+    chain,
+    impulse,
+    inside,
+    put,
+    steered,
+)
+from tests.support import failures, heat, laplacian
+from verification import Action, Scheme, assert_verified, verify
 
 
 def consistency(scheme):
@@ -120,3 +127,70 @@ def test_two_dimensions_and_symbolic_parameters():
         return verify(scheme).status
 
     assert (status(3), status(1)) == ("pass", "fail")
+
+
+def test_a_wrong_coefficient_fails_consistency_alone():
+    found = failures(verify(heat(diffusivity=1.01)).checks)
+    assert list(found) == ["consistency.operator"]
+    assert found["consistency.operator"].witness["term"] == "u_xx"
+
+
+@pytest.mark.parametrize("form", [{"scale": 100}, {"penalty": 100}])
+def test_a_scaled_or_penalised_impulse_is_held_to_its_cost(form):
+    assert_verified(impulse(**form), strict=True)
+    witness = verify(impulse(coded_cost=0.105, **form))["consistency.operator"].witness
+    assert (witness["action"], witness["term"]) == ("reset", "source")
+
+
+@pytest.mark.parametrize(
+    ("controls", "drift"),
+    [
+        (lambda x, level: [0 * x, np.sin(x)], lambda a: a),
+        (lambda x, level: [(0, 0), (1, 2)], lambda a: a[0] - a[1] / 3),
+        (lambda x, level: [(0, x), (1, np.cos(x))], lambda a: a[0] * a[1]),
+    ],
+)
+def test_a_control_may_be_an_array_or_a_tuple(controls, drift):
+    scheme = steered(controls, drift, quantity=None)
+    assert_verified(scheme)
+    wrong = steered(controls, lambda a: 1.05 * drift(a))
+    assert verify(replace(scheme, operator=wrong.operator))["consistency.operator"].status == "fail"
+
+
+def test_the_edge_is_blamed_only_where_it_is_the_cause():
+    def everywhere(u, t, x, control):  # its error is largest at x = 1
+        return heat().operator(u, t, x, control)["diffuse"] + x
+
+    def at_the_edge(u, t, x, control):
+        return heat().operator(u, t, x, control)["diffuse"] + 1 - inside(x, 0, 1)
+
+    summaries = [
+        verify(heat(operator=o, quantity=None))["consistency.operator"].summary
+        for o in (everywhere, at_the_edge)
+    ]
+    assert ["edge" in summary for summary in summaries] == [False, True]
+    assert not any(word in summary for summary in summaries for word in ("period", "interior"))
+
+
+@pytest.mark.parametrize(("barred_above", "status"), [(np.inf, "pass"), (80, "fail")])
+def test_the_terms_of_a_maximum_show_a_control_that_is_never_offered(barred_above, status):
+    def improve(S, dt, v):
+        hold, _ = put().actions(S, dt)
+        penalty = (v < 100 - S) * (barred_above > S) * 1e4 / dt
+        return Action("mixed", hold.A + sparse.diags(penalty), hold.C, penalty * (100 - S))
+
+    scheme = replace(put(), actions=None, improve=improve, levels=3)
+    assert verify(scheme)["consistency.operator"].status == status
+
+
+@pytest.mark.parametrize("unused", [np.inf, np.nan])
+def test_a_control_may_be_undefined_where_it_has_no_effect(unused):
+    def improve(q, dt, v):
+        best = chain().improve(q, dt, v)
+        return replace(best, control=np.where(q > 0, best.control, unused))
+
+    def operator(u, t, q, rate):
+        served = rate * (u(t, q - 1) - u(t, q)) - rate**2 / 2
+        return u(t, q).diff(t) - q + sp.Piecewise((1, q > 0), (0, True)) * served
+
+    assert_verified(chain(improve=improve, operator=operator))

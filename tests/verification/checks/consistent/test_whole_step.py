@@ -1,0 +1,139 @@
+"""The truncation error of a whole step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from tests.own_solvers import (
+    chain,
+    inside,
+    put,
+    stepped_heat,
+)
+from tests.support import laplacian
+from verification import Scheme, assert_verified, verify
+
+
+@pytest.mark.parametrize(("half", "status"), [(0.5, "pass"), (0.525, "fail")])
+def test_the_operator_may_have_the_maximum_already_taken(half, status):
+    def hamiltonian(u, t, q, control):
+        served = sp.Piecewise((half * (u(t, q - 1) - u(t, q)) ** 2, q > 0), (0, True))
+        return u(t, q).diff(t) + served - q
+
+    assert verify(chain(operator=hamiltonian))["consistency.operator"].status == status
+
+
+@pytest.mark.parametrize("factor", [-1, 0, 1.01, 2])
+def test_a_wrong_coefficient_is_named_with_its_factor(factor):
+    witness = verify(stepped_heat(factor, quantity=None))["consistency.operator"].witness
+    assert (witness["term"], witness["factor"]) == ("u_xx", pytest.approx(factor, abs=0.002))
+    assert 0 < witness["x"] < 1
+
+
+def lax_friedrichs(coded=0.5, **changes):
+    """u_t + ½|Du|² = 0 on a torus, up to a time at which u is still smooth."""
+
+    def nodes(level):
+        line = np.arange(12 * 2**level) / (12 * 2**level)
+        return np.column_stack([line.repeat(line.size), np.tile(line, line.size)])
+
+    def step(points, dt, v):
+        h, v = points[1, 1], v.reshape(round(v.size**0.5), -1)
+        sides = [(np.roll(v, -1, axis) - v, v - np.roll(v, 1, axis)) for axis in (0, 1)]
+        rate = sum(coded * ((a + b) / (2 * h)) ** 2 + (a - b) / (2 * h) for a, b in sides)
+        return (v + dt * rate).ravel()
+
+    def operator(u, t, x, control):
+        return u(t, *x).diff(t) + sum(u(t, *x).diff(z) ** 2 for z in x) / 2
+
+    scheme = Scheme(
+        nodes=nodes, period=(1, 1), horizon=0.1, steps=4, step=step, operator=operator, levels=3,
+        terminal=lambda p: np.sin(2 * np.pi * p).sum(axis=1) / 8,
+    )  # fmt: skip
+    return replace(scheme, **changes)
+
+
+def test_a_nonlinear_hamiltonian_on_a_torus():
+    report = assert_verified(lax_friedrichs(), strict=True)
+    assert report["monotonicity.comparison"].data["radius"] < 0.25  # a steep spike breaks it
+    for coded in (-0.5, 0.525):
+        assert verify(lax_friedrichs(coded))["consistency.operator"].status == "fail"
+
+
+@pytest.mark.parametrize(("strike", "status"), [(100, "pass"), (102, "fail"), (0, "fail")])
+def test_an_obstacle(strike, status):
+    def step(S, dt, v):
+        hold, _ = put().actions(S, dt)
+        return np.maximum(spsolve(hold.A.tocsc(), v), strike - S)
+
+    scheme = replace(put(), actions=None, step=step, levels=3)
+    assert verify(scheme)["consistency.operator"].status == status
+
+
+@pytest.mark.parametrize(("rate", "status"), [(1, "pass"), (1.05, "fail")])
+def test_a_jump_integral(rate, status):
+    def step(x, dt, v):
+        sums = np.cumsum(np.tile(v, 2))
+        n = len(x) // 4
+        mean = (sums[n : n + len(x)] - sums[: len(x)]) / n
+        return v + dt * rate * (mean - v)
+
+    def operator(u, t, x, control):
+        z = sp.Symbol("z")
+        return u(t, x).diff(t) + 4 * sp.Integral(u(t, x + z) - u(t, x), (z, 0, 0.25))
+
+    scheme = Scheme(
+        nodes=lambda level: np.arange(16 * 2**level) / (16 * 2**level), period=1, horizon=1,
+        steps=4, terminal=lambda x: np.sin(2 * np.pi * x), step=step, operator=operator,
+    )  # fmt: skip
+    assert verify(scheme)["consistency.operator"].status == status
+
+
+@pytest.mark.parametrize(("speed", "status"), [(1, "pass"), (1.05, "fail")])
+def test_the_ridge_of_an_eikonal_solution_is_no_error(speed, status):
+    def step(x, dt, v):
+        return np.pad((x[1] - x[0]) / speed + np.minimum(v[2:], v[:-2]), 1)
+
+    def operator(u, t, x, control):
+        return sp.Piecewise((1 - abs(u(t, x).diff(x)), abs(x) < 1), (-u(t, x), True))
+
+    scheme = Scheme(
+        nodes=lambda level: np.linspace(-1, 1, 20 * 2**level + 1), horizon=None,
+        terminal=lambda x: 0, step=step, operator=operator, period=None,
+    )  # fmt: skip
+    check = verify(scheme)["consistency.operator"]
+    assert check.status == status
+    assert status == "pass" or check.witness["x"] != 0
+
+
+def test_a_fixed_point_without_smooth_pasting_is_no_pass():
+    def step(x, dt, v):  # it may stop only after each long step
+        A = 1.05 * sparse.identity(len(x)) - laplacian(x) / 20
+        return np.maximum(spsolve(A.tocsc(), v), np.log1p(x) - 0.3)
+
+    def operator(u, t, x, control):
+        v = u(t, x)
+        return {
+            "wait": inside(x, 0, 3) * v.diff(x, 2) / 20 - v / 20,
+            "stop": sp.log(1 + x) - 0.3 - v,
+        }
+
+    scheme = Scheme(
+        nodes=lambda level: np.linspace(0, 3, 30 * 2**level + 1), horizon=None,
+        terminal=lambda x: 0, step=step, operator=operator,
+    )  # fmt: skip
+    assert "kink" in verify(scheme)["consistency.operator"].summary
+
+
+def test_a_fixed_number_of_sweeps_is_not_consistent():
+    def step(x, dt, v_next):
+        v, weight = v_next.copy(), dt / x[1] ** 2
+        for _ in range(20):
+            v[1:-1] = (v_next[1:-1] + weight * (v[2:] + v[:-2])) / (1 + 2 * weight)
+        return v
+
+    assert verify(stepped_heat(step=step))["consistency.operator"].status == "fail"
