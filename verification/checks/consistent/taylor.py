@@ -193,4 +193,6 @@ def errors_vanish(subject: Subject) -> Check:
     # be of one kind on all grids.
     rows_on = unsettled_rows if all(failures) else assembled_rows
     check = _verdict(subject, *_measure(subject, rows_on))
-    return check if check.status == "fail" else subject.broken_by(failure)
+    if check.status != "fail":
+        raise failure
+    return check
