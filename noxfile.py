@@ -72,6 +72,13 @@ def studies(session: nox.Session) -> None:
 
 
 @nox.session
+def mutants(session: nox.Session) -> None:
+    """Turn each "fail" and "inconclusive" into "pass", and see that some test goes red."""
+    install(session, "-e", WITH_EXTRAS, *group("tests"))
+    session.run("python", "tests/studies/mutants.py", *session.posargs)
+
+
+@nox.session
 def reports(session: nox.Session) -> None:
     """Regenerate reports/, with the deep studies, the audit and the defect table."""
     draft = Path(session.create_tmp(), "reports")
