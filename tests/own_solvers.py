@@ -144,3 +144,19 @@ def steered(controls, drift=lambda control: control, **changes):
         return v.diff(t) + inside(x, 0, 1) * (v.diff(x, 2) + a * v.diff(x)) - a**2 / 2
 
     return heat(actions=actions, operator=operator, bounds=None, **changes)
+
+
+def averaging(v):
+    """A monotone step on a circle, which keeps constants."""
+    return (v + np.roll(v, 1)) / 2
+
+
+def tabulated():
+    """v = 1, by an ``improve`` that is defined only at its first guess and at its solution."""
+
+    def improve(x, dt, v):
+        if v.any() and (v != 1).any():
+            raise ValueError("outside the table")
+        return Action("stay", sparse.identity(len(x)), c=1.0)
+
+    return Scheme(nodes=np.arange(3), horizon=None, terminal=lambda x: 0 * x, improve=improve)

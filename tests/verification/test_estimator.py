@@ -85,3 +85,9 @@ def test_a_power_law_is_recovered_for_any_ratios_in_any_row_order(order, first, 
 def test_bad_spacings_are_refused(h):
     with pytest.raises(InputError, match=" h"):
         analyse(h, [1, 2, 3])
+
+
+@pytest.mark.parametrize(("coarsest", "status"), [(16, "pass"), (8, "inconclusive")])
+def test_an_order_that_has_not_settled_is_no_pass(coarsest, status):
+    found = converges([1, 2, 4], [1, 4, coarsest], errors=True, expected=2)
+    assert (found.status, found.analysis.order) == (status, pytest.approx(2))

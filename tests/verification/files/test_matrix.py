@@ -70,7 +70,9 @@ def test_an_m_matrix_is_decided_without_dominance(matrix, is_m):
 
 def test_the_witness_against_an_m_matrix_can_be_replayed():
     matrix = np.array([[1, -2, 0], [-2, 1, -1], [0, 0, 1.0]])
-    witness, y = examine(sparse.coo_array(matrix), m_matrix=True)[1]["witness"], np.zeros(3)
+    checks, facts = examine(sparse.coo_array(matrix), m_matrix=True)
+    assert (checks[-1].id, checks[-1].status) == ("matrix.m_matrix", "fail")
+    witness, y = facts["witness"], np.zeros(3)
     y[witness["rows"] - 1] = witness["y"]
     assert y.min() >= 0 < y.max()
     assert (matrix @ y <= 0).all()

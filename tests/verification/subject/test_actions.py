@@ -27,8 +27,8 @@ def test_a_stationary_problem_has_no_next_level():
 
 
 def test_an_axis_does_not_hide_a_fact_of_the_same_name():
-    witness = verify(heat(theta=0, steps=100, quantity=None, axes=("level",)))[
-        "matrix.nonnegative_c"
-    ].witness
+    check = verify(heat(theta=0, steps=100, quantity=None, axes=("level",)))["matrix.nonnegative_c"]
+    assert check.status == "fail"
+    witness = check.witness
     assert witness["level"] == 1
     assert 0 < witness["level (axis)"] < 1

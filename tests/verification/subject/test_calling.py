@@ -98,10 +98,11 @@ def test_any_error_that_the_values_provoke_is_a_failure():
             raise Diverged("giving up")
         return 2 * v
 
-    assert (
-        "giving up"
-        in verify(StepFunction(step, [1.0], growth=1e9))["stability.perturbations"].summary
-    )
+    report = verify(StepFunction(step, [1.0], growth=1e9, bounds=lambda n: (0, 1e9)))
+    for id in ("monotonicity.comparison", "stability.perturbations", "stability.bounds"):
+        check = report[id]
+        assert (check.status, "giving up" in check.summary) == ("fail", True)
+        assert check.witness == {"after_steps": 6, "largest_before": 64, "error": "Diverged"}
 
 
 @pytest.mark.parametrize(

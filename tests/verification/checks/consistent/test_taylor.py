@@ -53,7 +53,9 @@ def test_wrapping_around_needs_a_period_or_an_interior():
     def advection(**options):
         return on_a_circle(lambda h: [(1, 1 / h)], lambda u, x: u(x).diff(x), period=0, **options)
 
-    assert "give period or interior" in consistency(advection()).summary
+    check = consistency(advection())
+    assert (check.status, check.witness["x"] > 0.9) == ("fail", True)
+    assert "give period or interior" in check.summary
     report = verify(advection(interior=lambda x: x < x[-1]))
     assert report
     assert "1 nodes" in report.not_checked["consistency.operator[boundary]"]
@@ -84,7 +86,9 @@ def test_a_penalty_is_held_to_its_limit(obstacle, status):
 
 
 def test_the_witness_gives_the_coefficients():
-    witness = consistency(heat(diffusivity=1.01)).witness
+    check = consistency(heat(diffusivity=1.01))
+    assert check.status == "fail"
+    witness = check.witness
     assert (witness["discrete"], witness["continuous"]) == pytest.approx((1.01, 1))
 
 
@@ -138,7 +142,9 @@ def test_a_wrong_coefficient_fails_consistency_alone():
 @pytest.mark.parametrize("form", [{"scale": 100}, {"penalty": 100}])
 def test_a_scaled_or_penalised_impulse_is_held_to_its_cost(form):
     assert_verified(impulse(**form), strict=True)
-    witness = verify(impulse(coded_cost=0.105, **form))["consistency.operator"].witness
+    check = verify(impulse(coded_cost=0.105, **form))["consistency.operator"]
+    assert check.status == "fail"
+    witness = check.witness
     assert (witness["action"], witness["term"]) == ("reset", "source")
 
 
@@ -164,10 +170,13 @@ def test_the_edge_is_blamed_only_where_it_is_the_cause():
     def at_the_edge(u, t, x, control):
         return heat().operator(u, t, x, control)["diffuse"] + 1 - inside(x, 0, 1)
 
-    summaries = [
-        verify(heat(operator=o, quantity=None))["consistency.operator"].summary
+    inner, edge = (
+        verify(heat(operator=o, quantity=None))["consistency.operator"]
         for o in (everywhere, at_the_edge)
-    ]
+    )
+    assert (inner.status, 0 < inner.witness["x"] < 1) == ("fail", True)
+    assert (edge.status, edge.witness["x"] in (0, 1)) == ("fail", True)
+    summaries = [inner.summary, edge.summary]
     assert ["edge" in summary for summary in summaries] == [False, True]
     assert not any(word in summary for summary in summaries for word in ("period", "interior"))
 
@@ -194,3 +203,39 @@ def test_a_control_may_be_undefined_where_it_has_no_effect(unused):
         return u(t, q).diff(t) - q + sp.Piecewise((1, q > 0), (0, True)) * served
 
     assert_verified(chain(improve=improve, operator=operator))
+
+
+def test_a_constant_under_an_error_that_still_halves_is_no_pass():
+    scheme = on_a_circle(
+        lambda h: [(1, 5 / h), (1, 2e-5 / h**2), (-1, 2e-5 / h**2)], lambda u, x: 5 * u(x).diff(x)
+    )
+    check = consistency(scheme)
+    assert (check.status, check.witness["term"]) == ("inconclusive", "u_xx")
+    *_, before, last = check.witness["errors"]
+    assert before / last == pytest.approx(2, abs=0.1)
+
+
+def test_an_error_that_falls_too_slowly_is_no_pass():
+    check = consistency(on_a_circle(lambda h: [(1, (1 + h**0.25) / h)], lambda u, x: u(x).diff(x)))
+    assert (check.status, check.witness["term"]) == ("inconclusive", "u_x")
+    assert np.diff(np.log2(check.witness["errors"])) == pytest.approx([-0.25, -0.25])
+
+
+def test_a_cost_that_the_operator_forgets_fails_even_if_its_error_overflows():
+    def operator(u, t, x, control):  # at x = 0 nothing is left to set the scale of the row
+        return impulse().operator(u, t, x, control) | {"reset": u(t, 0) - u(t, x)}
+
+    check = consistency(replace(impulse(coded_cost=5), operator=operator))
+    witness = check.witness
+    assert (check.status, witness["action"], witness["term"]) == ("fail", "reset", "source")
+    assert (witness["x"], witness["errors"]) == (0, [None] * 3)
+
+
+@pytest.mark.parametrize(("cost", "status"), [(1, "inconclusive"), (1.1, "fail")])
+def test_the_rows_of_a_run_that_breaks_down_can_convict_but_not_acquit(cost, status):
+    def improve(q, dt, v):
+        best = chain().improve(q, dt, v)
+        return replace(best, c=cost * best.c + 0 * np.sqrt(v + 4))
+
+    check = consistency(chain(improve=improve))
+    assert (check.status, check.witness["x"]) == (status, 3)

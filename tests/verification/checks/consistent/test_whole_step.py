@@ -14,7 +14,7 @@ from tests.own_solvers import (
     put,
     stepped_heat,
 )
-from tests.support import laplacian
+from tests.support import heat, laplacian
 from verification import Scheme, assert_verified, verify
 
 
@@ -29,7 +29,9 @@ def test_the_operator_may_have_the_maximum_already_taken(half, status):
 
 @pytest.mark.parametrize("factor", [-1, 0, 1.01, 2])
 def test_a_wrong_coefficient_is_named_with_its_factor(factor):
-    witness = verify(stepped_heat(factor, quantity=None))["consistency.operator"].witness
+    check = verify(stepped_heat(factor, quantity=None))["consistency.operator"]
+    assert check.status == "fail"
+    witness = check.witness
     assert (witness["term"], witness["factor"]) == ("u_xx", pytest.approx(factor, abs=0.002))
     assert 0 < witness["x"] < 1
 
@@ -126,7 +128,11 @@ def test_a_fixed_point_without_smooth_pasting_is_no_pass():
         nodes=lambda level: np.linspace(0, 3, 30 * 2**level + 1), horizon=None,
         terminal=lambda x: 0, step=step, operator=operator,
     )  # fmt: skip
-    assert "kink" in verify(scheme)["consistency.operator"].summary
+    check = verify(scheme)["consistency.operator"]
+    assert (check.status, "kink" in check.summary) == ("inconclusive", True)
+    x, v = scheme.solve(3)
+    first_stop = x[np.argmax(v == np.log1p(x) - 0.3)]
+    assert check.witness["x"] == pytest.approx(first_stop, abs=2 * x[1])
 
 
 def test_a_fixed_number_of_sweeps_is_not_consistent():
@@ -137,3 +143,68 @@ def test_a_fixed_number_of_sweeps_is_not_consistent():
         return v
 
     assert verify(stepped_heat(step=step))["consistency.operator"].status == "fail"
+
+
+def consistency(**changes):
+    return verify(stepped_heat(quantity=None, bounds=None, **changes))["consistency.operator"]
+
+
+def with_source(source):
+    """A step of the heat equation, with a source that the operator does not have."""
+    return lambda x, dt, v: stepped_heat().step(x, dt, v) + dt * source(x, dt)
+
+
+def bump(x, width):
+    return np.exp(-(((x - 0.3) / width) ** 2))
+
+
+def test_an_interior_without_nodes_is_no_pass():
+    check = consistency(interior=lambda x: x > 1)
+    assert (check.status, "no node" in check.summary) == ("inconclusive", True)
+
+
+def test_an_operator_without_a_value_on_the_solution_fails():
+    check = consistency(operator=lambda u, t, x, c: u(t, x).diff(t) + sp.log(u(t, x).diff(x, 2)))
+    assert (check.status, check.witness["errors"]) == ("fail", [None] * 4)  # as u is concave
+    assert 0 < check.witness["x"] < 1
+
+
+def test_a_step_that_gives_up_on_the_finest_grids_is_no_pass():
+    def step(x, dt, v):
+        if len(x) > 100:
+            raise FloatingPointError("no convergence")
+        return stepped_heat().step(x, dt, v)
+
+    check = consistency(step=step)
+    assert (check.status, "no convergence" in check.summary) == ("inconclusive", True)
+
+
+def test_an_error_that_the_tolerance_could_hide_is_no_pass():
+    check = consistency(tolerance=1e-3)
+    assert (check.status, check.data["resolved"], check.data["wrong"]) == ("inconclusive", 0, 0)
+    assert 0 < check.witness["x"] < 1
+
+
+def test_an_error_at_a_few_points_of_the_solution_fails():
+    check = consistency(step=with_source(lambda x, dt: bump(x, 0.1)))
+    assert (check.status, check.witness["x"]) == ("fail", pytest.approx(0.3, abs=0.1))
+
+
+def test_an_error_at_a_few_points_of_the_terminal_value_is_only_a_doubt():
+    def step(x, dt, v):  # it clips its source above all values of its solution
+        w = stepped_heat().step(x, dt, v)
+        return w + 2 * dt * np.minimum(w, 0.9)
+
+    def operator(u, t, x, control):
+        return heat().operator(u, t, x, control)["diffuse"] + 2 * u(t, x)
+
+    check = consistency(step=step, operator=operator, steps=1)  # so there are no other data
+    assert (check.status, check.witness["x"]) == ("inconclusive", 0.5)
+    assert 0 < check.data["wrong"] < check.data["points"] / 2
+
+
+def test_an_error_that_levels_off_far_below_its_size_is_no_pass():
+    check = consistency(step=with_source(lambda x, dt: (0.1 + 4000 * dt) * bump(x, 0.15)))
+    assert (check.status, "level off" in check.summary) == ("inconclusive", True)
+    *_, before, last = check.witness["errors"]
+    assert 1 < before / last < 1.8

@@ -9,4 +9,6 @@ def test_grids_are_added_until_the_order_settles(monkeypatch):
     check = verify(scheme)["refinement.order"]
     assert (check.status, len(check.data["values"]) > 4) == ("pass", True)
     monkeypatch.setattr("verification.subject.ladder.Ladder.affords", lambda *_: False)
-    assert "levels=5" in verify(scheme)["refinement.order"].summary
+    check = verify(scheme)["refinement.order"]
+    assert (check.status, len(check.witness["values"])) == ("inconclusive", 4)
+    assert "levels=5" in check.summary

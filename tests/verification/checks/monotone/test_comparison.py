@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from tests.gallery import example
 from tests.own_solvers import (
+    averaging,
     explicit_heat,
     stepped_heat,
 )
@@ -62,3 +64,27 @@ def test_a_stationary_step_is_probed_at_its_fixed_point(pace, status):
         "consistent": "pass",
         "solved": "pass",
     }
+
+
+def test_a_step_that_breaks_down_at_once_fails():
+    check = verify(StepFunction(np.sqrt, [1.0, -1.0]))["monotonicity.comparison"]
+    assert (check.status, check.witness["after_steps"], check.witness["index"]) == ("fail", 0, 1)
+
+
+def test_a_step_that_refuses_raised_data_fails():
+    def step(v):
+        if v.max() > 1:
+            raise ValueError("not a probability")
+        return averaging(v)
+
+    check = verify(StepFunction(step, [0, 1, 0.5]))["monotonicity.comparison"]
+    assert (check.status, check.witness["raised_at"]) == ("fail", {"index": 1})
+    assert check.witness["raised_by"] == 1
+
+
+@pytest.mark.parametrize(("tolerance", "status"), [(1e-3, "pass"), (0.1, "inconclusive")])
+def test_a_tolerance_that_could_hide_a_negative_weight_is_no_pass(tolerance, status):
+    report = verify(StepFunction(averaging, [0, 1, 0.5], tolerance=tolerance))
+    check = report["monotonicity.comparison"]
+    assert check.status == status
+    assert 2 * tolerance <= check.data["unseen_weight"] < 3 * tolerance  # once for each of a pair

@@ -24,4 +24,5 @@ def test_a_defect_at_some_times_only_is_found():
         return [Action("diffuse", identity - sign * dt * laplacian(x), identity)]
 
     report = verify(heat(actions=actions, time_dependent=True, operator=None, quantity=None))
-    assert report["matrix.z_pattern"].witness["t"] == pytest.approx(0.04)
+    check = report["matrix.z_pattern"]
+    assert (check.status, check.witness["t"]) == ("fail", pytest.approx(0.04))

@@ -133,6 +133,7 @@ def test_the_mean_decides_and_not_the_signs(rewards, status, words):
 def test_a_gain_on_the_way_into_a_cycle_is_not_part_of_it():
     assert all_policies(step_of(3, stop(3), jump([1, 2, 1], np.array([9, -1, -1])))).margin == 1
     check = all_policies(step_of(3, stop(3), jump([1, 2, 1], np.array([9, 0, 0]))))
+    assert check.status == "fail"
     assert [move["node"] for move in check.witness["cycle"]] == [1, 2]
 
 
@@ -151,6 +152,17 @@ def test_a_long_diffusion_without_discount_leaves_through_its_boundary():
 def test_a_reward_counts_by_how_often_it_is_met(up, status):
     reward = np.where(np.arange(n := 400) < 200, 1.0, -1.0)
     assert all_policies(step_of(n, stop(n), walk(n, up, reward))).status == status
+
+
+@pytest.mark.parametrize(("n", "status"), [(10, "pass"), (100, "inconclusive")])
+def test_two_wells_that_round_off_keeps_apart_decide_nothing(n, status):
+    """One well gains and the other loses more. The walk crosses once in about 9^(n/2) moves."""
+    is_left = np.arange(n) < n // 2
+    up = np.where(is_left, 0.1, 0.9)
+    P = sparse.diags([1 - up[1:], up[:-1]], [-1, 1]).tolil()
+    P[0, 0] = P[-1, -1] = 0.9
+    wells = Action("walk", sparse.identity(n) - P, None, np.where(is_left, 1.0, -1.5))
+    assert all_policies(step_of(n, stop(n), wells)).status == status
 
 
 def test_a_leak_or_a_cost_at_round_off_does_not_save_a_free_cycle():
@@ -189,7 +201,9 @@ def test_a_cycle_that_reads_the_next_level_is_not_judged_by_c_alone():
 
 
 def test_a_singular_start_fails():
-    assert "first policy" in all_policies(ring([-1, -1]), start=np.array([1, 1])).summary
+    check = all_policies(ring([-1, -1]), start=np.array([1, 1]))
+    assert (check.status, check.witness) == ("fail", {"node": 0, "action": "jump"})
+    assert "first policy" in check.summary
     assert all_policies(ring([-1, -1]), start=np.array([1, 0])).status == "pass"
 
 
@@ -205,7 +219,9 @@ def mirrored(cost, share=0.0, **changes):
 
 
 def test_a_free_reflection_fails_and_a_costly_one_passes():
-    first, second = mirrored(lambda x, t: 0.0).witness["cycle"]
+    free = mirrored(lambda x, t: 0.0)
+    assert free.status == "fail"
+    first, second = free.witness["cycle"]
     assert first["x"] + second["x"] == pytest.approx(1)
     costly = mirrored(lambda x, t: 0.01)
     assert (costly.status, costly.margin, costly.evidence) == ("pass", 0.01, "exhaustive")
@@ -214,15 +230,19 @@ def test_a_free_reflection_fails_and_a_costly_one_passes():
 def test_a_price_that_depends_on_the_next_level_is_judged_along_the_run():
     dear = mirrored(lambda x, t: 2.0, share=1.0)
     assert (dear.status, dear.evidence) == ("pass", "sampled")
-    assert "earns" in mirrored(lambda x, t: 0.01, share=1.0).summary
+    cheap = mirrored(lambda x, t: 0.01, share=1.0)
+    assert (cheap.status, cheap.witness["mean_reward"] > 0) == ("fail", True)
+    assert "earns" in cheap.summary
 
 
 def test_every_time_and_the_finer_levels_are_looked_at(monkeypatch):
     def free_early(x, t):
         return float(t > 0.035)
 
-    assert mirrored(lambda x, t: float(len(x) < 50)).witness["level"] == 2
-    assert mirrored(free_early, time_dependent=True).witness["t"] < 0.035
+    finer = mirrored(lambda x, t: float(len(x) < 50))
+    assert (finer.status, finer.witness["level"]) == ("fail", 2)
+    early = mirrored(free_early, time_dependent=True)
+    assert (early.status, early.witness["t"] < 0.035) == ("fail", True)
     monkeypatch.setitem(INSPECTED_STEPS, Listed, 3)
     unseen = mirrored(free_early, time_dependent=True)
     assert (unseen.status, unseen.evidence) == ("pass", "sampled")

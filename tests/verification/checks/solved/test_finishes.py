@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from tests.own_solvers import (
     chain,
@@ -26,13 +27,15 @@ def test_a_step_with_a_memory_fails():
 
     def step(x, dt, v):
         calls.append(dt)
-        return stepped_heat().step(x, dt, v) + 1e-6 * len(calls)
+        return stepped_heat().step(x, dt, v) + 1e-6 * len(calls) * (x == 0.25)
 
-    assert (
-        "keeps a state" in verify(stepped_heat(step=step, operator=None))["step.finishes"].summary
-    )
+    check = verify(stepped_heat(step=step, operator=None))["step.finishes"]
+    assert (check.status, check.witness["t"], check.witness["x"]) == ("fail", 0, 0.25)
+    assert "keeps a state" in check.summary
 
 
 def test_a_stationary_step_without_a_fixed_point_fails():
     scheme = Scheme(nodes=np.arange(3), horizon=None, terminal=np.sin, step=lambda x, dt, v: v + 1)
-    assert "no fixed point" in verify(scheme)["step.finishes"].summary
+    check = verify(scheme)["step.finishes"]
+    assert (check.status, check.witness["change"]) == ("fail", pytest.approx(1))
+    assert "no fixed point" in check.summary

@@ -7,6 +7,7 @@ import pytest
 from tests.gallery import Bug, planted
 from tests.own_solvers import (
     chain,
+    tabulated,
 )
 from verification import verify
 
@@ -14,7 +15,9 @@ from verification import verify
 @pytest.mark.parametrize("factor", [0.5, 0.999, 1.05])
 def test_a_wrong_one_fails_with_a_better_control(factor):
     report = verify(chain(factor))
-    witness = report["policy.maximises"].witness
+    check = report["policy.maximises"]
+    assert check.status == "fail"
+    witness = check.witness
     assert (witness["better"] > witness["control"]) == (factor < 1)
     assert (report.properties["consistent"], report.properties["solved"]) == ("pass", "fail")
 
@@ -34,3 +37,8 @@ def test_a_condition_from_other_differences_is_told_from_a_wrong_one(tmp_path):
 
     assert "other differences" in summary("central", "-(MU - R) * (forward + backward) / 2")
     assert "other differences" not in summary("wrong", "-1.5 * (MU - R) * forward")
+
+
+def test_a_control_without_rivals_shows_nothing():
+    check = verify(tabulated())["policy.maximises"]
+    assert (check.status, "not defined" in check.summary) == ("inconclusive", True)

@@ -12,7 +12,9 @@ from verification import verify
 
 
 def test_a_wrong_bound_fails_with_its_place():
-    witness = verify(heat(bounds=lambda t, x: (0, 0.99)))["stability.bounds"].witness
+    check = verify(heat(bounds=lambda t, x: (0, 0.99)))["stability.bounds"]
+    assert check.status == "fail"
+    witness = check.witness
     assert (witness["t"], witness["x"]) == (0.1, 0.5)
 
 

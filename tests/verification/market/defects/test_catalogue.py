@@ -6,7 +6,7 @@ from tests.support import PAPER, failures
 from verification.checks.plan import run
 from verification.market.checks.suite import full_plan
 from verification.market.defects.mutation import Defect, seeded
-from verification.market.defects.table import DEFECTS, verdicts, verify_valid
+from verification.market.defects.table import DEFECTS, verify_valid
 
 CAUGHT = {
     "matrix.z_pattern": "central-drift no-clamp",
@@ -87,10 +87,3 @@ def test_a_defect_that_no_longer_fits_the_source_is_an_error():
 @pytest.mark.parametrize("seed", [0, 1, 13, 24])
 def test_valid_parameters_do_not_fail(seed):
     assert verify_valid(seed)["fail"] == []
-
-
-def test_a_survivor_an_idle_check_and_a_false_alarm_each_fail():
-    rows = [{"id": "caught", "caught_by": ["all_terms.a"]}, {"id": "free", "caught_by": []}]
-    alarm = {"fail": ["a"], "inconclusive": []}
-    witnesses = [check.witness for check in verdicts(rows, ["a", "b"], [alarm]).values()]
-    assert witnesses == [{"survivors": ["free"]}, {"idle": ["b"]}, {"sets": [alarm]}]

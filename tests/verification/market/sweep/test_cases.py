@@ -119,6 +119,8 @@ def test_a_worker_that_the_cluster_lost_is_inconclusive(tmp_path):
 
     rows, _ = sweep.sweep(PAPER, [{"fee": 1}], 0, tmp_path, Losing)
     assert [row["status"] for row in rows] == ["inconclusive"]
+    [problem] = rows[0]["problems"]
+    assert (problem["id"], problem["status"]) == ("run", "inconclusive")
 
 
 def test_a_malformed_scheduler_address_is_bad_input(hjbqvi):
