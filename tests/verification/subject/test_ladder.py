@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from scheme import InputError
 from tests.support import heat
 from verification import verify
 from verification.subject.ladder import MOST_LEVELS, Ladder, Limit
@@ -88,3 +89,22 @@ def test_all_checks_of_a_scheme_share_its_grids():
     assert verify(heat(terminal=terminal)).status == "pass"
     assert {*built} >= {21, 41, 81, 161}
     assert {*built.values()} == {1}
+
+
+def test_a_grid_that_is_too_large_is_never_built():
+    built = []
+    ladder = Ladder(lambda level: built.append(level) or 3**level)
+    assert ladder.reach(2, [Limit(float, 30)]) == 4
+    assert ladder.obstacle(9, [Limit(float, 30, excuse="{next:g}")], seen=2) == "19683"
+    assert sorted(built) == [0, 1, 2, 3]
+
+
+def test_a_foreseen_cost_is_the_grids_own():
+    def build(level):
+        if level > 2:
+            raise InputError("too many")
+        return [1, 100, 101][level]
+
+    budget = [Limit(float, 200, is_foreseen=True)]
+    assert Ladder(build).reach(1, budget) == 3
+    assert Ladder(build).obstacle(3, budget) == "a size limit (too many)"
