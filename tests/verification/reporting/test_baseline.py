@@ -31,8 +31,9 @@ def test_a_changed_value_is_named(baseline):
 
 
 def test_a_worse_verdict_and_a_dropped_check_are_named(baseline):
-    witness = verify(heat(order=2, bounds=None), baseline=baseline())["baseline.verdicts"].witness
-    assert witness == {
+    check = verify(heat(order=2, bounds=None), baseline=baseline())["baseline.verdicts"]
+    assert check.status == "fail"
+    assert check.witness == {
         "refinement.order": {"was": "pass", "is": "fail"},
         "stability.bounds": {"was": "pass", "is": "not checked"},
     }
@@ -40,7 +41,8 @@ def test_a_worse_verdict_and_a_dropped_check_are_named(baseline):
 
 def test_a_lower_order_is_named(baseline):
     old = baseline(lambda report: report["checks"][-1]["data"].update(order=2))
-    assert list(verify(heat(), baseline=old)["baseline.orders"].witness) == ["refinement.order"]
+    check = verify(heat(), baseline=old)["baseline.orders"]
+    assert (check.status, list(check.witness)) == ("fail", ["refinement.order"])
 
 
 def test_nothing_to_compare_is_no_pass(baseline):

@@ -11,6 +11,8 @@ from tests.studies.test_enclosure import draw
 from tests.support import valid_settings
 from verification import enclose
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
+from verification.market.defects.bounds import BOUND_DEFECTS
+from verification.market.defects.mutation import seeded
 from verification.market.enclosure.interval import Enclosure
 
 PAPER_LIMIT = 0.0275194
@@ -108,3 +110,11 @@ def test_progress_is_reported():
 def test_bad_input_is_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         enclose(**arguments)
+
+
+def test_bounds_that_cross_fail(hjbqvi):
+    with seeded(next(defect for defect in BOUND_DEFECTS if defect.id == "upper-crude")):
+        ran = hjbqvi("enclose", "--json")
+    [check] = ran.json["checks"]
+    assert (ran.status, check["status"]) == (1, "fail")
+    assert check["witness"]["lower"] > check["witness"]["upper"]
