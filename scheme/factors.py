@@ -67,8 +67,15 @@ class _Factors:
 
     def fit(self, policy: Policy) -> bool:
         step, actions = self.policy
-        is_shared = policy.step.A is step.A and policy.step.C is step.C
+        is_shared = _is_equal(policy.step.A, step.A) and _is_equal(policy.step.C, step.C)
+        is_shared &= policy.step.allowed is step.allowed or len(step.actions) == 1
         return is_shared and np.array_equal(policy.actions, actions)
+
+
+def _is_equal(a: Any, b: Any) -> bool:
+    """Rows that are made afresh are often the same again."""
+    parts = ((a.data, b.data), (a.indices, b.indices), (a.indptr, b.indptr))
+    return a is b or all(np.array_equal(*pair) for pair in parts)
 
 
 def _banded(matrix: Any) -> Solve | None:

@@ -48,11 +48,19 @@ class Unsolved(SolverError):
 
 
 def policy_iteration(
-    first: Policy, improve: Improve, v_next: Floats, evaluator: Evaluator, tolerance: float = 0.0
+    first: Policy,
+    improve: Improve,
+    v_next: Floats,
+    evaluator: Evaluator,
+    tolerance: float = 0.0,
+    enough: float = 0.0,
 ) -> Iterates:
-    """``tolerance`` is what an inexact ``improve`` may lose, relative to max |v|."""
+    """``tolerance`` is what an inexact ``improve`` may lose, relative to max |v|.
+
+    A residual under ``enough`` times max |v|, in the scale of its row, counts as none.
+    """
     iterates, policy = Iterates(v_next, [first]), first
-    rule = _StoppingRule(iterates, evaluator, tolerance)
+    rule = _StoppingRule(iterates, evaluator, tolerance, enough)
     try:
         while True:
             iterates.values.append(v := evaluator.value(policy, v_next))
@@ -68,6 +76,7 @@ class _StoppingRule:
     iterates: Iterates
     evaluator: Evaluator
     tolerance: float
+    enough: float
     seen: set[bytes] = field(default_factory=set)
     change: float = np.inf
     falls: int = 0
@@ -78,7 +87,7 @@ class _StoppingRule:
         (*_, policy, best), v = self.iterates.policies, values[-1]
         # Rows that are made afresh for each v never recur, so only their numbers can show anything.
         is_fresh = best.step is not policy.step
-        if best is policy or (is_fresh and _solves(best, v_next, v)):
+        if best is policy or (is_fresh and _solves(best, v_next, v, self.enough)):
             return True
         recurs = not is_fresh and policy.actions.tobytes() in self.seen
         self.seen.add(policy.actions.tobytes())
@@ -106,7 +115,9 @@ class _StoppingRule:
         return False
 
 
-def _solves(policy: Policy, v_next: Floats, v: Floats) -> bool:
+def _solves(policy: Policy, v_next: Floats, v: Floats, enough: float) -> bool:
     step = policy.step
-    is_zero = np.abs(step.residuals(v_next, v)) <= step.noise(ALL_ROWS, v_next, v)
-    return bool(is_zero[policy.rows].all())
+    allowed = step.noise(ALL_ROWS, v_next, v)
+    if enough:
+        allowed += enough * np.abs(v).max() * step.scales
+    return bool((np.abs(step.residuals(v_next, v)) <= allowed)[policy.rows].all())

@@ -61,9 +61,17 @@ class BestRows:
     """Solves steps whose best rows at v come from ``rows(t, δt, v_next, v)``, as one action."""
 
     def __init__(
-        self, rows: Callable[[float, float, Floats, Floats], Step], tolerance: float = 0.0
+        self,
+        rows: Callable[[float, float, Floats, Floats], Step],
+        tolerance: float = 0.0,
+        enough: float = 0.0,
     ) -> None:
-        self.rows, self.tolerance, self.evaluator = rows, tolerance, Evaluator()
+        self.rows, self.tolerance, self.enough, self.evaluator = (
+            rows,
+            tolerance,
+            enough,
+            Evaluator(),
+        )
 
     def __call__(
         self, t: float, dt: float, v_next: Floats, guess: Floats | None = None
@@ -72,4 +80,4 @@ class BestRows:
             return Policy(self.rows(t, dt, v_next, v), np.zeros(v.size, dtype=np.intp))
 
         first = improve(None, v_next, v_next if guess is None else guess)
-        return policy_iteration(first, improve, v_next, self.evaluator, self.tolerance)
+        return policy_iteration(first, improve, v_next, self.evaluator, self.tolerance, self.enough)

@@ -9,18 +9,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scheme import Action
     from verification.api import assert_verified, enclose, verify
+    from verification.equation.extrema import Inf, Sup
     from verification.reporting.report import Report
     from verification.reporting.solution import plot
     from verification.results import Check
+    from verification.solver.equation import Equation
     from verification.subject.description import StepFunction
     from verification.subject.scheme import Scheme
 
 __all__ = [
     "Action",
     "Check",
+    "Equation",
+    "Inf",
     "Report",
     "Scheme",
     "StepFunction",
+    "Sup",
     "assert_verified",
     "enclose",
     "plot",
@@ -30,6 +35,9 @@ __all__ = [
 _HOMES = {
     "Action": "scheme",
     "Check": "verification.results",
+    "Equation": "verification.solver.equation",
+    "Inf": "verification.equation.extrema",
+    "Sup": "verification.equation.extrema",
     "Report": "verification.reporting.report",
     "Scheme": "verification.subject.scheme",
     "StepFunction": "verification.subject.description",

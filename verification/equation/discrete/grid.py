@@ -1,0 +1,94 @@
+"""A product grid: its nodes, their neighbours, and values between them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Floats, Indices, Mask
+from verification.equation.domain import Axis
+from verification.results import Json
+
+Entries = list[tuple[Indices, Any]]  # columns, each with its weights
+
+
+class Grid:
+    """The last axis runs fastest."""
+
+    def __init__(self, axes: Sequence[Axis], lines: Sequence[Floats]) -> None:
+        self.axes, self.lines = axes, lines
+        self.shape = tuple(line.size for line in lines)
+        self.size = int(np.prod(self.shape))
+        self.strides = [int(np.prod(self.shape[k + 1 :])) for k in range(len(axes))]
+        self.index = list(np.indices(self.shape).reshape(len(axes), -1))
+        self.nodes = np.column_stack([line[i] for line, i in zip(lines, self.index, strict=True)])
+
+    @property
+    def inside(self) -> list[Mask]:
+        """On each axis, all but the node beyond an end with a given slope."""
+        pairs = zip(self.axes, self.lines, strict=True)
+        return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
+
+    def table(self, v: Floats) -> Floats:
+        """With an axis for each coordinate, and only the nodes inside."""
+        return v.reshape(self.shape)[np.ix_(*self.inside)]
+
+    def describe(self, node: int) -> Json:
+        return {axis.name: float(x) for axis, x in zip(self.axes, self.nodes[node], strict=True)}
+
+    def moved(self, k: int, node: Indices, cells: Any) -> tuple[Indices, Floats, Mask]:
+        """Along an axis: the change of the node's number, the distance, and whether it fits.
+
+        What does not fit stays at the end.
+        """
+        line, here = self.lines[k], self.index[k][node]
+        laps, there = np.divmod(here + cells, line.size)
+        if period := self.axes[k].period:
+            return (
+                (there - here) * self.strides[k],
+                line[there] + laps * period - line[here],
+                laps == laps,
+            )
+        there = np.clip(here + cells, 0, line.size - 1)
+        return (there - here) * self.strides[k], line[there] - line[here], laps == 0
+
+    def linear(self, node: Indices, landing: Mapping[int, Floats], rate: Any) -> Entries:
+        """The weights that interpolate where a jump lands, times its rate."""
+        entries: Entries = [(node, rate)]
+        for k, x in landing.items():
+            axis, line, here = self.axes[k], self.lines[k], self.index[k][node]
+            corners: Entries
+            if axis.states is not None:
+                corners = [(np.rint((x - axis.low) / axis.states.step).astype(np.intp), 1.0)]
+            else:
+                closed = np.append(line, axis.high) if axis.period else line
+                left = np.clip(np.searchsorted(closed, x, "right") - 1, 0, closed.size - 2)
+                share = np.clip((x - closed[left]) / (closed[left + 1] - closed[left]), 0, 1)
+                corners = [(left, 1 - share), ((left + 1) % line.size, share)]
+            entries = [
+                (columns + (there - here) * self.strides[k], weight * part)
+                for columns, weight in entries
+                for there, part in corners
+            ]
+        return entries
+
+    def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
+        """On another product grid, by the polynomial through the nearest nodes of each axis."""
+        table = v.reshape(self.shape)
+        for k, (axis, line, x) in enumerate(zip(self.axes, self.lines, lines, strict=True)):
+            count, x = min(line.size, 1 + (degree if axis.states is None else 0)), np.asarray(x)
+            first = np.searchsorted(line, x, "right") - 1 - (count - 1) // 2
+            first = first if axis.period else np.clip(first, 0, line.size - count)
+            laps, near = np.divmod(first + np.arange(count)[:, None], line.size)
+            places = line[near] + laps * axis.period
+            table, total = np.moveaxis(table, k, -1), np.zeros(())
+            for m in range(count):
+                others = np.delete(places, m, axis=0)
+                total = total + table[..., near[m]] * np.prod(
+                    (x - others) / (places[m] - others), axis=0
+                )
+            table = np.moveaxis(total, -1, k)
+        return table.ravel()
+
+    def at(self, v: Floats, point: Sequence[float]) -> float:
+        return float(self.on(v, [np.array([x]) for x in point])[0])

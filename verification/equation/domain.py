@@ -1,0 +1,152 @@
+"""The coordinates of a problem, and what holds at their ends."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import Floats, Mask
+from scheme.errors import InputError, unknown
+from verification.equation.reading import Reader, shortened
+from verification.equation.statement import U
+
+MOST_CONTINUOUS = 3
+NAMED = ("periodic", "constrained", "dropped")
+CHOICES = 'sp.Eq(...) for a value or a slope, "periodic", "constrained" or "dropped"'
+# A node is at an end if it is this near, as a share of the width. Grids are far coarser.
+AT_AN_END = 1e-12
+
+Kind = Literal["value", "slope", "periodic", "constrained", "dropped", "free"]
+
+
+@dataclass(frozen=True)
+class End:
+    """A value is u = ``given``. A slope is ``weight`` · u + ∂u/∂n = ``given``, with n outwards."""
+
+    kind: Kind
+    given: Any = None
+    weight: Any = sp.S.One
+
+    @property
+    def replaces_the_equation(self) -> bool:
+        return self.kind in ("value", "slope")
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    symbol: Any
+    low: float
+    high: float
+    ends: tuple[End, End] = (End("free"), End("free"))
+    states: range | None = None  # of a whole-number coordinate
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    @property
+    def period(self) -> float:
+        return self.width if self.ends[0].kind == "periodic" else 0.0
+
+    def limit(self, side: int) -> float:
+        """Side 0 is the low end, and 1 the high one."""
+        return self.high if side else self.low
+
+    def is_at(self, side: int, x: Any) -> Any:
+        """Or beyond. For arrays and for symbols."""
+        near = AT_AN_END * self.width
+        return x >= self.high - near if side else x <= self.low + near
+
+    def landed(self, x: Floats) -> tuple[Floats, Mask]:
+        """Where a jump to x ends, and whether it had to be held back."""
+        if self.period:
+            return self.low + (x - self.low) % self.period, np.zeros(np.shape(x), bool)
+        inside = np.clip(x, self.low, self.high)
+        return inside, np.abs(x - inside) > AT_AN_END * (self.width or 1)
+
+    def named(self, side: int) -> str:
+        return f"the {'high' if side else 'low'} end of {self.name} ({self.limit(side):g})"
+
+
+def by_coordinate(given: Any, coordinates: list[Any], what: str) -> dict[int, Any]:
+    """A mapping whose keys are coordinates or their names, by the number of the axis."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{what} must be a dict with a key for each coordinate, not {given!r}")
+    names = list(map(str, coordinates))
+    for key in given or ():
+        if str(key) not in names:
+            raise unknown(f"coordinate in {what}:", str(key), names)
+    return {names.index(str(key)): value for key, value in (given or {}).items()}
+
+
+def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Axis]:
+    conditions, axes = by_coordinate(boundary, list(domain), "boundary"), []
+    for k, (given, extent) in enumerate(domain.items()):
+        name, symbol = str(given), reader.x[k]
+        if isinstance(extent, range):
+            if not extent or extent.step < 0:
+                raise InputError(f"the range of {name} must hold one or more rising numbers")
+            if conditions.get(k) is not None:
+                raise InputError(f"{name} takes whole numbers, so it has no boundary condition")
+            axes.append(Axis(name, symbol, extent[0], extent[-1], states=extent))
+            continue
+        if not isinstance(extent, tuple | list) or len(extent) != 2:
+            raise InputError(f"the domain of {name} is (low, high) or range(...), not {extent!r}")
+        low, high = (reader.number(end, f"an end of {name}") for end in extent)
+        if not low < high:
+            raise InputError(f"the domain of {name} is empty: {low:g} is not below {high:g}")
+        pair = conditions.get(k)
+        pair = tuple(pair) if isinstance(pair, tuple | list) else (pair, pair)
+        if len(pair) != 2:
+            raise InputError(f"the boundary of {name} is one condition, or (low end, high end)")
+        bare = Axis(name, symbol, low, high)
+        first, last = (_end(reader, bare, k, side, pair[side]) for side in (0, 1))
+        if (first.kind == "periodic") != (last.kind == "periodic"):
+            raise InputError(f'"periodic" is for both ends of {name}')
+        axes.append(Axis(name, symbol, low, high, (first, last)))
+    if (count := sum(axis.states is None for axis in axes)) > MOST_CONTINUOUS:
+        raise InputError(f"{count} coordinates are continuous; the limit is {MOST_CONTINUOUS}")
+    return axes
+
+
+def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
+    where = axis.named(side)
+    if condition is None:
+        return End("free")
+    if isinstance(condition, str):
+        if condition not in NAMED:
+            raise unknown(f"condition at {where}:", condition, list(NAMED))
+        return End(condition)  # type: ignore[arg-type]
+    if not isinstance(condition, sp.Eq):
+        raise InputError(f"the condition at {where} must be {CHOICES}, not {condition!r}")
+    value = U(*[0] * len(reader.point), *reader.point)
+    stated = reader.read(condition, f"the condition at {where}")
+
+    def at_the_node(*arguments: Any) -> Any:
+        """u(t, 0) at the end 0 is the unknown itself."""
+        slot = U(*arguments)
+        there = slot.point[k + 1]
+        is_here = (
+            there.is_number and axis.is_at(side, float(there)) and axis.low <= there <= axis.high
+        )
+        return (
+            U(*slot.orders, *slot.point[: k + 1], axis.symbol, *slot.point[k + 2 :])
+            if is_here
+            else slot
+        )
+
+    u, slope = sp.Dummy(), sp.Dummy()
+    stated = stated.replace(U, at_the_node).xreplace({value: u, value.diff(axis.symbol): slope})
+    weight, outwards = stated.diff(u), stated.diff(slope) * (1 if side else -1)
+    if stated.has(U) or sp.Tuple(weight, outwards).has(u, slope) or weight == outwards == 0:
+        raise InputError(
+            f"the condition {shortened(condition)} at {where} must be linear in the unknown and "
+            f'its first derivative by {axis.name}. For a second derivative of 0, write "dropped"'
+        )
+    given = -stated.xreplace({u: 0, slope: 0})
+    if outwards == 0:
+        return End("value", given / weight)
+    return End("slope", given / outwards, weight / outwards)

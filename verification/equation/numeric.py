@@ -1,0 +1,142 @@
+"""Expressions as functions of arrays, and the quadrature of the integrals in them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import EPSILON, Floats
+from scheme.errors import InputError
+
+Function = Callable[..., list[Any]]
+
+GAUSS_POINTS = 4  # in each panel
+# A coefficient's own integral takes this many panels: far more than any grid's jumps do.
+FINE_PANELS = 1024
+# A density is looked at from 1e-12 to 1e12, in steps of 0.3 %.
+SCAN = np.geomspace(1e-12, 1e12, 20_000)
+SCANNED_POINTS, CHUNK = 7, 2_000_000
+
+
+def numeric(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
+    """A result that does not depend on the arguments is one number."""
+    expressions = [sp.sympify(expression) for expression in expressions]
+    integrals = sorted(_outermost(sp.Tuple(*expressions)), key=sp.default_sort_key)
+    totals = {integral: sp.Symbol(f"_total_{id(integral)}") for integral in integrals}
+    rules = [Quadrature(symbols, integral) for integral in integrals]
+    compute = sp.lambdify(
+        [*symbols, *totals.values()],
+        [expression.xreplace(totals) for expression in expressions],
+        ["scipy", "numpy"],
+        cse=True,
+        docstring_limit=0,
+    )
+
+    def evaluate(*arguments: Any) -> list[Any]:
+        with np.errstate(all="ignore"):  # where a term is switched off, it may have no value
+            return compute(*arguments, *(rule.total(*arguments) for rule in rules))  # type: ignore[no-any-return]
+
+    return evaluate
+
+
+def _outermost(expression: Any) -> set[Any]:
+    if isinstance(expression, sp.Integral):
+        return {expression}
+    return set().union(*map(_outermost, expression.args))
+
+
+class Quadrature:
+    """Gauss's rule on panels that follow the integrand, whose weights thus keep its sign."""
+
+    def __init__(self, symbols: Sequence[Any], integral: Any) -> None:
+        *inner, (variable, low, high) = integral.limits
+        integrand = sp.Integral(integral.function, *inner) if inner else integral.function
+        self.used = [k for k, symbol in enumerate(symbols) if symbol in integral.free_symbols]
+        own = [symbols[k] for k in self.used]
+        self._integrand, self._ends = (
+            numeric([*own, variable], [integrand]),
+            numeric(own, [low, high]),
+        )
+        self._is_finite = not low.is_infinite, not high.is_infinite
+        self._measure: tuple[Floats, Floats] | None = None
+        self._last: tuple[list[Floats], Floats] | None = None
+
+    def _placed(self, own: list[Floats], s: Floats) -> tuple[Floats, Floats]:
+        """The variable, and the scaled integrand. s is a share, or a distance from an end."""
+        low, high = self._ends(*own)
+        if all(self._is_finite):
+            z, scale = low + s * (high - low), high - low
+        else:
+            z, scale = (low if self._is_finite[0] else high if self._is_finite[1] else 0.0) + s, 1.0
+        shape = np.broadcast_shapes(np.shape(z), *map(np.shape, own))
+        values = np.nan_to_num(
+            np.broadcast_to(self._integrand(*own, z)[0], shape), posinf=0, neginf=0
+        )
+        return np.broadcast_to(z, shape), scale * values
+
+    def _scanned(self, own: list[Floats]) -> tuple[Floats, Floats]:
+        """Places, and the share of the panels that lies before each."""
+        if all(self._is_finite):
+            near = SCAN[SCAN < 1e-3]
+            s = np.concatenate(
+                [[0], near, np.linspace(1e-3, 1 - 1e-3, SCAN.size), 1 - near[::-1], [1]]
+            )
+        else:
+            sides = [-SCAN[::-1]] if not self._is_finite[0] else []
+            s = np.concatenate([*sides, [0], *([SCAN] if not self._is_finite[1] else [])])
+        some = np.linspace(0, max([a.size for a in own], default=1) - 1, SCANNED_POINTS).astype(int)
+        density = np.abs(self._placed([a[some] for a in own], (s[1:] + s[:-1])[:, None] / 2)[1])
+        widths = np.diff(s)
+        density = (density / np.maximum(widths @ density, np.finfo(float).tiny)).max(axis=1)
+        mass = density * widths
+        # Each decade at the ends of the scan must hold next to nothing.
+        decade = SCAN.size // 24
+        at_zero = np.abs(s[1:]) < 10 * SCAN[0]
+        if max(mass[:decade].sum(), mass[-decade:].sum(), mass[at_zero].sum()) > 1e-4:
+            raise InputError(
+                "an integral has no finite mass. For infinitely many small jumps, cut them off, "
+                "and write what they add as a diffusion"
+            )
+        if not mass.any():
+            return s[[0, -1]], np.array([0.0, 1.0])
+        tails = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1])
+        first, last = np.flatnonzero(tails > EPSILON / 100)[[0, -1]]
+        # The root keeps enough panels in the tails.
+        share = np.append(0, np.cumsum((density**0.2 * widths)[first : last + 1]))
+        return s[first : last + 2], share / share[-1]
+
+    def _own(self, arguments: Sequence[Any]) -> tuple[list[Floats], tuple[int, ...]]:
+        own = np.broadcast_arrays(*(np.asarray(arguments[k], dtype=float) for k in self.used))
+        return [a.ravel() for a in own], own[0].shape if own else ()
+
+    def _rule(self, own: list[Floats], panels: int) -> tuple[Floats, Floats]:
+        if self._measure is None or own:  # the density may move with the point
+            self._measure = self._scanned(own)
+        s, share = self._measure
+        ends = np.interp(np.linspace(0, 1, panels + 1), share, s)
+        if s[0] < 0 < s[-1]:  # where a two-sided density has its corner
+            ends[1 + np.argmin(np.abs(ends[1:-1]))] = 0.0
+        places, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+        half = np.diff(ends)[:, None] / 2
+        z, values = self._placed(own, (ends[:-1, None] + half * (1 + places)).reshape(-1, 1))
+        return z, (half * weights).reshape(-1, 1) * values
+
+    def rule(self, arguments: Sequence[Any], panels: int) -> tuple[Floats, Floats]:
+        """Places and weights, along a new first axis. The weights sum to ``total`` exactly."""
+        own, shape = self._own(arguments)
+        z, weights = self._rule(own, panels)
+        mass = weights.sum(axis=0)
+        weights = weights * np.ravel(self.total(*arguments)) / np.where(mass == 0, 1.0, mass)
+        return z.reshape(-1, *shape), weights.reshape(-1, *shape)
+
+    def total(self, *arguments: Any) -> Floats:
+        own, shape = self._own(arguments)
+        if not (self._last and all(map(np.array_equal, own, self._last[0]))):
+            count = max([a.size for a in own], default=1)
+            parts = np.array_split(
+                np.arange(count), 1 + count * FINE_PANELS * GAUSS_POINTS // CHUNK
+            )
+            sums = [self._rule([a[p] for a in own], FINE_PANELS)[1].sum(axis=0) for p in parts]
+            self._last = own, np.concatenate(sums)
+        return self._last[1].reshape(shape)

@@ -1,0 +1,199 @@
+"""A whole problem, read and found to be in the class: what every later step starts from."""
+
+from collections.abc import Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import Floats
+from scheme.errors import InputError, place
+from verification.equation import survey, tree
+from verification.equation.deciding import Node, all_choices, compiled
+from verification.equation.domain import End, axes_of, by_coordinate
+from verification.equation.extrema import Extremum
+from verification.equation.numeric import numeric
+from verification.equation.reading import Reader
+from verification.equation.statement import U
+
+# Shares of the horizon at which coefficients are looked at. They may be singular at its very end.
+TIMES = np.array([0.0, 0.37, 0.999])
+
+
+def parameter_values(parameters: Any) -> dict[str, float]:
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"parameters must be a dict of symbols and numbers, not {parameters!r}")
+    values = {}
+    for name, value in (parameters or {}).items():
+        is_number = isinstance(value, Real) or (
+            isinstance(value, sp.Expr) and value.is_number and value.is_real
+        )
+        if not is_number or not np.isfinite(float(value)):
+            raise InputError(f"the parameter {name} must be a finite number, not {value!r}")
+        values[str(name)] = float(value)
+    return values
+
+
+class Posed:
+    """``expression`` has the sign with which it rises in the other values, and our symbols.
+
+    The long-run gain is held as −u_t: the problem is the limit of its own evolution.
+    """
+
+    def __init__(
+        self,
+        expression: Any,
+        domain: Any,
+        horizon: Any,
+        terminal: Any,
+        boundary: Any,
+        at: Any,
+        gain: Any,
+        parameters: Any,
+    ) -> None:
+        if not isinstance(expression, sp.Expr | sp.Eq):
+            raise InputError(
+                f"the expression must be a sympy expression or an sp.Eq, not {expression!r}"
+            )
+        if not (
+            isinstance(domain, Mapping) and domain and all(isinstance(x, sp.Symbol) for x in domain)
+        ):
+            raise InputError("domain must be a dict of symbols, such as {x: (0, 1), q: range(3)}")
+        _require_a_kind(expression, horizon, terminal, gain)
+        values = parameter_values(parameters)
+        if twice := [x for x in (*domain, gain) if x is not None and x.name in values]:
+            raise InputError(f"{twice[0]} is a coordinate or the gain, so it is no parameter")
+        self.reader = reader = Reader(expression, list(domain), horizon is not None, values)
+        self.is_long_run = gain is not None
+        rate = U(1, *[0] * len(domain), *reader.point)
+        self.expression = reader.read(expression, "the expression", {gain: -rate} if gain else {})
+        self.horizon = 0.0 if horizon is None else reader.number(horizon, "horizon")
+        if horizon is not None and not self.horizon > 0:
+            raise InputError("horizon must be positive, or None for a stationary problem")
+        self.axes = axes_of(reader, domain, boundary)
+        self.at = self._point(by_coordinate(at, list(domain), "at"))
+        self.terminal = reader.read(0 if terminal is None else terminal, "terminal")
+        if self.terminal.has(U, Extremum):
+            raise InputError(
+                "terminal must be an expression in the coordinates, without the unknown or a Sup"
+            )
+        self._terminal = numeric(reader.point, [self.terminal])
+        self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
+        self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
+        self._orient()
+        self._require_its_terms(rate)
+
+    def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
+        """By default the middle."""
+        point = []
+        for k, axis in enumerate(self.axes):
+            states = axis.states
+            middle = states[len(states) // 2] if states else (axis.low + axis.high) / 2
+            x = self.reader.number(given[k], f"at[{axis.name}]") if k in given else float(middle)
+            if not axis.low <= x <= axis.high or (states and x not in states):
+                raise InputError(f"at has {axis.name} = {x:g}, which is outside its domain")
+            point.append(x)
+        return tuple(point)
+
+    def _orient(self) -> None:
+        """With first derivatives alone, both signs make sense, and give different solutions.
+
+        Then the sign is the one that needs no further boundary condition, or else the one for which
+        the source is a cost: |Du| = 1 gives the distance, and not its negative.
+        """
+        sign_of = partial(survey.sign_of, self.reader, self.points, self.times)
+        written = tree.Parser(self.reader, sign_of).parse(self.expression, [])
+
+        def faults_with(sign: int) -> list[InputError]:
+            self.tree = tree.gathered(written.mapped(lambda c: sign * c, sign))
+            self.root = compiled(self.tree, self.reader, self.axes)
+            self.seen = list(survey.look(self.root, self.points, self.times))
+            return list(survey.faults(self.reader, self.axes, self.seen, self.is_long_run))
+
+        faults = {1: faults_with(1)}
+        if not (sign := survey.orientation(self.seen)):
+            costs = sum(one.spread(one.found.source).mean() for one in self.seen)
+            faults[-1] = faults_with(-1)
+            sign = min(faults, key=lambda sign: (bool(faults[sign]), -sign * costs))
+        if found := faults[1] if sign == 1 and len(faults) == 1 else faults_with(sign):
+            raise found[0]
+        self.expression *= sign
+        choices = list(all_choices(self.root))
+        self.sense = choices[0].sense if choices else 1
+        self.turns = 1 + max((choice.turn for choice in choices), default=0)
+
+    def _require_its_terms(self, rate: Any) -> None:
+        u, has_rate = self.reader.unknown, any(key == rate for key, _ in self.tree.all_terms())
+        if self.horizon and not has_rate:
+            raise InputError(
+                f"the expression has no {u}_{self.reader.time}, so it takes no horizon"
+            )
+        if self.is_long_run:
+            has_level = any(end.weight != 0 for _, _, end in self.conditions)
+            if has_level or any(one.spread(one.found.own).any() for one in self.seen):
+                raise InputError(
+                    f"with gain, {u} is known only up to a constant, so the problem may have no "
+                    "discount, no stopping and no value at an end"
+                )
+        elif not self.horizon and any(one.is_positive(one.found.own).any() for one in self.seen):
+            raise InputError(
+                f"the discount is negative: without a horizon, {u} must enter as −ρ {u}, with ρ ≥ 0"
+            )
+
+    @property
+    def conditions(self) -> list[tuple[int, int, End]]:
+        """The axis, the side and the end of those that replace the equation. Values come first."""
+        ends = [
+            (k, side, end) for k, axis in enumerate(self.axes) for side, end in enumerate(axis.ends)
+        ]
+        return [each for kind in ("value", "slope") for each in ends if each[2].kind == kind]
+
+    @property
+    def effort(self) -> float:
+        """Of choosing at one node, against a linear solve there."""
+        return _effort(self.root)
+
+    @property
+    def evolves(self) -> bool:
+        return bool(self.horizon) or self.is_long_run
+
+    def terminal_at(self, x: Floats) -> Floats:
+        """Beyond an end, that of the end."""
+        inside = [axis.landed(line)[0] for axis, line in zip(self.axes, x.T, strict=True)]
+        values = np.broadcast_to(self._terminal(self.horizon, *inside)[0], len(x)).astype(float)
+        if not np.isfinite(values).all():
+            where = dict(
+                zip(
+                    (axis.name for axis in self.axes),
+                    x[np.argmin(np.isfinite(values))].tolist(),
+                    strict=True,
+                )
+            )
+            raise InputError(f"terminal is not finite at {place(where)}; move that end inwards")
+        return values
+
+
+def _effort(node: Node) -> float:
+    """A search takes some dozens of values, and eight values cost about one solve."""
+    searches = ((c.cells + 20) / 8 if c.is_continuous else 1 for c in node.choices)
+    below = (sum(map(_effort, choice.options)) for choice in node.choices)
+    return max(
+        1.0,
+        sum(
+            each * inner * (8 if each > 1 and inner > 2 else 1)
+            for each, inner in zip(searches, below, strict=True)
+        ),
+    )
+
+
+def _require_a_kind(expression: Any, horizon: Any, terminal: Any, gain: Any) -> None:
+    if horizon is not None and terminal is None:
+        raise InputError("a problem with a horizon needs terminal, the value at that time")
+    if horizon is None and terminal is not None:
+        raise InputError("terminal needs a horizon; a stationary problem has neither")
+    if gain is not None and horizon is not None:
+        raise InputError("gain is for the long run, so it takes no horizon")
+    if gain is not None and not (isinstance(gain, sp.Symbol) and gain in expression.free_symbols):
+        raise InputError(f"gain must be a symbol in the expression, and {gain!r} is not")

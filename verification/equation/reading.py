@@ -1,0 +1,187 @@
+"""A user's expressions in our own symbols, with the unknown as slots and every choice numbered.
+
+``Max``, ``Min`` and ``Abs`` of the unknown become a ``Sup`` or an ``Inf`` over the number of their
+argument, so that there is one kind of choice.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from scheme.errors import InputError
+from verification.equation.extrema import Extremum, Inf, Sup
+from verification.equation.statement import U
+
+LONGEST_NAME = 60  # of a term in a message or a legend
+
+
+@dataclass(frozen=True)
+class Control:
+    symbol: Any  # ours
+    name: str
+    options: tuple[str, ...] = ()  # of a ``Max`` or a ``Min``: its arguments, as they were written
+
+
+def shortened(expression: Any) -> str:
+    text = sp.sstr(expression, full_prec=False)
+    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
+
+
+def unknown_of(expression: Any) -> Any:
+    functions = sorted({found.func for found in expression.atoms(AppliedUndef)}, key=str)
+    functions = [function for function in functions if not hasattr(function, "_imp_")]
+    if len(functions) != 1:
+        has = " and ".join(map(str, functions)) or "none"
+        raise InputError(
+            f'the expression needs one undefined function, such as sp.Function("u"), and has '
+            f"{has}. For several unknowns, give one of them a whole-number coordinate"
+        )
+    return functions[0]
+
+
+class Reader:
+    def __init__(
+        self, expression: Any, coordinates: list[Any], is_timed: bool, values: Mapping[str, float]
+    ) -> None:
+        self.unknown, self.values, self.is_timed = unknown_of(expression), values, is_timed
+        self.controls: list[Control] = []
+        self.written: dict[Any, Any] = {}  # for each of our symbols, the user's
+        self.time = self._time_of(expression, coordinates) if is_timed else sp.Dummy("t")
+        self.own = {given: self._ours(given) for given in (self.time, *coordinates)}
+        self.t, *self.x = self.point = list(self.own.values())
+        self.arguments = [self.time, *coordinates][not is_timed :]
+
+    def _time_of(self, expression: Any, coordinates: list[Any]) -> Any:
+        first = {found.args[0] for found in expression.atoms(self.unknown) if found.args}
+        if len(first) != 1 or not (time := first.pop()).is_Symbol or time in coordinates:
+            call = f"{self.unknown}({', '.join(map(str, ['t', *coordinates]))})"
+            raise InputError(f"with a horizon, the unknown's first argument is always time: {call}")
+        return time
+
+    def _ours(self, given: Any) -> Any:
+        symbol = sp.Symbol(f"_posed_{len(self.written)}", real=True)
+        self.written[symbol] = given
+        return symbol
+
+    def shown(self, expression: Any) -> str:
+        """In the user's symbols, for a message."""
+
+        def as_written(*arguments: Any) -> Any:
+            slot = U(*arguments)
+            name = "".join(
+                str(self.written[s]) * n for s, n in zip(self.point, slot.orders, strict=True)
+            )
+            name = f"{self.unknown}_{name}" if name else str(self.unknown)
+            if list(slot.point) == self.point:
+                return sp.Symbol(name)
+            return sp.Function(name)(*slot.point[not self.is_timed :])
+
+        return shortened(sp.sympify(expression).replace(U, as_written).xreplace(self.written))
+
+    def read(self, given: Any, what: str, extra: Mapping[Any, Any] | None = None) -> Any:
+        """``extra`` are further symbols that it may hold, with what each stands for."""
+        try:
+            expression = sp.sympify(given, strict=True)
+        except sp.SympifyError:
+            expression = None
+        if isinstance(expression, sp.Eq):
+            expression = expression.lhs - expression.rhs
+        if not isinstance(expression, sp.Expr):
+            raise InputError(f"{what} must be a sympy expression or a number, not {given!r}")
+        if expression.has(sp.nan, sp.zoo, sp.I):
+            raise InputError(f"{what} is not a real expression: {shortened(expression)}")
+        return self._read(expression, {**self.own, **(extra or {})}, what)
+
+    def number(self, given: Any, what: str) -> float:
+        found = self.read(given, what)
+        if not (found.is_number and found.is_finite):
+            raise InputError(f"{what} must be a finite number, not {shortened(given)}")
+        return float(found)
+
+    def _read(self, part: Any, known: dict[Any, Any], what: str) -> Any:
+        def read(inner: Any) -> Any:
+            return self._read(inner, known, what)
+
+        if part.is_Symbol:
+            if part not in known and part.name not in self.values:
+                twin = any(part.name == symbol.name for symbol in known)
+                remedy = (
+                    "it has other assumptions than its namesake"
+                    if twin
+                    else "give it in parameters"
+                )
+                raise InputError(f"the symbol {part} in {what} has no value: {remedy}")
+            return known[part] if part in known else _exact(self.values[part.name])
+        if isinstance(part, self.unknown):
+            if len(part.args) != len(self.arguments):
+                call = f"{self.unknown}({', '.join(map(str, self.arguments))})"
+                timed = "" if self.is_timed else "; for a problem in time, give a horizon"
+                raise InputError(
+                    f"{part} does not fit domain and horizon, which need {call}{timed}"
+                )
+            return U(*[0] * len(self.point), self.t, *map(read, part.args[self.is_timed :]))
+        if isinstance(part, sp.Derivative | sp.Subs | sp.Sum):
+            return self._evaluated(part, known, what)
+        if isinstance(part, sp.Integral):
+            for variable, *ends in part.limits:
+                if len(ends) != 2:
+                    raise InputError(f"the integral over {variable} needs both of its limits")
+            inner = known | {limits[0]: self._ours(limits[0]) for limits in part.limits}
+            limits = [(inner[z], *map(read, ends)) for z, *ends in part.limits]
+            return sp.Integral(self._read(part.function, inner, what), *limits)
+        if isinstance(part, Extremum):
+            return self._controlled(type(part), part.args[0], part.args[1:], known, what)
+        if isinstance(part, sp.Max | sp.Min | sp.Abs) and part.has(self.unknown):
+            options = part.args if part.args[1:] else (part.args[0], -part.args[0])
+            index = self._control(sp.Symbol("choice"), tuple(map(shortened, options)))
+            cases = [(read(option), index < k + sp.S.Half) for k, option in enumerate(options)]
+            body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
+            return (Inf if isinstance(part, sp.Min) else Sup)(body, (index, range(len(options))))
+        return part.func(*map(read, part.args)) if part.args else part
+
+    def _evaluated(self, part: Any, known: dict[Any, Any], what: str) -> Any:
+        if isinstance(part, sp.Derivative) and {*part.variables} <= {*self.own}:
+            by = [(known[symbol], count) for symbol, count in part.variable_count]
+            if not (found := self._read(part.expr, known, what).diff(*by)).has(sp.Derivative):
+                return found
+        elif isinstance(part, sp.Sum):
+            limits = [
+                (k, *(self._read(end, known, what) for end in ends)) for k, *ends in part.limits
+            ]
+            if not (found := sp.Sum(part.function, *limits).doit(deep=False)).has(sp.Sum):
+                return self._read(found, known, what)
+        raise InputError(
+            f"{shortened(part)} is outside the class: derivatives are of the unknown, by its own "
+            "coordinates and at the point itself, and a sum needs whole numbers as its limits"
+        )
+
+    def _controlled(
+        self, kind: Any, body: Any, ranges: Any, known: dict[Any, Any], what: str
+    ) -> Any:
+        if not ranges:
+            return self._read(body, known, what)
+        (given, *rest), *others = ranges
+        if given in self.own:
+            raise InputError(f"{given} is a coordinate, so the control needs another symbol")
+        limits = [self._read(end, known, what) for end in rest]
+        if sp.Tuple(*limits).has(U):
+            raise InputError(f"the range of the control {given} may not depend on the unknown")
+        symbol = self._control(given)
+        return kind(
+            self._controlled(kind, body, others, known | {given: symbol}, what), (symbol, *limits)
+        )
+
+    def _control(self, given: Any, options: tuple[str, ...] = ()) -> Any:
+        taken = {control.name for control in self.controls}
+        names = [given.name, *(f"{given.name}_{k}" for k in range(2, len(taken) + 2))]
+        name = next(name for name in names if name not in taken)
+        self.controls.append(Control(self._ours(given), name, options))
+        return self.controls[-1].symbol
+
+
+def _exact(value: float) -> Any:
+    """With all its digits, which generated code would otherwise cut to 15."""
+    return sp.Integer(int(value)) if float(value).is_integer() else sp.Float(value, 17)

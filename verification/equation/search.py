@@ -1,0 +1,119 @@
+"""The best value of one continuous control, at many points at once.
+
+A coarse grid finds the two highest peaks, and each is then narrowed. A parabola through a bracket
+gives its top at once if the objective is quadratic, and two close neighbours prove that it is the
+top. Points that are spread over the bracket make it shrink at a corner too.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scheme.actions import EPSILON, Floats, Indices
+
+# (candidates × points, which points) ↦ values; NaN where the control is not allowed
+Objective = Callable[[Floats, Indices], Floats]
+
+# An end is the best if it beats a point this near to it, as a share of the range.
+BESIDE_AN_END = 1e-9
+# Towards an infinite end, each power of ten is tried between these.
+DECADES = 10.0 ** np.arange(-8, 9)
+# NumPy takes as long to start an operation as to do it on this many numbers.
+BATCH, FEWEST_SPREAD, MOST_SPREAD = 4000, 4, 62
+MOST_ROUNDS = 45  # each at least halves a bracket, so then it is at round-off
+
+
+def candidates(low: Floats, high: Floats, cells: int) -> Floats:
+    """Rising along a new first axis. NaN where the range is empty."""
+    low, high = np.broadcast_arrays(low, high)
+    if np.isfinite(low).all() and np.isfinite(high).all():
+        inner = np.linspace(0, 1, cells + 1)[1:-1]
+        shares = np.concatenate([[0, BESIDE_AN_END], inner, [1 - BESIDE_AN_END, 1]])[:, None]
+        return np.where(low <= high, (1 - shares) * low + shares * high, np.nan)
+    anchor = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
+    below = -DECADES[::-1] if np.isinf(low).any() else DECADES[:0]
+    steps = np.concatenate([below, [0], DECADES if np.isinf(high).any() else []])
+    return np.asarray(np.clip(anchor + steps[:, None], low, high))
+
+
+def maximise(
+    objective: Objective, grid: Floats, values: Floats, precision: float
+) -> tuple[Floats, Floats]:
+    """The best control and its value, from the ``values`` on a ``grid`` of candidates.
+
+    What may be lost is ``precision`` times the change of the objective over a cell of that grid.
+    """
+    count, columns = len(grid), np.arange(grid.shape[1])
+    values = np.where(np.isnan(values), -np.inf, values)
+    # Among equals the smallest control is taken, so that a flat objective gives mild rows.
+    best = np.where(values == values.max(axis=0), np.abs(grid), np.inf).argmin(axis=0)
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    with np.errstate(invalid="ignore"):
+        lowest, highest = np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:])
+        hope = np.where((values >= highest) & (values > lowest), 2 * values - lowest, -np.inf)
+    for beside in (-1, 0, 1):
+        hope[np.clip(best + beside, 0, count - 1), columns] = -np.inf
+    hope[[0, -1]] = -np.inf
+    second = hope.argmax(axis=0)
+    [hopeful] = np.nonzero(hope[second, columns] > values[best, columns])
+    owner, peak = np.append(columns, hopeful), np.append(best, second[hopeful])
+    around = np.clip(peak + np.arange(-1, 2)[:, None], 0, count - 1)
+    a, f = _narrowed(objective, owner, grid[around, owner], values[around, owner], precision)
+    wins = f[columns.size :] > f[hopeful]
+    a[hopeful[wins]], f[hopeful[wins]] = a[columns.size :][wins], f[columns.size :][wins]
+    return a[: columns.size], np.where(f == -np.inf, np.nan, f)[: columns.size]
+
+
+def _narrowed(
+    objective: Objective, owner: Indices, a: Floats, f: Floats, precision: float
+) -> tuple[Floats, Floats]:
+    """``a`` and ``f`` hold brackets as [low, best, high]."""
+    best, value = a[1].copy(), f[1].copy()
+    with np.errstate(all="ignore"):
+        drops = f[1] - f[[0, 2]]
+        # One neighbour may be barred, or vastly lower, as beside an exponential.
+        change = np.minimum(drops.max(axis=0), 100 * (np.abs(f[1]) + drops.min(axis=0)))
+        allowed = np.where(np.isfinite(change), precision * change, 0) + 4 * EPSILON * np.abs(f[1])
+        active = np.flatnonzero((a[0] < a[1]) & (a[1] < a[2]) & np.isfinite(f[1]))
+        a, f = a[:, active], f[:, active]
+        for _ in range(MOST_ROUNDS):
+            sides = np.diff(a, axis=0)
+            slopes = (f[1] - f[[0, 2]]) / sides
+            # A concave function stays under the line through its points on the other side.
+            known = np.where(np.isfinite(slopes), slopes, slopes[::-1])
+            to_gain = (known * sides[::-1]).max(axis=0)
+            is_open = ~(to_gain <= allowed[active]) & (
+                sides.sum(axis=0) > 8 * EPSILON * np.abs(a[1])
+            )
+            if not is_open.any():
+                break
+            active, a, f = active[is_open], a[:, is_open], f[:, is_open]
+            tried = _trials(a, slopes[:, is_open], allowed[active])
+            found = objective(tried, owner[active])
+            a, f = _bracket(np.vstack([a[[1, 0, 2]], tried]), np.vstack([f[[1, 0, 2]], found]))
+            best[active], value[active] = a[1], f[1]
+    return best, value
+
+
+def _trials(a: Floats, slopes: Floats, allowed: Floats) -> Floats:
+    low, middle, high = a
+    width = high - low
+    curvature = slopes.sum(axis=0) / width
+    top = (low + middle) / 2 + slopes[0] / (2 * curvature)
+    top = np.where((low < top) & (top < high), top, middle)
+    near = np.sqrt(allowed / curvature) / 2
+    near = np.minimum(np.where(near > 0, near, width), np.minimum(top - low, high - top) / 8)
+    spread = int(np.clip(BATCH // low.size, FEWEST_SPREAD, MOST_SPREAD))
+    shares = np.linspace(0, 1, spread + 2)[1:-1, None]
+    return np.vstack([top, top - near, top + near, low + shares * width])
+
+
+def _bracket(a: Floats, f: Floats) -> tuple[Floats, Floats]:
+    """The best of these points, which is the first among equals, and its two neighbours."""
+    f[np.isnan(f)] = -np.inf
+    columns, best = np.arange(a.shape[1]), f.argmax(axis=0)
+    top = a[best, columns]
+    below = np.where(a < top, a, -np.inf).argmax(axis=0)
+    above = np.where(a > top, a, np.inf).argmin(axis=0)
+    chosen = np.array([below, best, above])
+    return a[chosen, columns], f[chosen, columns]

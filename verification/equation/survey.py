@@ -1,0 +1,183 @@
+"""A look at all leaves on a sample of the domain: the equation's sign, and its faults."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import InputError, place
+from verification.equation import search
+from verification.equation.deciding import Node, Points, leaves_at
+from verification.equation.domain import CHOICES, Axis
+from verification.equation.leaves import Coefficients
+from verification.equation.numeric import numeric
+from verification.equation.reading import Reader
+
+# On each continuous axis, by their number; and the most states of a whole-number one.
+SAMPLES, MOST_STATES = {0: 0, 1: 129, 2: 17, 3: 7}, 11
+# A coefficient that should vanish may keep this share of its largest size, as sin(π) does.
+ROUND_OFF = 1e-12
+SURVEYED_PANELS = 8
+BACKWARDS = ". Time runs back from the horizon: for a problem forward in time, write horizon − t"
+
+
+def sample(axes: Sequence[Axis]) -> Floats:
+    """Points of the domain, with its ends, as rows."""
+    count = SAMPLES[sum(axis.states is None for axis in axes)]
+
+    def line(axis: Axis) -> Any:
+        if axis.states is None:
+            return np.linspace(axis.low, axis.high, count)
+        kept = np.unique(np.linspace(0, len(axis.states) - 1, MOST_STATES).round().astype(int))
+        return [axis.states[k] for k in kept]
+
+    return np.array(list(product(*map(line, axes))), dtype=float)
+
+
+def where_it_holds(axes: Sequence[Axis], x: Floats) -> Points:
+    """The points at which no boundary condition takes the equation's place."""
+    holds = np.ones(len(x), dtype=bool)
+    for k, axis in enumerate(axes):
+        for side, end in enumerate(axis.ends):
+            if end.replaces_the_equation:
+                holds &= ~axis.is_at(side, x[:, k])
+    return Points(np.flatnonzero(holds), list(x[holds].T))
+
+
+def sign_of(reader: Reader, points: Points, times: Floats, factor: Any, scope: list[Any]) -> int:
+    """±1, or 0 if it takes both. ``scope`` has (control, low, high) from the outermost inwards."""
+    if factor.is_number:
+        return -1 if factor.is_negative else 1
+    symbols, arguments = list(reader.point), [np.repeat(times, points.node.size)]
+    arguments += [np.tile(x, times.size) for x in points.x]
+    random = np.random.default_rng(0)
+    for control, *ends in scope:
+        low, high = (
+            np.broadcast_to(end, arguments[0].shape) for end in numeric(symbols, ends)(*arguments)
+        )
+        grid = search.candidates(low, high, 12)
+        symbols.append(control)
+        arguments.append(grid[random.integers(len(grid), size=low.size), np.arange(low.size)])
+    values = np.nan_to_num(numeric(symbols, [factor])(*arguments)[0], posinf=0, neginf=0)
+    noise = ROUND_OFF * np.abs(values).max()
+    return 1 if np.min(values) >= -noise else -1 if np.max(values) <= noise else 0
+
+
+class Seen(NamedTuple):
+    """One leaf at one time."""
+
+    node: Node
+    t: float
+    points: Points
+    found: Coefficients
+    jump_rates: list[Floats]
+
+    def spread(self, values: Any) -> Floats:
+        """Over all points, with 0 where the leaf is not allowed."""
+        values = np.where(np.isnan(self.found.source), 0.0, values)
+        values = np.broadcast_to(values, self.points.shape)
+        return np.asarray(np.nan_to_num(values, posinf=0, neginf=0))
+
+    def is_positive(self, values: Any) -> Any:
+        values = self.spread(values)
+        return values > ROUND_OFF * np.abs(values).max(axis=-1, keepdims=True)
+
+
+def look(root: Node, points: Points, times: Floats) -> Iterator[Seen]:
+    for t in times.tolist():
+        for node, at in leaves_at(root, t, points):
+            assert node.leaf
+            arguments = at.arguments(t, node.leaf.controls)
+            found = node.leaf.as_written(arguments)
+            rates = [jump.rate for jump in found.jumps]
+            for factor, landing in found.integrals:
+                weights = factor * landing.integral(arguments, SURVEYED_PANELS)[0].rate
+                rates.append(
+                    np.where((weights < 0).any(axis=0), weights.min(axis=0), weights.sum(axis=0))
+                )
+            yield Seen(node, t, at, found, rates)
+
+
+def orientation(seen: list[Seen]) -> int:
+    """The sign that makes u_t, the diffusion, the jump rates and the discount positive; or 0."""
+    kinds = (
+        lambda s: [s.found.rate],
+        lambda s: [d for (i, j), d in s.found.second.items() if i == j],
+        lambda s: s.jump_rates,
+        lambda s: [-s.found.own],
+    )
+    for kind in kinds:
+        if votes := sum(np.sign(s.spread(values)).mean() for s in seen for values in kind(s)):
+            return 1 if votes > 0 else -1
+    return 0
+
+
+def faults(
+    reader: Reader, axes: Sequence[Axis], seen: list[Seen], is_long_run: bool
+) -> Iterator[InputError]:
+    """All that keeps the equation from being degenerate elliptic, or from being a whole problem."""
+    u = reader.unknown
+    for one in seen:
+        found = one.found
+
+        def where(wrong: Any, one: Seen = one) -> str:
+            at = one.points.at(np.flatnonzero(wrong)[:1])
+            named = {str(reader.time): one.t} if reader.is_timed else {}
+            named |= {axis.name: float(x[0]) for axis, x in zip(axes, at.x, strict=True)}
+            return place(named | {str(reader.written[c]): float(a[0]) for c, a in at.bound.items()})
+
+        if (wrong := one.is_positive(-found.rate)).any():
+            term = "the gain" if is_long_run else f"{u}_{reader.time}"
+            yield InputError(f"the coefficient of {term} changes its sign, at {where(wrong)}")
+        if (wrong := _is_not_elliptic(one)).any():
+            terms = ", ".join(f"{u}_{axes[i].name}{axes[j].name}" for i, j in found.second)
+            yield InputError(
+                f"the diffusion in {terms} is negative at {where(wrong)}, so the problem is "
+                "ill-posed. Its matrix must be positive semidefinite"
+                + (BACKWARDS if reader.is_timed else "")
+            )
+        for rate in one.jump_rates:
+            if (wrong := one.is_positive(-rate)).any():
+                assert one.node.leaf
+                jumps = ", ".join(map(reader.shown, one.node.leaf.landings))
+                yield InputError(
+                    f"a jump rate is negative at {where(wrong)}, among {jumps}. The unknown at "
+                    "another point must enter with the sign of a diffusion; limit the controls"
+                )
+        for k, axis in enumerate(axes):
+            for side in (
+                side for side in (0, 1) if axis.states is None and axis.ends[side].kind == "free"
+            ):
+                ways = {
+                    "drift": found.drift.get(k, 0.0) * (2 * side - 1),
+                    "diffusion": found.second.get((k, k), 0.0),
+                }
+                for way, size in ways.items():
+                    if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
+                        yield InputError(
+                            f"the {way} carries the state out through {axis.named(side)}, at "
+                            f"{where(wrong)}. Give that end a condition in boundary: {CHOICES}"
+                        )
+        if any(
+            axes[k].states is not None
+            for k in (*found.drift, *(k for pair in found.second for k in pair))
+        ):
+            yield InputError(
+                "a whole-number coordinate has no derivative; write a difference instead"
+            )
+
+
+def _is_not_elliptic(one: Seen) -> Any:
+    used = sorted({k for pair in one.found.second for k in pair})
+    matrix = np.zeros((*one.points.shape, len(used), len(used)))
+    for (i, j), value in one.found.second.items():
+        for a, b in ((i, j), (j, i)):
+            matrix[..., used.index(a), used.index(b)] += one.spread(value) / 2
+    if not used:
+        return np.zeros(1, dtype=bool)
+    # On one scale, so that the units of the axes do not matter.
+    sizes = np.sqrt(np.abs(np.diagonal(matrix, axis1=-1, axis2=-2)).max(axis=-2, keepdims=True))
+    sizes = np.where(sizes > 0, sizes, np.sqrt(np.abs(matrix).max()) or 1.0)
+    return np.linalg.eigvalsh(matrix / sizes[..., None] / sizes[..., None, :])[..., 0] < -ROUND_OFF

@@ -1,0 +1,250 @@
+"""An equation as a tree of sums, choices and affine terms, free of how it was written.
+
+Whatever does not depend on a choice is first moved out of it, so independent controls come apart,
+and a sum of choices is never multiplied out. Then the derivatives along each axis are moved into
+the one choice that acts on that axis. So a leaf sees the whole drift and the whole diffusion.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sympy as sp
+
+from scheme.errors import InputError
+from verification.equation.extrema import Extremum
+from verification.equation.reading import Reader
+from verification.equation.statement import U
+
+SOURCE = sp.S.One
+TIME = -1  # among the axes that a term differentiates
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The keys of ``terms`` are ``SOURCE``, the unknown, its derivatives, and jumps.
+
+    A jump is the unknown at another point, or an integral of that against a density. Its key stands
+    for the change that it makes, so that the unknown's own coefficient is minus the discount.
+    """
+
+    terms: dict[Any, Any] = field(default_factory=dict)
+    choices: tuple["Choice", ...] = ()
+
+    def __add__(self, other: "Sum") -> "Sum":
+        keys = dict.fromkeys([*self.terms, *other.terms])
+        terms = {key: self.terms.get(key, 0) + other.terms.get(key, 0) for key in keys}
+        return Sum({k: c for k, c in terms.items() if c != 0}, self.choices + other.choices)
+
+    def mapped(self, change: Callable[[Any], Any], sign: int = 1) -> "Sum":
+        """With each coefficient changed as by a factor of this sign."""
+        choices = (
+            replace(
+                c, sense=sign * c.sense, options=tuple(o.mapped(change, sign) for o in c.options)
+            )
+            for c in self.choices
+        )
+        return Sum() + Sum({key: change(c) for key, c in self.terms.items()}, tuple(choices))
+
+    def all_terms(self) -> Iterator[tuple[Any, Any]]:
+        yield from self.terms.items()
+        for choice in self.choices:
+            for option in choice.options:
+                yield from option.all_terms()
+
+    def has(self, symbol: Any) -> bool:
+        ranges = (c.has(symbol) for c in self.choices)
+        return any(key.has(symbol) or c.has(symbol) for key, c in self.terms.items()) or any(ranges)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Among ``options``, one for each of ``values``; or over ``ends``, with one as its body."""
+
+    sense: int
+    control: Any
+    options: tuple[Sum, ...]
+    values: tuple[Any, ...] = ()
+    ends: tuple[Any, ...] = ()
+
+    def has(self, symbol: Any) -> bool:
+        limits = sp.Tuple(*self.values, *self.ends)
+        return bool(limits.has(symbol)) or any(option.has(symbol) for option in self.options)
+
+    def adding(self, more: Sum) -> "Choice":
+        return replace(self, options=tuple(option + more for option in self.options))
+
+
+def orders_of(key: Any) -> tuple[int, ...]:
+    """In time and along each axis. Empty for a source or an integral."""
+    return key.orders if isinstance(key, U) else ()
+
+
+def axes_of(keys: Iterable[Any]) -> set[int]:
+    return {k - 1 for key in keys for k, order in enumerate(orders_of(key)) if order}
+
+
+class Parser:
+    """``sign_of(factor, scope)`` is ±1, or 0 if it changes. The scope is the controls around it."""
+
+    def __init__(self, reader: Reader, sign_of: Callable[[Any, list[Any]], int]) -> None:
+        self.reader, self.sign_of = reader, sign_of
+        self.value = U(*[0] * len(reader.point), *reader.point)
+
+    def is_jump(self, key: Any) -> bool:
+        return isinstance(key, sp.Integral) or (key != SOURCE and key.point != self.value.point)
+
+    def parse(self, part: Any, scope: list[Any]) -> Sum:
+        holding = [inner for inner in part.args if inner.has(U, Extremum)]
+        if isinstance(part, U):
+            return self._slot(part, holding)
+        if isinstance(part, Extremum):
+            return self._extremum(part, scope)
+        if not holding:
+            return Sum() + Sum({SOURCE: part})
+        if part.is_Add:
+            return sum((self.parse(inner, scope) for inner in part.args), Sum())
+        if part.is_Mul and len(holding) == 1:
+            factor = sp.Mul(*(inner for inner in part.args if inner is not holding[0]))
+            return self._scaled(self.parse(holding[0], scope), factor, scope)
+        if isinstance(part, sp.Piecewise) and not any(case.cond.has(U) for case in part.args):
+            if part.args[-1].cond != sp.true:  # where no case holds, the term is not allowed
+                part = sp.Piecewise(*part.args, (sp.oo, True), evaluate=False)
+            return sum((self._case(part, k, scope) for k in range(len(part.args))), Sum())
+        if isinstance(part, sp.Integral) and holding == [part.function]:
+            return self._integral(part, scope)
+        raise self._not_affine(part)
+
+    def _not_affine(self, part: Any) -> InputError:
+        return InputError(
+            f"the term {self.reader.shown(part)} is not affine in the unknown. Write it as the "
+            "best of affine terms: p**2 is Sup(2*a*p - a**2, (a, -oo, oo)), and "
+            "sqrt(p**2 + q**2) is Sup(cos(a)*p + sin(a)*q, (a, 0, 2*pi))"
+        )
+
+    def _slot(self, slot: U, holding: list[Any]) -> Sum:
+        (in_time, *in_space), shown = slot.orders, self.reader.shown(slot)
+        if holding:
+            raise self._not_affine(slot)
+        if self.is_jump(slot):
+            if in_time or any(in_space):
+                raise InputError(f"{shown} is outside the class: a derivative at another point")
+            return Sum({slot: sp.S.One, self.value: sp.S.One})
+        if 2 * in_time + sum(in_space) > 2:
+            raise InputError(
+                f"{shown} is outside the class, which has first derivatives in time, and first and "
+                "second ones in space"
+            )
+        return Sum({slot: sp.S.One})
+
+    def _scaled(self, found: Sum, factor: Any, scope: list[Any]) -> Sum:
+        if not (sign := self.sign_of(factor, scope) if found.choices else 1):
+            raise InputError(
+                f"the factor {self.reader.shown(factor)} of a Sup, Inf, Max or Min changes its "
+                "sign. Split the term with sp.Piecewise, so that each part has one"
+            )
+        return found.mapped(lambda coefficient: factor * coefficient, sign)
+
+    def _case(self, cases: Any, k: int, scope: list[Any]) -> Sum:
+        holds = sp.And(cases.args[k].cond, *(~case.cond for case in cases.args[:k]))
+
+        def there(coefficient: Any) -> Any:
+            return sp.Piecewise(
+                (coefficient, holds), (0, True), evaluate=holds in (sp.true, sp.false)
+            )
+
+        return self.parse(cases.args[k].expr, scope).mapped(there)
+
+    def _integral(self, integral: Any, scope: list[Any]) -> Sum:
+        found, total = self.parse(integral.function, scope), Sum()
+        if found.choices or len(integral.limits) > 1 or any(map(_is_integral, found.terms)):
+            raise InputError(
+                f"{self.reader.shown(integral)} is outside the class: an integral of the unknown "
+                "has one variable, and no Sup, Inf, Max or Min of the unknown inside it"
+            )
+        [(z, *ends)] = integral.limits
+        for key, density in found.terms.items():
+            # A factor that stays outside lets the weights of the jumps be computed once.
+            outside, inside = sp.factor_terms(density).as_independent(z, as_Add=False)
+            if key.has(z):
+                total += Sum({sp.Integral(inside * key, (z, *ends)): outside})
+            else:
+                total += Sum({key: outside * sp.Integral(inside, (z, *ends))})
+        return total
+
+    def _extremum(self, extremum: Any, scope: list[Any]) -> Sum:
+        body, (control, *rest) = extremum.args
+        if len(rest) == 1:
+            options = [self.parse(body.xreplace({control: value}), scope) for value in rest[0]]
+            common = _common(options)
+            options = [_without(option, common) for option in options]
+            return common + Sum(
+                {}, (Choice(extremum.sense, control, tuple(options), tuple(rest[0])),)
+            )
+        found = self.parse(body, [*scope, extremum.args[1]])
+        terms = {
+            key: sp.Add(*(part for part in _parts(coefficient) if not part.has(control)))
+            for key, coefficient in found.terms.items()
+            if not key.has(control)
+        }
+        free = Sum() + Sum(terms, tuple(c for c in found.choices if not c.has(control)))
+        choice = Choice(extremum.sense, control, (_without(found, free),), ends=tuple(rest))
+        return free + Sum({}, (choice,))
+
+
+def _is_integral(key: Any) -> bool:
+    return isinstance(key, sp.Integral)
+
+
+def _parts(coefficient: Any) -> tuple[Any, ...]:
+    """Its summands, with products multiplied out."""
+    summands = (sp.expand_mul(part, deep=False) for part in sp.Add.make_args(coefficient))
+    found = sp.Add.make_args(sp.Add(*summands))
+    return found if found == sp.Add.make_args(coefficient) else _parts(sp.Add(*found))
+
+
+def _common(options: list[Sum]) -> Sum:
+    first, *others = options
+    terms = {
+        key: sp.Add(*(p for p in _parts(c) if all(p in _parts(o.terms[key]) for o in others)))
+        for key, c in first.terms.items()
+        if all(key in other.terms for other in others)
+    }
+    shared = (c for c in first.choices if all(c in other.choices for other in others))
+    return Sum() + Sum(terms, tuple(shared))
+
+
+def _without(whole: Sum, part: Sum) -> Sum:
+    terms = {
+        key: sp.Add(*(p for p in _parts(c) if p not in _parts(part.terms[key])))
+        if key in part.terms
+        else c
+        for key, c in whole.terms.items()
+    }
+    return Sum() + Sum(terms, tuple(c for c in whole.choices if c not in part.choices))
+
+
+def gathered(tree: Sum) -> Sum:
+    """With the derivatives along each axis in one leaf. A choice of the rate of time takes all."""
+    pieces = [Sum({}, (choice,)) for choice in tree.choices]
+    pieces += [Sum({key: coefficient}) for key, coefficient in tree.terms.items()]
+    groups: list[tuple[set[int], Sum]] = []
+    for piece in pieces:
+        axes = axes_of(key for key, _ in piece.all_terms())
+        if TIME in axes and piece.choices:
+            rest = sum((other for other in pieces if other is not piece), Sum())
+            return _into(piece + rest)
+        linked = [group for group in groups if group[0] & axes]
+        groups = [group for group in groups if not group[0] & axes]
+        groups.append(
+            (axes.union(*(g[0] for g in linked)), sum((g[1] for g in linked), Sum()) + piece)
+        )
+    return sum((_into(group) for _, group in groups), Sum())
+
+
+def _into(group: Sum) -> Sum:
+    """All of it, moved into its first choice."""
+    if not group.choices:
+        return group
+    first = group.choices[0].adding(Sum(group.terms, group.choices[1:]))
+    return Sum({}, (replace(first, options=tuple(map(gathered, first.options))),))

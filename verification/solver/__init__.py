@@ -1,0 +1,1 @@
+"""An ``Equation`` at work: solved to a tolerance, or handed to the checks as a ``Scheme``."""

@@ -1,0 +1,55 @@
+"""``Equation``: a whole problem, stated once."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from verification.equation.posed import Posed
+from verification.results import Progress
+from verification.solver.found import MOST_WORK, Found, solve_to
+from verification.solver.grids import Grids
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """``expression`` = 0 on ``domain``. docs/reference/equation.md has the terms it may hold."""
+
+    expression: Any
+    _: KW_ONLY
+    domain: Mapping[Any, Any]
+    horizon: Any = None
+    terminal: Any = None
+    boundary: Mapping[Any, Any] | None = None
+    at: Mapping[Any, Any] | None = None
+    gain: Any = None
+    parameters: Mapping[Any, Any] | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        _ = self._posed  # a statement outside the class is refused at once
+
+    @cached_property
+    def _posed(self) -> Posed:
+        return Posed(
+            self.expression, self.domain, self.horizon, self.terminal, self.boundary, self.at,
+            self.gain, self.parameters,
+        )  # fmt: skip
+
+    @cached_property
+    def _grids(self) -> Grids:
+        return Grids(self._posed)
+
+    def replace(self, **changes: Any) -> "Equation":
+        """A copy with other arguments."""
+        return dataclasses.replace(self, **changes)
+
+    def solve(
+        self,
+        tol: float | None = None,
+        *,
+        max_work: float = MOST_WORK,
+        progress: Progress | None = None,
+    ) -> Found:
+        return solve_to(self._grids, tol, max_work, lambda stage: progress)

@@ -1,0 +1,91 @@
+"""What solving an equation to a tolerance gives."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.results import Stages
+from verification.solver.grids import Grids
+from verification.solver.limit import Family, Rung, estimate
+from verification.studies.refinement import Refined
+from verification.studies.rung import work_limit
+from verification.studies.tolerance import refine_to, require_tolerance
+
+# Of one level, in nodes times linear solves. That is about a minute.
+MOST_WORK = 3e8
+
+
+@dataclass(frozen=True, repr=False)
+class Found:
+    """``value`` is extrapolated. The arrays are the finest grid's at t = 0, with an axis for each
+    coordinate."""
+
+    _refined: Refined[Rung]
+
+    @property
+    def value(self) -> float:
+        """At the point, or the gain. If the grids show no limit yet, the finest one's."""
+        limit = self._refined.headline["limit"]
+        return float(self._refined.finest.solution.value if limit is None else limit)
+
+    @property
+    def error(self) -> float:
+        """An estimate for ``value``; infinite if the grids show no limit yet."""
+        error = self._refined.headline["error_estimate"]
+        return math.inf if error is None else float(error)
+
+    @property
+    def tol(self) -> float:
+        return self._refined.finest.family.tolerance
+
+    @property
+    def reached(self) -> bool:
+        return self.reason is None
+
+    @property
+    def reason(self) -> str | None:
+        """What stopped the refinement short of ``tol``."""
+        return self._refined.found.get("stopped_by")
+
+    @cached_property
+    def grid(self) -> dict[str, Floats]:
+        """The nodes of each coordinate, by its name."""
+        grid = self._refined.finest.solution.grid
+        lines = zip(grid.axes, grid.lines, grid.inside, strict=True)
+        return {axis.name: line[inside] for axis, line, inside in lines}
+
+    @cached_property
+    def values(self) -> Floats:
+        solution = self._refined.finest.solution
+        return solution.grid.table(solution.v)
+
+    @cached_property
+    def controls(self) -> dict[str, Floats]:
+        """By name; NaN where one is not in use. That of a ``Max`` is the number of its argument."""
+        rung = self._refined.finest
+        solution, controls = rung.solution, {}
+        for control in rung.family.posed.reader.controls:
+            if control.symbol in (chosen := solution.rows.decided.controls):
+                everywhere = np.full(solution.grid.size, np.nan)
+                everywhere[solution.rows.nodes] = chosen[control.symbol]
+                controls[control.name] = solution.grid.table(everywhere)
+        return controls
+
+    @property
+    def options(self) -> dict[str, tuple[str, ...]]:
+        """The arguments of each ``Max`` or ``Min``, as its entry in ``controls`` numbers them."""
+        controls = self._refined.finest.family.posed.reader.controls
+        return {c.name: c.options for c in controls if c.options and c.name in self.controls}
+
+    def __repr__(self) -> str:
+        return f"<Found: {self._refined.check.summary}>"
+
+
+def solve_to(grids: Grids, tolerance: float | None, most_work: float, stages: Stages) -> Found:
+    if tolerance is not None:
+        require_tolerance(tolerance)
+    family = Family(grids, tolerance, stages("steps"))
+    return Found(refine_to(family.ladder, family.tolerance, estimate, [work_limit(most_work)]))
