@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from scheme import Action
     from verification.api import assert_verified, enclose, verify
     from verification.equation.extrema import Inf, Sup
+    from verification.market.equation import market_equation
     from verification.reporting.report import Report
     from verification.reporting.solution import plot
     from verification.results import Check
@@ -28,6 +29,7 @@ __all__ = [
     "Sup",
     "assert_verified",
     "enclose",
+    "market_equation",
     "plot",
     "verify",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "Equation": "verification.solver.equation",
     "Inf": "verification.equation.extrema",
     "Sup": "verification.equation.extrema",
+    "market_equation": "verification.market.equation",
     "Report": "verification.reporting.report",
     "Scheme": "verification.subject.scheme",
     "StepFunction": "verification.subject.description",

@@ -15,10 +15,11 @@ from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
 from verification.results import Progress
 from verification.runs.verify import verify_own
+from verification.solver.equation import Equation
 from verification.subject.description import StepFunction
 from verification.subject.scheme import Scheme
 
-Verifiable = Model | Scheme | StepFunction
+Verifiable = Model | Equation | Scheme | StepFunction
 
 
 def verify(
@@ -33,21 +34,24 @@ def verify(
 ) -> Report:
     """Run the checks; the default is the paper's experiment. Nothing is printed or written.
 
-    ``grid``, ``method`` and ``engine`` go with a ``Model``. ``baseline`` is an earlier report.json.
+    ``grid``, ``method`` and ``engine`` go with a ``Model``, and ``method`` with an ``Equation``.
+    ``baseline`` is an earlier report.json.
     With ``strict``, a property that was not checked is inconclusive.
     """
     seed = whole_number("seed", seed, least=0)
     if not isinstance(baseline, str | os.PathLike | None):
         raise InputError("baseline must be the path of a report.json, as Report.write leaves it")
     old = None if baseline is None else read_baseline(Path(baseline))
+    if isinstance(subject, Equation):
+        subject, method = subject.scheme(method), "implicit"
     if subject is None or isinstance(subject, Model):
         settings = Settings(subject or Model(), grid or Grid(), method, engine)
         command = shlex.join(["hjbqvi", "verify", *settings.options(), "--seed", str(seed)])
         report = market.verify(settings, command, seed, timed=False)
     elif not isinstance(subject, Scheme | StepFunction):
         raise InputError(
-            f"verify takes a Model, a Scheme or a StepFunction, not {type(subject).__name__}; "
-            "wrap a bare function as StepFunction(step, terminal)"
+            f"verify takes a Model, an Equation, a Scheme or a StepFunction, not "
+            f"{type(subject).__name__}; wrap a bare function as StepFunction(step, terminal)"
         )
     elif (grid, method, engine) != (None, "implicit", "fast"):
         raise InputError("grid, method and engine go with a Model; a scheme brings its own")

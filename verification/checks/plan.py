@@ -48,7 +48,7 @@ CHECKS = {
     "policy.terminates": Entry(finishes.iteration_terminates, ROWS),
     "policy.residual": Entry(iteration.residual, ROWS),
     "policy.unique": Entry(iteration.unique, ROWS),
-    "policy.maximises": Entry(maximises.control_maximises, Offers.IMPROVEMENT),
+    "policy.maximises": Entry(maximises.control_maximises, Offers.IMPROVEMENT, maximises.applies),
     "reference.linear_programme": Entry(linear_programme.agrees_with_highs, Offers.ALL_ROWS),
     "consistency.allowed": Entry(allowed.mask_matches, ROWS, allowed.applies),
     "reference.exact": Entry(exact.converges_to_exact, Offers.GRID, exact.applies),

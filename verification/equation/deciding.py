@@ -4,7 +4,7 @@ What a leaf is worth at a point is the business of a ``Field``: differences of v
 the derivatives of a smooth function. NaN stands for "not allowed" throughout.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -50,8 +50,12 @@ class Points:
 
 
 class Field(Protocol):
-    t: float
-    precision: float  # of the search for a continuous control
+    @property
+    def t(self) -> float: ...
+
+    @property
+    def precision(self) -> float:
+        """Of the search for a continuous control."""
 
     def value(self, node: "Node", points: Points) -> Floats:
         """Of the node's leaf."""
@@ -189,6 +193,17 @@ def leaves_at(node: Node, t: float, points: Points) -> Iterator[tuple[Node, Poin
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
         for option in choice.options:
             yield from leaves_at(option, t, inner)
+
+
+def largest(node: Node, t: float, points: Points, of: Callable[[Node, Points], Any]) -> Floats:
+    """The most that the leaves' numbers add up to, under any allowed coarse choices."""
+    total = np.zeros(points.shape) + (of(node, points) if node.leaf else 0.0)
+    for choice in node.choices:
+        inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
+        found = [largest(option, t, inner, of) for option in choice.options]
+        most = np.fmax.reduce(found[0] if choice.is_continuous else found).reshape(points.shape)
+        total = total + (np.where(np.isnan(most), 0.0, most) if choice.may_lapse else most)
+    return np.asarray(total)
 
 
 def worth(node: Node, field: Field, points: Points) -> Floats:

@@ -1,7 +1,7 @@
 """A whole problem, read and found to be in the class: what every later step starts from."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -110,7 +110,10 @@ class Posed:
             self.tree = tree.gathered(written.mapped(lambda c: sign * c, sign))
             self.root = compiled(self.tree, self.reader, self.axes)
             self.seen = list(survey.look(self.root, self.points, self.times))
-            return list(survey.faults(self.reader, self.axes, self.seen, self.is_long_run))
+            return [
+                *survey.faults(self.reader, self.axes, self.seen, self.is_long_run),
+                *survey.negative_rates(self.reader, self.axes, self.root, self.points, self.seen),
+            ]
 
         faults = {1: faults_with(1)}
         if not (sign := survey.orientation(self.seen)):
@@ -137,7 +140,7 @@ class Posed:
                     f"with gain, {u} is known only up to a constant, so the problem may have no "
                     "discount, no stopping and no value at an end"
                 )
-        elif not self.horizon and any(one.is_positive(one.found.own).any() for one in self.seen):
+        elif not self.horizon and (self._own > 0).any():
             raise InputError(
                 f"the discount is negative: without a horizon, {u} must enter as −ρ {u}, with ρ ≥ 0"
             )
@@ -149,6 +152,24 @@ class Posed:
             (k, side, end) for k, axis in enumerate(self.axes) for side, end in enumerate(axis.ends)
         ]
         return [each for kind in ("value", "slope") for each in ends if each[2].kind == kind]
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether its coefficients, or its conditions at the ends, depend on time."""
+        data = [part for _, _, end in self.conditions for part in (end.given, end.weight)]
+        unknowns = {slot: sp.Dummy() * sum(slot.point[1:]) for slot in self.expression.atoms(U)}
+        return bool(sp.Tuple(self.expression.xreplace(unknowns), *data).has(self.reader.t))
+
+    @cached_property
+    def _own(self) -> Floats:
+        return survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
+
+    @cached_property
+    def growth(self) -> float:
+        """The most negative discount, with its sign turned."""
+        rates = np.concatenate([one.spread(one.found.rate) for one in self.seen], axis=None)
+        slowest = np.min(rates[rates > 0], initial=np.inf)
+        return max(float(self._own.max() / slowest), 0.0)
 
     @property
     def effort(self) -> float:

@@ -16,10 +16,11 @@ Objective = Callable[[Floats, Indices], Floats]
 
 # An end is the best if it beats a point this near to it, as a share of the range.
 BESIDE_AN_END = 1e-9
-# Towards an infinite end, each power of ten is tried between these.
-DECADES = 10.0 ** np.arange(-8, 9)
+# Towards an infinite end, two points are tried in each decade between these.
+DECADES = np.geomspace(1e-8, 1e8, 33)
 # NumPy takes as long to start an operation as to do it on this many numbers.
 BATCH, FEWEST_SPREAD, MOST_SPREAD = 4000, 4, 62
+APART = 1e-8  # as a share of the bracket
 MOST_ROUNDS = 45  # each at least halves a bracket, so then it is at round-off
 
 
@@ -72,7 +73,8 @@ def _narrowed(
     with np.errstate(all="ignore"):
         drops = f[1] - f[[0, 2]]
         # One neighbour may be barred, or vastly lower, as beside an exponential.
-        change = np.minimum(drops.max(axis=0), 100 * (np.abs(f[1]) + drops.min(axis=0)))
+        change = np.where(np.isfinite(drops), drops, 0).max(axis=0)
+        change = np.minimum(change, 100 * (np.abs(f[1]) + drops.min(axis=0)))
         allowed = np.where(np.isfinite(change), precision * change, 0) + 4 * EPSILON * np.abs(f[1])
         active = np.flatnonzero((a[0] < a[1]) & (a[1] < a[2]) & np.isfinite(f[1]))
         a, f = a[:, active], f[:, active]
@@ -109,11 +111,13 @@ def _trials(a: Floats, slopes: Floats, allowed: Floats) -> Floats:
 
 
 def _bracket(a: Floats, f: Floats) -> tuple[Floats, Floats]:
-    """The best of these points, which is the first among equals, and its two neighbours."""
+    """The best point, first among equals, and its neighbours. Rows 1 and 2 are the old ends."""
     f[np.isnan(f)] = -np.inf
     columns, best = np.arange(a.shape[1]), f.argmax(axis=0)
     top = a[best, columns]
-    below = np.where(a < top, a, -np.inf).argmax(axis=0)
-    above = np.where(a > top, a, np.inf).argmin(axis=0)
+    # Between two points that nearly coincide, round-off would decide on which side the top is.
+    gap = APART * np.minimum(top - a[1], a[2] - top)
+    below = np.where(a < top - gap, a, -np.inf).argmax(axis=0)
+    above = np.where(a > top + gap, a, np.inf).argmin(axis=0)
     chosen = np.array([below, best, above])
     return a[chosen, columns], f[chosen, columns]

@@ -1,6 +1,6 @@
 """A look at all leaves on a sample of the domain: the equation's sign, and its faults."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.errors import InputError, place
 from verification.equation import search
-from verification.equation.deciding import Node, Points, leaves_at
+from verification.equation.deciding import Node, Points, largest, leaves_at
 from verification.equation.domain import CHOICES, Axis
 from verification.equation.leaves import Coefficients
 from verification.equation.numeric import numeric
@@ -72,7 +72,7 @@ class Seen(NamedTuple):
     t: float
     points: Points
     found: Coefficients
-    jump_rates: list[Floats]
+    jump_rates: dict[Any, Floats]  # by the jump's key
 
     def spread(self, values: Any) -> Floats:
         """Over all points, with 0 where the leaf is not allowed."""
@@ -91,13 +91,43 @@ def look(root: Node, points: Points, times: Floats) -> Iterator[Seen]:
             assert node.leaf
             arguments = at.arguments(t, node.leaf.controls)
             found = node.leaf.as_written(arguments)
-            rates = [jump.rate for jump in found.jumps]
+            simple = [key for key, each in node.leaf.landings.items() if not each.quadrature]
+            rates = {key: jump.rate for key, jump in zip(simple, found.jumps, strict=True)}
             for factor, landing in found.integrals:
                 weights = factor * landing.integral(arguments, SURVEYED_PANELS)[0].rate
-                rates.append(
-                    np.where((weights < 0).any(axis=0), weights.min(axis=0), weights.sum(axis=0))
-                )
+                is_negative = (weights < 0).any(axis=0)
+                rates[landing.key] = np.where(is_negative, weights.min(axis=0), weights.sum(axis=0))
             yield Seen(node, t, at, found, rates)
+
+
+def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], Any]) -> Floats:
+    """The largest sum of a coefficient over the leaves of a row, as time × point.
+
+    A term outside a choice may make up for one inside it. What is round-off becomes 0.
+    """
+    values = {(one.t, one.node): one.spread(of(one)) + 0 * one.found.source for one in seen}
+    found = []
+    for t in dict.fromkeys(one.t for one in seen):
+        sums, sizes = (
+            largest(root, t, points, lambda node, _, f=f, t=t: f(values[t, node]))  # type: ignore[misc]
+            for f in (np.positive, np.abs)
+        )
+        found.append(np.where(np.abs(sums) > ROUND_OFF * sizes, sums, 0.0))
+    return np.array(found)
+
+
+def negative_rates(
+    reader: Reader, axes: Sequence[Axis], root: Node, points: Points, seen: list[Seen]
+) -> Iterator[InputError]:
+    for key in dict.fromkeys(key for one in seen for key in one.jump_rates):
+        short = in_all(root, points, seen, lambda one, key=key: -one.jump_rates.get(key, 0.0))  # type: ignore[misc]
+        if (wrong := np.flatnonzero((short > 0).any(axis=0))).size:
+            where = {axis.name: float(x[wrong[0]]) for axis, x in zip(axes, points.x, strict=True)}
+            yield InputError(
+                f"the rate of the jump {reader.shown(key)} can be negative, at {place(where)}. The "
+                "unknown at another point must enter with the sign of a diffusion; turn its sign, "
+                "or limit the controls"
+            )
 
 
 def orientation(seen: list[Seen]) -> int:
@@ -105,7 +135,7 @@ def orientation(seen: list[Seen]) -> int:
     kinds = (
         lambda s: [s.found.rate],
         lambda s: [d for (i, j), d in s.found.second.items() if i == j],
-        lambda s: s.jump_rates,
+        lambda s: s.jump_rates.values(),
         lambda s: [-s.found.own],
     )
     for kind in kinds:
@@ -138,14 +168,6 @@ def faults(
                 "ill-posed. Its matrix must be positive semidefinite"
                 + (BACKWARDS if reader.is_timed else "")
             )
-        for rate in one.jump_rates:
-            if (wrong := one.is_positive(-rate)).any():
-                assert one.node.leaf
-                jumps = ", ".join(map(reader.shown, one.node.leaf.landings))
-                yield InputError(
-                    f"a jump rate is negative at {where(wrong)}, among {jumps}. The unknown at "
-                    "another point must enter with the sign of a diffusion; limit the controls"
-                )
         for k, axis in enumerate(axes):
             for side in (
                 side for side in (0, 1) if axis.states is None and axis.ends[side].kind == "free"

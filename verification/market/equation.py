@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from scipy.special import exprel, gammainc
 from sympy.utilities.lambdify import implemented_function
 
-from scheme import Model
+from scheme import InputError, Model
 from scheme.actions import EPSILON, Floats
+from verification.equation.extrema import Sup
 from verification.market.settings import SYMBOLS
+from verification.solver.equation import Equation
 
 A, k, rho, sigma = sp.symbols("A k rho sigma", positive=True)
 Delta, epsilon, phi, psi = sp.symbols("Delta epsilon phi psi", positive=True)
@@ -99,38 +101,84 @@ def far_slope(side: int, t: Any, q: Any, market_orders: bool) -> Any:
     return sigma * holding(T - t, start, Q, k, lambda_b if side > 0 else lambda_a)
 
 
+class Terms(NamedTuple):
+    """max{ flow + max buy(ask) + max sell(bid), orders } = 0, where a quote is 0 or 1."""
+
+    flow: Any
+    buy: Callable[[Any], Any]  # another trader's market buy, which lifts the ask
+    sell: Callable[[Any], Any]
+    orders: dict[str, Any]
+
+
+def _terms(
+    u: Any, t: Any, x: Any, boundary: str | None, market_orders: bool, own_impact: bool
+) -> Terms:
+    """``boundary=None`` is the equation on the whole line."""
+    alpha, q = x
+    here = u(t, alpha, q)
+
+    def after_jump(side: int, inventory: Any, own: bool = False) -> Any:
+        landing, edge = alpha + (gamma_a if side > 0 else -gamma_b), side * A
+        inside = u(t, landing, inventory)
+        if boundary is None:
+            return inside
+        outside = u(t, edge, inventory)
+        if boundary == "extrapolate":
+            slope = sp.diff(u(t, alpha, inventory), alpha).subs(alpha, edge)
+            outside += (landing - edge) * slope
+        if boundary == "slope" and not own:
+            outside += side * (landing - edge) * far_slope(side, t, inventory, market_orders)
+        return sp.Piecewise((outside, side * landing > A), (inside, True))
+
+    def order(z: int) -> Any:
+        moved = after_jump(z, q + z, own=True) if own_impact else u(t, alpha, q + z)
+        return moved - Upsilon - here
+
+    interior = 1 if boundary is None else sp.Piecewise((1, abs(alpha) < A), (0, True))
+    moves = sp.diff(here, t) + drift(here, alpha) + interior * diffusion(here, alpha)
+    return Terms(
+        moves + sigma * alpha * q - phi * q**2,
+        lambda ask: lambda_a * (after_jump(+1, q - ask) - here + ask * Delta),
+        lambda bid: lambda_b * (after_jump(-1, q + bid) - here + bid * Delta),
+        {name: order(z) for name, z in ORDERED.items() if market_orders},
+    )
+
+
 @cache
 def operator(
     boundary: str | None, market_orders: bool = True, own_impact: bool = False
 ) -> Operator:
-    """Each action's term in the maximum; ``boundary=None`` is the equation on the whole line."""
+    """Each action's term in the maximum, with the solver's rule for jumps past ±A."""
 
-    def terms(u: Any, t: Any, x: Any, control: Any = None) -> dict[str, Any]:
-        alpha, q = x
-        here = u(t, alpha, q)
+    def by_action(u: Any, t: Any, x: Any, control: Any = None) -> dict[str, Any]:
+        flow, buy, sell, orders = _terms(u, t, x, boundary, market_orders, own_impact)
+        buys, sells = [buy(0), buy(1)], [sell(0), sell(1)]
+        return {name: flow + buys[a] + sells[b] for name, (a, b) in QUOTED.items()} | orders
 
-        def after_jump(side: int, inventory: Any, own: bool = False) -> Any:
-            landing, edge = alpha + (gamma_a if side > 0 else -gamma_b), side * A
-            inside = u(t, landing, inventory)
-            if boundary is None:
-                return inside
-            outside = u(t, edge, inventory)
-            if boundary == "extrapolate":
-                slope = sp.diff(u(t, alpha, inventory), alpha).subs(alpha, edge)
-                outside += (landing - edge) * slope
-            if boundary == "slope" and not own:
-                outside += side * (landing - edge) * far_slope(side, t, inventory, market_orders)
-            return sp.Piecewise((outside, side * landing > A), (inside, True))
+    return by_action
 
-        interior = 1 if boundary is None else sp.Piecewise((1, abs(alpha) < A), (0, True))
-        common = sp.diff(here, t) + drift(here, alpha) + interior * diffusion(here, alpha)
-        common += sigma * alpha * q - phi * q**2
-        buys = [lambda_a * (after_jump(+1, q - ask) - here + ask * Delta) for ask in (0, 1)]
-        sells = [lambda_b * (after_jump(-1, q + bid) - here + bid * Delta) for bid in (0, 1)]
-        found = {name: common + buys[ask] + sells[bid] for name, (ask, bid) in QUOTED.items()}
-        for name, z in ORDERED.items() if market_orders else ():
-            moved = after_jump(z, q + z, own=True) if own_impact else u(t, alpha, q + z)
-            found[name] = moved - Upsilon - here
-        return found
 
-    return terms
+def market_equation(model: Model | None = None) -> Equation:
+    """The paper's problem for u(t, alpha, q), with the controls ``ask`` and ``bid``.
+
+    Its symbols have the paper's names and no assumptions, so ``sp.symbols`` gives the same ones.
+    """
+    model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f"market_equation takes a Model, not {type(model).__name__}")
+    t, alpha, q, ask, bid = sp.symbols("t alpha q ask bid")
+    plain = {symbol: sp.Symbol(symbol.name) for symbol in PARAMETERS}
+    options = None, model.market_orders, model.own_impact
+    flow, buy, sell, orders = _terms(sp.Function("u"), t, (alpha, q), *options)
+    wait = flow + Sup(buy(ask), (ask, [0, 1])) + Sup(sell(bid), (bid, [0, 1]))
+    most, values = model.max_inventory, parameters(model)
+    return Equation(
+        sp.Max(*(term.xreplace(plain) for term in (wait, *orders.values()))),
+        domain={alpha: (-plain[A], plain[A]), q: range(-most, most + 1)},
+        horizon=plain[T],
+        terminal=terminal(q).xreplace(plain),
+        boundary={alpha: "dropped"},
+        at={alpha: 0, q: 0},
+        parameters={plain[symbol]: values[symbol.name] for symbol in PARAMETERS if symbol != Q},
+        name="market making",
+    )

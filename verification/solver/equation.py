@@ -10,6 +10,8 @@ from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver.found import MOST_WORK, Found, solve_to
 from verification.solver.grids import Grids
+from verification.solver.scheme import scheme_of
+from verification.subject.scheme import Scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,10 @@ class Equation:
     def replace(self, **changes: Any) -> "Equation":
         """A copy with other arguments."""
         return dataclasses.replace(self, **changes)
+
+    def scheme(self, method: str = "implicit") -> Scheme:
+        """With equal steps. The ``"explicit"`` one takes the largest that are monotone."""
+        return scheme_of(self._grids, method, self.name or "equation")
 
     def solve(
         self,

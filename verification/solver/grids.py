@@ -19,6 +19,8 @@ from verification.equation.posed import Posed
 PANELS = 8  # of an integral of jumps, on level 0
 # From so many nodes on, an iteration beats complete factors: in time, and for a stationary problem.
 ITERATED_FROM = {2: (2_000, np.inf), 3: (500, 3_000)}
+# Nodes with no way out get very poor values, so whichever of them can leave does so at once.
+SAME_TRAPS = 4
 # In the long run each step is this many times the last, until the values rise at one rate.
 LONGER, MOST_LONG_STEPS = 4, 40
 
@@ -51,12 +53,7 @@ class Grids:
     @cached_property
     def fewest_steps(self) -> int:
         """With a negative discount, a step is monotone only if it is shorter than its inverse."""
-        growth = max(
-            one.spread(one.found.own / (np.max(one.found.rate) or 1.0)).max()
-            for one in self.posed.seen
-            if one.node.evolves
-        )
-        return int(np.clip(np.ceil(4 * growth * self.posed.horizon), 4, 256))
+        return int(np.clip(np.ceil(4 * self.posed.growth * self.posed.horizon), 4, 256))
 
     def terminal(self, grid: Grid) -> Floats:
         """A corner across the axes passes the nodes erratically, so there cells are averaged."""
@@ -92,26 +89,33 @@ class Stepper:
 
             self.iteration.evaluator = self.krylov = Krylov(enough / 4, self.sign * guess)
         self.trend: Floats | float = 0.0
+        self.traps: list[bytes] = []
 
     def _best(self, t: float, dt: float, v_next: Floats, v: Floats) -> Step:
         self.rows = self.problem.best(t, dt, self.sign * v_next, self.sign * v)
+        self.traps = [*self.traps[1 - SAME_TRAPS :], self.rows.tied.tobytes()]
+        if self.rows.tied.size and self.traps.count(self.traps[-1]) == SAME_TRAPS:
+            raise self._endless()
         return self.rows.step(self.sign, self.problem.grid)
 
     def __call__(self, t: float, dt: float, v_next: Floats) -> Iterates:
         """For sign · v. It starts from where the last step's trend leads."""
-        guess = v_next + dt * self.trend
+        guess, self.traps = v_next + dt * self.trend, []
         if self.krylov:
             self.krylov.guess = guess
         iterates = self.iteration(t, dt, v_next, guess)
         self.solves += len(iterates.values)
         self.trend = (iterates.value - v_next) / dt if dt else 0.0
         if self.rows.tied.size:
-            raise InputError(
-                f"from {place(self.problem.grid.describe(int(self.rows.tied[0])))} nothing ends "
-                "the run, so there is no unique solution. Add a discount, a value at an end or a "
-                "way to stop, or name a gain; and give each impulse a positive cost"
-            )
+            raise self._endless()
         return iterates
+
+    def _endless(self) -> InputError:
+        return InputError(
+            f"from {place(self.problem.grid.describe(int(self.rows.tied[0])))} nothing ends the "
+            "run, so there is no unique solution. Add a discount, a value at an end or a way to "
+            "stop, or name a gain; and give each impulse a positive cost"
+        )
 
 
 def graded_times(horizon: float, steps: int) -> Floats:

@@ -191,6 +191,7 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
         interior=given.interior and partial(_interior, given.interior),
         bounds=given.bounds and partial(_bounds, given.bounds),
         unconditionally_stable=given.unconditionally_stable and not mesh.stationary,
+        has_one_player=given.has_one_player,
         tolerance=given.tolerance,
         exact=given.exact and partial(_exact, given.exact),
         quantity=given.quantity and partial(_quantity, given.quantity),

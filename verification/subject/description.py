@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from scheme.actions import Action
 from scheme.arguments import nonnegative, whole_number
@@ -39,6 +39,8 @@ class Description:
     period: float | tuple[float, ...] | None = ()
     interior: Callable[[Any], Any] | None = None
     tolerance: float = STEP_TOLERANCE  # of ``step``, or of the search inside ``improve``
+
+    has_one_player: ClassVar[bool] = True  # false for an ``Equation`` that is a game
 
     def __post_init__(self) -> None:
         given = [form for form in FORMS if getattr(self, form) is not None]

@@ -46,6 +46,7 @@ class Subject:
     interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies
     bounds: Callable[[Mesh], Bounds] | None = None
     unconditionally_stable: bool = False
+    has_one_player: bool = True
     tolerance: float = 0.0  # of one step, relative to max |v|
     growth: float | None = None  # of a perturbation, by the equation itself; None: measure it
     amplitude: float | None = None  # the largest probe; None: as large as the data

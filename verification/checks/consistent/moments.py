@@ -29,6 +29,8 @@ SOURCE, TIME = 0, 1
 HUGE = 1e100  # and its square is finite
 # A coefficient may set the scale of its row if round-off is at most this share of it.
 WELL_KNOWN = 1e-4
+# A looser tolerance than this excuses no more of a coefficient.
+MOST_MISSED = 1e-8
 # Coefficients that are off by the same factor to within this share have one cause.
 SAME_FACTOR = 0.01
 
@@ -173,8 +175,11 @@ def compare(subject: Subject, mesh: Mesh, t: float, step: Step) -> dict[str, Com
             compared[name] = rows, *_on_one_scale(discrete[:, rows], noise[:, rows], *exact, powers)
     # Terms that cancel within a row leave round-off that only other rows' sizes reveal.
     floors: dict[bool, Any] = {}
+    # A search that ends at a corner of the weights, where upwinding begins, misses it by this much.
+    searched = min(subject.tolerance, MOST_MISSED) if subject.offers(Offers.IMPROVEMENT) else 0.0
     for _, _, theirs, floor in compared.values():
         evolves = bool(theirs[TIME].any())
+        floor = floor + searched * np.abs(theirs)
         floors[evolves] = np.maximum(floors.get(evolves, 0.0), floor.max(axis=1))
     return {
         name: Comparison(

@@ -107,6 +107,11 @@ def _on_a_finer_grid(subject: Subject, gain: float) -> str:
     )
 
 
+def applies(subject: Subject) -> bool:
+    """In a game, rows from nearby values hold the opponent's mistakes, and those do gain."""
+    return subject.has_one_player
+
+
 def control_maximises(subject: Subject) -> Check:
     mesh, failure = subject.mesh, subject.mesh.run.failure
     contests, components = _contests(mesh, subject.random()), mesh.first_rows.components[0]

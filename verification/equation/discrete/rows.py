@@ -17,7 +17,7 @@ from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
 
 NAME = "best"
-# Rows that lead only to each other are tied to the present values by this share of their diagonal.
+# Rows that lead only to each other get a way out: with this chance they stop, at a poor value.
 TIE = 1e-6
 # An integral may lag by one iteration where that shrinks the error at least this much each time.
 LAGGING = 0.25
@@ -192,9 +192,9 @@ class Discretised:
             )
         tie = np.zeros(self.grid.size)
         tie[trapped] = np.where(diagonal > 0, TIE * diagonal, 1.0)[trapped]
-        return rows._replace(
-            A=rows.A + sparse.diags_array(tie), c=rows.c + tie * field.v, tied=trapped
-        )
+        poor = -2 * self.posed.sense * max(np.abs(field.v).max(), np.abs(field.v_next).max())
+        A, c = rows.A + sparse.diags_array(tie), rows.c + tie * poor
+        return rows._replace(A=A, c=c, tied=trapped)
 
 
 def _scaled(matrix: Any, rows: Indices, factors: Floats) -> Any:

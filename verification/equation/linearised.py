@@ -1,0 +1,129 @@
+"""A posed problem for given controls: the ``operator`` to which the checks hold our own scheme.
+
+It is made from the expression as the user wrote it. The tree and the weights play no part, so a
+fault in either shows as an inconsistency.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.utilities.lambdify import implemented_function
+
+from verification.equation.domain import Axis, End
+from verification.equation.extrema import Extremum
+from verification.equation.numeric import numeric
+from verification.equation.posed import Posed
+from verification.equation.statement import U
+from verification.equation.terms import differentiated, monomials
+
+# A control that is not in use is given as ∞, which the checks pass on as a number above this.
+UNUSED = 1e99
+
+
+def operator_of(posed: Posed) -> Callable[..., Any]:
+    """``control`` is a tuple, with an entry for each control of the reader."""
+    symbols = [*posed.reader.point, *(control.symbol for control in posed.reader.controls)]
+
+    def operator(u: Any, t: Any, x: Any, control: Any) -> Any:
+        x, control = (part if isinstance(part, tuple) else (part,) for part in (x, control))
+        theirs = dict(zip(symbols, [t, *x, *control], strict=False))
+        return _linearised(posed, symbols).xreplace(theirs)
+
+    return operator
+
+
+def _linearised(posed: Posed, symbols: list[Any]) -> Any:
+    point = posed.reader.point
+    inside = posed.expression.replace(lambda part: isinstance(part, Extremum), _body)
+    inside = inside.xreplace({slot: _landed(slot, posed) for slot in inside.atoms(U)})
+    inside = inside.replace(
+        lambda part: isinstance(part, sp.Integral), lambda part: _by_moments(part, point, symbols)
+    )
+    inside = _without_crossing(inside, posed)
+    ends = [
+        (_condition(end, posed.axes[k], side, point), posed.axes[k].is_at(side, point[1 + k]))
+        for k, side, end in posed.conditions
+    ]
+    return sp.Piecewise(*ends, (inside, True), evaluate=False) if ends else inside
+
+
+def _body(extremum: Any) -> Any:
+    """Where no value of a control is allowed, the terms that hold it are left out."""
+    body, (control, *ends) = extremum.args
+    if len(ends) == 1 or all(any(slot.orders) for slot in body.atoms(U)):
+        return body
+    rest = sp.expand_mul(body).as_independent(control, as_Add=True)[0]
+    return sp.Piecewise((body, control < UNUSED), (rest, True), evaluate=False)
+
+
+def _landed(slot: U, posed: Posed) -> Any:
+    """Past an end, a jump reads the end. A given value goes on beyond it."""
+    t, *aimed = slot.point
+    landing = [_held(axis, target) for axis, target in zip(posed.axes, aimed, strict=True)]
+    there, held = (dict(zip(posed.reader.x, x, strict=True)) for x in (aimed, landing))
+    beyond = [
+        (end.given.xreplace(there) - end.given.xreplace(held), posed.axes[k].is_at(side, aimed[k]))
+        for k, side, end in posed.conditions
+        if end.kind == "value" and aimed[k] != posed.axes[k].symbol
+    ]
+    return U(*slot.orders, t, *landing) + sp.Piecewise(*beyond, (0, True))
+
+
+def _held(axis: Axis, target: Any) -> Any:
+    if target == axis.symbol:
+        return target
+    if axis.period:  # the nearest copy, as the checks measure distances
+        return target - axis.period * sp.floor((target - axis.symbol) / axis.period + sp.S.Half)
+    cases = (axis.low, target < axis.low), (axis.high, target > axis.high), (target, True)
+    return sp.Piecewise(*cases, evaluate=False)
+
+
+def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
+    """The derivatives that act on the monomials as it does. Sympy could not integrate them."""
+
+    def total(values: dict[Any, Any]) -> Any:
+        moment = integral.xreplace(values)
+        if moment.function == 0:
+            return 0
+        compute = numeric(symbols, [moment])
+        name = f"moment_{id(compute)}"
+        return implemented_function(name, lambda *at: compute(*at)[0])(*symbols)
+
+    slots = integral.atoms(U)
+    source = total(dict.fromkeys(slots, sp.S.Zero))
+    found = source
+    for powers in monomials(len(point) - 1) if slots else ():
+        offsets = {
+            s: [there - here for there, here in zip(s.point, point, strict=True)] for s in slots
+        }
+        values = {s: sp.sympify(differentiated(powers, s.orders, offsets[s])) for s in slots}
+        if any(value != 0 for value in values.values()):
+            weight = (total(values) - source) / math.prod(map(math.factorial, powers))
+            found += weight * U(*powers, *point)
+    return found
+
+
+def _without_crossing(expression: Any, posed: Posed) -> Any:
+    """At a "dropped" end, diffusion across it and drift out through it are left out."""
+    value = U(*[0] * len(posed.reader.point), *posed.reader.point)
+    whole, slots, cut = expression, expression.atoms(U), dict[Any, Any]()
+    for k, axis in enumerate(posed.axes):
+        slope = value.diff(axis.symbol)
+        for side in (side for side, end in enumerate(axis.ends) if end.kind == "dropped"):
+            there, off = axis.is_at(side, axis.symbol), dict.fromkeys(slots, sp.S.Zero)
+            for slot in (s for s in slots if s.orders[1 + k] and s != slope):
+                cut[slot] = cut.get(slot, slot) * sp.Piecewise((0, there), (1, True))
+            if slope in slots:
+                marker = sp.Dummy(real=True)
+                drift = whole.xreplace(off | {slope: marker}).diff(marker) * (2 * side - 1)
+                outwards = (drift + sp.Abs(drift)) / 2 * (2 * side - 1)
+                expression -= sp.Piecewise((outwards, there), (0, True), evaluate=False) * slope
+    return expression.xreplace(cut)
+
+
+def _condition(end: End, axis: Axis, side: int, point: list[Any]) -> Any:
+    value = U(*[0] * len(point), *point)
+    outwards = value.diff(axis.symbol) * (2 * side - 1) if end.kind == "slope" else 0
+    return end.given - end.weight * value - outwards
