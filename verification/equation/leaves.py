@@ -13,7 +13,7 @@ from verification.equation.domain import Axis
 from verification.equation.numeric import Quadrature, numeric
 from verification.equation.reading import Reader
 from verification.equation.statement import U
-from verification.equation.tree import SOURCE
+from verification.equation.tree import SOURCE, orders_of
 
 # Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
 CANCELLED = 1e-11
@@ -135,6 +135,9 @@ class Leaf:
         }
         self.is_timed = sp.Tuple(*terms.values()).has(reader.t) or any(
             landing.is_timed for landing in self.landings.values()
+        )
+        self.has_timed_derivatives = any(
+            c.has(reader.t) for key, c in terms.items() if any(orders_of(key)[1:])
         )
         self._places = [
             None

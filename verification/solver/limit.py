@@ -39,7 +39,8 @@ IN_SPACE = ((), (2,), (4,), (2, 4))
 IN_TIME = ((), (2,), (2, 4))
 # What is left after them is taken to fall by at least the first and at most the second each time.
 SLOWEST, FASTEST = 1.25, 4
-SAFETY = 2
+# However fast the moves have fallen, those to come are trusted to fall by no more than this.
+SURE, SAFETY = 3, 2
 
 
 class Tail(NamedTuple):
@@ -67,7 +68,7 @@ def tail(
         falls = ((move / last) ** (1 / back) for back, move in enumerate(earlier[::-1], start=1))
         fall = next((each for each in falls if each >= SLOWEST), 0.0) if last else np.inf
         if fall >= SLOWEST:
-            found.append(Tail(SAFETY * size / min(fall - 1, 1), limits[-1] - values[-1]))
+            found.append(Tail(SAFETY * size / min(fall - 1, SURE - 1), limits[-1] - values[-1]))
     return min(found, default=None)
 
 

@@ -10,7 +10,7 @@ from scheme.actions import Floats
 from verification.equation.deciding import Node, Points
 from verification.equation.discrete import weights
 from verification.equation.discrete.grid import Entries, Grid
-from verification.equation.leaves import Landing, Leaf
+from verification.equation.leaves import Coefficients, Landing, Leaf
 
 
 class Spread(NamedTuple):
@@ -51,18 +51,28 @@ class Stencils:
         found: weights.Sides = points.of_the_nodes[k]
         return found
 
-    def _made(self, leaf: Leaf, t: float, points: Points) -> Stencil:
-        arguments, grid = points.arguments(t, leaf.controls), self.grid
-        found, entries, is_inexact = leaf(arguments), Entries(), np.zeros((), dtype=bool)
+    def _differences(self, found: Coefficients, points: Points) -> tuple[Entries, Any]:
+        """For the drift and the diffusion; and where a cross term had to be cut."""
+        entries, is_inexact = Entries(), np.zeros((), dtype=bool)
         drift, diffusion = dict(found.drift), {i: d for (i, j), d in found.second.items() if i == j}
         if len(diffusion) < len(found.second):
-            entries, moved, spread, is_inexact = weights.across(grid, points.node, found.second)
+            entries, moved, spread, is_inexact = weights.across(
+                self.grid, points.node, found.second
+            )
             drift |= {k: drift.get(k, 0.0) - part for k, part in moved.items()}
             diffusion |= {k: diffusion.get(k, 0.0) - part for k, part in spread.items()}
         for k in sorted({*drift, *diffusion}):
-            entries += weights.along(
-                self._sides(k, points), drift.get(k, 0.0), diffusion.get(k, 0.0)
-            )
+            sides = self._sides(k, points)
+            entries += weights.along(sides, drift.get(k, 0.0), diffusion.get(k, 0.0))
+        return entries, is_inexact
+
+    def _made(self, leaf: Leaf, t: float, points: Points) -> Stencil:
+        arguments, grid = points.arguments(t, leaf.controls), self.grid
+        found = leaf(arguments)
+        if leaf.has_timed_derivatives or (leaf, "differences") not in points.kept:
+            points.kept[leaf, "differences"] = self._differences(found, points)
+        entries, is_inexact = points.kept[leaf, "differences"]
+        entries = list(entries)
         for jump in found.jumps:
             entries += grid.linear(points.node, jump.landing, jump.rate)
         source, spreads = found.source, []
