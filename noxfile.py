@@ -111,7 +111,7 @@ def oldest(session: nox.Session) -> None:
 
 @nox.session
 def benchmarks(session: nox.Session) -> None:
-    """Time the engines, QuantEcon's DiscreteDP and whole commands, and print the ratios."""
+    """Time the engines, equations and commands against QuantEcon and QuantLib; print ratios."""
     install(session, "-e", ".", *group("benchmarks"))
     columns = "--benchmark-columns=median,iqr,rounds"
     session.run("pytest", "tests/benchmarks", columns, *session.posargs)

@@ -203,8 +203,9 @@ def gradient_constraint(draw):
 
 
 def impulse(draw):
+    """With the square, the source has a jump where the impulses begin: a hard case."""
     cost, near = draw(0.1, 1), 1 - ((x - draw(0.4, 0.6)) / draw(0.2, 0.35)) ** 2
-    known = sp.Piecewise((cost * near**2, near > 0), (0, True)) + draw(-1, 1) * (
+    known = sp.Piecewise((cost * near ** draw.of(2, 3, 3), near > 0), (0, True)) + draw(-1, 1) * (
         t if draw.horizon else 1
     )
     return _obstructed(

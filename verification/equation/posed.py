@@ -177,6 +177,13 @@ class Posed:
         return _effort(self.root)
 
     @property
+    def has_free_boundary(self) -> bool:
+        """Between regions where different equations hold, as for a stop or an impulse."""
+        if self.evolves:
+            return not all(one.node.evolves for one in self.seen)
+        return any(not choice.is_continuous for choice in all_choices(self.root))
+
+    @property
     def evolves(self) -> bool:
         return bool(self.horizon) or self.is_long_run
 

@@ -93,7 +93,7 @@ class Stepper:
 
     def _best(self, t: float, dt: float, v_next: Floats, v: Floats) -> Step:
         self.rows = self.problem.best(t, dt, self.sign * v_next, self.sign * v)
-        self.traps = [*self.traps[1 - SAME_TRAPS :], self.rows.tied.tobytes()]
+        self.traps.append(self.rows.tied.tobytes())
         if self.rows.tied.size and self.traps.count(self.traps[-1]) == SAME_TRAPS:
             raise self._endless()
         return self.rows.step(self.sign, self.problem.grid)

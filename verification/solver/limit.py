@@ -39,8 +39,12 @@ IN_SPACE = ((), (2,), (4,), (2, 4))
 IN_TIME = ((), (2,), (2, 4))
 # What is left after them is taken to fall by at least the first and at most the second each time.
 SLOWEST, FASTEST = 1.25, 4
-# However fast the moves have fallen, those to come are trusted to fall by no more than this.
-SURE, SAFETY = 3, 2
+# However fast two moves have fallen, or three, those to come are trusted to fall by no more.
+SURE, SAFETY = (2, 3), 2
+# A free boundary errs by the square of its distance to a node, which no extrapolation removes and
+# which can stay the same for several levels. So the error is at least this share of a change:
+# where the boundary stands still, and where time moves it across the nodes.
+ERRATIC = (2, 1 / 16)
 
 
 class Tail(NamedTuple):
@@ -68,7 +72,8 @@ def tail(
         falls = ((move / last) ** (1 / back) for back, move in enumerate(earlier[::-1], start=1))
         fall = next((each for each in falls if each >= SLOWEST), 0.0) if last else np.inf
         if fall >= SLOWEST:
-            found.append(Tail(SAFETY * size / min(fall - 1, SURE - 1), limits[-1] - values[-1]))
+            trusted = min(fall, SURE[len(earlier) - 1])
+            found.append(Tail(SAFETY * size / (trusted - 1), limits[-1] - values[-1]))
     return min(found, default=None)
 
 
@@ -178,6 +183,11 @@ class Rung:
         return Noise(4 * found.error + round_off, 4 * found.error + round_off)
 
 
+def _at_second_order(changes: Floats) -> float:
+    """The largest of the changes, each carried forward to the last level."""
+    return float((np.abs(changes) / 4.0 ** np.arange(changes.size)[::-1]).max())
+
+
 def estimate(rungs: list[Rung]) -> Estimate | None:
     whole = np.array([rung.solution.value for rung in rungs])
     half = np.array([rung.with_half_the_steps for rung in rungs])
@@ -185,7 +195,11 @@ def estimate(rungs: list[Rung]) -> Estimate | None:
     tails: dict[ErrorSource, Tail | None] = {
         "grids": tail((half[1:] - whole[:-1]).tolist(), floor, IN_SPACE)
     }
-    if rungs[-1].family.posed.horizon:
+    posed = rungs[-1].family.posed
+    if posed.has_free_boundary and (found := tails["grids"]):
+        erratic = ERRATIC[bool(posed.horizon)] * _at_second_order(half[1:] - whole[:-1])
+        tails["grids"] = found._replace(error=max(found.error, erratic))
+    if posed.horizon:
         tails["time"] = tail((whole - half).tolist(), floor, IN_TIME)
     known = {source: found for source, found in tails.items() if found}
     if len(known) < len(tails):

@@ -1,0 +1,66 @@
+"""The scheme that an equation builds passes the checks, and they would see a fault in it."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import sympy as sp
+
+from tests.equations import equation
+from verification import Equation, Sup, verify
+from verification.equation.discrete import weights
+from verification.equation.discrete.grid import Grid
+
+t, x, a = sp.symbols("t x a")
+u = sp.Function("u")
+v = u(t, x)
+
+
+def mixed():
+    return Equation(
+        v.diff(t) + v.diff(x, 2) / 4 + Sup(a * v.diff(x), (a, [-1, 1])) + u(t, x / 3) - 1.5 * v + x,
+        domain={x: (0, 1)},
+        horizon=0.5,
+        terminal=sp.cos(4 * x),
+        boundary={x: (sp.Eq(v.diff(x), 0), sp.Eq(v, sp.cos(4)))},
+    )
+
+
+@pytest.mark.parametrize("name", ["american_put", "huggett", "dividends"])
+def test_the_gallery_passes_strictly(name):
+    report = verify(equation(name), strict=True)
+    assert report.status == "pass", str(report)
+
+
+def test_ends_jumps_and_controls_pass_strictly():
+    report = verify(mixed(), strict=True)
+    assert report.status == "pass", str(report)
+
+
+def test_a_wrong_weight_of_the_builder_fails(monkeypatch):
+    along = weights.along
+    monkeypatch.setattr(weights, "along", lambda sides, b, d: along(sides, 1.05 * b, d))
+    assert verify(mixed())["consistency.operator"].status == "fail"
+
+
+def test_a_wrong_landing_of_the_builder_fails(monkeypatch):
+    linear = Grid.linear
+
+    def short(grid, node, landing, rate):
+        return linear(grid, node, {k: 0.9 * x for k, x in landing.items()}, rate)
+
+    monkeypatch.setattr(Grid, "linear", short)
+    assert verify(mixed())["consistency.operator"].status == "fail"
+
+
+def test_the_bounds_are_those_of_the_data():
+    scheme = equation("butterfly").scheme()
+    lower, upper = scheme.bounds(0.0, scheme.nodes(0))
+    assert (np.min(lower), np.max(upper)) == pytest.approx((0, 10))
+
+
+def test_the_explicit_step_is_the_largest_monotone_one():
+    scheme = mixed().scheme("explicit")
+    assert verify(scheme)["matrix.nonnegative_c"].status == "pass"
+    longer = dataclasses.replace(scheme, steps=lambda level: scheme.steps(level) - 1)
+    assert verify(longer)["matrix.nonnegative_c"].status == "fail"

@@ -1,0 +1,87 @@
+"""``Equation.solve``: its values, its error, and its indifference to how things are written."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import sympy as sp
+
+from scheme import Grid, Model, solve
+from tests.equations import GALLERY, equation
+from tests.random_equations import KINDS, case
+from verification import Equation, Inf, Sup, market_equation
+
+t, x, y, q, a = sp.symbols("t x y q a")
+u = sp.Function("u")
+v = u(t, x)
+QUICK = ("american_put", "huggett", "two_depths", "long_run", "dividends", "reset", "minimum_time")
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_the_gallery_reaches_its_values(name):
+    known = GALLERY[name]
+    found = equation(name).solve(known.tol)
+    assert found.reached
+    assert abs(found.value - known.value) <= found.error + known.doubt <= known.tol + known.doubt
+
+
+@pytest.mark.parametrize("seed", range(len(KINDS)), ids=[kind.__name__ for kind in KINDS])
+def test_the_error_holds_for_each_kind_of_term(seed):
+    _, stated, value, _ = case(2000 + seed)
+    found = stated.solve(0.05)
+    assert found.reached
+    assert abs(found.value - value) <= found.error
+
+
+def test_a_tolerance_out_of_reach_is_not_reached_and_says_why():
+    found = equation("american_put").solve(1e-9, max_work=1e6)
+    assert not found.reached
+    assert "work limit" in found.reason
+    assert abs(found.value - GALLERY["american_put"].value) < found.error
+
+
+def test_controls_come_by_name_with_the_grid():
+    found = equation("long_run").solve(1e-3)
+    nodes, near = found.grid["x"], np.abs(found.grid["x"]) < 1
+    assert found.values[near] == pytest.approx(nodes[near] ** 2, abs=0.02)
+    assert found.controls["a"][near] == pytest.approx(-nodes[near], abs=0.02)
+
+
+DRIFT, NOISE, JUMP = v.diff(x), v.diff(x, 2) / 50, u(t, x / 2) - v
+PLAIN = v.diff(t) + NOISE + DRIFT + JUMP + Sup(a * DRIFT - a * JUMP / 2 - a**2, (a, -2, 2))
+REWRITTEN = {
+    "inside": Sup(v.diff(t) + NOISE + (1 + a) * DRIFT + (1 - a / 2) * JUMP - a**2, (a, -2, 2)),
+    "flipped": -v.diff(t) - NOISE + Inf(a**2 - (1 + a) * DRIFT - (1 - a / 2) * JUMP, (a, -2, 2)),
+    "factored": -(1 + x) * 1000 * PLAIN,
+    "an equality": sp.Eq(-v.diff(t), PLAIN - v.diff(t)),
+}
+
+
+@pytest.mark.parametrize("form", REWRITTEN)
+def test_the_scheme_is_the_same_however_it_is_written(form):
+    plain = Equation(
+        PLAIN, domain={x: (0, 1)}, horizon=1, terminal=sp.sin(5 * x), boundary={x: "dropped"}
+    )
+    ours, theirs = (e.scheme().solve() for e in (plain, plain.replace(expression=REWRITTEN[form])))
+    assert theirs[0] == pytest.approx(ours[0], abs=1e-12)
+    assert theirs[1] == pytest.approx(ours[1], abs=1e-8)  # the search's tolerance in each step
+
+
+def test_it_is_frozen_and_replace_changes_a_copy():
+    put = equation("american_put")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        put.horizon = 1
+    assert (put.replace(horizon=1).horizon, put.horizon) == (1, 0.25)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"own_impact": True, "terminal_penalty": 0.002}, {"market_orders": False}]
+)
+def test_the_market_equation_is_the_problem_that_the_engine_solves(changes):
+    model = Model(horizon=0.1, max_inventory=1, mean_reversion=20, fee=0.02, **changes)
+    coarse, fine = (
+        solve(model, Grid(alpha_points=n + 1, steps=n), check_domain=False).value_at_origin
+        for n in (400, 800)
+    )
+    found = market_equation(model).solve(1e-4)
+    assert abs(found.value - fine) <= found.error + 2 * abs(fine - coarse) < fine / 20
