@@ -11,7 +11,7 @@ hold = v.diff(t) + noise + r * S * v.diff(S) + kappa * (theta - y) * v.diff(y) -
 
 equation = Equation(
     sp.Max(hold, K - S - v),
-    domain={S: (0, 30), y: (0, 1.5)},
+    domain={S: (0, 20), y: (0, 1)},
     horizon=0.25,
     terminal=sp.Max(K - S, 0),
     boundary={S: (None, sp.Eq(v, 0)), y: (None, "dropped")},
