@@ -23,7 +23,6 @@ from verification.subject.scheme import Scheme
 METHODS = ("implicit", "explicit")
 # Of the search for a continuous control, and what that may lose in a step, relative to max |v|.
 PRECISION, TOLERANCE = 1e-11, 1e-9
-FEWEST_STEPS = 8
 # A stationary problem starts from the solution on this level, and so does the long run.
 PRESOLVED = 1
 # More steps than this on the coarsest grid come from a control without a limit.
@@ -58,7 +57,7 @@ def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
         bounds=built.bounds if built.has_bounds else None,
         unconditionally_stable=not is_explicit and posed.growth <= 0,
         quantity=built.quantity,
-        levels=3 if grids.dimension == 3 else 4,
+        levels=3 if grids.dimension == 3 else 5,
         tolerance=TOLERANCE,
     )
 
@@ -138,7 +137,7 @@ class _Built:
 
     def _steps(self, level: int) -> int:
         if not self.is_explicit:
-            return max(FEWEST_STEPS, self.grids.fewest_steps) << level
+            return self.grids.fewest_steps << level
         problem = self.problem(level)
         times = np.linspace(0, self.horizon, 33 if self.posed.is_timed else 1).tolist()
         with np.errstate(all="ignore"):
@@ -148,7 +147,9 @@ class _Built:
                 "no explicit step is monotone, since a control can make the state move without "
                 "limit; give each control finite ends"
             )
-        return max(math.ceil(self.horizon * fastest * (1 + 16 * EPSILON)), FEWEST_STEPS << level)
+        return max(
+            math.ceil(self.horizon * fastest * (1 + 16 * EPSILON)), self.grids.fewest_steps << level
+        )
 
 
 def _leaving(problem: Discretised, t: float) -> float:
