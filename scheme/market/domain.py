@@ -154,7 +154,9 @@ def _remedy(model: Model, grid: Grid, point: Point, error: float) -> str:
     wider = wide_enough(model, point[0], error)
     points = 1 + 2 * math.ceil((grid.alpha_points - 1) * wider / model.alpha_max / 2)
     remedy = f"set alpha_max = {wider:g} (alpha_points = {points} keeps δα)"
-    return remedy + ', or remove most of it with boundary = "slope"' * (grid.boundary == "clamp")
+    if grid.boundary == "clamp":
+        remedy += ', or remove most of it with boundary = "slope"'
+    return remedy
 
 
 def probe_grid(cells: float, steps: float) -> Grid:

@@ -134,7 +134,8 @@ def _well_posed(trapped: int, size: int, rewards: Floats) -> Check:
 def _does_not_lose(step: Step, cycle: Moves, reward: Floats, doubt: Floats) -> Check:
     mean, error = mean_reward(replace(cycle, reward=reward))
     listed = [step.locate(row) for row in cycle.row[:LISTED_MOVES]]
-    where = f"a cycle of {len(cycle):,} node{'s' * (len(cycle) > 1)} through {place(listed[0])}"
+    nodes = "nodes" if len(cycle) > 1 else "node"
+    where = f"a cycle of {len(cycle):,} {nodes} through {place(listed[0])}"
     if mean > error + doubt.max():
         summary = f"{where} earns {mean:.3g} per move, so the step has no solution"
     else:
