@@ -1,5 +1,6 @@
 """Consistency of a whole step: at each point, its truncation error must tend to zero."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +23,14 @@ STEADY, WIDESPREAD, RESOLVED = 1e-3, 1e-4, 1e-2
 COVERED = 0.7
 # Just under the growth of 1/√h, the slowest that a term without its scaling shows.
 GROWING = 1.3
-# A copy passes through all nodes of level 0. Where the finest grid cannot resolve so much detail,
-# it passes through six on each axis, which makes a quintic spline one polynomial.
-KNOTS = (None, 6)
+# Through so few nodes of each axis a quintic spline is one polynomial, which has no kink.
+FEW_KNOTS = 6
 
 
 class Points(NamedTuple):
     """What the truncation error does at each tested point."""
 
+    errors: Floats  # by grid
     limit: Floats
     bound: Floats  # on the limit's size, as a share of the terms
     wrong: Mask  # it does not vanish
@@ -50,6 +51,10 @@ def _is_most(points: Mask) -> bool:
     return bool(points.mean() > 0.5 and points.sum() > 2)
 
 
+def _is_near(limit: Floats, error: Floats) -> Mask:
+    return np.asarray((2 * np.abs(limit) > np.abs(error)) & (np.abs(limit) < 2 * np.abs(error)))
+
+
 def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     """Without the two leading terms of the error, a small limit shows; and where it does.
 
@@ -61,7 +66,8 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
 
-def _points(found: Errors, is_the_solution: bool) -> Points:
+def _points(found: Errors, is_the_solution: bool, before: Points | None = None) -> Points:
+    """``before`` is what a rougher function showed at the same points."""
     errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
     limit, spread, last_move = fitted(errors, RATIOS)
     steady = (spread + found.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
@@ -70,18 +76,22 @@ def _points(found: Errors, is_the_solution: bool) -> Points:
     if (beside := steady & found.finest.is_slack).sum() <= max(2, FIT * scale.size):
         steady &= ~beside
     grows = _grows(errors, scale) & ~steady & is_the_solution  # other data may clash with the ends
-    wrong = steady & (2 * np.abs(limit) > last) & (np.abs(limit) < 2 * last) | grows
+    wrong = steady & _is_near(limit, last) | grows
     sharp, everywhere = max(
         (_sharp_limit(found, ratio) for ratio in RATIOS[1:]), key=lambda pair: pair[1].sum()
     )
     # At a point where the terms happen to be small, their usual size is what matters.
-    bound = np.minimum(np.abs(limit) + last_move, last) + found.floor
-    bound /= np.maximum(scale, np.median(scale))
+    usual = np.maximum(scale, np.median(scale))
+    bound = (np.minimum(np.abs(limit) + last_move, last) + found.floor) / usual
     wrong &= found.is_smooth
     if _is_most(everywhere):
         limit, wrong = np.where(everywhere, sharp, limit), wrong | everywhere
     resolved = ~(steady | wrong) & (bound < RESOLVED)
-    return Points(limit, bound, wrong, grows, steady & found.is_smooth, resolved)
+    levels_off = steady & found.is_smooth
+    if before:
+        stalls = last - found.floor > np.maximum(np.abs(errors[0]), RESOLVED * usual)
+        levels_off |= stalls & ~resolved & ~before.resolved
+    return Points(errors, limit, bound, wrong, grows, levels_off, resolved)
 
 
 def _suspect(subject: Subject, found: Errors, points: Points) -> Json:
@@ -101,8 +111,8 @@ def _suspect(subject: Subject, found: Errors, points: Points) -> Json:
     return best[1] if wrong.sum() > 2 else {}
 
 
-def _judge(truncation: Truncation, found: Errors, is_the_solution: bool) -> Check:
-    subject, points = truncation.subject, _points(found, is_the_solution)
+def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solution: bool) -> Check:
+    subject = truncation.subject
     scale, last, wrong = scale_of(found.finest), np.abs(found.by_grid[-1]), points.wrong
     data: Json = {"nodes": found.nodes, "points": scale.size}
     data |= {"resolved": np.count_nonzero(points.resolved), "wrong": np.count_nonzero(wrong)}
@@ -141,7 +151,9 @@ def _judge(truncation: Truncation, found: Errors, is_the_solution: bool) -> Chec
         status: Status = "fail" if is_sure else "inconclusive"
         return Check(status, summary, -float(last[wrong].max()), where, data=data)
     if points.levels_off.any():
-        summary = "the truncation error seems to level off below its size on these grids"
+        summary = (
+            "the truncation error seems to level off, at a limit that these grids do not reach"
+        )
         return Check("inconclusive", summary, None, witness(points.levels_off), data=data)
     if points.resolved.mean() < COVERED:
         summary = (
@@ -179,14 +191,46 @@ def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:
     return Check("inconclusive", f"{summary}, so it may be no viscosity solution", None, witness)
 
 
-def _on_a_copy(truncation: Truncation, taken: int, data: Floats, knots: int | None) -> Check:
+def _approach(errors: Floats, limit: Floats) -> Mask:
+    gaps, last = np.abs(errors - limit), errors[-1]
+    is_closing = (gaps[1:] < gaps[:-1]).all(axis=0)
+    return np.asarray(is_closing & (last * limit > 0) & _is_near(limit, last))
+
+
+def _on_a_copy(
+    truncation: Truncation,
+    taken: int,
+    data: Floats,
+    knots: int | None = None,
+    before: Points | None = None,
+) -> tuple[Check, Points | None]:
     """Of the data of one step on level 0."""
     try:
         found = truncation.errors(truncation.subject.mesh.time(taken - 1), data, knots)
     except SolverError as error:
-        return Check("inconclusive", f"on a smooth copy of the solution, {error}")
-    check = _judge(truncation, found, is_the_solution=taken > 1 and not knots)
-    return check.prefaced("on a smoothed solution") if knots else check
+        return Check("inconclusive", f"on a smooth copy of the solution, {error}"), None
+    is_the_solution = taken > 1 and not knots
+    points = _points(found, is_the_solution, before)
+    check = _judge(truncation, found, points, is_the_solution)
+    return check.prefaced("on a smoothed solution") if knots else check, points
+
+
+def _at_a_step(truncation: Truncation, taken: int, data: Floats) -> Check:
+    """A smoother copy judges the points that the data themselves leave open.
+
+    An error that a kink causes goes with the kink. One that stays is the step's own, if the
+    solution's errors approach it too; otherwise the step may only be clipping the copy.
+    """
+    check, own = _on_a_copy(truncation, taken, data)
+    if check.status == "fail" or (own and own.resolved.all()):
+        return check
+    second, smooth = _on_a_copy(truncation, taken, data, FEW_KNOTS, own)
+    if own and smooth and (stays := (smooth.wrong | smooth.levels_off) & ~own.resolved).any():
+        if taken > 1 and (stays & smooth.wrong & _approach(own.errors, smooth.limit)).any():
+            return replace(second, status="fail")
+        if check.status == "pass":
+            return replace(second, status="inconclusive")
+    return check if check.status == "pass" or second.status == "inconclusive" else second
 
 
 def errors_vanish(subject: Subject) -> Check:
@@ -196,15 +240,10 @@ def errors_vanish(subject: Subject) -> Check:
     if not truncation.points.size:
         return Check("inconclusive", "interior leaves no node to test")
     if mesh.stationary:
-        check = _judge(truncation, truncation.errors(0.0, None), is_the_solution=True)
+        found = truncation.errors(0.0, None)
+        check = _judge(truncation, found, _points(found, True), is_the_solution=True)
         return _unbounded_at_a_kink(truncation) or check if check.status == "pass" else check
     # The first step's data are the terminal value. They serve only if the run has no other.
     late = [] if mesh.run.failure else mesh.run.at(landmarks(mesh.steps) - {1})
     steps = [(step.taken, step.v_next) for step in late] or [(1, mesh.terminal)]
-    undecided = []
-    for knots in KNOTS:
-        check = worst(_on_a_copy(truncation, *step, knots) for step in steps[-1 if knots else 0 :])
-        if check.status != "inconclusive":
-            return check
-        undecided.append(check)
-    return undecided[0]
+    return worst(_at_a_step(truncation, *step) for step in steps)

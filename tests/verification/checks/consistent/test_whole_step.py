@@ -208,3 +208,40 @@ def test_an_error_that_levels_off_far_below_its_size_is_no_pass():
     assert (check.status, "level off" in check.summary) == ("inconclusive", True)
     *_, before, last = check.witness["errors"]
     assert 1 < before / last < 1.8
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda x, dt: 1.0 * (abs(x - 0.3) < 0.11),
+        lambda x, dt: 10 * bump(x, 0.05),
+        lambda x, dt: bump(x, 0.05),
+    ],
+    ids=["box", "tall bump", "low bump"],
+)
+def test_an_error_that_roughens_the_solution_is_not_excused_as_a_kink(source):
+    check = consistency(step=with_source(source))
+    assert (check.status, check.witness["x"]) == ("fail", pytest.approx(0.3, abs=0.11))
+
+
+@pytest.mark.parametrize(("height", "width"), [(10, 0.05), (1, 0.05), (1, 0.02)])
+def test_a_narrow_source_that_the_operator_has_too_passes(height, width):
+    def operator(u, t, x, control):
+        source = height * sp.exp(-(((x - 0.3) / width) ** 2))
+        return heat().operator(u, t, x, control)["diffuse"] + source
+
+    step = with_source(lambda x, dt: height * bump(x, width))
+    assert consistency(step=step, operator=operator).status == "pass"
+
+
+@pytest.mark.parametrize(("stated", "status"), [(1, "pass"), (0, "inconclusive")])
+def test_a_coefficient_that_doubles_within_a_cell_passes_only_if_stated(stated, status):
+    def step(x, dt, v):
+        L = sparse.diags(1 + bump(x, 0.03)) @ laplacian(x)
+        return spsolve((sparse.identity(len(x)) - dt * L).tocsc(), v)
+
+    def operator(u, t, x, control):
+        diffusivity = 1 + stated * sp.exp(-(((x - 0.3) / 0.03) ** 2))
+        return u(t, x).diff(t) + inside(x, 0, 1) * diffusivity * u(t, x).diff(x, 2)
+
+    assert consistency(step=step, operator=operator).status == status
