@@ -11,6 +11,7 @@ from scheme.actions import Floats, Step
 from scheme.errors import InputError, place
 from scheme.iteration import Iterates
 from scheme.march import BestRows, march
+from verification.equation.discrete.features import Features
 from verification.equation.discrete.grid import Grid
 from verification.equation.discrete.lines import line_of, switches
 from verification.equation.discrete.rows import Discretised, Rows
@@ -49,6 +50,21 @@ class Grids:
 
     def discretised(self, level: int, precision: float, **options: bool) -> Discretised:
         return Discretised(self.posed, self.grid(level), PANELS * 2**level, precision, **options)
+
+    @cached_property
+    def _features(self) -> dict[int, Features]:
+        """By the number of the axis, and −1 for time."""
+        posed = self.posed
+        ranges = {k: (a.symbol, a.low, a.high) for k, a in enumerate(posed.axes) if not a.states}
+        ranges |= {-1: (posed.reader.t, 0, posed.horizon)} if posed.horizon else {}
+        return {k: Features(posed, *extent) for k, extent in ranges.items()}
+
+    def see_the_data(self, level: int, steps: int) -> bool:
+        lines = [
+            *(line(level) for line in self.lines),
+            graded_times(self.posed.horizon, steps)[::-1],
+        ]
+        return all(features.are_seen_by(lines[k]) for k, features in self._features.items())
 
     @cached_property
     def fewest_steps(self) -> int:

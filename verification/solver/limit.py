@@ -189,6 +189,8 @@ def _at_second_order(changes: Floats) -> float:
 
 
 def estimate(rungs: list[Rung]) -> Estimate | None:
+    if not rungs[-1].family.grids.see_the_data(rungs[-3].level, rungs[-3].steps):
+        return None
     whole = np.array([rung.solution.value for rung in rungs])
     half = np.array([rung.with_half_the_steps for rung in rungs])
     floor = rungs[-1].noise.quantity

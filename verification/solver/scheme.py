@@ -53,11 +53,11 @@ def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
         sense="max" if posed.sense > 0 else "min",
         operator=operator_of(posed),
         period=tuple(axis.period for axis in posed.axes),
-        interior=built.interior if built.has_cross_terms else None,
+        interior=built.interior if built.has_untestable_rows else None,
         bounds=built.bounds if built.has_bounds else None,
         unconditionally_stable=not is_explicit and posed.growth <= 0,
         quantity=built.quantity,
-        levels=3 if grids.dimension == 3 else 5,
+        levels=3 if grids.dimension == 3 else 4,
         tolerance=TOLERANCE,
     )
 
@@ -67,7 +67,11 @@ class _Built:
 
     def __init__(self, grids: Grids, is_explicit: bool) -> None:
         self.grids, self.posed, self.is_explicit = grids, grids.posed, is_explicit
-        self.problem = cache(lambda k: grids.discretised(k, PRECISION, is_explicit=is_explicit))
+        # With cells finer than the steps, time leads the error, and its order shows on few grids.
+        finer = int(grids.dimension < 3)
+        self.problem = cache(
+            lambda k: grids.discretised(k + finer, PRECISION, is_explicit=is_explicit)
+        )
         self.horizon = self._presolved.dt if self.posed.is_long_run else self.posed.horizon
         self._bounds = cache(self._fitted_bounds)
         self.steps = cache(self._steps)
@@ -106,11 +110,12 @@ class _Built:
         return self._grid(x).at(v, self.posed.at)
 
     @property
-    def has_cross_terms(self) -> bool:
-        return any(i != j for one in self.posed.seen for i, j in one.found.second)
+    def has_untestable_rows(self) -> bool:
+        has_cross_terms = any(i != j for one in self.posed.seen for i, j in one.found.second)
+        return has_cross_terms or not self.interior(self.nodes(0)).all()
 
     def interior(self, x: Floats) -> Any:
-        """All nodes but those near an edge at which a cross term had to be cut."""
+        """Not where a cross term had to be cut, or where a jump goes halfway round a circle."""
         problem, whole = self.problem(self._level(x)), np.ones(len(x), dtype=bool)
         for t in self.posed.times.tolist():
             for node, points in leaves_at(self.posed.root, t, problem.points):

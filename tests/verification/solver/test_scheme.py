@@ -53,6 +53,12 @@ def test_a_wrong_landing_of_the_builder_fails(monkeypatch):
     assert verify(mixed())["consistency.operator"].status == "fail"
 
 
+def test_a_jump_halfway_round_a_circle_is_not_judged():
+    arguments = {"horizon": 0.3, "terminal": sp.cos(2 * sp.pi * x), "boundary": {x: "periodic"}}
+    report = verify(Equation(v.diff(t) + u(t, x + 0.5) - v, domain={x: (0, 1)}, **arguments))
+    assert report.properties["consistent"] == "not-checked"
+
+
 def test_the_bounds_are_those_of_the_data():
     scheme = equation("butterfly").scheme()
     lower, upper = scheme.bounds(0.0, scheme.nodes(0))

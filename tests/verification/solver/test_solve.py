@@ -40,6 +40,14 @@ def test_a_tolerance_out_of_reach_is_not_reached_and_says_why():
     assert abs(found.value - GALLERY["american_put"].value) < found.error
 
 
+@pytest.mark.parametrize("where", [t, x])
+def test_a_peak_between_the_nodes_is_not_taken_for_nothing(where):
+    source = sp.exp(-(((where - 0.83) / 2e-4) ** 2))
+    arguments = {"domain": {x: (0, 1)}, "horizon": 1, "terminal": 0, "boundary": {x: "dropped"}}
+    found = Equation(v.diff(t) + v.diff(x, 2) + source, **arguments).solve(1e-5, max_work=2e5)
+    assert (found.reached, found.error) == (False, np.inf)
+
+
 def test_controls_come_by_name_with_the_grid():
     found = equation("long_run").solve(1e-3)
     nodes, near = found.grid["x"], np.abs(found.grid["x"]) < 1

@@ -28,7 +28,7 @@ class Stencil(NamedTuple):
     source: Any
     entries: Entries
     spreads: list[tuple[Any, Spread]]  # each with its factor
-    is_inexact: Any
+    is_inexact: Any  # its Taylor coefficients cannot be those of the equation
 
 
 class Stencils:
@@ -75,6 +75,8 @@ class Stencils:
         entries = list(entries)
         for jump in found.jumps:
             entries += grid.linear(points.node, jump.landing, jump.rate)
+            if not leaf.controls:
+                is_inexact = is_inexact | grid.is_opposite(points.node, jump.landing)
         source, spreads = found.source, []
         for factor, landing in found.integrals:
             if landing.is_controlled:

@@ -72,6 +72,15 @@ class Grid:
             ]
         return entries
 
+    def is_opposite(self, node: Indices, landing: Mapping[int, Floats]) -> Mask:
+        """Within a cell of halfway round a circle, where a distance could have either sign."""
+        found = np.zeros(node.shape, dtype=bool)
+        for k, x in landing.items():
+            if period := self.axes[k].period:
+                off = (x - self.nodes[node, k]) % period - period / 2
+                found |= np.abs(off) <= np.diff(self.lines[k]).max()
+        return found
+
     def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
         """On another product grid, by the polynomial through the nearest nodes of each axis."""
         table = v.reshape(self.shape)

@@ -191,7 +191,7 @@ class Discretised:
                 "switch a positive cost; without a horizon, add a discount or name a gain"
             )
         tie = np.zeros(self.grid.size)
-        tie[trapped] = np.where(diagonal > 0, TIE * diagonal, 1.0)[trapped]
+        tie[trapped] = TIE * np.where(diagonal > 0, diagonal, 1.0)[trapped]
         poor = -2 * self.posed.sense * max(np.abs(field.v).max(), np.abs(field.v_next).max())
         A, c = rows.A + sparse.diags_array(tie), rows.c + tie * poor
         return rows._replace(A=A, c=c, tied=trapped)
