@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.support import EXAMPLES
-from verification.files.scheme_file import load_scheme
+from verification.files.python_file import load_scheme
 
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 

@@ -20,7 +20,7 @@ Kind = Literal[
     "verify", "solve", "enclose", "refine", "timing", "simulate", "audit", "defects", "sweep",
     "order", "matrix",
 ]  # fmt: skip
-SubjectKind = Literal["market", "scheme", "step function", "table", "matrix"]
+SubjectKind = Literal["market", "equation", "scheme", "step function", "table", "matrix"]
 
 
 class StoredCheck(payloads.Problem):
@@ -80,7 +80,7 @@ def subject_of(report: Document) -> SubjectKind:
     if kind in ("order", "matrix"):
         return "table" if kind == "order" else "matrix"
     if "scheme" not in settings:
-        return "market"
+        return "equation" if "equation" in settings else "market"
     return "step function" if kind == "verify" and "horizon" not in settings else "scheme"
 
 

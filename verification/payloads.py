@@ -244,6 +244,10 @@ class Nodes(TypedDict):
     actions: NotRequired[list[object]]
     chosen: NotRequired[list[int]]
     controls: NotRequired[list[Numbers]]
+    # Only an equation has these.
+    at: NotRequired[list[float]]  # the point whose value is reported
+    control_names: NotRequired[list[str]]
+    options: NotRequired[dict[str, list[str]]]  # the terms of a Max or a Min, by its control
 
 
 class ControlMaps(TypedDict):
@@ -264,7 +268,10 @@ class Effort(TypedDict):
 
 class Solved(TypedDict, total=False):
     value_at_origin: float
-    value: Numbers | list[Numbers] | None  # by node, or by α and q
+    value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
+    error: Number  # of an equation's value
+    reached: bool
+    values: Numbers  # an equation's, by node
     relative_tolerance: float
     statistics: Effort
     solution: ControlMaps  # of the market model
@@ -371,7 +378,10 @@ class Problem(TypedDict):
 
 class CaseResult(TypedDict):
     status: Status
-    value_at_origin: Number
+    value_at_origin: NotRequired[Number]  # of the market model; an equation has the next three
+    value: NotRequired[Number]
+    error: NotRequired[Number]
+    reached: NotRequired[bool | None]
     margins: dict[str, Number]
     problems: list[Problem]
 

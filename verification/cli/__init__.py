@@ -49,7 +49,8 @@ def _run(arguments: Namespace, resumes: str, is_program: bool) -> tuple[str, int
         if is_program:
             stack.callback(gc.freeze)  # or Python searches them all once more as it exits
             if arguments.command == "verify":
-                helper = stack.enter_context(hired(FIGURES if arguments.scheme else CHECKS))
+                is_own = arguments.scheme or arguments.equation
+                helper = stack.enter_context(hired(FIGURES if is_own else CHECKS))
         return _executed(arguments, resumes, helper)
 
 

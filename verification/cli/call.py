@@ -11,18 +11,26 @@ from scheme import InputError, Solution
 from verification.cli import output
 from verification.cli.options import GRID_OPTIONS
 from verification.cli.progress import Bars
-from verification.files.parameters import assignments, collect, read_parameters
+from verification.files.parameters import Names, assignments, collect, own_names, read_parameters
 from verification.helper import ALONE, Helper
 from verification.market.settings import Settings
 
 if TYPE_CHECKING:
     from verification.runs.solution import Frames
+    from verification.solver.equation import Equation
+    from verification.solver.found import Found
     from verification.subject.scheme import Scheme
 
 POSITIONAL = ("command", "table", "matrix")
 SETTINGS = ("file", "set", *GRID_OPTIONS)
+# An equation takes these two as well, with its own meaning.
+SHARED = ("set", "method")
 # These do not change the results.
 INCIDENTAL = ("out", "pdf", "json", "verbose", "workers", "scheduler", "claim")
+
+
+def names_of(equation: "Equation") -> Names:
+    return own_names([str(symbol) for symbol in equation.parameters or ()])
 
 
 @dataclass
@@ -44,7 +52,7 @@ class Call:
 
     def scheme(self, reference: str, market_only: tuple[str, ...] = ()) -> "Scheme":
         """For the commands that need a grid, and so cannot take a step function."""
-        from verification.files.scheme_file import load_scheme
+        from verification.files.python_file import load_scheme
         from verification.subject.scheme import Scheme
 
         self.refuse((*SETTINGS, *market_only), "--scheme")
@@ -55,7 +63,21 @@ class Call:
             )
         return found
 
-    def write(self, solution: "Solution | Frames") -> None:
+    @property
+    def has_equation(self) -> bool:
+        return self.get("equation") is not None
+
+    def equation(self, refused: tuple[str, ...] = ()) -> "Equation":
+        """With the parameters that ``--set`` gives."""
+        from verification.files.python_file import load_equation
+        from verification.runs.equations import with_parameters
+
+        market_only = (name for name in SETTINGS if name not in SHARED)
+        self.refuse(("scheme", *market_only, *refused), "--equation")
+        stated = load_equation(self.get("equation"))
+        return with_parameters(stated, assignments(self.get("set", []), names_of(stated)))
+
+    def write(self, solution: "Solution | Frames | Found") -> None:
         """As the one file that ``--out`` names, or in both formats into its folder."""
         from verification.reporting.solution import write_csv, write_npz
 
@@ -77,9 +99,10 @@ class Call:
     def command(self) -> str:
         """The same run, spelt out so that it needs no parameter file."""
         words = ["hjbqvi", *(str(self.get(name)) for name in POSITIONAL if self.get(name))]
-        words += self.settings.options()
+        words += [] if self.has_equation else self.settings.options()
+        left_out = POSITIONAL + INCIDENTAL + (() if self.has_equation else SETTINGS)
         for name, value in vars(self.arguments).items():
-            if name in POSITIONAL + SETTINGS + INCIDENTAL or value is None or value is False:
+            if name in left_out or value is None or value is False:
                 continue
             option = f"--{name.replace('_', '-')}"
             for each in value if isinstance(value, list) else [value]:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from scheme import InputError, Solution
 from scheme.files import write_text
 from verification.cli import output
-from verification.cli.call import SETTINGS, Call
-from verification.document import Document, strictly
+from verification.cli.call import SETTINGS, Call, names_of
+from verification.document import Document, Kind, strictly
 from verification.estimator import BAND
 from verification.files.ranges import sweep_cases
 from verification.market.executors import dask, local
@@ -19,9 +19,38 @@ from verification.reporting.stored import read_document, stored_at, to_json
 
 if TYPE_CHECKING:
     from verification.runs.solution import Frames
+    from verification.solver.equation import Equation
+    from verification.studies.sweep import Executors
+    from verification.subject.scheme import Scheme
+
+TOLERANCE = ("tol", "max_work")
+
+
+def _to_a_tolerance(call: Call, kind: Kind, refused: tuple[str, ...]) -> Document:
+    from verification.runs import equations
+
+    call.refuse(("method",), "solving to a tolerance, which takes implicit steps")
+    limits = call.get("tol"), call.get("max_work")
+    report, found = equations.solve(kind, call.equation(refused), call.command, *limits, call.bars)
+    call.write(found)
+    return report
+
+
+def _scheme_of(call: Call, equation: "Equation") -> "Scheme":
+    return equation.scheme(call.get("method", "implicit"))
+
+
+def _recording(report: Document, equation: "Equation") -> Document:
+    """The parameters are built into an equation's scheme, so its report would not list them."""
+    from verification.runs.equations import parameter_settings
+
+    return report | {"settings": (report["settings"] or {}) | parameter_settings(equation)}
 
 
 def solve(call: Call) -> Document:
+    if call.has_equation:
+        return _to_a_tolerance(call, "solve", ("level", "history", "force", "strict"))
+    call.refuse(TOLERANCE, "one fixed grid; give --equation, or run hjbqvi refine --tol")
     if call.get("scheme") is not None:
         from verification.runs import studies
 
@@ -43,8 +72,14 @@ def verify(call: Call) -> Document:
 
     path, seed = call.get("baseline"), call.get("seed", 0)
     old = read_baseline(path) if path else None
-    if call.get("scheme") is not None:
-        from verification.files.scheme_file import load_scheme
+    if call.has_equation:
+        from verification.runs.verify import verify_own
+
+        equation = call.equation(("deep",))
+        report = verify_own(_scheme_of(call, equation), call.command, seed, call.bars)
+        report = _recording(report, equation)
+    elif call.get("scheme") is not None:
+        from verification.files.python_file import load_scheme
         from verification.runs.verify import verify_own
 
         call.refuse((*SETTINGS, "deep"), "--scheme")
@@ -83,7 +118,10 @@ def refine(call: Call) -> Document:
         call.refuse(("max_work",), "a fixed number of levels; give --tol")
     else:
         call.refuse(("levels", "expect_order", "band"), "--tol")
-    study = _refine_market if call.get("scheme") is None else _refine_scheme
+        if call.has_equation:
+            return _to_a_tolerance(call, "refine", ("alpha", "q"))
+    is_market = call.get("scheme") is None and not call.has_equation
+    study = _refine_market if is_market else _refine_scheme
     report, finest = study(call, call.get("band", BAND), call.get("max_work", MOST_WORK))
     call.write(finest)
     return report
@@ -102,14 +140,33 @@ def _refine_market(call: Call, band: float, most_work: float) -> tuple[Document,
 def _refine_scheme(call: Call, band: float, most_work: float) -> tuple[Document, "Frames"]:
     from verification.runs import studies as runs
 
-    scheme = call.scheme(call.get("scheme"), ("alpha", "q"))
+    point = ("alpha", "q")
+    equation = call.equation(point) if call.has_equation else None
+    scheme = _scheme_of(call, equation) if equation else call.scheme(call.get("scheme"), point)
     if (tolerance := call.get("tol")) is not None:
         return runs.refine_to(scheme, call.command, tolerance, most_work, call.bars)
     levels, order = call.get("levels", int(scheme.levels)), call.get("expect_order", scheme.order)
-    return runs.refine(scheme, call.command, levels, order, band, call.bars)
+    report, finest = runs.refine(scheme, call.command, levels, order, band, call.bars)
+    return _recording(report, equation) if equation else report, finest
+
+
+def _time_equation(call: Call) -> Document:
+    from verification.runs import studies
+
+    equation = call.equation()
+    if equation.horizon is None:
+        raise InputError(
+            "an equation without a horizon takes no time steps, so it has no explicit scheme to "
+            "time; hjbqvi refine shows the seconds of each grid"
+        )
+    schemes = {method: equation.scheme(method) for method in ("implicit", "explicit")}
+    report = studies.timing(schemes, call.command, call.get("short"), call.bars)
+    return _recording(report, equation) | {"title": str(equation.name or "equation")}
 
 
 def timing(call: Call) -> Document:
+    if call.has_equation:
+        return _time_equation(call)
     if not (references := call.get("scheme")):
         return market.timing(call.settings, call.command, call.get("short"), call.bars)
     from verification.runs import studies
@@ -131,9 +188,26 @@ def sweep(call: Call) -> Document:
     if address is not None:
         call.refuse(("workers",), "--scheduler; the cluster has its own")
     executors = partial(local, call.get("workers")) if address is None else partial(dask, address)
+    if call.has_equation:
+        return _sweep_equation(call, seed, executors)
+    call.refuse(TOLERANCE, "the market model, which is solved on one grid; give --equation")
     cases, settings = sweep_cases(call.get("vary"), call.get("sobol"), seed), call.settings
     output.keep_out_of_git(call.out)
     return market.sweep(settings, call.command, cases, seed, call.out, executors, call.bars)
+
+
+def _sweep_equation(call: Call, seed: int, executors: "Executors") -> Document:
+    from verification.files.python_file import from_anywhere, load_equation
+    from verification.runs import equations
+    from verification.studies.sweep import reported
+
+    assert call.out
+    equation, load = call.equation(), partial(load_equation, from_anywhere(call.get("equation")))
+    cases = sweep_cases(call.get("vary"), call.get("sobol"), seed, names_of(equation))
+    method = call.get("method", "implicit")
+    work = equations.cases_of(equation, load, call.get("tol"), call.get("max_work"), method)
+    output.keep_out_of_git(call.out)
+    return reported(work, call.command, cases, seed, call.out, executors, call.bars("cases"))
 
 
 def audit(call: Call) -> Document:

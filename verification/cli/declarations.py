@@ -6,9 +6,11 @@ from typing import Any
 from verification.cli.options import (
     GRID_OPTIONS,
     add_command,
+    add_equation,
     add_expected_order,
     add_scheme,
     add_seed,
+    add_tolerance,
     add_workers,
     number,
 )
@@ -19,9 +21,12 @@ def _solve(commands: Any) -> None:
         "--set fee=0.002 --out solution.npz",
         "params.toml --history --out solution.csv",
         "--scheme mine.py:scheme --level 2 --out solution.csv",
+        "--equation mine.py:equation --set sigma=0.3 --tol 1e-4",
     ]
     about = "solve the market-making problem, or your own"
     add = add_command(commands, "solve", about, examples, GRID_OPTIONS)
+    add_equation(add, "solve an Equation to a tolerance")
+    add_tolerance(add)
     add_scheme(add, "solve a Scheme of your own")
     add("--level", type=number(int, 0), metavar="N", help="of that scheme's grid (default 0)")
     add("--history", action="store_true", help="keep every time level, not only t = 0")
@@ -34,11 +39,13 @@ def _verify(commands: Any) -> None:
         "",
         "--boundary extrapolate",
         "--scheme mine.py:scheme",
+        "--equation mine.py:equation --method explicit",
         "--baseline old/report.json",
     ]
     add = add_command(
         commands, "verify", "run every check, and write a report", examples, GRID_OPTIONS
     )
+    add_equation(add, "verify the scheme that is built for an Equation")
     add_scheme(add, "verify a Scheme or StepFunction of your own")
     add("--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this")
     add("--strict", action="store_true", help="what was not established is inconclusive")
@@ -62,14 +69,17 @@ def _refine(commands: Any) -> None:
         "--levels 5 --expect-order 1",
         "--tol 1e-7 --json",
         "--scheme mine.py:scheme --tol 1e-4",
+        "--equation mine.py:equation --tol 1e-4",
     ]
     add = add_command(
         commands, "refine", "refine the grid, and find the limit", examples, GRID_OPTIONS
     )
+    add_equation(add, "refine an Equation, and follow the value at its point")
     add_scheme(add, "refine a Scheme of your own, and follow its quantity")
     add("--levels", type=number(int, 3), metavar="N", help="grids (default 4, or the scheme's)")
     add("--tol", type=number(float, 0), help="refine until the limit is known this well")
-    add("--max-work", type=number(float, 0), help="of one solve, for --tol (default 1e9)")
+    about = "of one solve, for --tol (default 1e9; for an equation 3e8)"
+    add("--max-work", type=number(float, 0), help=about)
     add("--alpha", type=number(float), help="of the point that is followed (default 0)")
     add("--q", type=number(int), help="of the point that is followed (default 0)")
     add_expected_order(add)
@@ -82,8 +92,10 @@ def _timing(commands: Any) -> None:
         "--short",
         "--set k=20 --pdf",
         "--scheme mine.py:implicit --scheme mine.py:explicit",
+        "--equation mine.py:equation --short",
     ]
     add = add_command(commands, "timing", about, examples, options)
+    add_equation(add, "time the two schemes that are built for an Equation")
     add_scheme(add, "time a Scheme of your own; given twice, compare the two", action="append")
     add("--short", action="store_true", help="take seconds, not a minute or two")
 
@@ -100,11 +112,14 @@ def _sweep(commands: Any) -> None:
     examples = [
         "--vary k=50,100,200 --vary gamma_a=10:90:5",
         "--vary fee=1e-4:1e-2:log --vary rho=0:50 --sobol 200",
+        "--equation mine.py:equation --vary sigma=0.1:0.4:4 --tol 1e-3",
     ]
     add = add_command(commands, "sweep", "solve and verify many cases", examples, GRID_OPTIONS)
     about = "a list a,b,c or a range low:high:count[:log]; with --sobol, no count"
     add("--vary", action="append", required=True, metavar="NAME=VALUES", help=about)
     add("--sobol", type=number(int, 1), metavar="N", help="sample N cases, instead of a grid")
+    add_equation(add, "vary the parameters of an Equation")
+    add_tolerance(add)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add_workers(add)
     add_seed(add)

@@ -69,6 +69,15 @@ def add_scheme(add: Callable[..., Any], about: str, **options: Any) -> None:
     add("--scheme", metavar="FILE.py:NAME", help=about, **options)
 
 
+def add_equation(add: Callable[..., Any], about: str) -> None:
+    add("--equation", metavar="FILE.py:NAME", help=f"{about}; --set changes its parameters")
+
+
+def add_tolerance(add: Callable[..., Any]) -> None:
+    add("--tol", type=number(float, 0), help="of an equation's value (default about 0.1 %% of it)")
+    add("--max-work", type=number(float, 0), help="of one level of its grids (default 3e8)")
+
+
 def add_seed(add: Callable[..., Any]) -> None:
     add("--seed", type=number(int, 0), metavar="N", help="of the random draws (default 0)")
 

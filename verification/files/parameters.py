@@ -3,9 +3,9 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from scheme import InputError
 from scheme.errors import unknown
@@ -37,14 +37,38 @@ def canonical(name: str) -> str:
     return _KNOWN[_folded(name)]
 
 
-def typed(name: str, value: Any) -> Any:
+class Names(NamedTuple):
+    """The parameters of a problem. All but the words and the flags are numbers."""
+
+    canonical: Callable[[str], str]
+    whole: tuple[str, ...] = ()
+    words: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+
+MARKET = Names(canonical, WHOLE, WORDS, FLAGS)
+
+
+def own_names(known: list[str]) -> Names:
+    """Of an equation, where letter case tells symbols apart."""
+
+    def as_given(name: str) -> str:
+        if name.strip() not in known:
+            has = ", ".join(known) or "none; name its numbers in parameters"
+            raise InputError(f"unknown parameter {name.strip()!r}; the equation has {has}")
+        return name.strip()
+
+    return Names(as_given)
+
+
+def typed(name: str, value: Any, names: Names = MARKET) -> Any:
     """Text becomes the parameter's type. Ranges are left to ``Model`` and ``Grid``."""
     if not isinstance(value, str | int):
         return value
     text = str(value).strip().strip("\"'").strip().lower()
-    if name in WORDS:
+    if name in names.words:
         return text
-    if name in FLAGS:
+    if name in names.flags:
         return TRUTH.get(text, value)
     if not isinstance(value, str):
         return value
@@ -55,25 +79,25 @@ def typed(name: str, value: Any) -> Any:
     return value if found is None else found
 
 
-def collect(pairs: Pairs) -> Json:
+def collect(pairs: Pairs, names: Names = MARKET) -> Json:
     values: Json = {}
     for given, raw in pairs:
-        name = canonical(given)
-        value = typed(name, raw)
+        name = names.canonical(given)
+        value = typed(name, raw, names)
         if name in values and values[name] != value:
             raise InputError(f"{name} is given twice, as {values[name]} and {value}")
         values[name] = value
     return values
 
 
-def assignments(texts: Iterable[str]) -> Json:
+def assignments(texts: Iterable[str], names: Names = MARKET) -> Json:
     """From ``name=value``; a later one wins, as options do."""
     values: Json = {}
     for text in texts:
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"expected name=value, not {text!r}")
-        values |= collect([(name, value)])
+        values |= collect([(name, value)], names)
     return values
 
 

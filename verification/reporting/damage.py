@@ -17,6 +17,10 @@ ESSENTIAL = {
     "sweep": {"cases", "resumed"},
     "audit": {"claims"},
 }
+SOLVED = {
+    "scheme": {"form", "value"},
+    "equation": {"value", "error", "reached", "values", "grid", "refinement"},
+}
 
 
 @contextmanager
@@ -50,19 +54,24 @@ def _is_whole(report: Document) -> bool:
         numbers = [settings.get(name) for name in ("horizon", "alpha_max", "alpha_points")]
         if "boundary" not in settings or not all(isinstance(n, int | float) for n in numbers):
             return False
-    if subject == "scheme" and kind in ("solve", "refine"):
+    if subject in SOLVED and kind in ("solve", "refine"):
         counts = [settings.get("nodes"), settings.get("steps") if settings.get("horizon") else 0]
         is_described = "horizon" in settings and all(isinstance(n, int) for n in counts)
-        if not is_described or not report.keys() >= {"form", "level", "iterations", "value"}:
+        if not is_described or not report.keys() >= {"level", "iterations", *SOLVED[subject]}:
             return False
     if kind == "sweep":
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
+    if subject == "equation":
+        has_point = "at" in report["grid"] and isinstance(report["value"], int | float)
+        has_ending = report["refinement"].keys() >= {"tolerance", "stopped_by"}
+        return has_point and has_ending and _even(report["values"], *report["grid"]["nodes"])
     return _value_fits_its_grid(report)
 
 
 def _value_fits_its_grid(report: Document) -> bool:
-    value = report.get("value")
+    if isinstance(value := report.get("value"), int | float):
+        return False
     sizes = [len(row) if isinstance(row, list) else None for row in value or ()]
     if report.keys() & {"solution", "statistics"}:
         if not report.keys() >= {"solution", "statistics", "value_at_origin"}:
@@ -90,7 +99,8 @@ def _has_its_maps(found: payloads.ControlMaps) -> bool:
 def _is_one_grid(grid: payloads.Nodes) -> bool:
     chosen = [grid.get("chosen", [])] if "actions" in grid else []
     by_node = [*grid["nodes"], *grid.get("controls", ()), *chosen]
-    return _even(grid["axes"], grid["nodes"]) and any(grid["nodes"]) and _even(*by_node)
+    by_axis: list[Sized] = [grid["axes"], grid["nodes"], grid.get("at", grid["axes"])]
+    return _even(*by_axis) and any(grid["nodes"]) and _even(*by_node)
 
 
 def _has_points(size: payloads.GridSize) -> bool:

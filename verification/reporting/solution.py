@@ -2,13 +2,14 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scheme import Solution
+from scheme import InputError, Solution
 from scheme.files import atomic_writer
 from verification.market.picture import picture
 from verification.reporting.blocks import show
@@ -18,22 +19,52 @@ from verification.runs.solution import Frames, axes_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from verification.solver.found import Found
 
-def plot(solution: Solution) -> "Figure":
-    """The value surface and the control map at t = 0. Call ``savefig`` on it, or display it."""
-    from verification.reporting.figures import solution as draw
+# Of a CSV. A coordinate or a control with one of these names is told apart.
+OWN_COLUMNS = ("value", "format_version")
+MOST_ABREAST = 3
+
+
+def plot(solution: "Solution | Found") -> "Figure":
+    """The values, controls and regions at t = 0. Call ``savefig`` on it, or display it."""
+    from verification.reporting.figures import drawing
     from verification.reporting.figures.style import SIZE, Sheet, styled
 
-    found = picture(solution)
+    panels = _panels(solution)
+    rows = math.ceil(len(panels) / MOST_ABREAST)
+    columns = math.ceil(len(panels) / rows)
     with styled():
-        figure = Sheet((2 * SIZE[0], SIZE[1]), layout="constrained")
-        left, right = figure.subfigures(1, 2, squeeze=False)[0]
-        draw.surface(left, found["solution"], found["value"])
-        draw.control_map(right, found["solution"])
+        figure = Sheet((columns * SIZE[0], rows * SIZE[1]), layout="constrained")
+        places = figure.subfigures(rows, columns, squeeze=False).flat
+        for (name, arguments), place in zip(panels, places, strict=False):
+            drawing(name)(place, *arguments)
     return figure
 
 
+def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
+    if isinstance(solution, Solution):
+        found = picture(solution)
+        return [
+            ("solution.surface", (found["solution"], found["value"])),
+            ("solution.control_map", (found["solution"],)),
+        ]
+    from verification.reporting.sections.own import fields
+    from verification.runs.found import picture as picture_of
+    from verification.solver.found import Found
+
+    if not isinstance(solution, Found):
+        raise InputError(
+            f"plot takes what solve or Equation.solve returns, not {type(solution).__name__}"
+        )
+    return [(figure.drawing, figure.arguments) for figure in fields(*picture_of(solution))]
+
+
 Columns = list[tuple[str, Any]]  # each is named, and holds a cell for each node
+
+
+def _but(cells: Any, is_empty: Any) -> Any:
+    return np.where(is_empty, np.array(None), cells)
 
 
 def _market_columns(solution: Solution) -> Iterator[Columns]:
@@ -78,15 +109,46 @@ def _scheme_columns(frames: Frames) -> Iterator[Columns]:
         if arrays["actions"].size:
             columns.append(("action", names[arrays["chosen"][n]]))
         for k, control in enumerate(arrays["controls"][n]):
-            columns.append((f"control_{k}", np.where(np.isnan(control), None, control)))
+            columns.append((f"control_{k}", _but(control, np.isnan(control))))
         yield columns
 
 
-def write_csv(solution: Solution | Frames, path: str | os.PathLike[str]) -> None:
+def _equation_columns(found: "Found") -> Iterator[Columns]:
+    def named(name: str, role: str) -> str:
+        return f"{name} ({role})" if name in OWN_COLUMNS else name
+
+    nodes = np.meshgrid(*found.grid.values(), indexing="ij")
+    columns: Columns = [(named(n, "axis"), x) for n, x in zip(found.grid, nodes, strict=True)]
+    columns.append(("value", found.values))
+    for name, control in found.controls.items():
+        is_idle = np.isnan(control)
+        if options := found.options.get(name):
+            chosen = np.where(is_idle, -1, control).astype(int)
+            terms = np.array([*map(csv_cell, options), ""], dtype=object)[chosen]
+            columns += [(name, _but(chosen, is_idle)), (f"{name}_term", terms)]
+        else:
+            columns.append((named(name, "control"), _but(control, is_idle)))
+    yield columns
+
+
+def _equation_arrays(found: "Found") -> dict[str, Any]:
+    return {
+        **{name: getattr(found, name) for name in ("value", "error", "reached", "values")},
+        "axes": np.array(list(found.grid), dtype=str),
+        **{f"grid_{name}": line for name, line in found.grid.items()},
+        **{f"control_{name}": control for name, control in found.controls.items()},
+        **{f"options_{name}": np.array(terms, dtype=str) for name, terms in found.options.items()},
+    }
+
+
+def write_csv(solution: "Solution | Frames | Found", path: str | os.PathLike[str]) -> None:
     """One row for each time kept and each node."""
-    by_time = (
-        _market_columns(solution) if isinstance(solution, Solution) else _scheme_columns(solution)
-    )
+    if isinstance(solution, Solution):
+        by_time = _market_columns(solution)
+    elif isinstance(solution, Frames):
+        by_time = _scheme_columns(solution)
+    else:
+        by_time = _equation_columns(solution)
     with atomic_writer(path) as stream:
         for n, columns in enumerate(by_time):
             writer = csv.writer(text := io.StringIO(), lineterminator="\n")
@@ -97,9 +159,10 @@ def write_csv(solution: Solution | Frames, path: str | os.PathLike[str]) -> None
             stream.write(text.getvalue().encode())
 
 
-def write_npz(solution: Solution | Frames, path: str | os.PathLike[str]) -> None:
+def write_npz(solution: "Solution | Frames | Found", path: str | os.PathLike[str]) -> None:
     if isinstance(solution, Solution):
         solution.save(path)
     else:
+        arrays = _arrays(solution) if isinstance(solution, Frames) else _equation_arrays(solution)
         with atomic_writer(path) as stream:
-            np.savez_compressed(stream, format_version=FORMAT_VERSION, **_arrays(solution))
+            np.savez_compressed(stream, format_version=FORMAT_VERSION, **arrays)

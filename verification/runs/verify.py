@@ -1,5 +1,8 @@
 """The verification of a user's solver."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from verification.checks.consistent import allowed
@@ -8,11 +11,12 @@ from verification.checks.converges.quantity import fixed_controls
 from verification.checks.plan import Outcome, plan_for, run
 from verification.document import Document, document
 from verification.properties import BOUNDARY_ROWS
-from verification.results import Stages, silent
+from verification.results import Progress, Stages, silent
 from verification.runs.solution import settings_of, solution_of
 from verification.subject.building import subject_of
 from verification.subject.description import Description, StepFunction
 from verification.subject.forms import Offers
+from verification.subject.ladder import Ladder
 from verification.subject.subject import Subject
 
 WITHOUT_A_GRID = {
@@ -26,8 +30,9 @@ def verify_own(
     own: Description | StepFunction, command: str, seed: int, stages: Stages = silent
 ) -> Document:
     with np.errstate(all="ignore"):
-        subject = subject_of(own, seed)
-        outcome = run(plan_for(subject), stages("checks"))
+        of_checks, of_steps = stages("checks"), stages("steps")
+        subject = _watched(subject_of(own, seed), of_steps)
+        outcome = run(plan_for(subject), of_checks)
         results = solution_of(subject.mesh)
         if isinstance(own, StepFunction):
             outcome.not_checked |= WITHOUT_A_GRID
@@ -48,6 +53,15 @@ def verify_own(
         seed=seed,
         **results,
     )
+
+
+def _watched(subject: Subject, progress: Progress | None) -> Subject:
+    """One check may take all the steps of a long run, so those are counted too."""
+    if not progress or subject.mesh.stationary:
+        return subject
+    meshes, watched = subject.ladder, partial(replace, progress=progress)
+    ladder = None if meshes is None else Ladder(lambda level: watched(meshes[level]))
+    return replace(subject, mesh=ladder[0] if ladder else watched(subject.mesh), ladder=ladder)
 
 
 def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class Found:
         """What stopped the refinement short of ``tol``."""
         return self._refined.found.get("stopped_by")
 
+    @property
+    def at(self) -> dict[str, float]:
+        """The point, by the name of each coordinate."""
+        return dict(zip(self.grid, self._refined.finest.family.posed.at, strict=True))
+
     @cached_property
     def grid(self) -> dict[str, Floats]:
         """The nodes of each coordinate, by its name."""
@@ -82,6 +88,20 @@ class Found:
 
     def __repr__(self) -> str:
         return f"<Found: {self._refined.check.summary}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "value": f"{self.value:.10g}",
+            "error": f"{self.error:.2g}",
+            "tol": f"{self.tol:g}",
+            "reached": "yes" if self.reached else f"no, because of {self.reason}",
+            "at": ", ".join(f"{name} = {x:g}" for name, x in self.at.items()),
+            "grid": " × ".join(f"{line.size:,} {name}" for name, line in self.grid.items()),
+            "controls": ", ".join(self.controls) or "none",
+        }
+        rows = "".join(f"<tr><th>{k}</th><td>{escape(fact)}</td></tr>" for k, fact in facts.items())
+        title = escape(repr(self)[1:-1])
+        return f"<details><summary>{title}</summary><table>{rows}</table></details>"
 
 
 def solve_to(grids: Grids, tolerance: float | None, most_work: float, stages: Stages) -> Found:

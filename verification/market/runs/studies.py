@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from verification.document import Document, document
+from verification.document import Document
 from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
 from verification.results import Json, Stages, named, silent
 
 if TYPE_CHECKING:
-    from verification.market.sweep.cases import Executors
+    from verification.studies.sweep import Executors
 
 
 def audit(
@@ -64,16 +64,8 @@ def sweep(
     executors: "Executors",
     stages: Stages = silent,
 ) -> Document:
-    from verification.market.sweep import cases as study
+    from verification.market.sweep import run_case
+    from verification.studies.sweep import Work, reported
 
-    rows, resumed = study.sweep(settings, cases, seed, folder, executors, stages("cases"))
-    return document(
-        "sweep",
-        f"{len(rows):,} cases",
-        command,
-        checks=[replace(study.verdict(rows), id="sweep.cases")],
-        settings=settings.flat(),
-        seed=seed,
-        cases=rows,
-        resumed=resumed,
-    )
+    work = Work(run_case, settings.flat(), ("value_at_origin",))
+    return reported(work, command, cases, seed, folder, executors, stages("cases"))

@@ -3,6 +3,7 @@
 import io
 import re
 from importlib import import_module
+from typing import Any
 
 import matplotlib
 from matplotlib import mathtext
@@ -13,12 +14,16 @@ from verification.reporting.blocks import Figure
 from verification.reporting.figures.style import DPI, SIZE, Sheet, plain_logarithms, styled
 
 
+def drawing(name: str) -> Any:
+    module, _, function = name.partition(".")
+    return getattr(import_module(f"{__name__}.{module}"), function)
+
+
 def render(block: Figure, formats: tuple[str, ...] = ("png",)) -> dict[str, bytes]:
-    module, _, function = block.drawing.partition(".")
     files = {}
     with styled():
         figure = Sheet(SIZE)
-        getattr(import_module(f"{__name__}.{module}"), function)(figure, *block.arguments)
+        drawing(block.drawing)(figure, *block.arguments)
         plain_logarithms(figure)
         TightLayoutEngine(pad=0.6).execute(figure)  # once, and not again for each format
         for suffix in formats:

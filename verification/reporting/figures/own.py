@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from verification.payloads import Nodes
@@ -20,10 +21,13 @@ from verification.reporting.figures.style import (
 )
 
 MOST_CURVES = 6  # an axis with no more values than this holds regimes
+MOST_STATES = 50  # an axis with more whole numbers than this is drawn as a continuous one
 COLOURS = (BLUE, ORANGE, GREEN, SKY, GREY, "#CC79A7")
 MARKERS = "XPDs^v"
 # A grid whose spacings differ by this factor is read best on a logarithmic axis.
 GRADED = 1000
+GAP, NOT_ZERO = 50, 1e-5
+MOST_KEYS, LONG_NAME = 12, 20  # of a legend; with a longer name it has one column
 
 Places = list[tuple[str, list[float]]]
 
@@ -39,31 +43,36 @@ def field(
     """``names`` make the values a choice among them."""
     nodes, axes_names = floats(grid["nodes"]), [literal(name) for name in grid["axes"]]
     z = np.full(nodes.shape[1], np.nan) if values is None else floats(values)
-    lines = [np.unique(x) for x in nodes]
-    across, *others = sorted(range(len(nodes)), key=lambda k: -lines[k].size)
+    is_control = not names and label in grid.get("control_names", ())
+    lines, label = [np.unique(x) for x in nodes], literal(label)
+    across, *others = _by_interest(lines)
     axes = figure.add_subplot(xlabel=axes_names[across])
-    # Further axes are cut where the first witness lies, or in the middle.
+    # Further axes are cut where the first witness lies, at the reported point, or in the middle.
     shown, cuts = np.ones(z.size, dtype=bool), []
+    point = places[0][1] if places else grid.get("at", [np.median(line) for line in lines])
     for k in others[1:]:
-        at = places[0][1][k] if places else np.median(lines[k])
-        at = nodes[k, shown][np.argmin(np.abs(nodes[k, shown] - at))]
+        at = nodes[k, shown][np.argmin(np.abs(nodes[k, shown] - point[k]))]
         shown &= nodes[k] == at
         cuts.append(f"{axes_names[k]} = {at:g}")
-    ticks = [literal(name) for name in names or ()]
     x, z = nodes[across, shown], z[shown]
-    if others and lines[others[0]].size > MOST_CURVES:
-        keys = _map(axes, x, nodes[others[0], shown], z, label, ticks)
-        axes.set_ylabel(axes_names[others[0]])
-        heights = [place[others[0]] for _, place in places]
+    if is_control and (far := _off_the_scale(z)):
+        z = np.where(np.abs(z) < far, z, np.nan)
+        cuts.append(f"left out where |{label}| ≥ {far:.3g}")
+    y, y_name = (nodes[others[0], shown], axes_names[others[0]]) if others else (0 * x, "")
+    if names or (others and lines[others[0]].size > MOST_CURVES):
+        keys = _regions(axes, x, y, z, names) if names else _map(axes, x, y, z, label)
+        axes.set_ylabel(y_name or label)
+        if not others:
+            axes.set_yticks([])
+        elif _is_whole(lines[others[0]]):
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        heights = [place[others[0]] if others else 0 for _, place in places]
     else:
-        regime = nodes[others[0], shown] if others else np.zeros(z.size)
-        keys = _curves(axes, x, regime, z, axes_names[others[0]] if others else "")
+        keys = _curves(axes, x, y, z, y_name)
         axes.set_ylabel(label)
-        if ticks:
-            axes.set_yticks(range(len(ticks)), ticks)
         heights = []
         for _, place in places:
-            elsewhere = np.abs(regime - place[others[0]]) if others else regime
+            elsewhere = np.abs(y - place[others[0]]) if others else y
             nearest = z[np.lexsort((np.abs(x - place[across]), elsewhere))[0]]
             heights.append(np.nan_to_num(nearest))
     for (name, place), height, marker in zip(places, heights, MARKERS, strict=False):
@@ -73,10 +82,37 @@ def field(
     if spacings.size and x.min() > 0 and spacings.max() > GRADED * spacings.min():
         axes.set_xscale("log")
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        is_whole = _is_whole(lines[across])
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=is_whole))
     if keys or cuts:
         where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "title": ", ".join(cuts)}
-        axes.legend(handles=keys, ncols=2 if places else 3, fontsize=8, **where)
+        columns = 1 if any(len(name) > LONG_NAME for name in names or ()) else 2 if places else 3
+        # Matplotlib leaves out a label that begins with an underscore.
+        labels = [f" {key.get_label()}" for key in keys]
+        axes.legend(keys, labels, ncols=columns, fontsize=8, **where)
+
+
+def _off_the_scale(z: Any) -> float | None:
+    """A control whose best value is infinite, such as the depth of a quote that may not be filled,
+    stands at some huge number, which would flatten all the rest."""
+    sizes = np.sort(np.abs(z[np.isfinite(z)]))
+    usual, larger = sizes[sizes.size // 2 : -1], sizes[sizes.size // 2 + 1 :]
+    gaps = larger[(larger > GAP * usual) & (usual > NOT_ZERO)]
+    return float(gaps[0]) if gaps.size else None
+
+
+def _is_whole(line: Any) -> bool:
+    return not (line % 1).any()
+
+
+def _by_interest(lines: list[Any]) -> list[int]:
+    """The axes: those that are continuous in their own order, and then the others by length."""
+
+    def rank(k: int) -> tuple[int, int]:
+        is_continuous = lines[k].size > (MOST_STATES if _is_whole(lines[k]) else MOST_CURVES)
+        return (0, k) if is_continuous else (1, -lines[k].size)
+
+    return sorted(range(len(lines)), key=rank)
 
 
 def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
@@ -90,19 +126,33 @@ def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
     return keys if name else []
 
 
-def _map(axes: Any, x: Any, y: Any, z: Any, label: str, ticks: list[str]) -> list[Any]:
-    colours: dict[str, Any] = {"cmap": colormaps["viridis"]}
-    if ticks:
-        listed = ListedColormap(np.resize(COLOURS, len(ticks)).tolist())
-        colours = {"cmap": listed, "vmin": -0.5, "vmax": len(ticks) - 0.5}
+def _edges(line: Any) -> Any:
+    """Of the cells around the nodes. A continuous axis ends at its last node."""
+    if line.size == 1:
+        return line + np.array([-0.5, 0.5])
+    beyond = np.diff(line)[[0, -1]] / 2 if line.size <= MOST_STATES and _is_whole(line) else (0, 0)
+    return np.r_[line[0] - beyond[0], (line[1:] + line[:-1]) / 2, line[-1] + beyond[1]]
+
+
+def _coloured(axes: Any, x: Any, y: Any, z: Any, **colours: Any) -> Any:
     (xs, i), (ys, j) = (np.unique(line, return_inverse=True) for line in (x, y))
-    if xs.size * ys.size <= 4 * z.size:
-        table = np.full((ys.size, xs.size), np.nan)
-        table[j, i] = z
-        drawn = axes.pcolormesh(xs, ys, table, rasterized=True, **colours)
-    else:  # scattered nodes
-        drawn = axes.scatter(x, y, c=z, s=max(2, 2e4 / z.size), rasterized=True, **colours)
-    bar = axes.figure.colorbar(drawn, ax=axes, label=label)
-    if ticks:
-        bar.set_ticks(range(len(ticks)), labels=ticks)
+    if xs.size * ys.size > 4 * z.size:  # scattered nodes
+        return axes.scatter(x, y, c=z, s=max(2, 2e4 / z.size), rasterized=True, **colours)
+    table = np.full((ys.size, xs.size), np.nan)
+    table[j, i] = z
+    return axes.pcolormesh(_edges(xs), _edges(ys), table, rasterized=True, **colours)
+
+
+def _map(axes: Any, x: Any, y: Any, z: Any, label: str) -> list[Any]:
+    drawn = _coloured(axes, x, y, z, cmap=colormaps["viridis"])
+    axes.figure.colorbar(drawn, ax=axes, label=label)
     return []
+
+
+def _regions(axes: Any, x: Any, y: Any, z: Any, names: list[str]) -> list[Any]:
+    count = len(names)
+    many = colormaps["turbo"](np.linspace(0, 1, count))
+    colours = ListedColormap(COLOURS[:count] if count <= len(COLOURS) else many)
+    _coloured(axes, x, y, z, cmap=colours, vmin=-0.5, vmax=count - 0.5)
+    listed = [k for k in range(count) if count <= len(COLOURS) or (z == k).any()]
+    return [Patch(color=colours(k), label=literal(names[k])) for k in listed[:MOST_KEYS]]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from verification.reporting.blocks import Rows, show
-from verification.reporting.figures.style import BLUE, VERMILION, floats
+from verification.reporting.figures.style import BLUE, VERMILION, floats, literal
 
 MARKS = {
     "fail": {"marker": "x", "color": VERMILION},
@@ -25,7 +25,7 @@ def _places(axis: Any, values: list[Any]) -> tuple[np.ndarray, str]:
 
 
 def cases(figure: Any, rows: Rows, names: list[str], key: str, label: str) -> None:
-    axes = figure.add_subplot(xlabel=names[0], ylabel=names[1] if names[1:] else label)
+    axes = figure.add_subplot(xlabel=literal(names[0]), ylabel=literal([*names, label][1]))
     found = floats([row.get(key) for row in rows])
     size = float(np.clip(9000 / len(rows), 4, 70))
     x, x_scale = _places(axes.xaxis, [row[names[0]] for row in rows])

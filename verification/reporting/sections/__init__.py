@@ -9,6 +9,7 @@ from verification.reporting.sections import (
     checks,
     convergence,
     enclosure,
+    equation,
     own,
     paper,
     record,
@@ -53,6 +54,9 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ],
     ("solve", "market"): [solution.solution, checks.all_checks],
     ("solve", "scheme"): [own.solved],
+    ("solve", "equation"): [equation.solved, refinement.refinement],
+    ("refine", "equation"): [partial(refinement.refinement, alone=True), equation.solved],
+    ("sweep", "equation"): [checks.all_checks, sweep.sweep],
     ("refine", "scheme"): [
         checks.all_checks,
         partial(refinement.refinement, alone=True),

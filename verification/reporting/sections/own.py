@@ -1,16 +1,21 @@
 """The solution of a user's solver, and its error where the exact one is known."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
+from typing import Any, cast
 
 from verification.document import Document, data_of
-from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
+from verification.payloads import Nodes, Numbers
+from verification.reporting.blocks import Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import not_passed
 from verification.reporting.sections.convergence import error_figure
 
 MOST_PLACES, MOST_CONTROLS = 6, 4
 
+Places = Sequence[tuple[str, list[float]]]
 
-def _places(report: Document, axes: list[str]) -> list[tuple[str, list[float]]]:
+
+def _places(report: Document, axes: list[str]) -> Places:
     """Where the witnesses lie, each place once, with the first check that names it."""
     checks: dict[tuple[float, ...], list[str]] = {}
     for check in not_passed(report):
@@ -24,38 +29,53 @@ def _places(report: Document, axes: list[str]) -> list[tuple[str, list[float]]]:
     ]
 
 
+def fields(grid: Nodes, value: Any, when: str = "", places: Places = ()) -> list[Figure]:
+    """The value, each control, and the regions of each choice."""
+    marks = ". Marks show where the witnesses lie." if places else "."
+    controls = grid.get("controls", [])
+
+    def figure(name: str, caption: str, values: Any, label: str, *names: list[str]) -> Figure:
+        return Figure(name, caption + marks, "own.field", (grid, values, label, places, *names))
+
+    caption = "The run has no solution" if value is None else f"The value v{when}"
+    figures = [figure("value", caption, value, "v")] if value is not None or places else []
+    numbered = [f"control[{k}]" if controls[1:] else "control" for k in range(len(controls))]
+    names = grid.get("control_names", numbered[:MOST_CONTROLS])
+    for k, (name, values) in enumerate(zip(names, controls, strict=False)):
+        if options := grid.get("options", {}).get(name):
+            caption = f"The regions of {name}{when}, by the term that is chosen"
+            figures.append(figure(f"control_{k}", caption, values, name, list(options)))
+        else:
+            caption = f"The {'control ' if 'control_names' in grid else ''}{name}{when}"
+            figures.append(figure(f"control_{k}", caption, values, name))
+    if len(actions := [show(name) for name in grid.get("actions", ())]) > 1:
+        caption = f"The action chosen{when}"
+        figures.append(figure("actions", caption, grid["chosen"], "action", actions))
+    return figures
+
+
 def solution(report: Document) -> Section:
     if not (grid := report.get("grid")):  # a stored report may lack it
         return Section("Solution")
-    places, value = _places(report, grid["axes"]), report.get("value")
     when = " at t = 0" if (report["settings"] or {}).get("horizon") else ""
-    caption = "The run has no solution" if value is None else f"The value v{when}"
-    fields = [("value", "v", caption, value)] if value is not None or places else []
-    controls = grid.get("controls", [])
-    for k, values in enumerate(controls[:MOST_CONTROLS]):
-        name = f"control[{k}]" if len(controls) > 1 else "control"
-        fields.append((f"control_{k}", name, f"The {name}{when}", values))
-    marks = ". Marks show where the witnesses lie." if places else "."
-    blocks: list[Block] = [
-        Figure(name, caption + marks, "own.field", (grid, values, label, places))
-        for name, label, caption, values in fields
-    ]
-    if len(names := grid.get("actions", ())) > 1:
-        drawn = (grid, grid["chosen"], "action", places, [show(name) for name in names])
-        blocks.append(Figure("actions", f"The action chosen{when}{marks}", "own.field", drawn))
-    return Section("Solution", blocks)
+    value = report.get("values", report.get("value"))
+    return Section("Solution", [*fields(grid, value, when, _places(report, grid["axes"]))])
+
+
+def effort(report: Document) -> str:
+    settings = report["settings"] or {}
+    grid = f"{settings['nodes']:,} nodes" + (
+        f" and {settings['steps']:,} steps" if settings["horizon"] else ""
+    )
+    unit = "calls of step" if report.get("form") == "step" else "linear solves"
+    return f"Level {report['level']} has {grid}, and took {report['iterations']:,} {unit}."
 
 
 def solved(report: Document) -> Section:
     """Where the solution is what was asked for."""
-    settings = report["settings"] or {}
-    quantity, form = report.get("quantity"), report["form"]
-    grid = f"{settings['nodes']:,} nodes" + (
-        f" and {settings['steps']:,} steps" if settings["horizon"] else ""
-    )
-    effort = f"{report['iterations']:,} {'calls of step' if form == 'step' else 'linear solves'}"
-    notes = [f"Level {report['level']} has {grid}, and took {effort}."]
-    if values := [v for v in report["value"] or () if isinstance(v, int | float)]:
+    quantity, form, notes = report.get("quantity"), report["form"], [effort(report)]
+    by_node = cast(Numbers | None, report["value"])
+    if values := [v for v in by_node or () if isinstance(v, int | float)]:
         notes.append(f"v lies between {min(values):.8g} and {max(values):.8g}.")
     if quantity is not None:
         notes.append(f"The quantity is {quantity:.10g}.")

@@ -1,9 +1,10 @@
 """The refinement of a grid: the market model's, or a scheme's."""
 
-from verification.document import Document, data_of
+from verification.document import Document, data_of, subject_of
 from verification.payloads import GridResult, Refinement
 from verification.reporting.blocks import Block, Column, Figure, Rows, Section, Table, Text
 from verification.reporting.sections.convergence import analysis, error_figure
+from verification.reporting.sections.equation import followed
 
 POINTS, STEPS = Column("alpha_points", "α points", "d"), Column("steps", "steps", "d")
 NODES = Column("nodes", "nodes", "d")
@@ -59,6 +60,8 @@ def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> li
 def _followed(report: Document, found: Refinement) -> str:
     if point := found.get("point"):
         return f"Values are at t = 0, α = {point[0]:g}, q = {point[1]}."
+    if subject_of(report) == "equation":
+        return f"{followed(report)} is followed. The other changes are over all nodes."
     if report.get("quantity") is None:
         return "The scheme has no quantity, so the largest change over the nodes is followed."
     return "The value is the scheme's quantity. The other changes are over all nodes."

@@ -1,23 +1,31 @@
 """The cases of a sweep."""
 
-from verification.document import Document
+from verification.document import Document, subject_of
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import STATUS
 
 MAPPED_MARGINS, LISTED_CASES, PRINTED_CASES = 4, 1_000, 40
+# Other columns have these names, so a parameter may not.
+TAKEN = ("case", "status", "value", "error", "reached", "problem", "format_version")
 
 
 def sweep(report: Document) -> Section:
     cases = report["cases"]
-    names = list(cases[0]["parameters"])
+    names = [f"{n} (parameter)" if n in TAKEN else n for n in cases[0]["parameters"]]
     rows = [
-        {**case, **case["parameters"]}
+        {**case, **dict(zip(names, case["parameters"].values(), strict=True))}
         | {f"margin of {id}": margin for id, margin in case["margins"].items()}
         | {"problem": "; ".join(f"{p['id']}: {p['summary']}" for p in case["problems"][:1])}
         for case in cases
     ]
     columns = [Column("case", "case", "d"), STATUS, *(Column(n, n, ".6g") for n in names)]
-    columns.append(Column("value_at_origin", "v(0, 0, 0)", ".10g"))
+    if subject_of(report) == "market":
+        columns.append(value := Column("value_at_origin", "v(0, 0, 0)", ".10g"))
+    else:
+        value = Column(
+            "value", "gain" if (report["settings"] or {}).get("gain") else "value", ".8g"
+        )
+        columns += [value, Column("error", "error", ".2g")]
     problem = Column("problem", "first problem", "prose")
     ids = list(dict.fromkeys(id for case in cases for id in case["margins"]))
     margins = [Column(f"margin of {id}", f"margin of {id}", ".3g") for id in ids]
@@ -28,7 +36,9 @@ def sweep(report: Document) -> Section:
     ]
     failing = [p["id"] for case in cases for p in case["problems"] if p["status"] == "fail"]
     mapped = dict.fromkeys(["matrix.strict_dominance", "stability.bounds", *failing])
-    drawn = [("value_at_origin", "v(0, 0, 0)", "v(0, 0, 0)")]
+    drawn = [
+        (value.key, value.title, value.title if value.key != "value" else f"The {value.title}")
+    ]
     drawn += [(f"margin of {id}", f"margin of {id}", f"Margin of {id}") for id in mapped]
     for k, (key, label, opening) in enumerate(drawn[: 1 + MAPPED_MARGINS]):
         about = f"{opening} against {', '.join(map(show, names[:2]))}."

@@ -5,14 +5,13 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple, cast
 
 from scheme import InputError, SolverError
 from scheme.files import write_text
-from scheme.market.solving import require_affordable
-from verification.checks.plan import run
-from verification.market.checks.suite import grid_plan
-from verification.market.settings import Settings, without_manipulation_warning
+from verification.document import Document, document
 from verification.payloads import Case, CaseResult, Problem
 from verification.results import Check, Json, Progress, plain, worst_status
 from verification.shapes import misfit
@@ -26,43 +25,43 @@ class CaseCrashed(Exception):
     """An error in our own code. Its own class tells it from whatever a cluster raises."""
 
 
-def _on_worker(work: Callable[..., CaseResult], base: Json, changes: Json, seed: int) -> CaseResult:
+class Work(NamedTuple):
+    """``run`` is sent to the workers. Its result depends on its arguments alone."""
+
+    run: Callable[[Json, Json, int], CaseResult]  # (settings, changes, seed)
+    settings: Json
+    values: tuple[str, ...]  # the keys of what a case computes; null where it did not get so far
+
+
+def _on_worker(work: Work, changes: Json, seed: int) -> CaseResult:
     try:
-        return work(base, changes, seed)
+        return work.run(work.settings, changes, seed)
+    except InputError as error:
+        return _unfinished(str(error))
     except (MemoryError, OSError, SolverError):
         raise
     except Exception:
         raise CaseCrashed(f"in the case {changes}:\n{traceback.format_exc()}") from None
 
 
-def run_case(base: Json, changes: Json, seed: int) -> CaseResult:
-    """The result depends on the arguments alone, and holds no timing."""
-    try:
-        with without_manipulation_warning():
-            settings = Settings().but(**base | changes)
-            require_affordable(settings.problem())
-            checks = run(grid_plan(settings, seed)).checks
-            value = None
-            with suppress(SolverError):  # the checks say why
-                value = settings.solve(force=True).value_at_origin
-    except InputError as error:
-        return _unfinished(str(error))
-    margins = {check.id: check.margin for check in checks}
-    trouble = [check for check in checks if check.status != "pass"]
-    return {
+def judged(checks: list[Check], **values: Any) -> CaseResult:
+    """It holds no timing, so that it is the same on any worker."""
+    result = {
         "status": worst_status(check.status for check in checks),
-        "value_at_origin": value,
-        "margins": margins,
+        **values,
+        "margins": {check.id: check.margin for check in checks},
         "problems": [
             {"id": c.id, "status": c.status, "summary": c.summary, "witness": c.witness}
-            for c in trouble
+            for c in checks
+            if c.status != "pass"
         ],
     }
+    return cast(CaseResult, result)
 
 
 def _unfinished(reason: str) -> CaseResult:
     problem = Problem(id="run", status="inconclusive", summary=reason, witness=None)
-    return {"status": "inconclusive", "value_at_origin": None, "margins": {}, "problems": [problem]}
+    return {"status": "inconclusive", "margins": {}, "problems": [problem]}
 
 
 class Store:
@@ -103,7 +102,9 @@ class Store:
 
 
 def _is_explained(result: CaseResult) -> bool:
-    return result["status"] in ("pass", *(problem["status"] for problem in result["problems"]))
+    if result["status"] == "pass":
+        return bool(result.keys() & {"value_at_origin", "value"})
+    return result["status"] in (problem["status"] for problem in result["problems"])
 
 
 def _read(path: Path) -> Json | None:
@@ -114,7 +115,7 @@ def _read(path: Path) -> Json | None:
 
 
 def sweep(
-    settings: Settings,
+    work: Work,
     cases: list[Json],
     seed: int,
     folder: Path,
@@ -122,8 +123,7 @@ def sweep(
     progress: Progress | None = None,
 ) -> tuple[list[Case], int]:
     """The table, and how many of its cases were already finished."""
-    base = settings.flat()
-    store = Store(folder, {"settings": base, "cases": cases, "seed": seed})
+    store = Store(folder, {"settings": work.settings, "cases": cases, "seed": seed})
     results = {index: found for index in range(len(cases)) if (found := store.get(index))}
     resumed = len(results)
 
@@ -131,9 +131,7 @@ def sweep(
         """False if a worker died, which takes all local work in flight with it."""
         with executors() as executor:
             try:
-                futures = {
-                    executor.submit(_on_worker, run_case, base, cases[i], seed): i for i in indices
-                }
+                futures = {executor.submit(_on_worker, work, cases[i], seed): i for i in indices}
                 for future in as_completed(futures):
                     index = futures[future]
                     error = future.exception()
@@ -158,7 +156,32 @@ def sweep(
         for suspect in waiting()[:1]:
             if not work_on([suspect]):
                 results[suspect] = _unfinished("the worker died, perhaps for lack of memory")
-    return [{"case": i, "parameters": case, **results[i]} for i, case in enumerate(cases)], resumed
+    blank = dict.fromkeys(("status", *work.values))
+    rows = [{"case": i, "parameters": case, **blank, **results[i]} for i, case in enumerate(cases)]
+    return cast(list[Case], rows), resumed
+
+
+def reported(
+    work: Work,
+    command: str,
+    cases: list[Json],
+    seed: int,
+    folder: Path,
+    executors: Executors,
+    progress: Progress | None = None,
+) -> Document:
+    rows, resumed = sweep(work, cases, seed, folder, executors, progress)
+    title = f"{len(rows):,} cases"
+    return document(
+        "sweep",
+        f"{name}, {title}" if (name := work.settings.get("equation")) else title,
+        command,
+        checks=[replace(verdict(rows), id="sweep.cases")],
+        settings=work.settings,
+        seed=seed,
+        cases=rows,
+        resumed=resumed,
+    )
 
 
 def verdict(rows: list[Case]) -> Check:

@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from tests.support import COMMAND, PAPER, ROOT, wait_until
+from verification.market import sweep as market
 from verification.market.executors import local
-from verification.market.sweep import cases as sweep
+from verification.studies.sweep import Work, sweep
 
 # Set SWEEP_CASES=200 for a long run of the same tests.
 CASES = int(os.environ.get("SWEEP_CASES", 8))
@@ -68,21 +69,23 @@ def test_bad_cases_do_not_end_the_run_and_other_settings_are_refused(hjbqvi):
 PASSED = {"status": "pass", "value_at_origin": 0.0, "margins": {}, "problems": []}
 
 
+def work(case):
+    return Work(case, PAPER.flat(), ("value_at_origin",))
+
+
 def dies_on_a_free_order(base, changes, seed):
     return PASSED if changes["fee"] else os._exit(1)
 
 
-def test_a_worker_that_dies_costs_only_its_own_case(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep, "run_case", dies_on_a_free_order)
+def test_a_worker_that_dies_costs_only_its_own_case(tmp_path):
     cases = [{"fee": fee} for fee in (0, 1)]
-    rows, _ = sweep.sweep(PAPER, cases, 0, tmp_path, partial(local, 1))
+    rows, _ = sweep(work(dies_on_a_free_order), cases, 0, tmp_path, partial(local, 1))
     assert [row["status"] for row in rows] == ["inconclusive", "pass"]
 
 
-def test_a_case_that_was_cut_short_or_whose_file_is_damaged_runs_again(tmp_path, monkeypatch):
+def test_a_case_that_was_cut_short_or_whose_file_is_damaged_runs_again(tmp_path):
     def run(case):
-        monkeypatch.setattr(sweep, "run_case", case)
-        rows, resumed = sweep.sweep(PAPER, [{"fee": 1}], 0, tmp_path, ThreadPoolExecutor)
+        rows, resumed = sweep(work(case), [{"fee": 1}], 0, tmp_path, ThreadPoolExecutor)
         return rows[0]["status"], resumed
 
     def out_of_memory(*_):
@@ -102,7 +105,7 @@ def has_a_bug(base, changes, seed):
 
 
 def test_an_error_of_ours_in_a_case_is_an_internal_error(hjbqvi, monkeypatch):
-    monkeypatch.setattr(sweep, "run_case", has_a_bug)
+    monkeypatch.setattr(market, "run_case", has_a_bug)
     ran = hjbqvi("sweep", *TINY, "--vary", "fee=0.01", "--workers", 1)
     assert (ran.status, ran.out) == (4, "")
     assert "KeyError: 'no such key'" in ran.err
@@ -117,7 +120,7 @@ def test_a_worker_that_the_cluster_lost_is_inconclusive(tmp_path):
             future.set_exception(KilledWorker("case", SimpleNamespace(address="here"), 3))
             return future
 
-    rows, _ = sweep.sweep(PAPER, [{"fee": 1}], 0, tmp_path, Losing)
+    rows, _ = sweep(work(None), [{"fee": 1}], 0, tmp_path, Losing)
     assert [row["status"] for row in rows] == ["inconclusive"]
     [problem] = rows[0]["problems"]
     assert (problem["id"], problem["status"]) == ("run", "inconclusive")

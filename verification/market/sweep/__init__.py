@@ -1,1 +1,0 @@
-"""Many parameter sets, each solved and verified."""

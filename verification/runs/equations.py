@@ -1,0 +1,117 @@
+"""Solving, and sweeping, a user's ``Equation``. The other runs take its scheme."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import fields
+from functools import partial
+
+from verification.checks.plan import attempt, plan_for, run
+from verification.document import Document, Kind, document
+from verification.equation.posed import parameter_values
+from verification.payloads import CaseResult
+from verification.results import Check, Json, Stages, named, plain, silent
+from verification.runs.found import picture
+from verification.solver.equation import Equation
+from verification.solver.found import MOST_WORK, Found
+from verification.studies.sweep import Work, judged
+from verification.studies.tolerance import require_tolerance
+from verification.subject.building import subject_of
+
+PARAMETER = "parameters."
+
+
+def with_parameters(equation: Equation, values: Json) -> Equation:
+    """``values`` are by name."""
+    if not values:
+        return equation
+    given = equation.parameters or {}
+    return equation.replace(parameters={key: values.get(str(key), given[key]) for key in given})
+
+
+def parameter_settings(equation: Equation) -> Json:
+    return {PARAMETER + name: x for name, x in parameter_values(equation.parameters).items()}
+
+
+def _name(equation: Equation) -> str:
+    return str(equation.name or "equation")
+
+
+def solve(
+    kind: Kind,
+    equation: Equation,
+    command: str,
+    tolerance: float | None,
+    most_work: float | None,
+    stages: Stages = silent,
+) -> tuple[Document, Found]:
+    """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
+    most_work = MOST_WORK if most_work is None else most_work
+    found = equation.solve(tolerance, max_work=most_work, progress=stages("steps"))
+    finest, drawn = found._refined.finest, picture(found, is_thinned=True)
+    horizon = equation._posed.horizon or None
+    settings = {
+        "equation": _name(equation),
+        "nodes": finest.size["nodes"],
+        "steps": horizon and finest.size["steps"],
+        "horizon": horizon,
+        "gain": equation.gain,
+        **parameter_settings(equation),
+    }
+    results = _headline(found) | drawn._asdict() | found._refined.results
+    results |= {"level": finest.level, "iterations": finest.answer.iterations}
+    return document(kind, _name(equation), command, settings=settings, **results), found
+
+
+def _headline(found: Found) -> Json:
+    return {"value": found.value, "error": found.error, "reached": found.reached}
+
+
+def _statement(equation: Equation) -> str:
+    """A digest of all but the parameters and the name, so that a sweep notices an edited file."""
+    names = [field.name for field in fields(equation) if field.name not in ("parameters", "name")]
+    text = repr([getattr(equation, name) for name in names])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def run_case(load: Callable[[], Equation], base: Json, changes: Json, seed: int) -> CaseResult:
+    """An equation holds compiled functions, so each worker reads it from its file."""
+    with redirect_stdout(sys.stderr):
+        equation = load()
+    if _statement(equation) != base["statement"]:
+        raise OSError("the equation's file has changed since the sweep began")
+    values = {k.removeprefix(PARAMETER): x for k, x in base.items() if k.startswith(PARAMETER)}
+    equation, headline = with_parameters(equation, values | changes), Json()
+
+    def solved() -> Check:
+        found = equation.solve(base["tolerance"], max_work=base["max_work"])
+        headline.update(_headline(found))
+        return found._refined.check
+
+    limit = named({"study.limit": attempt(solved)})
+    checks = run(plan_for(subject_of(equation.scheme(base["method"]), seed))).checks
+    return judged([*limit, *checks], **headline)
+
+
+def cases_of(
+    equation: Equation,
+    load: Callable[[], Equation],
+    tolerance: float | None,
+    most_work: float | None,
+    method: str,
+) -> Work:
+    """The work of a sweep. What no case could do is refused here, once."""
+    if tolerance is not None:
+        require_tolerance(tolerance)
+    equation.scheme(method)
+    settings = {
+        "equation": _name(equation),
+        "statement": _statement(equation),
+        "tolerance": tolerance,
+        "max_work": MOST_WORK if most_work is None else most_work,
+        "method": method,
+        "gain": equation.gain,
+        **parameter_settings(equation),
+    }
+    return Work(partial(run_case, load), plain(settings), ("value", "error", "reached"))
