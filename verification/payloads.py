@@ -325,10 +325,19 @@ class Refinement(TypedDict):
 
 class TimedRun(GridSize):
     method: str
+    level: NotRequired[int]
     seconds: float
     origin_error: NotRequired[Number]
     quantity_error: NotRequired[Number]
     max_error: NotRequired[Number]
+
+
+class ProjectedRun(GridSize):
+    """It was too long to make. ``seconds`` are its steps at the pace of the first few."""
+
+    method: str
+    level: int
+    seconds: float
 
 
 class EqualError(TypedDict):
@@ -341,6 +350,7 @@ class EqualError(TypedDict):
     explicit: NotRequired[TimedRun | None]
     first: NotRequired[TimedRun | None]
     second: NotRequired[TimedRun | None]
+    projected: NotRequired[ProjectedRun]  # the least that a missing explicit run would take
 
 
 class StabilityRun(TypedDict):
@@ -363,6 +373,7 @@ class Timing(TypedDict):
     work_precision: list[TimedRun]
     equal_error: list[EqualError]
     methods: NotRequired[dict[str, str]]  # the name of each scheme, by its key
+    projected: NotRequired[list[ProjectedRun]]
     # Only the market model has these.
     alpha_points: NotRequired[int]
     compile_seconds: NotRequired[dict[str, float]]

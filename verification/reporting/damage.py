@@ -114,6 +114,7 @@ def _has_its_methods(found: payloads.Timing) -> bool:
         len(methods) in (1, 2)
         and all(methods <= row.keys() for row in found["equal_error"])
         and all(run["method"] in methods for run in runs)
+        and {run["level"] for run in found.get("projected", ())} <= {r.get("level") for r in runs}
         and ("stability" not in found or all("alpha_points" in run for run in runs))
     )
 

@@ -83,7 +83,7 @@ def _refined(command: str, refined: Refined[SchemeRung]) -> tuple[Document, Fram
 def timing(
     schemes: Mapping[str, Description], command: str, short: bool, stages: Stages = silent
 ) -> Document:
-    found, warnings = compare(schemes, SHORT if short else FULL, stages("timing"))
+    found, warnings = compare(schemes, SHORT if short else FULL, stages)
     first, *_ = schemes.values()
     title = " against ".join(scheme.name for scheme in schemes.values())
     settings = {"scheme": title, "horizon": first.horizon}

@@ -29,6 +29,7 @@ class Bench:
         self.depth = depth
         self._answers: dict[Rung, Answer] = {}
         self._seconds: dict[Rung, list[float]] = {}
+        self._adopted: set[Rung] = set()
 
     def budget(self, share: float = 1) -> Budget[Any]:
         return [work_limit(share * self.depth.most_work, is_foreseen=True)]
@@ -53,9 +54,16 @@ class Bench:
     def surface(self, rung: Rung) -> Surface:
         return self.answer(rung).surface
 
+    def adopt(self, rung: Rung) -> None:
+        """The solve that it has made is to stand as the only one."""
+        key = rung.with_steps(rung.size["steps"])
+        self._answers[key], self._seconds[key] = rung.answer, [rung.answer.seconds]
+        self._adopted.add(key)
+
     def timed(self, rung: Rung, **more: float) -> TimedRun:
         (surface, iterations, first), depth = self.answer(rung), self.depth
-        self.answer(rung, depth.repeats if first < depth.long_run else depth.long_repeats)
+        if rung.with_steps(rung.size["steps"]) not in self._adopted:
+            self.answer(rung, depth.repeats if first < depth.long_run else depth.long_repeats)
         steps = rung.size["steps"]
         median = statistics.median(seconds := self._seconds[rung.with_steps(steps)])
         run = {

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from verification.payloads import Stability, StabilityRun, TimedRun
+from verification.payloads import ProjectedRun, Stability, StabilityRun, TimedRun
 from verification.reporting.figures.style import (
     GREY,
     SERIES,
@@ -16,7 +16,7 @@ from verification.reporting.figures.style import (
     ticks_at,
 )
 
-Run = TypeVar("Run", bound=TimedRun | StabilityRun)
+Run = TypeVar("Run", bound=TimedRun | ProjectedRun | StabilityRun)
 
 
 def _by_method(
@@ -52,6 +52,20 @@ def growth(figure: Any, runs: list[TimedRun], methods: dict[str, str]) -> None:
         axes.plot([run["alpha_points"] for run in own], [run["seconds"] for run in own], **style)
     points = sorted({run["alpha_points"] for run in runs}, reverse=True)
     slope(axes, points, min(r["seconds"] for r in runs if r["alpha_points"] == points[0]) / 2, 2)
+    ticks_at(axes.xaxis, points, list(map(str, points)))
+    axes.legend()
+
+
+def levels(
+    figure: Any, made: list[TimedRun], projected: list[ProjectedRun], methods: dict[str, str]
+) -> None:
+    axes = log_axes(figure, "nodes", "seconds")
+    for own, style in _by_method(made, methods):
+        axes.plot([run["nodes"] for run in own], [run["seconds"] for run in own], **style)
+    for rest, style in _by_method(projected, methods):
+        style |= {"ls": "--", "mfc": "white", "label": f"{style['label']}, projected"}
+        axes.plot([run["nodes"] for run in rest], [run["seconds"] for run in rest], **style)
+    points = sorted({run["nodes"] for run in made})
     ticks_at(axes.xaxis, points, list(map(str, points)))
     axes.legend()
 

@@ -45,6 +45,7 @@ def headline(report: Document) -> Headline:
     if missing := not_established(report):
         summary += f"; not established: {', '.join(missing)}"
     is_own_timing = (report["kind"], subject_of(report)) == ("timing", "scheme")
+    is_own_timing &= "explicit" not in report.get("timing", {}).get("methods", ())
     title = f"{'Timing' if is_own_timing else HEADINGS[report['kind']]}: {report['title']}"
     if report["kind"] == "matrix" and (question := report.get("question")):
         answers = {True: "yes", False: "no", None: "undecided"}

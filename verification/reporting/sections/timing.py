@@ -3,7 +3,7 @@
 from typing import cast
 
 from verification.document import Document
-from verification.payloads import EqualError, Stability, TimedRun, Timing, grid_name
+from verification.payloads import EqualError, ProjectedRun, Stability, TimedRun, Timing, grid_name
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 from verification.reporting.sections.refinement import VALUE, grid_columns
 
@@ -11,6 +11,10 @@ NORMS = {"origin": "at the origin", "quantity": "in the quantity", "max": "in th
 MARKET_METHODS = {"implicit": "implicit", "explicit": "explicit"}
 # Timings on a shared machine wander by about this factor, so nearer ratios are called a tie.
 TIE = 1.25
+ON_THE_CORE = (
+    "Both schemes run on the general solver, where a step has a fixed cost that compiled code "
+    "would not have; the counts of steps do not depend on that."
+)
 
 METHOD, SECONDS = Column("method", "method"), Column("seconds", "seconds", ".4f")
 EQUAL_GRID = [
@@ -28,8 +32,20 @@ def _methods(found: Timing) -> dict[str, str]:
     return found.get("methods", MARKET_METHODS)
 
 
+def _rounded(x: float) -> str:
+    return f"{float(f'{x:.2g}'):,g}"
+
+
+def _at_least(row: EqualError) -> float | None:
+    """The ratio, where the explicit run is only projected."""
+    projected, made = row.get("projected"), row.get("implicit")
+    return projected["seconds"] / made["seconds"] if projected and made else None
+
+
 def _faster(row: EqualError, methods: list[str]) -> str:
     first, second = methods
+    if (least := _at_least(row)) and least > TIE:
+        return f"{first}, by a projected {_rounded(least)} times or more"
     if (ratio := row["ratio"]) is None:
         return f"only {second if row.get(second) else first}, within the budget"
     return first if ratio > TIE else second if ratio < 1 / TIE else "about equal"
@@ -60,6 +76,8 @@ def _at_equal_grid(found: Timing) -> str:
     first, second = _methods(found)
     points = found.get("alpha_points")
     runs = {r["method"]: r for r in found["equal_grid"] if r.get("alpha_points") == points}
+    if found.get("projected"):
+        return _partly_projected(found)
     if len(runs) < 2:
         return "On the given α grid, an explicit run is beyond the budget of this study."
     where = f"{points} α points" if points else "the finest level"
@@ -68,6 +86,26 @@ def _at_equal_grid(found: Timing) -> str:
         f"{runs[second]['steps'] / runs[first]['steps']:.3g} times the steps of the {first} one, "
         f"and {runs[second]['seconds'] / runs[first]['seconds']:.3g} times the time."
     )
+
+
+def _partly_projected(found: Timing) -> str:
+    """On the finest level that the slower scheme ran on, and on the finest of all."""
+    left_out, made = found["projected"], found["equal_grid"]
+    slow, start = left_out[0]["method"], left_out[0]["level"]
+    quick = {run["level"]: run for run in made if run["method"] != slow}
+
+    def against(run: TimedRun | ProjectedRun, verb: str) -> str:
+        other = quick[run["level"]]
+        return (
+            f"On level {run['level']} it {verb} {_rounded(run['steps'] / other['steps'])} times "
+            f"the steps of the {other['method']} one, and "
+            f"{_rounded(run['seconds'] / other['seconds'])} times the time."
+        )
+
+    which = f"from level {start} on" if start else "on any level"
+    notes = [f"The {slow} scheme was too slow to run {which}, so those times are projected."]
+    notes += [against(run, "took") for run in made if run["method"] == slow][-1:]
+    return " ".join([*notes, against(left_out[-1], "would take")])
 
 
 def _monotone_from(limits: Stability) -> str:
@@ -91,6 +129,13 @@ def in_words(found: Timing) -> list[str]:
             times = " to ".join(dict.fromkeys(f"{end(ratios):.2g}" for end in (min, max)))
             span = span if len(errors) > 1 else f"of {errors[0]:.0e}"
             notes.append(f"At equal error {name}, {span}, it takes {times} times the time.")
+        if least := {row["error"]: ratio for row in rows if (ratio := _at_least(row))}:
+            span = " to ".join(dict.fromkeys(f"{end(least):.0e}" for end in (max, min)))
+            times = " to ".join(dict.fromkeys(_rounded(end(least.values())) for end in (min, max)))
+            notes.append(
+                f"At an equal error {name} of {span}, it would take at least {times} times the "
+                "time, if its steps added no error."
+            )
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
     if limits := found.get("stability"):
@@ -107,6 +152,9 @@ def _figures(report: Document, found: Timing) -> list[Block]:
             caption = f"Work against the error {name}. Lines join each method's best runs."
             of = (runs, methods, f"{norm}_error", f"error {name}")
             blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
+    if left_out := found.get("projected"):
+        caption = "The time on each level. Open marks were not run, but projected."
+        blocks.append(Figure("levels", caption, "timing.levels", (on_grids, left_out, methods)))
     if "stability" in found:
         caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
         blocks += (
@@ -126,6 +174,7 @@ def timing(report: Document, alone: bool = False) -> Section:
         f"Times are warm medians of {found.get('clock', 'wall')} time on "
         f"{report['machine']['processor']}, and decide no verdict.",
         "Memory is what a solve allocates." if is_market else "They include assembling the rows.",
+        *([ON_THE_CORE] if "explicit" in found.get("methods", ()) else []),
         *(
             f"Compiling the {name} kernels takes {seconds:.1f} s, once."
             for name, seconds in found.get("compile_seconds", {}).items()
@@ -140,11 +189,15 @@ def timing(report: Document, alone: bool = False) -> Section:
         Text(" ".join(notes), alone),
         Table("equal_grid", caption, columns, on_grids, alone),
     ]
+    if left_out := found.get("projected"):
+        caption = "Not run. The seconds are projected from the pace of the first steps."
+        columns = [METHOD, *grid_columns(left_out, [Column("seconds", "seconds", ",.0f")])]
+        blocks.append(Table("projected", caption, columns, left_out, alone))
     if found["equal_error"]:
         blocks.append(_equal_error(found, alone))
     columns = [METHOD, *grid_columns(runs + on_grids, [SECONDS, *errors])]
     blocks.append(
         Table("work_precision", "The runs that were compared.", columns, runs, shown=False)
     )
-    title = "Explicit against implicit" if is_market else "Work against error"
+    title = "Explicit against implicit" if "explicit" in _methods(found) else "Work against error"
     return Section(title, blocks + _figures(report, found))

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import InputError
-from verification.payloads import Timing
-from verification.results import Progress
+from verification.payloads import ProjectedRun, TimedRun, Timing
+from verification.results import Stages, silent
 from verification.studies.bench import Bench, Depth
 from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
 from verification.studies.rung import Surface, work_limit
 from verification.studies.schemes.family import CLOCK, Family, SchemeRung
+from verification.studies.schemes.projection import at_best, projected_run, projected_seconds
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.description import Description
 
@@ -27,6 +28,16 @@ NORMS = ("quantity", "max")
 LEAST_RATIO = 1.25
 # An error is measured only if it is this many times the doubt about the limit.
 RESOLVED = 4
+
+
+class Patience(NamedTuple):
+    """In seconds. A step's cost in Python can be far from its count of matrix entries."""
+
+    needed: float  # for a scheme's first levels together
+    repeated: float  # for a run that is made several times
+
+
+PATIENCE = {False: Patience(20, 3), True: Patience(90, 5)}  # by whether it is thorough
 
 
 class Truth(NamedTuple):
@@ -55,8 +66,10 @@ def _limit_of(rungs: Sequence[SchemeRung]) -> Truth:
 
 def _contenders(bench: Bench, rungs: Sequence[SchemeRung], truth: Surface) -> Iterator[Contender]:
     """No run takes fewer steps than its owner's, unless the scheme is unconditionally stable."""
-    subject = rungs[0].family.subject
-    is_chain = rungs[0].size["nodes"] == rungs[-1].size["nodes"]
+    if not rungs:
+        return
+    subject, (coarse, fine) = rungs[0].family.subject, rungs[0].family.ladder.first(2)
+    is_chain = coarse.size["nodes"] == fine.size["nodes"] and len(rungs) >= 3
     for rung in rungs[:1] if is_chain else rungs:
         steps = rung.size["steps"]
         doubled = [rung.with_steps(factor * steps) for factor in (1, 2, 4)]
@@ -83,47 +96,85 @@ def _require_one_problem(families: Sequence[Family]) -> None:
             raise InputError(f"the two schemes must be of one problem, but their {what} differ")
 
 
-def compare(
-    schemes: Mapping[str, Description], depth: Depth, progress: Progress | None = None
-) -> Compared:
-    """``schemes`` are under "first" and "second", or under "implicit" and "explicit"."""
+def _affordable(families: Sequence[Family], seconds: float) -> list[int]:
+    """How many of the grids that a limit needs. The quickest scheme solves them at any cost."""
+    totals = [
+        np.cumsum([projected_seconds(rung) for rung in family.ladder.first(LEAST_LEVELS)])
+        for family in families
+    ]
+    seconds = max(seconds, min(total[-1] for total in totals))
+    return [int(np.count_nonzero(total <= seconds)) for total in totals]
+
+
+def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = silent) -> Compared:
+    """``schemes`` are under "first" and "second". Under "implicit" and "explicit" they have the
+    same nodes, and the same differences in space."""
     if not all(scheme.quantity for scheme in schemes.values()):
         schemes = {method: replace(scheme, quantity=None) for method, scheme in schemes.items()}
-    families = [Family(scheme, method) for method, scheme in schemes.items()]
+    progress, of_steps = stages("timing"), stages("steps")
+    families = [Family(scheme, method, of_steps) for method, scheme in schemes.items()]
     _require_one_problem(families)
-    # The grids that a limit needs are solved at any cost, so others may cost as much.
-    most = max(depth.most_work, *(family.ladder[LEAST_LEVELS - 1].work for family in families))
+    patience = PATIENCE[depth.thorough]
+    counts = _affordable(families, patience.needed)
+    needed = [family.ladder.first(count) for family, count in zip(families, counts, strict=True)]
+    # Other runs may cost as much as those that a limit needs, unless that makes them slow.
+    finest = [own[-1] for own in needed if len(own) == LEAST_LEVELS]
+    most = max(depth.most_work, *(rung.work for rung in finest))
+    most = min(most, *(patience.repeated * rung.work / rung.answer.seconds for rung in finest))
     bench = Bench(replace(depth, most_work=most))
     rungs = {
-        family.method: family.ladder.first(family.ladder.reach(LEAST_LEVELS, [work_limit(most)]))
-        for family in families
+        family.method: own
+        if len(own) < LEAST_LEVELS
+        else family.ladder.first(family.ladder.reach(LEAST_LEVELS, [work_limit(most)]))
+        for family, own in zip(families, needed, strict=True)
     }
-    limits = [_limit_of(own) for own in rungs.values()]
+    for rung in chain(*needed):
+        if rung.answer.seconds > patience.repeated:
+            bench.adopt(rung)
+    limits = [_limit_of(own) for own in rungs.values() if len(own) >= LEAST_LEVELS]
     truth, doubt = min(limits, key=lambda limit: limit.doubt[1])
 
     def errors(rung: SchemeRung) -> Floats:
         return rung.answer.surface.distance(truth)
 
-    coarsest = np.max([errors(own[0]) for own in rungs.values()], axis=0)
+    coarsest = np.max([errors(own[0]) for own in rungs.values() if own], axis=0)
     targets = {
         norm: [error for error in round_errors(largest, depth.targets) if error > RESOLVED * least]
         for norm, largest, least in zip(NORMS, coarsest, doubt, strict=True)
     }
     contenders = {method: list(_contenders(bench, own, truth)) for method, own in rungs.items()}
+    levels = max(LEAST_LEVELS, min(map(len, rungs.values())))
     timing = at_equal_error(contenders, targets, progress)
     timing["equal_grid"] = [
         bench.timed(rung, level=rung.level, **named_errors(NORMS, errors(rung)))
-        for level in zip(*rungs.values(), strict=False)
-        for rung in level
+        for level in range(levels)
+        for own in rungs.values()
+        for rung in own[level : level + 1]
     ]
+    if left_out := [
+        projected_run(family.ladder[level])
+        for family, count in zip(families, counts, strict=True)
+        for level in range(count, LEAST_LEVELS)
+    ]:
+        timing["projected"] = left_out
+        _project_equal_errors(timing, contenders.get("implicit", ()))
     timing["clock"] = CLOCK
     timing["methods"] = {method: scheme.name for method, scheme in schemes.items()}
     astray = [
         f"the levels of {schemes[method].name!r} do not approach the limit; run hjbqvi verify"
         for method, own in rungs.items()
-        if errors(own[-1])[1] > max(errors(own[-3])[1] / LEAST_RATIO, doubt[1])
+        if len(own) >= 3 and errors(own[-1])[1] > max(errors(own[-3])[1] / LEAST_RATIO, doubt[1])
     ]
     return Compared(timing, _disagreement(limits[0], limits[-1]) or astray)
+
+
+def _project_equal_errors(timing: Timing, implicit: Sequence[Contender]) -> None:
+    runs: list[TimedRun | ProjectedRun] = [*timing["equal_grid"], *timing["projected"]]
+    explicit = {run["level"]: run for run in runs if run["method"] == "explicit"}
+    for row in timing["equal_error"]:
+        is_open = row.get("implicit") and not row.get("explicit")
+        if is_open and (run := at_best(row, NORMS.index(row["norm"]), implicit, explicit)):
+            row["projected"] = run
 
 
 def _disagreement(first: Truth, second: Truth) -> list[str]:
