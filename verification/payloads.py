@@ -350,7 +350,7 @@ class EqualError(TypedDict):
     explicit: NotRequired[TimedRun | None]
     first: NotRequired[TimedRun | None]
     second: NotRequired[TimedRun | None]
-    projected: NotRequired[ProjectedRun]  # the least that a missing explicit run would take
+    projected: NotRequired[ProjectedRun]  # in place of an explicit run
 
 
 class StabilityRun(TypedDict):
@@ -374,6 +374,7 @@ class Timing(TypedDict):
     equal_error: list[EqualError]
     methods: NotRequired[dict[str, str]]  # the name of each scheme, by its key
     projected: NotRequired[list[ProjectedRun]]
+    doubt: NotRequired[dict[str, Number]]  # about the limit, by norm
     # Only the market model has these.
     alpha_points: NotRequired[int]
     compile_seconds: NotRequired[dict[str, float]]

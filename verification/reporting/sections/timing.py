@@ -36,7 +36,7 @@ def _rounded(x: float) -> str:
     return f"{float(f'{x:.2g}'):,g}"
 
 
-def _at_least(row: EqualError) -> float | None:
+def _projected(row: EqualError) -> float | None:
     """The ratio, where the explicit run is only projected."""
     projected, made = row.get("projected"), row.get("implicit")
     return projected["seconds"] / made["seconds"] if projected and made else None
@@ -44,8 +44,8 @@ def _at_least(row: EqualError) -> float | None:
 
 def _faster(row: EqualError, methods: list[str]) -> str:
     first, second = methods
-    if (least := _at_least(row)) and least > TIE:
-        return f"{first}, by a projected {_rounded(least)} times or more"
+    if (least := _projected(row)) and least > TIE:
+        return f"{first}, by a projected {_rounded(least)} times"
     if (ratio := row["ratio"]) is None:
         return f"only {second if row.get(second) else first}, within the budget"
     return first if ratio > TIE else second if ratio < 1 / TIE else "about equal"
@@ -126,21 +126,24 @@ def in_words(found: Timing) -> list[str]:
         if ratios := [row["ratio"] for row in rows if row["ratio"]]:
             errors = [row["error"] for row in rows if row["ratio"]]
             span = f"from {max(errors):.0e} to {min(errors):.0e}"
-            times = " to ".join(dict.fromkeys(f"{end(ratios):.2g}" for end in (min, max)))
+            times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
             span = span if len(errors) > 1 else f"of {errors[0]:.0e}"
             notes.append(f"At equal error {name}, {span}, it takes {times} times the time.")
-        if least := {row["error"]: ratio for row in rows if (ratio := _at_least(row))}:
+        if least := {row["error"]: ratio for row in rows if (ratio := _projected(row))}:
             span = " to ".join(dict.fromkeys(f"{end(least):.0e}" for end in (max, min)))
             times = " to ".join(dict.fromkeys(_rounded(end(least.values())) for end in (min, max)))
             notes.append(
-                f"At an equal error {name} of {span}, it would take at least {times} times the "
-                "time, if its steps added no error."
+                f"At an equal error {name} of {span}, it would take about {times} times the "
+                "time, even if its steps added no error."
             )
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
     if limits := found.get("stability"):
         return [*notes, _monotone_from(limits)]
-    return [*notes, "Errors are distances from the limit that the finest levels extrapolate to."]
+    notes.append("Errors are distances from the limit that the finest levels extrapolate to.")
+    if doubts := [f"{x:.1g} {NORMS[norm]}" for norm, x in found.get("doubt", {}).items() if x]:
+        notes.append(f"That limit is in doubt by {' and '.join(doubts)}.")
+    return notes
 
 
 def _figures(report: Document, found: Timing) -> list[Block]:

@@ -1,13 +1,14 @@
 """What a run would take that is too long to make. No verdict depends on these seconds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice, pairwise
-from statistics import median
 from typing import cast
 
 from scheme.errors import SolverError
-from verification.payloads import EqualError, ProjectedRun, TimedRun
+from verification.payloads import ProjectedRun, Timing
+from verification.results import Json, Progress
 from verification.studies.equal_error import Contender
 from verification.studies.schemes.family import SchemeRung, now
 
@@ -16,12 +17,15 @@ SAMPLED = 30
 
 
 def projected_seconds(rung: SchemeRung) -> float:
-    """0 for a run of few steps, and for one that fails, whose solve will say why."""
+    """At the pace of the quickest step, since the first ones iterate more than the rest.
+
+    It is 0 for a run of few steps, and for one that fails, whose solve will say why.
+    """
     mesh = rung.family.grids.ladder[rung.level]
     if mesh.steps > 10 * SAMPLED:
         with suppress(SolverError):
             times = [now() for _ in islice(mesh.march(mesh.terminal), SAMPLED)]
-            return mesh.steps * median(after - before for before, after in pairwise(times))
+            return mesh.steps * min(after - before for before, after in pairwise(times))
     return 0.0
 
 
@@ -30,18 +34,33 @@ def projected_run(rung: SchemeRung) -> ProjectedRun:
     return cast(ProjectedRun, run | {"seconds": projected_seconds(rung)})
 
 
-def at_best(
-    row: EqualError,
-    norm: int,
-    implicit: Sequence[Contender],
-    explicit: Mapping[int, TimedRun | ProjectedRun],
-) -> ProjectedRun | None:
-    """The first level on which the explicit scheme could meet the error, if δt cost it none.
+def solve_as_one(rungs: Sequence[SchemeRung], progress: Progress | None) -> None:
+    """Their steps are counted together, so that a long wait is seen at its start."""
+    total, before = sum(rung.size["steps"] for rung in rungs), 0
+    for rung in sorted(rungs, key=lambda rung: (rung.level, -rung.size["steps"])):
+        rung.family.progress = progress and partial(_shifted, progress, before, total)
+        before += rung.mesh.steps
+        rung.family.progress = progress
 
-    Both schemes have the same differences in space, so the implicit one shows their error.
-    """
-    for level, contender in enumerate(implicit):
-        if contender.space_error[norm] <= row["error"] and (run := explicit.get(level)):
-            size = {key: run[key] for key in ("method", "nodes", "steps", "seconds")}
-            return cast(ProjectedRun, size | {"level": level})
-    return None
+
+def _shifted(progress: Progress, before: int, total: int, done: int, _: int) -> None:
+    progress(min(before + done, total), total)
+
+
+def complete(timing: Timing, norms: Sequence[str], implicit: Iterable[Contender]) -> None:
+    """Where only the implicit scheme met an error, add the first level on which the explicit one
+    does, or would if δt cost it none. The implicit one shows the error in space of both."""
+    made = {run["level"]: run for run in timing["equal_grid"] if run["method"] == "explicit"}
+    left_out = {run["level"]: run for run in timing["projected"] if run["method"] == "explicit"}
+    in_space = [contender.space_error for contender in implicit]
+    for row in timing["equal_error"]:
+        if row.get("explicit") or not (rival := row.get("implicit")):
+            continue
+        norm = norms.index(row["norm"])
+        for level in (k for k, errors in enumerate(in_space) if errors[norm] <= row["error"]):
+            if level in left_out:
+                row["projected"] = left_out[level]
+                break
+            if (run := made.get(level)) and cast(Json, run)[f"{row['norm']}_error"] <= row["error"]:
+                row["explicit"], row["ratio"] = run, run["seconds"] / rival["seconds"]
+                break

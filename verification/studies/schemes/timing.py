@@ -10,13 +10,13 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import InputError
-from verification.payloads import ProjectedRun, TimedRun, Timing
+from verification.payloads import Timing
 from verification.results import Stages, silent
 from verification.studies.bench import Bench, Depth
 from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
 from verification.studies.rung import Surface, work_limit
+from verification.studies.schemes import projection
 from verification.studies.schemes.family import CLOCK, Family, SchemeRung
-from verification.studies.schemes.projection import at_best, projected_run, projected_seconds
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.description import Description
 
@@ -99,7 +99,9 @@ def _require_one_problem(families: Sequence[Family]) -> None:
 def _affordable(families: Sequence[Family], seconds: float) -> list[int]:
     """How many of the grids that a limit needs. The quickest scheme solves them at any cost."""
     totals = [
-        np.cumsum([projected_seconds(rung) for rung in family.ladder.first(LEAST_LEVELS)])
+        np.cumsum(
+            [projection.projected_seconds(rung) for rung in family.ladder.first(LEAST_LEVELS)]
+        )
         for family in families
     ]
     seconds = max(seconds, min(total[-1] for total in totals))
@@ -117,6 +119,7 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     patience = PATIENCE[depth.thorough]
     counts = _affordable(families, patience.needed)
     needed = [family.ladder.first(count) for family, count in zip(families, counts, strict=True)]
+    projection.solve_as_one([*chain(*needed)], of_steps)
     # Other runs may cost as much as those that a limit needs, unless that makes them slow.
     finest = [own[-1] for own in needed if len(own) == LEAST_LEVELS]
     most = max(depth.most_work, *(rung.work for rung in finest))
@@ -152,13 +155,13 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
         for rung in own[level : level + 1]
     ]
     if left_out := [
-        projected_run(family.ladder[level])
+        projection.projected_run(family.ladder[level])
         for family, count in zip(families, counts, strict=True)
         for level in range(count, LEAST_LEVELS)
     ]:
         timing["projected"] = left_out
-        _project_equal_errors(timing, contenders.get("implicit", ()))
-    timing["clock"] = CLOCK
+        projection.complete(timing, NORMS, contenders.get("implicit", ()))
+    timing["clock"], timing["doubt"] = CLOCK, dict(zip(NORMS, doubt.tolist(), strict=True))
     timing["methods"] = {method: scheme.name for method, scheme in schemes.items()}
     astray = [
         f"the levels of {schemes[method].name!r} do not approach the limit; run hjbqvi verify"
@@ -166,15 +169,6 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
         if len(own) >= 3 and errors(own[-1])[1] > max(errors(own[-3])[1] / LEAST_RATIO, doubt[1])
     ]
     return Compared(timing, _disagreement(limits[0], limits[-1]) or astray)
-
-
-def _project_equal_errors(timing: Timing, implicit: Sequence[Contender]) -> None:
-    runs: list[TimedRun | ProjectedRun] = [*timing["equal_grid"], *timing["projected"]]
-    explicit = {run["level"]: run for run in runs if run["method"] == "explicit"}
-    for row in timing["equal_error"]:
-        is_open = row.get("implicit") and not row.get("explicit")
-        if is_open and (run := at_best(row, NORMS.index(row["norm"]), implicit, explicit)):
-            row["projected"] = run
 
 
 def _disagreement(first: Truth, second: Truth) -> list[str]:
