@@ -19,6 +19,7 @@ from verification.studies.schemes import projection
 from verification.studies.schemes.family import CLOCK, Family, SchemeRung
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.description import Description
+from verification.subject.ladder import Limit
 
 # In the units of ``budgets.work``, the longest solves take about half a second, and three seconds.
 SHORT = Depth(repeats=3, long_run=0.02, long_repeats=1, most_work=3e7, thorough=False, targets=(1,))
@@ -33,11 +34,12 @@ RESOLVED = 4
 class Patience(NamedTuple):
     """In seconds. A step's cost in Python can be far from its count of matrix entries."""
 
-    needed: float  # for a scheme's first levels together
+    first: float  # for a scheme's first level
+    needed: float  # for the levels that a limit needs, together
     repeated: float  # for a run that is made several times
 
 
-PATIENCE = {False: Patience(20, 3), True: Patience(90, 5)}  # by whether it is thorough
+PATIENCE = {False: Patience(20, 20, 3), True: Patience(180, 60, 5)}  # by whether it is thorough
 
 
 class Truth(NamedTuple):
@@ -96,7 +98,7 @@ def _require_one_problem(families: Sequence[Family]) -> None:
             raise InputError(f"the two schemes must be of one problem, but their {what} differ")
 
 
-def _affordable(families: Sequence[Family], seconds: float) -> list[int]:
+def _affordable(families: Sequence[Family], patience: Patience) -> list[int]:
     """How many of the grids that a limit needs. The quickest scheme solves them at any cost."""
     totals = [
         np.cumsum(
@@ -104,8 +106,8 @@ def _affordable(families: Sequence[Family], seconds: float) -> list[int]:
         )
         for family in families
     ]
-    seconds = max(seconds, min(total[-1] for total in totals))
-    return [int(np.count_nonzero(total <= seconds)) for total in totals]
+    seconds = max(patience.needed, min(total[-1] for total in totals))
+    return [max(int(total[0] <= patience.first), int((total <= seconds).sum())) for total in totals]
 
 
 def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = silent) -> Compared:
@@ -117,7 +119,7 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     families = [Family(scheme, method, of_steps) for method, scheme in schemes.items()]
     _require_one_problem(families)
     patience = PATIENCE[depth.thorough]
-    counts = _affordable(families, patience.needed)
+    counts = _affordable(families, patience)
     needed = [family.ladder.first(count) for family, count in zip(families, counts, strict=True)]
     projection.solve_as_one([*chain(*needed)], of_steps)
     # Other runs may cost as much as those that a limit needs, unless that makes them slow.
@@ -125,13 +127,16 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     most = max(depth.most_work, *(rung.work for rung in finest))
     most = min(most, *(patience.repeated * rung.work / rung.answer.seconds for rung in finest))
     bench = Bench(replace(depth, most_work=most))
+    budget = [work_limit(most)]
+    if depth.thorough and len(finest) < len(families):  # the limit rests on one scheme alone
+        budget = [Limit(lambda rung: rung.answer.seconds, patience.needed / 2)]
     rungs = {
         family.method: own
         if len(own) < LEAST_LEVELS
-        else family.ladder.first(family.ladder.reach(LEAST_LEVELS, [work_limit(most)]))
+        else family.ladder.first(family.ladder.reach(LEAST_LEVELS, budget))
         for family, own in zip(families, needed, strict=True)
     }
-    for rung in chain(*needed):
+    for rung in chain(*rungs.values()):
         if rung.answer.seconds > patience.repeated:
             bench.adopt(rung)
     limits = [_limit_of(own) for own in rungs.values() if len(own) >= LEAST_LEVELS]
