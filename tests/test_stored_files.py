@@ -16,9 +16,11 @@ from verification.reporting.sections.record import HEADINGS
 from verification.reporting.stored import read_document
 
 OF_SCHEMES = ("scheme", "improve", "solve-scheme", "refine-scheme", "limit-scheme", "timing-scheme")
+OF_SCHEMES += ("timing-projected",)
+OF_EQUATIONS = ("solve-equation", "limit-equation", "sweep-equation")
 
 
-@pytest.mark.parametrize("kind", [*HEADINGS, *OF_SCHEMES])
+@pytest.mark.parametrize("kind", [*HEADINGS, *OF_SCHEMES, *OF_EQUATIONS])
 def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
     path = SAMPLES / "reports" / f"{kind}.json"
     stored = json.loads(path.read_text("utf-8"))
@@ -31,6 +33,7 @@ def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
 def test_the_subject_of_a_stored_report_is_known():
     found = {path.stem: subject_of(read_document(path)) for path in (SAMPLES / "reports").iterdir()}
     others = dict.fromkeys(OF_SCHEMES, "scheme") | {"order": "table", "matrix": "matrix"}
+    others |= dict.fromkeys(OF_EQUATIONS, "equation")
     assert found == dict.fromkeys(HEADINGS, "market") | others
     step = verify(StepFunction(lambda v: v / 2, [1.0, 2.0]))
     assert subject_of(step.to_dict()) == "step function"
@@ -62,6 +65,19 @@ def test_the_solution_of_a_scheme_keeps_its_columns_and_arrays(hjbqvi, suffix):
         assert stored["format_version"] == 1
         assert all(stored[name].shape == written[name].shape for name in stored)
         assert stored["values"] == pytest.approx(written["values"])
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npz"])
+def test_the_solution_of_an_equation_keeps_its_columns_and_arrays(hjbqvi, suffix):
+    old, new = (SAMPLES / "equation-solution").with_suffix(suffix), Path("new").with_suffix(suffix)
+    reset = EXAMPLES / "equations" / "reset.py:equation"
+    hjbqvi("solve", "--equation", reset, "--tol", 0.1, "--out", new)
+    if suffix == ".csv":
+        assert old.read_text().split("\n")[0] == new.read_text().split("\n")[0]
+        return
+    with np.load(old, allow_pickle=False) as stored, np.load(new) as written:
+        assert all(stored[name].ndim == written[name].ndim for name in stored)
+        assert abs(stored["value"] - written["value"]) <= stored["error"] + written["error"]
 
 
 def test_a_parameter_file():

@@ -246,6 +246,7 @@ class Nodes(TypedDict):
     controls: NotRequired[list[Numbers]]
     # Only an equation has these.
     at: NotRequired[list[float]]  # the point whose value is reported
+    values: NotRequired[Numbers]
     control_names: NotRequired[list[str]]
     options: NotRequired[dict[str, list[str]]]  # the terms of a Max or a Min, by its control
 
@@ -271,7 +272,6 @@ class Solved(TypedDict, total=False):
     value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
     error: Number  # of an equation's value
     reached: bool
-    values: Numbers  # an equation's, by node
     relative_tolerance: float
     statistics: Effort
     solution: ControlMaps  # of the market model

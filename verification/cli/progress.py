@@ -70,8 +70,8 @@ class Bars:
             if items and now - since >= (SOONEST if items >= ITEMS else LATEST):
                 left = (now - since) / items * (total - done)
                 if done < total and (whole := now - self._began + left) > LONG:
-                    count = f"{stage}: {done:,} of {total:,}"
-                    self._tell(f"this run will take about {_about(whole)} or more ({count})")
+                    pace = f"at this pace ({stage}: {done:,} of {total:,})"
+                    self._tell(f"this is a long run: about {_about(whole)} {pace}")
 
         return note
 

@@ -19,7 +19,7 @@ ESSENTIAL = {
 }
 SOLVED = {
     "scheme": {"form", "value"},
-    "equation": {"value", "error", "reached", "values", "grid", "refinement"},
+    "equation": {"value", "error", "reached", "grid", "refinement"},
 }
 
 
@@ -63,9 +63,13 @@ def _is_whole(report: Document) -> bool:
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
     if subject == "equation":
-        has_point = "at" in report["grid"] and isinstance(report["value"], int | float)
+        has_point = report["grid"].keys() >= {"at", "values"} and isinstance(
+            report["value"], int | float
+        )
         has_ending = report["refinement"].keys() >= {"tolerance", "stopped_by"}
-        return has_point and has_ending and _even(report["values"], *report["grid"]["nodes"])
+        return (
+            has_point and has_ending and _even(report["grid"]["values"], *report["grid"]["nodes"])
+        )
     return _value_fits_its_grid(report)
 
 

@@ -57,7 +57,8 @@ def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
         raise InputError(
             f"plot takes what solve or Equation.solve returns, not {type(solution).__name__}"
         )
-    return [(figure.drawing, figure.arguments) for figure in fields(*picture_of(solution))]
+    grid = picture_of(solution)
+    return [(figure.drawing, figure.arguments) for figure in fields(grid, grid["values"])]
 
 
 Columns = list[tuple[str, Any]]  # each is named, and holds a cell for each node

@@ -49,8 +49,7 @@ def solve(
     """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
     most_work = MOST_WORK if most_work is None else most_work
     found = equation.solve(tolerance, max_work=most_work, progress=stages("steps"))
-    finest, drawn = found._refined.finest, picture(found, is_thinned=True)
-    horizon = equation._posed.horizon or None
+    finest, horizon = found._refined.finest, equation._posed.horizon or None
     settings = {
         "equation": _name(equation),
         "nodes": finest.size["nodes"],
@@ -59,7 +58,9 @@ def solve(
         "gain": equation.gain,
         **parameter_settings(equation),
     }
-    results = _headline(found) | drawn._asdict() | found._refined.results
+    results: Json = (
+        _headline(found) | {"grid": picture(found, is_thinned=True)} | found._refined.results
+    )
     results |= {"level": finest.level, "iterations": finest.answer.iterations}
     return document(kind, _name(equation), command, settings=settings, **results), found
 

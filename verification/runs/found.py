@@ -1,7 +1,7 @@
 """The solution of an equation, as reports and figures take it."""
 
 import math
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -13,12 +13,7 @@ from verification.solver.found import Found
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
 
 
-class Picture(NamedTuple):
-    grid: Nodes
-    values: Floats  # by node
-
-
-def picture(found: Found, is_thinned: bool = False) -> Picture:
+def picture(found: Found, is_thinned: bool = False) -> Nodes:
     lines, at = list(found.grid.values()), list(found.at.values())
     counts = _thinned(found.values.shape) if is_thinned else found.values.shape
     kept = [_spread(*each) for each in zip(lines, counts, at, strict=True)]
@@ -27,11 +22,12 @@ def picture(found: Found, is_thinned: bool = False) -> Picture:
         "axes": list(found.grid),
         "nodes": [x.ravel() for x in nodes],
         "at": at,
+        "values": found.values[np.ix_(*kept)].ravel(),
         "control_names": list(found.controls),
         "controls": [table[np.ix_(*kept)].ravel() for table in found.controls.values()],
         "options": found.options,
     }
-    return Picture(cast(Nodes, grid), found.values[np.ix_(*kept)].ravel())
+    return cast(Nodes, grid)
 
 
 def _thinned(shape: tuple[int, ...]) -> list[int]:

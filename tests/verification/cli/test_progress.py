@@ -23,7 +23,7 @@ def said(capsys, *counts):
 
 def test_a_long_run_says_so_first_and_once(capsys):
     [(when, line)] = said(capsys, [0.05] * 3600, [0.05] * 3600)
-    assert when < 3 and line.startswith("hjbqvi: this run will take about 3 minutes")
+    assert when < 3 and line.startswith("hjbqvi: this is a long run: about 3 minutes")
 
 
 def test_a_few_long_items_are_foreseen_too(capsys):

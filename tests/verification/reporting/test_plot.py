@@ -66,8 +66,8 @@ def test_an_infinite_depth_does_not_flatten_the_others():
 
 def test_a_report_holds_a_thinned_grid_with_the_point_on_it():
     found = switching(x, y, x=0.3).solve(2e-5)
-    grid, values = picture(found, is_thinned=True)
-    assert values.size < 1.05 * MOST_NODES < found.values.size
+    grid = picture(found, is_thinned=True)
+    assert grid["values"].size < 1.05 * MOST_NODES < found.values.size
     assert np.abs(grid["nodes"][1] - 0.3).min() == np.abs(found.grid["x"] - 0.3).min()
 
 

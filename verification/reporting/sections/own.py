@@ -58,7 +58,7 @@ def solution(report: Document) -> Section:
     if not (grid := report.get("grid")):  # a stored report may lack it
         return Section("Solution")
     when = " at t = 0" if (report["settings"] or {}).get("horizon") else ""
-    value = report.get("values", report.get("value"))
+    value = grid.get("values", report.get("value"))
     return Section("Solution", [*fields(grid, value, when, _places(report, grid["axes"]))])
 
 

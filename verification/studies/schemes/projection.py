@@ -16,7 +16,7 @@ from verification.studies.schemes.family import SchemeRung, now
 SAMPLED = 30
 
 
-def projected_seconds(rung: SchemeRung) -> float:
+def _seconds(rung: SchemeRung) -> float:
     """At the pace of the quickest step, since the first ones iterate more than the rest.
 
     It is 0 for a run of few steps, and for one that fails, whose solve will say why.
@@ -31,7 +31,7 @@ def projected_seconds(rung: SchemeRung) -> float:
 
 def projected_run(rung: SchemeRung) -> ProjectedRun:
     run = {"method": rung.method, **rung.size, "level": rung.level}
-    return cast(ProjectedRun, run | {"seconds": projected_seconds(rung)})
+    return cast(ProjectedRun, run | {"seconds": _seconds(rung)})
 
 
 def solve_as_one(rungs: Sequence[SchemeRung], progress: Progress | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import InputError
-from verification.payloads import Timing
+from verification.payloads import ProjectedRun, Timing
 from verification.results import Stages, silent
 from verification.studies.bench import Bench, Depth
 from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
@@ -19,7 +19,7 @@ from verification.studies.schemes import projection
 from verification.studies.schemes.family import CLOCK, Family, SchemeRung
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.description import Description
-from verification.subject.ladder import Limit
+from verification.subject.ladder import MOST_LEVELS, Limit
 
 # In the units of ``budgets.work``, the longest solves take about half a second, and three seconds.
 SHORT = Depth(repeats=3, long_run=0.02, long_repeats=1, most_work=3e7, thorough=False, targets=(1,))
@@ -98,14 +98,9 @@ def _require_one_problem(families: Sequence[Family]) -> None:
             raise InputError(f"the two schemes must be of one problem, but their {what} differ")
 
 
-def _affordable(families: Sequence[Family], patience: Patience) -> list[int]:
+def _affordable(plans: Sequence[Sequence[ProjectedRun]], patience: Patience) -> list[int]:
     """How many of the grids that a limit needs. The quickest scheme solves them at any cost."""
-    totals = [
-        np.cumsum(
-            [projection.projected_seconds(rung) for rung in family.ladder.first(LEAST_LEVELS)]
-        )
-        for family in families
-    ]
+    totals = [np.cumsum([run["seconds"] for run in plan]) for plan in plans]
     seconds = max(patience.needed, min(total[-1] for total in totals))
     return [max(int(total[0] <= patience.first), int((total <= seconds).sum())) for total in totals]
 
@@ -119,7 +114,8 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     families = [Family(scheme, method, of_steps) for method, scheme in schemes.items()]
     _require_one_problem(families)
     patience = PATIENCE[depth.thorough]
-    counts = _affordable(families, patience)
+    plans = [[*map(projection.projected_run, each.ladder.first(LEAST_LEVELS))] for each in families]
+    counts = _affordable(plans, patience)
     needed = [family.ladder.first(count) for family, count in zip(families, counts, strict=True)]
     projection.solve_as_one([*chain(*needed)], of_steps)
     # Other runs may cost as much as those that a limit needs, unless that makes them slow.
@@ -127,13 +123,14 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     most = max(depth.most_work, *(rung.work for rung in finest))
     most = min(most, *(patience.repeated * rung.work / rung.answer.seconds for rung in finest))
     bench = Bench(replace(depth, most_work=most))
-    budget = [work_limit(most)]
+    budget, most_levels = [work_limit(most)], MOST_LEVELS
     if depth.thorough and len(finest) < len(families):  # the limit rests on one scheme alone
-        budget = [Limit(lambda rung: rung.answer.seconds, patience.needed / 2)]
+        budget = [Limit(lambda rung: rung.answer.seconds, patience.needed)]
+        most_levels = LEAST_LEVELS + 1
     rungs = {
         family.method: own
         if len(own) < LEAST_LEVELS
-        else family.ladder.first(family.ladder.reach(LEAST_LEVELS, budget))
+        else family.ladder.first(family.ladder.reach(LEAST_LEVELS, budget, most_levels))
         for family, own in zip(families, needed, strict=True)
     }
     for rung in chain(*rungs.values()):
@@ -159,11 +156,7 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
         for own in rungs.values()
         for rung in own[level : level + 1]
     ]
-    if left_out := [
-        projection.projected_run(family.ladder[level])
-        for family, count in zip(families, counts, strict=True)
-        for level in range(count, LEAST_LEVELS)
-    ]:
+    if left_out := [run for plan, count in zip(plans, counts, strict=True) for run in plan[count:]]:
         timing["projected"] = left_out
         projection.complete(timing, NORMS, contenders.get("implicit", ()))
     timing["clock"], timing["doubt"] = CLOCK, dict(zip(NORMS, doubt.tolist(), strict=True))

@@ -1,5 +1,6 @@
 """What the comparison reports. No test here depends on how long anything takes."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,9 @@ from scheme import InputError
 from tests.gallery import example
 from tests.own_solvers import exit_time
 from tests.support import heat
+from verification import Report
+from verification.reporting.damage import damage
+from verification.runs.studies import timing
 from verification.studies.schemes.timing import SHORT, compare
 
 QUICK = replace(SHORT, repeats=1, most_work=4e6, targets=(3, 1))
@@ -28,6 +32,29 @@ def test_two_schemes_at_equal_grid_and_at_equal_error():
     for row in matched:
         assert max(abs(row[m]["value"] - HEAT) for m in ("implicit", "explicit")) <= row["error"]
         assert row["explicit"]["steps"] >= (row["explicit"]["nodes"] - 1) ** 2 / 4
+
+
+@pytest.mark.parametrize("is_first_run", [True, False])
+def test_runs_that_would_take_days_are_projected_and_shown_as_such(is_first_run, tmp_path):
+    def steps(level):
+        return 4 if is_first_run and not level else 10**5 * 4**level
+
+    def slowly(x, dt):
+        time.sleep(1e-3)
+        return EXPLICIT.actions(x, dt)
+
+    slow = replace(EXPLICIT, steps=steps, time_dependent=True)
+    slow = replace(slow, actions=lambda x, dt, t: slowly(x, dt))
+    report = timing({"implicit": IMPLICIT, "explicit": slow}, "", short=True)
+    found = report["timing"]
+    assert [run["level"] for run in found["projected"]] == [0, 1, 2, 3][is_first_run:]
+    assert all(run["seconds"] > 1e-3 * run["steps"] for run in found["projected"])
+    assert sum(run["method"] == "explicit" for run in found["equal_grid"]) == is_first_run
+    projected = [row for row in found["equal_error"] if "projected" in row]
+    assert projected and not any(row["ratio"] or row["explicit"] for row in projected)
+    assert "too slow to run" in str(Report(report)) and damage(report) is None
+    Report(report).write(tmp_path)
+    assert (tmp_path / "figures" / "levels.png").exists()
 
 
 def test_the_errors_of_one_scheme_are_the_true_ones():
