@@ -29,7 +29,9 @@ EQUAL_GRID = [
 
 
 def _methods(found: Timing) -> dict[str, str]:
-    return found.get("methods", MARKET_METHODS)
+    """An equation's two schemes share its name, so their keys tell them apart best."""
+    named = found.get("methods", MARKET_METHODS)
+    return MARKET_METHODS if named.keys() == MARKET_METHODS.keys() else named
 
 
 def _rounded(x: float) -> str:
@@ -119,7 +121,9 @@ def _monotone_from(limits: Stability) -> str:
 
 
 def in_words(found: Timing) -> list[str]:
-    notes = [f"The {key} scheme is “{name}”." for key, name in found.get("methods", {}).items()]
+    notes = [
+        f"The {key} scheme is “{name}”." for key, name in _methods(found).items() if name != key
+    ]
     notes = [*notes, _at_equal_grid(found)] if len(_methods(found)) > 1 else []
     for norm, name in NORMS.items():
         rows = [row for row in found["equal_error"] if row["norm"] == norm]
