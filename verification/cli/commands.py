@@ -41,10 +41,9 @@ def _scheme_of(call: Call, equation: "Equation") -> "Scheme":
 
 
 def _recording(report: Document, equation: "Equation") -> Document:
-    """The parameters are built into an equation's scheme, so its report would not list them."""
-    from verification.runs.equations import parameter_settings
+    from verification.runs.equations import with_its_names
 
-    return report | {"settings": (report["settings"] or {}) | parameter_settings(equation)}
+    return with_its_names(report, equation)
 
 
 def solve(call: Call) -> Document:

@@ -30,8 +30,21 @@ def with_parameters(equation: Equation, values: Json) -> Equation:
     return equation.replace(parameters={key: values.get(str(key), given[key]) for key in given})
 
 
-def parameter_settings(equation: Equation) -> Json:
+def _parameters(equation: Equation) -> Json:
     return {PARAMETER + name: x for name, x in parameter_values(equation.parameters).items()}
+
+
+def with_its_names(report: Document, equation: Equation) -> Document:
+    """The report of its scheme, which knows no parameters, and its controls only by number."""
+    report = report | {"settings": (report["settings"] or {}) | _parameters(equation)}
+    if grid := report.get("grid"):
+        controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
+        report["grid"] = grid | {
+            "at": list(equation._posed.at),
+            "control_names": [control.name for control in controls],
+            "options": {each.name: list(each.options) for each in controls if each.options},
+        }
+    return report
 
 
 def _name(equation: Equation) -> str:
@@ -56,7 +69,7 @@ def solve(
         "steps": horizon and finest.size["steps"],
         "horizon": horizon,
         "gain": equation.gain,
-        **parameter_settings(equation),
+        **_parameters(equation),
     }
     results: Json = (
         _headline(found) | {"grid": picture(found, is_thinned=True)} | found._refined.results
@@ -113,6 +126,6 @@ def cases_of(
         "max_work": MOST_WORK if most_work is None else most_work,
         "method": method,
         "gain": equation.gain,
-        **parameter_settings(equation),
+        **_parameters(equation),
     }
     return Work(partial(run_case, load), plain(settings), ("value", "error", "reached"))

@@ -88,6 +88,12 @@ def test_refine_without_a_tolerance_studies_the_scheme(hjbqvi):
     assert found["limit"] == pytest.approx(np.exp(-0.5), abs=2e-3)
 
 
+def test_the_report_of_its_scheme_names_the_controls(hjbqvi):
+    hjbqvi("refine", "--equation", PUT, "--levels", 3, "--out", "out")
+    assert "K - S - u(t, S)" in Report.load("out").to_dict()["grid"]["options"]["choice"]
+    assert "The regions of choice" in Path("out/report.md").read_text("utf-8")
+
+
 def test_verify_takes_either_method(hjbqvi):
     steps = []
     for method in ("implicit", "explicit"):
