@@ -244,6 +244,11 @@ class Nodes(TypedDict):
     actions: NotRequired[list[object]]
     chosen: NotRequired[list[int]]
     controls: NotRequired[list[Numbers]]
+    # Only an equation has these.
+    at: NotRequired[list[float]]  # the point whose value is reported
+    values: NotRequired[Numbers]
+    control_names: NotRequired[list[str]]
+    options: NotRequired[dict[str, list[str]]]  # the terms of a Max or a Min, by its control
 
 
 class ControlMaps(TypedDict):
@@ -264,7 +269,9 @@ class Effort(TypedDict):
 
 class Solved(TypedDict, total=False):
     value_at_origin: float
-    value: Numbers | list[Numbers] | None  # by node, or by α and q
+    value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
+    error: Number  # of an equation's value
+    reached: bool
     relative_tolerance: float
     statistics: Effort
     solution: ControlMaps  # of the market model
@@ -318,10 +325,19 @@ class Refinement(TypedDict):
 
 class TimedRun(GridSize):
     method: str
+    level: NotRequired[int]
     seconds: float
     origin_error: NotRequired[Number]
     quantity_error: NotRequired[Number]
     max_error: NotRequired[Number]
+
+
+class ProjectedRun(GridSize):
+    """It was too long to make. ``seconds`` are its steps at the pace of the first few."""
+
+    method: str
+    level: int
+    seconds: float
 
 
 class EqualError(TypedDict):
@@ -334,6 +350,7 @@ class EqualError(TypedDict):
     explicit: NotRequired[TimedRun | None]
     first: NotRequired[TimedRun | None]
     second: NotRequired[TimedRun | None]
+    projected: NotRequired[ProjectedRun]  # in place of an explicit run
 
 
 class StabilityRun(TypedDict):
@@ -356,6 +373,8 @@ class Timing(TypedDict):
     work_precision: list[TimedRun]
     equal_error: list[EqualError]
     methods: NotRequired[dict[str, str]]  # the name of each scheme, by its key
+    projected: NotRequired[list[ProjectedRun]]
+    doubt: NotRequired[dict[str, Number]]  # about the limit, by norm
     # Only the market model has these.
     alpha_points: NotRequired[int]
     compile_seconds: NotRequired[dict[str, float]]
@@ -371,7 +390,10 @@ class Problem(TypedDict):
 
 class CaseResult(TypedDict):
     status: Status
-    value_at_origin: Number
+    value_at_origin: NotRequired[Number]  # of the market model; an equation has the next three
+    value: NotRequired[Number]
+    error: NotRequired[Number]
+    reached: NotRequired[bool | None]
     margins: dict[str, Number]
     problems: list[Problem]
 

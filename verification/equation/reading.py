@@ -26,7 +26,13 @@ class Control:
 
 
 def shortened(expression: Any) -> str:
-    text = sp.sstr(expression, full_prec=False)
+    expression = sp.sympify(expression)
+
+    def as_subscripts(part: Any) -> Any:
+        return sp.Symbol(f"{part.expr.func}_{''.join(map(str, part.variables))}")
+
+    slopes = [d for d in expression.atoms(sp.Derivative) if isinstance(d.expr, AppliedUndef)]
+    text = sp.sstr(expression.xreplace({d: as_subscripts(d) for d in slopes}), full_prec=False)
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
 
 

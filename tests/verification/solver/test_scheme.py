@@ -67,6 +67,8 @@ def test_the_bounds_are_those_of_the_data():
 
 def test_the_explicit_step_is_the_largest_monotone_one():
     scheme = mixed().scheme("explicit")
-    assert verify(scheme)["matrix.nonnegative_c"].status == "pass"
-    longer = dataclasses.replace(scheme, steps=lambda level: scheme.steps(level) - 1)
-    assert verify(longer)["matrix.nonnegative_c"].status == "fail"
+    for fewer, status in enumerate(["pass", "fail"]):
+        one_grid = dataclasses.replace(
+            scheme, nodes=scheme.nodes(0), steps=scheme.steps(0) - fewer, quantity=None
+        )
+        assert verify(one_grid)["matrix.nonnegative_c"].status == status

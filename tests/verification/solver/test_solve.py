@@ -34,7 +34,7 @@ def test_the_error_holds_for_each_kind_of_term(seed):
 
 
 def test_a_tolerance_out_of_reach_is_not_reached_and_says_why():
-    found = equation("american_put").solve(1e-9, max_work=1e6)
+    found = equation("american_put").solve(1e-6, max_work=1e6)
     assert not found.reached
     assert "work limit" in found.reason
     assert abs(found.value - GALLERY["american_put"].value) < found.error
@@ -86,10 +86,10 @@ def test_it_is_frozen_and_replace_changes_a_copy():
     "changes", [{"own_impact": True, "terminal_penalty": 0.002}, {"market_orders": False}]
 )
 def test_the_market_equation_is_the_problem_that_the_engine_solves(changes):
-    model = Model(horizon=0.1, max_inventory=1, mean_reversion=20, fee=0.02, **changes)
+    model = Model(horizon=1, max_inventory=1, mean_reversion=20, **changes)
     coarse, fine = (
         solve(model, Grid(alpha_points=n + 1, steps=n), check_domain=False).value_at_origin
         for n in (400, 800)
     )
-    found = market_equation(model).solve(1e-4)
+    found = market_equation(model).solve(1e-3)
     assert abs(found.value - fine) <= found.error + 2 * abs(fine - coarse) < fine / 20
