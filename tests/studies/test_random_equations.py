@@ -4,8 +4,8 @@ import numpy as np
 
 from tests.random_equations import case
 
-SEEDS = range(1000, 1300)
-MOST_WORK = 2e7  # a fifteenth of the default, so that the study takes minutes
+SEEDS = range(3000, 3300)
+MOST_WORK = 5e7  # a sixth of the default, so that the study takes minutes
 
 
 def test_error_holds_on_300_equations():

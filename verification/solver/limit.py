@@ -89,8 +89,14 @@ class Family:
         self.enough = float(np.clip(SOLVER_SHARE * self.tolerance / size, FINEST, COARSEST))
         self.ladder = Ladder(lambda level: Rung(self, level, self.first_steps * 2**level))
 
-    def problem(self, level: int) -> Discretised:
-        return self.grids.discretised(level, self.enough, may_lag=True)
+    def problem(self, level: int, shows_hidden: bool = False) -> Discretised:
+        return self.grids.discretised(level, self.enough, may_lag=True, shows_hidden=shows_hidden)
+
+    def from_guess(self, problem: Discretised, near: Solution) -> Solution:
+        guess = near.grid.on(near.v, problem.grid.lines, degree=1)
+        if self.posed.is_long_run:
+            return in_the_long_run(problem, guess, near.dt, self.enough)
+        return marched(problem, guess, np.zeros(2), self.enough / problem.grid.size)
 
     def in_time(self, problem: Discretised, steps: int) -> Solution:
         done = iter(range(1, steps + 1))
@@ -144,11 +150,7 @@ class Rung:
             )
             return half, whole, time.perf_counter() - started
         before = family.ladder[self.level - 1].solution if self.level else family.first
-        guess = before.grid.on(before.v, problem.grid.lines, degree=1)
-        if family.posed.is_long_run:
-            whole = in_the_long_run(problem, guess, before.dt, family.enough)
-        else:
-            whole = marched(problem, guess, np.zeros(2), family.enough / problem.grid.size)
+        whole = family.from_guess(problem, before)
         return whole, whole, time.perf_counter() - started
 
     @property
@@ -158,6 +160,20 @@ class Rung:
     @property
     def with_half_the_steps(self) -> float:
         return self._solved[0].value
+
+    @property
+    def hidden_diffusion(self) -> float:
+        """Its effect on the value. Where the next level still raises a diffusion, the values tend
+        to those without it, and look as if they had converged."""
+        family = self.family
+        if not any(
+            (k, k) in one.found.second for one in family.posed.seen for k in one.found.drift
+        ):
+            return 0.0
+        problem = family.problem(self.level, shows_hidden=True)
+        if family.posed.horizon:
+            return abs(family.in_time(problem, self.steps // 2).value - self.with_half_the_steps)
+        return abs(family.from_guess(problem, self.solution).value - self.solution.value)
 
     @property
     def work(self) -> float:
@@ -198,9 +214,13 @@ def estimate(rungs: list[Rung]) -> Estimate | None:
         "grids": tail((half[1:] - whole[:-1]).tolist(), floor, IN_SPACE)
     }
     posed = rungs[-1].family.posed
-    if posed.has_free_boundary and (found := tails["grids"]):
-        erratic = ERRATIC[bool(posed.horizon)] * _at_second_order(half[1:] - whole[:-1])
-        tails["grids"] = found._replace(error=max(found.error, erratic))
+    if found := tails["grids"]:
+        share = ERRATIC[bool(posed.horizon)] if posed.has_free_boundary else 0
+        unseen = (
+            share * _at_second_order(half[1:] - whole[:-1]),
+            SAFETY * rungs[-2].hidden_diffusion,
+        )
+        tails["grids"] = found._replace(error=max(found.error, *unseen))
     if posed.horizon:
         tails["time"] = tail((whole - half).tolist(), floor, IN_TIME)
     known = {source: found for source, found in tails.items() if found}

@@ -149,7 +149,7 @@ class _Built:
             values.append(marched(problem, self.terminal(self.nodes(0)), times, TOLERANCE).value)
             before, last = np.abs(np.diff(values[-3:])) if level >= 2 else (0, np.inf)
             if before >= SETTLED * last or last <= 100 * TOLERANCE * abs(values[-1]):
-                return max(LEVELS, level + 1)
+                return int(np.clip(level + 2, LEVELS, MOST_LEVELS))
         return MOST_LEVELS if self.posed.horizon else LEVELS
 
     def _steps(self, level: int) -> int:

@@ -39,7 +39,7 @@ def test_ends_jumps_and_controls_pass_strictly():
 
 def test_a_wrong_weight_of_the_builder_fails(monkeypatch):
     along = weights.along
-    monkeypatch.setattr(weights, "along", lambda sides, b, d: along(sides, 1.05 * b, d))
+    monkeypatch.setattr(weights, "along", lambda sides, b, *rest: along(sides, 1.05 * b, *rest))
     assert verify(mixed())["consistency.operator"].status == "fail"
 
 

@@ -48,6 +48,19 @@ def test_a_peak_between_the_nodes_is_not_taken_for_nothing(where):
     assert (found.reached, found.error) == (False, np.inf)
 
 
+def test_a_diffusion_that_upwinding_hides_is_in_the_error():
+    stated = Equation(
+        v.diff(t) + v.diff(x) + 2e-4 * v.diff(x, 2),
+        domain={x: (0, 1)},
+        horizon=0.1,
+        terminal=sp.cos(2 * sp.pi * x),
+        boundary={x: "periodic"},
+        at={x: 0.9},
+    )
+    found = stated.solve(1e-2)
+    assert abs(found.value - np.exp(-2e-5 * 4 * np.pi**2)) <= found.error < 1e-2
+
+
 def test_controls_come_by_name_with_the_grid():
     found = equation("long_run").solve(1e-3)
     nodes, near = found.grid["x"], np.abs(found.grid["x"]) < 1
@@ -83,7 +96,11 @@ def test_it_is_frozen_and_replace_changes_a_copy():
 
 
 @pytest.mark.parametrize(
-    "changes", [{"own_impact": True, "terminal_penalty": 0.002}, {"market_orders": False}]
+    "changes",
+    [
+        {"own_impact": True, "terminal_penalty": 0.002},
+        {"market_orders": False, "fee": 0, "buy_rate": 3},
+    ],
 )
 def test_the_market_equation_is_the_problem_that_the_engine_solves(changes):
     model = Model(horizon=1, max_inventory=1, mean_reversion=20, **changes)

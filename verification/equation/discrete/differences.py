@@ -34,8 +34,8 @@ class Stencil(NamedTuple):
 class Stencils:
     """Of one grid. Each is kept for as long as its points are, and its time if it has one."""
 
-    def __init__(self, grid: Grid, panels: int) -> None:
-        self.grid, self.panels = grid, panels
+    def __init__(self, grid: Grid, panels: int, shows_hidden: bool) -> None:
+        self.grid, self.panels, self.shows_hidden = grid, panels, shows_hidden
         self._spreads: dict[Landing, tuple[float, Spread, Floats]] = {}
 
     def of(self, leaf: Leaf, t: float, points: Points) -> Stencil:
@@ -63,7 +63,9 @@ class Stencils:
             diffusion |= {k: diffusion.get(k, 0.0) - part for k, part in spread.items()}
         for k in sorted({*drift, *diffusion}):
             sides = self._sides(k, points)
-            entries += weights.along(sides, drift.get(k, 0.0), diffusion.get(k, 0.0))
+            entries += weights.along(
+                sides, drift.get(k, 0.0), diffusion.get(k, 0.0), self.shows_hidden
+            )
         return entries, is_inexact
 
     def _made(self, leaf: Leaf, t: float, points: Points) -> Stencil:

@@ -47,8 +47,9 @@ class Discretised:
         precision: float,
         is_explicit: bool = False,
         may_lag: bool = False,
+        shows_hidden: bool = False,
     ) -> None:
-        self.posed, self.grid, self.stencils = posed, grid, Stencils(grid, panels)
+        self.posed, self.grid, self.stencils = posed, grid, Stencils(grid, panels, shows_hidden)
         self.precision, self.is_explicit, self.may_lag = precision, is_explicit, may_lag
         self.bonus = 0.0
         self.points = where_it_holds(posed.axes, grid.nodes)

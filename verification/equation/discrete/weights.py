@@ -31,9 +31,13 @@ def sides_of(grid: Grid, k: int, node: Indices) -> Sides:
     return Sides(node + below, node + above, np.where(down, -down, up), np.where(up, up, -down))
 
 
-def along(sides: Sides, drift: Any, diffusion: Any) -> Entries:
+def along(sides: Sides, drift: Any, diffusion: Any, shows_hidden: bool = False) -> Entries:
+    """Raising a diffusion hides it. ``shows_hidden`` adds what even cells of half the size hide."""
     ahead, behind = drift * sides.up, drift * sides.down
-    twice = np.maximum(2 * diffusion, np.maximum(ahead, -behind))
+    upwind = np.maximum(ahead, -behind)
+    twice = np.maximum(2 * diffusion, upwind)
+    if shows_hidden:  # tapered, to stay continuous in the controls
+        twice = twice + np.maximum(np.minimum(2 * diffusion, upwind - 2 * diffusion), 0)
     span = sides.up + sides.down
     return [
         (sides.below, (twice - ahead) / (sides.down * span)),
