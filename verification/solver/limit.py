@@ -27,7 +27,7 @@ from verification.subject.ladder import Ladder
 # The tolerance if none is given, as a share of the value.
 USUAL = 1e-3
 # The share of the tolerance for all that the solver leaves: its searches and its iterations.
-SOLVER_SHARE = 1 / 200
+SOLVER_SHARE = 1 / 400
 # As a share of max |v|. Below the first, round-off takes over; above the second, iterations stall.
 FINEST, COARSEST = 1e-12, 1e-6
 MOST_FIRST_STEPS = 128
