@@ -16,15 +16,16 @@ from verification.equation.discrete.differences import Stencil
 from verification.equation.discrete.grid import Grid
 from verification.equation.discrete.rows import NAME, Discretised
 from verification.equation.linearised import operator_of
-from verification.solver.grids import Grids, Solution, marched
+from verification.solver.grids import Grids, Solution
 from verification.solver.limit import Family
 from verification.subject.scheme import Scheme
 
 METHODS = ("implicit", "explicit")
 # Of the search for a continuous control, and what that may lose in a step, relative to max |v|.
 PRECISION, TOLERANCE = 1e-11, 1e-9
-LEVELS, MOST_LEVELS = 5, 7
-SETTLED = 2**0.85  # the fall of a change that counts as first order
+# By the number of continuous axes. In two, the cells are so coarse that their error would cancel
+# that of short steps, and no order would show.
+FIRST_STEPS, LEVELS = (8, 8, 2, 8), (4, 4, 5, 3)
 # A stationary problem starts from the solution on this level, and so does the long run.
 PRESOLVED = 1
 # More steps than this on the coarsest grid come from a control without a limit.
@@ -59,7 +60,7 @@ def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
         bounds=built.bounds if built.has_bounds else None,
         unconditionally_stable=not is_explicit and posed.growth <= 0,
         quantity=built.quantity,
-        levels=built.levels,
+        levels=LEVELS[grids.dimension],
         tolerance=TOLERANCE,
     )
 
@@ -138,24 +139,10 @@ class _Built:
         lower, upper = self._bounds(self._level(x))(t)
         return lower, upper
 
-    @property
-    def levels(self) -> int:
-        """So many that the last three are past those on which time shows no order yet."""
-        if self.is_explicit or self.grids.dimension == 3:
-            return LEVELS - 2 if self.grids.dimension == 3 else LEVELS - 1
-        problem, values = self.problem(0), list[float]()
-        for level in range(MOST_LEVELS if self.posed.horizon else 0):
-            times = np.linspace(self.horizon, 0, self.steps(level) + 1)
-            values.append(marched(problem, self.terminal(self.nodes(0)), times, TOLERANCE).value)
-            before, last = np.abs(np.diff(values[-3:])) if level >= 2 else (0, np.inf)
-            if before >= SETTLED * last or last <= 100 * TOLERANCE * abs(values[-1]):
-                return int(np.clip(level + 2, LEVELS, MOST_LEVELS))
-        return MOST_LEVELS if self.posed.horizon else LEVELS
-
     def _steps(self, level: int) -> int:
         if not self.is_explicit:
-            # So few that time leads the error, which could otherwise cancel that in space.
-            return (self.grids.fewest_steps if self.posed.growth > 0 else 2) << level
+            first = FIRST_STEPS[self.grids.dimension]
+            return max(first, self.grids.fewest_steps if self.posed.growth > 0 else 1) << level
         problem = self.problem(level)
         times = np.linspace(0, self.horizon, 33 if self.posed.is_timed else 1).tolist()
         with np.errstate(all="ignore"):

@@ -95,6 +95,7 @@ def test_it_is_frozen_and_replace_changes_a_copy():
     assert (put.replace(horizon=1).horizon, put.horizon) == (1, 0.25)
 
 
+@pytest.mark.filterwarnings("ignore::scheme.ManipulationWarning")
 @pytest.mark.parametrize(
     "changes",
     [
