@@ -115,15 +115,13 @@ class Decided:
 
 
 def compiled(whole: tree.Sum, reader: Reader, axes: Sequence[Axis]) -> Node:
-    value = tree.Parser(reader, lambda *_: 1)
-
     def jumps(part: tree.Sum) -> set[Any]:
-        return {key for key in part.terms if value.is_jump(key)}
+        return {key for key in part.terms if tree.is_jump(key, reader)}
 
     def runs(part: tree.Sum) -> bool:
         """Time passes in it, unlike in a stop or an impulse."""
         keys = [key for key, _ in part.all_terms()]
-        is_discounted = value.value in part.terms and bool(part.choices or jumps(part))
+        is_discounted = reader.value in part.terms and bool(part.choices or jumps(part))
         return bool(tree.axes_of(keys)) or is_discounted
 
     def node(
@@ -156,7 +154,7 @@ def compiled(whole: tree.Sum, reader: Reader, axes: Sequence[Axis]) -> Node:
                     turn=len(senses) - 1,
                     may_lapse=(evolves or runs(part))
                     and not tree.axes_of(keys)
-                    and value.value not in keys,
+                    and reader.value not in keys,
                 )
             )
         return Node(leaf, choices, evolves)

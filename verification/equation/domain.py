@@ -122,7 +122,7 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
         return End(condition)  # type: ignore[arg-type]
     if not isinstance(condition, sp.Eq):
         raise InputError(f"the condition at {where} must be {CHOICES}, not {condition!r}")
-    value = U(*[0] * len(reader.point), *reader.point)
+    value = reader.value
     stated = reader.read(condition, f"the condition at {where}")
 
     def at_the_node(*arguments: Any) -> Any:

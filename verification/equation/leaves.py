@@ -13,7 +13,7 @@ from verification.equation.domain import Axis
 from verification.equation.numeric import Quadrature, numeric
 from verification.equation.reading import Reader
 from verification.equation.statement import U
-from verification.equation.tree import SOURCE, orders_of
+from verification.equation.tree import SOURCE, is_jump, orders_of
 
 # Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
 CANCELLED = 1e-11
@@ -131,7 +131,7 @@ class Leaf:
         self.landings = {
             key: Landing(key, symbols, axes, bars=key not in forced)
             for key in terms
-            if isinstance(key, sp.Integral) or (key != SOURCE and list(key.point) != reader.point)
+            if is_jump(key, reader)
         }
         self.is_timed = sp.Tuple(*terms.values()).has(reader.t) or any(
             landing.is_timed for landing in self.landings.values()

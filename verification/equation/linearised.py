@@ -107,7 +107,7 @@ def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
 
 def _without_crossing(expression: Any, posed: Posed) -> Any:
     """At a "dropped" end, diffusion across it and drift out through it are left out."""
-    value = U(*[0] * len(posed.reader.point), *posed.reader.point)
+    value = posed.reader.value
     whole, slots, cut = expression, expression.atoms(U), dict[Any, Any]()
     for k, axis in enumerate(posed.axes):
         slope = value.diff(axis.symbol)

@@ -58,6 +58,7 @@ class Reader:
         self.time = self._time_of(expression, coordinates) if is_timed else sp.Dummy("t")
         self.own = {given: self._ours(given) for given in (self.time, *coordinates)}
         self.t, *self.x = self.point = list(self.own.values())
+        self.value = U(*[0] * len(self.point), *self.point)  # the unknown at the point itself
         self.arguments = [self.time, *coordinates][not is_timed :]
 
     def _time_of(self, expression: Any, coordinates: list[Any]) -> Any:

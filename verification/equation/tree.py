@@ -84,15 +84,15 @@ def axes_of(keys: Iterable[Any]) -> set[int]:
     return {k - 1 for key in keys for k, order in enumerate(orders_of(key)) if order}
 
 
+def is_jump(key: Any, reader: Reader) -> bool:
+    return isinstance(key, sp.Integral) or (key != SOURCE and list(key.point) != reader.point)
+
+
 class Parser:
     """``sign_of(factor, scope)`` is ±1, or 0 if it changes. The scope is the controls around it."""
 
     def __init__(self, reader: Reader, sign_of: Callable[[Any, list[Any]], int]) -> None:
         self.reader, self.sign_of = reader, sign_of
-        self.value = U(*[0] * len(reader.point), *reader.point)
-
-    def is_jump(self, key: Any) -> bool:
-        return isinstance(key, sp.Integral) or (key != SOURCE and key.point != self.value.point)
 
     def parse(self, part: Any, scope: list[Any]) -> Sum:
         holding = [inner for inner in part.args if inner.has(U, Extremum)]
@@ -126,10 +126,10 @@ class Parser:
         (in_time, *in_space), shown = slot.orders, self.reader.shown(slot)
         if holding:
             raise self._not_affine(slot)
-        if self.is_jump(slot):
+        if is_jump(slot, self.reader):
             if in_time or any(in_space):
                 raise InputError(f"{shown} is outside the class: a derivative at another point")
-            return Sum({slot: sp.S.One, self.value: sp.S.One})
+            return Sum({slot: sp.S.One, self.reader.value: sp.S.One})
         if 2 * in_time + sum(in_space) > 2:
             raise InputError(
                 f"{shown} is outside the class, which has first derivatives in time, and first and "

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 
-import numpy as np
-
 from scheme.actions import Floats
 from verification.results import Stages
 from verification.solver.grids import Grids
@@ -72,13 +70,12 @@ class Found:
     def controls(self) -> dict[str, Floats]:
         """By name; NaN where one is not in use. That of a ``Max`` is the number of its argument."""
         rung = self._refined.finest
-        solution, controls = rung.solution, {}
-        for control in rung.family.posed.reader.controls:
-            if control.symbol in (chosen := solution.rows.decided.controls):
-                everywhere = np.full(solution.grid.size, np.nan)
-                everywhere[solution.rows.nodes] = chosen[control.symbol]
-                controls[control.name] = solution.grid.table(everywhere)
-        return controls
+        grid, rows = rung.solution.grid, rung.solution.rows
+        return {
+            control.name: grid.table(rows.control(control.symbol))
+            for control in rung.family.posed.reader.controls
+            if control.symbol in rows.decided.controls
+        }
 
     @property
     def options(self) -> dict[str, tuple[str, ...]]:

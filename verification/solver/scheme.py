@@ -97,10 +97,8 @@ class _Built:
     def improve(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
         problem = self.problem(self._level(x))
         rows = problem.best(t, dt or 0.0, v if v_next is None else v_next, v)
-        controls = np.full((len(self.posed.reader.controls), v.size), np.nan)
-        for everywhere, control in zip(controls, self.posed.reader.controls, strict=True):
-            everywhere[rows.nodes] = rows.decided.controls.get(control.symbol, np.nan)
-        given = tuple(np.where(np.isnan(controls), np.inf, controls))
+        controls = (rows.control(control.symbol) for control in self.posed.reader.controls)
+        given = tuple(np.where(np.isnan(values), np.inf, values) for values in controls)
         return Action(NAME, rows.A, rows.C, rows.c, control=given or None)
 
     def quantity(self, x: Floats, v: Floats) -> float:
@@ -120,11 +118,8 @@ class _Built:
             for node, points in leaves_at(self.posed.root, t, problem.points):
                 assert node.leaf
                 is_cut = problem.stencils.of(node.leaf, t, points).is_inexact
-                whole[
-                    np.broadcast_to(points.node, points.shape)[
-                        np.broadcast_to(is_cut, points.shape)
-                    ]
-                ] = False
+                is_cut = np.broadcast_to(is_cut, points.shape)
+                whole[np.broadcast_to(points.node, points.shape)[is_cut]] = False
         return whole
 
     def _fitted_bounds(self, level: int) -> Bounds:

@@ -31,6 +31,12 @@ class Rows(NamedTuple):
     nodes: Indices  # to which ``decided`` belongs: those without a boundary condition
     tied: Indices  # the nodes that no choice at this v leads out of
 
+    def control(self, symbol: Any) -> Floats:
+        """At every node; NaN where it is not in use."""
+        everywhere = np.full(self.c.size, np.nan)
+        everywhere[self.nodes] = self.decided.controls.get(symbol, np.nan)
+        return everywhere
+
     def step(self, sign: int, grid: Grid) -> Step:
         """As a maximum, for sign · v."""
         return Step([Action(NAME, self.A, self.C, sign * self.c)], grid.size, grid.describe)
