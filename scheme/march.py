@@ -77,7 +77,10 @@ class BestRows:
         self, t: float, dt: float, v_next: Floats, guess: Floats | None = None
     ) -> Iterates:
         def improve(policy: Policy | None, v_next: Floats, v: Floats) -> Policy:
-            return Policy(self.rows(t, dt, v_next, v), np.zeros(v.size, dtype=np.intp))
+            step = self.rows(t, dt, v_next, v)
+            if policy and step is policy.step:
+                return policy
+            return Policy(step, np.zeros(v.size, dtype=np.intp))
 
         first = improve(None, v_next, v_next if guess is None else guess)
         return policy_iteration(first, improve, v_next, self.evaluator, self.tolerance, self.enough)

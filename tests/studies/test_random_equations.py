@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.random_equations import case
 
-SEEDS = range(3000, 3300)
+SEEDS = range(5000, 5300)
 MOST_WORK = 5e7  # a sixth of the default, so that the study takes minutes
 
 

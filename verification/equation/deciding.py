@@ -106,6 +106,9 @@ class Decided:
             np.where(where, self.value, 0.0), taken if where.any() else [], controls, self.moves
         )
 
+    def moves_as(self, other: "Decided") -> bool:
+        return all(np.array_equal(a, other.moves[c], equal_nan=True) for c, a in self.moves.items())
+
     def add(self, other: "Decided") -> None:
         self.value = self.value + other.value
         self.taken += other.taken

@@ -45,11 +45,11 @@ class Grids:
         self.lines = [line_of(posed, k) for k in range(len(posed.axes))]
         self.dimension = sum(axis.states is None for axis in posed.axes)
 
-    def grid(self, level: int) -> Grid:
-        return Grid(self.posed.axes, [line(level) for line in self.lines])
-
-    def discretised(self, level: int, precision: float, **options: bool) -> Discretised:
-        return Discretised(self.posed, self.grid(level), PANELS * 2**level, precision, **options)
+    def discretised(
+        self, level: int, precision: float, is_shifted: bool = False, **options: bool
+    ) -> Discretised:
+        grid = Grid(self.posed.axes, [line(level, is_shifted) for line in self.lines])
+        return Discretised(self.posed, grid, PANELS * 2**level, precision, **options)
 
     @cached_property
     def _features(self) -> dict[int, Features]:
@@ -108,11 +108,14 @@ class Stepper:
         self.traps: list[bytes] = []
 
     def _best(self, t: float, dt: float, v_next: Floats, v: Floats) -> Step:
-        self.rows = self.problem.best(t, dt, self.sign * v_next, self.sign * v)
+        rows = self.problem.best(t, dt, self.sign * v_next, self.sign * v)
+        if not self.traps or rows.A is not self.rows.A:
+            self.step = rows.step(self.sign, self.problem.grid)
+        self.rows: Rows = rows
         self.traps.append(self.rows.tied.tobytes())
         if self.rows.tied.size and self.traps.count(self.traps[-1]) == SAME_TRAPS:
             raise self._endless()
-        return self.rows.step(self.sign, self.problem.grid)
+        return self.step
 
     def __call__(self, t: float, dt: float, v_next: Floats) -> Iterates:
         """For sign · v. It starts from where the last step's trend leads."""

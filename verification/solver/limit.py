@@ -1,14 +1,15 @@
 """Solving to a tolerance: the ladder of an equation, and the error of its extrapolated limit.
 
 Each level halves the cells, the panels of the integrals and the steps, and is solved twice: with
-its own steps, and with those of the level before. So the changes in time and in space are known
+the steps of the level before, and then with its own. So the changes in time and in space are known
 apart, and cannot hide each other. Every solve is monotone; only the numbers are extrapolated.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from verification.results import Progress
 from verification.solver.grids import Grids, Solution, graded_times, in_the_long_run, marched
 from verification.solver.trial import tried
 from verification.studies.rung import Answer, Noise, Surface
-from verification.studies.tolerance import Estimate
+from verification.studies.tolerance import LEAST_LEVELS, NOISE_IN_A_LIMIT, Estimate
 from verification.subject.ladder import Ladder
 
 # The tolerance if none is given, as a share of the value.
@@ -40,11 +41,13 @@ IN_TIME = ((), (2,), (2, 4))
 # What is left after them is taken to fall by at least the first and at most the second each time.
 SLOWEST, FASTEST = 1.25, 4
 # However fast two moves have fallen, or three, those to come are trusted to fall by no more.
-SURE, SAFETY = (2, 3), 2
+SURE, SAFETY = {2: 2, 3: 3}, 2
 # A free boundary errs by the square of its distance to a node, which no extrapolation removes and
 # which can stay the same for several levels. So the error is at least this share of a change:
 # where the boundary stands still, and where time moves it across the nodes.
 ERRATIC = (2, 1 / 16)
+# Steps err at first order. Changes that fall much faster than by 2 have not shown that term yet.
+PREMATURE = 2**1.5
 
 
 class Tail(NamedTuple):
@@ -62,19 +65,19 @@ def tail(
         for ratio in ratios:
             limits = extrapolated(limits[:-1], limits[1:], ratio)
         moves = np.maximum(np.abs(np.diff(limits)) - floor, 0)
-        if moves.size < 2:
-            continue
-        *earlier, last = moves[-3:]
-        # The last move may be small by chance, and an erratic error does not fall regularly.
-        size = max(
-            last, *(move / FASTEST**back for back, move in enumerate(earlier[::-1], start=1))
-        )
-        falls = ((move / last) ** (1 / back) for back, move in enumerate(earlier[::-1], start=1))
-        fall = next((each for each in falls if each >= SLOWEST), 0.0) if last else np.inf
-        if fall >= SLOWEST:
-            trusted = min(fall, SURE[len(earlier) - 1])
-            found.append(Tail(SAFETY * size / (trusted - 1), limits[-1] - values[-1]))
+        for count, sure in SURE.items():
+            if moves.size >= count and (error := _to_come(moves[-count:], sure)) is not None:
+                found.append(Tail(error, limits[-1] - values[-1]))
     return min(found, default=None)
+
+
+def _to_come(moves: Floats, sure: float) -> float | None:
+    *earlier, last = moves
+    # The last move may be small by chance, and an erratic error does not fall regularly.
+    size = max(last, *(move / FASTEST**back for back, move in enumerate(earlier[::-1], start=1)))
+    falls = ((move / last) ** (1 / back) for back, move in enumerate(earlier[::-1], start=1))
+    fall = next((each for each in falls if each >= SLOWEST), None) if last else np.inf
+    return fall and SAFETY * size / (min(fall, sure) - 1)
 
 
 class Family:
@@ -87,10 +90,44 @@ class Family:
         size = max(size, abs(self.first.value)) or 1.0
         self.tolerance = tolerance or float(f"{USUAL * max(abs(self.first.value), size / 100):.0e}")
         self.enough = float(np.clip(SOLVER_SHARE * self.tolerance / size, FINEST, COARSEST))
-        self.ladder = Ladder(lambda level: Rung(self, level, self.first_steps * 2**level))
+        self.ladder = Ladder(self._rung)
+        self.solved, self._problem = cache(self._solved), lru_cache(maxsize=1)(self.problem)
 
-    def problem(self, level: int, shows_hidden: bool = False) -> Discretised:
-        return self.grids.discretised(level, self.enough, may_lag=True, shows_hidden=shows_hidden)
+    def problem(self, level: int, **options: bool) -> Discretised:
+        return self.grids.discretised(level, self.enough, may_lag=True, **options)
+
+    def _rung(self, level: int) -> "Rung":
+        steps = self.first_steps * 2**level
+        if not self.posed.horizon:
+            return Rung(self, level, 1, 1)
+        before = self.ladder.first(level)
+        for last in self._shortcuts(before, steps):
+            if self._suffices(estimate([*before, last]), last):
+                return last
+        return Rung(self, level, steps, steps // 2)
+
+    def _shortcuts(self, before: list["Rung"], steps: int) -> Iterator["Rung"]:
+        """Ways to end the ladder for less than a whole level: finer in time alone, or in space."""
+        level = len(before)
+        if level >= LEAST_LEVELS and (found := estimate(before)):
+            hoped = found.errors | {"time": found.errors["time"] / FASTEST}
+            if self._suffices(found._replace(errors=hoped), before[-1]):
+                yield Rung(self, level - 1, steps, steps // 2)
+        if level + 1 >= LEAST_LEVELS:
+            yield Rung(self, level, steps // 2, steps // 2)
+
+    def _suffices(self, found: Estimate | None, last: "Rung") -> bool:
+        noise = NOISE_IN_A_LIMIT * last.noise.quantity
+        return found is not None and found.error + noise <= self.tolerance
+
+    def _solved(self, level: int, steps: int) -> tuple[Solution, float]:
+        """With the seconds."""
+        started, problem = time.perf_counter(), self._problem(level)
+        if self.posed.horizon:
+            found = self.in_time(problem, steps)
+        else:
+            found = self.from_guess(problem, self.solved(level - 1, 1)[0] if level else self.first)
+        return found, time.perf_counter() - started
 
     def from_guess(self, problem: Discretised, near: Solution) -> Solution:
         guess = near.grid.on(near.v, problem.grid.lines, degree=1)
@@ -114,9 +151,9 @@ class Family:
         """So many that, after extrapolation, time errs no more than space does."""
         if not self.posed.horizon:
             return 1
-        steps, coarse = self.grids.fewest_steps, self.problem(0)
-        values = [self.in_time(coarse, factor * steps).value for factor in (1, 2, 4)]
-        in_space = abs(self.in_time(self.problem(1), 4 * steps).value - values[-1])
+        steps = self.grids.fewest_steps
+        values = [self.solved(0, factor * steps)[0].value for factor in (1, 2, 4)]
+        in_space = abs(self.solved(1, 4 * steps)[0].value - values[-1])
         limits = extrapolated(np.array(values[:-1]), np.array(values[1:]))
         factor = np.sqrt(abs(limits[1] - limits[0]) / max(in_space, 64 * self.tolerance))
         return 2 * int(
@@ -129,6 +166,7 @@ class Rung:
     family: Family
     level: int
     steps: int
+    steps_before: int  # with which it is solved first
     method = "implicit"
 
     def with_steps(self, steps: int) -> "Rung":
@@ -139,29 +177,26 @@ class Rung:
         nodes = np.prod([line(self.level).size for line in self.family.grids.lines])
         return {"nodes": int(nodes), "steps": self.steps if self.family.posed.horizon else 1}
 
-    @cached_property
-    def _solved(self) -> tuple[Solution, Solution, float]:
-        """With half the steps, with all of them, and the seconds."""
-        family, started = self.family, time.perf_counter()
-        problem = family.problem(self.level)
-        if family.posed.horizon:
-            half, whole = (
-                family.in_time(problem, steps) for steps in (self.steps // 2, self.steps)
-            )
-            return half, whole, time.perf_counter() - started
-        before = family.ladder[self.level - 1].solution if self.level else family.first
-        whole = family.from_guess(problem, before)
-        return whole, whole, time.perf_counter() - started
+    @property
+    def _solves(self) -> list[tuple[Solution, float]]:
+        return [self.family.solved(self.level, n) for n in sorted({self.steps_before, self.steps})]
 
     @property
     def solution(self) -> Solution:
-        return self._solved[1]
+        return self._solves[-1][0]
 
     @property
-    def with_half_the_steps(self) -> float:
-        return self._solved[0].value
+    def value_before(self) -> float:
+        return self._solves[0][0].value
 
-    @property
+    @cached_property
+    def displaced(self) -> float:
+        """What half a cell's shift of the nodes changes. It brings out the error of a free boundary
+        that has one node near it on every level."""
+        problem = self.family.problem(self.level, is_shifted=True)
+        return self.family.from_guess(problem, self.solution).value - self.solution.value
+
+    @cached_property
     def hidden_diffusion(self) -> float:
         """Its effect on the value. Where the next level still raises a diffusion, the values tend
         to those without it, and look as if they had converged."""
@@ -172,15 +207,14 @@ class Rung:
             return 0.0
         problem = family.problem(self.level, shows_hidden=True)
         if family.posed.horizon:
-            return abs(family.in_time(problem, self.steps // 2).value - self.with_half_the_steps)
+            return abs(family.in_time(problem, self.steps_before).value - self.value_before)
         return abs(family.from_guess(problem, self.solution).value - self.solution.value)
 
     @property
     def work(self) -> float:
         """In nodes and linear solves. A search for a continuous control counts as some more."""
-        half, whole, _ = self._solved
-        solves = whole.solves + (half.solves if half is not whole else 0)
-        return float(solves * (whole.grid.size * self.family.posed.effort + OVERHEAD))
+        solves = sum(found.solves for found, _ in self._solves)
+        return float(solves * (self.solution.grid.size * self.family.posed.effort + OVERHEAD))
 
     @cached_property
     def answer(self) -> Answer:
@@ -190,7 +224,7 @@ class Rung:
             return found.grid.on(v, [np.unique(x) for x in others.T], degree=1)
 
         surface = Surface(found.grid.nodes, found.v, found.value, interpolate)
-        return Answer(surface, found.solves, self._solved[2])
+        return Answer(surface, found.solves, sum(seconds for _, seconds in self._solves))
 
     @property
     def noise(self) -> Noise:
@@ -199,32 +233,42 @@ class Rung:
         return Noise(4 * found.error + round_off, 4 * found.error + round_off)
 
 
-def _at_second_order(changes: Floats) -> float:
+def _at_second_order(changes: Sequence[float]) -> float:
     """The largest of the changes, each carried forward to the last level."""
-    return float((np.abs(changes) / 4.0 ** np.arange(changes.size)[::-1]).max())
+    return float((np.abs(changes) / 4.0 ** np.arange(len(changes))[::-1]).max())
+
+
+def _in_space(rungs: list[Rung], floor: float) -> Tail | None:
+    changes = [fine.value_before - coarse.solution.value for coarse, fine in pairwise(rungs)]
+    if not (found := tail(changes, floor, IN_SPACE)):
+        return None
+    posed, unseen = rungs[0].family.posed, [SAFETY * rungs[-2].hidden_diffusion]
+    if posed.has_free_boundary:
+        unseen.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
+        if not posed.horizon:
+            shifts = [rung.displaced for rung in rungs[:2]]
+            unseen.append(SAFETY * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
+    return found._replace(error=max(found.error, *unseen))
+
+
+def _in_time(rungs: list[Rung], floor: float) -> Tail | None:
+    changes = [r.solution.value - r.value_before for r in rungs if r.steps > r.steps_before]
+    found, (before, last) = tail(changes, floor, IN_TIME), np.abs(changes[-2:])
+    if found and before > PREMATURE * last:
+        return found._replace(error=max(found.error, before / 4, last))
+    return found
 
 
 def estimate(rungs: list[Rung]) -> Estimate | None:
-    if not rungs[-1].family.grids.see_the_data(rungs[-3].level, rungs[-3].steps):
+    family, floor = rungs[-1].family, rungs[-1].noise.quantity
+    levels = rungs[: rungs[-1].level + 1]
+    if not family.grids.see_the_data(levels[-3].level, levels[-3].steps):
         return None
-    whole = np.array([rung.solution.value for rung in rungs])
-    half = np.array([rung.with_half_the_steps for rung in rungs])
-    floor = rungs[-1].noise.quantity
-    tails: dict[ErrorSource, Tail | None] = {
-        "grids": tail((half[1:] - whole[:-1]).tolist(), floor, IN_SPACE)
-    }
-    posed = rungs[-1].family.posed
-    if found := tails["grids"]:
-        share = ERRATIC[bool(posed.horizon)] if posed.has_free_boundary else 0
-        unseen = (
-            share * _at_second_order(half[1:] - whole[:-1]),
-            SAFETY * rungs[-2].hidden_diffusion,
-        )
-        tails["grids"] = found._replace(error=max(found.error, *unseen))
-    if posed.horizon:
-        tails["time"] = tail((whole - half).tolist(), floor, IN_TIME)
+    tails: dict[ErrorSource, Tail | None] = {"grids": _in_space(levels, floor)}
+    if family.posed.horizon:
+        tails["time"] = _in_time(rungs, floor)
     known = {source: found for source, found in tails.items() if found}
     if len(known) < len(tails):
         return None
-    limit = whole[-1] + sum(found.to_come for found in known.values())
+    limit = rungs[-1].solution.value + sum(found.to_come for found in known.values())
     return Estimate(float(limit), {source: float(found.error) for source, found in known.items()})

@@ -48,6 +48,12 @@ def largest_changes(rungs: Sequence[Rung]) -> list[float]:
     return [float(fine.gaps(coarse).max()) for coarse, fine in pairwise(surfaces)]
 
 
+def refined_alike(rungs: Sequence[R]) -> Sequence[R]:
+    """Without a last grid that keeps the nodes or the steps as no other did: it shows no order."""
+    kept = [[a.size.get(key) == b.size.get(key) for key in a.size] for a, b in pairwise(rungs[-3:])]
+    return rungs[:-1] if len(kept) == 2 and kept[0] != kept[1] else rungs
+
+
 def level_table(rungs: Sequence[Rung]) -> list[GridResult]:
     """Changes are from the grid before, at its nodes. No ratio is taken of noise."""
     rows: list[Json] = [
@@ -62,13 +68,14 @@ def level_table(rungs: Sequence[Rung]) -> list[GridResult]:
     noise = rungs[-1].noise
     for (before, row), (coarse, fine) in zip(pairwise(rows), pairwise(rungs), strict=True):
         moved = fine.answer.surface.gaps(coarse.answer.surface)
+        is_regular = row is not rows[-1] or len(refined_alike(rungs)) == len(rungs)
         for norm, change, floor in (
             ("", row["value"] - before["value"], noise.quantity),
             ("max_", moved.max(), noise.value),
             ("mean_", moved.mean(), noise.value),
         ):
             row[f"{norm}change"], earlier = change, before.get(f"{norm}change", 0.0)
-            if abs(change) > floor and abs(earlier) > floor:
+            if is_regular and abs(change) > floor and abs(earlier) > floor:
                 row[f"{norm}ratio"] = ratio = earlier / change
                 row[f"{norm}order"] = math.log2(ratio) if ratio > 0 else None
     return cast(list[GridResult], rows)

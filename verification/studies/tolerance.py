@@ -12,7 +12,13 @@ from scheme.errors import InputError
 from verification.estimator import Analysis
 from verification.payloads import ErrorSource, Refinement, grid_name
 from verification.results import Check, Status
-from verification.studies.refinement import Refined, convergence_of, has_quantity, study_of
+from verification.studies.refinement import (
+    Refined,
+    convergence_of,
+    has_quantity,
+    refined_alike,
+    study_of,
+)
 from verification.studies.rung import R, Rung
 from verification.subject.ladder import Budget, Ladder
 
@@ -108,7 +114,7 @@ def _analysis(rungs: Sequence[Rung], found: Estimate | None) -> Analysis:
     if len(rungs) < LEAST_LEVELS:
         return Analysis("undetermined", "too few grids")
     limit, error = (found.limit, found.error) if found else (None, None)
-    return replace(convergence_of(rungs).analysis, limit=limit, error_estimate=error)
+    return replace(convergence_of(refined_alike(rungs)).analysis, limit=limit, error_estimate=error)
 
 
 def _in_words(found: Estimate | None, flaw: Flaw | None) -> str:

@@ -111,3 +111,23 @@ def test_the_market_equation_is_the_problem_that_the_engine_solves(changes):
     )
     found = market_equation(model).solve(1e-3)
     assert abs(found.value - fine) <= found.error + 2 * abs(fine - coarse) < fine / 20
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [3036, 3142],
+    ids=["a free boundary keeps its node", "the first order in time shows late"],
+)
+def test_an_error_that_regular_changes_hide_is_covered(seed):
+    _, stated, value, tol = case(seed)
+    found = stated.solve(tol)
+    assert abs(found.value - value) <= found.error <= tol
+
+
+@pytest.mark.parametrize(("name", "kept"), [("american_put", "nodes"), ("merton", "steps")])
+def test_the_last_grid_is_finer_only_where_that_is_needed(name, kept):
+    found = equation(name).solve(tol := 7e-4)
+    *_, before, last = found._refined.found["studies"]["both"]["levels"]
+    assert before[kept] == last[kept]
+    assert "order" not in last
+    assert abs(found.value - GALLERY[name].value) <= found.error <= tol

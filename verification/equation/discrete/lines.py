@@ -79,13 +79,13 @@ def _reach(posed: Posed, k: int) -> float:
     return float(np.clip(reach / axis.width, NARROWEST, USUAL) if is_random else USUAL) * axis.width
 
 
-def line_of(posed: Posed, k: int) -> Callable[[int], Floats]:
-    """level ↦ the nodes of this axis."""
+def line_of(posed: Posed, k: int) -> Callable[..., Floats]:
+    """(level, whether they are shifted by half a cell) ↦ the nodes of this axis."""
     from scipy.interpolate import PchipInterpolator  # slow to import
 
     axis, centre = posed.axes[k], posed.at[k]
     if axis.states is not None:
-        return lambda level: np.array(axis.states, dtype=float)
+        return lambda level, is_shifted=False: np.array(axis.states, dtype=float)
     reach = np.inf if axis.period else _reach(posed, k)
 
     def stretched(x: Any) -> Any:
@@ -105,8 +105,8 @@ def line_of(posed: Posed, k: int) -> Callable[[int], Floats]:
     places = np.array([pinned[number] for number in numbers])
     mapping = PchipInterpolator(numbers, stretched(places))
 
-    def line(level: int) -> Floats:
-        y = mapping(np.arange(cells * 2**level + 1) / 2**level)
+    def line(level: int, is_shifted: bool = False) -> Floats:
+        y = mapping((np.arange(cells * 2**level + 1) + is_shifted / 2) / 2**level)
         x = centre + (y if axis.period else reach * np.sinh(y / reach))
         x[numbers * 2**level] = places
         # A slope is given between a pair of nodes around its end, which makes it of second order.

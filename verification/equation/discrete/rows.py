@@ -60,6 +60,7 @@ class Discretised:
         self.bonus = 0.0
         self.points = where_it_holds(posed.axes, grid.nodes)
         self._ends = _Ends(posed, grid)
+        self._last: tuple[tuple[float, float], Rows] | None = None  # with its t and δt
 
     def field(self, t: float, dt: float, v_next: Floats, v: Floats) -> Differences:
         return Differences(
@@ -104,6 +105,9 @@ class Discretised:
                 f"{place(grid.describe(int(stuck[0])))}. "
                 'At a "constrained" end, some control must keep the state inside'
             )
+        when = field.t if self.posed.is_timed else 0.0, dt
+        if self._last and self._last[0] == when and decided.moves_as(self._last[1].decided):
+            return self._last[1]._replace(decided=decided)
         rate, own, source, lagged = np.zeros((4, inner.size))
         entries: dict[int, tuple[Indices, Floats]] = {}
         spreads = []
@@ -127,13 +131,12 @@ class Discretised:
         scale = np.where(evolves, dt / np.where(evolves, rate, 1.0), 1.0)
 
         # A table with a row for each node: the diagonal, and then minus each weight.
-        columns = np.repeat(
-            np.arange(grid.size, dtype=np.int32)[:, None], 1 + max(1, len(entries)), axis=1
-        )
-        table, c, sums = np.zeros(columns.shape), np.zeros(grid.size), np.zeros(grid.size)
+        columns = np.tile(np.arange(grid.size, dtype=np.int32), (1 + max(1, len(entries)), 1)).T
+        table, c, sums = np.zeros(columns.shape, order="F"), *np.zeros((2, grid.size))
         for k, (to, weight) in enumerate(entries.values(), start=1):
             # A jump to the node itself changes nothing, and its weight would leave round-off.
-            columns[inner, k], table[inner, k] = to, np.where(to == inner, 0.0, -scale * weight)
+            columns[:, k][inner] = to
+            table[:, k][inner] = np.where(to == inner, 0.0, -scale * weight)
         dense = []
         for factor, spread in spreads:
             leaving = scale * factor * spread.rate[inner]
@@ -151,7 +154,10 @@ class Discretised:
         is_timed[inner] = evolves
         A, C = self._in_time(columns, table, dense, is_timed)
         is_anchored = is_timed | (np.abs(sums) > 1e-14 * table[:, 0])
-        return self._tied(Rows(A, C, c, decided, inner, inner[:0]), is_anchored, field)
+        rows = self._tied(Rows(A, C, c, decided, inner, inner[:0]), is_anchored, field)
+        # Otherwise the rows depend on v only through the moves.
+        self._last = None if rows.tied.size or len(dense) < len(spreads) else (when, rows)
+        return rows
 
     def _in_time(
         self, columns: Indices, table: Floats, dense: list[Any], is_timed: Mask
