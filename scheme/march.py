@@ -8,7 +8,7 @@ import numpy as np
 from scheme.actions import EPSILON, Floats, Step
 from scheme.factors import Evaluator
 from scheme.iteration import Iterates, policy_iteration
-from scheme.policies import Improve, Policy, admissible, greedy
+from scheme.policies import Improve, Policy, admissible, carried, greedy
 
 
 class HasValue(Protocol):
@@ -58,7 +58,7 @@ class AllRows:
 
 
 class BestRows:
-    """Solves steps whose best rows at v come from ``rows(t, δt, v_next, v)``, as one action."""
+    """Solves steps whose best rows at v are among those of ``rows(t, δt, v_next, v)``."""
 
     def __init__(
         self,
@@ -78,6 +78,8 @@ class BestRows:
     ) -> Iterates:
         def improve(policy: Policy | None, v_next: Floats, v: Floats) -> Policy:
             step = self.rows(t, dt, v_next, v)
+            if len(step.actions) > 1:
+                return greedy(carried(policy, step), v_next, v)
             if policy and step is policy.step:
                 return policy
             return Policy(step, np.zeros(v.size, dtype=np.intp))

@@ -34,6 +34,15 @@ def admissible(step: Step) -> Policy:
     return Policy(step, step.by_action(anchored.astype(float)).argmax(axis=0))
 
 
+def carried(policy: Policy | None, step: Step) -> Policy:
+    """The same actions in rows that were made afresh, wherever they are still allowed."""
+    first = admissible(step)
+    if not policy or policy.step.allowed.shape != step.allowed.shape:
+        return first
+    stays = step.allowed[policy.actions, np.arange(step.size)]
+    return Policy(step, np.where(stays, policy.actions, first.actions))
+
+
 def greedy(policy: Policy, v_next: Floats, v: Floats) -> Policy:
     """Every node takes the best of its step's actions."""
     residuals = policy.step.residuals(v_next, v)

@@ -13,6 +13,8 @@ from verification.checks.converges import exact, quantity
 from verification.checks.monotone import comparison, scheme, signs
 from verification.checks.solved import cycles, finishes, iteration, linear_programme, maximises
 from verification.checks.stable import bounds, perturbations
+from verification.checks.whole import data, ends, solution
+from verification.checks.whole.operator import operator_is_the_equations
 from verification.equation.blame import SchemeError
 from verification.results import Check, NotChecked, Progress
 from verification.subject.forms import Offers
@@ -30,6 +32,11 @@ class Entry(NamedTuple):
     applies: Callable[[Subject], bool] = lambda subject: True
 
 
+def _consistent(subject: Subject) -> Check:
+    check = operator_is_the_equations if subject.problem else operator.operator_is_approximated
+    return check(subject)
+
+
 ROWS, TIME = Offers.ROWS, Offers.TIME
 CHECKS = {
     "step.finishes": Entry(finishes.step_finishes, Offers.ONLY_A_MAP | Offers.GRID),
@@ -43,7 +50,9 @@ CHECKS = {
     "monotonicity.comparison": Entry(comparison.comparison, Offers.DATA),
     "stability.perturbations": Entry(perturbations.perturbations, Offers.ONLY_A_MAP | TIME),
     "stability.bounds": Entry(bounds.bounded, Offers.MAP),
-    "consistency.operator": Entry(operator.operator_is_approximated, Offers.GRID),
+    "consistency.data": Entry(data.data_are_the_equations, Offers.GRID, solution.applies),
+    "consistency.operator": Entry(_consistent, Offers.GRID),
+    "consistency.boundary": Entry(ends.ends_keep_their_conditions, Offers.GRID, ends.applies),
     "policy.rising": Entry(iteration.rising, ROWS),
     "policy.terminates": Entry(finishes.iteration_terminates, ROWS),
     "policy.residual": Entry(iteration.residual, ROWS),
@@ -52,6 +61,7 @@ CHECKS = {
     "reference.linear_programme": Entry(linear_programme.agrees_with_highs, Offers.ALL_ROWS),
     "consistency.allowed": Entry(allowed.mask_matches, ROWS, allowed.applies),
     "reference.exact": Entry(exact.converges_to_exact, Offers.GRID, exact.applies),
+    "reference.equation": Entry(solution.approaches_ours, Offers.GRID, solution.applies),
     "refinement.order": Entry(quantity.quantity_converges, Offers.GRID, quantity.applies),
 }
 

@@ -117,7 +117,11 @@ class Decided:
             self.controls[control] = np.where(np.isnan(a), self.controls.get(control, np.nan), a)
 
 
-def compiled(whole: tree.Sum, reader: Reader, axes: Sequence[Axis]) -> Node:
+def compiled(
+    whole: tree.Sum, reader: Reader, axes: Sequence[Axis], bound: Sequence[Any] = ()
+) -> Node:
+    """The points will give the values of the symbols ``bound``."""
+
     def jumps(part: tree.Sum) -> set[Any]:
         return {key for key in part.terms if tree.is_jump(key, reader)}
 
@@ -162,7 +166,9 @@ def compiled(whole: tree.Sum, reader: Reader, axes: Sequence[Axis]) -> Node:
             )
         return Node(leaf, choices, evolves)
 
-    return node(whole, [], jumps(whole), [whole.choices[0].sense if whole.choices else 1], False)
+    return node(
+        whole, [*bound], jumps(whole), [whole.choices[0].sense if whole.choices else 1], False
+    )
 
 
 def all_choices(node: Node) -> Iterator[Choice]:

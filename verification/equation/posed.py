@@ -183,6 +183,14 @@ class Posed:
             return not all(one.node.evolves for one in self.seen)
         return any(not choice.is_continuous for choice in all_choices(self.root))
 
+    @cached_property
+    def unbounded_controls(self) -> list[Any]:
+        return [
+            extremum.args[1][0]
+            for extremum in sorted(self.expression.atoms(Extremum), key=sp.default_sort_key)
+            if extremum.args[1].has(sp.oo, -sp.oo)
+        ]
+
     @property
     def evolves(self) -> bool:
         return bool(self.horizon) or self.is_long_run

@@ -1,7 +1,7 @@
 """The continuous equation, as its owner states it with sympy."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -11,6 +11,7 @@ from verification.equation.blame import SchemeError
 
 # The key of an operator that is one expression, and so speaks for every action.
 UNNAMED = ""
+MOST_CONTROLS = 8  # for which a wrong count is recognised
 
 
 class U(sp.Function):  # type: ignore[misc]
@@ -56,7 +57,13 @@ class Statement:
         self.parameters = {name: self.symbol(name) for name in parameters}
         self.symbols = [self.t, *self.control, *self.x, *self.parameters.values()]
         x = self.x[0] if len(self.x) == 1 else tuple(self.x)
-        given = operator(self._u, self.t, x, tuple(self.control) if controls else self.control[0])
+        try:
+            given = operator(
+                self._u, self.t, x, tuple(self.control) if controls else self.control[0]
+            )
+        except (TypeError, ValueError, IndexError):
+            _require_its_controls(partial(operator, self._u, self.t, x), controls)
+            raise
         named = given if isinstance(given, Mapping) else {UNNAMED: given}
         self.branches = {name: self._branch(name, stated) for name, stated in named.items()}
         self.is_linear = all(_is_linear(branch.expression) for branch in self.branches.values())
@@ -120,6 +127,21 @@ class Statement:
         renamed = {symbol: self.parameters[str(symbol)] for symbol in free}
         return Branch(
             expression.xreplace(renamed), allowed if allowed is None else allowed.xreplace(renamed)
+        )
+
+
+def _require_its_controls(operator: Callable[[Any], Any], given: int) -> None:
+    """If it works with another number of controls, that is why it raised."""
+    for count in {*range(MOST_CONTROLS + 1)} - {given}:
+        control = sp.symbols(f"c:{count}", real=True) if count else sp.Symbol("c", real=True)
+        try:
+            operator(control)
+        except Exception:  # the owner's code
+            continue
+        takes, has = (f"a tuple of {n}" if n else "one number, or none" for n in (count, given))
+        raise InputError(
+            f"it takes its control as {takes.removesuffix(', or none')}, but the actions give {has}. "
+            "Give each Action such a control; a step has none, and needs a Hamiltonian"
         )
 
 

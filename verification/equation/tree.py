@@ -183,7 +183,7 @@ class Parser:
             )
         found = self.parse(body, [*scope, extremum.args[1]])
         terms = {
-            key: sp.Add(*(part for part in _parts(coefficient) if not part.has(control)))
+            key: sp.Add(*(part for part in parts(coefficient) if not part.has(control)))
             for key, coefficient in found.terms.items()
             if not key.has(control)
         }
@@ -196,17 +196,17 @@ def _is_integral(key: Any) -> bool:
     return isinstance(key, sp.Integral)
 
 
-def _parts(coefficient: Any) -> tuple[Any, ...]:
+def parts(coefficient: Any) -> tuple[Any, ...]:
     """Its summands, with products multiplied out."""
     summands = (sp.expand_mul(part, deep=False) for part in sp.Add.make_args(coefficient))
     found = sp.Add.make_args(sp.Add(*summands))
-    return found if found == sp.Add.make_args(coefficient) else _parts(sp.Add(*found))
+    return found if found == sp.Add.make_args(coefficient) else parts(sp.Add(*found))
 
 
 def _common(options: list[Sum]) -> Sum:
     first, *others = options
     terms = {
-        key: sp.Add(*(p for p in _parts(c) if all(p in _parts(o.terms[key]) for o in others)))
+        key: sp.Add(*(p for p in parts(c) if all(p in parts(o.terms[key]) for o in others)))
         for key, c in first.terms.items()
         if all(key in other.terms for other in others)
     }
@@ -216,7 +216,7 @@ def _common(options: list[Sum]) -> Sum:
 
 def _without(whole: Sum, part: Sum) -> Sum:
     terms = {
-        key: sp.Add(*(p for p in _parts(c) if p not in _parts(part.terms[key])))
+        key: sp.Add(*(p for p in parts(c) if p not in parts(part.terms[key])))
         if key in part.terms
         else c
         for key, c in whole.terms.items()

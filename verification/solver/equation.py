@@ -10,6 +10,7 @@ from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver.found import MOST_WORK, Found, solve_to
 from verification.solver.grids import Grids
+from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
 from verification.subject.scheme import Scheme
 
@@ -42,6 +43,10 @@ class Equation:
     @cached_property
     def _grids(self) -> Grids:
         return Grids(self._posed)
+
+    @cached_property
+    def _problem(self) -> Reference:
+        return Reference(self._grids)
 
     def replace(self, **changes: Any) -> "Equation":
         """A copy with other arguments."""

@@ -37,6 +37,7 @@ class Solution:
     solves: int
     dt: float  # of the last step
     error: float  # of ``value``, from the solver's own tolerances
+    span: tuple[float, float]  # the least and the largest value at any time
 
 
 class Grids:
@@ -151,9 +152,11 @@ def marched(
 ) -> Solution:
     """``enough`` is for the whole run. A stationary problem has two times of 0, and a guess."""
     stepper = Stepper(problem, enough / (times.size - 1), terminal)
-    for iterates in march(times, stepper.sign * terminal, stepper):  # noqa: B007
+    grid, extremes = problem.grid, [terminal.min(), terminal.max()] if times[0] else []
+    for iterates in march(times, stepper.sign * terminal, stepper):
+        v = stepper.sign * iterates.value
+        extremes += [v.min(), v.max()]
         tick()
-    grid, v = problem.grid, stepper.sign * iterates.value
     error = enough * float(np.abs(v).max())
     return Solution(
         grid,
@@ -163,6 +166,7 @@ def marched(
         stepper.solves,
         times[-2] - times[-1],
         error,
+        (min(extremes), max(extremes)),
     )
 
 
@@ -175,7 +179,8 @@ def in_the_long_run(problem: Discretised, guess: Floats, dt: float, enough: floa
         stepper.trend = 0.0
         if np.ptp(rise) <= enough * np.abs(reached).max() / dt:
             error = 2 * enough * float(np.abs(reached).max()) / dt
-            return Solution(grid, v, float(rise.mean()), stepper.rows, stepper.solves, dt, error)
+            gain, span = float(rise.mean()), (v.min(), v.max())
+            return Solution(grid, v, gain, stepper.rows, stepper.solves, dt, error, span)
         if (
             np.ptp(rise) * dt > enough**0.5 * np.ptp(v)
             and np.ptp(rise) > enough**0.5 * np.abs(rise).max()

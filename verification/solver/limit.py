@@ -6,11 +6,12 @@ apart, and cannot hide each other. Every solve is monotone; only the numbers are
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,8 @@ SURE, SAFETY = {2: 2, 3: 3}, 2
 ERRATIC = (2, 1 / 16)
 # Steps err at first order. Changes that fall much faster than by 2 have not shown that term yet.
 PREMATURE = 2**1.5
+
+Pair = tuple[Solution, Solution]
 
 
 class Tail(NamedTuple):
@@ -96,22 +99,25 @@ class Family:
     def problem(self, level: int, **options: bool) -> Discretised:
         return self.grids.discretised(level, self.enough, may_lag=True, **options)
 
-    def _rung(self, level: int) -> "Rung":
+    def whole_level(self, level: int) -> "Rung":
         steps = self.first_steps * 2**level
-        if not self.posed.horizon:
-            return Rung(self, level, 1, 1)
-        before = self.ladder.first(level)
-        for last in self._shortcuts(before, steps):
+        return (
+            Rung(self, level, steps, steps // 2) if self.posed.horizon else Rung(self, level, 1, 1)
+        )
+
+    def _rung(self, level: int) -> "Rung":
+        whole, before = self.whole_level(level), self.ladder.first(level)
+        for last in self._shortcuts(before, whole.steps) if self.posed.horizon else ():
             if self._suffices(estimate([*before, last]), last):
                 return last
-        return Rung(self, level, steps, steps // 2)
+        return whole
 
     def _shortcuts(self, before: list["Rung"], steps: int) -> Iterator["Rung"]:
         """Ways to end the ladder for less than a whole level: finer in time alone, or in space."""
         level = len(before)
         if level >= LEAST_LEVELS and (found := estimate(before)):
-            hoped = found.errors | {"time": found.errors["time"] / FASTEST}
-            if self._suffices(found._replace(errors=hoped), before[-1]):
+            found.errors["time"] /= FASTEST
+            if self._suffices(found, before[-1]):
                 yield Rung(self, level - 1, steps, steps // 2)
         if level + 1 >= LEAST_LEVELS:
             yield Rung(self, level, steps // 2, steps // 2)
@@ -186,29 +192,29 @@ class Rung:
         return self._solves[-1][0]
 
     @property
-    def value_before(self) -> float:
-        return self._solves[0][0].value
+    def before(self) -> Solution:
+        return self._solves[0][0]
 
     @cached_property
-    def displaced(self) -> float:
-        """What half a cell's shift of the nodes changes. It brings out the error of a free boundary
-        that has one node near it on every level."""
+    def displaced(self) -> Pair:
+        """With the nodes shifted by half a cell. That brings out the error of a free boundary which
+        has one node near it on every level."""
         problem = self.family.problem(self.level, is_shifted=True)
-        return self.family.from_guess(problem, self.solution).value - self.solution.value
+        return self.solution, self.family.from_guess(problem, self.solution)
 
     @cached_property
-    def hidden_diffusion(self) -> float:
-        """Its effect on the value. Where the next level still raises a diffusion, the values tend
-        to those without it, and look as if they had converged."""
-        family = self.family
+    def hidden_diffusion(self) -> Pair:
+        """Where the next level still raises a diffusion, the values tend to those without it, and
+        look as if they had converged. The second solution has it."""
+        family, plain = self.family, self.before
         if not any(
             (k, k) in one.found.second for one in family.posed.seen for k in one.found.drift
         ):
-            return 0.0
+            return plain, plain
         problem = family.problem(self.level, shows_hidden=True)
         if family.posed.horizon:
-            return abs(family.in_time(problem, self.steps_before).value - self.value_before)
-        return abs(family.from_guess(problem, self.solution).value - self.solution.value)
+            return plain, family.in_time(problem, self.steps_before)
+        return plain, family.from_guess(problem, plain)
 
     @property
     def work(self) -> float:
@@ -233,26 +239,35 @@ class Rung:
         return Noise(4 * found.error + round_off, 4 * found.error + round_off)
 
 
-def _at_second_order(changes: Sequence[float]) -> float:
+def _at_second_order(changes: Sequence[Any]) -> Any:
     """The largest of the changes, each carried forward to the last level."""
-    return float((np.abs(changes) / 4.0 ** np.arange(len(changes))[::-1]).max())
+    return np.max([np.abs(change) / 4.0**back for back, change in enumerate(changes[::-1])], axis=0)
+
+
+def unseen(rungs: list[Rung], read: Callable[[Solution], Any]) -> Any:
+    """The error in space that no extrapolation shows, in what is read from a solution."""
+
+    def change(pair: Pair) -> Any:
+        return read(pair[1]) - read(pair[0])
+
+    posed, errors = rungs[0].family.posed, [SAFETY * np.abs(change(rungs[-2].hidden_diffusion))]
+    if posed.has_free_boundary:
+        changes = [change((coarse.solution, fine.before)) for coarse, fine in pairwise(rungs)]
+        errors.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
+        if not posed.horizon:
+            shifts = [change(rung.displaced) for rung in rungs[:2]]
+            errors.append(SAFETY * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
+    return np.max(errors, axis=0)
 
 
 def _in_space(rungs: list[Rung], floor: float) -> Tail | None:
-    changes = [fine.value_before - coarse.solution.value for coarse, fine in pairwise(rungs)]
-    if not (found := tail(changes, floor, IN_SPACE)):
-        return None
-    posed, unseen = rungs[0].family.posed, [SAFETY * rungs[-2].hidden_diffusion]
-    if posed.has_free_boundary:
-        unseen.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
-        if not posed.horizon:
-            shifts = [rung.displaced for rung in rungs[:2]]
-            unseen.append(SAFETY * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
-    return found._replace(error=max(found.error, *unseen))
+    changes = [fine.before.value - coarse.solution.value for coarse, fine in pairwise(rungs)]
+    found = tail(changes, floor, IN_SPACE)
+    return found and found._replace(error=max(found.error, unseen(rungs, attrgetter("value"))))
 
 
 def _in_time(rungs: list[Rung], floor: float) -> Tail | None:
-    changes = [r.solution.value - r.value_before for r in rungs if r.steps > r.steps_before]
+    changes = [r.solution.value - r.before.value for r in rungs if r.steps > r.steps_before]
     found, (before, last) = tail(changes, floor, IN_TIME), np.abs(changes[-2:])
     if found and before > PREMATURE * last:
         return found._replace(error=max(found.error, before / 4, last))

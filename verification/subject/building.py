@@ -1,6 +1,6 @@
 """From a user's description to a subject. Here their functions are wrapped, and nowhere else."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -20,14 +20,15 @@ from verification.subject.description import Description, StepFunction
 from verification.subject.forms import Form, Improving, Listed, Offers, Solved, Whole
 from verification.subject.ladder import Ladder
 from verification.subject.mesh import Mesh, StepFailed, refining
-from verification.subject.spline import Spline
+from verification.subject.problem import Problem
+from verification.subject.spline import Spline, interpolated
 from verification.subject.subject import Bounds, Subject
 
 # The keys that witnesses use for other things than a coordinate.
 RESERVED = {
     "action", "allowed", "better", "change", "continuous", "control", "cycle", "diagonal",
     "discrete", "entry", "error", "errors", "exact", "factor", "gain", "iterate", "iterations",
-    "level", "lower", "node", "nodes", "order", "perturbation", "residual", "steps", "suspects",
+    "level", "lower", "node", "nodes", "order", "part", "perturbation", "residual", "steps", "suspects",
     "t", "term", "upper", "value", "values",
 }  # fmt: skip
 
@@ -77,6 +78,13 @@ class Grids:
     def axes(self) -> tuple[str, ...]:
         dimension = self._nodes(0).shape[1]
         default = ("x",) if dimension == 1 else tuple(f"x{k}" for k in range(dimension))
+        if self.scheme.equation:
+            default = tuple(axis.name for axis in self.scheme.equation._problem.posed.axes)
+            if len(default) != dimension:
+                raise InputError(
+                    f"nodes has {dimension} columns, but needs one for each coordinate of the "
+                    f"equation, in the order of its domain: {', '.join(default)}"
+                )
         axes = tuple(self.scheme.axes or default)
         if not len(axes) == len(set(axes)) == dimension:
             raise InputError(
@@ -128,10 +136,12 @@ class Grids:
 
         def best(t: float, dt: float, v_next: Floats, v: Floats) -> Step:
             with guarded("improve", at_start=np.array_equal(sign * v, terminal)):
-                action = call(t, dt, sign * v, v_next=sign * v_next if dt else None)
-                if not isinstance(action, Action):
-                    raise InputError(f"it must return one Action, not {type(action).__name__}")
-                return self._stacked([action], size, describe)
+                given = call(t, dt, sign * v, v_next=sign * v_next if dt else None)
+                if not isinstance(given, Action | list | tuple | Iterator):
+                    kind = type(given).__name__
+                    raise InputError(f"it must return an Action or a list of them, not {kind}")
+                actions = [given] if isinstance(given, Action) else list(given)
+                return self._stacked(actions, size, describe)
 
         def step(t: float, dt: float, v_next: Floats) -> Floats:
             return numbers(call(t, dt, v_next), (size,))
@@ -179,8 +189,12 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
     actions = mesh.first_rows.actions if Offers.ROWS in mesh.offers else ()
     controls = max((len(a.control) for a in actions if isinstance(a.control, tuple)), default=0)
     operator = given.operator and Operator(given.operator, grids.axes, given.parameters, controls)
-    refines = callable(given.nodes) or _is_a_chain(grids.ladder, operator)
-    return Subject(
+    problem = given.equation._problem if given.equation else None
+    if problem:
+        refines = callable(given.nodes) or all(axis.states for axis in problem.posed.axes)
+    else:
+        refines = callable(given.nodes) or _is_a_chain(grids.ladder, operator)
+    subject = Subject(
         mesh=mesh,
         with_steps=partial(grids.mesh, 0),
         ladder=grids.ladder if refines else None,
@@ -196,6 +210,25 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
         exact=given.exact and partial(_exact, given.exact),
         quantity=given.quantity and partial(_quantity, given.quantity),
         order=given.order,
+    )
+    return _held_to(problem, subject) if problem else subject
+
+
+def _held_to(problem: Problem, subject: Subject) -> Subject:
+    """The equation takes the place of ``operator`` and ``interior``, and fills in what is left."""
+
+    def at_the_point(mesh: Mesh, v: Floats) -> float:
+        axes = np.array([axis.states is None for axis in problem.posed.axes])
+        return float(interpolated(mesh.nodes, v, axes, subject.period, [problem.posed.at], 3)[0])
+
+    return replace(
+        subject,
+        problem=problem,
+        operator=None,
+        interior=None,
+        has_one_player=problem.posed.turns == 1,
+        bounds=subject.bounds or (lambda mesh: lambda t: problem.bounds),
+        quantity=subject.quantity or (None if subject.exact else at_the_point),
     )
 
 

@@ -7,10 +7,13 @@ from typing import Any, ClassVar, Literal
 from scheme.actions import Action
 from scheme.arguments import nonnegative, whole_number
 from scheme.errors import InputError
+from verification.subject.problem import Stated
 
 FORMS = ("actions", "improve", "step")
 # Relative to max |v|: the round-off of a linear solve with a condition number up to 1e5.
 STEP_TOLERANCE = 1e-10
+STEPS = 10  # on level 0, where an equation gives the horizon and nothing gives the steps
+UNSTATED: Any = ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,15 +22,17 @@ class Description:
 
     nodes: Any  # level ↦ coordinates, shaped (n,) or (n, d); or one such array
     actions: Callable[..., Iterable[Action]] | None = None  # (x, dt)
-    improve: Callable[..., Action] | None = None  # (x, dt, v) ↦ the rows that are best at v
+    # (x, dt, v) ↦ the rows that are best at v, or several actions that hold them
+    improve: Callable[..., Action | Iterable[Action]] | None = None
     step: Callable[..., Any] | None = None  # (x, dt, v_next) ↦ v
-    terminal: Callable[[Any], Any]
-    horizon: float | None
+    equation: Stated | None = None  # it gives the fields that are left ``UNSTATED``
+    terminal: Callable[[Any], Any] = UNSTATED
+    horizon: float | None = UNSTATED
     steps: int | Callable[[int], int] | None = None  # on level 0, doubling; or level ↦ steps
     name: str = "scheme"
     axes: tuple[str, ...] | None = None
     time_dependent: bool = False
-    sense: Literal["max", "min"] = "max"
+    sense: Literal["max", "min"] = UNSTATED
     bounds: Callable[[float, Any], tuple[Any, Any]] | None = None
     unconditionally_stable: bool = False
     operator: Callable[..., Any] | None = None
@@ -36,7 +41,7 @@ class Description:
     quantity: Callable[[Any, Any], float] | None = None
     order: float | None = None
     levels: int = 4
-    period: float | tuple[float, ...] | None = ()
+    period: float | tuple[float, ...] | None = UNSTATED
     interior: Callable[[Any], Any] | None = None
     tolerance: float = STEP_TOLERANCE  # of ``step``, or of the search inside ``improve``
 
@@ -47,6 +52,13 @@ class Description:
         if len(given) != 1:
             has = " and ".join(given) or "none"
             raise InputError(f"give exactly one of actions, improve and step; this has {has}")
+        for name, value in self._defaults().items():
+            if getattr(self, name) is UNSTATED:
+                object.__setattr__(self, name, value)
+        if missing := [name for name in ("terminal", "horizon") if getattr(self, name) is UNSTATED]:
+            raise InputError(f"give {' and '.join(missing)}, or an equation")
+        if self.equation and self.horizon and self.steps is None:
+            object.__setattr__(self, "steps", STEPS)
         for name in (*given, "terminal", "bounds", "operator", "exact", "quantity", "interior"):
             if not callable(value := getattr(self, name)) and (
                 value is not None or name == "terminal"
@@ -65,6 +77,19 @@ class Description:
         nonnegative("tolerance", self.tolerance)
         if self.order is not None:
             nonnegative("order", self.order)
+
+    def _defaults(self) -> dict[str, Any]:
+        if self.equation is None:
+            return {"sense": "max", "period": ()}
+        if not isinstance(self.equation, Stated):
+            raise InputError(f"equation must be an Equation, not {type(self.equation).__name__}")
+        posed = self.equation._problem.posed
+        return {
+            "terminal": lambda x: posed.terminal_at(x.reshape(len(x), -1)),
+            "horizon": posed.horizon or None,
+            "sense": "max" if posed.sense > 0 else "min",
+            "period": tuple(axis.period for axis in posed.axes),
+        }
 
     @property
     def form(self) -> str:

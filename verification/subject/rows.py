@@ -69,5 +69,7 @@ def _together(steps: list[Step]) -> Step:
     """Rows are chosen node by node, so any mixture of those met is a policy too."""
     first, *others = steps
     return (
-        Step([step.actions[0] for step in steps], first.size, first.describe) if others else first
+        Step([a for step in steps for a in step.actions], first.size, first.describe)
+        if others
+        else first
     )

@@ -1,8 +1,11 @@
 """A smooth function through the values on a grid, with its derivatives."""
 
+from typing import Any
+
 import numpy as np
 
-from scheme.actions import Floats, Mask
+from scheme.actions import Floats, Indices, Mask
+from verification.equation.operator import Derivatives
 from verification.results import NotChecked
 
 
@@ -53,3 +56,31 @@ class Spline:
             start = self.starts[axis]
             points[:, axis] = start + (points[:, axis] - start) % self.period[axis]
         return np.asarray(self.spline(points, nu=orders))
+
+    def derivatives(self, rate: Any = 0.0, own: Floats | None = None) -> Derivatives:
+        """With this u_t, and at the points themselves with the values ``own``."""
+
+        def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
+            if orders[0]:
+                return np.broadcast_to(rate, len(x))
+            return own if own is not None and is_local and not any(orders) else self(x, orders[1:])
+
+        return u
+
+
+def interpolated(
+    nodes: Floats, values: Floats, refines: Mask, period: tuple[float, ...], at: Any, degree: int
+) -> Floats:
+    """Scattered nodes give the value at the nearest one."""
+    try:
+        return Spline(nodes, values, refines, period, degree)(np.array(at, dtype=float))
+    except NotChecked:
+        return np.asarray(values[nearest(nodes, at)])
+
+
+def nearest(nodes: Floats, points: Any) -> Indices:
+    """With each axis measured by its own extent, so that their units do not matter."""
+    from scipy.spatial import KDTree  # slow to import
+
+    extent = np.where(np.ptp(nodes, axis=0) > 0, np.ptp(nodes, axis=0), 1.0)
+    return np.asarray(KDTree(nodes / extent).query(points / extent)[1])

@@ -13,6 +13,7 @@ from verification.results import Check, Evidence
 from verification.subject.forms import Offers
 from verification.subject.ladder import Ladder
 from verification.subject.mesh import Mesh, StepFailed, landmarks, refining
+from verification.subject.problem import Problem
 from verification.subject.rows import Timed, inspected_rows
 
 Bounds = Callable[[float], tuple[Any, Any]]  # t ↦ (lower, upper) at the nodes
@@ -41,6 +42,7 @@ class Subject:
     stand_in: Callable[[], "Subject"] | None = None
     seed: int = 0
 
+    problem: Problem | None = None  # the whole of it, in place of ``operator`` and ``interior``
     operator: Operator | None = None
     period: tuple[float, ...] = ()  # of each axis; 0 where it has none
     interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies

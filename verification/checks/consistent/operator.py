@@ -12,7 +12,7 @@ from verification.subject.subject import Subject
 
 def operator_is_approximated(subject: Subject) -> Check:
     if subject.operator is None:
-        raise NotChecked("supply operator(u, t, x, control) -> sympy expression")
+        raise NotChecked("supply equation, or operator(u, t, x, control) -> sympy expression")
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
     if branches_of(subject):

@@ -10,13 +10,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation.operator import Evaluated
+from verification.equation.operator import Derivatives, Evaluated
 from verification.subject.budgets import stepped_once
 from verification.subject.mesh import Mesh
-from verification.subject.spline import Spline
+from verification.subject.spline import Spline, nearest
 from verification.subject.subject import Subject
 
 GRIDS, MOST_POINTS = 4, 2000
@@ -36,11 +35,14 @@ class Errors(NamedTuple):
     finest: Evaluated
     is_smooth: Mask
     nodes: list[int]
+    at: tuple[Floats, Derivatives]  # the points and the function, on the finest grid
 
 
 @dataclass(frozen=True, eq=False)
 class Truncation:
     subject: Subject
+    solved: int = 0  # the number of grids, if their own solutions are to be tested
+    most_nodes: int = MOST_NODES
 
     @cached_property
     def points(self) -> Indices:
@@ -52,16 +54,13 @@ class Truncation:
     def used(self) -> list[tuple[Mesh, Indices]]:
         """The finest grids that can be afforded, each with its nodes nearest to the points."""
         subject, coarse = self.subject, self.subject.mesh.nodes
-        if subject.mesh.stationary:
-            count = max(GRIDS, subject.levels)
+        if subject.mesh.stationary or self.solved:
+            count = max(GRIDS, subject.levels, self.solved)
         else:
-            budget = stepped_once(MOST_NODES, subject.tolerance)
+            budget = stepped_once(self.most_nodes, subject.tolerance)
             count = subject.grids.reach(GRIDS, budget, MOST_LEVELS)
-        extent = np.where(np.ptp(coarse, axis=0) > 0, np.ptp(coarse, axis=0), 1.0)
-        return [
-            (mesh, KDTree(mesh.nodes / extent).query(coarse[self.points] / extent)[1])
-            for mesh in subject.grids.first(count)[-GRIDS:]
-        ]
+        meshes = subject.grids.first(count)[-GRIDS:]
+        return [(mesh, nearest(mesh.nodes, coarse[self.points])) for mesh in meshes]
 
     def splines(self, mesh: Mesh, v: Floats, knots: int | None = None) -> list[Spline]:
         """φ, and a second opinion that differs where v has a kink. With few knots none is left."""
@@ -70,14 +69,12 @@ class Truncation:
             Spline(mesh.nodes, v, axes, period, k, knots) for k in ((5, 5) if knots else (5, 3))
         ]
 
-    def evaluate(self, t: float, x: Floats, phi: Spline, w: Floats, rate: Floats) -> Evaluated:
-        def u(orders: tuple[int, ...], at: Floats, is_local: bool) -> Floats:
-            if orders[0]:
-                return rate
-            return w if is_local and not any(orders) else phi(at, orders[1:])
-
+    def hamiltonian(self, t: float, x: Floats, u: Derivatives) -> Evaluated:
         assert self.subject.operator
         return self.subject.operator.hamiltonian(t, x, u, self.subject.mesh.form.sign)
+
+    def evaluate(self, t: float, x: Floats, phi: Spline, w: Floats, rate: Floats) -> Evaluated:
+        return self.hamiltonian(t, x, phi.derivatives(rate, w))
 
     def at_a_kink(self, phi: Spline, mesh: Mesh, at: Indices) -> Mask:
         """Where the slope of a stationary solution turns within a cell of the finest grid."""
@@ -89,18 +86,21 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def errors(self, later: float, data: Floats | None, knots: int | None = None) -> Errors:
-        """From these values on level 0 at the time ``later``, or of the stationary solutions."""
-        found, rate, of_rate = [], np.zeros(self.points.size), 0.0
+    def errors(
+        self, later: float, data: Floats | None, knots: int | None = None, gain: float = 0.0
+    ) -> Errors:
+        """From these values on level 0 at the time ``later``, or of the grids' own solutions."""
+        found, rate, of_rate = [], np.full(self.points.size, -gain), 0.0
         if data is not None:
             phi, other = self.splines(self.subject.mesh, data, knots)
         for mesh, at in self.used:
             t = max(later - mesh.dt, 0.0)
             if data is None:
-                w, tolerance = mesh.final.value, mesh.final.tolerance
+                w, v_next, tolerance = mesh.final.value, mesh.final.v_next, mesh.final.error
                 phi, other = self.splines(mesh, w)
             else:
                 w, tolerance, *_ = mesh.form.stepper()(t, mesh.dt, v_next := phi(mesh.nodes))
+            if not mesh.stationary:
                 rate, of_rate = (v_next - w)[at] / mesh.dt, tolerance / mesh.dt
             found.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))
         finest, second = found[-1], self.evaluate(t, mesh.nodes[at], other, w[at], rate)
@@ -111,7 +111,8 @@ class Truncation:
         is_smooth &= np.isfinite(by_grid).all(axis=0)
         if data is None:
             is_smooth &= ~self.at_a_kink(phi, mesh, at)
-        return Errors(t, by_grid, floor, finest, is_smooth, [len(m.nodes) for m, _ in self.used])
+        sizes, function = [len(m.nodes) for m, _ in self.used], phi.derivatives(rate, w[at])
+        return Errors(t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function))
 
 
 def scale_of(evaluated: Evaluated) -> Floats:

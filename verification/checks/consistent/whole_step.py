@@ -66,7 +66,7 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
 
-def _points(found: Errors, is_the_solution: bool, before: Points | None = None) -> Points:
+def points_of(found: Errors, is_the_solution: bool, before: Points | None = None) -> Points:
     """``before`` is what a rougher function showed at the same points."""
     errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
     limit, spread, last_move = fitted(errors, RATIOS)
@@ -210,7 +210,7 @@ def _on_a_copy(
     except SolverError as error:
         return Check("inconclusive", f"on a smooth copy of the solution, {error}"), None
     is_the_solution = taken > 1 and not knots
-    points = _points(found, is_the_solution, before)
+    points = points_of(found, is_the_solution, before)
     check = _judge(truncation, found, points, is_the_solution)
     return check.prefaced("on a smoothed solution") if knots else check, points
 
@@ -241,7 +241,7 @@ def errors_vanish(subject: Subject) -> Check:
         return Check("inconclusive", "interior leaves no node to test")
     if mesh.stationary:
         found = truncation.errors(0.0, None)
-        check = _judge(truncation, found, _points(found, True), is_the_solution=True)
+        check = _judge(truncation, found, points_of(found, True), is_the_solution=True)
         return _unbounded_at_a_kink(truncation) or check if check.status == "pass" else check
     # The first step's data are the terminal value. They serve only if the run has no other.
     late = [] if mesh.run.failure else mesh.run.at(landmarks(mesh.steps) - {1})

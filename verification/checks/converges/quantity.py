@@ -16,7 +16,10 @@ from verification.subject.subject import Subject
 
 
 def applies(subject: Subject) -> bool:
-    """An exact solution shows more, so beside one a quantity is not asked for."""
+    """An exact solution shows more, so beside one a quantity is not asked for. Beside an equation,
+    only a claimed order is left to test."""
+    if subject.problem:
+        return bool(subject.quantity) and subject.order is not None
     return bool(subject.quantity or not subject.exact)
 
 

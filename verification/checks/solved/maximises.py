@@ -56,7 +56,8 @@ class Contest(NamedTuple):
 
 
 def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generator) -> Contest:
-    form, own = mesh.form, iterates.policies[-1].step
+    form, policy = mesh.form, iterates.policies[-1]
+    own = policy.step
     assert isinstance(form, Improving)
     v_next, v = iterates.v_next, iterates.value
     error = round_off_of(Evaluator(), iterates.policy, v_next, v)
@@ -64,7 +65,7 @@ def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generat
         error += max(error, form.search_error(v))
     # Only where the iteration has not settled can the own rows have a gain themselves.
     noise = 2 * residual_noise(own, v_next, v) + error * row_units(own)
-    at_rest = own.residuals(v_next, v) <= noise
+    at_rest = (own.residuals(v_next, v) <= noise)[policy.rows]
     rivals: list[tuple[str, Step]] = []
     for how, w in _nearby(mesh.nodes, v, random):
         with suppress(SolverError):  # the solver is not defined there
@@ -75,11 +76,11 @@ def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generat
         # An error of v enters through the row's norm.
         doubt = 2 * residual_noise(rival, v_next, v) + error * rival.A_norms
         doubt += form.search_error(v) * units
-        gains = np.where(at_rest & (residuals > doubt), residuals / units, 0.0)
-        node = int(np.argmax(gains))
-        if gains[node] > (best["gain"] if best else 0):
-            better = rival.locate(node)
-            best = {"t": t, **own.locate(node), "gain": gains[node], "found_with_v": how}
+        gains = np.where(at_rest[rival.node_of] & (residuals > doubt), residuals / units, 0.0)
+        row = int(np.argmax(gains))
+        if gains[row] > (best["gain"] if best else 0):
+            better, where = rival.locate(row), policy.locate(rival.node_of[row])
+            best = {"t": t, **where, "gain": gains[row], "found_with_v": how}
             best["better"] = better.get("control", better["action"])
     return Contest(own, [rival for _, rival in rivals], best)
 
@@ -107,6 +108,24 @@ def _on_a_finer_grid(subject: Subject, gain: float) -> str:
     )
 
 
+def _unmoved(contests: list[Contest]) -> Iterator[str]:
+    """The controls that are given node by node, and that no nearby value has changed."""
+
+    def parts(step: Step) -> dict[tuple[str, int], Floats]:
+        pairs = zip(step.actions, step.components, strict=True)
+        return {(a.name, k): part for a, parts in pairs for k, part in enumerate(parts)}
+
+    first = parts(contests[0].own)
+    for key in (key for key, part in first.items() if part.ndim):
+        if all(
+            np.array_equal(parts(rival).get(key, np.nan), parts(own).get(key, np.nan), True)
+            for own, rivals, _ in contests
+            for rival in rivals
+        ):
+            which = f"control[{key[1]}]" if (key[0], 1) in first else "the control"
+            yield which + (f" of {key[0]!r}" if len(contests[0].own.actions) > 1 else "")
+
+
 def applies(subject: Subject) -> bool:
     """In a game, rows from nearby values hold the opponent's mistakes, and those do gain."""
     return subject.has_one_player
@@ -114,13 +133,9 @@ def applies(subject: Subject) -> bool:
 
 def control_maximises(subject: Subject) -> Check:
     mesh, failure = subject.mesh, subject.mesh.run.failure
-    contests, components = _contests(mesh, subject.random()), mesh.first_rows.components[0]
+    contests = _contests(mesh, subject.random())
     witnesses = [contest.witness for contest in contests if contest.witness]
-    tried, moved = sum(len(contest.rivals) for contest in contests), np.zeros(len(components), bool)
-    for own, rivals, _ in contests:
-        for rival in rivals:
-            same = np.isclose(rival.controls, own.controls, 0, 0, equal_nan=True)
-            moved |= ~same[: moved.size].all(axis=1)
+    tried = sum(len(contest.rivals) for contest in contests)
     if witnesses:
         witness = max(witnesses, key=lambda found: found["gain"])
         summary = (
@@ -135,9 +150,8 @@ def control_maximises(subject: Subject) -> Check:
         raise failure
     if not tried:
         return Check("inconclusive", "improve is not defined at any value near the solution")
-    per_node = np.array([part.ndim > 0 for part in components], dtype=bool)
-    if (stuck := np.flatnonzero(per_node & ~moved)).size:
-        which = f"control[{stuck[0]}]" if moved.size > 1 else "the control"
+    # An equation says what the best control is, whether or not it moves.
+    if not subject.problem and (which := next(_unmoved(contests), None)):
         summary = f"{which} is the same for every v tried, so nothing shows that it is the best"
         return Check("inconclusive", summary)
     summary = (

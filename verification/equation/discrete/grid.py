@@ -81,23 +81,36 @@ class Grid:
                 found |= np.abs(off) <= np.diff(self.lines[k]).max()
         return found
 
+    def _nearest(self, k: int, x: Floats, degree: int) -> tuple[Indices, Floats]:
+        """The nodes of the polynomial along an axis, and their weights, each on a first axis."""
+        axis, line = self.axes[k], self.lines[k]
+        count = min(line.size, 1 + (degree if axis.states is None else 0))
+        first = np.searchsorted(line, x, "right") - 1 - (count - 1) // 2
+        first = first if axis.period else np.clip(first, 0, line.size - count)
+        laps, near = np.divmod(first + np.arange(count)[:, None], line.size)
+        places = line[near] + laps * axis.period
+        others = [np.delete(places, m, axis=0) for m in range(count)]
+        pairs = zip(places, others, strict=True)
+        return near, np.array([np.prod((x - rest) / (own - rest), axis=0) for own, rest in pairs])
+
     def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
         """On another product grid, by the polynomial through the nearest nodes of each axis."""
         table = v.reshape(self.shape)
-        for k, (axis, line, x) in enumerate(zip(self.axes, self.lines, lines, strict=True)):
-            count, x = min(line.size, 1 + (degree if axis.states is None else 0)), np.asarray(x)
-            first = np.searchsorted(line, x, "right") - 1 - (count - 1) // 2
-            first = first if axis.period else np.clip(first, 0, line.size - count)
-            laps, near = np.divmod(first + np.arange(count)[:, None], line.size)
-            places = line[near] + laps * axis.period
-            table, total = np.moveaxis(table, k, -1), np.zeros(())
-            for m in range(count):
-                others = np.delete(places, m, axis=0)
-                total = total + table[..., near[m]] * np.prod(
-                    (x - others) / (places[m] - others), axis=0
-                )
-            table = np.moveaxis(total, -1, k)
+        for k, x in enumerate(lines):
+            near, weights = self._nearest(k, x, degree)
+            table = np.moveaxis(
+                (np.moveaxis(table, k, -1)[..., near] * weights).sum(axis=-2), -1, k
+            )
         return table.ravel()
 
+    def among(self, v: Floats, points: Floats) -> Floats:
+        """At scattered points, given as rows, by the same cubics."""
+        columns, weights = np.zeros((1, len(points)), dtype=np.intp), np.ones((1, len(points)))
+        for k, x in enumerate(points.T):
+            near, along = self._nearest(k, x, 3)
+            columns = (columns[:, None] + near * self.strides[k]).reshape(-1, len(points))
+            weights = (weights[:, None] * along).reshape(-1, len(points))
+        return np.asarray((v[columns] * weights).sum(axis=0))
+
     def at(self, v: Floats, point: Sequence[float]) -> float:
-        return float(self.on(v, [np.array([x]) for x in point])[0])
+        return float(self.among(v, np.array([point]))[0])

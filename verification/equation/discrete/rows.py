@@ -123,15 +123,17 @@ class Discretised:
                 own + taken(stencil.own),
                 source + taken(stencil.source),
             )
-            for columns, weight in stencil.entries:
-                before = entries[id(columns)][1] if id(columns) in entries else 0.0
-                entries[id(columns)] = columns, before + taken(weight)
+            for to, weight in stencil.entries:
+                before = entries[id(to)][1] if id(to) in entries else 0.0
+                entries[id(to)] = to, before + taken(weight)
             spreads += [(taken(factor) + 0 * own, spread) for factor, spread in stencil.spreads]
         evolves = rate > 0
         scale = np.where(evolves, dt / np.where(evolves, rate, 1.0), 1.0)
 
         # A table with a row for each node: the diagonal, and then minus each weight.
-        columns = np.tile(np.arange(grid.size, dtype=np.int32), (1 + max(1, len(entries)), 1)).T
+        columns: Any = np.tile(
+            np.arange(grid.size, dtype=np.int32), (1 + max(1, len(entries)), 1)
+        ).T
         table, c, sums = np.zeros(columns.shape, order="F"), *np.zeros((2, grid.size))
         for k, (to, weight) in enumerate(entries.values(), start=1):
             # A jump to the node itself changes nothing, and its weight would leave round-off.

@@ -11,14 +11,14 @@ from scheme.actions import Floats
 from scheme.errors import InputError, SolverError
 from verification.checks.converges.quantity import quantity_noise
 from verification.payloads import GridSize
-from verification.results import NotChecked, Progress
+from verification.results import Progress
 from verification.studies.rung import Answer, Noise, Surface
 from verification.subject import budgets
 from verification.subject.building import Grids, subject_of
 from verification.subject.description import Description
 from verification.subject.ladder import Budget, Ladder, Limit
 from verification.subject.mesh import Mesh
-from verification.subject.spline import Spline
+from verification.subject.spline import interpolated
 
 # CPU time would miss the work of a solver that runs in a process of its own.
 CLOCK, now = "wall", time.perf_counter
@@ -67,15 +67,10 @@ class Family:
         return rung
 
     def interpolate(self, nodes: Floats, value: Floats, others: Floats) -> Floats:
-        """Linear along each axis. Scattered nodes give the value at the nearest one."""
+        """Linear along each axis."""
         if np.array_equal(nodes, others):
             return value
-        try:
-            return Spline(nodes, value, self.subject.refining, self.subject.period, 1)(others)
-        except NotChecked:
-            from scipy.spatial import KDTree  # slow to import
-
-            return np.asarray(value[KDTree(nodes).query(others)[1]])
+        return interpolated(nodes, value, self.subject.refining, self.subject.period, others, 1)
 
 
 @dataclass(frozen=True)

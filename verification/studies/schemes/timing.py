@@ -108,7 +108,7 @@ def _affordable(plans: Sequence[Sequence[ProjectedRun]], patience: Patience) -> 
 def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = silent) -> Compared:
     """``schemes`` are under "first" and "second". Under "implicit" and "explicit" they have the
     same nodes, and the same differences in space."""
-    if not all(scheme.quantity for scheme in schemes.values()):
+    if not all(scheme.quantity or scheme.equation for scheme in schemes.values()):
         schemes = {method: replace(scheme, quantity=None) for method, scheme in schemes.items()}
     progress, of_steps = stages("timing"), stages("steps")
     families = [Family(scheme, method, of_steps) for method, scheme in schemes.items()]

@@ -1,0 +1,88 @@
+"""Which part of the equation a scheme has wrong. This names a failure, and never decides one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.checks.consistent.truncation import scale_of
+from verification.checks.whole.residuals import Seen
+from verification.checks.whole.suspects import SIZE, Suspect, suspects_in
+from verification.equation.deciding import compiled
+from verification.equation.posed import Posed
+
+MOST_POINTS = 16  # of each kind, on each function
+# The size of a change is looked for among these, and then twice among so many around the best.
+SIZES = np.array([-2, -1, -0.75, -0.5, -0.25, -0.1, -0.03, 0, 0.03, 0.1, 0.3, 1, 3])
+ZOOMS, ZOOMED = 3, 9
+# A suspect is named if it leaves at most this share of the errors.
+EXPLAINS = 0.15
+# Other controls and another term can be one equation. Within these shares, the simpler cause leads.
+PREFERENCE = {"sense": 0.0, "controls": 0.01, "term": 0.04}
+
+
+class Culprit(NamedTuple):
+    part: str
+    finding: str
+
+
+class _Evidence:
+    """The errors that stay, and some that vanish, each as a share of its terms."""
+
+    def __init__(self, posed: Posed, seen: list[Seen]) -> None:
+        self.posed, self.jets, errors, scales = posed, [], [], []
+        for one in seen:
+            kinds = [np.flatnonzero(mask) for mask in (one.wrong, one.resolved)]
+            at = np.concatenate([each[:: 1 + each.size // MOST_POINTS] for each in kinds])
+            if at.size:
+                self.jets.append(one.jet.at(at))
+                errors.append(np.where(one.wrong, one.points.limit, 0.0)[at])
+                scales.append(scale_of(one.errors.finest)[at])
+        self.scale = np.concatenate(scales)
+        self.errors = np.concatenate(errors) / self.scale
+        self.stated = np.concatenate([jet.residual(posed.root) for jet in self.jets])
+
+    def fitted(self, suspect: Suspect) -> tuple[float, float]:
+        """The share of the errors that it leaves at best, and with which size."""
+        root = compiled(suspect.changed, self.posed.reader, self.posed.axes, [SIZE])
+        sizes = SIZES if suspect.changed.has(SIZE) else np.zeros(1)
+        for _ in range(1 + ZOOMS):
+            changed = np.hstack([jet.residual(root, {SIZE: sizes}) for jet in self.jets])
+            left = np.nan_to_num(self.errors + (changed - self.stated) / self.scale, nan=1.0)
+            shares = np.abs(left).sum(axis=1) / np.abs(self.errors).sum()
+            best = int(np.argmin(shares))
+            found = float(shares[best]), float(sizes[best])
+            if sizes.size == 1 or shares[best] > 1 - EXPLAINS:
+                break
+            sizes = np.linspace(
+                sizes[max(best - 1, 0)], sizes[min(best + 1, sizes.size - 1)], ZOOMED
+            )
+        return found
+
+
+def explained(posed: Posed, seen: list[Seen]) -> Culprit | None:
+    """By the change of the equation that fits the errors best, if any does."""
+    evidence = _Evidence(posed, seen)
+    fits = [(*evidence.fitted(suspect), suspect) for suspect in suspects_in(posed)]
+    fits.sort(key=lambda fit: fit[0] + PREFERENCE[fit[2].part])
+    (least, size, best), *others = fits
+    if least > EXPLAINS:
+        return None
+    rivals = (
+        suspect.finding(size)
+        for left, size, suspect in others
+        if suspect.part != best.part != "sense" and left < least + PREFERENCE["term"]
+    )
+    findings = [best.finding(size), *[rival for rival in [next(rivals, None)] if rival]]
+    return Culprit(best.part, f"it acts as if {', or as if '.join(findings)}")
+
+
+def by_its_sign(posed: Posed, errors: Floats) -> Culprit:
+    """Other controls move the best value one way on every function. A wrong term seldom does."""
+    has_a_set = any(not control.options for control in posed.reader.controls)
+    lead = posed.sense * errors.sum() / np.abs(errors).sum()
+    if lead > 1 - EXPLAINS and posed.reader.controls:
+        return Culprit("controls", "it always does worse than the equation, as if it lacked some")
+    if -lead > 1 - EXPLAINS and has_a_set:
+        return Culprit("controls", "it always does better than the equation, as if it had more")
+    return Culprit("term", "no single factor on one explains it")

@@ -1,0 +1,111 @@
+"""What a scheme states beside its step is the equation's: horizon, sense, domain, terminal value."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.checks.whole.difference import NEGLIGIBLE
+from verification.equation.deciding import all_choices
+from verification.equation.domain import Axis
+from verification.equation.hamiltonian import breach
+from verification.equation.posed import Posed
+from verification.equation.survey import where_it_holds
+from verification.estimator import ROUND_OFF
+from verification.results import Check, Json
+from verification.subject.mesh import Mesh
+from verification.subject.spline import Spline
+from verification.subject.subject import Subject, shared
+
+GRIDS = 4  # that are built, though not solved
+# What a grid causes falls as h or faster. A gap that keeps this share on each of two grids stays.
+STAYS = 0.75
+
+
+def _stays(gaps: list[float], floor: float) -> bool:
+    return gaps[-1] > floor and all(fine > STAYS * coarse for coarse, fine in pairwise(gaps[-3:]))
+
+
+def _wrong(part: str, summary: str, witness: Json) -> Check:
+    return Check("fail", summary, None, {"part": part, **witness}, "exhaustive")
+
+
+def _of_the_run(posed: Posed, mesh: Mesh) -> Iterator[Check]:
+    if abs(mesh.horizon - posed.horizon) > ROUND_OFF * posed.horizon:
+        theirs, ours = (f"{T:g}" if T else "none" for T in (mesh.horizon, posed.horizon))
+        summary = f"the horizon is {theirs}, but the equation's is {ours}"
+        yield _wrong("horizon", summary, {"value": mesh.horizon, "exact": posed.horizon})
+    if posed.turns == 1 and any(all_choices(posed.root)) and mesh.form.sign != posed.sense:
+        theirs, ours = ("max" if sign > 0 else "min" for sign in (mesh.form.sign, posed.sense))
+        summary = f"the sense is {theirs!r}, but the equation takes a {ours}imum"
+        yield _wrong("sense", summary, {"value": theirs, "exact": ours})
+
+
+def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Check]:
+    """``lines`` are its nodes on each grid. Ghost nodes and cell centres come ever nearer."""
+    if axis.states:
+        if stray := sorted({*lines[-1].tolist()} ^ {*map(float, axis.states)}):
+            has = "lack" if stray[0] in axis.states else "have"
+            summary = f"the nodes {has} {axis.name} = {stray[0]:g}, but it runs over {axis.states}"
+            yield _wrong("end", summary, {axis.name: stray[0]})
+    elif abs(period - axis.period) > ROUND_OFF * axis.period:
+        theirs, ours = (f"{p:g}" if p else "none" for p in (period, axis.period))
+        summary = f"the period of {axis.name} is {theirs}, but the equation's is {ours}"
+        yield _wrong("end", summary, {"value": period, "exact": axis.period})
+    elif period:
+        holes = [np.diff(x := np.sort(line % period), append=x[0] + period).max() for line in lines]
+        if _stays(holes, 0.0):
+            summary = f"the nodes do not reach both ends of {axis.name}: they leave {holes[-1]:.3g}"
+            yield _wrong("end", summary, {"errors": holes})
+    else:
+        for side, last in enumerate(([x[0] for x in lines], [x[-1] for x in lines])):
+            if _stays([abs(x - axis.limit(side)) for x in last], ROUND_OFF * axis.width):
+                summary = (
+                    f"the nodes end at {axis.name} = {last[-1]:g}, and not at {axis.named(side)}"
+                )
+                yield _wrong("end", summary, {axis.name: last[-1], "exact": axis.limit(side)})
+
+
+def _terminal_gaps(posed: Posed, mesh: Mesh) -> Floats:
+    """0 where a boundary value, a stop or an impulse may already have replaced the stated value."""
+    stated, holds = posed.terminal_at(mesh.nodes), where_it_holds(posed.axes, mesh.nodes).node
+    gaps = np.zeros(stated.size)
+    gaps[holds] = (mesh.terminal - stated)[holds]
+    if posed.has_free_boundary and gaps.any():
+        moving = np.array([axis.states is None for axis in posed.axes])
+        line = Spline(mesh.nodes, stated, moving, tuple(axis.period for axis in posed.axes), 1)
+        better = breach(posed.root, posed.sense, posed.horizon, mesh.nodes, line.derivatives())
+        gaps[(np.abs(better) > NEGLIGIBLE * np.abs(stated).max()) & (gaps * better > 0)] = 0.0
+    return gaps
+
+
+def _of_the_terminal_value(posed: Posed, meshes: list[Mesh]) -> Iterator[Check]:
+    """Averaging over cells, or smoothing a kink, is no error: it vanishes in the mean."""
+    gaps, mesh = [_terminal_gaps(posed, mesh) for mesh in meshes], meshes[-1]
+    stated, node = posed.terminal_at(mesh.nodes), int(np.argmax(np.abs(gaps[-1])))
+    floor = ROUND_OFF * max(np.abs(stated).max(), np.abs(mesh.terminal).max())
+    if _stays([float(np.abs(each).mean()) for each in gaps], floor):
+        summary = f"the terminal value is {mesh.terminal[node]:.6g} where the equation's is"
+        witness = {"t": posed.horizon, **mesh.describe(node), "level": len(meshes) - 1}
+        witness |= {"value": mesh.terminal[node], "exact": stated[node]}
+        yield _wrong("terminal", f"{summary} {stated[node]:.6g}", witness)
+
+
+def _faults(subject: Subject) -> Iterator[Check]:
+    assert subject.problem
+    posed = subject.problem.posed
+    meshes = subject.ladder.first(GRIDS) if subject.ladder else [subject.mesh]
+    yield from _of_the_run(posed, subject.mesh)
+    for k, axis in enumerate(posed.axes):
+        if subject.ladder or axis.states:
+            lines = [np.unique(mesh.nodes[:, k]) for mesh in meshes]
+            yield from _of_an_axis(axis, lines, subject.period[k] if subject.period else 0.0)
+    if posed.horizon:
+        yield from _of_the_terminal_value(posed, meshes)
+
+
+@shared
+def data_are_the_equations(subject: Subject) -> Check:
+    summary = "the horizon, the sense, the domain and the terminal value are the equation's"
+    return next(_faults(subject), Check("pass", summary, evidence="exhaustive"))

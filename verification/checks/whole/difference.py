@@ -1,0 +1,242 @@
+"""Whether a solver's values approach our solution over the whole domain, within both errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats, Mask
+from scheme.errors import place
+from verification.checks.whole.limits import Around, Limit, limit_of
+from verification.equation.domain import Axis
+from verification.equation.posed import Posed
+from verification.estimator import halvings
+from verification.results import Check, Json
+from verification.subject.problem import Approximation, Problem
+from verification.subject.spline import nearest
+
+# The shares are of max |v|. Our own iterations leave up to the first, as penalties usually do.
+NEGLIGIBLE = 1e-5
+# A pass has shown the difference to be below the first, and grids are added to reach the second.
+PASSES, AIMED_AT = 5e-3, 1e-3
+# At kinks and in layers, monotone schemes converge as √h. So this share of the points may stay
+# above that, while their differences fall by at least the second from each grid to the next.
+IN_LAYERS, FALLING = 0.1, 1.2
+
+
+class Output(NamedTuple):
+    """One grid's values at t = 0."""
+
+    nodes: Floats
+    values: Floats
+    h: float  # in any unit
+    noise: float  # from round-off and iterations
+
+    def inside(self, posed: Posed) -> "Output":
+        """Without ghost nodes, and with a circle's nodes on its first lap."""
+        landed = [axis.landed(x) for axis, x in zip(posed.axes, self.nodes.T, strict=True)]
+        nodes, is_out = np.column_stack([x for x, _ in landed]), [out for _, out in landed]
+        is_out += [
+            ~np.isin(x, a.states) for a, x in zip(posed.axes, nodes.T, strict=True) if a.states
+        ]
+        kept = ~np.any(is_out, axis=0)
+        return self._replace(nodes=nodes[kept], values=self.values[kept])
+
+
+def ours_at(ours: Approximation, x: Floats, around: Around) -> Limit:
+    by_grid, unseen = ours(x)
+    found = limit_of(by_grid, halvings(3), around)
+    return found._replace(here=found.here + unseen, at_most=found.likely + unseen)
+
+
+def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
+    """In the long run the values are known only up to a constant."""
+    return values - ours - (np.median(values - ours) if posed.is_long_run else 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """Of three grids from ours, at the nodes of the coarsest of them."""
+
+    posed: Posed
+    outputs: Sequence[Output]
+    ours: Approximation
+
+    @property
+    def points(self) -> Floats:
+        return self.outputs[0].nodes
+
+    @cached_property
+    def around(self) -> Around:
+        return Around(self.posed.axes, self.points)
+
+    @cached_property
+    def own(self) -> Limit:
+        return ours_at(self.ours, self.points, self.around)
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.abs(self.own.value).max() or np.abs(self.outputs[-1].values).max()) or 1.0
+
+    @cached_property
+    def by_grid(self) -> Floats:
+        """Each grid's is taken at its own nearest node, so nothing of theirs is interpolated."""
+        found = []
+        for nodes, values, *_ in self.outputs:
+            at = nearest(nodes, self.points)
+            found.append(
+                gap(self.posed, values[at], ours_at(self.ours, nodes[at], self.around).value)
+            )
+        return np.array(found)
+
+    @cached_property
+    def limit(self) -> Limit:
+        return limit_of(self.by_grid, [output.h for output in self.outputs], self.around)
+
+    @cached_property
+    def noise(self) -> float:
+        """Extrapolation at first order carries that of the values three times over."""
+        return NEGLIGIBLE * self.size + 3 * max(output.noise for output in self.outputs)
+
+    def _stays(self, beyond: Floats | float) -> Mask:
+        limit, (*_, before, last) = self.limit, np.abs(self.by_grid)
+        is_heading_there = limit.is_settling | (last >= before - self.noise)
+        return np.asarray(is_heading_there & (np.abs(limit.value) > beyond + self.noise))
+
+    @cached_property
+    def wrong(self) -> Mask:
+        return self._stays(self.limit.at_most + self.own.at_most)
+
+    @cached_property
+    def suspect(self) -> Mask:
+        """Only an error that falls more slowly than √h would excuse these."""
+        likely = np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
+        return self._stays(likely + self.own.at_most)
+
+    @cached_property
+    def moves_away(self) -> bool:
+        means = np.maximum(np.abs(self.by_grid) - self.own.at_most, 0).mean(axis=1)
+        grows = all(fine > FALLING**2 * coarse for coarse, fine in pairwise(means))
+        return grows and means[-1] > AIMED_AT * self.size
+
+    @cached_property
+    def hidden(self) -> Floats:
+        """How large a lasting difference could still be, also between the points."""
+        nodes, values, *_ = self.outputs[-1]
+        everywhere = gap(self.posed, values, self.ours(nodes).by_grid[-1])
+        between = np.zeros(len(self.points))
+        np.maximum.at(between, nearest(self.points, nodes), np.abs(everywhere))
+        between -= self.around(everywhere[nearest(nodes, self.points)])
+        known = np.abs(self.limit.value) + self.limit.here + self.own.here + self.noise
+        return np.asarray(np.maximum(known, between))
+
+    @cached_property
+    def is_open(self) -> Mask:
+        return np.asarray(~(self.hidden <= PASSES * self.size))
+
+    @cached_property
+    def in_layers(self) -> bool:
+        """Whether all that is open may be put down to kinks and layers."""
+        coarse, _, fine = map(self.around, self.by_grid)
+        falls = FALLING**2 * (fine - self.around(self.own.at_most)) <= coarse
+        is_known = np.isfinite(self.hidden).all()
+        return bool(is_known and self.is_open.mean() <= IN_LAYERS and falls[self.is_open].all())
+
+    @property
+    def ours_could_decide(self) -> bool:
+        """Whether a finer solution of ours could change the verdict, or sharpen it."""
+        if self.wrong.any() or self.moves_away:
+            return False
+        excused = self._stays(self.limit.at_most + AIMED_AT / 4 * self.size)
+        blurred = (self.hidden > AIMED_AT * self.size) & ~(self.own.here <= self.hidden / 3)
+        return bool(excused.any() or blurred.any() or not np.isfinite(self.hidden).all())
+
+    @property
+    def is_sharp(self) -> bool:
+        return bool((self.hidden <= AIMED_AT * self.size).all() and not self.suspect.any())
+
+    def peak(self, among: Mask, sizes: Floats | None = None) -> int:
+        return int(
+            np.argmax(np.where(among, np.abs(self.limit.value if sizes is None else sizes), -1))
+        )
+
+    @property
+    def peaks_at_an_end(self) -> tuple[Axis, int] | None:
+        """The axis and the side, if the lasting difference is largest at an end."""
+        if self.wrong.any():
+            point = self.points[self.peak(self.wrong)]
+            for axis, x, line in zip(self.posed.axes, point, self.points.T, strict=True):
+                if x in (line.min(), line.max()) and not axis.states:
+                    return axis, int(x == line.max())
+        return None
+
+    def where(self, point: int) -> Json:
+        return {a.name: float(x) for a, x in zip(self.posed.axes, self.points[point], strict=True)}
+
+    def _witness(self, point: int) -> Json:
+        found = {"exact": self.own.value[point], "errors": self.by_grid[:, point].tolist()}
+        return {"t": 0.0, **self.where(point), **found}
+
+    def _shown(self, size: float) -> str:
+        return f"{size:.2g} ({100 * size / self.size:.2g} % of max |v|)"
+
+    def check(self, remedy: str) -> Check:
+        """``remedy`` says how to get finer grids."""
+        largest = np.abs(self.by_grid).max(axis=1)
+        data: Json = {"nodes": [len(output.nodes) for output in self.outputs]}
+        data |= {"errors": largest.tolist(), "size": self.size, "reference_level": self.ours.level}
+        if self.wrong.any():
+            at = self.peak(self.wrong)
+            limit, error = self.limit.value[at], self.limit.at_most[at] + self.own.at_most[at]
+            summary = (
+                f"the limit is not the equation's solution: at {place(self.where(at))} it is "
+                f"{self._shown(abs(limit))} too {'high' if limit > 0 else 'low'}, and the errors of "
+                f"both solutions explain at most {error + self.noise:.2g}"
+            )
+            return Check("fail", summary, error - abs(limit), self._witness(at), data=data)
+        if self.moves_away:
+            at = self.peak(np.ones(len(self.points), dtype=bool), self.by_grid[-1])
+            summary = (
+                "the values move away from the equation's solution as the grid is refined, to "
+                f"{self._shown(largest[-1])} at {place(self.where(at))}"
+            )
+            return Check("fail", summary, -largest[-1], self._witness(at), data=data)
+        if self.suspect.any():
+            at = self.peak(self.suspect)
+            summary = (
+                f"at {place(self.where(at))} the difference from the equation's solution seems to "
+                f"tend to {self._shown(abs(self.limit.value[at]))}, or falls very slowly; {remedy}"
+            )
+            return Check("inconclusive", summary, None, self._witness(at), data=data)
+        at, most = int(np.argmax(self.hidden)), float(self.hidden.max())
+        if not self.in_layers:
+            is_ours = not self.own.here[at] <= most / 2
+            summary = (
+                f"a lasting difference of {self._shown(most)} could hide at {place(self.where(at))}, "
+                f"and a pass allows {PASSES:.1%}; "
+                + ("our own solution is too coarse there" if is_ours else remedy)
+            )
+            return Check("inconclusive", summary, None, self._witness(at), data=data)
+        usual = float(self.hidden[~self.is_open].max())
+        summary = (
+            "the values approach the equation's solution over the whole domain; a lasting "
+            f"difference could be at most {self._shown(usual)}"
+        )
+        if self.is_open.any():
+            summary += (
+                f", but {self._shown(most)} at the {self.is_open.mean():.0%} of the nodes that lie "
+                f"at kinks or in layers, such as {place(self.where(at))}"
+            )
+        return Check("pass", summary, PASSES - usual / self.size, data=data | {"could_hide": most})
+
+
+def difference_of(problem: Problem, outputs: Sequence[Output], most_work: float) -> Difference:
+    """Of the three finest outputs. Our own solution is refined for as long as that matters."""
+    inside = [output.inside(problem.posed) for output in outputs[-3:]]
+    for ours in problem.approximations(most_work):
+        if not (found := Difference(problem.posed, inside, ours)).ours_could_decide:
+            break
+    return found

@@ -1,0 +1,134 @@
+"""Consistency with the equation's whole operator, its set of controls included, inside the domain.
+
+There are two kinds of evidence: the scheme on smooth functions that are no solutions, and the
+equation on the scheme's own solutions.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scheme.errors import place
+from verification.checks.consistent.truncation import SMOOTH, scale_of
+from verification.checks.consistent.whole_step import RESOLVED, STEADY
+from verification.checks.whole.culprit import Culprit, by_its_sign, explained
+from verification.checks.whole.residuals import Seen, on_other_functions, on_the_solutions
+from verification.checks.whole.signs import Signs, signs_of
+from verification.checks.whole.solution import approaches_ours, compared
+from verification.equation.posed import Posed
+from verification.results import Check, Json, NotChecked
+from verification.subject.forms import Offers
+from verification.subject.subject import Subject, shared
+
+WRONG = {
+    "sense": "the sense is wrong",
+    "controls": "the controls are wrong",
+    "term": "a term is wrong",
+    "end": "the boundary is wrong",
+    "step": "the step is wrong",
+}
+GROWS = 1.5  # over four grids; the error of a wrong term tends to a constant
+# An error can look steady by chance at a few points, as in a layer; not at so many, or this share.
+FEWEST, BY_CHANCE = 3, 0.05
+# A pass needs the error to be seen to vanish at this share of the points. The solutions cover all.
+COVERED = 0.5
+
+
+def _is_sure(seen: Seen) -> bool:
+    counted = seen.counted.sum()
+    return bool(seen.wrong.sum() >= max(min(FEWEST, counted), 1, BY_CHANCE * counted))
+
+
+def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
+    """Where no one change of the equation fits, the place and the trend of the errors tell."""
+    shares = np.hstack([(s.errors.by_grid / scale_of(s.errors.finest))[:, s.wrong] for s in seen])
+    first, *_, last = np.abs(shares).mean(axis=1)
+    is_solved = not subject.grids[subject.levels - 1].run.failure
+    grows = last > max(GROWS * first, SMOOTH) or (is_solved and compared(subject)[0].moves_away)
+    if grows and not subject.offers(Offers.ROWS):
+        return Culprit("step", "its error grows on finer grids, as when an iteration is cut short")
+    places = np.vstack([one.jet.x[one.wrong] for one in seen]).T
+    for axis, x in zip(posed.axes, places, strict=True):
+        if len(axis.states or ()) > 2 and np.isin(x, (axis.low, axis.high)).all():
+            return Culprit("end", f"it errs only at the ends of {axis.name}")
+    return by_its_sign(posed, shares[-1])
+
+
+def _failure(culprit: Culprit, evidence: str, witness: Json) -> Check:
+    summary = f"{WRONG[culprit.part]}: {culprit.finding}. {evidence}"
+    return Check("fail", summary, None, {"part": culprit.part, **witness})
+
+
+def _of_residuals(subject: Subject, posed: Posed, seen: list[Seen]) -> Check:
+    first = next(one for one in sorted(seen, key=_is_sure, reverse=True) if one.wrong.any())
+    scale, errors = scale_of(first.errors.finest), first.errors.by_grid
+    at = int(np.argmax(np.where(first.wrong, np.abs(errors[-1]) / scale, -1)))
+    where = {"t": first.errors.t, **subject.mesh.describe(int(first.truncation.points[at]))}
+    evidence = (
+        f"On {first.what} the truncation error stays at {first.wrong.sum():,} of "
+        f"{first.counted.sum():,} points, and is up to "
+        f"{100 * abs(errors[-1, at]) / scale[at]:.3g} % of the terms"
+    )
+    witness = where | {"errors": errors[:, at].tolist(), "sum_of_terms": scale[at]}
+    return _failure(explained(posed, seen) or _unexplained(subject, posed, seen), evidence, witness)
+
+
+def _of_signs(posed: Posed, signs: Signs) -> Check:
+    shares = signs.shares[-1] * signs.stays
+    at = int(np.argmax(np.abs(shares)))
+    evidence = (
+        f"On other functions it has the wrong sign on every grid at {signs.stays.sum():,} of "
+        f"{shares.size:,} points, such as {place(signs.places[at])}, where the equation is "
+        f"{100 * abs(shares[at]):.2g} % of its terms away from 0"
+    )
+    witness = signs.places[at] | {"errors": signs.shares[:, at].tolist()}
+    return _failure(by_its_sign(posed, shares), evidence, witness)
+
+
+def _shown(seen: list[Seen], signs: Signs | None) -> Iterator[tuple[float, str]]:
+    """For each kind of function, the share of the points at which the scheme is seen to be right."""
+    for what in dict.fromkeys(one.what for one in seen):
+        alike = [one for one in seen if one.what == what]
+        if covered := np.any([one.resolved for one in alike], axis=0).mean():
+            bound = np.hstack([STEADY, *(one.points.bound[one.resolved] for one in alike)]).max()
+            yield covered, f"on {what}, to {bound:.1%} of the terms at {covered:.0%} of the points"
+    if signs and signs.has_both:
+        agree = 1 - (np.abs(signs.shares[-1]) > RESOLVED).mean()
+        text = f"on other functions, where its sign is the equation's at {agree:.1%} of the points"
+        yield agree * (agree > 1 - BY_CHANCE), text
+
+
+def _without_fault(posed: Posed, seen: list[Seen], signs: Signs | None) -> Check:
+    shown = {text: share for share, text in _shown(seen, signs)}
+    if max(shown.values(), default=0) < COVERED:
+        summary = (
+            "the truncation error is seen to vanish at too few points; the grids are too coarse"
+        )
+        return Check("inconclusive", summary)
+    notes = [f"the truncation error vanishes {'; '.join(shown)}"]
+    if not any("other functions" in text for text in shown):
+        notes.append("Other functions than the solution showed nothing")
+    elif posed.unbounded_controls:
+        notes.append("A control without limits was tried only over the values that it takes")
+    return Check("pass", ". ".join(notes))
+
+
+@shared
+def operator_is_the_equations(subject: Subject) -> Check:
+    assert subject.problem
+    if subject.ladder is None:
+        raise NotChecked("supply nodes as a function of the refinement level")
+    posed, others = subject.problem.posed, on_other_functions(subject)
+    if any(map(_is_sure, others)) and subject.grids[subject.levels - 1].run.failure:
+        return _of_residuals(subject, posed, others)
+    seen, difference = [on_the_solutions(subject), *others], compared(subject)[0]
+    # Differences of a solution need not converge, so they convict only one that is in doubt.
+    is_convicted = any(map(_is_sure, others if approaches_ours(subject).status == "pass" else seen))
+    # A solution that is wrong, and not from an end, has a cause inside. Then one point will do.
+    has_a_cause = difference.wrong.any() and not difference.peaks_at_an_end
+    if is_convicted or (has_a_cause and any(one.wrong.any() for one in seen)):
+        return _of_residuals(subject, posed, seen)
+    signs = signs_of(subject) if subject.mesh.stationary else None
+    if signs and signs.is_wrong:
+        return _of_signs(posed, signs)
+    return _without_fault(posed, seen, signs)

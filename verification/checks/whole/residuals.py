@@ -1,0 +1,157 @@
+"""The equation on a scheme's own solutions, and on its steps from other smooth functions."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats, Mask
+from scheme.errors import SolverError
+from verification.checks.consistent.truncation import Errors, Truncation
+from verification.checks.consistent.whole_step import FEW_KNOTS, Points, points_of
+from verification.checks.whole.solution import compared
+from verification.equation.hamiltonian import Jet, evolves
+from verification.equation.operator import Derivatives, Evaluated
+from verification.equation.survey import where_it_holds
+from verification.subject.problem import Problem
+from verification.subject.spline import Spline
+from verification.subject.subject import Subject, shared
+
+WAVES = 4  # in time; each costs one step on each of four grids
+MOST_PERIODS = 2  # of a wave across the domain, so that the coarsest grid still shows it
+STEEPER = 2  # than the solution, at most, so that a control reaches values that it has not needed
+# By the number of continuous axes. Level 0 has some tens of nodes on each.
+MOST_NODES = {0: 30_000, 1: 3_000}
+
+
+class Seen(NamedTuple):
+    """The truncation error on one function. Only the points ``counted`` are evidence."""
+
+    what: str
+    truncation: Truncation
+    errors: Errors
+    points: Points
+    counted: Mask
+
+    @property
+    def jet(self) -> Jet:
+        return Jet(self.errors.t, *self.errors.at)
+
+    @property
+    def wrong(self) -> Mask:
+        return self.points.wrong & self.counted
+
+    @property
+    def resolved(self) -> Mask:
+        return self.points.resolved & self.counted
+
+
+@dataclass(frozen=True, eq=False)
+class _OfTheEquation(Truncation):
+    def hamiltonian(self, t: float, x: Floats, u: Derivatives) -> Evaluated:
+        assert self.subject.problem
+        return Jet(t, x, u).evaluated(self.subject.problem.posed.root)
+
+
+def _truncation(subject: Subject, **options: int) -> Truncation:
+    """At the inner nodes. The ends have a check of their own."""
+    among = holds_at(subject, subject.mesh.nodes) & ~_at_an_end(subject)
+    return _OfTheEquation(replace(subject, interior=lambda x: among), **options)
+
+
+def holds_at(subject: Subject, x: Floats) -> Mask:
+    """The nodes in the domain at which no boundary condition takes the equation's place."""
+    assert subject.problem
+    axes = subject.problem.posed.axes
+    is_out = np.any([axis.landed(line)[1] for axis, line in zip(axes, x.T, strict=True)], axis=0)
+    return np.asarray(np.isin(np.arange(len(x)), where_it_holds(axes, x).node) & ~is_out)
+
+
+def _at_an_end(subject: Subject) -> Mask:
+    """The outermost nodes of level 0 that lie in the domain."""
+    assert subject.problem
+    found, x = np.zeros(len(subject.mesh.nodes), dtype=bool), subject.mesh.nodes
+    for axis, line in zip(subject.problem.posed.axes, x.T, strict=True):
+        if not (axis.states or axis.period) and (inside := line[~axis.landed(line)[1]]).size:
+            found |= (line <= inside.min()) | (line >= inside.max())
+    return found
+
+
+@shared
+def on_the_solutions(subject: Subject) -> Seen:
+    """At t = 0. A solution that is rough from node to node shows nothing here."""
+    assert subject.problem
+    truncation = _truncation(subject, solved=compared(subject)[1])
+    errors = truncation.errors(0.0, None, gain=subject.problem.gain)
+    return Seen(
+        "its own solutions",
+        truncation,
+        errors,
+        points_of(errors, True),
+        np.ones(truncation.points.size, bool),
+    )
+
+
+def most_nodes(subject: Subject) -> int:
+    return MOST_NODES.get(int(subject.refining.sum()), MOST_NODES[0])
+
+
+def waves(subject: Subject, v: Floats, count: int) -> Iterator[Floats]:
+    """Functions on level 0 with about the values and the slopes of v, in other directions.
+
+    Towards the ends they turn into a smooth copy of v, so that they hardly break its conditions.
+    """
+    assert subject.problem
+    x, axes, random = subject.mesh.nodes, subject.problem.posed.axes, subject.random()
+    smooth = Spline(x, v, subject.refining, subject.period, 5, FEW_KNOTS)
+    shares = (x - [axis.low for axis in axes]) / [axis.width or 1 for axis in axes]
+    window = np.prod(np.sin(np.pi * shares[:, subject.bounded_axes]) ** 2, axis=1)
+    low, high = (v.min(), v.max()) if np.ptp(v) else (v[0], v[0] + subject.size)
+    units = np.eye(len(axes), dtype=int)
+    rough = Spline(x, v, subject.refining, subject.period, 1)
+    slopes = [np.abs(rough(x, tuple(unit))) * a.width for unit, a in zip(units, axes, strict=True)]
+    periods = np.clip(
+        STEEPER * np.quantile(slopes, 0.95) / (np.pi * (high - low)), 0.5, MOST_PERIODS
+    )
+    for _ in range(count):
+        numbers = random.normal(size=len(axes))
+        numbers *= periods * random.uniform(0.6, 1) / np.linalg.norm(numbers)
+        numbers = np.where([axis.period for axis in axes], np.sign(numbers), numbers)
+        wave = np.sin(2 * np.pi * (shares @ numbers + random.random())) * random.uniform(0.7, 1)
+        yield smooth(x) + window * ((low + high) / 2 + (high - low) / 2 * wave - smooth(x))
+
+
+def within_the_usual(problem: Problem, jet: Jet) -> Mask:
+    """Any scheme may cut off a control that has no limit, beyond the values that it needs."""
+    decided, usual = jet.decided(problem.posed.root), np.ones(len(jet.x), dtype=bool)
+    for control in problem.posed.unbounded_controls:
+        low, high = problem.controls.get(control, (np.nan, np.nan))
+        best = decided.controls.get(control, np.nan)
+        usual &= np.isnan(best) | (low <= best) & (best <= high)
+    return usual & np.isfinite(decided.value)
+
+
+@shared
+def on_other_functions(subject: Subject) -> list[Seen]:
+    """One step from a smooth copy of the solution, and from waves. A stop or an impulse acts at
+    once on data that break it, so only the points where time passes count."""
+    assert subject.problem
+    problem, mesh, found = subject.problem, subject.mesh, []
+    if mesh.stationary or not (kept := mesh.run.snapshots):
+        return []
+    # An iteration that is cut short shows only on fine grids. One function is enough for that.
+    first, others = _truncation(subject), _truncation(subject, most_nodes=most_nodes(subject))
+    middle = kept[len(kept) // 2]
+    later, v = mesh.time(middle.taken - 1), middle.value
+    for k, data in enumerate([v, *waves(subject, v, WAVES)]):
+        with suppress(SolverError):  # the solver is not defined there
+            truncation = others if k else first
+            errors = truncation.errors(later, data)
+            jet = Jet(errors.t, *errors.at)
+            counted = evolves(jet.decided(problem.posed.root))
+            counted &= within_the_usual(problem, jet) if k else True
+            what = "other functions" if k else "a smooth copy of its solution"
+            found.append(Seen(what, truncation, errors, points_of(errors, not k), counted))
+    return found

@@ -1,0 +1,70 @@
+"""Our solution of an equation over its whole domain, to which other solvers are held."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.estimator import extrapolated
+from verification.solver.grids import Grids, Solution
+from verification.solver.limit import Family, Rung, unseen
+from verification.studies.rung import work_limit
+from verification.studies.tolerance import LEAST_LEVELS
+from verification.subject.ladder import Ladder
+from verification.subject.problem import Ours
+
+
+@dataclass(frozen=True)
+class Finest:
+    rungs: list[Rung]
+
+    @property
+    def level(self) -> int:
+        return len(self.rungs) - 1
+
+    def __call__(self, x: Floats) -> Ours:
+        def read(found: Solution) -> Floats:
+            return found.grid.among(found.v, x)
+
+        kept = self.rungs[-3:]
+        by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
+        is_seen = kept[0].family.grids.see_the_data(kept[0].level, kept[0].steps)
+        return Ours(by_grid, unseen(self.rungs, read) + (0.0 if is_seen else np.inf))
+
+
+class Reference:
+    """A ``Problem``. It solves only when it is asked, and keeps what it has solved."""
+
+    def __init__(self, grids: Grids) -> None:
+        self.grids, self.posed = grids, grids.posed
+
+    @cached_property
+    def _ladder(self) -> Ladder[Rung]:
+        return Ladder(Family(self.grids, None, None).whole_level)
+
+    @property
+    def _solution(self) -> Solution:
+        return self._ladder[LEAST_LEVELS - 1].solution
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Stability is about growth, so they leave as much room as the solution is large."""
+        low, high = self._solution.span
+        room = max(abs(low), abs(high), high - low) or 1.0
+        return (-np.inf, np.inf) if self.posed.is_long_run else (low - room, high + room)
+
+    @property
+    def gain(self) -> float:
+        return self._solution.value if self.posed.is_long_run else 0.0
+
+    @cached_property
+    def controls(self) -> dict[Any, tuple[float, float]]:
+        met = self._solution.rows.decided.controls.items()
+        return {c: (np.nanmin(a), np.nanmax(a)) for c, a in met if not np.isnan(a).all()}
+
+    def approximations(self, most_work: float) -> Iterator[Finest]:
+        for count in self._ladder.climb(LEAST_LEVELS, [work_limit(most_work)]):
+            yield Finest(self._ladder.first(count))

@@ -1,0 +1,49 @@
+"""The whole problem that a solver is held to, with our own solution of it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from scheme.actions import Floats
+from verification.equation.posed import Posed
+
+
+class Approximation(Protocol):
+    """Our three finest solutions so far, at t = 0."""
+
+    @property
+    def level(self) -> int: ...
+
+    def __call__(self, x: Floats) -> "Ours": ...
+
+
+class Ours(NamedTuple):
+    by_grid: Floats  # [grid, point], each already extrapolated in time
+    unseen: Floats  # an error that their changes do not show
+
+
+class Problem(Protocol):
+    @property
+    def posed(self) -> Posed: ...
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Wide ones, which every stable scheme keeps."""
+
+    @property
+    def gain(self) -> float:
+        """In the long run; otherwise 0."""
+
+    @property
+    def controls(self) -> dict[Any, tuple[float, float]]:
+        """The least and the largest value that each takes on the solution."""
+
+    def approximations(self, most_work: float) -> Iterator[Approximation]:
+        """Ever finer ones."""
+
+
+@runtime_checkable
+class Stated(Protocol):
+    """An ``Equation``, which lives above the checks."""
+
+    @property
+    def _problem(self) -> Problem: ...
