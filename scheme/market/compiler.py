@@ -1,60 +1,40 @@
 """Compiling a kernel with Numba, through a cache that is never more than a convenience."""
 
-import logging
-import pickle
-import zlib
+import hashlib
+import os
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-class _Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    """Damaged machine code would crash the process, so it must be noticed before it is loaded."""
-
-    def reduce(self, cres: Any) -> Any:
-        stored = cast(Any, serialize).dumps(cast(Any, super()).reduce(cres))
-        return zlib.crc32(stored), stored
-
-    def rebuild(self, target_context: Any, payload: Any) -> Any:
-        checksum, stored = payload
-        if zlib.crc32(stored) != checksum:
-            raise ValueError("the cached kernel is damaged")
-        return cast(Any, super()).rebuild(target_context, pickle.loads(stored))
-
-
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    _impl_class = cast(Any, _Checksummed)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = None
-        try:
-            found = cast(Any, super()).load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                cast(Any, self).flush()
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            cast(Any, super()).save_overload(sig, data)
-
-
-class _NoCache(caching.NullCache):  # type: ignore[misc]
-    def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce()
+# No "nnan" or "ninf": an overflow has to stay visible.
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
+# Numba's settings, such as NUMBA_BOUNDSCHECK, but for those that change no machine code.
+_SETTING = re.compile(r"NUMBA_(?!.*(?:CACHE|THREAD))")
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("scheme.compiler").info("compiling the fast engine, which takes some seconds")
+def _source(package: str) -> bytes:
+    """A digest of all its files, since a kernel freezes the constants and kernels that it uses."""
+    (folder,) = sys.modules[package].__path__
+    if not (paths := sorted(Path(folder).rglob("[!.]*.py"))):
+        raise FileNotFoundError(f"{package} is installed without its source")
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).digest()
+
+
+def _key(function: Callable[..., Any], options: dict[str, Any]) -> bytes:
+    chosen = {name: sorted(v) if isinstance(v, set) else v for name, v in options.items()}
+    chosen |= {name: v for name, v in os.environ.items() if _SETTING.match(name)}
+    sources = map(_source, ("scheme", function.__module__.partition(".")[0]))
+    return b"".join(sources) + repr((sorted(chosen.items()), np.__version__)).encode()
 
 
 def in_place(function: Function) -> Function:
@@ -63,10 +43,10 @@ def in_place(function: Function) -> Function:
 
 
 def compiled(function: Function, **options: bool) -> Function:
-    # No "nnan" or "ninf": an overflow has to stay visible.
-    kernel: Any = numba.njit(error_model="numpy", fastmath={"contract", "nsz"}, **options)(function)
-    try:
-        kernel._cache = cast(Any, _ForgivingCache)(function)
-    except (RuntimeError, OSError):  # neither the install nor the user's cache folder is writable
-        kernel._cache = _NoCache()
+    chosen: dict[str, Any] = OPTIONS | options
+    kernel: Any = numba.njit(**chosen)(function)
+    with suppress(ImportError, AttributeError, TypeError):  # a Numba with other internals
+        from scheme.market.kernel_cache import KernelCache
+
+        kernel._cache = KernelCache(function, partial(_key, function, chosen))
     return cast(Function, kernel)

@@ -17,8 +17,6 @@ the next may start from a mixture of earlier results, and the bound is still a b
 
 Orders that move α (``own_impact``) do not fit step 3. There it holds their nodes as step 2 does,
 and the chains of orders are found afterwards.
-
-All kernels stay in this one file, because Numba's cache notices changes to no other.
 """
 
 from typing import NamedTuple
@@ -221,16 +219,17 @@ def substitute(cost: float, slope: Floats, level: Floats, waiting: Floats, v: Fl
     first, stride, one = (levels - 1) * points, -points, np.uintp(1)
     for k in range(1, centre + 1):
         # Where a half has run out its last node is done again, which changes nothing.
-        a, b = np.uintp(first + centre - k), np.uintp(first + min(centre + k, points - 1))
+        low, high = first + centre - k, first + min(centre + k, points - 1)
         inner_a = inner_b = best_a = best_b = -np.inf
         for _ in range(levels):
+            a, b = np.uintp(low), np.uintp(high)
             v[a + one] = inner_a = larger(v[a + one], inner_a - cost)
             waiting[a] = wait_a = level[a] + slope[a] * inner_a
             v[a] = best_a = larger(wait_a, best_a - cost)
             v[b - one] = inner_b = larger(v[b - one], inner_b - cost)
             waiting[b] = wait_b = level[b] + slope[b] * inner_b
             v[b] = best_b = larger(wait_b, best_b - cost)
-            a, b = a + np.uintp(stride), b + np.uintp(stride)
+            low, high = low + stride, high + stride
         first, stride = (levels - 1) * points - first, -stride
     for edge in (first, first + points - 1):
         best = -np.inf

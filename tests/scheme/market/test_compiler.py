@@ -1,10 +1,16 @@
 import errno
+import json
 import logging
+import os
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 from numba.core import caching, config
 
-from scheme.market import compiler
+from scheme.market import compiler, fast, kernel_cache
+from tests.support import COMMAND, ROOT
 
 
 def double(x):
@@ -14,13 +20,14 @@ def double(x):
 @pytest.fixture
 def first_call(tmp_path, monkeypatch, caplog):
     """Calls a kernel as a new process would, and returns whether it said that it compiles."""
+    monkeypatch.setattr(double, "__module__", "scheme")
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path))
 
-    def call():
-        compiler._announce.cache_clear()
+    def call(**options):
+        kernel_cache._announce.cache_clear()
         caplog.clear()
         with caplog.at_level(logging.INFO, "scheme.compiler"):
-            assert compiler.compiled(double)(21) == 42
+            assert compiler.compiled(double, **options)(21) == 42
         return "compiling" in caplog.text
 
     return call
@@ -56,3 +63,52 @@ def test_a_full_disk_compiles_without_the_cache(first_call, monkeypatch, owner, 
 
     monkeypatch.setattr(owner, method, full)
     assert [first_call(), first_call()] == [True, True]
+
+
+def test_other_options_compile_again_into_the_same_files(first_call, tmp_path, monkeypatch):
+    assert [first_call(fastmath=True), first_call(), first_call()] == [True, True, False]
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "0")
+    assert first_call()
+    assert len(list(tmp_path.rglob("*.nb?"))) == 2
+
+
+def test_nothing_is_loaded_if_numba_goes_round_the_seal(first_call, monkeypatch):
+    monkeypatch.setattr(kernel_cache._Files, "_impl_class", caching.CompileResultCacheImpl)
+    assert [first_call(), first_call()] == [True, True]
+
+
+@pytest.mark.parametrize("part", ["CompileResultCacheImpl", "FunctionCache", "NullCache"])
+def test_a_numba_without_these_internals_runs_with_no_cache(
+    first_call, tmp_path, monkeypatch, part
+):
+    monkeypatch.delattr(caching, part)
+    monkeypatch.delitem(sys.modules, kernel_cache.__name__)
+    first_call()
+    assert not list(tmp_path.rglob("*.nb?"))
+
+
+def printed(command, **settings):
+    env = os.environ | settings
+    return subprocess.run(command, env=env, cwd=ROOT, capture_output=True, check=True).stdout
+
+
+def test_a_constant_in_another_file_is_never_stale(tmp_path):
+    (package := tmp_path / "own").mkdir()
+    (package / "__init__.py").write_text(
+        "from own.constants import UNIT\nfrom scheme.market.compiler import compiled\n"
+        "@compiled\ndef unit():\n    return UNIT\n"
+    )
+    script = "from own import unit; print(unit(), len(unit.stats.cache_hits))"
+
+    def run(unit):
+        (package / "constants.py").write_text(f"UNIT = {unit}")
+        return printed([sys.executable, "-B", "-c", script], PYTHONPATH=str(tmp_path)).split()
+
+    assert [run(1), run(1), run(2)] == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
+
+
+def test_the_kernels_give_the_same_value_as_plain_python(hjbqvi):
+    options = ["solve", "--alpha-points", "11", "--steps", "5", "--json"]
+    plain = json.loads(printed([*COMMAND, *options], NUMBA_DISABLE_JIT="1"))
+    gap = np.subtract(plain["value"], hjbqvi(*options).json["value"])
+    assert abs(gap).max() <= 2 * fast.ABSOLUTE_ERROR  # each is that near the exact solution
