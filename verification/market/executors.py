@@ -53,8 +53,11 @@ def dask(address: str) -> Iterator[Executor]:
         ) from error
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        # The last two are Dask's for TLS that is not set up, and for TLS that is required.
+        is_unset = "ssl_context" in str(error)
+        why = "set distributed.comm.tls in Dask's configuration" if is_unset else error
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {why}") from error
     # Dask logs tracebacks when it loses its scheduler, even after it is closed.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -128,3 +128,12 @@ def test_a_worker_that_the_cluster_lost_is_inconclusive(tmp_path):
 
 def test_a_malformed_scheduler_address_is_bad_input(hjbqvi):
     assert hjbqvi(*SWEEP, "--scheduler", "tcp://127.0.0.1:port").is_refusal("Dask scheduler")
+
+
+def test_a_tls_address_without_tls_settings_is_bad_input(hjbqvi, monkeypatch):
+    def client(*_, **__):
+        raise TypeError("TLS expects a `ssl_context` argument of type ssl.SSLContext")
+
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", client)
+    ran = hjbqvi(*SWEEP, "--scheduler", "tls://127.0.0.1:8786")
+    assert ran.is_refusal("distributed.comm.tls")
