@@ -450,6 +450,7 @@ class TableResult(ConvergenceTable):
 
     label: str
     reading: str
+    skipped_lines: NotRequired[list[int]]
 
 
 class MatrixFacts(TypedDict, total=False):

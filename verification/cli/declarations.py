@@ -146,6 +146,14 @@ def _order(commands: Any) -> None:
         add(f"--{role}", metavar="COLUMN", help=f"take {role} from this name, or position from 1")
     add("--pick", metavar="TITLE", help="only this table, zone or sheet: its title, or its number")
     add("--dimension", type=number(int, 1), metavar="D", help="h = cells^(-1/D)")
+    add(
+        "--ratio",
+        type=number(float, 0),
+        metavar="R",
+        help="the sizes are levels; each divides h by R",
+    )
+    about = "leave out these lines"
+    add("--skip", type=number(int, 1), nargs="+", action="extend", metavar="LINE", help=about)
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
     add("--digits", type=number(int, 1), metavar="N", help="significant digits, if not as shown")
     add("--floor", type=number(float, 0), help="errors or changes below this are round-off")

@@ -149,7 +149,17 @@ def examine(
         chaining = replace(dominance, summary="chaining needs weak dominance first", data={})
 
     if wrong := [check for check in (signs, diagonal) if check.status != "pass"]:
-        answer = replace(wrong[0], summary="its signs are not those of a nonsingular M-matrix")
+        summary = "its signs are not those of a nonsingular M-matrix"
+        negative = given.diagonal() < 0
+        turned = given.copy()
+        turned.data[negative[given.row]] *= -1
+        if (
+            negative.any()
+            and examine(turned, precision, digits, m_matrix)[1]["nonsingular_m_matrix"]
+        ):
+            part = "it is one once each row with a negative diagonal is negated"
+            summary += f", but {'its negative is one' if negative.all() else part}"
+        answer = replace(wrong[0], summary=summary)
     elif dominance.status == "pass" and chaining.status == "fail":
         answer = replace(chaining, summary=IS_SINGULAR)
     elif chaining.status == "pass" and (rows.excess >= -rows.noise).all():

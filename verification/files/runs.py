@@ -36,7 +36,8 @@ def order(
         checks.append(replace(check.prefaced(label) if label else check, id=id))
         origin = {"table": table.number, "title": table.title, "column": table.column}
         named = {"id": id, "status": check.status, "label": label, **origin}
-        results.append(named | check.data | {"reading": table.reading})
+        read = {"reading": table.reading, "skipped_lines": table.skipped}
+        results.append(named | check.data | read)
     decisive = checks.index(worst(checks))
     return document(
         "order",
@@ -46,6 +47,7 @@ def order(
         not_checked={f"refinement.unread.{k}": why for k, why in enumerate(unread, start=1)},
         **checks[decisive].data,
         reading=tables[decisive].reading,
+        warnings=list(dict.fromkeys(warning for table in tables for warning in table.warnings)),
         results=results,
     )
 
@@ -66,9 +68,9 @@ def matrix(
     path: Path, command: str, name: str | None, precision: float | None, m_matrix: bool
 ) -> Document:
     """A ``precision`` replaces what the printed digits show."""
-    entries, reading, digits = read_matrix(path, name)
+    entries, reading, digits, rounding = read_matrix(path, name)
     digits = digits if precision is None else None
-    checks, facts = examine(entries, precision or 0.0, digits, m_matrix)
+    checks, facts = examine(entries, max(precision or 0.0, rounding), digits, m_matrix)
     reading += f", with {digits}" if digits else ""
     facts["conclusion"] += f" Read {reading}."
     return document("matrix", path.name, command, checks=checks, reading=reading, **facts)

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from decimal import Decimal
+from itertools import groupby
 from pathlib import Path
 
 from scheme import InputError
@@ -83,6 +84,24 @@ def plain_text(text: str) -> str:
     text = text.translate(PLAIN | FULL_WIDTH)
     # Every kind of space becomes a plain one. NFKC would also turn 10² into 102.
     return "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
+
+
+def holds_number(text: str) -> bool:
+    """
+    >>> [holds_number(text) for text in ("L2 error, 2nd order", "times 1e-3", "run 7")]
+    [False, True, True]
+    """
+    return re.search(r"(?<![\w^])\d+(?!\d|st|nd|rd|th|[dD]\b)", text) is not None
+
+
+def line_list(lines: list[int]) -> str:
+    """
+    >>> line_list([4]), line_list([1, 2, 3, 7])
+    ('line 4', 'lines 1–3, 7')
+    """
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(lines), lambda p: p[1] - p[0])]
+    shown = [f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs[:8]]
+    return f"line{'s' * (len(lines) > 1)} {', '.join(shown)}{', …' * (len(runs) > 8)}"
 
 
 def is_ambiguous(cell: str, mark: str) -> bool:

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support import ROOT
@@ -13,6 +14,8 @@ RIGHT = {
     "float-index.mtx": (1, "positive off-diagonal entry; the worst is +7"),
     "both-triangles.mtx": (2, "line 4 has an entry whose mirror image"),
     "truncated.mtx": (2, "ends after 4 of 6"),
+    "printed-matrix.txt": (0, "nonsingular M-matrix: yes"),
+    "heading-signs.txt": (1, "(wrong signs; nonsingular M-matrix: no)"),
 }
 RESAVED = {
     "as it is": str.encode,
@@ -72,3 +75,26 @@ def test_the_option_chooses_the_question_and_the_heading_answers_both(hjbqvi):
     assert (default.status, asked.status) == (1, 0)
     assert "weakly chained: no; nonsingular M-matrix: yes" in default.out
     assert "--m-matrix" in default.out
+
+
+def test_a_matrix_with_the_opposite_sign_is_told_so(hjbqvi):
+    assert "its negative is one" in hjbqvi("matrix", MATRICES / "heading-signs.txt").out
+    Path("rows.txt").write_text("1 0\n1 -2\n")
+    assert "each row with a negative diagonal is negated" in hjbqvi("matrix", "rows.txt").out
+    Path("neither.txt").write_text("-1 2\n2 -1\n")
+    assert "is one" not in hjbqvi("matrix", "neither.txt").out
+
+
+@pytest.mark.parametrize("option", [[], ["--name", "A"]])
+def test_a_pickled_neighbour_is_named_and_never_loaded(hjbqvi, monkeypatch, option):
+    monkeypatch.setattr("pickle.load", lambda *_, **__: pytest.fail("unpickled"))
+    found = hjbqvi("matrix", MATRICES / "npz-neighbours.npz", *option, "--json").json
+    assert found["nonsingular_m_matrix"] is True
+    assert "skipping the pickled params" in found["reading"]
+    assert hjbqvi("matrix", MATRICES / "npz-neighbours.npz", "--name", "params").is_refusal("pickl")
+
+
+def test_the_rounding_of_half_precision_makes_no_singular_matrix_pass(hjbqvi):
+    np.save("m.npy", (np.eye(4) - (1 - np.eye(4)) / 3).astype(np.float16))  # 1/3 is rounded down
+    ran = hjbqvi("matrix", "m.npy", "--json")
+    assert (ran.status, ran.json["nonsingular_m_matrix"]) == (1, False)

@@ -18,6 +18,13 @@ RIGHT = {
     "round-off.csv": ("", 3, [(None, None)]),
     "false-exact.csv": ("", 3, [(2, 0.5)]),
     "bracket-exponent.txt": ("", 0, [(2, None)]),
+    "bar-position.md": ("--error 3", 0, [(2, None)]),
+    "common-factor.txt": ("", 0, [(2, 320)]),
+    "level-as-count.csv": ("--ratio 0.5", 0, [(2, 0.73)]),
+    "count-as-spacing.csv": ("--dimension 2", 0, [(2, 1.49999)]),
+    "scaled-error.csv": ("--expect-order 2", 0, [(2, None)]),
+    "named-lists.m": ("--h widths --error gap", 0, [(2, None)]),
+    "record-log.txt": ("", 0, [(2, None)]),
 }
 RESAVED = {
     "as it is": str.encode,
@@ -96,3 +103,35 @@ def test_short_numbers_in_an_exact_pattern_are_exact(hjbqvi, column, cells, stat
     Path("short.csv").write_text("\n".join([f"h,{column}", *rows]))
     ran = hjbqvi("order", "short.csv", "--json")
     assert (ran.status, ran.json["convergence"]) == (status, convergence)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("level-as-count.csv", "", "levels; give --ratio"),
+        ("level-as-count.csv", "--dimension 2", "levels; give --ratio"),
+        ("level-as-count.csv", "--ratio 1", "--ratio cannot be 1"),
+        ("count-as-spacing.csv", "", "--cells 'mesh size' with --dimension"),
+        ("named-lists.m", "", "among ['widths', 'gap']"),
+    ],
+)
+def test_a_doubtful_column_is_refused_with_the_option_to_give(hjbqvi, name, options, cause):
+    assert hjbqvi("order", TABLES / name, *options.split()).is_refusal(cause)
+
+
+def test_levels_taken_the_wrong_way_round_fail_with_a_hint(hjbqvi):
+    ran = hjbqvi("order", TABLES / "level-as-count.csv", "--ratio", 2)
+    assert ran.status == 1
+    assert "invert --ratio" in ran.out
+
+
+def test_a_skipped_number_is_a_warning_until_its_line_is_named(hjbqvi):
+    Path("t.txt").write_text("Drag\nin units of 1e-3\nh error\n4 16\n2 4\n1 1\nafter 7 s\n")
+    ran = hjbqvi("order", "t.txt", "--out", "out")
+    assert "skipping lines 1–2, 7" in ran.out
+    assert "give --skip 2 7" in ran.out
+    assert "give --skip 2 7" in Path("out/report.html").read_text("utf-8")
+    named = hjbqvi("order", "t.txt", "--skip", 2, 7, "--json").json
+    again = hjbqvi(*shlex.split(named["command"])[1:], "--json").json
+    for found in (named, again):
+        assert (found["warnings"], found["results"][0]["skipped_lines"]) == ([], [1, 2, 7])

@@ -18,6 +18,7 @@ MATRICES = ROOT / "tests" / "samples" / "matrices"
 MATRIX = np.array([[2, -0.5], [0, 1]])
 MARKET = "%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 2\n1 2 -0.5\n2 2 1\n"
 TRIPLETS = "1 1 2\n1 2 -0.5\n2 2 0.5\n2 2 0.5\n"
+PRINTED = "  (1,1)  2\n  (1,2)  -0.5\n  (2,2)  1\n"
 SPARSE = sparse.csc_matrix(MATRIX)
 PROBLEM = {"Problem": {"name": "x", "A": SPARSE, "Zeros": 0 * MATRIX}, "dt": 0.1}
 
@@ -79,6 +80,15 @@ WRITERS = {
     "petsc.m": lambda path: path.write_text(
         f"% Size = 2 2\nzzz = [\n{TRIPLETS}];\nA = spconvert(zzz);"
     ),
+    "petsc.txt": lambda path: path.write_text("row 0: (0, 2.)  (1, -0.5)\nrow 1: (1, 1.)\n"),
+    "matlab.txt": lambda path: path.write_text(f"A =\n\n{PRINTED}"),
+    "octave.txt": lambda path: path.write_text(
+        "Compressed Column Sparse (rows = 2, cols = 2, nnz = 3 [75%])\n"
+        + PRINTED.replace(")", ") ->")
+    ),
+    "scipy.txt": lambda path: path.write_text(str(SPARSE)),
+    "half.npy": lambda path: np.save(path, MATRIX.astype(np.float16)),
+    "beside.npz": lambda path: np.savez(path, A=MATRIX, format="csr", shape=(2, 2), data=[1]),
     "rows.txt": lambda path: np.savetxt(path, MATRIX),
     "dense.npy": lambda path: np.save(path, MATRIX.astype(">f8")),
     "big.npz": big_endian_npz,
@@ -178,6 +188,13 @@ def test_the_printed_digits_are_seen(tmp_path, entries, digits):
         ("2 1 1\n1 2 1\n1 1 2\n", "three triplets or three rows"),
         ("2 2 3\n1 1 2\n1 2 1\n2 2 1\n", "a size or an entry"),
         ("1 1 2 0\n2 2 1 1\n", "neither triplets nor square"),
+        ("1 1 2\n1e20 2 1\n", "rows and columns at most"),
+        (f"1.0e+03 *\n{PRINTED}", "line 1 has '1.0e.03 .', which is no entry"),
+        (f"{PRINTED}  :  :\n", "line 4"),
+        (f"{PRINTED}\n{PRINTED}", "line 5 repeats an entry"),
+        (f"2x2 sparse double matrix (4 nonzeros)\n{PRINTED}", "3 of 4 entries"),
+        ("row 0: (0, 2.) (1, -1.)\n", "line 1 has the index 2"),
+        ("# name: A\n# type: matrix\n# rows: two\n1 2\n", "no valid rows"),
     ],
 )
 def test_doubtful_triplets_are_refused(tmp_path, text, cause):
@@ -207,4 +224,19 @@ def test_doubtful_triplets_are_refused(tmp_path, text, cause):
 def test_a_damaged_matrix_is_refused(tmp_path, old, new, cause):
     (path := tmp_path / "m.mtx").write_text(MARKET.replace(old, new))
     with pytest.raises(InputError, match=cause):
+        read_matrix(path)
+
+
+@pytest.mark.parametrize("name", ["dense.npy", "dense.npz", "step.mat", "m.tar.gz"])
+def test_a_file_that_was_cut_short_is_bad_input(tmp_path, name):
+    WRITERS[name](path := tmp_path / name)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(InputError, match="cannot read"):
+        read_matrix(path)
+
+
+def test_an_error_in_our_own_code_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("verification.files.matrices.listed._banner", lambda _: [][0])
+    (path := tmp_path / "m.mtx").write_text(MARKET)
+    with pytest.raises(IndexError):
         read_matrix(path)

@@ -94,3 +94,69 @@ def test_a_workbook_names_the_extra_that_it_needs(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"\[xlsx\]"):
         read(b"PK\x03\x04xl/workbook")
+
+
+SQUARES = [(4, 16), (2, 4), (1, 1)]
+
+
+def each(form):
+    return "".join(form.format(h=h, error=error) for h, error in SQUARES)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (each("│ {h} │ 7 │ {error} │\n"), {"h": "1", "error": "3"}),
+        ("p | h | a\n1 | 4 | 16\n  | 2 | 4\n  | 1 | 1\n", {"error": "3"}),
+        ("h error\n  1.0e+01 *\n\n0.4 1.6\n0.2 0.4\n0.1 0.1\n", {}),
+        ("level,error\n0,16\n1,4\n2,1\n", {"ratio": 2}),
+        ("h,err,N^2*err,err_over_h2\n" + each("{h},{error},1,1\n"), {}),
+        ("taus <- c(4, 2, 1)\ndev <- c(16, 4, 1)\n", {"h": "taus", "error": "dev"}),
+        ('{\n "dx": [4, 2, 1],\n "err": [16, 4, 1]\n}', {}),
+        ("widths,4,2,1\ngap,16,4,1\n", {"h": "widths", "error": "gap"}),
+        (each("error = {error}\ntime: 3 s\ndx = {h}\n\n"), {}),
+        (each("h = {h}, T = 1\nsolving\n  error: {error}\n"), {}),
+        ("h error\n4 16\n3 diverged\n2 4\n1 1\n", {"skip": [3]}),
+    ],
+)
+def test_what_programs_print_is_read_without_a_warning(read, text, columns):
+    table = read(text.encode(), **columns)
+    assert [h / table.h[-1] for h in table.h] == [4, 2, 1]
+    assert (table.data, table.errors, table.warnings) == ([16, 4, 1], True, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("level,error\n0,16\n1,4\n2,1\n", "--ratio"),
+        ("N,error\n3,16\n4,4\n5,-\n6,1\n", "--ratio"),
+        ("1 16\n2 4\n3 1\n", "--ratio"),
+        ("grid size,error\n10,16\n20,4\n40,1\n", "runs like counts"),
+        ("grid,error\n" + each("{h}0,{error}\n"), "runs like spacings"),
+        ("grid,error\n" + each("0.{h},{error}\n"), "--h grid"),
+        ("1.0e+01 *\n4 16\n2 4\n\n1 1\n", "line 5 may or may not share the factor"),
+        (each("h = {h}\nerror = {error}\n") + "h = 0.5\nkilled\n", "line 7 has nothing"),
+        (each("h = {h}\nerror = 99\nerror = {error}\n"), "'99 and 16'"),
+        ("error = 1e-9\n" + each("h = {h}\nerror = {error}\n"), "line 7 has nothing"),
+    ],
+)
+def test_what_could_be_read_in_two_ways_is_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text.encode(), dimension=None if text[0] == "1" else 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "option"),
+    [
+        ("h,value\n1,1\n2,4\n3,9\n", "--ratio"),
+        ("h,value\n10,16\n20,4\n40,1\n", "--cells h"),
+        ("mesh size,error\n10,1\n20,4\n40,16\n", "--cells 'mesh size'"),
+        ("h,error constant\n" + each("{h},0.41\n"), "--error"),
+        ("h = [4 2 1];\nerror = [16 4 1];\nerror = error / 100;\n", "--skip 3"),
+        ("# times 1e-3\nh error\n" + each("{h} {error}\n"), "--skip 1"),
+        ("0.5 7\n\nh error\n" + each("{h} {error}\n"), "--skip 1"),
+    ],
+)
+def test_a_guess_or_a_skipped_number_gets_a_warning(read, text, option):
+    (warning,) = read(text.encode()).warnings
+    assert option in warning

@@ -15,10 +15,17 @@ from scipy import sparse
 from scheme import InputError
 from scheme.errors import unknown
 from verification.files.matrices import binary, octave
-from verification.files.matrices.listed import Stored, bare_numbers, is_market, matrix_market
+from verification.files.matrices.listed import (
+    MOST_ROWS,
+    Stored,
+    bare_numbers,
+    is_market,
+    matrix_market,
+)
+from verification.files.matrices.printed import is_printed, printed_matrix
 from verification.files.text import decode, read_bytes
 
-MOST_ROWS = 100_000_000  # several arrays of this length are made
+_INDICES = {"indptr", "offsets", "row", "coords"}  # save_npz writes one of these
 _PACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 
 
@@ -26,6 +33,8 @@ def _choose(variables: dict[str, Any], name: str | None, kind: str = "variable")
     """``variables`` holds None for whatever is no array of numbers."""
     shapes = {key: v.shape for key, v in variables.items() if v is not None and v.ndim == 2}
     if name is not None and shapes:
+        if name in variables and name not in shapes:
+            raise InputError(f"{name} is no matrix of numbers, or is pickled")
         if name not in shapes:
             raise unknown("matrix", name, list(shapes))
         return name
@@ -49,7 +58,7 @@ def _variable(variables: dict[str, Any], name: str | None, form: str) -> Stored:
 
 
 def _member(data: bytes, name: str | None) -> Stored:
-    with tarfile.open(fileobj=io.BytesIO(data)) as archive:
+    with binary.library(), tarfile.open(fileobj=io.BytesIO(data)) as archive:
         paths = {PurePosixPath(member.name): member for member in archive if member.isfile()}
         # macOS adds a hidden twin of each file.
         found = [p for p in paths if p.suffix.lower() == ".mtx" and not p.name.startswith(".")]
@@ -63,7 +72,8 @@ def _member(data: bytes, name: str | None) -> Stored:
             )
         stream = archive.extractfile(paths[wanted[0]])
         assert stream
-        stored = _text(stream.read(), None)
+        data = stream.read()
+    stored = _text(data, None)
     return stored._replace(reading=f"{wanted[0]}, as {stored.reading}")
 
 
@@ -74,22 +84,31 @@ def _text(data: bytes, name: str | None) -> Stored:
         return matrix_market(data)
     if octave.is_octave(data):
         return _variable(octave.variables(data), name, "Octave's text format")
-    return bare_numbers(data)
+    return printed_matrix(data) if is_printed(data) else bare_numbers(data)
 
 
 def _load(data: bytes, name: str | None) -> Stored:
     for mark, unpack in _PACKERS.items():
         if data.startswith(mark):
-            return _load(unpack(data), name)
+            with binary.library():
+                data = unpack(data)
+            return _load(data, name)
     if data[257:262] == b"ustar":
         return _member(data, name)
     if data.startswith(b"\x93NUMPY"):
-        return Stored(np.load(io.BytesIO(data), allow_pickle=False), "a NumPy array")
+        with binary.library():
+            return Stored(np.load(io.BytesIO(data), allow_pickle=False), "a NumPy array")
     if data.startswith(b"PK"):
         arrays = binary.npz_arrays(data)
-        if "format" in arrays:
+        if (
+            arrays.keys() >= {"format", "shape", "data"}
+            and arrays.keys() & _INDICES
+            and name not in arrays
+        ):
             return Stored(binary.sparse_npz(arrays), "a SciPy sparse matrix")
-        return _variable({k: binary.numeric(v) for k, v in arrays.items()}, name, "a NumPy archive")
+        pickled = ", ".join(key for key, array in arrays.items() if array is None)
+        form = "a NumPy archive" + (f", skipping the pickled {pickled}" if pickled else "")
+        return _variable({k: binary.numeric(v) for k, v in arrays.items()}, name, form)
     if data.startswith((b"\x89HDF", b"Octave-1-")):
         raise InputError("it is plain HDF5 or Octave's binary format; save it with -v7 or -text")
     if data.startswith(b"MATLAB") and data[512:516] == b"\x89HDF":
@@ -106,8 +125,10 @@ def _coordinates(matrix: Any) -> Any:
     if matrix.dtype.kind not in "biuf":
         raise InputError("it holds complex numbers or text, and signs need real entries")
     if hasattr(matrix, "check_format"):  # indices out of range would be read unchecked
-        matrix.check_format(full_check=True)
-    matrix = sparse.coo_array(matrix.astype(matrix.dtype.newbyteorder("="), copy=False))
+        with binary.library():
+            matrix.check_format(full_check=True)
+    kind = matrix.dtype.newbyteorder("=")  # SciPy takes no other, and no half precision
+    matrix = sparse.coo_array(matrix.astype(np.float32 if kind == np.float16 else kind, copy=False))
     if (broken := np.flatnonzero(~np.isfinite(matrix.data))).size:
         raise InputError(f"an entry in row {matrix.row[broken[0]] + 1} is not finite")
     return matrix
@@ -122,6 +143,8 @@ def read_matrix(path: Path, name: str | None = None) -> Stored:
             for category in (DeprecationWarning, FutureWarning):
                 warnings.simplefilter("ignore", category)
             stored = _load(data, name)
-            return stored._replace(matrix=_coordinates(stored.matrix))
-    except Exception as error:  # the libraries raise a dozen kinds for a damaged file
+            is_half = stored.matrix.dtype.char == "e"
+            precision = float(np.finfo(np.float16).eps) if is_half else 0.0
+            return stored._replace(matrix=_coordinates(stored.matrix), precision=precision)
+    except (InputError, MemoryError, RecursionError) as error:  # too large, or nested too deeply
         raise InputError(f"cannot read {path}: {str(error) or type(error).__name__}") from error

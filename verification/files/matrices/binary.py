@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,35 @@ def numeric(value: Any) -> Any:
     return value if is_array and value.dtype.kind in "biufc" else None
 
 
+@contextmanager
+def library() -> Iterator[None]:
+    """Around another's parser, which may raise anything for a damaged file."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(str(error) or type(error).__name__) from error
+
+
+@library()
 def npz_arrays(data: bytes) -> dict[str, Any]:
+    """None for a pickled member. Unpickling would run the file's code."""
+    arrays = {}
     with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-        return dict(stored)
+        for name in stored:
+            try:
+                arrays[name] = stored[name]
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                arrays[name] = None
+    return arrays
 
 
+@library()
 def sparse_npz(arrays: dict[str, Any]) -> Any:
     """SciPy takes only this machine's byte order."""
-    native = {k: a.astype(a.dtype.newbyteorder("="), copy=False) for k, a in arrays.items()}
+    kept = {k: a for k, a in arrays.items() if isinstance(a, np.ndarray)}
+    native: dict[str, Any] = {k: a.astype(a.dtype.newbyteorder("=")) for k, a in kept.items()}
     np.savez(stream := io.BytesIO(), **native)
     stream.seek(0)
     return sparse.load_npz(stream)
@@ -53,7 +75,8 @@ def _within(name: str, value: Any) -> Named:
 
 
 def mat_variables(data: bytes) -> dict[str, Any]:
-    stored = scipy.io.loadmat(io.BytesIO(data))
+    with library():
+        stored = scipy.io.loadmat(io.BytesIO(data))
     own = (name for name in stored if not name.startswith("__"))
     return dict(pair for name in own for pair in _within(name, stored[name]))
 
@@ -88,6 +111,6 @@ def hdf5_variables(data: bytes) -> dict[str, Any]:
         import h5py
     except ImportError as error:
         raise InputError("-v7.3 needs h5py: install this package with its extra, [hdf5]") from error
-    with h5py.File(io.BytesIO(data)) as stored:
+    with library(), h5py.File(io.BytesIO(data)) as stored:
         own = (name for name in stored if not name.startswith("#"))
         return dict(pair for name in own for pair in _within_hdf5(name, stored[name]))

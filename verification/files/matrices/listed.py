@@ -5,7 +5,7 @@ SciPy's reader is not used, since it gives a malformed file another meaning inst
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from verification.files.matrix import Digits
 
 FEWEST_DIGITS = 5  # shorter numbers were more likely chosen than rounded
 SAMPLED_LINES = 2000
+MOST_ROWS = 100_000_000  # several arrays of this length are made
 # Fortran's exponents, decimal commas, and both marks of a comment.
 _PLAIN = bytes.maketrans(b"dD,#", b"ee.%")
 _NUMBER = re.compile(rb"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.I)
@@ -29,6 +30,7 @@ class Stored(NamedTuple):
     matrix: Any
     reading: str  # what was read, for the user to confirm
     digits: Digits | None = None
+    precision: float = 0.0  # of a type that was widened
 
 
 class Lines(NamedTuple):
@@ -36,11 +38,12 @@ class Lines(NamedTuple):
 
     text: bytes
     first: int = 1
+    places: Sequence[int] = ()  # the lines that it was rewritten from, if it was
 
     def filled(self) -> Iterator[tuple[int, list[bytes]]]:
         for line, text in enumerate(io.BytesIO(self.text), self.first):
             if words := re.split(rb"[%#]", text)[0].split():
-                yield line, words
+                yield self.places[line - 1] if self.places else line, words
 
     def line_of(self, entry: Any) -> int:
         return next(islice(self.filled(), int(entry), None))[0]
@@ -81,7 +84,7 @@ class Lines(NamedTuple):
         return table
 
 
-def _digits(lines: Lines, values: Floats, skip: int) -> Digits | None:
+def printed_digits(lines: Lines, values: Floats, skip: int) -> Digits | None:
     """None if the entries look exact, or have all the digits of a double.
 
     The first lines show the format, and the values show whether any later line is longer.
@@ -107,6 +110,8 @@ def _digits(lines: Lines, values: Floats, skip: int) -> Digits | None:
 
 
 def from_triplets(lines: Lines, table: Floats, shape: tuple[int, ...]) -> Any:
+    if max(shape) > MOST_ROWS:
+        raise InputError(f"the matrix may have {MOST_ROWS:,} rows and columns at most")
     places = table[:, :2]
     wrong = (places < 1) | (places > shape) | (places != np.floor(places))
     if wrong.any():
@@ -169,7 +174,7 @@ def matrix_market(data: bytes) -> Stored:
         values = body.finite(1, n * (n + sign) // 2 if sign else n * n).ravel()
         column, row = np.triu_indices(n, sign < 0) if sign else np.divmod(np.arange(n * n), n)
         matrix = sparse.coo_array((values, (row, column)), shape=(n, n))
-    digits = _digits(body, matrix.data, skip=2 * is_listed)
+    digits = printed_digits(body, matrix.data, skip=2 * is_listed)
     matrix = _mirrored(matrix, sign, body) if sign else matrix
     return Stored(matrix, f"Matrix Market ({layout}, {symmetry})", digits)
 
@@ -190,7 +195,9 @@ def _petsc(data: bytes, opening: re.Match[bytes]) -> Stored:
         raise InputError("the script must hold one whole list of triplets")
     lines = Lines(body, 1 + data.count(b"\n", 0, opening.end()))
     matrix = from_triplets(lines, lines.finite(3), (int(opening[1]), int(opening[2])))
-    return Stored(matrix, "the triplets of a PETSc script", _digits(lines, matrix.data, skip=2))
+    return Stored(
+        matrix, "the triplets of a PETSc script", printed_digits(lines, matrix.data, skip=2)
+    )
 
 
 def bare_numbers(data: bytes) -> Stored:
@@ -208,7 +215,7 @@ def bare_numbers(data: bytes) -> Stored:
     count, width = table.shape
     are_indices = width == 3 and (table[:, :2] >= 1).all() and not (table[:, :2] % 1).any()
     if count == width and not are_indices:
-        return Stored(table, "one row in each line", _digits(lines, table.ravel(), skip=0))
+        return Stored(table, "one row in each line", printed_digits(lines, table.ravel(), skip=0))
     if width != 3:
         raise InputError(f"{count:,} lines of {width} numbers are neither triplets nor square")
     size = int(table[:, :2].max())
@@ -223,4 +230,6 @@ def bare_numbers(data: bytes) -> Stored:
             f"above a size, or add the line '{size} {size} 0' after triplets"
         )
     matrix = from_triplets(lines, table, tuple(max(1, int(k)) for k in table[:, :2].max(axis=0)))
-    return Stored(matrix, "triplets of row, column and entry", _digits(lines, matrix.data, skip=2))
+    return Stored(
+        matrix, "triplets of row, column and entry", printed_digits(lines, matrix.data, skip=2)
+    )

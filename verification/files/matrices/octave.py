@@ -23,10 +23,15 @@ class _Record(NamedTuple):
     facts: dict[bytes, bytes]
     body: Lines
 
+    def count(self, fact: bytes, given: bytes | None = None) -> int:
+        if not re.fullmatch(rb"\d{1,9}", text := (given or self.facts.get(fact, b"")).strip()):
+            raise InputError(f"{self.name} has no valid {fact.decode()}")
+        return int(text)
+
     def shape(self) -> tuple[int, ...]:
         if b"ndims" in self.facts:
-            return tuple(map(int, self.body.text.partition(b"\n")[0].split()))
-        return int(self.facts[b"rows"]), int(self.facts[b"columns"])
+            return tuple(self.count(b"size", n) for n in self.body.text.partition(b"\n")[0].split())
+        return self.count(b"rows"), self.count(b"columns")
 
 
 def is_octave(data: bytes) -> bool:
@@ -51,7 +56,7 @@ def _array(record: _Record) -> Any:
     if "complex" in kind or (min(shape) == 1 < max(shape)):  # only its type and shape matter
         return sparse.coo_array(shape, dtype=complex if "complex" in kind else float)
     if "sparse" in kind:
-        return from_triplets(body, body.numbers(3, int(record.facts[b"nnz"])), shape)
+        return from_triplets(body, body.numbers(3, record.count(b"nnz")), shape)
     if "diagonal" in kind:
         matrix = sparse.diags_array(body.numbers(1, min(shape)).ravel(), shape=shape)
     elif b"ndims" in record.facts:
@@ -67,7 +72,7 @@ def _within(name: str, record: _Record, rest: Iterator[_Record]) -> Named:
         count = math.prod(record.shape())
     elif record.kind in ("scalar struct", "struct", "class"):
         length = re.search(rb"length: (\d+)", record.body.text)
-        count = int(length[1] if length else record.facts[b"length"])
+        count = record.count(b"length", length[1] if length else None)
     else:
         yield name, _array(record)
         return

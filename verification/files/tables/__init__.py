@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from verification.files.tables.layout import Layout, find_layouts, title_among
 from verification.files.tables.rows import SPACE, Row, factors, is_dash, is_numeric
 from verification.files.tables.series import Entry, find_series
 from verification.files.tables.sheets import read_sheets
-from verification.files.text import number, read_small
+from verification.files.tables.sizes import doubt_errors, doubt_numbers, doubt_trend, spacings
+from verification.files.text import holds_number, line_list, number, read_small
 
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|overall)\b", re.I)
 _MISHAP = re.compile(r"not converg|no converg|diverg|fail|bl[eo]w|unstable|crash|abort", re.I)
@@ -29,6 +31,8 @@ class Table:
     column: str
     title: str = ""
     number: int = 1  # among the tables of its file
+    skipped: tuple[int, ...] = ()  # the lines of its sheet that no table used
+    warnings: tuple[str, ...] = ()
 
     @property
     def h(self) -> list[float]:
@@ -52,7 +56,7 @@ class _Part(NamedTuple):
     rows: list[Row]
     size: Place
     result: Place
-    skipped: list[int]  # lines with a number among the results, and a word for a size
+    listed: list[Row]  # with the grids that were not run
 
 
 def _is_remark(layout: Layout, row: Row, size: int, result: int, is_last: bool) -> bool:
@@ -74,12 +78,10 @@ def _is_remark(layout: Layout, row: Row, size: int, result: int, is_last: bool) 
 
 def _parts(layout: Layout, size: Place, result: Place, taken: set[int]) -> list[_Part]:
     last = max((k for k, r in enumerate(layout.rows) if is_numeric(r.cell(size.column))), default=0)
-    entries, remarks, skipped = [], [], []
+    entries, remarks = [], []
     for k, row in enumerate(layout.rows):
         if _is_remark(layout, row, size.column, result.column, k > last):
             remarks.append(row)
-            if not row.is_comment and is_numeric(row.cell(result.column)):
-                skipped.append(row.line)
             continue
         row = full_row(layout, row, max(size.column, result.column))
         cell = row.cell(size.column)
@@ -93,24 +95,10 @@ def _parts(layout: Layout, size: Place, result: Place, taken: set[int]) -> list[
     parts = []
     for title, found in find_series(layout, entries, taken):
         rows = [entry.row for entry in found]
-        parts.append(_Part(layout, title, rows, size, result, skipped))
+        # A dash says that a grid was not run. An empty cell may be a file that was cut short.
+        run = [row for row in rows if not _was_not_run(row.cell(result.column))]
+        parts.append(_Part(layout, title, run or rows, size, result, rows))
     return parts
-
-
-def _lines(lines: list[int]) -> str:
-    listed = ", ".join(map(str, lines[:6])) + (", …" if len(lines) > 6 else "")
-    return f"lines {listed}" if len(lines) > 1 else f"line {listed}"
-
-
-def _spacings(part: _Part, rows: list[Row], cells: list[str], columns: Columns) -> list[float]:
-    """From counts, which have no decimals, so that their marks are thousands."""
-    dimension = columns.dimension or len(factors(rows[0].cell(part.size.column)))
-    if not dimension:
-        raise InputError("a column of cell counts needs --dimension, as h = cells^(−1/dimension)")
-    counts = [number(cell, "none") or 0.0 for cell in cells]
-    if not all(count > 0 for count in counts):
-        raise InputError(f"every count of cells must be positive, but they are {counts}")
-    return [count ** (-1 / dimension) for count in counts]
 
 
 def _was_not_run(cell: str) -> bool:
@@ -118,38 +106,56 @@ def _was_not_run(cell: str) -> bool:
     return is_dash(cell) and not cell.startswith("***")
 
 
-def _table(part: _Part, columns: Columns) -> Table:
-    layout, size, result = part.layout, part.size, part.result
-    # A dash says that a grid was not run. An empty cell may be a file that was cut short.
-    dashes = [row.line for row in part.rows if _was_not_run(row.cell(result.column))]
-    rows = [row for row in part.rows if row.line not in dashes] or part.rows
-    sizes, _ = column(rows, size.column, are_counts=size.role == "cells")
-    results, has_asides = column(rows, result.column)
-    measured = [results] if size.role == "cells" else [sizes, results]
+def _table(part: _Part, columns: Columns, skipped: list[Row]) -> Table:
+    layout, rows, size, result = part.layout, part.rows, part.size, part.result
+    header = layout.header or []
+    size_name, name = (
+        header[k] if header[k : k + 1] > [""] and header.count(header[k]) == 1 else str(k + 1)
+        for k in (size.column, result.column)
+    )
+    size_cells, _ = column(rows, size.column, are_counts=size.role == "cells")
+    cells, has_asides = column(rows, result.column)
+    is_h, errors = size.role == "h", result.role == "error"
+    measured = [size_cells, cells] if is_h else [cells]
     decimal = columns.decimal or decimal_mark(rows, measured, layout.delimiter)
-    if size.role == "h":
-        h = [number(cell, decimal) or 0.0 for cell in sizes]
-        dh = spacing_rounding(sizes, decimal, columns.digits)
-    else:
-        h, dh = _spacings(part, rows, sizes, columns), [0.0] * len(rows)
-    y = [number(cell, decimal) or 0.0 for cell in results]
-    points = list(map(Point, h, y, dh, rounding(results, decimal, columns.digits)))
 
-    def name(place: Place) -> str:
-        header, k = layout.header or [], place.column
-        return (
-            repr(header[k])
-            if header[k : k + 1] > [""] and header.count(header[k]) == 1
-            else str(k + 1)
+    def scaled(numbers: Iterable[float | None]) -> list[float]:
+        return [row.factor * (x or 0.0) for row, x in zip(rows, numbers, strict=True)]
+
+    # Counts have no decimals, so their marks are thousands.
+    sizes = scaled(number(cell, decimal if is_h else "none") for cell in size_cells)
+    sizes = sizes if rows[0].factor == 1 else [float(f"{x:.15g}") for x in sizes]
+    y = scaled(number(cell, decimal) for cell in cells)
+    sides = len(factors(rows[0].cell(size.column)))
+    is_guessed = not (columns.h or columns.cells or sides)
+    unrun = len(part.listed) - len(rows)
+    warnings = doubt_numbers(size.role, size_name, sizes, unrun) if is_guessed else []
+    h = spacings(size.role, sizes, columns, columns.dimension or sides)
+    if is_guessed or columns.ratio:
+        warnings += doubt_trend(size.role, size_name, sizes, h, y, errors)
+    if errors and not columns.error:
+        warnings += doubt_errors(name, h, y)
+    if lost := [row for row in skipped if holds_number(row.text)]:
+        lines = [row.line for row in lost]
+        warnings.append(
+            f"skipped {line_list(lines)}, with numbers as in {lost[0].text[:50]!r}; "
+            f"if no result depends on that, give --skip {' '.join(map(str, lines[:20]))}"
         )
+    dh = scaled(spacing_rounding(size_cells, decimal, columns.digits)) if is_h else [0.0] * len(h)
+    points = list(map(Point, h, y, dh, scaled(rounding(cells, decimal, columns.digits))))
 
-    reading = f"{size.role} from column {name(size)}, {result.role} from column {name(result)}"
+    shown = [text if text.isdecimal() else repr(text) for text in (size_name, name)]
+    reading = f"{size.role} from column {shown[0]}, {result.role} from column {shown[1]}"
+    reading += f", with h = cells^(−1/{columns.dimension or sides})" if size.role == "cells" else ""
+    reading += f", with h divided by {columns.ratio:g} at each level" if columns.ratio else ""
+    for factor in dict.fromkeys(row.factor for row in rows if row.factor != 1):
+        reading += f", with the common factor {factor:g}"
     reading += ", with decimal commas" if decimal == "," else ""
     reading += ", without the second number in brackets" if has_asides else ""
-    reading += f", without {_lines(dashes)} (no result)" if dashes else ""
-    reading += f", without {_lines(part.skipped)} (no grid)" if part.skipped else ""
-    label = name(result).strip("'") if name(result)[0] == "'" else f"column {name(result)}"
-    return Table(points, result.role == "error", reading, label, part.title)
+    lines = sorted({*(row.line for row in skipped), *(columns.skip or ())})
+    reading += f", skipping {line_list(lines)}" if lines else ""
+    label = f"column {name}" if name.isdecimal() else name
+    return Table(points, errors, reading, label, part.title, 1, tuple(lines), tuple(warnings))
 
 
 def _picked(titles: list[str], pick: str | None) -> list[int]:
@@ -187,8 +193,19 @@ def _read(layouts: list[Layout], columns: Columns) -> Contents:
             raise InputError("it has no row with two numbers")
         raise max(refusals, key=lambda pair: sum(row.is_results for row in pair[0].rows))[1]
     groups = list(found.values())
+    claims = [(part.layout, part.listed) for parts in groups for part in parts]
+    claims += [(layout, layout.rows) for layout, _ in refusals]
+
+    def skipped(part: _Part) -> list[Row]:
+        source, used = part.layout.source, set[int]()
+        for layout, rows in claims:
+            if layout.source is source:
+                used.update(layout.named, (row.line for row in rows))
+        used -= {row.line for row in part.listed} - {row.line for row in part.rows}
+        return sorted(row for row in source if row.line not in used)
+
     tables = [
-        replace(_table(part, columns), number=k + 1)
+        replace(_table(part, columns, skipped(part)), number=k + 1)
         for k in _picked([parts[0].title for parts in groups], columns.pick)
         for part in groups[k]
     ]
@@ -199,7 +216,7 @@ def _read(layouts: list[Layout], columns: Columns) -> Contents:
 def read_tables(path: Path, columns: Columns) -> Contents:
     data = read_small(path)
     try:
-        sheets = read_sheets(data, columns.is_size)
+        sheets = read_sheets(data, columns.is_size, columns.skip or ())
         layouts = [layout for s in sheets for layout in find_layouts(s, columns.is_chosen)]
         # One row of numbers, above a real table, is a line of settings.
         tables = [layout for layout in layouts if sum(row.numbers > 1 for row in layout.rows) > 1]

@@ -51,7 +51,7 @@ def column(rows: list[Row], k: int, are_counts: bool = False) -> tuple[list[str]
                 why = (
                     "whose bracket could be an exponent or an uncertainty; write an exponent as e+N"
                 )
-            raise InputError(f"line {row.line} has {found_there}, {why}")
+            raise InputError(f"line {row.line} has {found_there}, {why}; --skip leaves a line out")
     return cells, has_asides
 
 

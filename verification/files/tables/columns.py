@@ -1,6 +1,6 @@
 """Which columns of a table hold the size of the grid, and which hold results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from verification.files.tables import names
 from verification.files.tables.layout import Layout
 from verification.files.tables.rows import is_numeric
 from verification.files.text import number
+
+RATIO = "give --ratio, that of one level's h to the next: 2 for halving, 0.5 if the first is finest"
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,15 @@ class Columns:
     decimal: str | None = None
     digits: int | None = None
     pick: str | None = None
+    ratio: float | None = None  # makes the sizes levels
+    skip: Sequence[int] | None = None  # lines
 
     def __post_init__(self) -> None:
         for first, second in (("h", "cells"), ("value", "error")):
             if None not in (getattr(self, first), getattr(self, second)):
                 raise InputError(f"give only one of --{first} and --{second}")
+        if self.ratio in (0, 1):
+            raise InputError(f"--ratio cannot be {self.ratio:g}")
 
     def is_size(self, name: str) -> bool:
         given = self.h or self.cells
@@ -39,7 +45,7 @@ class Columns:
 
 
 class Place(NamedTuple):
-    role: str  # h, cells, value or error
+    role: str  # h, cells, level, value or error
     column: int
 
 
@@ -96,14 +102,20 @@ def _sizes(layout: Layout, columns: Columns) -> list[Place]:
     if not layout.header:
         return [Place("cells" if columns.dimension else "h", _unnamed(layout)[0])]
     others = [("h", names.is_spacing), ("cells", names.is_count)]
-    for role, test in [
+    tests: list[tuple[str, Callable[[str], bool]]] = [
         ("h", lambda name: names.is_named(name, "h")),
         ("cells", lambda name: names.is_named(name, "cell")),
         *(others[::-1] if columns.dimension else others),
-    ]:
+    ]
+    levels = [("level", names.is_level)]
+    for role, test in (
+        [*levels, ("level", names.is_vague), *tests] if columns.ratio else tests + levels
+    ):
         places = _named(layout, test)
         if len({layout.header[k] for k in places}) > 1:
             raise _unclear(layout, places, "h", "cells")
+        if places and role == "level" and not columns.ratio:
+            raise NoColumn(f"its grids are numbered by level; {RATIO}")
         if places:
             return [Place(role, k) for k in places]
     raise _unclear(layout, [], "h", "cells")
@@ -127,6 +139,7 @@ def _results(layout: Layout, columns: Columns) -> list[Place]:
 def find_columns(layout: Layout, columns: Columns) -> list[tuple[Place, Place]]:
     """Each column of results with its sizes. Of several, those are the nearest on its left."""
     sizes, pairs = _sizes(layout, columns), []
+    sizes = [Place("level", size.column) for size in sizes] if columns.ratio else sizes
     for result in _results(layout, columns):
         left = [size for size in sizes if size.column <= result.column]
         size = left[-1] if left else sizes[0]

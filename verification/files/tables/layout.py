@@ -1,9 +1,10 @@
 """The tables of a sheet: for each its title, its header and the rows under it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from scheme import InputError
 from verification.files.tables.aligned import column_names, in_columns
 from verification.files.tables.names import is_error, is_rate, is_size, is_value
 from verification.files.tables.rows import SPACE, Row, Sheet, is_numeric
@@ -16,6 +17,8 @@ class Layout(NamedTuple):
     title: str
     header: list[str] | None
     rows: list[Row]
+    source: Sequence[Row] = ()  # all the rows of its sheet
+    named: Sequence[int] = ()  # the lines that gave the header
 
 
 class _Start(NamedTuple):
@@ -58,7 +61,7 @@ def _header(above: list[Row], results: list[Row], old: Row | None, chosen: IsCho
         is_last = row is next((r for r in reversed(above) if not r.is_comment), None)
         if (
             is_last
-            and not row.numbers
+            and not (row.numbers or "=" in row.cells)
             and len(row.filled) in (width, len(row.cells))
             and len(names) >= width
         ):
@@ -129,18 +132,23 @@ def _with_groups(names: list[str], above: Row | None, below: Row | None) -> list
     return completed
 
 
-def _turned(rows: list[Row]) -> list[Row] | None:
+def _turned(sheet: Sheet, chosen: IsChosen) -> Layout | None:
     """A table with one grid in each column, as papers print it, turned to one in each row."""
-    body = [row for row in rows if row.is_results]
-    if len(body) < 2 or not _opens_with_size(body[0]) or any(is_numeric(r.filled[0]) for r in body):
+    body = [row for row in sheet.rows if row.is_results]
+    if len(body) < 2 or any(is_numeric(row.filled[0]) for row in body):
         return None
+    if not (sheet.is_turned or _opens_with_size(body[0]) or chosen(body[0].filled[0])):
+        return None
+    if sheet.is_turned and len({row.cells[0] for row in body}) < len(body):
+        raise InputError("it sets one list twice; give each refinement a file of its own")
     # Between spaces, the name of a row may take several words, and a row of rates is short.
     if body[0].spans:
         named = [(row, next(k for k, c in enumerate(row.cells) if is_numeric(c))) for row in body]
         body = [row._replace(cells=[" ".join(row.cells[:k]), *row.cells[k:]]) for row, k in named]
         body = [row for row in body if not is_rate(row.cells[0])]
     columns = [[row.cell(k) for row in body] for k in range(max(len(row.cells) for row in body))]
-    return [Row(body[0].line, cells) for cells in columns if any(cells)]
+    names, *rows = (Row(body[0].line, c, factor=body[0].factor) for c in columns if any(c))
+    return Layout("", sheet.title, names.cells, rows, sheet.rows, [row.line for row in body])
 
 
 def _unpadded(rows: list[Row]) -> list[Row]:
@@ -156,8 +164,14 @@ def _layout(sheet: Sheet, title: str, names: list[str] | None, rows: list[Row]) 
     results = [row for row in rows if row.is_results]
     if sheet.delimiter == SPACE and results:
         rows = [in_columns(row, results) for row in rows]
+    # A bar that opens every row is a border, and has no column on its left.
+    if sheet.delimiter == "|" and not any(
+        cells[0] for cells in [names or [""], *(r.cells for r in results)]
+    ):
+        names = names and names[1:]
+        rows = [row if row.cells[0] else row._replace(cells=row.cells[1:]) for row in rows]
     title = ": ".join(filter(None, (sheet.title, title)))
-    return Layout(sheet.delimiter, title, names, rows)
+    return Layout(sheet.delimiter, title, names, rows, sheet.rows)
 
 
 def find_layouts(sheet: Sheet, chosen: IsChosen) -> list[Layout]:
@@ -165,8 +179,8 @@ def find_layouts(sheet: Sheet, chosen: IsChosen) -> list[Layout]:
     rows = sheet.rows
     if sheet.header:
         return [_layout(sheet, "", sheet.header, rows)] if any(r.numbers for r in rows) else []
-    if turned := _turned(rows):
-        return [Layout("", sheet.title, turned[0].cells, turned[1:])]
+    if turned := _turned(sheet, chosen):
+        return [turned]
     if sheet.delimiter == "\t":
         rows = _unpadded(rows)
     starts = _starts(rows, chosen)
@@ -181,5 +195,6 @@ def find_layouts(sheet: Sheet, chosen: IsChosen) -> list[Layout]:
         elif header:
             above = rows[index - 2] if index > 1 and not rows[index - 2].is_results else None
             names = _with_groups(header.cells, above, body[0])
-        layouts.append(_layout(sheet, title, names, body))
+        named = [header.line] if header else []
+        layouts.append(_layout(sheet, title, names, body)._replace(named=named))
     return layouts

@@ -12,6 +12,11 @@ _COUNT = re.compile(
     r"|(?:n|num|time)?steps|mesh|grid"
 )
 _ERROR = re.compile(r"err|fehler|^‖.*-.*‖|^(?:e|‖e‖)?[lh](?:[12∞]|inf(?:ty|inity)?|oo)$|^‖e.?‖")
+_LEVEL = re.compile(r"(?:grid|mesh|refinement)?(?:level|lvl|lev)|refinements?|ref|cycle")
+_VAGUE = re.compile(r"(?:grid|mesh)(?:size)?|step|\d+")
+# An error times a power of the size, or over another error, is not meant to vanish.
+_TIMES, _SYMBOL = r"(?: ?[/*×·] ?|[ _]over[ _])", r"(?:[hnτ]|[dδ][xt])(?![a-z])"
+_SCALED = re.compile(rf"err.*{_TIMES}(?:{_SYMBOL}|\w*err|$)|^{_SYMBOL}\S*{_TIMES}.*err")
 _SCATTER = re.compile(r"^(?:std|standard)err|errorbar")
 _RATE = re.compile(
     r"(?<![a-z])(?:rates?|order|ord|eoc|ooc|slope|ratio|factor|conv|convergence|roc)(?![a-z])"
@@ -46,6 +51,15 @@ def is_size(cell: str) -> bool:
     return is_spacing(cell) or is_count(cell)
 
 
+def is_level(cell: str) -> bool:
+    return _LEVEL.fullmatch(squeezed(column_name(cell))) is not None
+
+
+def is_vague(cell: str) -> bool:
+    """People write spacings, counts and levels under it. A position is as vague."""
+    return _VAGUE.fullmatch(squeezed(column_name(cell))) is not None
+
+
 def is_rate(cell: str) -> bool:
     """But "second order error" is an error, and "error (order)" holds both."""
     name = column_name(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell))
@@ -56,7 +70,7 @@ def is_rate(cell: str) -> bool:
 def is_error(cell: str) -> bool:
     name = squeezed(column_name(cell))
     is_word = re.search(r"(?<![a-z])(?:[a-z]{0,4})err(?:ors?|eur|s)?(?![a-z])|error", cell.lower())
-    if "err" in name and not is_word:  # as in "overrun"
+    if ("err" in name and not is_word) or _SCALED.search(column_name(cell)):  # as in "overrun"
         return False
     return bool(_ERROR.search(name)) and not is_rate(cell) and not _SCATTER.search(name)
 

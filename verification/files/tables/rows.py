@@ -16,6 +16,7 @@ class Row(NamedTuple):
     cells: list[str]
     spans: tuple[Span, ...] = ()  # where white space divides the cells
     is_comment: bool = False
+    factor: float = 1.0  # of all its numbers
     follows_gap: bool = False  # an empty line or a rule
 
     @property
@@ -47,6 +48,7 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     title: str = ""
     header: list[str] | None = None  # where the format declares one
+    is_turned: bool = False  # where the format has one grid in each column
 
 
 def is_dash(cell: str) -> bool:

@@ -1,12 +1,13 @@
-"""From a file to rows of cells: delimited text, Tecplot's zones, lines of name = number."""
+"""From a file to rows of cells: delimited text and Tecplot's zones, or another reader's."""
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Container
 
 from scheme import InputError
 from verification.files.tables import latex
 from verification.files.tables.aligned import words
+from verification.files.tables.logs import PAIR, IsSize, Lines, lists, records
 from verification.files.tables.rows import SPACE, Row, Sheet, is_numeric, with_gaps
 from verification.files.tables.workbook import is_workbook, workbook_sheets
 from verification.files.text import as_text
@@ -15,17 +16,7 @@ from verification.files.text import as_text
 _COMMENT = re.compile(r"\s*(?!#(?:DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|#{3,}[,;\t]))[#%!]+")
 _BARS = str.maketrans("│┃║¦", "||||")
 _ZONE = re.compile(r"\s*zone(?:\s*$|[\s,]+\w+\s*=)", re.I)
-# A value runs on through whatever could be more of the number, so that none of it is dropped.
-_PAIR = re.compile(
-    r"([^\W\d][^=:,;|\t]{0,40}?)\s*[=:]\s*"
-    r"((?:[^\s,;]|,\d)+(?: (?:[-+(×*·±\d]|[xE] ?[-+\d])[^\s,;=]*(?![^\s,;]))*)"
-)
-
-# A column as a program holds it: h = [0.1, 0.05, 0.025];
-_LIST = re.compile(r"^ *([^\W\d][\w ]*?) *[=:] *(?:(?:np\.)?array\()?\[([^\[\]]*)\]\)?[;, ]*$")
-
-Lines = dict[int, str]
-IsSize = Callable[[str], bool]
+_FACTOR = re.compile(r"(1\.0+e[+-]\d\d\d?) ?\*", re.I)
 
 
 def _row(line: int, text: str, delimiter: str) -> Row:
@@ -68,7 +59,7 @@ def _delimited(lines: Lines) -> Sheet:
         else row
         for row, spaced in zip(split[delimiter], split[SPACE], strict=True)
     ]
-    return Sheet(with_gaps(rows), delimiter)
+    return Sheet(_with_factors(with_gaps(rows)), delimiter)
 
 
 def _is_prose(row: Row, rows: list[Row]) -> bool:
@@ -107,42 +98,46 @@ def _tecplot(lines: Lines) -> list[Sheet]:
     ]
 
 
-def _assignments(lines: Lines, is_size: IsSize) -> Sheet | None:
-    """A log whose lines read "h = 0.1, error = 2e-3". The fullest of them gives the header."""
-    pairs = {n: dict(_PAIR.findall(line)) for n, line in lines.items() if not _COMMENT.match(line)}
-    logged = {
-        n: found
-        for n, found in pairs.items()
-        if any(map(is_size, found)) and sum(map(is_numeric, found.values())) >= 2
-    }
-    if len(logged) < 2:
-        return None
-    fullest = max(logged.values(), key=len)
-    header = list(fullest)
-    rows = [
-        Row(n, [logged[n].get(name, "") for name in header] if n in logged else [line.strip()])
-        for n, line in lines.items()
-    ]
-    return Sheet(with_gaps(rows), header=header)
+def _with_factors(rows: list[Row]) -> list[Row]:
+    """MATLAB prints a common factor, as 1.0e+02 *, above a block of numbers."""
+    kept: list[Row] = []
+    for k, row in enumerate(rows):
+        last = rows[k - 1] if k and row.is_results else Row(0, [])
+        # Straight under a row of results, it is a grid that was not run.
+        is_apart = k < 2 or last.follows_gap or not rows[k - 2].is_results
+        if is_apart and not last.is_comment and (found := _FACTOR.fullmatch(last.text)):
+            row = row._replace(factor=float(found[1]), follows_gap=kept.pop().follows_gap)
+        elif last.is_results and kept[-1].factor != 1:
+            if row.follows_gap:
+                raise InputError(f"line {row.line} may or may not share the factor above the gap")
+            row = row._replace(factor=kept[-1].factor)
+        kept.append(row)
+    return kept
 
 
-def read_sheets(data: bytes, is_size: IsSize) -> list[Sheet]:
+def read_sheets(data: bytes, is_size: IsSize, skip: Container[int] = ()) -> list[Sheet]:
     if is_workbook(data):
-        return workbook_sheets(data)
-    text = as_text(data, "it").translate(_BARS)
+        sheets = workbook_sheets(data)
+        return [s._replace(rows=[row for row in s.rows if row.line not in skip]) for s in sheets]
+    given = enumerate(as_text(data, "it").translate(_BARS).split("\n"), start=1)
+    lines = {n: line for n, line in given if n not in skip}
+    text = "\n".join(lines.get(n, "") for n in range(1, max(lines, default=0) + 1))
     if latex.is_latex(text):
         return latex.latex_sheets(text)
-    lines = dict(enumerate((re.sub(r"(?<=\d)\s+#\s.*", "", s) for s in text.split("\n")), start=1))
+    lines = {n: re.sub(r"(?<=\d)\s+#\s.*", "", line) for n, line in lines.items()}
     if re.search(r"(?im)^\s*variables\s*=", text):
         return _tecplot(lines)
-    lists = {n: found for n, line in lines.items() if (found := _LIST.match(line))}
-    if len(lists) > 1 and any(is_size(found[1]) for found in lists.values()):
-        rows = [Row(n, [m[1], *re.findall(r"[^\s,;]+", m[2])]) for n, m in lists.items()]
-        sizes = [row for row in rows if is_size(row.cells[0])]
-        if len({row.cells[0] for row in rows}) < len(rows):
-            raise InputError("it sets one list twice; give each refinement a file of its own")
-        return [Sheet(sizes + [row for row in rows if row not in sizes])]
-    sheet, log = _delimited(lines), _assignments(lines, is_size)
+    pairs = {n: dict(PAIR.findall(line)) for n, line in lines.items() if not _COMMENT.match(line)}
+    sheet, listed = _delimited(lines), lists(lines, is_size)
+    if listed and is_size(listed.rows[0].cells[0]):
+        return [listed]
+    log = listed or records(lines, pairs, is_size)
     # Titles such as "dt = 0.1, T = 1" are no log, if rows of bare numbers follow them.
-    bare = [row for row in sheet.rows if row.is_results and not _PAIR.search(lines[row.line])]
+    has_size = log and any(map(is_size, log.header or ()))
+    bare = [
+        row
+        for row in sheet.rows
+        if row.is_results
+        and (not pairs.get(row.line) or (not has_size and is_numeric(row.filled[0])))
+    ]
     return [log if log and len(bare) < 2 else sheet]

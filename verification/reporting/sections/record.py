@@ -50,7 +50,9 @@ def headline(report: Document) -> Headline:
     if report["kind"] == "matrix" and (question := report.get("question")):
         answers = {True: "yes", False: "no", None: "undecided"}
         chained, is_m = report["weakly_chained"], report["nonsingular_m_matrix"]
-        title += f" (weakly chained: {answers[chained]}; nonsingular M-matrix: {answers[is_m]})"
+        has_signs = report.get("z_matrix", True) and report.get("positive_diagonal", True)
+        first = f"weakly chained: {answers[chained]}" if has_signs else "wrong signs"
+        title += f" ({first}; nonsingular M-matrix: {answers[is_m]})"
         if question == "dominance" and report["status"] == "fail" and is_m:
             summary += "; it lacks dominance but is an M-matrix, which --m-matrix accepts"
     return Headline(clean(title), report["status"], clean(summary))
