@@ -81,7 +81,7 @@ WRITERS = {
         f"% Size = 2 2\nzzz = [\n{TRIPLETS}];\nA = spconvert(zzz);"
     ),
     "petsc.txt": lambda path: path.write_text("row 0: (0, 2.)  (1, -0.5)\nrow 1: (1, 1.)\n"),
-    "matlab.txt": lambda path: path.write_text(f"A =\n\n{PRINTED}"),
+    "matlab.txt": lambda path: path.write_text(f"\x1b[32mA =\x1b[0m\n\n{PRINTED}"),
     "octave.txt": lambda path: path.write_text(
         "Compressed Column Sparse (rows = 2, cols = 2, nnz = 3 [75%])\n"
         + PRINTED.replace(")", ") ->")

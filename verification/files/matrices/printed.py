@@ -6,13 +6,14 @@ import numpy as np
 
 from scheme import InputError
 from verification.files.matrices.listed import Lines, Stored, from_triplets, printed_digits
-from verification.files.text import holds_number, line_list
+from verification.files.text import as_text, holds_number, line_list
 
 _ENTRY = re.compile(r"\( *(\d+) *, *(\d+) *\)\s*(?:->)?\s*(\S+)")
 _PAIR = r"\( *(\d+), *([^\s()]+) *\)"
 _ROW = re.compile(rf"row (\d+):((?:\s*{_PAIR})*)", re.I)
+# The size and the number of entries, in the headings of Octave, SciPy and MATLAB.
 _SHAPE = re.compile(r"(?:rows ?= ?|shape \(|^(?=\d+.\d+ sparse))(\d+)(?:, cols ?= ?|, |[x×])(\d+)")
-_COUNT = re.compile(r"(?:nnz = |with |\()(?=\d+ [ns]|(?<== ))(\d+)")
+_COUNT = re.compile(r"(?:nnz = |with |\()(\d+)")
 _HEADING = re.compile(r"Mat(?:rix)? Object:|<.* sparse |>>|[%#]")
 
 
@@ -24,7 +25,7 @@ def printed_matrix(data: bytes) -> Stored:
     """A line that is no entry may be skipped only if it cannot stand for entries or scale them."""
     entries: list[tuple[int, str]] = []
     skipped, shape, count, rows = [], None, None, 0
-    for line, text in enumerate(map(str.strip, data.decode().split("\n")), start=1):
+    for line, text in enumerate(map(str.strip, as_text(data, "it").split("\n")), start=1):
         if found := _ENTRY.fullmatch(text):
             entries.append((line, " ".join(found.groups())))
         elif found := _ROW.fullmatch(text):
