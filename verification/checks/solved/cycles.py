@@ -5,7 +5,9 @@ A strictly dominant row is a way out. A step has exactly one solution if and onl
 can reach a way out, and every cycle of moves loses on average.
 """
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +25,12 @@ from verification.subject.subject import Subject
 
 LISTED_MOVES = 8
 LARGEST_LEAK = EPSILON**0.5  # a larger weight is taken as meant, however many nodes there are
+
+
+def _stochastic(P: Any) -> Any:
+    P.eliminate_zeros()
+    P.data /= np.repeat(P.sum(axis=1), np.diff(P.indptr))
+    return P
 
 
 class _Chain:
@@ -45,12 +53,23 @@ class _Chain:
         idle = np.flatnonzero(self.idle)
         ends = np.append(rows.row[edge], idle), np.append(rows.column[edge], step.node_of[idle])
         self.P = sparse.csr_array((np.append(weight[edge], np.ones(idle.size)), ends), rows.shape)
+        faint = rows.off & (weight > 0) & ~edge
+        ends = rows.row[faint], rows.column[faint]
+        self.faint = sparse.csr_array((weight[faint], ends), rows.shape)
 
     def moves(self, reward: Floats) -> Moves:
         rows = np.flatnonzero(~self.wrong & ~self.way_out)
-        P = self.P[rows]
-        P.data /= np.repeat(P.sum(axis=1), np.diff(P.indptr))
-        return Moves(rows, self.step.node_of[rows], P, reward[rows])
+        return Moves(rows, self.step.node_of[rows], _stochastic(self.P[rows]), reward[rows])
+
+    def with_faint_weights(self, moves: Moves) -> Moves:
+        """The end components, with the faint weights that land inside them.
+
+        However seldom a node is met, its reward may be large enough to decide the mean.
+        """
+        kept = end_components(moves, self.faint)
+        label, edges = kept.strong_components(self.faint)[0], self.faint[kept.row].tocoo()
+        edges.data *= label[kept.node[edges.row]] == label[edges.col]
+        return replace(kept, P=_stochastic(self.P[kept.row] + edges.tocsr()))
 
     def stranded(self, rows: Indices) -> Indices:
         """The nodes from which these rows lead to no way out."""
@@ -79,14 +98,25 @@ def all_policies(
     idle = chain.idle[moves.row]
     # An idle row is an end component by itself, and only the sign of its reward has a meaning.
     loops, circling = moves[idle], end_components(moves[~idle])
-    trapping = np.concatenate([loops.row, circling.row])
+    # A faint weight may be round-off or may be meant, so a pass has to hold either way.
+    has_faint = len(circling) and chain.faint[moves.row].nnz
+    as_given = chain.with_faint_weights(moves[~idle]) if has_faint else circling
+    trapping = np.concatenate([loops.row, as_given.row])
     reads_next = step.C_norms > 0
     unknown = reads_next & (v_next is None)
+
+    def lossless(part: Moves) -> Moves | None:
+        return cycle_without_loss(end_components(part[~unknown[part.row]]))
+
     try:
-        for part in (circling, loops):
-            cycle = cycle_without_loss(end_components(part[~unknown[part.row]]))
-            if cycle is not None:
-                return _does_not_lose(step, cycle, reward[cycle.row], doubt[cycle.row])
+        for part in (loops, circling, as_given) if has_faint else (circling, loops):
+            if (cycle := lossless(part)) is None:
+                continue
+            check = _does_not_lose(step, cycle, reward[cycle.row], doubt[cycle.row])
+            with suppress(Undecided):
+                if has_faint and part is circling and check.data["earns"]:
+                    return check if lossless(as_given) else _saved_by_faint_weights(check)
+            return check
     except Undecided:
         return Check("inconclusive", "round-off hides whether the best cycle of impulses loses")
 
@@ -99,7 +129,7 @@ def all_policies(
     if (nodes := chain.stranded(np.arange(reward.size))).size:
         summary = (
             f"every policy is singular: from {nodes.size:,} of {step.size:,} nodes, "
-            "no choice of actions leads to a strictly dominant row"
+            "no choice of actions leads to a strictly dominant row, by weights above round-off"
         )
         return Check("fail", summary, None, step.describe(int(nodes[0])), "exhaustive")
     if (rows := trapping[unknown[trapping]]).size:
@@ -113,7 +143,7 @@ def all_policies(
             "nodes it leads to no strictly dominant row"
         )
         return Check("fail", summary, None, step.locate(step.rows(start)[nodes[0]]), "exhaustive")
-    check = _well_posed(np.unique(step.node_of[trapping]).size, step.size, reward[circling.row])
+    check = _well_posed(np.unique(step.node_of[trapping]).size, step.size, reward[as_given.row])
     return replace(check, evidence="sampled") if reads_next[trapping].any() else check
 
 
@@ -136,12 +166,17 @@ def _does_not_lose(step: Step, cycle: Moves, reward: Floats, doubt: Floats) -> C
     listed = [step.locate(row) for row in cycle.row[:LISTED_MOVES]]
     nodes = "nodes" if len(cycle) > 1 else "node"
     where = f"a cycle of {len(cycle):,} {nodes} through {place(listed[0])}"
-    if mean > error + doubt.max():
+    if earns := bool(mean > error + doubt.max()):
         summary = f"{where} earns {mean:.3g} per move, so the step has no solution"
     else:
         summary = f"{where} is free, to round-off, so the step has no unique solution"
     witness = {"cycle": listed, "cycle_nodes": len(cycle), "mean_reward": mean}
-    return Check("fail", summary, -mean, witness, "exhaustive")
+    return Check("fail", summary, -mean, witness, "exhaustive", {"earns": earns})
+
+
+def _saved_by_faint_weights(failure: Check) -> Check:
+    summary = "a cycle loses only through weights so small that they may be round-off"
+    return Check("inconclusive", summary, None, failure.witness)
 
 
 def _weakest(checks: list[Check]) -> Check:

@@ -32,12 +32,16 @@ class Moves:
     def size(self) -> int:
         return int(self.P.shape[1])
 
-    def strong_components(self) -> tuple[Indices, Mask]:
-        """The component of each node, and the moves that may leave theirs."""
+    def strong_components(self, faint: Any = None) -> tuple[Indices, Mask]:
+        """The component of each node, and the moves that may leave theirs.
+
+        ``faint`` has further weights, by ``row``. They join components, but leave none.
+        """
         edges = self.P.tocoo()
         start = self.node[edges.row]
-        ends = start.astype(np.int32), edges.col.astype(np.int32)
-        graph = sparse.csr_array((edges.data, ends), shape=(self.size,) * 2)
+        links = edges if faint is None else (self.P + faint[self.row]).tocoo()
+        ends = self.node[links.row].astype(np.int32), links.col.astype(np.int32)
+        graph = sparse.csr_array((links.data, ends), shape=(self.size,) * 2)
         graph.sum_duplicates()  # SciPy 1.13.0 keeps them, and its search then never ends
         label = csgraph.connected_components(graph, connection="strong")[1]
         leaves = np.zeros(len(self), dtype=bool)
@@ -50,13 +54,13 @@ class Moves:
         return np.asarray(order[np.diff(self.node[order], prepend=-1) != 0])
 
 
-def end_components(moves: Moves) -> Moves:
+def end_components(moves: Moves, faint: Any = None) -> Moves:
     """The moves that some policy repeats for ever.
 
     Each round is linear in the nonzeros. Another is needed only when a component has split.
     """
     while len(moves):
-        leaves = moves.strong_components()[1]
+        leaves = moves.strong_components(faint)[1]
         if not leaves.any():
             break
         moves = _without_dead_ends(moves[~leaves])

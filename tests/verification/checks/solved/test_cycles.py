@@ -173,6 +173,27 @@ def test_a_leak_or_a_cost_at_round_off_does_not_save_a_free_cycle():
     assert all_policies(ring([-1e-17] * 2), value_size=1e-9).status == "pass"
 
 
+@pytest.mark.parametrize(
+    ("rewards", "statuses"),
+    [
+        ([-1e-6, -1e-6, 1e3], ["fail", "fail"]),
+        ([-1e-6, -1e-6, 1e2], ["pass", "pass"]),
+        ([1e-6, 1e-6, -1e2], ["fail", "fail"]),
+        ([1e-6, 1e-6, -1e3], ["pass", "inconclusive"]),
+    ],
+)
+@pytest.mark.parametrize("leak", [0, 1e-14])
+def test_a_small_weight_inside_a_cycle_counts_among_any_number_of_nodes(rewards, statuses, leak):
+    for n, status in zip([4, 10_000], statuses, strict=True):
+        weights = [1 - 1e-8, 1e-8, 1 - leak * (n > 4), leak * (n > 4), 1]
+        P = sparse.coo_array((weights, ([0, 0, 1, 1, 2], [1, 2, 0, 3, 0])), shape=(n, n))
+        move = Action("move", sparse.identity(n) - P, None, np.resize(rewards, n), np.arange(n) < 3)
+        check = all_policies(step_of(n, stop(n), move))
+        assert check.status == status
+        if rewards[2] == 1e3:
+            assert check.witness["mean_reward"] == pytest.approx(4e-6)
+
+
 @pytest.mark.parametrize("n", [41, 161, 1281])
 @pytest.mark.parametrize(("cost", "status"), [(0, "fail"), (1e-6, "pass")])
 def test_a_free_pair_is_found_though_its_landings_are_interpolated(n, cost, status):
