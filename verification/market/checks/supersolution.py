@@ -2,6 +2,7 @@
 
 A bound has slack, so a mistake in its proof or its code need not bring it below v. It does make
 this residual positive. The lattices are coarse, since that is where the proof has least room.
+The certificate would absorb a mistake of the search, so here the two must also agree.
 """
 
 from collections.abc import Callable
@@ -24,6 +25,7 @@ HORIZON = 0.25
 ALPHA = np.linspace(-2, 2, 41) * 0.93  # off the nodes but for 0, and far from the lattice's ends
 # The smoothing's tails reach those ends with less weight than this; round-off is less still.
 TOLERANCE = 1e-9
+APART = "H of the search against H of the certificate"
 
 
 def _terms() -> Callable[..., Any]:
@@ -53,13 +55,11 @@ def _smooth(values: Floats, rises: Floats, width: float, alpha: Floats) -> Float
 
 
 def _residual(model: Model, terms: Callable[..., Any]) -> Check:
-    from verification.market.enclosure import upper  # imports Numba
+    from verification.market.enclosure import certificate, upper  # imports Numba
 
     width, steps = upper.supersolution(model, LATTICE, slack=0.0)
-    levels, times = list(steps), LATTICE.times_left(model)
-    values, rises = np.array([s.values for s in levels]), np.array([s.rise for s in levels])
-    # W includes the shortfall so far.
-    values += np.cumsum([s.shortfall for s in levels])[:, None, None]
+    levels, searched, _ = zip(*steps, strict=True)
+    times, values, rises = map(np.array, zip(*levels, strict=True))
     q, Q = inventories(model).astype(int)[:, None], model.max_inventory
     W = _smooth(values, rises, width, ALPHA)
     growth = np.diff(W[0], axis=0) / np.diff(times)[:, None, None]
@@ -78,17 +78,22 @@ def _residual(model: Model, terms: Callable[..., Any]) -> Check:
             if model.market_orders or name in equation.QUOTED:
                 term = np.where(equation.allowed(name, q, Q), term, -np.inf)
                 found[name] = np.maximum(found.get(name, -np.inf), term)
-    stated = upper.upper_bound(model, LATTICE, float(ALPHA[21]), 0, 0.0).value
-    found["the bound as stated"] = np.where((q == 0) & (ALPHA[21] == ALPHA), W[0, -1:] - stated, -1)
+    stated = certificate.bound(model, LATTICE.spacing, width, levels, float(ALPHA[21]), 0).value
+    at_the_point = (q == 0) & (ALPHA[21] == ALPHA)
+    found["the bound as stated"] = np.where(at_the_point, np.abs(W[0, -1:] - stated), -1)
+    H = certificate.operator(model, LATTICE.spacing, width)
+    certified = np.array([certificate.apply(H, u, rise) for _, u, rise in levels])
+    found[APART] = np.abs(certified - searched)
     name = max(found, key=lambda name: np.nan_to_num(found[name], nan=np.inf).max())
     step, j, i = np.unravel_index(found[name].argmax(), found[name].shape)
-    largest = float(found[name].max())
-    where = {"term": name, "step": step, "alpha": ALPHA[i], "q": j - Q, "residual": largest}
+    largest, alpha = float(found[name].max()), (LATTICE.alpha if name == APART else ALPHA)[i]
+    where = {"term": name, "step": step, "alpha": alpha, "q": j - Q, "residual": largest}
+    wrong = "is in doubt" if name in (APART, "the bound as stated") else "is no supersolution"
     return judge(
         largest <= TOLERANCE,
         "the upper bound's function is a supersolution of the continuous equation, at "
         f"{growth.size * 2:,} points",
-        f"the upper bound's function is no supersolution: {name} gives {largest:.3g}",
+        f"the upper bound's function {wrong}: {name} gives {largest:.3g}",
         TOLERANCE - largest,
         where,
     )

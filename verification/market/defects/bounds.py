@@ -1,10 +1,10 @@
-"""Mistakes that would make a proved bound false, or its proof."""
+"""Mistakes that would make a proved bound false, or that the certificate would have to absorb."""
 
 from verification.market.defects.mutation import Defect
 
-UPPER, SWEEPS, LOWER, CRUDE, LATTICE = (
+UPPER, SWEEPS, CERTIFICATE, LOWER, CRUDE, LATTICE = (
     f"verification.market.enclosure.{name}:"
-    for name in ("upper", "sweeps", "lower", "crude", "lattice")
+    for name in ("upper", "sweeps", "certificate", "lower", "crude", "lattice")
 )
 
 # fmt: off
@@ -15,10 +15,10 @@ BOUND_DEFECTS = (
            " * np.exp(spacing**2 / (12 * smoothing**2))", ""),
     Defect("upper-drift-unsmoothed", "upper bound: kℓ² is left out", UPPER + "diffusion",
            " + model.mean_reversion * smoothing**2", ""),
-    Defect("upper-corners", "upper bound: the last values are not smoothed", UPPER + "smoothed",
-           "line + width *", "line + 0 *"),
+    Defect("upper-corners", "upper bound: the last values are not smoothed",
+           CERTIFICATE + "smoothed", "line + width *", "line + 0 *"),
     Defect("upper-one-end", "upper bound: each step is tested at one end only", UPPER + "march",
-           "start = growth if both_ends else unbounded", "start = growth = unbounded"),
+           "growth if both_ends else unbounded", "unbounded"),
     Defect("upper-terminal", "upper bound: it starts below the terminal value", UPPER + "march",
            "(1 - 8 * UNIT)", "1.001"),
     Defect("upper-dear-orders", "upper bound: market orders cost 1 % too much", UPPER + "equation",
@@ -27,6 +27,12 @@ BOUND_DEFECTS = (
            "slope * (1 + LIBRARY)", "slope / 2"),
     Defect("upper-no-asks", "upper bound: an ask earns no spread", SWEEPS + "hamiltonian",
            "bought[less, i] + ask", "bought[less, i]"),
+    Defect("upper-thin-spread", "upper bound: the sweeps earn 90 % of the spread",
+           SWEEPS + "advance", "    floor = old",
+           "    e = Equation(*e[:6], 0.9 * e.half_spread, e.reward, e.order_cost)\n"
+           "    floor = old"),
+    Defect("upper-lenient", "upper bound: the certificate forgets the spread",
+           CERTIFICATE + "operator", "model.half_spread", "0.0"),
     Defect("upper-crude", "upper bound: the closed form forgets the signal", CRUDE + "crude_upper",
            "(fills + signal)", "fills / 4"),
     Defect("lower-cheap-orders", "lower bound: market orders pay no fee", LOWER + "chain",

@@ -292,7 +292,7 @@ def lower_bound(
         levels = upper.march(model, lattice, e, slack, both_ends=False, progress=progress)
         for step in islice(levels, 1, None):
             counts.append(step.sweeps)
-            yield sweeps.best_actions(e, step.values, step.rise)
+            yield sweeps.best_actions(e, step.level.values, step.level.rise)
 
     times_left = lattice.times_left(model)
     worth = strategy_worth(model, lattice.spacing, lattice.points, times_left, tables())

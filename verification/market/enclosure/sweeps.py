@@ -1,7 +1,6 @@
-"""The compiled loops of the upper bound. Arrays are indexed [q, α].
+"""The compiled loops that look for a supersolution. Arrays are indexed [q, α].
 
-The bound rests on ``hamiltonian`` and ``shortfall`` alone. The rest looks for values that make the
-shortfall small, and a mistake in it can only widen the interval.
+No bound rests on them: ``certificate`` measures their result anew.
 """
 
 from typing import Any, NamedTuple
@@ -74,25 +73,14 @@ def hamiltonian(e: Equation, u: Floats, rise: float, forcing: Floats, growth: Fl
 
 
 @compiled
-def shortfall(
-    e: Equation, dt: float, old: Floats, new: Floats, old_growth: Floats, new_growth: Floats
-) -> tuple[float, float]:
-    """By how much new − old falls short of δt H at either end, and the largest |value|.
-
-    It is infinite if a market order would gain at either end, or if anything is not a number.
-    """
-    worst = size = total = 0.0
+def _is_near(dt: float, old: Floats, new: Floats, growth: Floats, gap: float, noise: float) -> bool:
+    """Whether new − old falls short of δt H by at most ``gap``, and ``noise`` times the values."""
+    worst = size = 0.0
     for j in range(len(new)):
         for i in range(new.shape[1]):
-            growth = _larger(old_growth[j, i], new_growth[j, i])
-            worst = _larger(worst, dt * growth - (new[j, i] - old[j, i]))
-            size = _larger(size, _larger(abs(new[j, i]), abs(old[j, i])))
-            total += old_growth[j, i] + new_growth[j, i]
-            if j and _larger(
-                abs(new[j, i] - new[j - 1, i]), abs(old[j, i] - old[j - 1, i])
-            ) > e.order_cost:  # fmt: skip
-                worst = np.inf
-    return (worst if np.isfinite(total) else np.inf), size
+            worst = _larger(worst, dt * growth[j, i] - (new[j, i] - old[j, i]))
+            size = _larger(size, abs(new[j, i]))
+    return worst <= gap + noise * size
 
 
 @compiled
@@ -142,7 +130,8 @@ def advance(
     old: Floats,
     old_growth: Floats,
     least_growth: float,
-    tolerance: float,
+    gap: float,
+    noise: float,
 ) -> tuple[Floats, Floats, int]:
     """The least u with u − old ≥ δt · max(H(u), ``old_growth``) at which no order gains.
 
@@ -159,7 +148,7 @@ def advance(
         lift(u, e.order_cost)
         hamiltonian(e, u, rise, forcing, growth)
         sweeps += 1
-        if shortfall(e, dt, old, u, growth, growth)[0] <= tolerance:
+        if _is_near(dt, old, u, growth, gap, noise):
             break
     return u, growth, sweeps
 

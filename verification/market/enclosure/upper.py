@@ -1,4 +1,4 @@
-"""The upper bound: a supersolution on a lattice, joined by straight lines and smoothed.
+"""The search for a supersolution on a lattice, which ``certificate`` turns into the upper bound.
 
 Smoothing by a Gaussian of width ℓ turns a lattice of spacing h, with the diffusion
 
@@ -15,10 +15,9 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import sweeps
+from verification.market.enclosure import certificate, sweeps
 from verification.market.enclosure.lattice import (
     LIBRARY,
-    UNDERFLOW,
     UNIT,
     Bound,
     Lattice,
@@ -26,21 +25,14 @@ from verification.market.enclosure.lattice import (
     inventories,
     landing,
     liquidation,
-    normal_density,
-    normal_tail,
     steepest,
 )
 from verification.results import Progress
 
-# No term of δt H(u) − (u − old) passes through as many as 32 roundings.
-ROUNDINGS = 32 * UNIT
-
 
 class Step(NamedTuple):
-    values: Floats  # [q, α], at the end further from the horizon
-    rise: float  # of the values in each cell beyond the lattice
-    shortfall: float
-    round_off: float
+    level: certificate.Level  # at the end further from the horizon
+    growth: Floats  # H of it, as the search has it
     sweeps: int
 
 
@@ -89,44 +81,19 @@ def march(
     terminal = liquidation(model, inventories(model)) * (1 - 8 * UNIT)
     u = np.repeat(terminal[:, None], lattice.points, axis=1)
     sweeps.lift(u, e.order_cost)
-    yield Step(u, rises[0], 0.0, 0.0, 0)
     growth, unbounded = np.empty_like(u), np.full_like(u, -(np.finfo(float).max ** 0.5))
     sweeps.hamiltonian(e, u, rises[0], np.empty_like(u), growth)
+    yield Step(certificate.Level(times[0], u, rises[0]), growth, 0)
 
-    flow, least_growth, round_off = float(e.rates.sum()), float(growth.min()), 0.0
-    leaving = float((e.down + e.up).max()) + flow
-    beyond = float(e.rates @ (np.abs(e.shifts) + 1.0)) + e.diffusion
-    Q, edge = model.max_inventory, lattice.cells * lattice.spacing
-    earning = model.tick * Q * edge + model.running_penalty * Q**2 + flow * model.half_spread
+    leaving, least_growth = float((e.down + e.up).max() + e.rates.sum()), float(growth.min())
     for n, rise in enumerate(rises[1:]):
-        dt, tolerance = times[n + 1] - times[n], slack / lattice.steps + round_off
-        start = growth if both_ends else unbounded
-        new, new_growth, count = sweeps.advance(e, dt, rise, u, start, least_growth, tolerance)
-        short, size = sweeps.shortfall(e, dt, u, new, growth, new_growth)
-        round_off = ROUNDINGS * (2 * size + dt * (2 * leaving * size + beyond * rise + earning))
-        least_growth = float((new - u).min()) / dt
-        u, growth = new, new_growth
-        yield Step(u, rise, short, round_off, count)
+        dt, start = times[n + 1] - times[n], growth if both_ends else unbounded
+        tolerance = slack / lattice.steps, 64 * UNIT * (1 + dt * leaving)
+        new, growth, count = sweeps.advance(e, dt, rise, u, start, least_growth, *tolerance)
+        u, least_growth = new, float((new - u).min()) / dt
+        yield Step(certificate.Level(times[n + 1], u, rise), growth, count)
         if progress:
             progress(n + 1, lattice.steps)
-
-
-def smoothed(values: Floats, rise: float, position: float, width: float) -> tuple[float, float]:
-    """E f(position + width · Z) for the broken line f through ``values``, and its round-off.
-
-    Both lengths are in cells, and the middle node is at 0.
-    """
-    cells = len(values) // 2
-    node = min(max(round(position), -cells), cells)
-    rises = np.concatenate([[-rise], np.diff(values), [rise]])
-    i = node + cells
-    line = values[i] + (position - node) * rises[i + (position > node)]
-    # Smoothing lifts a corner of unit size, z widths away, by E (Z − z)⁺ widths.
-    away = np.minimum(np.abs(np.arange(-cells, cells + 1) - position) / width, 40).tolist()
-    lifts = np.array([normal_density(z) - z * normal_tail(z) for z in away])
-    value = line + width * math.fsum(np.diff(rises) * lifts)
-    size = abs(values[i]) + np.abs(rises).sum() * (1 + abs(position) + 2 * width)
-    return float(value), float(LIBRARY * size)
 
 
 def supersolution(
@@ -148,14 +115,16 @@ def upper_bound(
     progress: Progress | None = None,
 ) -> Bound:
     smoothing, steps = supersolution(model, lattice, slack, progress)
-    short, round_off, count = 0.0, UNDERFLOW, 0
-    for step in steps:
-        short, round_off = short + step.shortfall, round_off + step.round_off
-        count += step.sweeps
-    row = step.values[q + model.max_inventory]
-    value, last = smoothed(row, step.rise, alpha / lattice.spacing, smoothing / lattice.spacing)
-    round_off += last + 2 * (lattice.steps + 2) * UNIT * (short + round_off)
-    return Bound(value + short + round_off, round_off, count / lattice.steps, short)
+    count = 0
+
+    def levels() -> Iterator[certificate.Level]:
+        nonlocal count
+        for step in steps:
+            count += step.sweeps
+            yield step.level
+
+    found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q)
+    return found._replace(sweeps=count / lattice.steps)
 
 
 def work(model: Model, lattice: Lattice, sweeps: float) -> float:

@@ -49,7 +49,7 @@ CAUGHT = {
     "reference.enclosure": "upper-crude lower-long-step",
     "reference.supersolution": "upper-half-diffusion upper-no-margin upper-drift-unsmoothed "
     "upper-corners upper-one-end upper-terminal upper-dear-orders upper-flat-far-field "
-    "upper-no-asks",
+    "upper-no-asks upper-thin-spread upper-lenient",
     "all_terms.refinement.changes": "fast-income",
 }
 PAIRS = [(check, id) for check, ids in CAUGHT.items() for id in ids.split()]

@@ -11,7 +11,7 @@ import sympy as sp
 
 from verification.market.checks.suite import ALL_TERMS
 from verification.market.defects.mutation import Defect, seeded
-from verification.market.enclosure import lower, upper
+from verification.market.enclosure import certificate, lower, upper
 from verification.market.enclosure.lattice import Lattice
 
 h, ell, k, delta = sp.symbols("h ell k delta", positive=True)
@@ -49,7 +49,8 @@ def test_the_spline_inequality_gives_the_diffusion_that_the_code_uses():
     needed = sp.simplify(curvature / sp.exp(over_spline(exponent)))  # by Jensen's inequality
     assert sp.simplify(needed - (rho**2 / 2 + k * ell**2) * sp.exp(h**2 / (12 * ell**2))) == 0
     values = {rho: MODEL.alpha_vol, k: MODEL.mean_reversion, h: 0.3, ell: 0.17}
-    assert upper.diffusion(MODEL, 0.3, 0.17) == pytest.approx(float(needed.subs(values)), 1e-14)
+    used = certificate.operator(MODEL, 0.3, 0.17).spreading * 0.3**2
+    assert 0 < used / float(needed.subs(values)) - 1 < 1e-13
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -98,8 +99,9 @@ def exact_parameters(model):
     return (mp.mpf(getattr(model, name)) for name in [*names.split(), "half_spread", "fee"])
 
 
+@pytest.mark.parametrize("seed", range(4))
 @mp.workdps(50)
-def test_the_upper_hypotheses_hold_in_50_digits():
+def test_the_upper_hypotheses_hold_in_50_digits(seed):
     lattice = Lattice(0.37, 3, 5)
     smoothing, steps = upper.supersolution(MODEL, lattice, slack=0.0)
     buys, sells, rise, fall, k, tick, phi, spread, fee = exact_parameters(MODEL)
@@ -124,15 +126,19 @@ def test_the_upper_hypotheses_hold_in_50_digits():
             total += rate * (max(choices) - here)
         return total
 
-    times = pairwise(map(mp.mpf, lattice.times_left(MODEL)))
-    for (old, new), (start, end) in zip(pairwise(steps), times, strict=True):
-        short = max(
-            (end - start) * H(u, i, q) - at(new, i, q) + at(old, i, q)
-            for u, i, q in product((old, new), range(-n, n + 1), (-1, 0, 1))
-        )
-        assert abs(max(short, 0) - new.shortfall) <= new.round_off < 1e-12
+    # With noise on the values the shortfall is positive, and is attained at any kind of node.
+    random, levels = np.random.default_rng(seed), [step.level for step in steps]
+    for m in range(1, len(levels)) if seed else ():
+        noisy = 0.9 * levels[m].values + random.normal(0, 0.05, lattice.points)
+        levels[m] = levels[m]._replace(values=noisy)
+    found, short = certificate.bound(MODEL, lattice.spacing, smoothing, levels, 0, 0), 0
+    for old, new in pairwise(levels):
+        dt = mp.mpf(new.time_left) - mp.mpf(old.time_left)
+        nodes = product((old, new), range(-n, n + 1), (-1, 0, 1))
+        short += max(0, *(dt * H(u, i, q) - at(new, i, q) + at(old, i, q) for u, i, q in nodes))
         for i, q in product(range(-n, n + 1), (0, 1)):
             assert abs(at(new, i, q) - at(new, i, q - 1)) <= spread + fee
+    assert abs(short - found.shortfall) <= found.round_off < 1e-11
 
 
 @mp.workdps(50)
