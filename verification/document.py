@@ -61,6 +61,8 @@ class Document(payloads.Solved, payloads.MatrixFacts, total=False):
     warnings: list[str]
     properties: dict[str, str]
     strict: bool
+    engines: dict[str, str]  # by check, for the market model
+    equation_lines: list[str]
     baseline: Baseline
     domain: payloads.DomainEffect
     enclosure: payloads.Interval

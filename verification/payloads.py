@@ -159,6 +159,7 @@ class GridResult(GridSize):
 class GridResults(TypedDict, total=False):
     levels: list[GridResult]
     limit: Number
+    unseen: float  # the share of v by which the limit could be wrong and still pass
 
 
 class Mean(TypedDict):
@@ -264,7 +265,8 @@ class ControlMaps(TypedDict):
 
 class Effort(TypedDict):
     steps: int
-    policy_iterations: int
+    policy_iterations: int  # sweeps, for the fast engine
+    direct_steps: NotRequired[int]
 
 
 class Solved(TypedDict, total=False):

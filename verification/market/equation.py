@@ -110,7 +110,7 @@ class Terms(NamedTuple):
     orders: dict[str, Any]
 
 
-def _terms(
+def terms(
     u: Any, t: Any, x: Any, boundary: str | None, market_orders: bool, own_impact: bool
 ) -> Terms:
     """``boundary=None`` is the equation on the whole line."""
@@ -151,7 +151,7 @@ def operator(
     """Each action's term in the maximum, with the solver's rule for jumps past ±A."""
 
     def by_action(u: Any, t: Any, x: Any, control: Any = None) -> dict[str, Any]:
-        flow, buy, sell, orders = _terms(u, t, x, boundary, market_orders, own_impact)
+        flow, buy, sell, orders = terms(u, t, x, boundary, market_orders, own_impact)
         buys, sells = [buy(0), buy(1)], [sell(0), sell(1)]
         return {name: flow + buys[a] + sells[b] for name, (a, b) in QUOTED.items()} | orders
 
@@ -169,7 +169,7 @@ def market_equation(model: Model | None = None) -> Equation:
     t, alpha, q, ask, bid = sp.symbols("t alpha q ask bid")
     plain = {symbol: sp.Symbol(symbol.name) for symbol in PARAMETERS}
     options = None, model.market_orders, model.own_impact
-    flow, buy, sell, orders = _terms(sp.Function("u"), t, (alpha, q), *options)
+    flow, buy, sell, orders = terms(sp.Function("u"), t, (alpha, q), *options)
     wait = flow + Sup(buy(ask), (ask, [0, 1])) + Sup(sell(bid), (bid, [0, 1]))
     most, values = model.max_inventory, parameters(model)
     return Equation(

@@ -1,17 +1,21 @@
-"""A verification as the argument of the convergence theorem: what was found, and what follows."""
+"""A verification as the argument of the convergence theorem: what supports it, and how far."""
 
+import re
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 from verification.document import Document, StoredCheck, data_of, properties_of, subject_of
-from verification.payloads import grid_name
+from verification.payloads import Interval, grid_name
 from verification.properties import BOUNDARY_ROWS, property_of
 from verification.reporting.blocks import show
 from verification.reporting.sections.convergence import estimated
+from verification.reporting.sections.model import CITATION
 from verification.reporting.sections.timing import in_words
 from verification.results import SMALL_MODEL
 
 PAPER = "https://arxiv.org/abs/2512.20850"
+SOURCE = f"The propositions and theorems are those of {CITATION}."
 IN_THE_PAPER = {
     "monotone": "Proposition 5.1",
     "stable": "Proposition 5.2",
@@ -19,11 +23,12 @@ IN_THE_PAPER = {
     "solved": "Theorem 4.1",
     "convergent": "Theorem 5.2",
 }
+OPERATOR, LISTED_TERMS = "consistency.operator", 3
 # The check whose summary speaks for a property that holds: the first of these that ran.
 SPEAKS_FOR = {
     "monotone": ("monotonicity.comparison",),
     "stable": ("stability.bounds", "stability.perturbations"),
-    "consistent": ("consistency.operator",),
+    "consistent": (OPERATOR,),
     "solved": ("policy.terminates", "step.finishes"),
 }
 OPENING = {"stability.bounds": "the bound ", "policy.terminates": "policy iteration "}
@@ -45,14 +50,16 @@ class Finding(NamedTuple):
 def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -> str:
     if name == "monotone" and (signs := checks.get("matrix.z_pattern")):
         if signs["evidence"] == "exhaustive":
-            return "the matrices have the right signs and dominance, for all policies"
+            return "on the grids examined, all policies have the right signs and dominance"
         radius = data_of(report).get("monotonicity.comparison", {}).get("radius")
         nearby = f"; ordered data stay ordered, for changes up to {radius:.3g}" if radius else ""
         return f"the rows met have the right signs and dominance{nearby}"
     speaker = next(checks[id] for id in (*SPEAKS_FOR[name], *checks) if id in checks)
     text = OPENING.get(speaker["id"], "") + speaker["summary"]
-    if "policy.maximises" in checks:
-        text += "; the control is the best of those that improve offers"
+    if name == "solved" and "engines.agree" in checks:
+        text += ", on the reference engine; the fast one agrees"
+    if name == "solved" and "policy.maximises" in checks:
+        text += "; no control that improve offers nearby is better"
     return text
 
 
@@ -73,30 +80,73 @@ def hypotheses(report: Document) -> list[Hypothesis]:
     return found
 
 
+def _unseen(report: Document) -> str:
+    """How wrong the scheme could be with the same passes."""
+    data = data_of(report)
+    if subject_of(report) == "market":
+        share = data.get("reference.enclosure", {}).get("unseen")
+        size = f"under {100 * share:.2g} %" if share else "of unknown size"
+        return f"an error {size} in the limit at the origin"
+    summary = next((c["summary"] for c in report["checks"] if c["id"] == OPERATOR), "")
+    if resolved := re.search(r"[\d.]+% of the operator's terms", summary):
+        return f"an error under {resolved[0]}, or any at a point left out,"
+    errors: dict[str, float] = {}
+    for row in data.get("consistency.operator", {}).get("terms", ()):
+        errors[row["term"]] = max(errors.get(row["term"], 0.0), row["errors"][-1] or 0.0)
+    lowest = sorted(errors, key=len)[:LISTED_TERMS]
+    listed = ", ".join(f"{errors[term]:.2g} for {term}" for term in lowest)
+    hidden = f"the finest grid's truncation error ({listed})" if listed else "round-off"
+    return f"an error in a coefficient under {hidden}"
+
+
 def conclusion(report: Document) -> Hypothesis:
     statuses, settings = properties_of(report), report["settings"] or {}
     if lacking := [name for name, status in statuses.items() if status != "pass"]:
         text = f"the theorem also needs: {', '.join(lacking)}"
         return Hypothesis("convergent", "not shown", text, 0)
-    if subject_of(report) == "market":
-        limit = f"the viscosity solution on |α| ≤ {settings['alpha_max']:g}"
-        limit += f" with the boundary {settings['boundary']}"
-    else:
-        limit = "the viscosity solution of the stated equation, if that has a comparison principle"
     others = [c["id"] for c in report["checks"] if c["status"] != "pass"]
     if others := [id for id in others if not id.startswith("baseline.")]:
-        return Hypothesis("convergent", "in doubt", f"to {limit}; but see {', '.join(others)}", 0)
-    return Hypothesis("convergent", "follows", f"to {limit}", 0)
+        text = f"the four properties pass, but see {', '.join(others)}"
+        return Hypothesis("convergent", "in doubt", text, 0)
+    where = "of the stated equation"
+    if subject_of(report) == "market":
+        rule = settings["boundary"]
+        where = f"on |α| ≤ {settings['alpha_max']:g} with the boundary {rule}"
+        where += "" if rule == "extrapolate" else " (the paper extrapolates)"
+    text = (
+        f"by these four, to the viscosity solution {where}, assuming a comparison principle, "
+        f"which no check tests; {_unseen(report)} could go unseen"
+    )
+    return Hypothesis("convergent", "supported", text, 0)
+
+
+def _how_far_off(value: float | None, interval: Interval | None) -> str:
+    """From the true value, wherever in the interval that is. Rounded outwards."""
+    if not interval or value is None:
+        return "; nothing here bounds its error"
+    ends = interval["lower"], interval["upper"]
+    is_relative = ends[0] * ends[1] > 0
+    least, most = sorted(abs(value - end) * (100 / abs(end) if is_relative else 1) for end in ends)
+    near, far = (
+        f"{float(Context(2, rounding).create_decimal(gap)):g}{' %' * is_relative}"
+        for gap, rounding in ((least, ROUND_FLOOR), (most, ROUND_CEILING))
+    )
+    if ends[0] <= value <= ends[1]:
+        return f", within {far} of the true value"
+    side = "low" if value < ends[0] else "high"
+    return f", which is {near} to {far} too {side}"
 
 
 def _market_findings(report: Document) -> Iterator[Finding]:
     data, settings = data_of(report), report["settings"] or {}
     if effort := report.get("statistics"):  # unless the solver failed
         grid = grid_name({"alpha_points": settings["alpha_points"], "steps": effort["steps"]})
-        text = f"v(0, 0, 0) = {show(report['value_at_origin'], '.10g')} on the grid {grid}"
+        value = report["value_at_origin"]
+        text = f"v(0, 0, 0) = {show(value, '.10g')} on the grid {grid}"
+        text += _how_far_off(value, report.get("enclosure"))
         yield Finding("Value", text, "solution")
     if interval := report.get("enclosure"):
-        text = f"{interval['statement']}, for the continuous problem"
+        text = f"{interval['statement']}, for the continuous equation, without own impact"
         yield Finding("Proved", text, "true-value")
     if levels := data.get("refinement.changes", {}).get("levels"):
         first, last = levels[0], levels[-1]
@@ -105,7 +155,8 @@ def _market_findings(report: Document) -> Iterator[Finding]:
         )
         text += f", order {last['order']:.2f}" if last.get("order") else ""
         limit = data.get("reference.enclosure", {}).get("limit")
-        yield Finding("Refined", text + (f", limit {limit:.7g}" if limit else ""), "refinement")
+        text += f", estimated limit {limit:.7g}" if limit else ""
+        yield Finding("Refined", text, "refinement")
 
 
 def _own_findings(report: Document) -> Iterator[Finding]:
@@ -131,4 +182,5 @@ def asides(report: Document) -> list[Finding]:
     """What decides no verdict."""
     if not (timing := report.get("timing")):
         return []
-    return [Finding("Timing", " ".join(in_words(timing)), "explicit-against-implicit")]
+    *ratios, _ = in_words(timing)  # the last is on stability, and has its place in the section
+    return [Finding("Timing", " ".join(ratios), "explicit-against-implicit")]

@@ -54,8 +54,10 @@ class Text:
 
 @dataclass(frozen=True)
 class Command:
-    text: str
-    brief: bool = False
+    """Lines that are set as they stand."""
+
+    lines: tuple[str, ...]
+    brief = False
 
 
 @dataclass(frozen=True)

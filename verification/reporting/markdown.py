@@ -40,7 +40,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Text):
         return escape(block.text)
     if isinstance(block, Command):
-        return f"    {clean(block.text)}"
+        return "\n".join(f"    {clean(line)}" for line in block.lines)
     if isinstance(block, Figure):
         caption = escape(block.caption)
         return f"![{caption}](figures/{block.name}.png)\n\n{caption}"
@@ -64,6 +64,6 @@ def to_markdown(report: Document, brief: bool = False) -> str:
     for section in briefly(sections(report)) if brief else sections(report):
         parts += [f"## {section.title}", *map(_block, section.blocks)]
     if brief:
-        parts += ["To reproduce:", _block(Command(report["command"]))]
+        parts += ["To reproduce:", _block(Command((report["command"],)))]
     parts.append(f"<!-- format_version {report['format_version']} -->")
     return "\n\n".join(filter(None, parts)) + "\n"

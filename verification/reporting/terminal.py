@@ -6,7 +6,7 @@ import textwrap
 from verification.document import Document
 from verification.properties import property_of
 from verification.reporting import argument
-from verification.reporting.blocks import Command, Section, Table, Text, briefly, clean, show
+from verification.reporting.blocks import Section, Table, Text, briefly, clean, show
 from verification.reporting.sections import sections
 from verification.reporting.sections.checks import not_passed, notes
 from verification.reporting.sections.record import headline
@@ -53,7 +53,7 @@ def _section(section: Section, width: int) -> list[str]:
             if block.columns[0].style != "status":
                 lines += _wrapped(clean(block.caption), width)
             lines += _table(block, width)
-        elif isinstance(block, Text | Command):
+        elif isinstance(block, Text):
             lines += _wrapped(clean(block.text), width)
     return lines
 

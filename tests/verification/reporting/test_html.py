@@ -55,7 +55,7 @@ def test_the_verdict_comes_first_and_every_part_follows(page):
 
 def test_it_opens_with_the_argument_and_folds_the_passing_rows_away(page):
     steps = page.locator("#argument strong").all_inner_texts()
-    assert steps == ["monotone", "stable", "consistent", "solved", "hence convergent"]
+    assert steps == ["monotone", "stable", "consistent", "solved", "convergent"]
     row = page.locator("#checks-stable td", has_text="stability.barriers")
     assert not row.is_visible()
     page.click("#argument a[href='#checks-stable']")

@@ -111,7 +111,7 @@ CLAIMS = (
           "The two half-relaxed limits agree at t = T.", limit.terminal_limit, "horizon"),
     Claim("convergence-symmetry", "Proof of Theorem 5.2",
           "Given Proposition 5.1, the subsolution half follows by symmetry.",
-          monotonicity.by_symmetry, depends_on_repair=False),
+          readings.by_symmetry, depends_on_repair=False),
     Claim("unconditional-stability", "Abstract", "No time step is so long that v blows up.",
           stability.unconditional_stability, "extrapolation"),
     Claim("experiment-assumptions", "Sections 2 and 6", "The parameters meet the assumptions.",

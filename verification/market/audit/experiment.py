@@ -15,7 +15,7 @@ AROUND_THRESHOLD = (0.5, 0.98, 1.02, 1.2)
 
 
 def _flat(solution: Solution) -> tuple[np.ndarray, ...]:
-    """α, ask, bid and market order at t = 0 and q = 0."""
+    """α, ask, bid and market order at t = 0 and q = 0. A quote counts only without an order."""
     return solution.alpha, *(part[:, solution.model.max_inventory] for part in solution.policy)
 
 
@@ -36,28 +36,41 @@ def quotes_both_sides(settings: Settings) -> Finding:
 
 def quotes_one_side(settings: Settings) -> Finding:
     alpha, ask, bid, order = _flat(settings.solve())
-    beyond = ~(ask & bid)
+    beyond = ~(ask & bid) & (order == 0)
     wrong = beyond & ((bid != (alpha > 0)) | (ask != (alpha < 0)))
-    if wrong.any() or not (beyond & (order == 0)).any():
+    if wrong.any() or not beyond.any():
         at = int(np.argmax(wrong))
         witness = {"alpha": alpha[at], "ask": ask[at], "bid": bid[at]}
         return Finding("refuted", "sampled", "at q = 0 there is no such range of α", witness)
     nearest = np.abs(alpha[beyond]).min()
-    summary = f"at q = 0, from |α| = {nearest:g} only the side that the signal favours is quoted"
+    summary = (
+        f"at q = 0, for |α| from {nearest:g} to {np.abs(alpha[beyond]).max():g}, only the side "
+        "that the signal favours is quoted"
+    )
     return Finding("confirmed", "sampled", summary, None, {"alpha": nearest})
 
 
 def sends_market_orders(settings: Settings) -> Finding:
-    alpha, ask, bid, order = _flat(settings.solve())
-    if not (order[-1] > 0 > order[0] and bid[-1] and ask[0]):
-        witness = {"orders_at_ends": order[[0, -1]], "ask_at_bottom": ask[0], "bid_at_top": bid[-1]}
-        return Finding("refuted", "sampled", "at q = 0 and α = ±A it does not use both", witness)
-    nearest = np.abs(alpha[order != 0]).min()
+    """A state that sends an order is left at once, so quotes are read where the orders end."""
+    solution = settings.solve()
+    alpha, (ask, bid, order), Q = solution.alpha, solution.policy, solution.model.max_inventory
+    nodes, rest = np.arange(alpha.size), np.full(alpha.size, Q)
+    for _ in range(Q):
+        rest += order[nodes, rest]
+    follows = (rest - Q) * alpha > 0
+    both = follows & np.where(alpha > 0, bid[nodes, rest], ask[nodes, rest])
+    if not (both[alpha > 0].any() and both[alpha < 0].any()):
+        witness = {"alpha": alpha[[0, -1]], "q_after_orders": rest[[0, -1]] - Q}
+        summary = "from q = 0, market orders that follow the signal end at no quote on their side"
+        return Finding("refuted", "sampled", summary, witness)
+    nearest, furthest = np.abs(alpha[follows]).min(), np.abs(alpha[both]).max()
     summary = (
-        f"at q = 0 market orders follow the signal from |α| = {nearest:g}, beside the quote on "
-        "that side"
+        f"from q = 0 market orders follow the signal from |α| = {nearest:g}; where they end, that "
+        f"side is quoted up to |α| = {furthest:g}"
     )
-    return Finding("confirmed", "sampled", summary, None, {"alpha": nearest})
+    if (beyond := np.abs(alpha) > furthest).any() and (np.abs(rest[beyond] - Q) == Q).all():
+        summary += ", beyond which they fill the inventory and leave no room for a quote"
+    return Finding("confirmed", "sampled", summary, None, {"alpha": nearest, "alpha_to": furthest})
 
 
 def accuracy(settings: Settings) -> Finding:
@@ -126,8 +139,8 @@ def manipulation(settings: Settings) -> Finding:
         f"A = {s.model.alpha_max:g}": s.solve().value_at_origin for s in (own, widened(own, 2))
     }
     summary = (
-        "round trips pay exactly when σ Q̄ (γᵃ + γᵇ) > 2 k Υ: with nothing else in the market, "
-        f"profit starts at γ = {critical:g}. Here the mean γ is "
+        "with nothing else in the market, round trips pay at the γ tried just when "
+        f"σ Q̄ (γᵃ + γᵇ) > 2 k Υ, which is from γ = {critical:g}. Here the mean γ is "
         f"{(m.buy_impact + m.sell_impact) / 2:g}, and v(0, 0, 0) is "
         + " and ".join(f"{value:.9g} at {case}" for case, value in values.items())
     )

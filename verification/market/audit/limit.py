@@ -17,7 +17,8 @@ from verification.checks.consistent import operator as consistency
 from verification.checks.plan import attempt
 from verification.estimator import analyse, extrapolated
 from verification.market import equation
-from verification.market.audit.finding import Finding, is_printed, verdict
+from verification.market.audit import monotonicity, readings, stability
+from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import checked, subject
 from verification.market.audit.tiny import smallest
 from verification.market.checks import truncation
@@ -97,17 +98,26 @@ def converges(settings: Settings) -> Finding:
         + ("" if same else ", so the boundary rule is part of the limit")
         + f"; for these parameters the two differ by at most {gap:.1g}, and the {here.summary}"
     )
-    if is_printed(settings):
-        summary += "; the proof needs Proposition 5.1, so the evidence is only numerical"
     witness = {
         "parameters": narrow.changes(),
         "limit": limit,
         "limit_on_the_line": meant,
         "uncertainty": doubt + more_doubt,
     }
-    if here.status != "pass":  # changes that do not shrink yet refute nothing
-        return Finding("not-checkable", None, summary, witness)
-    return Finding(verdict(same, amended=True), "sampled", summary, witness)
+    # A limit seen on a few grids proves no theorem, so the verdict is that of its premises.
+    premises = {
+        "Proposition 5.1": monotonicity.monotone,
+        "Proposition 5.2": stability.stable,
+        "Proposition 5.3": consistent,
+        "a comparison principle": readings.comparison_principle,
+    }
+    holding = ("confirmed", "corrected")
+    lacking = [name for name, test in premises.items() if test(settings).verdict not in holding]
+    if lacking:
+        summary = f"unproved, for lack of: {', '.join(lacking)}; {summary}"
+    if lacking or here.status != "pass":  # changes that do not shrink yet refute nothing
+        return Finding("not-checkable", None, summary, witness | {"lacking": lacking})
+    return Finding(verdict(same, amended=not lacking), "sampled", summary, witness)
 
 
 def terminal_limit(settings: Settings) -> Finding:

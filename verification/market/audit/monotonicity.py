@@ -8,7 +8,7 @@ from verification.checks.monotone import scheme as monotonicity
 from verification.checks.monotone.comparison import comparison
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.proof import by_the_signs, by_the_theorem, checked, failed
-from verification.market.audit.tiny import DIGITS, smallest
+from verification.market.audit.tiny import smallest
 from verification.market.settings import Settings
 
 SAMPLES = 20
@@ -60,23 +60,3 @@ def discrete_comparison(settings: Settings) -> Finding:
     return failed(checked(comparison, short), short) or by_the_theorem(
         settings, "C is the identity, and the solution rises with the right-hand side"
     )
-
-
-def by_symmetry(settings: Settings) -> Finding:
-    """The half of the proof that is left out: S(φ + ξ) ≥ 0 where φ + ξ touches v from above.
-
-    Like the half that is written, it takes Proposition 5.1 as given.
-    """
-    tiny, random = smallest(settings), np.random.default_rng(0)
-    step, v = tiny.step, tiny.iterates[0].value
-    spikes = 100 * np.eye(step.size)
-    for rise in np.vstack([spikes, random.integers(0, 5, (SAMPLES, step.size))]):
-        S = step.by_action(step.residuals(tiny.v_next, v + rise)).max(axis=0)
-        if (wrong := np.flatnonzero((rise == 0) & (S < -(10.0**-DIGITS)))).size:
-            witness = tiny.witness(**step.describe(int(wrong[0])), above_v=rise, S=S[wrong[0]])
-            return Finding("refuted", "sampled", "S < 0 where φ + ξ touches v from above", witness)
-    summary = (
-        f"given Proposition 5.1, S ≥ 0 wherever one of {len(spikes) + SAMPLES} functions touches v "
-        "from above; the maximum in S does not break the symmetry for t < T"
-    )
-    return Finding("confirmed", "sampled", summary)

@@ -46,6 +46,14 @@ def comparison_principle(settings: Settings) -> Finding:
     return Finding("not-checkable", "reading", summary)
 
 
+def by_symmetry(settings: Settings) -> Finding:
+    summary = (
+        "for t < T the argument that is written holds with its inequalities reversed, given "
+        "Propositions 5.1 and 5.3; it passes to a limit, which no computation here tests"
+    )
+    return Finding("confirmed", "reading", summary)
+
+
 def assumptions(settings: Settings) -> Finding:
     zero = {name: 0.0 for name in POSITIVE if not getattr(settings.model, SYMBOLS[name])}
     if not zero:

@@ -100,14 +100,23 @@ def _measure(settings: Settings, name: str, cells: int, term: truncation.Term) -
     }
 
 
+def _off_the_nodes(settings: Settings, cells: int) -> Settings:
+    """A jump onto a node has no error. A third into a cell, f (1 − f) survives a halving."""
+    jump = (cells // 8 + 1 / 3) * 2 * settings.model.alpha_max / cells
+    jump = float(np.clip(jump, SMALLEST, LARGEST))
+    return settings.but(buy_impact=jump, sell_impact=jump)
+
+
 def leading_terms_match(case: Case) -> Check:
     """Residual − leading term must be within Taylor's remainder, in every row, on two grids."""
     cells = int(np.clip(case.settings.grid.alpha_points - 1, 25, 400))
     table, terms = [], truncation.terms()
     for name, (derivation, _, _) in ISOLATED.items():
         term = terms[derivation]
-        coarse, fine = (_measure(case.settings, name, count, term) for count in (cells, 2 * cells))
-        for found in (coarse, fine):
+        tried = [case.settings, *([_off_the_nodes(case.settings, cells)] * (derivation == "jump"))]
+        measured = [_measure(s, name, count, term) for s in tried for count in (cells, 2 * cells)]
+        coarse, fine = measured[-2:]
+        for found in measured:
             if not found["room"] >= 0:
                 witness = found["witness"]
                 summary = (

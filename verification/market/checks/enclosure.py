@@ -94,7 +94,7 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
             )
         share = f"{100 * unseen / size:.2g} %"
         summary = f"{opening} agrees with {found}; an error over {share} would not pass"
-        return Check("pass", summary, error - outside, data=data)
+        return Check("pass", summary, error - outside, data=data | {"unseen": unseen / size})
     # Neither of these is a fault of the scheme.
     allowed = (
         error

@@ -86,6 +86,21 @@ GROUPS = (
 )
 
 
+def engine_of(id: str, settings: Settings) -> str:
+    """Which engine a check of ``full_plan`` runs."""
+    name = id.removeprefix(SMALL_MODEL)
+    chosen = settings.engine if name == id else ALL_TERMS.engine
+    by_start = {
+        ("policy.", "monotonicity.", "reference.linear_programme"): "reference",
+        ("engines.agree", "engines.policy"): "both",
+        ("engines.look_up", "reference.exact", "reference.manufactured"): "fast",
+        ("refinement.", "reference.enclosure"): "fast",
+        ("reference.simulation",): "fast" if chosen == "fast" else "both",
+        ("stability.",): chosen,
+    }
+    return next((engine for starts, engine in by_start.items() if name.startswith(starts)), "none")
+
+
 def _grouped(plan: Plan) -> Plan:
     return dict(sorted(plan.items(), key=lambda item: GROUPS.index(item[0].partition(".")[0])))
 

@@ -30,7 +30,7 @@ def enclose(
     found = interval.enclose(settings.model, width, *point, most_work, stages)
     return document(
         "enclose",
-        "market making, on the whole α line",
+        "market making without own impact, on the whole α line",
         command,
         checks=[replace(_verdict(found), id="study.enclosure")],
         settings=asdict(settings.model),

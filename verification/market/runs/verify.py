@@ -37,7 +37,8 @@ def verify(
 ) -> Document:
     from verification.checks.plan import run
     from verification.market.checks.enclosure import Comparison
-    from verification.market.checks.suite import full_plan
+    from verification.market.checks.suite import engine_of, full_plan
+    from verification.market.statement import as_lines
     from verification.market.studies import simulation, timing
 
     with started(settings):
@@ -49,7 +50,10 @@ def verify(
         helper.prepare("verification.reporting.figures")
         outcome = run({id: plan[id] for id in plan if id not in small}, stages("checks"))
         problem = settings.problem()
-        results: dict[str, Any] = {}
+        results: dict[str, Any] = {
+            "engines": {id: engine_of(id, settings) for id in plan},
+            "equation_lines": as_lines(settings.model),
+        }
         with suppress(SolverError):  # the checks say why
             times = min(MOST_TIMES, PICTURED_VALUES // problem.size)
             solution = settings.solve(history=times, force=True, progress=stages("solving"))

@@ -68,9 +68,10 @@ def _stability(bench: Bench, given: MarketRung) -> Stability:
     settings = given.settings
     limit, depth = settings.problem().monotone_steps, bench.depth
     bound = max(map(abs, paper_bounds(settings.model)(0)))
+    shares = [0.01, 0.1, 0.3, 1.0] + [0.5, 0.6, 0.7, 0.8] * depth.thorough
     counts = {
         "implicit": np.geomspace(1, max(limit if depth.thorough else limit // 50, 2), 12),
-        "explicit": limit * np.array([0.3, 0.5, 0.6, 0.7, 0.8, 1.0]) if depth.thorough else [limit],
+        "explicit": limit * np.array(shares),
     }
     runs: list[StabilityRun] = [
         {

@@ -10,6 +10,7 @@ from verification.reporting.sections import (
     convergence,
     enclosure,
     equation,
+    model,
     own,
     paper,
     record,
@@ -73,10 +74,14 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("order", "table"): [checks.all_checks, convergence.of_tables],
     ("matrix", "matrix"): [checks.all_checks, checks.given_matrix],
 }
+OF_ONE_MODEL = ("verify", "solve", "enclose", "refine", "timing", "simulate")
 
 
 def sections(report: Document, problems_last: bool = False) -> list[Section]:
     """A section is left out if its checks or its study did not run."""
-    body = [*SECTIONS[report["kind"], subject_of(report)], record.record]
+    opening = (
+        [model.model] if subject_of(report) == "market" and report["kind"] in OF_ONE_MODEL else []
+    )
+    body = [*opening, *SECTIONS[report["kind"], subject_of(report)], record.record]
     builders = [*body, checks.problems] if problems_last else [checks.problems, *body]
     return [section for build in builders if (section := build(report)).blocks]

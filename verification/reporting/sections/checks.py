@@ -17,10 +17,14 @@ from verification.reporting.blocks import (
     Text,
     show,
 )
-from verification.results import BEST_TO_WORST, SMALL_MODEL
+from verification.results import BEST_TO_WORST, SMALL_MODEL, Json
 
 STATUS, CHECK = Column("status", "status", "status"), Column("id", "check", "code")
 SUMMARY, WITNESS = Column("summary", "summary", "prose"), Column("witness", "witness", "prose")
+ENGINES = (
+    " The reference engine is policy iteration by sparse LU, and the fast one sweeps. The other "
+    "checks inspect matrices or formulas."
+)
 
 
 def not_passed(report: Document) -> list[StoredCheck]:
@@ -45,22 +49,22 @@ def problems(report: Document) -> Section:
     return Section("Problems", blocks)
 
 
-def _with_round_off(check: StoredCheck, report: Document) -> StoredCheck:
-    """A pass has a negative margin only through round-off, and may have a positive one that way."""
+def _row(check: StoredCheck, report: Document) -> Json:
     margin, size = check["margin"], abs(report.get("value_at_origin") or 0)
+    # A pass has a negative margin only through round-off, and may have a positive one that way.
     if check["status"] == "pass" and margin and margin < ROUND_OFF * size:
-        return check | {"margin": RoundOff(margin)}
-    return check
+        margin = RoundOff(margin)
+    return {**check, "margin": margin, "engine": report.get("engines", {}).get(check["id"])}
 
 
-def _counted(rows: list[StoredCheck]) -> str:
+def _counted(rows: list[Json]) -> str:
     counts = Counter(row["status"] for row in rows)
     return ", ".join(
         f"{counts[status]} {status}" for status in BEST_TO_WORST[::-1] if counts[status]
     )
 
 
-def _by_property(rows: list[StoredCheck]) -> dict[tuple[str, str], Rows]:
+def _by_property(rows: list[Json]) -> dict[tuple[str, str], Rows]:
     labels = {name: name for name in PROPERTIES} | {"other": "references and refinement"}
     groups = {
         name: [r for r in rows if (property_of(r["id"]) or "other") == name] for name in labels
@@ -75,13 +79,15 @@ def _by_property(rows: list[StoredCheck]) -> dict[tuple[str, str], Rows]:
 def all_checks(report: Document) -> Section:
     columns = [STATUS, CHECK, Column("margin", "margin", ".3g"), Column("evidence", "evidence")]
     blocks: list[Block] = []
-    if rows := [_with_round_off(check, report) for check in report["checks"]]:
+    if engines := report.get("engines", {}):
+        columns.append(Column("engine", "engine"))
+    if rows := [_row(check, report) for check in report["checks"]]:
         small = [row for row in rows if row["id"].startswith(SMALL_MODEL)]
         own = [row for row in rows if not row["id"].startswith(SMALL_MODEL)]
         caption = (
             "The margin is the room left at the tightest place. Evidence is symbolic (all "
             "parameters and steps), exhaustive (everything on this grid) or sampled."
-        )
+        ) + (ENGINES if engines else "")
         folds = _by_property(own) if report["kind"] == "verify" else {}
         blocks.append(Table("checks", caption, [*columns, SUMMARY], own, brief=True, folds=folds))
         if small:
@@ -90,7 +96,10 @@ def all_checks(report: Document) -> Section:
                 f"On small models in which every term matters, {passed} of {len(small)} checks "
                 "pass (all_terms.*)."
             )
-            caption = "Each is the worst over variants of the method, the model and the boundary."
+            caption = (
+                "Status and margin are the worst over variants of the method, the model and the "
+                "boundary. The summary of a pass is that of the first variant."
+            )
             folds = {("checks-small", f"small models: {_counted(small)}"): small}
             table = Table("all_terms", caption, [*columns, SUMMARY], small, folds=folds)
             blocks += [Text(note, True), table]
@@ -163,20 +172,25 @@ def truncation(report: Document) -> Section:
         blocks.append(Table("truncation", caption, columns, rows))
     if (residuals := data.get("consistency.leading_term")) and residuals["terms"]:
         caption = (
-            "The assembled matrices on smooth functions. A blank is a term whose error is at "
-            "round-off here. The error of a jump depends on f, so its order wanders."
+            "The assembled matrices on smooth functions, one term at a time. The error of a jump "
+            "depends on f, and is 0 if it lands on a node, so it is measured between two."
         )
+        unseen = {"derived": "exact", "observed": "round-off", "ratio": "round-off"}
+        measured = [
+            {key: unseen.get(key) if value is None else value for key, value in row.items()}
+            for row in residuals["terms"]
+        ]
         columns = [
             term,
             Column("derived", "derived order", "d"),
             Column("observed", "observed order", ".2f"),
             Column("ratio", "residual / leading term", ".4f"),
         ]
-        blocks.append(Table("residuals", caption, columns, residuals["terms"]))
+        blocks.append(Table("residuals", caption, columns, measured))
     if (operator := data.get("consistency.operator", {})).get("terms"):
         caption = (
-            f"The largest coefficient of each derivative in the truncation error, on "
-            f"{show(operator['nodes'])} nodes. Those at round-off are left out."
+            f"The largest coefficient of each derivative in the truncation error, on grids of "
+            f"{show(operator['nodes']).strip('[]')} nodes. Those at round-off are left out."
         )
         columns = [STATUS, Column("action", "action"), term, Column("t", "t", "g")]
         columns += [Column("errors", "coefficient"), Column("order", "order", ".2f")]
@@ -191,6 +205,7 @@ def iteration(report: Document) -> Section:
         caption = "Iterates from several starts, for the first and the last step."
         blocks.append(Figure("iterates", caption, "checks.histories", (histories,)))
     if counts := data_of(report).get("policy.terminates"):
-        caption = "Linear solves in each step, starting from the step before."
+        engine = " of the reference engine" if subject_of(report) == "market" else ""
+        caption = f"Linear solves{engine} in each step, starting from the step before."
         blocks.append(Figure("iterations", caption, "checks.iterations", (counts,)))
     return Section("Policy iteration", blocks)

@@ -18,8 +18,9 @@ def enclosure(report: Document, alone: bool = False) -> Section:
     if not (found := report.get("enclosure")):
         return Section("True value")
     note = (
-        f"For the continuous problem on the whole α line, {found['statement']}. The lower bound "
-        "is what a strategy earns, and the upper one comes from a supersolution. Together they "
+        f"For the continuous equation on the whole α line, in which the maker's orders do not "
+        f"move α, {found['statement']}. The lower bound is what a strategy earns, and the upper "
+        "one comes from a supersolution. Together they "
         f"allow {found['round_off']:.1g} for round-off."
     )
     blocks: list[Block] = [Text(note if alone else f"{note} hjbqvi enclose narrows the interval.")]

@@ -1,6 +1,5 @@
 """The audit of the paper, and the table of seeded defects."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from verification.document import Document
@@ -43,6 +42,7 @@ SLIPS, OTHERS, OURS = (
     "The other claims",
     "Our own observations",
 )
+FEW = 3  # claims, which the terminal shows in full
 
 CLAIM, STATEMENT = Column("id", "claim", "code"), Column("statement", "statement", "prose")
 OVERVIEW = [
@@ -66,7 +66,8 @@ DETAIL = [
 COLUMNS = (
     "The scheme as printed in arXiv:2512.20850 extrapolates beyond ±A. The repaired one clamps, "
     "lets every row choose its action freely, and starts from a policy without orders. A corrected "
-    "claim is false as stated, and true once amended as its finding says."
+    "claim is false as stated, and true once amended as its finding says. A not-checkable one is "
+    "neither proved nor refuted here."
 )
 LABELS = (
     "Theorem 4.1 itself is quoted and conditional; what is tested is its use for this scheme. A "
@@ -80,17 +81,29 @@ STORED = (
 )
 
 
-def tally(claims: list[AuditEntry]) -> str:
-    """The paper's claims by verdict. Refutations that share a cause are not so many faults."""
-    stated = [claim for claim in claims if claim.get("in_paper", True)]
-    causes = {claim.get("cause") for claim in stated if claim["verdict"] == "refuted"}
-    parts = []
-    for verdict, count in Counter(claim["verdict"] for claim in stated).items():
-        is_shared = verdict == "refuted" and count > 1 and len(causes) == 1 and None not in causes
-        parts.append(f"{count} {verdict}" + (" (all from one cause)" if is_shared else ""))
-    if ours := len(claims) - len(stated):
-        parts.append(f"{ours} {'observations' if ours > 1 else 'observation'} of our own")
-    return ", ".join(parts)
+def in_a_line(claims: list[AuditEntry]) -> str:
+    """No count of verdicts: the paper is cut into claims by us, and many share one finding."""
+    if len(claims) <= FEW:
+        return ", ".join(f"{claim['id']}: {claim['verdict']}" for claim in claims)
+    found = {_group(claim) for claim in claims}
+    titles = [c.title[0].lower() + c.title[1:] for name, c in CAUSES.items() if name in found]
+    line = f"needing care: {'; '.join(titles)}" if titles else "each claim has its own verdict"
+    open_ = [claim["id"] for claim in claims if claim["repaired"]["verdict"] == "not-checkable"]
+    return line + (f". Open even once repaired: {', '.join(open_)}" if open_ else "")
+
+
+def _shared_witnesses(claims: list[AuditEntry]) -> list[str]:
+    """Refutations that come down to the same entry of the same matrix."""
+    ids: dict[str, list[str]] = {}
+    for claim in claims:
+        if claim["verdict"] == "refuted" and "exact_entry" in (witness := claim["witness"] or {}):
+            entry = [witness.get(key) for key in ("parameters", "exact_entry")]
+            ids.setdefault(str(entry), []).append(claim["id"])
+    return [
+        f"One matrix entry refutes each of {', '.join(same)}, so these are one finding."
+        for same in ids.values()
+        if len(same) > 1
+    ]
 
 
 def _group(claim: AuditEntry) -> str:
@@ -111,26 +124,17 @@ def _by_cause(claims: list[AuditEntry], brief: bool) -> list[Block]:
     titles = {name: f"{cause.title}: what follows" for name, cause in CAUSES.items()}
     titles |= {"slip": SLIPS, "others": OTHERS, "ours": f"{OURS}, which the paper does not claim"}
     groups = {name: [_row(c) for c in claims if _group(c) == name] for name in titles}
-    causes = [
-        {**cause._asdict(), "claims": len(groups[name])}
-        for name, cause in CAUSES.items()
-        if groups[name]
-    ]
-    columns = [Column("title", "cause"), Column("claims", "claims", "d")]
-    tables = [
-        Table(
-            "causes",
-            "The root causes.",
-            [*columns, Column("what", "what it is", "prose")],
-            causes,
-            brief,
-        ),
+    causes = [cause._asdict() for name, cause in CAUSES.items() if groups[name]]
+    columns = [Column("title", "cause"), Column("what", "what it is", "prose")]
+    return [
+        *([Table("causes", "The root causes.", columns, causes, brief)] if causes else []),
+        *(Text(note, brief) for note in (*_shared_witnesses(claims), COLUMNS, LABELS)),
         *(
             Table(f"audit_{name.replace('-', '_')}", f"{titles[name]}.", OVERVIEW, group, brief)
             for name, group in groups.items()
+            if group
         ),
     ]
-    return [table for table in tables if table.rows]
 
 
 def audit(report: Document, alone: bool = False) -> Section:
@@ -139,13 +143,11 @@ def audit(report: Document, alone: bool = False) -> Section:
     rows = [_row(claim) for claim in claims]
     # A stored audit may name no causes. Its claims are then shown in one table.
     grouped = all("cause" in claim for claim in claims)
-    notes = [COLUMNS, LABELS] if grouped else [STORED]
     whole = "Each claim and its verdicts."
     blocks: list[Block] = [
-        *(Text(note, alone) for note in notes),
-        *(_by_cause(claims, alone) if grouped else []),
+        *(_by_cause(claims, alone) if grouped else [Text(STORED, alone)]),
         Table("audit", whole, OVERVIEW, rows, alone and not grouped, shown=not grouped),
-        Table("findings", "The findings.", DETAIL, rows, alone and len(rows) <= 3),
+        Table("findings", "The findings.", DETAIL, rows, alone and len(rows) <= FEW),
     ]
     return Section("Audit of the paper", blocks)
 
@@ -165,8 +167,9 @@ def defects(report: Document, alone: bool = False) -> Section:
     overview.append(Column("description", "what is wrong", "prose"))
     hidden = sum("paper" not in map(row.get, kinds) for row in rows if row["count"])
     note = (
-        f"Each of {len(rows)} defects is put into the solver alone, and the ordinary verification "
-        f"is run. {hidden} of them show only on the small models in which every term matters."
+        f"Each of {len(rows)} defects is put alone into the solver or the bounds, and the ordinary "
+        f"verification is run. {hidden} of them show only on the small models in which every term "
+        "matters."
     )
     matrix = [defect, *(Column(kind, kind) for kind in kinds), WITNESS]
     blocks: list[Block] = [

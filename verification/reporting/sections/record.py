@@ -6,7 +6,7 @@ from typing import NamedTuple
 from verification.document import Document, Kind, properties_of, subject_of
 from verification.properties import NOT_CHECKED
 from verification.reporting.blocks import Block, Column, Command, Section, Table, Text, clean, show
-from verification.reporting.sections.paper import tally
+from verification.reporting.sections.paper import in_a_line
 
 HEADINGS: dict[Kind, str] = {
     "verify": "Verification",
@@ -41,7 +41,7 @@ def headline(report: Document) -> Headline:
     order = ("fail", "inconclusive", "pass", "not checked")
     summary = ", ".join(f"{counts[name]} {name}" for name in order if counts[name])
     if report["kind"] == "audit":
-        summary = tally(report["claims"])
+        summary = in_a_line(report["claims"])
     if missing := not_established(report):
         summary += f"; not established: {', '.join(missing)}"
     is_own_timing = (report["kind"], subject_of(report)) == ("timing", "scheme")
@@ -71,8 +71,8 @@ def record(report: Document) -> Section:
     ]
     columns = [Column("name", "name", "code"), Column("value", "value")]
     blocks: list[Block] = [
-        Text("This command reproduces the report:"),
-        Command(report["command"]),
+        Text("This command makes the report again; only the times will differ:"),
+        Command((report["command"],)),
         Table("record", "Parameters, seed, machine and versions.", columns, rows),
     ]
     return Section("Record", blocks)

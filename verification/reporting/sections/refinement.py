@@ -5,10 +5,12 @@ from verification.payloads import GridResult, Refinement
 from verification.reporting.blocks import Block, Column, Figure, Rows, Section, Table, Text
 from verification.reporting.sections.convergence import analysis, error_figure
 from verification.reporting.sections.equation import followed
+from verification.reporting.sections.solution import effort_column
 
 POINTS, STEPS = Column("alpha_points", "α points", "d"), Column("steps", "steps", "d")
 NODES = Column("nodes", "nodes", "d")
 VALUE, CHANGE = Column("value", "value", ".10f"), Column("change", "change", ".2e")
+SECONDS = Column("seconds", "seconds", ".3f")
 LEVELS = [
     VALUE,
     CHANGE,
@@ -18,8 +20,6 @@ LEVELS = [
     Column("max_order", "order", ".3f"),
     Column("mean_change", "mean change", ".2e"),
     Column("mean_order", "order", ".3f"),
-    Column("policy_iterations", "iterations", ","),
-    Column("seconds", "seconds", ".3f"),
 ]
 STUDIES = {"both": "δα and δt together", "time": "δt alone", "alpha": "δα alone"}
 SOURCES = {
@@ -41,7 +41,9 @@ def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
     return [NODES, STEPS, *(c for c in others if any(row.get(c.key) is not None for row in rows))]
 
 
-def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> list[Block]:
+def _levels(
+    report: Document, study: str, finding: str, rows: list[GridResult], brief: bool
+) -> list[Block]:
     is_market = "alpha_points" in rows[0]
     name, title = (
         f"refinement_{study}",
@@ -54,7 +56,8 @@ def _levels(study: str, finding: str, rows: list[GridResult], brief: bool) -> li
     }
     h = [2.0**-k for k in range(1, len(rows))]
     figure = error_figure(name, f"{title}.", h, changes, "change from the grid before")
-    return [Table(name, f"{title}: {finding}.", grid_columns(rows, LEVELS), rows, brief), *figure]
+    columns = grid_columns(rows, [*LEVELS, effort_column(report), SECONDS])
+    return [Table(name, f"{title}: {finding}.", columns, rows, brief), *figure]
 
 
 def _followed(report: Document, found: Refinement) -> str:
@@ -73,14 +76,14 @@ def refinement(report: Document, alone: bool = False) -> Section:
     if found := report.get("refinement"):
         blocks.append(Text(_followed(report, found), alone))
         for direction, study in found["studies"].items():
-            blocks += _levels(direction, analysis(study), study["levels"], alone)
+            blocks += _levels(report, direction, analysis(study), study["levels"], alone)
         if parts := found.get("error_parts"):
             of = "" if found["studies"]["both"]["limit"] is None else " of the limit"
             listed = ", ".join(f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items())
             blocks.append(Text(f"The estimated error{of} is {listed}.", alone))
         blocks += _switches_and_range(found, alone)
     elif rows := data.get("refinement.changes", {}).get("levels"):
-        blocks += _levels("both", "the value is at t = 0, α = 0, q = 0", rows, brief=True)
+        blocks += _levels(report, "both", "the value is at t = 0, α = 0, q = 0", rows, brief=True)
     for name, against, table in (
         ("exact", "exact solution with an impulse region", data.get("reference.exact")),
         ("manufactured", "manufactured solution", data.get("reference.manufactured")),

@@ -1,21 +1,38 @@
 """The solution of the market-making problem."""
 
 from verification.document import Document
-from verification.reporting.blocks import Block, Figure, Section, Slider, Text
+from verification.reporting.blocks import Block, Column, Figure, Section, Slider, Text
+
+
+def effort_column(report: Document) -> Column:
+    """What is stored as policy iterations. With extrapolation, the sweeps often hand over to LU."""
+    settings, unit = report["settings"] or {}, "iterations"
+    if settings.get("engine") == "fast":
+        direct = report.get("statistics", {}).get("direct_steps")
+        unit = "sweeps or solves" if direct or settings["boundary"] == "extrapolate" else "sweeps"
+    return Column("policy_iterations", unit, ",")
 
 
 def solution(report: Document) -> Section:
     if not (found := report.get("solution")):  # the solver failed, and the checks say why
         return Section("Solution")
-    counts = report["statistics"]
-    note = (
-        f"v(0, 0, 0) = {report['value_at_origin']:.10g}, after {counts['steps']:,} steps and "
-        f"{counts['policy_iterations']:,} policy iterations."
-    )
+    counts, settings = report["statistics"], report["settings"] or {}
+    note = f"On this grid v(0, 0, 0) = {report['value_at_origin']:.10g}, after {counts['steps']:,}"
+    if settings.get("method") == "explicit":
+        note += " explicit steps"
+    else:
+        note += f" steps and {counts['policy_iterations']:,} {effort_column(report).title}"
+    note += f" of the {settings.get('engine')} engine."
     moves = len(found["times"]) > 1
     blocks: list[Block] = [
         Text(note, brief=True),
         Figure("value", "The value v at t = 0.", "solution.surface", (found, report["value"])),
-        Figure("control", "The optimal control at t = 0.", "solution.control_map", (found,), moves),
+        Figure(
+            "control",
+            "The optimal control on this grid, at t = 0.",
+            "solution.control_map",
+            (found,),
+            moves,
+        ),
     ]
     return Section("Solution", [*blocks, Slider(found)] if moves else blocks)

@@ -6,6 +6,7 @@ from verification.document import Document
 from verification.payloads import EqualError, ProjectedRun, Stability, TimedRun, Timing, grid_name
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 from verification.reporting.sections.refinement import VALUE, grid_columns
+from verification.reporting.sections.solution import effort_column
 
 NORMS = {"origin": "at the origin", "quantity": "in the quantity", "max": "in the maximum norm"}
 MARKET_METHODS = {"implicit": "implicit", "explicit": "explicit"}
@@ -18,7 +19,6 @@ ON_THE_CORE = (
 
 METHOD, SECONDS = Column("method", "method"), Column("seconds", "seconds", ".4f")
 EQUAL_GRID = [
-    Column("policy_iterations", "iterations", ","),
     SECONDS,
     Column("runs", "runs", "d"),
     Column("spread", "spread", ".4f"),
@@ -167,7 +167,10 @@ def _figures(report: Document, found: Timing) -> list[Block]:
         blocks += (
             [Figure("growth", caption, "timing.growth", (on_grids, methods))] if on_grids else []
         )
-        caption = "The size of the solution against the time step."
+        caption = (
+            "The size of the solution against the time step. A run that has blown up is drawn at "
+            "the top, whatever its size."
+        )
         arguments = (found["stability"], methods, (report["settings"] or {})["horizon"])
         blocks.append(Figure("stability", caption, "timing.stability", arguments))
     return blocks
@@ -189,8 +192,9 @@ def timing(report: Document, alone: bool = False) -> Section:
     ]
     norms = ("origin" if is_market else "quantity", "max")
     errors = [Column(f"{norm}_error", f"error {NORMS[norm]}", ".2e") for norm in norms]
+    measured = [effort_column(report), *EQUAL_GRID, *([] if is_market else errors)]
     caption = "At equal α grid." if is_market else "On the levels of each scheme."
-    columns = [METHOD, *grid_columns(on_grids, EQUAL_GRID if is_market else EQUAL_GRID + errors)]
+    columns = [METHOD, *grid_columns(on_grids, measured)]
     blocks: list[Block] = [
         Text(" ".join(in_words(found)), brief=True),
         Text(" ".join(notes), alone),

@@ -11,7 +11,8 @@ from scheme import policies, shortlist
 from scheme.market import stencil
 from tests.support import PAPER
 from verification.market import equation
-from verification.market.audit import claims, limit, tiny
+from verification.market.audit import claims, limit, readings, tiny
+from verification.market.audit.finding import Finding
 from verification.market.audit.policy_set import admissible_maximiser
 from verification.market.defects.catalogue import DEFECTS
 from verification.market.defects.mutation import seeded
@@ -45,6 +46,15 @@ def unstable():
 
 unaltered = smallest()
 heavy_jumps = setting(stencil, "interpolation", lambda f: {0: 1 - f, 1: 2 * f})
+
+
+compared = setting(readings, "comparison_principle", lambda _: Finding("confirmed", "reading", ""))
+
+
+@contextmanager
+def compared_on_a_wide_range():
+    with compared(), patch.object(limit, "NARROW", limit.NARROW.but(alpha_max=4)):
+        yield
 
 
 @contextmanager
@@ -87,15 +97,18 @@ ALTERATIONS = [
     ("proposition-5.3", defect("double-diffusion"), SMALL, "refuted"),
     ("proposition-5.3-impulse", defect("order-leaks"), SMALL, "refuted"),
     ("comparison-discrete", defect("no-clamp"), SMALL, "refuted"),
-    ("convergence", setting(limit, "NARROW", limit.NARROW.but(alpha_max=4)), SMALL, "confirmed"),
+    ("convergence", compared, SMALL, "corrected"),
+    ("convergence", compared, PRINTED, "not-checkable"),
+    ("convergence", compared_on_a_wide_range, SMALL, "confirmed"),
     ("convergence-at-horizon", defect("terminal-penalty"), SMALL, "confirmed"),
-    ("convergence-symmetry", defect("no-clamp"), SMALL, "refuted"),
     ("unconditional-stability", unstable, SMALL.but(engine="reference"), "refuted"),
     ("experiment-assumptions", unaltered, SMALL.but(terminal_penalty=1e-3), "confirmed"),
     ("experiment-assumptions", unaltered, SMALL.but(fee=0), "refuted"),
     ("experiment-both-sides", unaltered, SMALL.but(running_penalty=1), "refuted"),
     ("experiment-one-side", defect("signal-sign"), SMALL, "refuted"),
     ("experiment-market-orders", unaltered, SMALL.but(fee=1), "refuted"),
+    # The first order fills the inventory, so the quote beside it is never posted.
+    ("experiment-market-orders", unaltered, SMALL.but(max_inventory=1), "refuted"),
     ("experiment-accuracy", unaltered, PAPER.but(steps=25), "refuted"),
 ]  # fmt: skip
 
@@ -114,7 +127,7 @@ def test_the_verdict_changes(id, alteration, settings, verdict):
 
 def test_only_readings_are_left_out():
     left = {*CLAIMS} - {id for id, *_ in ALTERATIONS}
-    assert left == {"grid-count", "time-loop", "comparison-principle"}
+    assert left == {"grid-count", "time-loop", "comparison-principle", "convergence-symmetry"}
 
 
 def test_an_admissible_maximiser_is_found_whenever_there_is_one():

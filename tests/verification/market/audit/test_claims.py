@@ -3,8 +3,10 @@ import shlex
 import pytest
 
 from tests.support import PAPER
+from verification.document import document
 from verification.market.audit.claims import audit
-from verification.reporting.sections.paper import tally
+from verification.reporting.markdown import to_markdown
+from verification.reporting.sections.paper import in_a_line
 from verification.results import plain
 
 # As printed, and repaired.
@@ -37,7 +39,7 @@ VERDICTS = {
     "proposition-5.3-impulse": "confirmed confirmed",
     "comparison-principle": "not-checkable not-checkable",
     "comparison-discrete": "refuted confirmed",
-    "convergence": "corrected corrected",
+    "convergence": "not-checkable not-checkable",
     "convergence-at-horizon": "corrected corrected",
     "convergence-symmetry": "confirmed confirmed",
     "unconditional-stability": "not-checkable confirmed",
@@ -72,6 +74,7 @@ def test_whatever_is_not_confirmed_has_a_witness(claims):
         ("manipulation", ["γ = 50", "0.153472851", "6.95565428"]),
         ("proposition-5.2", ["[-120.04, 120.1]", "[-0.0126, 0.0836]"]),
         ("unconditional-stability", ["26.1 against U₂ = 24"]),
+        ("experiment-market-orders", ["from |α| = 210", "up to |α| = 228", "no room"]),
         ("experiment-accuracy", ["0.49%"]),
     ],
 )
@@ -96,17 +99,25 @@ def test_the_repaired_conditions_are_judged_on_the_solvers_own_set(claims):
 
 def test_a_reading_is_called_one(claims):
     assert {id for id, claim in claims.items() if claim["evidence"] == "reading"} == {
-        "grid-count", "time-loop", "comparison-principle", "experiment-assumptions"
+        "grid-count", "time-loop", "comparison-principle", "experiment-assumptions",
+        "convergence-symmetry",
     }  # fmt: skip
 
 
-def test_the_tally_leaves_out_what_the_paper_does_not_claim(claims):
-    assert tally([*claims.values()]) == (
-        "7 confirmed, 14 corrected, 9 refuted (all from one cause), 3 not-checkable, "
-        "4 observations of our own"
-    )
-    two_causes = [claims["proposition-5.1"], claims["proposition-5.2"] | {"cause": None}]
-    assert tally(two_causes) == "2 refuted"
+def test_convergence_is_unproved_as_printed_and_open_once_repaired(claims):
+    printed, repaired = claims["convergence"], claims["convergence"]["repaired"]
+    assert "Proposition 5.1" in printed["witness"]["lacking"]
+    assert repaired["witness"]["lacking"] == ["a comparison principle"]
+
+
+def test_the_audit_leads_with_findings_and_says_which_refutations_are_one(claims):
+    line = in_a_line([*claims.values()])
+    assert line.startswith("needing care: jumps past ±A; the set of policies")
+    assert line.endswith("Open even once repaired: comparison-principle, convergence")
+    assert (
+        "One matrix entry refutes each of theorem-4.1-condition-4, proposition-5.1, "
+        "proposition-5.1-inequality, proposition-5.2-extremum, so"
+    ) in to_markdown(document("audit", "", "", claims=[*claims.values()]))
 
 
 def test_the_causes_come_first_and_our_observations_last(hjbqvi):

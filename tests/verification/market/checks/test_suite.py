@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from scheme.factors import Evaluator
+from scheme.market.fast import FastImplicit
 from tests.support import HARD_REGIMES, PAPER, failures, valid_settings
 from verification.checks.plan import run
 from verification.market import barriers
 from verification.market.checks import case as case_module
 from verification.market.checks.case import grid_nodes
-from verification.market.checks.suite import ALL_TERMS, VARIANTS, grid_plan
+from verification.market.checks.suite import ALL_TERMS, VARIANTS, engine_of, full_plan, grid_plan
 from verification.market.defects.catalogue import DEFECTS, INIT
 from verification.market.defects.mutation import Defect, seeded
 
@@ -77,3 +79,22 @@ def test_a_large_grid_is_stood_in_for_and_the_summary_says_so(check, defect, mon
     if defect:
         with seeded(next(d for d in DEFECTS if d.id == defect)):
             assert found().status == "fail"
+
+
+@pytest.mark.parametrize("engine", ["fast", "reference"])
+def test_each_check_runs_the_engine_that_the_report_names(engine, monkeypatch):
+    ran = set()
+
+    def noting(owner, method, name):
+        original = getattr(owner, method)
+        monkeypatch.setattr(owner, method, lambda *a, **k: ran.add(name) or original(*a, **k))
+
+    noting(Evaluator, "value", "reference")
+    noting(FastImplicit, "advance", "fast")
+    settings, found = PAPER.but(alpha_points=11, steps=10, max_inventory=1, engine=engine), {}
+    for id in (id for id in full_plan(settings, 0) if not id.startswith("all_terms.")):
+        ran.clear()
+        run({id: full_plan(settings, 0)[id]})
+        found[id] = "both" if len(ran) > 1 else next(iter(ran), "none")
+    del found["engines.look_up"]  # it shares the solutions of both, and reads the fast one
+    assert found == {id: engine_of(id, settings) for id in found}

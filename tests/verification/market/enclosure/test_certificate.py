@@ -14,6 +14,7 @@ from verification.market.enclosure import certificate, lower, upper
 from verification.market.enclosure.lattice import Lattice
 
 MODEL, LATTICE = replace(ALL_TERMS.model, max_inventory=1), Lattice(0.25, 16, 16)
+FLAT = np.array([[0], [1], [0]])  # the row q = 0
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +40,8 @@ def altered(n, **changes):
     "change",
     [
         altered(0, values=lambda u: u - 1e-15),  # below the terminal value
-        altered(0, values=lambda u: u + [[0], [1e-9], [0]]),  # a market order gains
-        altered(7, values=lambda u: u + [[0], [1], [0]]),
+        altered(0, values=lambda u: u + 1e-9 * FLAT),  # a market order gains
+        altered(7, values=lambda u: u + FLAT),
         altered(7, rise=lambda rise: 0.999 * rise),  # the far slope dips below S within a step
         altered(7, values=lambda u: np.where(u == u.max(), np.nan, u)),
         altered(7, values=lambda u: u[:, 1:-1]),

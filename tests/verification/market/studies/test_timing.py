@@ -56,6 +56,13 @@ def test_a_problem_without_error_has_nothing_to_compare():
     assert at_equal_error(Bench(replace(timing.SHORT, most_work=1e6)), nothing)["equal_error"] == []
 
 
+def test_the_short_study_shows_a_blow_up_too():
+    depth = replace(timing.SHORT, repeats=1, grids=(1,), most_work=1e6)
+    limits = timing.compare(PAPER.but(horizon=1, alpha_points=21, steps=20), depth)["stability"]
+    explicit = [run["largest"] for run in limits["runs"] if run["method"] == "explicit"]
+    assert [size > limits["bound"] for size in explicit] == [True, True, True, False]
+
+
 def test_only_the_explicit_scheme_blows_up_and_only_well_past_its_limit(found):
     limits = found["stability"]
     assert 0.3 < limits["blow_up_steps"] / limits["monotone_steps"] < 0.9
