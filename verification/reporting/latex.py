@@ -1,24 +1,28 @@
-"""Tables as LaTeX that needs no package, compiles whatever the text, and fits the page."""
+"""A table as LaTeX with booktabs. It compiles whatever the text, and fits the page."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
-from verification.reporting.blocks import Column, Formula, Table, clean, show
+from verification.reporting.blocks import Column, Formula, RoundOff, Table, clean, show
 from verification.reporting.tables import FORMAT_VERSION
 
+PACKAGES = r"\usepackage{array, booktabs, graphicx, longtable}"
 # The text block of the article class, 345 pt by 550 pt, is the smallest in common use.
-LINE = 34.5  # in em
-SMALL_LINE, SMALL_GAP, SMALL_PAGE = 40.5, 0.75, 48  # in em and in lines, at \footnotesize
-LONGEST_WORD = 8.5  # em; a longer one may be broken
+LINE, GAP = 34.5, 1.2  # in em
+SMALL_LINE, SMALL_GAP = 40.5, 0.75  # at \footnotesize
+MOST_LINES = 36  # in a float, with room for its caption
+LEAST_SCALE = 0.55  # of a table that is shrunk to the line; the widths here are overestimates
+LONGEST_WORD = 13.0  # em; a longer one may be broken
 NARROWEST_PROSE = 12.0  # em
 
 _TEXT = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "`": r"\`{}", '"': r'\texttt{"}', "–": "--", "—": "---", "…": r"\ldots{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    "`": r"\`{}", '"': r'\texttt{"}', "–": "--", "—": "---", "…": r"\ldots{}",
     "‘": "{`}", "’": "'", "“": "{``}", "”": "''", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
     "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}", "§": r"\S{}",
 } | {special: "\\" + special for special in "&%$#_{}"}  # fmt: skip
@@ -63,7 +67,7 @@ def _letter(letter: str) -> str:
         return f"${symbol}$"
     if (plain := unicodedata.normalize("NFKC", letter)).isascii():
         return "".join(map(_letter, plain))
-    return "".join(f"{{[}}U+{ord(char):04X}{{]}}" for char in composed)
+    return "".join(f"[U+{ord(char):04X}]" for char in composed)
 
 
 def _letters(text: str) -> list[str]:
@@ -79,6 +83,31 @@ def _width(letter: str) -> float:
     return next((width for letters, width in widths.items() if letter in letters), wide)
 
 
+def _joined(letters: list[str]) -> str:
+    """Neighbouring symbols make one formula, and δ or ∂ takes the single letter after it."""
+    codes: list[str] = []
+    for k, letter in enumerate(letters):
+        code, before, after = _letter(letter), letters[k - 1] * bool(k), letters[k + 1 : k + 2]
+        if before in ("δ", "∂") and code.isalpha() and not "".join(after).isalpha():
+            code = f"${code}$"
+        if code[:1] == "$" and codes and codes[-1][0] == "$":
+            code = f"{codes.pop()[:-1]} {code[1:]}"
+        codes.append("{}-" if letter == before == "-" else code)  # an option is no dash
+    return "".join(codes)
+
+
+def _pieces(word: list[str]) -> Iterator[list[str]]:
+    """A word that no column holds is cut after its punctuation, or where it must be."""
+    while sum(map(_width, word)) > LONGEST_WORD and len(word) > 1:
+        end, used = 1, _width(word[0])
+        while (used := used + _width(word[end])) <= LONGEST_WORD:
+            end += 1
+        end = next((k for k in range(end, 0, -1) if word[k - 1] in "._/,"), end)
+        yield word[:end]
+        word = word[end:]
+    yield word
+
+
 class _Cell(NamedTuple):
     code: str
     breakable: str  # the same, with places to break a long word
@@ -87,28 +116,21 @@ class _Cell(NamedTuple):
 
 
 def _text(text: str) -> _Cell:
-    words = [_letters(word) for word in clean(text).split()]
-    pieces, least = [], 0.0
-    for word in words:
-        codes, widths = list(map(_letter, word)), list(map(_width, word))
-        if sum(widths) > LONGEST_WORD:
-            # Rather after a dot or an underscore than within a name.
-            costs = [0 if letter in "._/-," else 5000 for letter in word[:-1]]
-            codes = [rf"{c}\penalty{k}{{}}" for c, k in zip(codes, costs, strict=False)] + codes[
-                -1:
-            ]
-        pieces.append("".join(codes))
-        least = max(least, min(sum(widths), LONGEST_WORD))
     letters = _letters(text)
-    return _Cell("".join(map(_letter, letters)), " ".join(pieces), sum(map(_width, letters)), least)
+    words = [list(_pieces(_letters(word))) for word in clean(text).split()]
+    breakable = " ".join(r"\allowbreak{}".join(map(_joined, pieces)) for pieces in words)
+    # TeX also breaks after a hyphen.
+    parts = [part for w in words for piece in w for part in re.split("(?<=-)", "".join(piece))]
+    least = max((sum(map(_width, _letters(part))) for part in parts), default=0.0)
+    return _Cell(_joined(letters), breakable, sum(map(_width, letters)), least)
 
 
 def _cell(value: Any, column: Column) -> _Cell:
     text = show(value, column.style)
     if isinstance(value, Formula) and value.is_safe:
-        code, width = f"${clean(value.latex)}$", _text(text).width
-        return _Cell(code, code, width, min(width, SMALL_LINE / 2))
-    if isinstance(value, int | float) and not isinstance(value, bool):
+        code, width = f"${clean(value.latex)}$", min(_text(text).width / 2, SMALL_LINE / 2)
+        return _Cell(code, code, width, width)
+    if isinstance(value, int | float) and not isinstance(value, bool | RoundOff):
         code = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text)
         code = "$" + code.replace(",", "{,}").replace("%", r"\%") + "$"
         width = _text(text).width + (1.7 if "e" in text else 0) + (0.4 if text[0] == "-" else 0)
@@ -116,75 +138,99 @@ def _cell(value: Any, column: Column) -> _Cell:
     return _text(text)
 
 
-def _tabular(layout: str, rows: list[list[str]], end: str) -> list[str]:
-    head, *body = (f"{' & '.join(row)} {end}" for row in rows)
-    opening = rf"\begin{{tabular}}{{{layout}}}"
-    return [opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+def _ruled(rows: list[list[str]], after_head: tuple[str, ...] = ()) -> list[str]:
+    # The line before would take an opening bracket or star for its own argument.
+    head, *body = (re.sub(r"^ *([\[*])", r"{\1}", " & ".join(row)) + r" \\" for row in rows)
+    return [r"\toprule", head, r"\midrule", *after_head, *body, r"\bottomrule"]
 
 
-def _groups(least: list[float]) -> Iterator[list[int]]:
-    """Columns that fit side by side. The first is repeated, to tell the rows apart."""
-    group = [0]
-    for k in range(1, len(least)):
-        if len(group) > 1 and sum(least[j] + SMALL_GAP for j in [*group, k]) > SMALL_LINE:
-            yield group
-            group = [0]
-        group.append(k)
-    yield group
+def _tabular(layout: str, rows: list[list[str]]) -> list[str]:
+    return [rf"\begin{{tabular}}{{{layout}}}", *_ruled(rows), r"\end{tabular}"]
 
 
-def _pages(rows: list[list[_Cell]], widths: list[float]) -> Iterator[list[list[_Cell]]]:
-    def height(row: list[_Cell]) -> int:
-        lines = (cell.width / width for cell, width in zip(row, widths, strict=True))
-        return max(1 if n <= 1 else math.ceil(1.1 * n) for n in lines)  # ragged lines end early
-
-    page, used = rows[:1], height(rows[0])
-    for row in rows[1:]:
-        if len(page) > 1 and used + height(row) > SMALL_PAGE:
-            yield page
-            page, used = rows[:1], height(rows[0])
-        page.append(row)
-        used += height(row)
-    yield page
+def _float(caption: str, body: list[str]) -> list[str]:
+    return [r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", *body, r"\end{table}"]
 
 
-def _fitted(columns: list[Column], grid: list[list[_Cell]]) -> Iterator[str]:
-    """In small type, with wrapped cells, and in as many parts as it takes."""
-    most = [max(0.5, *(cell.width for cell in cells)) for cells in zip(*grid, strict=True)]
-    least = [
-        max(NARROWEST_PROSE if width > 2 * NARROWEST_PROSE else 0.5, *(r[k].least for r in grid))
+def _groups(least: dict[int, float], key: int) -> Iterator[list[int]]:
+    """Columns that fit side by side. The ``key`` is repeated, to tell the rows apart."""
+    group = {key}
+    for k in least:
+        if len(group) > 1 and sum(least[j] + SMALL_GAP for j in group | {k}) > SMALL_LINE:
+            yield sorted(group)
+            group = {key}
+        group.add(k)
+    yield sorted(group)
+
+
+def _widths(least: dict[int, float], most: list[float]) -> dict[int, float]:
+    """The spare room goes by the square root, so that short columns are not starved by prose."""
+    spare = SMALL_LINE - sum(width + SMALL_GAP for width in least.values())
+    wishes = {k: math.sqrt(max(most[k] - width, 0.0)) for k, width in least.items()}
+    share = spare / (sum(wishes.values()) or 1)
+    return {k: min(most[k], width + share * wishes[k]) for k, width in least.items()}
+
+
+def _paragraph(width: float, is_numeric: bool = False) -> str:
+    ragged = r"\raggedleft" if is_numeric else r"\raggedright"
+    return rf">{{{ragged}\arraybackslash}}p{{{width / SMALL_LINE:.3f}\linewidth}}"
+
+
+def _in_small_type(caption: str, layout: str, rows: list[list[str]], lines: int) -> list[str]:
+    small = r"\footnotesize\setlength{\tabcolsep}{3pt}"
+    if lines <= MOST_LINES:
+        return _float(caption, [small, *_tabular(layout, rows)])
+    again = r"\endfirsthead", *_ruled(rows[:1])[:-1], r"\endhead"
+    opening = [rf"\begingroup{small}", rf"\begin{{longtable}}{{{layout}}}", rf"{caption} \\"]
+    return [*opening, *_ruled(rows, again), r"\end{longtable}", r"\endgroup"]
+
+
+def _wrapped(
+    columns: list[Column], grid: list[list[_Cell]], most: list[float], captions: Iterator[str]
+) -> Iterator[str]:
+    """Prose that has no room beside its row goes below it. Then the columns may still be split."""
+    least = {
+        k: max(NARROWEST_PROSE if width > 2 * NARROWEST_PROSE else 0.5, *(r[k].least for r in grid))
         for k, width in enumerate(most)
-    ]
-    yield r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}"
-    for group in _groups(least):
-        spare = SMALL_LINE - sum(least[k] + SMALL_GAP for k in group)
-        # By the square root, so that short columns are not starved by prose.
-        wishes = {k: math.sqrt(max(most[k] - least[k], 0.0)) for k in group}
-        share = spare / (sum(wishes.values()) or 1)
-        widths = [min(most[k], least[k] + share * wishes[k]) for k in group]
-        layout = "".join(rf"p{{{width / SMALL_LINE:.3f}\linewidth}}" for width in widths)
-        sides = [r"\raggedleft " if columns[k].is_numeric else r"\raggedright " for k in group]
-        for page in _pages([[row[k] for k in group] for row in grid], widths):
-            rows = [
-                [s + cell.breakable for s, cell in zip(sides, row, strict=True)] for row in page
-            ]
-            yield r"\par\noindent"
-            yield from _tabular(layout, rows, r"\tabularnewline")
-            yield r"\par\medskip"
-    yield r"\endgroup"
+    }
+    key = next((k for k, column in enumerate(columns) if column.style == "code"), 0)
+    prose = [k for k, column in enumerate(columns) if column.style == "prose" and k != key]
+    below = prose if len([*_groups(least, key)]) > 1 else []
+    for group in _groups({k: width for k, width in least.items() if k not in below}, key):
+        widths = _widths({k: least[k] for k in group}, most)
+        wraps = {k: _paragraph(w, columns[k].is_numeric) for k, w in widths.items() if w < most[k]}
+        layout = "".join(wraps.get(k, "lr"[columns[k].is_numeric]) for k in group)
+        across = rf"\multicolumn{{{len(group)}}}{{@{{\qquad}}{_paragraph(SMALL_LINE - 3)}}}"
+        rows, lines = [], 0
+        for row in grid:
+            rows.append([row[k].breakable if k in wraps else row[k].code for k in group])
+            lines += max(math.ceil(row[k].width / widths[k]) for k in group)
+            for k in (k for k in below if row[k].code and row is not grid[0]):
+                title = rf"\emph{{{grid[0][k].code}:}} " * (len(below) > 1)
+                rows.append([f"{across}{{{title}{row[k].breakable}}}"])
+                lines += math.ceil(row[k].width / (SMALL_LINE - 3))
+        yield from _in_small_type(next(captions), layout, rows, lines)
+        below = []
 
 
 def to_latex(table: Table) -> str:
-    """One bare ``tabular``, if that fits."""
     columns = table.columns
     grid = [[_text(column.title) for column in columns]]
     grid += [[_cell(row.get(c.key), c) for c in columns] for row in table.rows]
-    # With the gap between columns, and the indent of a paragraph.
-    width = sum(max(cell.width for cell in cells) + 1.2 for cells in zip(*grid, strict=True)) + 1.5
-    if width <= LINE and len(grid) <= 0.8 * SMALL_PAGE:
-        layout = "".join("r" if column.is_numeric else "l" for column in columns)
-        lines = _tabular(layout, [[cell.code for cell in row] for row in grid], r"\\")
+    most = [max(0.5, *(cell.width for cell in cells)) for cells in zip(*grid, strict=True)]
+    sides = "".join("r" if column.is_numeric else "l" for column in columns)
+    label = re.sub(r"\W", "-", table.name, flags=re.A)
+    caption = rf"\caption{{{_text(table.caption).breakable}}}\label{{tab:{label}}}"
+    plain = _tabular(sides, [[cell.code for cell in row] for row in grid])
+    if any(isinstance(value, Formula) for row in table.rows for value in row.values()):
+        plain.insert(0, r"\renewcommand{\arraystretch}{1.5}%")  # room for fractions
+    is_short, narrowed = len(grid) <= MOST_LINES, sum(most) + len(most) * GAP / 2
+    if is_short and sum(most) + len(most) * GAP <= LINE:
+        lines = _float(caption, plain)
+    elif is_short and max(most) <= LONGEST_WORD and SMALL_LINE < narrowed <= LINE / LEAST_SCALE:
+        shrunk = [r"\setlength{\tabcolsep}{3pt}", r"\resizebox{\linewidth}{!}{%", *plain[:-1]]
+        lines = _float(caption, [*shrunk, plain[-1] + "}"])
     else:
-        lines = list(_fitted(columns, grid))
-    opening = [f"% format_version {FORMAT_VERSION}", f"% {_text(table.caption).code}"]
-    return "\n".join([*opening, *lines, ""])
+        further = repeat(rf"\caption{{Further columns of Table~\ref{{tab:{label}}}.}}")
+        lines = list(_wrapped(columns, grid, most, chain([caption], further)))
+    return "\n".join([f"% format_version {FORMAT_VERSION}", f"% Needs {PACKAGES}", *lines, ""])

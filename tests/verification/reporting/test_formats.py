@@ -7,12 +7,12 @@ from xml.etree import ElementTree
 import pytest
 
 from scheme import Grid, solve
-from tests.support import SAMPLES
+from tests.support import ROOT, SAMPLES
 from verification import Check, Report, plot
 from verification.document import document
-from verification.reporting.blocks import Column, Formula, Table
+from verification.reporting.blocks import Column, Formula, RoundOff, Table
 from verification.reporting.folder import rendered
-from verification.reporting.latex import to_latex
+from verification.reporting.latex import PACKAGES, to_latex
 from verification.reporting.sections import sections
 from verification.reporting.stored import read_document
 
@@ -29,6 +29,11 @@ def files():
     return rendered(
         document("verify", NASTY, NASTY, checks=checks, not_checked={"d": NASTY}), False
     )
+
+
+def rendered_tables(report):
+    blocks = [block for section in sections(report) for block in section.blocks]
+    return {block.name: to_latex(block) for block in blocks if isinstance(block, Table)}
 
 
 def test_no_format_keeps_a_control_character(files):
@@ -57,6 +62,24 @@ def test_text_stays_text_in_latex(files):
     assert not Formula(r"\input{x}", "").is_safe
 
 
+def test_latex_is_as_a_person_would_type_it():
+    columns = [Column("id", "check"), Column("margin", "δt", ".2e")]
+    rows = [{"id": "--claim", "margin": RoundOff(1e-17)}, {"id": "[δα]", "margin": 1e-4}]
+    assert to_latex(Table("small", "At 5 %.", columns, rows)).splitlines()[2:] == [
+        *(r"\begin{table}[htbp]", r"\centering", r"\caption{At 5 \%.}\label{tab:small}"),
+        *(r"\smallskip", r"\begin{tabular}{lr}", r"\toprule", r"check & $\delta t$ \\"),
+        *(r"\midrule", r"-{}-claim & round-off \\"),
+        r"{[}$\delta \alpha$] & $1.00\times 10^{-4}$ \\",
+        *(r"\bottomrule", r"\end{tabular}", r"\end{table}"),
+    ]
+
+
+def test_tables_of_numbers_and_of_prose_stay_in_one_piece():
+    tables = rendered_tables(read_document(SAMPLES / "reports" / "refine.json"))
+    tables |= rendered_tables(read_document(SAMPLES / "reports" / "audit.json"))
+    assert [name for name, code in tables.items() if code.count(r"\caption") != 1] == []
+
+
 def test_junit_does_not_show_doubt_as_green(files):
     suite = ElementTree.fromstring(files["junit.xml"])[0]
     outcomes = {case.get("name"): case[0].tag for case in suite.iter("testcase")}
@@ -66,22 +89,23 @@ def test_junit_does_not_show_doubt_as_green(files):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_every_table_compiles(files, tmp_path):
-    reports = map(read_document, (SAMPLES / "reports").iterdir())
-    blocks = [block for report in reports for s in sections(report) for block in s.blocks]
-    tables = [files["tables/checks.tex"], *(to_latex(b) for b in blocks if isinstance(b, Table))]
+    reports = map(read_document, [*(SAMPLES / "reports").iterdir(), ROOT / "reports/report.json"])
+    tables = [files["tables/checks.tex"]]
+    tables += [table for report in reports for table in rendered_tables(report).values()]
     alphabets = "".join(map(chr, [*range(32, 0x500), *range(0x2000, 0x2300)])) + "买入🙂q̄α̃"
     rows = [{"name": alphabets[k : k + 40]} for k in range(0, len(alphabets), 40)]
     wide = [Column(str(k), f"a_long_name.{k}", ".6g") for k in range(30)]
     tables += [
+        to_latex(Table(NASTY, NASTY, [Column("a", "[a]")], [{"a": a} for a in ("[1]", "*", "")])),
         to_latex(Table("", "", [Column("name", "β")], rows)),
         to_latex(Table("", "", wide, [{column.key: -1e-100 / 3 for column in wide}] * 99)),
     ]
-    body = "\n\n".join(tables)
-    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    body = "\\clearpage\n".join(tables)
+    source = f"\\documentclass{{article}}{PACKAGES}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "t.tex").write_text(source, "utf-8")
     ran = subprocess.run(["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, capture_output=True)
     assert ran.returncode == 0, ran.stdout[-600:]
-    assert b"Overfull" not in ran.stdout
+    assert not re.findall(b"Overfull.*|Float too large.*", ran.stdout)
 
 
 def test_figures_as_pdf_on_request(tmp_path):
