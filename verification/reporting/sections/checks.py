@@ -22,8 +22,8 @@ from verification.results import BEST_TO_WORST, SMALL_MODEL, Json
 STATUS, CHECK = Column("status", "status", "status"), Column("id", "check", "code")
 SUMMARY, WITNESS = Column("summary", "summary", "prose"), Column("witness", "witness", "prose")
 ENGINES = (
-    " The reference engine is policy iteration by sparse LU, and the fast one sweeps. The other "
-    "checks inspect matrices or formulas."
+    " The reference engine is policy iteration by sparse LU, and the fast one sweeps. Where none "
+    "is named, the check inspects matrices or formulas."
 )
 
 

@@ -19,7 +19,9 @@ IMPACTS = {
 }
 SYMBOLS = (
     "The maker's value is cash + q · price + v(t, α, q), for a signal α and an inventory q, which "
-    "no quote or order may take past ±Q̄. The ask and the bid are quoted where a and b are 1."
+    "no quote or order may take past ±Q̄. The ask and the bid are quoted where a and b are 1. "
+    "This is the equation on the whole α line; the paper cuts α off at ±A in its coefficients, and "
+    "the grid ends there."
 )
 
 

@@ -71,7 +71,7 @@ def record(report: Document) -> Section:
     ]
     columns = [Column("name", "name", "code"), Column("value", "value")]
     blocks: list[Block] = [
-        Text("This command makes the report again; only the times will differ:"),
+        Text("This command runs it again:"),
         Command((report["command"],)),
         Table("record", "Parameters, seed, machine and versions.", columns, rows),
     ]
