@@ -109,7 +109,7 @@ def _shared_witnesses(claims: list[AuditEntry]) -> list[str]:
 def _group(claim: AuditEntry) -> str:
     if not claim.get("in_paper", True):
         return "ours"
-    return cause if (cause := claim["cause"]) and cause in (*CAUSES, "slip") else "others"
+    return cause if (cause := claim.get("cause")) and cause in (*CAUSES, "slip") else "others"
 
 
 def _row(claim: AuditEntry) -> dict[str, object]:
