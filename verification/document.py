@@ -18,7 +18,7 @@ PACKAGES = ("hjbqvi-verify", "numpy", "scipy", "numba", "sympy", "matplotlib")
 
 Kind = Literal[
     "verify", "solve", "enclose", "refine", "timing", "simulate", "audit", "defects", "sweep",
-    "order", "matrix",
+    "order", "matrix", "compare",
 ]  # fmt: skip
 SubjectKind = Literal["market", "equation", "scheme", "step function", "table", "matrix"]
 
@@ -72,6 +72,8 @@ class Document(payloads.Solved, payloads.MatrixFacts, total=False):
     defects: payloads.DefectTable
     cases: list[payloads.Case]
     resumed: int
+    compared: payloads.Compared
+    on_trust: list[str]
     results: list[payloads.TableResult]
     reading: str
 

@@ -211,6 +211,16 @@ class AnyData(Offenders, total=False):
     order: Number
 
 
+class Approach(TypedDict):
+    """A scheme's three finest grids against our solution."""
+
+    nodes: list[int]
+    errors: Numbers  # the largest difference on each
+    size: float  # max |v|
+    reference_level: int
+    could_hide: NotRequired[float]  # in a pass
+
+
 DataById = TypedDict(
     "DataById",
     {
@@ -226,6 +236,7 @@ DataById = TypedDict(
         "refinement.order": ConvergenceTable,
         "refinement.changes": GridResults,
         "reference.enclosure": GridResults,
+        "reference.equation": Approach,
         "reference.exact": ExactErrors,
         "reference.manufactured": ErrorTable,
         "reference.simulation": Simulation,
@@ -250,6 +261,30 @@ class Nodes(TypedDict):
     values: NotRequired[Numbers]
     control_names: NotRequired[list[str]]
     options: NotRequired[dict[str, list[str]]]  # the terms of a Max or a Min, by its control
+
+
+class ComparedFile(TypedDict):
+    file: str
+    nodes: int
+    outside: int
+    difference: float
+    reading: str
+
+
+class Peak(TypedDict):
+    size: float
+    at: list[float]
+
+
+class Compared(TypedDict):
+    """A solver's files, and on the finest one's nodes how they differ from the equation."""
+
+    files: list[ComparedFile]
+    grid: Nodes
+    difference: Numbers
+    residual: NotRequired[Numbers]
+    is_whole_residual: bool  # or else only that of the terms without u_t
+    peaks: dict[str, Peak]
 
 
 class ControlMaps(TypedDict):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from verification.solver.found import Found
     from verification.subject.scheme import Scheme
 
-POSITIONAL = ("command", "table", "matrix")
+POSITIONAL = ("command", "table", "matrix", "outputs")
 SETTINGS = ("file", "set", *GRID_OPTIONS)
 # An equation takes these two as well, with its own meaning.
 SHARED = ("set", "method")
@@ -98,7 +98,8 @@ class Call:
     @property
     def command(self) -> str:
         """The same run, spelt out so that it needs no parameter file."""
-        words = ["hjbqvi", *(str(self.get(name)) for name in POSITIONAL if self.get(name))]
+        given = (self.get(name, []) for name in POSITIONAL)
+        words = ["hjbqvi", *(str(w) for v in given for w in (v if isinstance(v, list) else [v]))]
         words += [] if self.has_equation else self.settings.options()
         left_out = POSITIONAL + INCIDENTAL + (() if self.has_equation else SETTINGS)
         for name, value in vars(self.arguments).items():

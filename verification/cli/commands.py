@@ -217,6 +217,17 @@ def defects(call: Call) -> Document:
     return market.defects(call.command, call.get("workers"), call.bars)
 
 
+def compare(call: Call) -> Document:
+    from verification.files import runs
+    from verification.market.equation import market_equation
+    from verification.runs.compare import MOST_WORK
+
+    equation = call.equation() if call.has_equation else market_equation(call.settings.model)
+    chosen = {name: call.get(name) for name in ("value", "decimal")}
+    limits = {"tolerance": call.get("tol"), "most_work": call.get("max_work", MOST_WORK)}
+    return runs.compare(equation, call.get("outputs"), call.command, chosen, **limits)
+
+
 def order(call: Call) -> Document:
     from verification.files import runs
     from verification.files.tables.columns import Columns
@@ -259,6 +270,7 @@ COMMANDS: dict[str, Callable[[Call], Document]] = {
     "sweep": sweep,
     "audit": audit,
     "defects": defects,
+    "compare": compare,
     "order": order,
     "matrix": matrix,
     "report": render,

@@ -138,6 +138,25 @@ def _defects(commands: Any) -> None:
     )
 
 
+def _compare(commands: Any) -> None:
+    examples = [
+        "coarse.csv middle.csv fine.csv --equation mine.py:equation",
+        "v.mat --equation mine.py:equation --tol 1e-3",
+        "101.csv 201.csv 401.csv --params params.toml --set fee=0.002",
+    ]
+    about = "compare your solver's output with the solution of its equation"
+    add = add_command(commands, "compare", about, examples)
+    about = "one grid's values at t = 0: a column for each coordinate, and one for the value"
+    add("outputs", type=Path, nargs="+", metavar="OUTPUT", help=about)
+    add_equation(add, "the Equation, in place of the market model with its columns alpha and q")
+    add("--params", dest="file", type=Path, metavar="FILE", help="of the market model")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
+    add("--tol", type=number(float, 0), help="the largest difference that the finest file may have")
+    add("--max-work", type=number(float, 0), help="of one level of our own solution (default 5e7)")
+    add("--value", metavar="COLUMN", help="take the value from this column or variable")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
+
+
 def _order(commands: Any) -> None:
     examples = ["results.csv --expect-order 2", "runs.txt --cells N --dimension 2 --error L2"]
     add = add_command(commands, "order", "analyse the convergence of your results", examples)
@@ -179,5 +198,5 @@ def _report(commands: Any) -> None:
 # In the order of --help.
 DECLARATIONS = (
     _solve, _verify, _enclose, _refine, _timing, _simulate, _sweep, _audit, _defects,
-    _order, _matrix, _report,
+    _compare, _order, _matrix, _report,
 )  # fmt: skip

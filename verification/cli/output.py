@@ -11,7 +11,7 @@ from verification.reporting.stored import stored_at
 
 DEFAULT_FOLDER = Path("hjbqvi-out")
 # These write a report unasked, unless it is printed as JSON.
-STUDIES = ("refine", "timing", "simulate", "audit", "defects")
+STUDIES = ("refine", "timing", "simulate", "audit", "defects", "compare")
 
 
 def destination(arguments: Namespace) -> Path | None:

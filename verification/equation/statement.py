@@ -138,10 +138,10 @@ def _require_its_controls(operator: Callable[[Any], Any], given: int) -> None:
             operator(control)
         except Exception:  # the owner's code
             continue
-        takes, has = (f"a tuple of {n}" if n else "one number, or none" for n in (count, given))
+        takes, has = (f"a tuple of {n}" if n else "one number" for n in (count, given))
         raise InputError(
-            f"it takes its control as {takes.removesuffix(', or none')}, but the actions give {has}. "
-            "Give each Action such a control; a step has none, and needs a Hamiltonian"
+            f"it takes its control as {takes}, but the actions give {has}{'' if given else ' or none'}"
+            ". Give each Action such a control; a step has none, and needs a Hamiltonian"
         )
 
 

@@ -1,7 +1,9 @@
-"""From a user's table or matrix to its report."""
+"""From a user's table, matrix or values to its report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from scheme import InputError
 from verification.document import Document, document
@@ -11,7 +13,11 @@ from verification.files.matrix import examine
 from verification.files.order import table_converges
 from verification.files.tables import Table, read_tables
 from verification.files.tables.columns import Columns
-from verification.results import worst
+from verification.files.values import Wanted, read_values
+from verification.results import Json, worst
+
+if TYPE_CHECKING:
+    from verification.solver.equation import Equation
 
 
 def order(
@@ -62,6 +68,21 @@ def _labels(tables: list[Table]) -> list[str]:
         parts = [where] if several_tables else []
         labels.append(", ".join([*parts, table.column] if several_columns else parts))
     return labels
+
+
+def compare(
+    equation: "Equation", paths: Sequence[Path], command: str, chosen: Json, **limits: Any
+) -> Document:
+    """``chosen`` are the user's choices for reading the files."""
+    from verification.runs import compare as runs
+
+    posed = equation._posed
+    time = str(posed.reader.time) if posed.horizon else None
+    wanted = Wanted([axis.name for axis in posed.axes], str(posed.reader.unknown), time, **chosen)
+    read = [read_values(path, wanted) for path in paths]
+    files = [runs.File(str(path), *each[:-1]) for path, each in zip(paths, read, strict=True)]
+    warnings = [warning for each in read for warning in each.warnings]
+    return runs.compare(equation, files, command, warnings=warnings, **limits)
 
 
 def matrix(

@@ -87,6 +87,8 @@ def _unseen(report: Document) -> str:
         share = data.get("reference.enclosure", {}).get("unseen")
         size = f"under {100 * share:.2g} %" if share else "of unknown size"
         return f"an error {size} in the limit at the origin"
+    if compared := data.get("reference.equation"):
+        return f"an error under {compared['could_hide']:.2g} in the limit"
     summary = next((c["summary"] for c in report["checks"] if c["id"] == OPERATOR), "")
     if resolved := re.search(r"[\d.]+% of the operator's terms", summary):
         return f"an error under {resolved[0]}, or any at a point left out,"
@@ -161,6 +163,9 @@ def _market_findings(report: Document) -> Iterator[Finding]:
 
 def _own_findings(report: Document) -> Iterator[Finding]:
     data = data_of(report)
+    for check in report["checks"]:
+        if check["id"] == "reference.equation" and check["status"] == "pass":
+            yield Finding("Compared", check["summary"], "checks-other")
     if study := data.get("refinement.order"):
         values = study["values"]
         text = f"{show(values[0], '.8g')} to {show(values[-1], '.8g')} on {len(values)} grids"
@@ -180,6 +185,9 @@ def findings(report: Document) -> list[Finding]:
 
 def asides(report: Document) -> list[Finding]:
     """What decides no verdict."""
+    if parts := report.get("on_trust"):
+        text = f"on the solver's word: {', '.join(parts)}. To have them checked, give equation="
+        return [Finding("Taken", text, "checks")]
     if not (timing := report.get("timing")):
         return []
     *ratios, _ = in_words(timing)  # the last is on stability, and has its place in the section

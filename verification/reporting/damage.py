@@ -62,6 +62,10 @@ def _is_whole(report: Document) -> bool:
     if kind == "sweep":
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
+    if kind == "compare":
+        found = report.get("compared")
+        fields = [found.get(name, ()) for name in found["peaks"]] if found else []
+        return not found or _even(*fields, *found["grid"]["nodes"])  # type: ignore[arg-type]
     if subject == "equation":
         has_point = report["grid"].keys() >= {"at", "values"} and isinstance(
             report["value"], int | float

@@ -30,13 +30,13 @@ def with_parameters(equation: Equation, values: Json) -> Equation:
     return equation.replace(parameters={key: values.get(str(key), given[key]) for key in given})
 
 
-def _parameters(equation: Equation) -> Json:
+def parameters_of(equation: Equation) -> Json:
     return {PARAMETER + name: x for name, x in parameter_values(equation.parameters).items()}
 
 
 def with_its_names(report: Document, equation: Equation) -> Document:
     """The report of its scheme, which knows no parameters, and its controls only by number."""
-    report = report | {"settings": (report["settings"] or {}) | _parameters(equation)}
+    report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
     if grid := report.get("grid"):
         controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
         report["grid"] = grid | {
@@ -69,7 +69,7 @@ def solve(
         "steps": horizon and finest.size["steps"],
         "horizon": horizon,
         "gain": equation.gain,
-        **_parameters(equation),
+        **parameters_of(equation),
     }
     results: Json = (
         _headline(found) | {"grid": picture(found, is_thinned=True)} | found._refined.results
@@ -126,6 +126,6 @@ def cases_of(
         "max_work": MOST_WORK if most_work is None else most_work,
         "method": method,
         "gain": equation.gain,
-        **_parameters(equation),
+        **parameters_of(equation),
     }
     return Work(partial(run_case, load), plain(settings), ("value", "error", "reached"))

@@ -39,7 +39,9 @@ def verify_own(
             results["relative_tolerance"] = own.tolerance * own.steps
         else:
             outcome.not_checked |= _untested(subject, outcome)
-            results = {"form": own.form, "warnings": _warnings(subject, outcome), **results}
+            warnings = _warnings(subject, outcome) + _set_aside(own)
+            results = {"form": own.form, "warnings": warnings, **results}
+            results["on_trust"] = _on_trust(own, subject)
             if own.quantity and "relative_tolerance" in results:
                 # The finest grid has up to 4ⁿ times the round-off in each of 2ⁿ times the steps.
                 results["relative_tolerance"] *= 8 ** (own.levels - 1)
@@ -75,6 +77,28 @@ def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:
         reason = f"{left_out} nodes of level 0 are outside interior; their rows are not tested"
         reasons[BOUNDARY_ROWS] = reason
     return reasons
+
+
+def _on_trust(own: Description, subject: Subject) -> list[str]:
+    """The parts of the problem that only the solver states."""
+    if subject.problem or own.is_ours:
+        return []
+    stated = subject.operator.statement if subject.operator else None
+    is_whole = bool(stated and not stated.has_control and not stated.is_linear)
+    parts = {
+        "the equation": not stated,
+        "the set of controls": not is_whole,
+        "max or min": not is_whole,
+        "the terminal value": not subject.mesh.stationary,
+        "the domain": True,
+        "the boundary conditions": not stated or not subject.tested(subject.mesh).all(),
+    }
+    return [part for part, is_trusted in parts.items() if is_trusted]
+
+
+def _set_aside(own: Description) -> list[str]:
+    given = [name for name in ("operator", "interior") if own.equation and getattr(own, name)]
+    return [f"the equation takes the place of {' and '.join(given)}"] if given else []
 
 
 def _warnings(subject: Subject, outcome: Outcome) -> list[str]:

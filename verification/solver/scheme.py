@@ -33,7 +33,12 @@ MOST_EXPLICIT_STEPS = 1e9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Game(Scheme):
+class _Ours(Scheme):
+    is_ours = True
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Game(_Ours):
     has_one_player = False
 
 
@@ -44,7 +49,7 @@ def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
     if is_explicit and not posed.evolves:
         raise InputError("a stationary problem has no time steps, and so no explicit scheme")
     built = _Built(grids, is_explicit)
-    return (Scheme if posed.turns == 1 else _Game)(
+    return (_Ours if posed.turns == 1 else _Game)(
         name=f"{name}, explicit" if is_explicit else name,
         nodes=built.nodes,
         axes=tuple(axis.name for axis in posed.axes),

@@ -46,6 +46,7 @@ class Description:
     tolerance: float = STEP_TOLERANCE  # of ``step``, or of the search inside ``improve``
 
     has_one_player: ClassVar[bool] = True  # false for an ``Equation`` that is a game
+    is_ours: ClassVar[bool] = False  # built from an ``Equation``, so it states nothing of its own
 
     def __post_init__(self) -> None:
         given = [form for form in FORMS if getattr(self, form) is not None]

@@ -167,7 +167,9 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
         f"the truncation error vanishes, to {share:.1%} of the operator's terms, "
         f"at {counted(points.resolved)}"
     )
-    summary += "" if points.resolved.all() else "; the others lie at kinks or in layers"
+    summary += (
+        "" if points.resolved.all() else "; the others, as at kinks or in layers, show nothing"
+    )
     return Check("pass", summary, RESOLVED - share, data=data)
 
 

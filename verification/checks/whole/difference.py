@@ -112,15 +112,25 @@ class Difference:
 
     @cached_property
     def suspect(self) -> Mask:
-        """Only an error that falls more slowly than √h would excuse these."""
+        """These have grown, or only an error that falls more slowly than √h would excuse them."""
         likely = np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
-        return self._stays(likely + self.own.at_most)
+        return self._stays(likely + self.own.at_most) | self._grows[-1] & (self._beyond_ours[-1] > 0)
 
     @cached_property
+    def _beyond_ours(self) -> Floats:
+        return np.asarray(np.maximum(np.abs(self.by_grid) - self.own.at_most - self.noise, 0))
+
+    @cached_property
+    def _grows(self) -> list[bool]:
+        """In the mean, from each grid to the next."""
+        means = self._beyond_ours.mean(axis=1)
+        is_large = self._beyond_ours[-1].max() > AIMED_AT / 4 * self.size
+        return [is_large and fine > FALLING**2 * coarse for coarse, fine in pairwise(means)]
+
+    @property
     def moves_away(self) -> bool:
-        means = np.maximum(np.abs(self.by_grid) - self.own.at_most, 0).mean(axis=1)
-        grows = all(fine > FALLING**2 * coarse for coarse, fine in pairwise(means))
-        return grows and means[-1] > AIMED_AT * self.size
+        """Errors that cancel on one grid make the next one worse, but not the next two."""
+        return all(self._grows) and self._beyond_ours[-1].max() > AIMED_AT * self.size
 
     @cached_property
     def hidden(self) -> Floats:
@@ -152,11 +162,13 @@ class Difference:
             return False
         excused = self._stays(self.limit.at_most + AIMED_AT / 4 * self.size)
         blurred = (self.hidden > AIMED_AT * self.size) & ~(self.own.here <= self.hidden / 3)
-        return bool(excused.any() or blurred.any() or not np.isfinite(self.hidden).all())
+        is_in_the_way = not self.in_layers and (blurred & self.is_open).any()
+        return bool(excused.any() or blurred.mean() > IN_LAYERS or is_in_the_way)
 
     @property
     def is_sharp(self) -> bool:
-        return bool((self.hidden <= AIMED_AT * self.size).all() and not self.suspect.any())
+        is_small = (self.hidden > AIMED_AT * self.size).mean() <= IN_LAYERS
+        return bool(is_small and self.in_layers and not self.suspect.any())
 
     def peak(self, among: Mask, sizes: Floats | None = None) -> int:
         return int(

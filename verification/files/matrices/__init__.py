@@ -25,6 +25,7 @@ from verification.files.matrices.listed import (
 from verification.files.matrices.printed import is_printed, printed_matrix
 from verification.files.text import decode, read_bytes
 
+OCTAVE = "Octave's text format"
 _INDICES = {"indptr", "offsets", "row", "coords"}  # save_npz writes one of these
 _PACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 
@@ -83,7 +84,7 @@ def _text(data: bytes, name: str | None) -> Stored:
     if is_market(data):
         return matrix_market(data)
     if octave.is_octave(data):
-        return _variable(octave.variables(data), name, "Octave's text format")
+        return _variable(octave.variables(data), name, OCTAVE)
     return printed_matrix(data) if is_printed(data) else bare_numbers(data)
 
 
@@ -106,16 +107,39 @@ def _load(data: bytes, name: str | None) -> Stored:
             and name not in arrays
         ):
             return Stored(binary.sparse_npz(arrays), "a SciPy sparse matrix")
-        pickled = ", ".join(key for key, array in arrays.items() if array is None)
-        form = "a NumPy archive" + (f", skipping the pickled {pickled}" if pickled else "")
-        return _variable({k: binary.numeric(v) for k, v in arrays.items()}, name, form)
+        variables, form = _archive(arrays)
+        return _variable(variables, name, form)
+    if found := _of_matlab(data):
+        return _variable(found[0], name, found[1])
+    return _text(data, name)
+
+
+def _archive(arrays: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    pickled = ", ".join(key for key, array in arrays.items() if array is None)
+    form = "a NumPy archive" + (f", skipping the pickled {pickled}" if pickled else "")
+    return {k: binary.numeric(v) for k, v in arrays.items()}, form
+
+
+def _of_matlab(data: bytes) -> tuple[dict[str, Any], str] | None:
     if data.startswith((b"\x89HDF", b"Octave-1-")):
         raise InputError("it is plain HDF5 or Octave's binary format; save it with -v7 or -text")
     if data.startswith(b"MATLAB") and data[512:516] == b"\x89HDF":
-        return _variable(binary.hdf5_variables(data), name, "a MATLAB -v7.3 file")
-    if binary.is_mat(data):
-        return _variable(binary.mat_variables(data), name, "a MATLAB file")
-    return _text(data, name)
+        return binary.hdf5_variables(data), "a MATLAB -v7.3 file"
+    return (binary.mat_variables(data), "a MATLAB file") if binary.is_mat(data) else None
+
+
+def named_arrays(data: bytes) -> tuple[dict[str, Any], str] | None:
+    """The variables of a file that holds arrays and no table, with the name of its format."""
+    if data.startswith(b"\x93NUMPY"):
+        with binary.library():
+            return {
+                "": binary.numeric(np.load(io.BytesIO(data), allow_pickle=False))
+            }, "a NumPy array"
+    if data.startswith(b"PK") and b".npy" in data[:400]:
+        return _archive(binary.npz_arrays(data))
+    if octave.is_octave(text := data.replace(b"\r\n", b"\n")):
+        return octave.variables(text), OCTAVE
+    return _of_matlab(data)
 
 
 def _coordinates(matrix: Any) -> Any:

@@ -53,8 +53,8 @@ def _array(record: _Record) -> Any:
         return None
     if len(shape := record.shape()) != 2 or not math.prod(shape):
         return None
-    if "complex" in kind or (min(shape) == 1 < max(shape)):  # only its type and shape matter
-        return sparse.coo_array(shape, dtype=complex if "complex" in kind else float)
+    if "complex" in kind:  # only its type and shape matter
+        return sparse.coo_array(shape, dtype=complex)
     if "sparse" in kind:
         return from_triplets(body, body.numbers(3, record.count(b"nnz")), shape)
     if "diagonal" in kind:

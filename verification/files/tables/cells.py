@@ -34,7 +34,9 @@ def full_row(layout: Layout, row: Row, k: int) -> Row:
     return row
 
 
-def column(rows: list[Row], k: int, are_counts: bool = False) -> tuple[list[str], bool]:
+def column(
+    rows: list[Row], k: int, are_counts: bool = False, remedy: str = "; --skip leaves a line out"
+) -> tuple[list[str], bool]:
     """The cells, each a number; and whether a rate or the like in brackets was set aside."""
     given = [row.cell(k) for row in rows]
     cells = [found[1] if (found := _ASIDE.fullmatch(cell)) else cell for cell in given]
@@ -51,7 +53,7 @@ def column(rows: list[Row], k: int, are_counts: bool = False) -> tuple[list[str]
                 why = (
                     "whose bracket could be an exponent or an uncertainty; write an exponent as e+N"
                 )
-            raise InputError(f"line {row.line} has {found_there}, {why}; --skip leaves a line out")
+            raise InputError(f"line {row.line} has {found_there}, {why}{remedy}")
     return cells, has_asides
 
 

@@ -7,6 +7,7 @@ from verification.document import Document, Kind, SubjectKind, subject_of
 from verification.reporting.blocks import Section
 from verification.reporting.sections import (
     checks,
+    compared,
     convergence,
     enclosure,
     equation,
@@ -71,6 +72,7 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("audit", "market"): [partial(paper.audit, alone=True)],
     ("defects", "market"): [checks.all_checks, partial(paper.defects, alone=True)],
     ("sweep", "market"): [checks.all_checks, sweep.sweep],
+    ("compare", "equation"): [checks.all_checks, compared.compared],
     ("order", "table"): [checks.all_checks, convergence.of_tables],
     ("matrix", "matrix"): [checks.all_checks, checks.given_matrix],
 }

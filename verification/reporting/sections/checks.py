@@ -41,7 +41,7 @@ def notes(report: Document) -> list[str]:
 
 def problems(report: Document) -> Section:
     # The market model's studies have warned on standard error already.
-    brief = report["kind"] in ("verify", "order") or subject_of(report) == "scheme"
+    brief = report["kind"] in ("verify", "order", "compare") or subject_of(report) == "scheme"
     blocks: list[Block] = [Text(note, brief) for note in notes(report)]
     if rows := not_passed(report):
         columns = [STATUS, CHECK, SUMMARY, WITNESS]

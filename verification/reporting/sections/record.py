@@ -18,6 +18,7 @@ HEADINGS: dict[Kind, str] = {
     "audit": "Audit",
     "defects": "Test of the checks",
     "sweep": "Sweep",
+    "compare": "Comparison",
     "order": "Convergence",
     "matrix": "Matrix",
 }

@@ -1,0 +1,230 @@
+"""A solver's output on one or more grids, against the solution of its equation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import InputError, place
+from verification.checks.whole.difference import Output, difference_of
+from verification.checks.whole.size import Size, size_of
+from verification.document import Document, document
+from verification.equation.hamiltonian import Jet, breach
+from verification.equation.posed import Posed
+from verification.equation.survey import where_it_holds
+from verification.results import Check, Json, NotChecked, named
+from verification.runs.equations import parameters_of
+from verification.solver.equation import Equation
+from verification.studies.tolerance import require_tolerance
+from verification.subject.problem import Problem
+from verification.subject.spline import Spline
+
+MOST_WORK = 5e7  # of one level of our own solution; that is some tens of seconds
+GRIDS = 3  # that show a limit with its error
+# Grids that are nearer than this change too little for their limit to be told from their noise.
+LEAST_RATIO = 1.2
+MOST_DRAWN = 20_000
+ASSUMED = ". This takes the steps and the controls to be refined with the grid"
+
+
+class File(NamedTuple):
+    name: str
+    nodes: Floats
+    values: Floats
+    rounding: Floats  # of each coordinate, and last of the value
+    reading: str
+
+
+def _spacings(posed: Posed, nodes: Floats) -> Floats:
+    """The mean one on each continuous axis."""
+    lines = [np.unique(x) for x in nodes.T]
+    moving = [line for line, axis in zip(lines, posed.axes, strict=True) if not axis.states]
+    counts = np.array([line.size for line in moving], dtype=float)
+    excess = np.prod([float(line.size) for line in lines]) / len(nodes)  # of scattered nodes
+    counts /= excess ** (1 / max(counts.size, 1))
+    return np.asarray(np.divide([np.ptp(line) for line in moving], np.maximum(counts - 1, 1)))
+
+
+def _output(posed: Posed, file: File, h: float) -> Output:
+    """A rounded coordinate moves the value by as much as it changes over that distance."""
+    nodes, noise = file.nodes.copy(), float(file.rounding[-1])
+    for k, (axis, blur) in enumerate(zip(posed.axes, file.rounding, strict=False)):
+        x = nodes[:, k]
+        for side in () if axis.states else (0, 1):
+            x[
+                np.abs(x - axis.limit(side))
+                <= min(blur, np.diff(np.unique(x)).min(initial=np.inf) / 4)
+            ] = axis.limit(side)
+        order = np.lexsort([x, *np.delete(nodes, k, axis=1).T])
+        steps, rises = np.diff(x[order]), np.abs(np.diff(file.values[order]))
+        if not axis.states and (steps > 0).any() and not _is_even(np.unique(x)):
+            noise += blur * float((rises[steps > 0] / steps[steps > 0]).max())
+    return Output(nodes, file.values, h, noise)
+
+
+def _is_even(line: Floats) -> bool:
+    """Equal cells whose nodes are printed as equal cells were not rounded."""
+    return bool(np.ptp(np.diff(line)) <= 1e-9 * np.ptp(line))
+
+
+def _coarse_to_fine(posed: Posed, files: Sequence[File]) -> list[tuple[File, Output]]:
+    if all(axis.states for axis in posed.axes):
+        # Only their steps differ, which a file does not show. The coarsest lies furthest out.
+        if len({file.nodes.tobytes() for file in files}) > 1:
+            raise InputError("the coordinates are whole numbers, so all files need the same nodes")
+        gaps = np.array([[np.abs(a.values - b.values).max() for a in files] for b in files])
+        ordered = [files[k] for k in np.argsort(gaps[gaps.sum(axis=1).argmax()], kind="stable")]
+        sizes = [2.0**-k for k in range(len(files))]
+        alike = [posed.evolves and np.array_equal(a.values, b.values) for a, b in pairwise(ordered)]
+    else:
+        spacings = {f.name: _spacings(posed, f.nodes) for f in files}
+        ordered = sorted(files, key=lambda file: -spacings[file.name].prod())
+        sizes = [float(np.exp(np.log(spacings[f.name] + 1e-300).mean())) for f in ordered]
+        alike = [
+            any(spacings[a.name] < LEAST_RATIO * spacings[b.name]) for a, b in pairwise(ordered)
+        ]
+    if any(alike):
+        first, second = (file.name for file in ordered[alike.index(True) :][:2])
+        raise InputError(
+            f"{second} is no finer than {first}. Each grid needs at least {LEAST_RATIO:g} times the "
+            "nodes of the last on every continuous axis, and shorter steps"
+        )
+    return [(file, _output(posed, file, h)) for file, h in zip(ordered, sizes, strict=True)]
+
+
+def _left_out(posed: Posed, nodes: Floats) -> Iterator[str]:
+    """A grid of cell centres, or one that leaves out the given values, stops a cell short."""
+    for axis, x in zip(posed.axes, nodes.T, strict=True):
+        line = np.unique(x)
+        if axis.states:
+            yield from (f"{axis.name} = {q}" for q in axis.states if q not in line)
+            continue
+        cells = np.diff(line)[[0, -1]] if line.size > 1 else np.zeros(2)
+        for side, (last, cell) in enumerate(zip(line[[0, -1]], cells, strict=True)):
+            if abs(last - axis.limit(side)) > 1.5 * cell:
+                yield f"{axis.name} from {last:g} to {axis.named(side)}"
+
+
+def _residual(problem: Problem, output: Output) -> Floats | None:
+    """With a horizon u_t is not known, so only a stop, an impulse or a constraint can be tested."""
+    posed, (nodes, values, *_) = problem.posed, output
+    if posed.horizon and not posed.has_free_boundary:
+        return None
+    moving = np.array([axis.states is None for axis in posed.axes])
+    try:
+        phi = Spline(nodes, values, moving, tuple(axis.period for axis in posed.axes), 3)
+    except (NotChecked, ValueError):  # no product grid
+        return None
+    at, found = where_it_holds(posed.axes, nodes).node, np.full(values.size, np.nan)
+    u = phi.derivatives(rate=-problem.gain)
+    if posed.horizon:
+        found[at] = breach(posed.root, posed.sense, 0.0, nodes[at], u)
+    else:
+        found[at] = Jet(0.0, nodes[at], u).residual(posed.root)
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _picture(problem: Problem, size: Size) -> Json:
+    """Of the finest file. A large grid is thinned, and its peaks are found before that."""
+    (nodes, *_), names = size.output, [axis.name for axis in problem.posed.axes]
+    fields = {"difference": size.gaps, "residual": _residual(problem, size.output)}
+    found: Json = {"is_whole_residual": not problem.posed.horizon, "peaks": {}}
+    lines, kept = [np.unique(x) for x in nodes.T], np.ones(len(nodes), dtype=bool)
+    moving = [k for k, axis in enumerate(problem.posed.axes) if not axis.states]
+    for k in moving:
+        stride = int(np.ceil((len(nodes) / MOST_DRAWN) ** (1 / len(moving))))
+        kept &= np.isin(nodes[:, k], [*lines[k][::stride], lines[k][-1]])
+    for name, field in fields.items():
+        if field is not None and not np.isnan(field).all():
+            at = int(np.nanargmax(np.abs(field)))
+            found["peaks"][name] = {"size": field[at], "at": nodes[at]}
+            found[name] = field[kept]
+    return found | {"grid": {"axes": names, "nodes": nodes[kept].T}}
+
+
+def _not_finite(posed: Posed, files: Sequence[File]) -> Iterator[Check]:
+    for file in files:
+        if (broken := np.flatnonzero(~np.isfinite(file.values))).size:
+            where = dict(
+                zip((a.name for a in posed.axes), file.nodes[broken[0]].tolist(), strict=True)
+            )
+            summary = (
+                f"{file.name} has no finite value at {broken.size:,} nodes, such as {place(where)}"
+            )
+            yield Check(
+                "fail",
+                summary,
+                None,
+                {"file": file.name, **where},
+                "exhaustive",
+                id="compare.finite",
+            )
+
+
+def _checks(
+    problem: Problem, outputs: list[Output], size: Size, tolerance: float | None, most_work: float
+) -> dict[str, Check]:
+    checks = {} if tolerance is None else {"compare.size": size.check(tolerance)}
+    if len(outputs) >= GRIDS:
+        limit = difference_of(problem, outputs, most_work).check("add the output of a finer grid")
+        if limit.status == "fail":
+            checks["compare.limit"] = replace(limit, summary=limit.summary + ASSUMED)
+        elif limit.status == "pass" or tolerance is None:
+            checks["compare.limit"] = limit
+    elif tolerance is None:
+        summary = (
+            f"{size.in_words}. That may be the grid's error or a bug, and a bug can even make it "
+            f"smaller: add the output of finer grids, {GRIDS} in all, or give --tol"
+        )
+        checks["compare.limit"] = Check("inconclusive", summary, None, size.witness)
+    if missing := list(_left_out(problem.posed, size.output.nodes)):
+        summary = f"the finest file has no values for {', '.join(missing[:4])}"
+        checks["compare.domain"] = Check("inconclusive", summary + ", …" * (len(missing) > 4))
+    return checks
+
+
+def compare(
+    equation: Equation,
+    files: Sequence[File],
+    command: str,
+    tolerance: float | None = None,
+    most_work: float = MOST_WORK,
+    warnings: Sequence[str] = (),
+) -> Document:
+    problem, name = equation._problem, str(equation.name or "equation")
+    settings = {"equation": name, "horizon": problem.posed.horizon or None, "tolerance": tolerance}
+    settings |= parameters_of(equation)
+    if tolerance is not None:
+        require_tolerance(tolerance)
+    if broken := next(_not_finite(problem.posed, files), None):
+        return document("compare", name, command, checks=[broken], settings=settings)
+    pairs = _coarse_to_fine(problem.posed, files)
+    outputs = [output.inside(problem.posed) for _, output in pairs]
+    for (file, _), output in zip(pairs, outputs, strict=True):
+        if not output.values.size:
+            raise InputError(
+                f"{file.name}: no node lies in the equation's domain; read {file.reading}"
+            )
+    size = size_of(problem, outputs[-1], tolerance, most_work)
+    rows = [
+        {
+            "file": file.name,
+            "nodes": len(output.nodes),
+            "outside": len(file.nodes) - len(output.nodes),
+            "difference": Size(problem.posed, output, size.ours).largest,
+            "reading": file.reading,
+        }
+        for (file, _), output in zip(pairs, outputs, strict=True)
+    ]
+    return document(
+        "compare",
+        name,
+        command,
+        checks=named(_checks(problem, outputs, size, tolerance, most_work)),
+        settings=settings,
+        warnings=warnings,
+        compared={"files": rows, **_picture(problem, size)},
+    )
