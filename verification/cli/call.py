@@ -100,7 +100,9 @@ class Call:
         """The same run, spelt out so that it needs no parameter file."""
         given = (self.get(name, []) for name in POSITIONAL)
         words = ["hjbqvi", *(str(w) for v in given for w in (v if isinstance(v, list) else [v]))]
-        words += [] if self.has_equation else self.settings.options()
+        if not self.has_equation:
+            has_a_grid = self.arguments.command != "compare"
+            words += (self.settings if has_a_grid else Settings(self.settings.model)).options()
         left_out = POSITIONAL + INCIDENTAL + (() if self.has_equation else SETTINGS)
         for name, value in vars(self.arguments).items():
             if name in left_out or value is None or value is False:

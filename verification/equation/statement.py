@@ -140,7 +140,7 @@ def _require_its_controls(operator: Callable[[Any], Any], given: int) -> None:
             continue
         takes, has = (f"a tuple of {n}" if n else "one number" for n in (count, given))
         raise InputError(
-            f"it takes its control as {takes}, but the actions give {has}{'' if given else ' or none'}"
+            f"it takes its control as {takes}, but the actions give {has}{' or none' * (not given)}"
             ". Give each Action such a control; a step has none, and needs a Hamiltonian"
         )
 

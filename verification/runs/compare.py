@@ -89,8 +89,8 @@ def _coarse_to_fine(posed: Posed, files: Sequence[File]) -> list[tuple[File, Out
     if any(alike):
         first, second = (file.name for file in ordered[alike.index(True) :][:2])
         raise InputError(
-            f"{second} is no finer than {first}. Each grid needs at least {LEAST_RATIO:g} times the "
-            "nodes of the last on every continuous axis, and shorter steps"
+            f"{second} is no finer than {first}. Each grid needs at least {LEAST_RATIO:g} times "
+            "the nodes of the last on every continuous axis, and shorter steps"
         )
     return [(file, _output(posed, file, h)) for file, h in zip(ordered, sizes, strict=True)]
 

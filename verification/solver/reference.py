@@ -25,6 +25,10 @@ class Finest:
     def level(self) -> int:
         return len(self.rungs) - 1
 
+    @property
+    def work(self) -> float:
+        return self.rungs[-1].work
+
     def __call__(self, x: Floats) -> Ours:
         def read(found: Solution) -> Floats:
             return found.grid.among(found.v, x)
@@ -54,7 +58,7 @@ class Reference:
         """Stability is about growth, so they leave as much room as the solution is large."""
         low, high = self._solution.span
         room = max(abs(low), abs(high), high - low) or 1.0
-        return (-np.inf, np.inf) if self.posed.is_long_run else (low - room, high + room)
+        return low - room, high + room
 
     @property
     def gain(self) -> float:

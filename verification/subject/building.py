@@ -28,8 +28,8 @@ from verification.subject.subject import Bounds, Subject
 RESERVED = {
     "action", "allowed", "better", "change", "continuous", "control", "cycle", "diagonal",
     "discrete", "entry", "error", "errors", "exact", "factor", "gain", "iterate", "iterations",
-    "level", "lower", "node", "nodes", "order", "part", "perturbation", "residual", "steps", "suspects",
-    "t", "term", "upper", "value", "values",
+    "level", "lower", "node", "nodes", "order", "part", "perturbation", "residual", "steps",
+    "suspects", "t", "term", "upper", "value", "values",
 }  # fmt: skip
 
 Describe = Callable[[int], Json]

@@ -85,6 +85,11 @@ class Description:
         if not isinstance(self.equation, Stated):
             raise InputError(f"equation must be an Equation, not {type(self.equation).__name__}")
         posed = self.equation._problem.posed
+        if posed.is_long_run:
+            raise InputError(
+                "the long run has no monotone step with a unique solution. Give the equation a "
+                "discount or a horizon, or hold your relative values to it with hjbqvi compare"
+            )
         return {
             "terminal": lambda x: posed.terminal_at(x.reshape(len(x), -1)),
             "horizon": posed.horizon or None,

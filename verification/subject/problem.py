@@ -13,6 +13,10 @@ class Approximation(Protocol):
     @property
     def level(self) -> int: ...
 
+    @property
+    def work(self) -> float:
+        """Of the finest."""
+
     def __call__(self, x: Floats) -> "Ours": ...
 
 

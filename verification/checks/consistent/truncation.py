@@ -36,6 +36,7 @@ class Errors(NamedTuple):
     is_smooth: Mask
     nodes: list[int]
     at: tuple[Floats, Derivatives]  # the points and the function, on the finest grid
+    stepped: tuple[Floats, Floats]  # w at all its nodes, and u_t at the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +87,9 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def errors(
-        self, later: float, data: Floats | None, knots: int | None = None, gain: float = 0.0
-    ) -> Errors:
+    def errors(self, later: float, data: Floats | None, knots: int | None = None) -> Errors:
         """From these values on level 0 at the time ``later``, or of the grids' own solutions."""
-        found, rate, of_rate = [], np.full(self.points.size, -gain), 0.0
+        found, rate, of_rate = [], np.zeros(self.points.size), 0.0
         if data is not None:
             phi, other = self.splines(self.subject.mesh, data, knots)
         for mesh, at in self.used:
@@ -112,7 +111,9 @@ class Truncation:
         if data is None:
             is_smooth &= ~self.at_a_kink(phi, mesh, at)
         sizes, function = [len(m.nodes) for m, _ in self.used], phi.derivatives(rate, w[at])
-        return Errors(t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function))
+        return Errors(
+            t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function), (w, rate)
+        )
 
 
 def scale_of(evaluated: Evaluated) -> Floats:

@@ -1,4 +1,4 @@
-"""What a scheme states beside its step is the equation's: horizon, sense, domain, terminal value."""
+"""The horizon, the sense, the domain and the terminal value of a scheme are the equation's."""
 
 from collections.abc import Iterator
 from itertools import pairwise

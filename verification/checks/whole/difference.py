@@ -25,6 +25,9 @@ PASSES, AIMED_AT = 5e-3, 1e-3
 # At kinks and in layers, monotone schemes converge as √h. So this share of the points may stay
 # above that, while their differences fall by at least the second from each grid to the next.
 IN_LAYERS, FALLING = 0.1, 1.2
+# Where our own changes fall by more, about as at first order, their likely error is enough.
+REGULAR = 1.8
+SHARPENING = 0.1  # the share of the work beyond which only an open verdict gets a further level
 
 
 class Output(NamedTuple):
@@ -49,7 +52,8 @@ class Output(NamedTuple):
 def ours_at(ours: Approximation, x: Floats, around: Around) -> Limit:
     by_grid, unseen = ours(x)
     found = limit_of(by_grid, halvings(3), around)
-    return found._replace(here=found.here + unseen, at_most=found.likely + unseen)
+    at_most = np.where(found.falls > REGULAR, found.likely, found.at_most)
+    return found._replace(here=found.here + unseen, at_most=at_most + unseen)
 
 
 def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
@@ -103,7 +107,7 @@ class Difference:
 
     def _stays(self, beyond: Floats | float) -> Mask:
         limit, (*_, before, last) = self.limit, np.abs(self.by_grid)
-        is_heading_there = limit.is_settling | (last >= before - self.noise)
+        is_heading_there = (limit.falls > 1) | (last >= before - self.noise)
         return np.asarray(is_heading_there & (np.abs(limit.value) > beyond + self.noise))
 
     @cached_property
@@ -114,7 +118,8 @@ class Difference:
     def suspect(self) -> Mask:
         """These have grown, or only an error that falls more slowly than √h would excuse them."""
         likely = np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
-        return self._stays(likely + self.own.at_most) | self._grows[-1] & (self._beyond_ours[-1] > 0)
+        has_grown = self._grows[-1] & (self._beyond_ours[-1] > 0)
+        return np.asarray(self._stays(likely + self.own.at_most) | has_grown)
 
     @cached_property
     def _beyond_ours(self) -> Floats:
@@ -140,7 +145,7 @@ class Difference:
         between = np.zeros(len(self.points))
         np.maximum.at(between, nearest(self.points, nodes), np.abs(everywhere))
         between -= self.around(everywhere[nearest(nodes, self.points)])
-        known = np.abs(self.limit.value) + self.limit.here + self.own.here + self.noise
+        known = self.limit.size + self.own.here + self.noise
         return np.asarray(np.maximum(known, between))
 
     @cached_property
@@ -155,15 +160,26 @@ class Difference:
         is_known = np.isfinite(self.hidden).all()
         return bool(is_known and self.is_open.mean() <= IN_LAYERS and falls[self.is_open].all())
 
+    @cached_property
+    def _is_blurred_by_ours(self) -> Mask:
+        return np.asarray(
+            (self.hidden > AIMED_AT * self.size) & ~(self.own.here <= self.hidden / 3)
+        )
+
     @property
     def ours_could_decide(self) -> bool:
-        """Whether a finer solution of ours could change the verdict, or sharpen it."""
-        if self.wrong.any() or self.moves_away:
-            return False
-        excused = self._stays(self.limit.at_most + AIMED_AT / 4 * self.size)
-        blurred = (self.hidden > AIMED_AT * self.size) & ~(self.own.here <= self.hidden / 3)
-        is_in_the_way = not self.in_layers and (blurred & self.is_open).any()
-        return bool(excused.any() or blurred.mean() > IN_LAYERS or is_in_the_way)
+        """Whether a finer solution of ours could change the verdict."""
+        excused = self._stays(self.limit.at_most + AIMED_AT / 10 * self.size)
+        in_the_way = self._is_blurred_by_ours & self.is_open & (not self.in_layers)
+        return bool(excused.any() or in_the_way.any())
+
+    @property
+    def ours_could_sharpen(self) -> bool:
+        return bool(self._is_blurred_by_ours.mean() > IN_LAYERS)
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.wrong.any() or self.moves_away)
 
     @property
     def is_sharp(self) -> bool:
@@ -205,8 +221,8 @@ class Difference:
             limit, error = self.limit.value[at], self.limit.at_most[at] + self.own.at_most[at]
             summary = (
                 f"the limit is not the equation's solution: at {place(self.where(at))} it is "
-                f"{self._shown(abs(limit))} too {'high' if limit > 0 else 'low'}, and the errors of "
-                f"both solutions explain at most {error + self.noise:.2g}"
+                f"{self._shown(abs(limit))} too {'high' if limit > 0 else 'low'}, and the errors "
+                f"of both solutions explain at most {error + self.noise:.2g}"
             )
             return Check("fail", summary, error - abs(limit), self._witness(at), data=data)
         if self.moves_away:
@@ -227,8 +243,8 @@ class Difference:
         if not self.in_layers:
             is_ours = not self.own.here[at] <= most / 2
             summary = (
-                f"a lasting difference of {self._shown(most)} could hide at {place(self.where(at))}, "
-                f"and a pass allows {PASSES:.1%}; "
+                f"a lasting difference of {self._shown(most)} could hide at "
+                f"{place(self.where(at))}, and a pass allows {PASSES:.1%}; "
                 + ("our own solution is too coarse there" if is_ours else remedy)
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
@@ -239,8 +255,8 @@ class Difference:
         )
         if self.is_open.any():
             summary += (
-                f", but {self._shown(most)} at the {self.is_open.mean():.0%} of the nodes that lie "
-                f"at kinks or in layers, such as {place(self.where(at))}"
+                f", but {self._shown(most)} at {self.is_open.sum():,} of {self.is_open.size:,} "
+                f"nodes where it still falls, as at a kink; one is {place(self.where(at))}"
             )
         return Check("pass", summary, PASSES - usual / self.size, data=data | {"could_hide": most})
 
@@ -249,6 +265,8 @@ def difference_of(problem: Problem, outputs: Sequence[Output], most_work: float)
     """Of the three finest outputs. Our own solution is refined for as long as that matters."""
     inside = [output.inside(problem.posed) for output in outputs[-3:]]
     for ours in problem.approximations(most_work):
-        if not (found := Difference(problem.posed, inside, ours)).ours_could_decide:
+        found = Difference(problem.posed, inside, ours)
+        sharpens = found.ours_could_sharpen and ours.work <= SHARPENING * most_work
+        if found.fails or not (found.ours_could_decide or sharpens):
             break
     return found

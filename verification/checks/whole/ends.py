@@ -28,8 +28,9 @@ KINDS = {
     "value": "where the value is given",
     "slope": "where the slope is given",
 }
-# One-sided differences err at the edges of an end, where it meets another or the data have a kink.
-OURS_ERRS_LESS = 0.2
+# Where nothing carries a condition into the domain, or a layer is thinner than a cell, our solution
+# seems to break it too. A scheme must break it by this many times more.
+BEYOND_OURS = 5
 
 
 def applies(subject: Subject) -> bool:
@@ -68,12 +69,11 @@ def _of_a_condition(
     by_grid = np.array([residual(mesh.nodes, mesh.final.value) for mesh in meshes])
     limit = limit_of(by_grid, halvings(3), Around(posed.axes, x))
     inside = difference.outputs[-1].nodes
-    # Where nothing carries the condition into the domain, our solution does not keep it either.
     ours = np.abs(residual(inside, difference.ours(inside).by_grid[-1]))
     spacing = np.diff(np.unique(inside[:, k])).min() if end.kind == "slope" else np.inf
     noise = difference.noise * (np.abs(weight) + (end.kind == "slope") / axis.width)
     noise += 4 * meshes[-1].final.tolerance / spacing
-    wrong = np.abs(limit.value) > limit.at_most + noise + ours / OURS_ERRS_LESS
+    wrong = np.abs(limit.value) > limit.at_most + noise + BEYOND_OURS * ours
     if wrong.any():
         at = int(np.argmax(np.abs(limit.value) * wrong))
         where = {a.name: float(value) for a, value in zip(posed.axes, x[at], strict=True)}
@@ -87,7 +87,7 @@ def _of_a_condition(
 
 
 def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]:
-    """By the comparison principle, a difference that nothing inside causes is largest at its end."""
+    """By the comparison principle, a difference with no cause inside is largest at its end."""
     if not (found := difference.peaks_at_an_end):
         return
     if any(
@@ -97,8 +97,8 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
         return
     at, (axis, side) = difference.peak(difference.wrong), found
     summary = (
-        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no fault shows "
-        f"inside, and the difference from the equation's solution is largest there, at "
+        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no fault "
+        "shows inside, and the difference from the equation's solution is largest there, at "
         f"{abs(difference.limit.value[at]):.3g}"
     )
     witness: Json = {"part": "end", "t": 0.0, **difference.where(at)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheme.actions import Floats, Mask
+from scheme.actions import Floats
 from verification.equation.domain import Axis
 from verification.estimator import extrapolated
 
@@ -40,10 +40,11 @@ class Around:
 
 class Limit(NamedTuple):
     value: Floats
+    size: Floats  # a bound on that of the true limit, by this point alone
     here: Floats  # its error by this point alone, if what was not removed is of order ½ or more
     likely: Floats  # the same by the points around, so that it is not small by chance
     at_most: Floats  # the same, with every allowance
-    is_settling: Mask  # the changes shrink
+    falls: Floats  # the factor by which the changes around the point do
 
 
 def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
@@ -60,8 +61,11 @@ def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
     def to_come(move: Floats, order: float) -> Floats:
         return np.asarray(move / (ratios[-1] ** order - 1))
 
-    here = np.maximum(to_come(moves[best, points], 1 / 2), OF_THE_CHANGE / 4 * to_come(last, 1))
+    errors = np.maximum(to_come(moves, 1 / 2), OF_THE_CHANGE / 4 * to_come(last, 1))
+    value = limits[best, -1, points]
+    here, size = ((np.abs(limits[:, -1] - of) + errors).min(axis=0) for of in (value, 0.0))
     least = OF_THE_CHANGE * to_come(nearby[0], 1)
     likely = np.maximum(to_come(nearby[best, points], 1 / 2), least / 4)
     at_most = np.maximum(to_come(nearby[best, points], SLOWEST_ORDER), least)
-    return Limit(limits[best, -1, points], here, likely, at_most, around(change) < around(before))
+    falls = around(before) / np.maximum(around(change), np.finfo(float).tiny ** 0.5)
+    return Limit(value, size, here, likely, at_most, falls)

@@ -86,7 +86,7 @@ def _of_signs(posed: Posed, signs: Signs) -> Check:
 
 
 def _shown(seen: list[Seen], signs: Signs | None) -> Iterator[tuple[float, str]]:
-    """For each kind of function, the share of the points at which the scheme is seen to be right."""
+    """For each kind of function, the share of the points where the scheme is seen to be right."""
     for what in dict.fromkeys(one.what for one in seen):
         alike = [one for one in seen if one.what == what]
         if covered := np.any([one.resolved for one in alike], axis=0).mean():
@@ -96,6 +96,15 @@ def _shown(seen: list[Seen], signs: Signs | None) -> Iterator[tuple[float, str]]
         agree = 1 - (np.abs(signs.shares[-1]) > RESOLVED).mean()
         text = f"on other functions, where its sign is the equation's at {agree:.1%} of the points"
         yield agree * (agree > 1 - BY_CHANCE), text
+
+
+def _controls_met(posed: Posed, seen: list[Seen]) -> Iterator[str]:
+    """A scheme that lacks only other values of a control would pass."""
+    chosen = [(one.jet.decided(posed.root).controls, one.resolved) for one in seen]
+    for control in (each for each in posed.reader.controls if not each.options):
+        values = np.hstack([made.get(control.symbol, np.nan + at)[at] for made, at in chosen])
+        if (values := values[np.isfinite(values)]).size:
+            yield f"{control.name} from {values.min():.3g} to {values.max():.3g}"
 
 
 def _without_fault(posed: Posed, seen: list[Seen], signs: Signs | None) -> Check:
@@ -108,8 +117,8 @@ def _without_fault(posed: Posed, seen: list[Seen], signs: Signs | None) -> Check
     notes = [f"the truncation error vanishes {'; '.join(shown)}"]
     if not any("other functions" in text for text in shown):
         notes.append("Other functions than the solution showed nothing")
-    elif posed.unbounded_controls:
-        notes.append("A control without limits was tried only over the values that it takes")
+    if met := list(_controls_met(posed, seen)):
+        notes.append(f"The best controls there were {', '.join(met)}")
     return Check("pass", ". ".join(notes))
 
 
@@ -124,9 +133,9 @@ def operator_is_the_equations(subject: Subject) -> Check:
     seen, difference = [on_the_solutions(subject), *others], compared(subject)[0]
     # Differences of a solution need not converge, so they convict only one that is in doubt.
     is_convicted = any(map(_is_sure, others if approaches_ours(subject).status == "pass" else seen))
-    # A solution that is wrong, and not from an end, has a cause inside. Then one point will do.
-    has_a_cause = difference.wrong.any() and not difference.peaks_at_an_end
-    if is_convicted or (has_a_cause and any(one.wrong.any() for one in seen)):
+    # A wrong solution has a cause. Unless an end could be it, one point is enough to show that.
+    fewest = FEWEST if difference.peaks_at_an_end else 1
+    if is_convicted or (difference.wrong.any() and max(s.wrong.sum() for s in seen) >= fewest):
         return _of_residuals(subject, posed, seen)
     signs = signs_of(subject) if subject.mesh.stationary else None
     if signs and signs.is_wrong:

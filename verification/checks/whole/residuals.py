@@ -15,15 +15,16 @@ from verification.checks.whole.solution import compared
 from verification.equation.hamiltonian import Jet, evolves
 from verification.equation.operator import Derivatives, Evaluated
 from verification.equation.survey import where_it_holds
+from verification.subject.forms import Offers
 from verification.subject.problem import Problem
 from verification.subject.spline import Spline
 from verification.subject.subject import Subject, shared
 
 WAVES = 4  # in time; each costs one step on each of four grids
-MOST_PERIODS = 2  # of a wave across the domain, so that the coarsest grid still shows it
+NODES_IN_A_PERIOD, MOST_PERIODS = 8, 4  # of a wave, so that the coarsest grid still shows it
 STEEPER = 2  # than the solution, at most, so that a control reaches values that it has not needed
 # By the number of continuous axes. Level 0 has some tens of nodes on each.
-MOST_NODES = {0: 30_000, 1: 3_000}
+MOST_NODES = {0: 30_000, 1: 1_500}
 
 
 class Seen(NamedTuple):
@@ -84,7 +85,7 @@ def on_the_solutions(subject: Subject) -> Seen:
     """At t = 0. A solution that is rough from node to node shows nothing here."""
     assert subject.problem
     truncation = _truncation(subject, solved=compared(subject)[1])
-    errors = truncation.errors(0.0, None, gain=subject.problem.gain)
+    errors = truncation.errors(0.0, None)
     return Seen(
         "its own solutions",
         truncation,
@@ -112,13 +113,16 @@ def waves(subject: Subject, v: Floats, count: int) -> Iterator[Floats]:
     units = np.eye(len(axes), dtype=int)
     rough = Spline(x, v, subject.refining, subject.period, 1)
     slopes = [np.abs(rough(x, tuple(unit))) * a.width for unit, a in zip(units, axes, strict=True)]
-    periods = np.clip(
-        STEEPER * np.quantile(slopes, 0.95) / (np.pi * (high - low)), 0.5, MOST_PERIODS
+    most = np.clip(
+        len(x) ** (1 / max(subject.refining.sum(), 1)) / NODES_IN_A_PERIOD, 1, MOST_PERIODS
     )
+    periods = np.clip(STEEPER * np.quantile(slopes, 0.95) / (np.pi * (high - low)), 0.5, most)
     for _ in range(count):
         numbers = random.normal(size=len(axes))
         numbers *= periods * random.uniform(0.6, 1) / np.linalg.norm(numbers)
-        numbers = np.where([axis.period for axis in axes], np.sign(numbers), numbers)
+        numbers = np.where(
+            [axis.period for axis in axes], np.sign(numbers) * np.ceil(np.abs(numbers)), numbers
+        )
         wave = np.sin(2 * np.pi * (shares @ numbers + random.random())) * random.uniform(0.7, 1)
         yield smooth(x) + window * ((low + high) / 2 + (high - low) / 2 * wave - smooth(x))
 
@@ -133,6 +137,23 @@ def within_the_usual(problem: Problem, jet: Jet) -> Mask:
     return usual & np.isfinite(decided.value)
 
 
+def _confirmed(truncation: Truncation, errors: Errors, points: Points) -> Points:
+    """An error must also show with the derivatives of the step's result in place of its data's.
+
+    A stiff implicit step damps what it is given, and that looks like a steady error for several
+    grids. So does a stop or an impulse that the result allows, and the data did not.
+    """
+    (w, rate), (mesh, at) = errors.stepped, truncation.used[-1]
+    if not points.wrong.any():
+        return points
+    after = truncation.evaluate(
+        errors.t, mesh.nodes[at], truncation.splines(mesh, w)[0], w[at], rate
+    )
+    return points._replace(
+        wrong=points.wrong & (np.abs(after.residual / errors.by_grid[-1]) > 1 / 2)
+    )
+
+
 @shared
 def on_other_functions(subject: Subject) -> list[Seen]:
     """One step from a smooth copy of the solution, and from waves. A stop or an impulse acts at
@@ -142,7 +163,8 @@ def on_other_functions(subject: Subject) -> list[Seen]:
     if mesh.stationary or not (kept := mesh.run.snapshots):
         return []
     # An iteration that is cut short shows only on fine grids. One function is enough for that.
-    first, others = _truncation(subject), _truncation(subject, most_nodes=most_nodes(subject))
+    others = _truncation(subject, most_nodes=most_nodes(subject))
+    first = others if subject.offers(Offers.ROWS) else _truncation(subject)
     middle = kept[len(kept) // 2]
     later, v = mesh.time(middle.taken - 1), middle.value
     for k, data in enumerate([v, *waves(subject, v, WAVES)]):
@@ -153,5 +175,6 @@ def on_other_functions(subject: Subject) -> list[Seen]:
             counted = evolves(jet.decided(problem.posed.root))
             counted &= within_the_usual(problem, jet) if k else True
             what = "other functions" if k else "a smooth copy of its solution"
-            found.append(Seen(what, truncation, errors, points_of(errors, not k), counted))
+            points = _confirmed(truncation, errors, points_of(errors, not k))
+            found.append(Seen(what, truncation, errors, points, counted))
     return found

@@ -66,7 +66,7 @@ def _probed(
     nodes, v = [nearest(mesh.nodes, x) for mesh in meshes], coarse.final.value
     for data in waves(subject, v, WAVES):
         phi = Spline(coarse.nodes, data, subject.refining, subject.period, 5)
-        u, ours, theirs = phi.derivatives(rate=-problem.gain), [], []
+        u, ours, theirs = phi.derivatives(), [], []
         # Beyond the solution's values, an obstacle that never binds may differ without harm.
         usual = within_the_usual(problem, Jet(0.0, x, u)) & ((v.min() <= phi(x)) | (not np.ptp(v)))
         usual &= (phi(x) <= v.max()) | (not np.ptp(v))
@@ -93,7 +93,7 @@ def signs_of(subject: Subject) -> Signs | None:
     ours, theirs = (np.hstack([each[k] for each in probed]) for k in (0, 1))
     if not subject.offers(Offers.ROWS):
         moved = np.quantile(np.abs(theirs), 0.25, axis=1)
-        if subject.problem.posed.is_long_run or not (moved[:-1] > LOCAL * moved[1:]).all():
+        if not (moved[:-1] > LOCAL * moved[1:]).all():
             return None
     places = [
         {axis.name: float(value) for axis, value in zip(axes, point, strict=True)}

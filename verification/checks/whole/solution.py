@@ -37,7 +37,7 @@ def compared(subject: Subject) -> tuple[Difference, int]:
                 raise InputError("no node lies in the equation's domain")
             found = difference_of(subject.problem, outputs, MOST_WORK), count
         assert found
-        if found[1] < count or found[0].is_sharp or found[0].wrong.any() or found[0].moves_away:
+        if found[1] < count or found[0].is_sharp or found[0].fails:
             break
     assert found
     return found

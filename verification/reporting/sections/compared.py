@@ -22,9 +22,7 @@ CAPTIONS = {
 NO_RESIDUAL = (
     "No residual is formed: that needs a product grid, and u_t is not known from t = 0 alone."
 )
-SPREADS = (
-    "A fault shows in the residual where it is made, and in the difference wherever it spreads."
-)
+SPREADS = "The residual shows where a fault is made, and the difference where it spreads."
 
 
 def compared(report: Document) -> Section:
