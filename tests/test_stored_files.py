@@ -16,7 +16,7 @@ from verification.reporting.sections.record import HEADINGS
 from verification.reporting.stored import read_document
 
 OF_SCHEMES = ("scheme", "improve", "solve-scheme", "refine-scheme", "limit-scheme", "timing-scheme")
-OF_SCHEMES += ("timing-projected",)
+OF_SCHEMES += ("timing-projected", "scheme-equation")
 OF_EQUATIONS = ("solve-equation", "limit-equation", "sweep-equation")
 
 
@@ -33,7 +33,7 @@ def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
 def test_the_subject_of_a_stored_report_is_known():
     found = {path.stem: subject_of(read_document(path)) for path in (SAMPLES / "reports").iterdir()}
     others = dict.fromkeys(OF_SCHEMES, "scheme") | {"order": "table", "matrix": "matrix"}
-    others |= dict.fromkeys(OF_EQUATIONS, "equation")
+    others |= dict.fromkeys((*OF_EQUATIONS, "compare"), "equation")
     assert found == dict.fromkeys(HEADINGS, "market") | others
     step = verify(StepFunction(lambda v: v / 2, [1.0, 2.0]))
     assert subject_of(step.to_dict()) == "step function"

@@ -6,6 +6,8 @@ import pytest
 import QuantLib as ql
 
 from tests.equations import GALLERY, equation
+from tests.textbook import NAMES
+from tests.textbook.judging import passes_strictly
 
 
 def timed(compute):
@@ -75,3 +77,10 @@ def test_against_quantlib(name, engine, error, most, note):
         ours / theirs,
         most=most,
     )
+
+
+@pytest.mark.parametrize("name", sorted({*NAMES} - {"eikonal", "correlation"}))
+def test_a_scheme_in_one_dimension_against_its_equation(name, note):
+    passes, seconds = timed(lambda: passes_strictly(name))
+    assert passes
+    note(f"{name} against its equation: seconds", seconds, most=10)

@@ -19,7 +19,7 @@ from verification.files.tables.rows import Row, Sheet
 from verification.files.tables.sheets import read_sheets
 from verification.files.text import holds_number, line_list, number, read_bytes
 
-# Other names of a coordinate, as the paper and our own files have them.
+# Other names of a coordinate, as the paper has them.
 ALIASES = {"alpha": ("α",), "q": ("inventory",)}
 VALUES, IGNORED = ("value", "values", "v", "u"), ("", "index", "format_version")
 SAME_TIME = 1e-9  # as a share of the largest
@@ -83,7 +83,8 @@ def _chosen(names: Collection[str], wanted: Wanted) -> list[str]:
     others = [name for name in others if name not in times]
     value = _find(others, [wanted.value] if wanted.value else [wanted.unknown, *VALUES])
     if not value and (wanted.value or len(others) != 1):
-        raise InputError(f"pick the value with --value NAME, among {others[:20]}")
+        remedy = f"pick one with --value NAME, among {others[:20]}" if others else "it needs one"
+        raise InputError(f"no column is known to hold the value; {remedy}")
     return [*filter(None, found), value or others[0], *times[:1]]
 
 
@@ -156,6 +157,8 @@ def _on_a_product(lines: list[Floats], v: Floats) -> tuple[list[Floats], list[st
 def _of_arrays(arrays: dict[str, Any], wanted: Wanted) -> _Columns:
     count = len(wanted.coordinates)
     arrays = {k: a for k, a in arrays.items() if isinstance(a, np.ndarray) and a.size > 1}
+    if (nodes := _find(arrays, ["nodes"])) and arrays[nodes].shape[1:] == (count,):
+        arrays = dict(zip(wanted.coordinates, arrays.pop(nodes).T, strict=True)) | arrays
     if len(arrays) == 1 and (only := np.squeeze(next(iter(arrays.values())))).ndim == 2:
         reading, parts, warnings = _by_position(only.shape[1], wanted)[1], list(only.T), list[str]()
     else:

@@ -35,6 +35,7 @@ FINEST, COARSEST = 1e-12, 1e-6
 MOST_FIRST_STEPS = 128
 # What Python spends on one linear solve, counted in nodes.
 OVERHEAD = 1_000
+FILL = 1 / 16  # complete factors of n nodes in a plane cost this times √n for each
 
 # The ratios of the terms that may lead an error: none that is known, order 1, order 2, or both.
 IN_SPACE = ((), (2,), (4,), (2, 4))
@@ -220,7 +221,9 @@ class Rung:
     def work(self) -> float:
         """In nodes and linear solves. A search for a continuous control counts as some more."""
         solves = sum(found.solves for found, _ in self._solves)
-        return float(solves * (self.solution.grid.size * self.family.posed.effort + OVERHEAD))
+        size, posed = self.solution.grid.size, self.family.posed
+        is_factored = self.family.grids.dimension == 2 and not posed.horizon
+        return float(solves * (size * (posed.effort + is_factored * FILL * size**0.5) + OVERHEAD))
 
     @cached_property
     def answer(self) -> Answer:

@@ -6,6 +6,7 @@ import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
 from verification.equation.operator import Derivatives
+from verification.estimator import ROUND_OFF
 from verification.results import NotChecked
 
 
@@ -36,6 +37,9 @@ class Spline:
         self.starts, self.period = nodes.min(axis=0), period or (0.0,) * len(lines)
         breaks, degrees = [], []
         for axis, (line, length) in enumerate(zip(lines, self.period, strict=True)):
+            if length:  # a grid may hold both ends of a circle, or ghost nodes beyond them
+                lap = np.flatnonzero(line < line[0] + (1 - ROUND_OFF) * length)
+                line, table = line[lap], table.take(lap, axis)
             if length or line.size == 1:
                 line = np.append(line, line[0] + (length or 1.0))
                 table = np.concatenate([table, table.take([0], axis)], axis)

@@ -36,7 +36,7 @@ class _Evidence:
             at = np.concatenate([each[:: 1 + each.size // MOST_POINTS] for each in kinds])
             if at.size:
                 self.jets.append(one.jet.at(at))
-                errors.append(np.where(one.wrong, one.points.limit, 0.0)[at])
+                errors.append(one.points.limit[at])
                 scales.append(scale_of(one.errors.finest)[at])
         self.scale = np.concatenate(scales)
         self.errors = np.concatenate(errors) / self.scale

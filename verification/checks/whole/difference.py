@@ -241,11 +241,13 @@ class Difference:
             return Check("inconclusive", summary, None, self._witness(at), data=data)
         at, most = int(np.argmax(self.hidden)), float(self.hidden.max())
         if not self.in_layers:
-            is_ours = not self.own.here[at] <= most / 2
+            if not self.own.here[at] <= most / 2:
+                remedy = "our own solution is too coarse there"
+            elif self.noise > most / 2:
+                remedy = "the values have too few digits, or too large a tolerance"
             summary = (
                 f"a lasting difference of {self._shown(most)} could hide at "
-                f"{place(self.where(at))}, and a pass allows {PASSES:.1%}; "
-                + ("our own solution is too coarse there" if is_ours else remedy)
+                f"{place(self.where(at))}, and a pass allows {PASSES:.1%}; {remedy}"
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
         usual = float(self.hidden[~self.is_open].max())

@@ -80,8 +80,11 @@ def _probed(
 
 
 def signs_of(subject: Subject) -> Signs | None:
-    """None if nothing could be probed, or if an iteration reaches across the domain."""
+    """None if nothing could be probed, or if the scheme reaches across the domain."""
     assert subject.problem
+    # In a game, ``improve`` may solve the second player's whole problem before it answers.
+    if subject.offers(Offers.IMPROVEMENT) and not subject.has_one_player:
+        return None
     axes, budget = subject.problem.posed.axes, stepped_once(most_nodes(subject), 0.0)
     meshes = subject.grids.first(subject.grids.reach(GRIDS, budget, MOST_LEVELS))[-GRIDS:]
     x = meshes[0].nodes

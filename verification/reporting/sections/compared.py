@@ -17,7 +17,7 @@ FILES = (
 CAPTIONS = {
     "difference": "The finest file's values minus the equation's solution, at t = 0.",
     "whole": "The equation on a cubic spline through the finest file. A kink shows here too.",
-    "part": "By how much a stop, an impulse or a constraint would improve the finest file's values.",
+    "part": "By how much a stop, an impulse or a constraint would improve on the finest file.",
 }
 NO_RESIDUAL = (
     "No residual is formed: that needs a product grid, and u_t is not known from t = 0 alone."
