@@ -12,8 +12,8 @@ from verification.equation.deciding import compiled
 from verification.equation.posed import Posed
 
 MOST_POINTS = 16  # of each kind, on each function
-# The size of a change is looked for among these, and then twice among so many around the best.
-SIZES = np.array([-2, -1, -0.75, -0.5, -0.25, -0.1, -0.03, 0, 0.03, 0.1, 0.3, 1, 3])
+# The size of a change is looked for among these, and then again among so many around the best.
+SIZES = np.sort(np.outer([-1, 1], [0.002, 0.005, 0.012, 0.03, 0.1, 0.25, 0.5, 0.75, 1, 2]), None)
 ZOOMS, ZOOMED = 3, 9
 # A suspect is named if it leaves at most this share of the errors.
 EXPLAINS = 0.15
@@ -31,8 +31,10 @@ class _Evidence:
 
     def __init__(self, posed: Posed, seen: list[Seen]) -> None:
         self.posed, self.jets, errors, scales = posed, [], [], []
+        usual = np.median(np.hstack([one.points.bound[one.wrong] for one in seen]))
         for one in seen:
-            kinds = [np.flatnonzero(mask) for mask in (one.wrong, one.resolved)]
+            vanishes = one.resolved & (one.points.bound < EXPLAINS * usual)
+            kinds = [np.flatnonzero(mask) for mask in (one.wrong, vanishes)]
             at = np.concatenate([each[:: 1 + each.size // MOST_POINTS] for each in kinds])
             if at.size:
                 self.jets.append(one.jet.at(at))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.errors import place
 from verification.checks.whole.data import data_are_the_equations
 from verification.checks.whole.difference import Difference
 from verification.checks.whole.limits import Around, limit_of
@@ -13,10 +12,9 @@ from verification.checks.whole.operator import operator_is_the_equations
 from verification.checks.whole.solution import approaches_ours, compared
 from verification.equation.domain import End
 from verification.equation.numeric import numeric
-from verification.equation.posed import Posed
 from verification.estimator import halvings
 from verification.results import Check, Json
-from verification.subject.mesh import Mesh
+from verification.subject.mesh import Mesh, Snapshot
 from verification.subject.spline import Spline
 from verification.subject.subject import Subject
 
@@ -37,53 +35,50 @@ def applies(subject: Subject) -> bool:
     return subject.problem is not None and not all(a.states for a in subject.problem.posed.axes)
 
 
-def _stated(posed: Posed, end: End, t: float, x: Floats) -> Floats:
-    """``given`` and ``weight``."""
-    found = numeric(posed.reader.point, [end.given, end.weight])(t, *x.T)
-    return np.array([np.broadcast_to(each, len(x)) for each in found], dtype=float)
+class _Condition:
+    """A given value or slope, at the points ``x`` of its end."""
 
+    def __init__(self, subject: Subject, difference: Difference, k: int, side: int, end: End):
+        self.subject, self.difference, self.k, self.side = subject, difference, k, side
+        posed, self.is_slope = difference.posed, end.kind == "slope"
+        self.axis, self.data = posed.axes[k], numeric(posed.reader.point, [end.given, end.weight])
+        self.along = np.arange(len(posed.axes)) == k
+        x = np.unique(np.where(self.along, self.axis.limit(side), difference.points), axis=0)
+        for other, there, _ in (each for each in posed.conditions if each[0] != k):
+            x = x[~posed.axes[other].is_at(there, x[:, other])]  # at a corner either may hold
+        self.x = x
 
-def _met(subject: Subject, nodes: Floats, v: Floats, k: int, side: int, x: Floats) -> Floats:
-    """The value and the outward slope at these points of an end, from the nodes nearest to it."""
-    phi = Spline(nodes, v, subject.refining, subject.period, 3)
-    return np.array([phi(x), (2 * side - 1) * phi(x, tuple(np.eye(x.shape[1], dtype=int)[k]))])
+    def stated(self, t: float) -> Floats:
+        """``given`` and ``weight``."""
+        return np.array([np.broadcast_to(each, len(self.x)) for each in self.data(t, *self.x.T)])
 
+    def residual(self, t: float, nodes: Floats, v: Floats) -> Floats:
+        phi = Spline(nodes, v, self.subject.refining, self.subject.period, 3)
+        outwards = (2 * self.side - 1) * phi(self.x, tuple(self.along.astype(int)))
+        given, weight = self.stated(t)
+        return np.asarray(weight * phi(self.x) + self.is_slope * outwards - given)
 
-def _of_a_condition(
-    subject: Subject, difference: Difference, meshes: list[Mesh], k: int, side: int, end: End
-) -> Iterator[Check]:
-    posed, axis = difference.posed, difference.posed.axes[k]
-    x = np.unique(
-        np.where(np.arange(len(posed.axes)) == k, axis.limit(side), difference.points), axis=0
-    )
-    for other, there, _ in (each for each in posed.conditions if each[0] != k):
-        x = x[~posed.axes[other].is_at(there, x[:, other])]  # at a corner either may hold
-    if not len(x):
-        return
-    given, weight = _stated(posed, end, 0.0, x)
-
-    def residual(nodes: Floats, v: Floats) -> Floats:
-        value, slope = _met(subject, nodes, v, k, side, x)
-        return np.asarray(weight * value + (end.kind == "slope") * slope - given)
-
-    by_grid = np.array([residual(mesh.nodes, mesh.final.value) for mesh in meshes])
-    limit = limit_of(by_grid, halvings(3), Around(posed.axes, x))
-    inside = difference.outputs[-1].nodes
-    ours = np.abs(residual(inside, difference.ours(inside).by_grid[-1]))
-    spacing = np.diff(np.unique(inside[:, k])).min() if end.kind == "slope" else np.inf
-    noise = difference.noise * (np.abs(weight) + (end.kind == "slope") / axis.width)
-    noise += 4 * meshes[-1].final.tolerance / spacing
-    wrong = np.abs(limit.value) > limit.at_most + noise + BEYOND_OURS * ours
-    if wrong.any():
-        at = int(np.argmax(np.abs(limit.value) * wrong))
-        where = {a.name: float(value) for a, value in zip(posed.axes, x[at], strict=True)}
-        what = "value" if end.kind == "value" else "mixture" if weight[at] else "outward slope"
-        summary = (
-            f"the boundary condition at {axis.named(side)} is wrong: at {place(where)} the {what} "
-            f"tends to {given[at] + limit.value[at]:.4g}, and not to {given[at]:.4g}"
-        )
-        witness = {"part": "end", "t": 0.0, **where, "errors": by_grid[:, at].tolist()}
-        yield Check("fail", summary, -abs(limit.value[at]), witness)
+    def faults(self, meshes: list[Mesh], steps: list[Snapshot]) -> Iterator[Check]:
+        """``steps`` has one of each mesh, at about one time."""
+        difference, t, nodes = self.difference, steps[-1].t, self.difference.outputs[-1].nodes
+        pairs = zip(meshes, steps, strict=True)
+        by_grid = np.array([self.residual(step.t, mesh.nodes, step.value) for mesh, step in pairs])
+        limit = limit_of(by_grid, halvings(3), Around(difference.posed.axes, self.x))
+        given, weight = self.stated(t)
+        noise = difference.noise * (np.abs(weight) + self.is_slope / self.axis.width)
+        if self.is_slope:
+            noise += 4 * steps[-1].tolerance / np.diff(np.unique(nodes[:, self.k])).min()
+        ours = np.abs(self.residual(0.0, nodes, difference.ours(nodes).by_grid[-1]))
+        if (wrong := np.abs(limit.value) > limit.at_most + noise + BEYOND_OURS * ours).any():
+            at = int(np.argmax(np.abs(limit.value) * wrong))
+            where = {"t": t} | dict(zip(difference.where(0), self.x[at].tolist(), strict=True))
+            what = "value" if not self.is_slope else "mixture" if weight[at] else "outward slope"
+            summary = (
+                f"the boundary condition at {self.axis.named(self.side)} is wrong: the {what} "
+                f"tends to {given[at] + limit.value[at]:.4g}, and not to {given[at]:.4g}"
+            )
+            witness = {"part": "end", **where, "errors": by_grid[:, at].tolist()}
+            yield Check("fail", summary, -abs(limit.value[at]), witness)
 
 
 def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]:
@@ -107,8 +102,15 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
 
 def _faults(subject: Subject) -> Iterator[Check]:
     difference, count = compared(subject)
-    for condition in difference.posed.conditions:
-        yield from _of_a_condition(subject, difference, subject.grids.first(count)[-3:], *condition)
+    meshes = subject.grids.first(count)[-3:]
+    # At t = 0, and halfway, since a value that should move may be right at one time.
+    times = [[mesh.final for mesh in meshes]]
+    times += [
+        [mesh.run.at({(mesh.steps + 1) // 2})[0] for mesh in meshes]
+    ] * difference.posed.is_timed
+    for condition in (_Condition(subject, difference, *end) for end in difference.posed.conditions):
+        for steps in times if len(condition.x) else ():
+            yield from condition.faults(meshes, steps)
     yield from _by_elimination(subject, difference)
 
 

@@ -100,7 +100,7 @@ def _scaled(whole: tree.Sum, key: Any, part: Any) -> tree.Sum:
 
 
 def _multiplied(name: str, size: float) -> str:
-    return f"{name} were multiplied by {round(1 + size, 3) + 0:.3g}"
+    return f"{name} were multiplied by {round(1 + size, 3 if abs(size) < 0.01 else 2) + 0:g}"
 
 
 def _of_the_terms(posed: Posed) -> Iterator[Suspect]:

@@ -250,3 +250,10 @@ def test_a_circle_may_be_given_with_both_of_its_ends():
 
     checks = judged(Scheme(equation=stated, nodes=line(0, 1, 40), step=step))
     assert {check.status for check in checks.values()} == {"pass"}
+
+
+def test_a_boundary_value_that_is_right_only_at_the_start_fails():
+    scheme = textbook("random_walk").make()
+    frozen = replace(scheme, actions=lambda x, dt, t: scheme.actions(x, dt, 0.0))
+    check = judged(frozen)[ENDS]
+    assert (check.status, check.witness["t"]) == ("fail", pytest.approx(0.25))
