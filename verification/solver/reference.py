@@ -38,6 +38,12 @@ class Finest:
         is_seen = kept[0].family.grids.see_the_data(kept[0].level, kept[0].steps)
         return Ours(by_grid, unseen(self.rungs, read) + (0.0 if is_seen else np.inf))
 
+    def of_the_diffusion(self, x: Floats) -> Floats:
+        coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]
+        rung = coarser[-1] if coarser else self.rungs[0]
+        without, shown = (found.grid.among(found.v, x) for found in rung.hidden_diffusion)
+        return shown - without
+
 
 class Reference:
     """A ``Problem``. It solves only when it is asked, and keeps what it has solved."""

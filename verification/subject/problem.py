@@ -19,6 +19,9 @@ class Approximation(Protocol):
 
     def __call__(self, x: Floats) -> "Ours": ...
 
+    def of_the_diffusion(self, x: Floats) -> Floats:
+        """The effect of as much of it as upwinding hides on a grid of about these nodes."""
+
 
 class Ours(NamedTuple):
     by_grid: Floats  # [grid, point], each already extrapolated in time

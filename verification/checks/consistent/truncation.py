@@ -81,8 +81,7 @@ class Truncation:
         """Where the slope of a stationary solution turns within a cell of the finest grid."""
         turns, axes = np.zeros(at.size, dtype=bool), self.subject.refining
         for axis in np.flatnonzero(axes):
-            line, unit = np.unique(mesh.nodes[:, axis]), np.eye(axes.size, dtype=int)[axis]
-            cell = np.interp(mesh.nodes[at, axis], line, np.gradient(line))
+            cell, unit = cell_sizes(mesh.nodes[:, axis])[at], np.eye(axes.size, dtype=int)[axis]
             slope, bend = (np.abs(phi(mesh.nodes[at], tuple(k * unit))) for k in (1, 2))
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
@@ -114,6 +113,12 @@ class Truncation:
         return Errors(
             t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function), (w, rate)
         )
+
+
+def cell_sizes(x: Floats) -> Floats:
+    """At each node, along the axis with these coordinates."""
+    line, place = np.unique(x, return_inverse=True)
+    return np.asarray(np.gradient(line)[place] if line.size > 1 else 0 * x)
 
 
 def scale_of(evaluated: Evaluated) -> Floats:

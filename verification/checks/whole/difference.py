@@ -111,8 +111,14 @@ class Difference:
         return np.asarray(is_heading_there & (np.abs(limit.value) > beyond + self.noise))
 
     @cached_property
+    def _of_the_diffusion(self) -> Floats:
+        """A scheme that raises its diffusion heads for the solution without that diffusion, until
+        its cells are small enough."""
+        return 2 * self.around(self.ours.of_the_diffusion(self.points))
+
+    @cached_property
     def wrong(self) -> Mask:
-        return self._stays(self.limit.at_most + self.own.at_most)
+        return self._stays(self.limit.at_most + self.own.at_most + self._of_the_diffusion)
 
     @cached_property
     def suspect(self) -> Mask:
@@ -135,7 +141,8 @@ class Difference:
     @property
     def moves_away(self) -> bool:
         """Errors that cancel on one grid make the next one worse, but not the next two."""
-        return all(self._grows) and self._beyond_ours[-1].max() > AIMED_AT * self.size
+        beyond = self._beyond_ours[-1] - self._of_the_diffusion
+        return all(self._grows) and beyond.max() > AIMED_AT * self.size
 
     @cached_property
     def hidden(self) -> Floats:

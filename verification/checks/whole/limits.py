@@ -65,7 +65,9 @@ def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
     value = limits[best, -1, points]
     here, size = ((np.abs(limits[:, -1] - of) + errors).min(axis=0) for of in (value, 0.0))
     least = OF_THE_CHANGE * to_come(nearby[0], 1)
+    # A node on an obstacle stands still for several grids, with an error like its neighbours'.
+    held = np.where(change < around(change) / 2, to_come(around(change), 1 / 2), 0.0)
     likely = np.maximum(to_come(nearby[best, points], 1 / 2), least / 4)
-    at_most = np.maximum(to_come(nearby[best, points], SLOWEST_ORDER), least)
+    at_most = np.maximum(to_come(nearby[best, points], SLOWEST_ORDER), np.maximum(least, held))
     falls = around(before) / np.maximum(around(change), np.finfo(float).tiny ** 0.5)
     return Limit(value, size, here, likely, at_most, falls)

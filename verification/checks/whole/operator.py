@@ -14,7 +14,7 @@ from verification.checks.consistent.whole_step import RESOLVED, STEADY
 from verification.checks.whole.culprit import Culprit, by_its_sign, explained
 from verification.checks.whole.residuals import Seen, on_other_functions, on_the_solutions
 from verification.checks.whole.signs import Signs, signs_of
-from verification.checks.whole.solution import approaches_ours, compared
+from verification.checks.whole.solution import compared
 from verification.equation.posed import Posed
 from verification.results import Check, Json, NotChecked
 from verification.subject.forms import Offers
@@ -131,8 +131,8 @@ def operator_is_the_equations(subject: Subject) -> Check:
     if any(map(_is_sure, others)) and subject.grids[subject.levels - 1].run.failure:
         return _of_residuals(subject, posed, others)
     seen, difference = [on_the_solutions(subject), *others], compared(subject)[0]
-    # Differences of a solution need not converge, so they convict only one that is in doubt.
-    is_convicted = any(map(_is_sure, others if approaches_ours(subject).status == "pass" else seen))
+    # Differences of a solution need not converge, so they convict only one that is wrong.
+    is_convicted = any(map(_is_sure, seen if difference.fails else others))
     # A wrong solution has a cause. Unless an end could be it, one point is enough to show that.
     fewest = FEWEST if difference.peaks_at_an_end else 1
     if is_convicted or (difference.wrong.any() and max(s.wrong.sum() for s in seen) >= fewest):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from scheme import InputError
 from tests.equations import equation
@@ -16,6 +17,7 @@ from tests.textbook.common import line, only, t, u, upwind, x
 from tests.textbook.judging import first_part, judged, passes_strictly, plan_of
 from verification import Action, Equation, Scheme, verify
 from verification.checks.whole import solution
+from verification.results import worst_status
 
 DATA, OPERATOR, ENDS = "consistency.data", "consistency.operator", "consistency.boundary"
 SOLUTION, v = "reference.equation", u(t, x)
@@ -257,3 +259,42 @@ def test_a_boundary_value_that_is_right_only_at_the_start_fails():
     frozen = replace(scheme, actions=lambda x, dt, t: scheme.actions(x, dt, 0.0))
     check = judged(frozen)[ENDS]
     assert (check.status, check.witness["t"]) == ("fail", pytest.approx(0.25))
+
+
+def test_a_raised_diffusion_is_not_taken_for_a_missing_one():
+    stated = Equation(
+        v.diff(t) + v.diff(x) + 0.002 * v.diff(x, 2), domain={x: (0, 1)}, horizon=0.2,
+        terminal=sp.sin(2 * sp.pi * x), boundary={x: "periodic"},
+    )  # fmt: skip
+
+    def status(diffusion):
+        def step(x, dt, v):
+            h, right, left = x[1], np.roll(v, -1), np.roll(v, 1)
+            spread = max(diffusion, h / 2) * (right - 2 * v + left) / h**2
+            return v + dt * ((right - left) / (2 * h) + spread)
+
+        steps = lambda level: 8 * 2**level + 4**level // 3  # noqa: E731
+        scheme = Scheme(
+            equation=stated, nodes=lambda k: line(0, 1, 20)(k)[:-1], steps=steps, step=step
+        )
+        return worst_status(check.status for check in judged(scheme).values())
+
+    assert (status(0.002), status(0.0)) == ("pass", "fail")
+
+
+def test_a_node_that_stays_on_an_obstacle_is_not_taken_for_a_bug():
+    hold = v.diff(t) + 0.1 * v.diff(x, 2) + sp.sin(3 * x)
+    stated = Equation(
+        sp.Min(sp.Max(hold, -0.1 - v), 0.15 + x**2 / 10 - v), domain={x: (-2, 2)}, horizon=1,
+        terminal=0, boundary={x: sp.Eq(v, 0)},
+    )  # fmt: skip
+
+    def step(x, dt, v):
+        inside = np.abs(x) < 2
+        A = sparse.identity(len(x)) - dt * only(inside) @ upwind(0 * x, 0.1, x[1] - x[0])
+        return np.clip(
+            spsolve(A.tocsc(), inside * (v + dt * np.sin(3 * x))), -0.1, 0.15 + x**2 / 10
+        )
+
+    scheme = Scheme(equation=stated, nodes=line(-2, 2, 40), step=step)
+    assert plan_of(scheme)[SOLUTION]().status == "pass"
