@@ -1,5 +1,6 @@
 """The results of one run as one JSON document, from which every other format is rendered."""
 
+import math
 import os
 import platform
 from collections.abc import Iterable, Mapping
@@ -115,7 +116,7 @@ def document(
         "title": title,
         "status": None,
         "command": command,
-        "settings": settings,
+        "settings": settings and spelt_out(settings),
         "seed": seed,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
@@ -126,6 +127,11 @@ def document(
     }
     report = with_checks(plain(made), checks)
     return report | {"properties": properties_of(report)} if kind == "verify" else report
+
+
+def spelt_out(settings: Json) -> Json:
+    """Strict JSON has no infinity, so the long run's horizon is stored as ``--set`` takes it."""
+    return settings | {"horizon": "inf"} if settings.get("horizon") == math.inf else settings
 
 
 def strictly(report: Document) -> Document:

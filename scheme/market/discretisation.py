@@ -66,6 +66,8 @@ class Discretisation:
             given = f"{type(model).__name__} and {type(grid).__name__}"
             raise InputError(f"a Model and a Grid are needed, not {given}")
         one_of("method", method, METHODS)
+        if model.is_long_run:
+            raise InputError("the long run takes no time steps; give a finite horizon")
         self.model, self.boundary, self.method = model, grid.boundary, method
         self.shape = points, levels = grid.alpha_points, 2 * model.max_inventory + 1
         self.size = points * levels

@@ -1,5 +1,6 @@
 """The parameters of the problem and of its grid. Every default is the paper's experiment."""
 
+import math
 from dataclasses import dataclass, fields
 
 from scheme.arguments import SMALLEST, flag, nonnegative, one_of, whole_number
@@ -16,7 +17,7 @@ MAX_STEPS = 1_000_000_000
 class Model:
     """Market making with an alpha signal. The comments give the paper's symbols."""
 
-    horizon: float = 10.0  # T
+    horizon: float = 10.0  # T; infinity is the long run
     alpha_max: float = 300.0  # A
     max_inventory: int = 4  # Q̄
     tick: float = 0.01  # σ
@@ -41,6 +42,8 @@ class Model:
                 value = flag(field.name, value)
             elif field.type is int:
                 value = whole_number(field.name, value, least=1)
+            elif field.name == "horizon" and isinstance(value, float) and value == math.inf:
+                value = math.inf
             else:
                 value = nonnegative(field.name, value)
             object.__setattr__(self, field.name, value)
@@ -52,6 +55,11 @@ class Model:
                 "Υ = half_spread + fee must be positive while market_orders is true: "
                 "free round trips leave the solution undetermined"
             )
+
+    @property
+    def is_long_run(self) -> bool:
+        """Whether the value sought is the profit per unit of time, with no end in sight."""
+        return self.horizon == math.inf
 
     @property
     def orders_move_signal(self) -> bool:
