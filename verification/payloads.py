@@ -144,6 +144,8 @@ def points_of(size: GridSize) -> int:
 
 
 def grid_name(size: GridSize) -> str:
+    if size.get("alpha_points") and not size["steps"]:  # the long run
+        return f"{points_of(size)} points"
     return f"{points_of(size)} × {size['steps']}"
 
 
@@ -271,6 +273,7 @@ class Effort(TypedDict):
 
 class Solved(TypedDict, total=False):
     value_at_origin: float
+    profit_rate: Number  # in its place, in the long run
     value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
     error: Number  # of an equation's value
     reached: bool

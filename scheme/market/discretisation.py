@@ -18,9 +18,10 @@ from scipy import sparse
 from scheme.actions import EPSILON, Action, Floats, Indices, Mask, Step
 from scheme.arguments import one_of
 from scheme.errors import InputError
-from scheme.market import stencil
-from scheme.market.far_field import far_slopes
-from scheme.market.model import MAX_NODES, MAX_STEPS, PAPER_STEPS, Grid, Model
+from scheme.march import step_lengths
+from scheme.market import grading, stencil
+from scheme.market.far_field import far_slopes, stepped_far_slopes
+from scheme.market.model import MAX_GRADED_STEPS, MAX_NODES, MAX_STEPS, PAPER_STEPS, Grid, Model
 
 METHODS = ("implicit", "explicit")
 # Actions 0 to 3, numbered ask + 2 · bid; then actions 4 and 5.
@@ -57,7 +58,10 @@ def _with_entries(pattern: Any, entries: Floats) -> Any:
 
 
 class Discretisation:
-    """``number`` converts each parameter: pass a maker of fractions for exact coefficients."""
+    """``number`` converts each parameter: pass a maker of fractions for exact coefficients.
+
+    The rows are those of a step of length ``dt``. Where steps differ, ``stretch`` gives the others.
+    """
 
     def __init__(
         self, model: Model, grid: Grid, method: str, number: Callable[[float], Any] = float
@@ -66,8 +70,10 @@ class Discretisation:
             given = f"{type(model).__name__} and {type(grid).__name__}"
             raise InputError(f"a Model and a Grid are needed, not {given}")
         one_of("method", method, METHODS)
-        if model.is_long_run:
-            raise InputError("the long run takes no time steps; give a finite horizon")
+        self.is_uniform = not (grid.graded or model.is_long_run)
+        if method == "explicit" and not self.is_uniform:
+            what = "the long run needs" if model.is_long_run else "graded steps need"
+            raise InputError(f"{what} the implicit method, since a long explicit step is unstable")
         self.model, self.boundary, self.method = model, grid.boundary, method
         self.shape = points, levels = grid.alpha_points, 2 * model.max_inventory + 1
         self.size = points * levels
@@ -104,20 +110,52 @@ class Discretisation:
         liquidation = -self.order_cost * np.abs(q) - number(model.terminal_penalty) * q**2
         self.terminal = np.tile(liquidation, (points, 1))
 
+        fastest = float(self.exit_rate.max())
+        if model.is_long_run:
+            # The explicit scheme has no limit here, and the steps are the most that may be taken.
+            self.monotone_steps, shortest = 0, 1 / (grading.pace(model) or fastest or 1)
+            longest = MAX_STIFFNESS / (fastest or 1)
+            self.times_left = grading.doubling(min(shortest, longest / MAX_STIFFNESS**0.5), longest)
+            self.steps, self.grid = self.times_left.size - 1, replace(grid, steps=None, graded=None)
+            self.lengths = np.diff(self.times_left)
+            self.dt = self.lengths[0]
+            return
         # The diagonal 1 − δt · exit_rate of the explicit step must not be negative. The factor
         # keeps round-off from adding a step where the quotient is a whole number.
-        stiffness = model.horizon * float(self.exit_rate.max())
+        stiffness = model.horizon * fastest
         self.monotone_steps = max(1, math.ceil(stiffness * (1 - 4 * EPSILON)))
-        self.steps = grid.steps or (PAPER_STEPS if method == "implicit" else self.monotone_steps)
-        if self.steps > MAX_STEPS:
-            raise InputError(f"{self.steps:,} steps are needed; the limit is {MAX_STEPS:,}")
-        if stiffness / self.steps > MAX_STIFFNESS:
+        default = grading.default_steps(model) if grid.graded else PAPER_STEPS
+        self.steps = grid.steps or (default if method == "implicit" else self.monotone_steps)
+        if self.steps > (most := MAX_GRADED_STEPS if grid.graded else MAX_STEPS):
+            raise InputError(f"{self.steps:,} steps are needed; the limit is {most:,}")
+        self.grid = replace(grid, steps=self.steps)
+        self.dt = longest = number(model.horizon) / self.steps
+        if grid.graded:
+            self.times_left = grading.times_left(model, self.steps)
+            self.lengths = step_lengths(-self.times_left)
+            self.dt, longest = self.lengths[0], self.lengths[-1]
+        if float(longest) * fastest > MAX_STIFFNESS:
             raise InputError(
-                f"δt times the largest rate is {stiffness / self.steps:.3g}, too stiff for double "
+                f"δt times the largest rate is {float(longest) * fastest:.3g}, too stiff for double "
                 f"precision (the limit is {MAX_STIFFNESS:g}); take more steps or fewer alpha_points"
             )
-        self.grid = replace(grid, steps=self.steps)
-        self.dt = number(model.horizon) / self.steps
+
+    def times(self, levels: Indices) -> Floats:
+        """Of these time levels, which count from t = 0."""
+        if self.is_uniform:
+            return np.asarray(self.model.horizon * (levels / self.steps))
+        return np.asarray(self.model.horizon - self.times_left[self.steps - levels])
+
+    def stretch(self, taken: int, rate: float = 0.0) -> "Discretisation":
+        """With the δt of the step that ends ``taken`` steps before T, and ``rate`` less reward."""
+        if self.time_dependent:
+            self.far_slopes([])  # so that all stretches share one table
+        part = copy.copy(self)
+        for of_one_length in ("step", "_far_weights"):
+            vars(part).pop(of_one_length, None)
+        part.dt = self.dt if self.is_uniform else self.lengths[taken - 1]
+        part.reward = self.reward - rate
+        return part
 
     def _land(self, jump: Any) -> Landing:
         last = self.shape[0] - 1
@@ -202,7 +240,13 @@ class Discretisation:
 
     def far_slopes(self, taken: Any) -> Floats:
         """[step, side, q], for the steps that end ``taken`` steps before the horizon."""
-        return far_slopes(self.model, float(self.dt), taken)
+        if self.is_uniform:
+            return far_slopes(self.model, float(self.dt), taken)
+        return self._stepped_slopes[np.asarray(taken, dtype=np.intp) - 1]
+
+    @cached_property
+    def _stepped_slopes(self) -> Floats:
+        return stepped_far_slopes(self.model, self.lengths)
 
     def step_at(self, taken: float) -> Step:
         """The step that ends ``taken`` steps before the horizon. All share their matrices."""
@@ -225,6 +269,10 @@ class Discretisation:
             where = rows, np.clip(j + flow.fill * filled, 0, levels - 1)
             sides.append(sparse.coo_array((weights, where), shape=(step.c.size, levels)))
         return sparse.hstack(sides, format="csr")
+
+    def at_origin(self, v: Floats) -> float:
+        """Of values shaped [α, q]."""
+        return float(np.interp(0, self.alpha, v[:, self.model.max_inventory]))
 
     def describe(self, node: int) -> dict[str, Any]:
         i, j = divmod(node, self.shape[1])

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scheme.market.grading import pace
 from scheme.market.model import Grid, Model
 from scheme.market.solution import Solution
 
@@ -40,18 +41,33 @@ class Domain:
     measured_against: float | None = None  # the wide range's alpha_max
     grid_error: float | None = None
     remedy: str | None = None
+    is_of_rate: bool = False  # in the long run, all of this is about the profit per unit of time
 
     @property
     def warning(self) -> str:
         assert self.effect is not None
         percent = float(f"{100 * abs(self.relative_effect or 0):.2g}")
         share = f" ({percent:g} %)" if percent else ""
+        what = "the profit rate" if self.is_of_rate else f"v(0, {self.point[0]:g}, {self.point[1]})"
         return (
-            f"alpha_max = {self.alpha_max:g} is too narrow: v(0, {self.point[0]:g}, "
-            f"{self.point[1]}) is about {abs(self.effect):.2g}{share} too "
+            f"alpha_max = {self.alpha_max:g} is too narrow: {what} is about "
+            f"{abs(self.effect):.2g}{share} too "
             f"{'low' if self.effect > 0 else 'high'} for it, against {self.grid_error:.1g} for the "
             f"grid's error; {self.remedy}"
         )
+
+
+def followed(solution: Solution, point: Point) -> float:
+    """The number that stands for a solution: v at the point, or in the long run the rate."""
+    value = solution.value_at(0, *point)
+    return value if solution.profit_rate is None else solution.profit_rate
+
+
+def _noise(solution: Solution) -> float:
+    size = float(np.abs(solution.value).max())
+    if solution.profit_rate is None:
+        return NOISE * size
+    return NOISE * (abs(solution.profit_rate) + size * pace(solution.model))
 
 
 def tail_estimate(model: Model, alpha_max: float, alpha: float = 0.0) -> float:
@@ -59,10 +75,13 @@ def tail_estimate(model: Model, alpha_max: float, alpha: float = 0.0) -> float:
 
     A unit of signal lasts τ = (1 − e^(−kT)) / k, so it is worth at most σQ̄τ. With K(θ) the
     cumulant of the noise that arrives per unit of time, E e^(θα) ≤ e^(θ|α₀| + τK). The edge then
-    takes away about T K e^(τK − θ(A − |α₀|)) / θ of signal at most, for every θ > 0.
+    takes away about T K e^(τK − θ(A − |α₀|)) / θ of signal at most, for every θ > 0. In the long run
+    the estimate is for a unit of time.
     """
     k, T = model.mean_reversion, model.horizon
     lifetime = -math.expm1(-k * T) / k if k else T
+    if not model.tick:
+        return 0.0
     room = alpha_max - abs(alpha)
     if model.orders_move_signal:
         room -= 2 * model.max_inventory * max(model.buy_impact, model.sell_impact)
@@ -78,7 +97,7 @@ def tail_estimate(model: Model, alpha_max: float, alpha: float = 0.0) -> float:
     brownian = (theta * model.alpha_vol) ** 2 / 2
     outward = np.maximum(tilted, 0) @ rates + brownian
     exponent = lifetime * np.maximum(tilted @ rates + brownian, 0) - theta * room
-    taken = T * outward / theta * np.exp(np.minimum(exponent, 100))
+    taken = (1 if model.is_long_run else T) * outward / theta * np.exp(np.minimum(exponent, 100))
     return float(model.tick * model.max_inventory * lifetime * taken.min(axis=1).sum())
 
 
@@ -106,18 +125,18 @@ def assess(
     steps are even. Unless ``grid_error`` is given, it is scaled from them, at first order.
     """
     model, grid = solution.model, grid or solution.grid
-    assert grid.steps and probe.steps
-    noise = NOISE * float(np.abs(solution.value).max())
-    least = LEAST_GRID_ERROR * abs(solution.value_at(0, *point)) / grid.steps
+    assert probe.steps
+    noise, fineness = _noise(solution), grid.steps or grid.alpha_points
+    least = LEAST_GRID_ERROR * abs(followed(solution, point)) / fineness
     negligible = max(noise, least if grid_error is None else grid_error / 10)
     if (tail := tail_estimate(model, model.alpha_max, point[0])) <= negligible:
         return Domain(False, model.alpha_max, point, tail, grid_error=grid_error)
 
     def value(model: Model, cells: int, steps: int, boundary: str = grid.boundary) -> float:
         nonlocal noise
-        solved = solve(model, Grid(alpha_points=cells + 1, steps=steps, boundary=boundary))
-        noise = max(noise, NOISE * float(np.abs(solved.value).max()))
-        return solved.value_at(0, *point)
+        solved = solve(model, replace(probe, alpha_points=cells + 1, steps=steps, boundary=boundary))
+        noise = max(noise, _noise(solved))
+        return followed(solved, point)
 
     cells, steps = probe.alpha_points - 1, probe.steps
     reach = wide_enough(model, point[0], negligible)
@@ -132,8 +151,8 @@ def assess(
     if grid_error is None:
         # The two errors are found apart, since together they may cancel.
         in_alpha = abs(value(model, cells // 2, steps) - here) * cells / (grid.alpha_points - 1)
-        in_time = abs(value(model, cells, steps // 2) - here) * steps / grid.steps
-        grid_error = in_alpha + in_time
+        in_time = abs(value(model, cells, steps // 2) - here) / grid.steps if grid.steps else 0
+        grid_error = in_alpha + in_time * steps
     too_narrow = abs(effect) > max(grid_error, noise)
     return Domain(
         too_narrow,
@@ -145,6 +164,7 @@ def assess(
         measured_against=reach,
         grid_error=grid_error,
         remedy=_remedy(model, grid, point, max(grid_error, noise)) if too_narrow else None,
+        is_of_rate=model.is_long_run,
     )
 
 
@@ -159,6 +179,7 @@ def _remedy(model: Model, grid: Grid, point: Point, error: float) -> str:
     return remedy
 
 
-def probe_grid(cells: float, steps: float) -> Grid:
+def probe_grid(cells: float, steps: float, graded: bool | None = None) -> Grid:
     """A grid of about that size that can be halved, and still shows the shape of v."""
-    return Grid(alpha_points=1 + 4 * max(4, round(cells / 4)), steps=2 * max(4, round(steps / 2)))
+    points, steps = 1 + 4 * max(4, round(cells / 4)), 2 * max(4, round(steps / 2))
+    return Grid(alpha_points=points, steps=steps, graded=graded)

@@ -25,7 +25,7 @@ class Statistics:
     policy_iterations: int = 0  # direct solves, and sweeps of the fast engine
     most_iterations: int = 0  # in any one step
     direct_steps: int = 0  # steps solved by sparse LU
-    error_bound: float = 0.0  # on the distance from the exact discrete solution, round-off apart
+    error_bound: float = 0.0  # on the error of v, or of the long run's rate, round-off apart
     seconds: float = 0.0
 
     def count(self, steps: int, iterations: int, most: int) -> None:
@@ -86,6 +86,50 @@ class ReferenceEngine:
         orders = np.array([0] * len(QUOTES) + list(ORDERS.values()), dtype=np.int8)[actions]
         ask, bid = quotes.T
         return Policy(ask.reshape(shape), bid.reshape(shape), orders.reshape(shape))
+
+
+class GradedEngine:
+    """Steps of several lengths: each stretch of equal steps goes to an engine of its own.
+
+    Over a long horizon v is mostly a constant, whose round-off a stiff step would magnify. A step
+    commutes with constants, so a stretch solves for v less the line that v(0, 0) has been on.
+    """
+
+    def __init__(
+        self, problem: Discretisation, make: Callable[[Discretisation, Statistics], Engine]
+    ) -> None:
+        self.problem, self.make, self.statistics = problem, make, Statistics()
+        self.ends = 1 + np.flatnonzero(np.diff(problem.lengths, append=np.inf))
+        self.restart(problem.terminal)
+
+    def restart(self, value: Floats) -> None:
+        self.relative, self.level, self.rate = np.array(value, dtype=float), 0.0, 0.0
+        self.end, self.gained = self.statistics.steps, 0.0
+
+    def _begin_stretch(self) -> None:
+        taken, origin = self.statistics.steps, self.problem.at_origin(self.relative)
+        self.end = int(self.ends[np.searchsorted(self.ends, taken, side="right")])
+        self.relative, self.level = self.relative - origin, self.level + origin
+        self.rate += self.gained
+        self.engine = self.make(self.problem.stretch(taken + 1, self.rate), self.statistics)
+        self.engine.restart(self.relative)
+
+    def advance(self, most: int) -> int:
+        if self.statistics.steps == self.end:
+            self._begin_stretch()
+        dt, left = self.problem.lengths[self.statistics.steps], self.end - self.statistics.steps
+        # The last step of a stretch is taken alone, since it gives the rate for the next.
+        done = self.engine.advance(min(most, max(left - 1, 1)))
+        before, self.relative = self.relative, self.engine.value()
+        self.level += self.rate * dt * done
+        self.gained = self.problem.at_origin(self.relative - before) / (dt * done)
+        return done
+
+    def value(self) -> Floats:
+        return self.relative + self.level
+
+    def policy(self) -> Policy:
+        return self.engine.policy()
 
 
 def action_numbers(policy: Policy) -> Indices:

@@ -7,10 +7,12 @@ once. Without them q rises by one with each fill of the bid, at the rate λ = λ
     ∂s/∂τ = −k s + σ q + λ (s(min(q + 1, Q̄)) − s(q))    without
 
 from s = 0. The case α → −∞ is the mirror image, with λᵃ. Both methods take implicit steps of
-these equations, so that s is bounded for any δt. The steps are summed in closed form.
+these equations, so that s is bounded for any δt. Equal steps, of which there may be very
+many, are summed in closed form.
 """
 
 import numpy as np
+from scipy.linalg import solve_banded
 from scipy.special import betainc
 
 from scheme.actions import EPSILON, Floats
@@ -31,6 +33,21 @@ def far_slopes(model: Model, dt: float, taken: Floats) -> Floats:
         ):
             short -= _time_by_fills(k, rate, dt, taken, 2 * Q).cumsum(axis=1).cumsum(axis=1)
     return model.tick * slopes
+
+
+def stepped_far_slopes(model: Model, lengths: Floats) -> Floats:
+    """The same after each step, for steps of these lengths."""
+    Q, k = model.max_inventory, model.mean_reversion
+    q = np.full(2 * Q + 1, Q) if model.market_orders else np.arange(-Q, Q + 1)
+    slopes = np.zeros((1 + len(lengths), 2, q.size))
+    for side, rate in enumerate((model.sell_rate, model.buy_rate)):
+        filling = rate * (q < Q)
+        bands = np.array([-np.roll(filling, 1), k + filling])
+        for n, dt in enumerate(lengths):
+            earned = slopes[n, side] + dt * model.tick * q
+            slopes[n + 1, side] = solve_banded((0, 1), dt * bands + [[0], [1]], earned)
+    slopes[:, 1] = slopes[:, 1, ::-1].copy()
+    return slopes[1:]
 
 
 def _discounted_time(k: float, dt: float, taken: Floats) -> Floats:

@@ -22,8 +22,8 @@ PREDICTOR_LEVELS = 4
 
 
 class _CompiledEngine:
-    def __init__(self, problem: Discretisation) -> None:
-        self.problem, self.statistics = problem, Statistics()
+    def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
+        self.problem, self.statistics = problem, statistics or Statistics()
         self.c = _coefficients(problem)
         shape = problem.shape[::-1]
         self.differences = np.zeros((PREDICTOR_LEVELS, *shape))  # of v, backwards in time
@@ -74,8 +74,8 @@ class FastExplicit(_CompiledEngine):
 
 
 class FastImplicit(_CompiledEngine):
-    def __init__(self, problem: Discretisation) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
+        super().__init__(problem, statistics)
         c = self.c
         shape = self.v.shape
         self.lines = kernels.Lines(np.zeros(shape, dtype=bool), np.empty(shape), np.empty(shape))

@@ -11,6 +11,7 @@ PAPER_STEPS = 200
 
 MAX_NODES = 1_000_000
 MAX_STEPS = 1_000_000_000
+MAX_GRADED_STEPS = 1_000_000  # their times are listed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,11 @@ class Model:
         for name in ("horizon", "alpha_max"):
             if getattr(self, name) < SMALLEST:
                 raise InputError(f"{name} must be positive (at least {SMALLEST:g})")
+        if self.is_long_run and self.tick and not self.mean_reversion:
+            raise InputError(
+                "the long run needs mean_reversion > 0: a signal that never fades has no one rate "
+                "of profit"
+            )
         if self.market_orders and self.half_spread + self.fee == 0:
             raise InputError(
                 "Υ = half_spread + fee must be positive while market_orders is true: "
@@ -75,11 +81,15 @@ class Model:
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """``steps=None`` means 200 for the implicit method, the fewest monotone for the explicit."""
+    """``steps=None`` means 200 for the implicit method, the fewest monotone for the explicit.
+
+    ``graded`` steps shrink towards T. With None a solve is uniform, and a study chooses.
+    """
 
     alpha_points: int = 101
     steps: int | None = None
     boundary: str = "clamp"
+    graded: bool | None = None
 
     def __post_init__(self) -> None:
         points = whole_number("alpha_points", self.alpha_points, least=2)
@@ -87,3 +97,5 @@ class Grid:
         if self.steps is not None:
             object.__setattr__(self, "steps", whole_number("steps", self.steps, least=1))
         one_of("boundary", self.boundary, BOUNDARIES)
+        if self.graded is not None:
+            object.__setattr__(self, "graded", flag("graded", self.graded))

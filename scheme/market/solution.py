@@ -1,6 +1,7 @@
 """The result of a solve: look-up, and the ``.npz`` file."""
 
 import json
+import math
 import os
 import zipfile
 import zlib
@@ -17,12 +18,16 @@ from scheme.files import atomic_writer
 from scheme.market.engines import Policy, Statistics
 from scheme.market.model import Grid, Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Arrays are indexed [α, q], both ascending, after the time index where there is one."""
+    """Arrays are indexed [α, q], both ascending, after the time index where there is one.
+
+    In the long run there is one time, and the values are relative to that at α = 0, q = 0.
+    """
 
     model: Model
     grid: Grid
@@ -32,10 +37,8 @@ class Solution:
     _levels: NDArray[np.int64]  # the numbers n of the time levels kept
     values: Floats
     _policies: NDArray[np.int8]  # [ask | bid | market order, time, α, q]
-
-    @property
-    def times(self) -> Floats:
-        return self.model.horizon * (self._levels / self.statistics.steps)
+    times: Floats
+    profit_rate: float | None = None  # in the long run
 
     @property
     def alpha(self) -> Floats:
@@ -64,6 +67,8 @@ class Solution:
 
     @property
     def value_at_origin(self) -> float:
+        if self.model.is_long_run:
+            raise InputError("the long run has no finite value; read profit_rate")
         return self.value_at(0, 0, 0)
 
     def value_at(self, t: float, alpha: float, q: int) -> float:
@@ -84,14 +89,14 @@ class Solution:
         """The kept level at or before t, and how far t is towards the next level."""
         if not 0 <= t <= self.model.horizon * (1 + 4 * EPSILON):
             raise InputError(f"t = {t} is outside [0, {self.model.horizon:g}]")
-        n = t / self.model.horizon * self.statistics.steps
-        if abs(n - round(n)) <= 8 * EPSILON * n:
-            n = round(n)
-        slot = int(np.searchsorted(self._levels, n, side="right")) - 1
-        later = float(n - self._levels[slot])
-        if later and (later >= 1 or self._levels[slot] + 1 not in self._levels):
+        if self.model.is_long_run:
+            return 0, 0.0
+        slot = int(np.searchsorted(self.times, t * (1 + 8 * EPSILON), side="right")) - 1
+        if t - self.times[slot] <= 8 * EPSILON * t:
+            return slot, 0.0
+        if self._levels[slot] + 1 not in self._levels:
             raise InputError(f"t = {t} was not kept; solve with history=True")
-        return slot, later
+        return slot, float((t - self.times[slot]) / (self.times[slot + 1] - self.times[slot]))
 
     def _column(self, alpha: float, q: int) -> int:
         if not abs(alpha) <= self.model.alpha_max * (1 + 4 * EPSILON):
@@ -102,11 +107,12 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         settings = {
-            "model": asdict(self.model),
+            "model": asdict(self.model) | ({"horizon": "inf"} if self.model.is_long_run else {}),
             "grid": asdict(self.grid),
             "method": self.method,
             "engine": self.engine,
             "statistics": asdict(self.statistics),
+            "profit_rate": self.profit_rate,
         }
         with atomic_writer(path) as stream:
             np.savez_compressed(
@@ -114,6 +120,7 @@ class Solution:
                 format_version=FORMAT_VERSION,
                 settings=json.dumps(settings),
                 levels=self._levels,
+                times=self.times,
                 values=self.values,
                 policies=self._policies,
             )
@@ -122,24 +129,40 @@ class Solution:
     def load(cls, path: str | os.PathLike[str]) -> "Solution":
         try:
             with Path(path).open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
-                if (version := int(stored["format_version"])) != FORMAT_VERSION:
+                if (version := int(stored["format_version"])) not in (1, FORMAT_VERSION):
                     raise ValueError(f"it has format {version}; upgrade hjbqvi-verify to read it")
                 settings = json.loads(str(stored["settings"]))
+                if settings["model"]["horizon"] == "inf":
+                    settings["model"]["horizon"] = math.inf
                 model, grid = Model(**settings["model"]), Grid(**settings["grid"])
+                statistics = Statistics(**settings["statistics"])
                 levels, values, policies = stored["levels"], stored["values"], stored["policies"]
+                if version == 1:  # its steps were uniform
+                    times, rate = model.horizon * (levels / statistics.steps), None
+                else:
+                    times, rate = stored["times"], settings["profit_rate"]
             shape = (levels.size, grid.alpha_points, 2 * model.max_inventory + 1)
             if values.shape != shape or policies.shape != (3, *shape) or policies.dtype != np.int8:
                 raise ValueError("its arrays do not fit its grid")
+            if times.shape != levels.shape or times[0] != 0 or not (np.diff(times) >= 0).all():
+                raise ValueError("its times do not fit its levels")
+            if isinstance(rate, float) != model.is_long_run:
+                raise ValueError("its profit_rate does not fit its horizon")
             method, engine = settings["method"], settings["engine"]
-            statistics = Statistics(**settings["statistics"])
-        except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+        except _UNREADABLE as error:
             raise InputError(f"cannot read {path} as a solution: {error}") from error
-        return cls(model, grid, method, engine, statistics, levels, values, policies)
+        return cls(model, grid, method, engine, statistics, levels, values, policies, times, rate)
 
     def __repr__(self) -> str:
+        points = self.grid.alpha_points
+        if self.model.is_long_run:
+            result, size = f"profit_rate = {self.profit_rate:.10g}", f"{points} points"
+        else:
+            result = f"v(0, 0, 0) = {self.value_at_origin:.10g}"
+            size = f"{points} × {self.grid.steps}{' graded' if self.grid.graded else ''}"
         return (
-            f"<Solution v(0, 0, 0) = {self.value_at_origin:.10g}; {self.method}, {self.engine} "
-            f"engine, {self.grid.alpha_points} × {self.grid.steps}, {self.grid.boundary}>"
+            f"<Solution {result}; {self.method}, {self.engine} engine, {size}, "
+            f"{self.grid.boundary}>"
         )
 
     def _repr_html_(self) -> str:

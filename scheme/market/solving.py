@@ -15,7 +15,8 @@ from scheme.errors import InputError, ManipulationWarning, NarrowDomainWarning, 
 from scheme.march import march
 from scheme.market.discretisation import Discretisation
 from scheme.market.domain import assess, probe_grid
-from scheme.market.engines import Engine, Policy, ReferenceEngine, run
+from scheme.market.engines import Engine, GradedEngine, Policy, ReferenceEngine, Statistics, run
+from scheme.market.long_run import settle
 from scheme.market.model import Grid, Model
 from scheme.market.solution import Solution
 
@@ -50,6 +51,8 @@ def solve(
     t = 0 is kept. ``force`` runs an explicit step beyond its monotonicity limit. ``progress`` is
     called with the steps done and the steps in all. ``check_domain`` warns if ``alpha_max`` moves
     v(0, 0, 0) by more than the grid's error; where that is in doubt, it takes four coarse solves.
+
+    An infinite horizon gives ``profit_rate``, a stationary policy, and v relative to v(0, 0).
     """
     started = time.perf_counter()
     model, grid = Model() if model is None else model, Grid() if grid is None else grid
@@ -67,19 +70,23 @@ def solve(
     stepper = make_engine(problem, engine)
     values = np.empty((kept.size, *problem.shape))
     policies = np.zeros((3, *values.shape), dtype=np.int8)
-    values[-1] = problem.terminal
+    values[-1], times, rate = problem.terminal, np.zeros(1), None
+    tick = progress and (lambda done: progress(done, steps))
 
     def leap(n: float, count: float, v_next: Floats) -> _Kept:
-        v = run(stepper, round(count), progress and (lambda done: progress(done, steps)))
-        return _Kept(v, stepper.policy())
+        return _Kept(run(stepper, round(count), tick), stepper.policy())
 
-    # The clock counts steps. Between kept levels the compiled engine takes many in one call.
-    stops = np.union1d(kept, steps)[::-1]
-    for back, reached in enumerate(march(stops, problem.terminal, leap), start=2):
-        values[stops.size - back], policies[:, stops.size - back] = reached
+    if model.is_long_run:
+        rate, values[0] = settle(problem, stepper, tick)
+        policies[:, 0] = stepper.policy()
+    else:
+        # The clock counts steps. Between kept levels the compiled engine takes many in one call.
+        stops, times = np.union1d(kept, steps)[::-1], problem.times(kept)
+        for back, reached in enumerate(march(stops, problem.terminal, leap), start=2):
+            values[stops.size - back], policies[:, stops.size - back] = reached
     stepper.statistics.seconds = time.perf_counter() - started
     solved = Solution(
-        model, problem.grid, method, engine, stepper.statistics, kept, values, policies
+        model, problem.grid, method, engine, stepper.statistics, kept, values, policies, times, rate
     )
     if check_domain and not model.rewards_manipulation:  # that warning names alpha_max already
         _warn_if_narrow(solved)
@@ -88,7 +95,7 @@ def solve(
 
 def _warn_if_narrow(solved: Solution) -> None:
     cells, steps = solved.grid.alpha_points - 1, solved.statistics.steps
-    probe = probe_grid(min(cells / 4, 100), min(steps / 4, 100))
+    probe = probe_grid(min(cells / 4, 100), min(steps / 4, 100), solved.grid.graded)
     with suppress(InputError, SolverError):  # a probe past the limits must not lose the solution
         domain = assess(solved, partial(solve, engine=solved.engine, check_domain=False), probe)
         if domain.too_narrow:
@@ -104,13 +111,12 @@ def needs_reference(problem: Discretisation) -> bool:
 
 def make_engine(problem: Discretisation, engine: str) -> Engine:
     one_of("engine", engine, ENGINES)
-    if engine == "reference" or needs_reference(problem):
-        return ReferenceEngine(problem)
-    from scheme.market import fast  # Numba takes half a second to import
+    make: Callable[[Discretisation, Statistics], Engine] = ReferenceEngine
+    if engine == "fast" and not needs_reference(problem):
+        from scheme.market import fast  # Numba takes half a second to import
 
-    return (
-        fast.FastImplicit(problem) if problem.method == "implicit" else fast.FastExplicit(problem)
-    )
+        make = fast.FastImplicit if problem.method == "implicit" else fast.FastExplicit
+    return make(problem, Statistics()) if problem.is_uniform else GradedEngine(problem, make)
 
 
 def warn_of_manipulation(model: Model) -> None:
@@ -128,7 +134,7 @@ def require_affordable(problem: Discretisation) -> None:
 
 def _levels_to_keep(problem: Discretisation, history: bool | int) -> np.ndarray:
     require_affordable(problem)
-    levels = problem.steps + 1
+    levels = 1 if problem.model.is_long_run else problem.steps + 1
     if not isinstance(history, bool):
         levels = min(levels, whole_number("history", history, least=1))
     elif not history:

@@ -12,8 +12,9 @@ parameters, with the paper's symbols, which are accepted too:
   horizon T, alpha_max A, max_inventory Q, tick sigma, base_intensity theta,
   half_spread Delta, fee epsilon, buy_rate lambda_a, sell_rate lambda_b,
   mean_reversion k, alpha_vol rho, buy_impact gamma_a, sell_impact gamma_b,
-  running_penalty phi, terminal_penalty psi, market_orders, own_impact"""
-GRID_OPTIONS = ("alpha_points", "steps", "boundary", "method", "engine")
+  running_penalty phi, terminal_penalty psi, market_orders, own_impact
+  T=inf is the long run, for solve, refine, enclose, sweep and thresholds"""
+GRID_OPTIONS = ("alpha_points", "steps", "graded", "boundary", "method", "engine")
 # The commands that write a solution.
 SOLVERS = ("solve", "refine")
 
@@ -54,6 +55,10 @@ def add_command(
         "engine": ("ENGINE", "fast (default) or reference"),
     }
     for option in grid or ():
+        if option == "graded":
+            about = "time steps that shrink towards T (default: uniform, but a study chooses)"
+            add("--graded", action=argparse.BooleanOptionalAction, help=about)
+            continue
         add(
             f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1]
         )

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 SECTIONS = ("model", "grid", "solver", "parameters", "settings")
 WHOLE = ("max_inventory", "alpha_points", "steps")
 WORDS = ("boundary", "method", "engine")
-FLAGS = ("market_orders", "own_impact")
+FLAGS = ("market_orders", "own_impact", "graded")
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 

@@ -27,8 +27,10 @@ def picture(solution: Solution) -> Solved:
     for n in times:
         numbers = action_numbers(Policy(*(part[n][nodes] for part in policies)))
         map_at.append(maps.setdefault("".join(map(str, numbers.tolist())), len(maps)))
-    return {
-        "value_at_origin": solution.value_at_origin,
+    headline: Solved = {"profit_rate": solution.profit_rate}
+    if solution.profit_rate is None:
+        headline = {"value_at_origin": solution.value_at_origin}
+    return headline | {
         "value": solution.value[nodes].tolist(),
         "statistics": plain(solution.statistics),
         "solution": {

@@ -5,9 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
+
 from scheme import Grid, ManipulationWarning, Model, Solution, solve
 from scheme.arguments import one_of
+from scheme.market import grading
 from scheme.market.discretisation import METHODS, Discretisation
+from scheme.market.model import PAPER_STEPS
 from scheme.market.solving import ENGINES, needs_reference
 
 # The paper's symbols, which files and --set accept too.
@@ -34,6 +38,11 @@ NAMES = (*MODEL_FIELDS, *GRID_FIELDS, "method", "engine")
 
 # The cost of a node and step, relative to the fast implicit engine's (about 25 ns).
 EXPLICIT_COST, OWN_IMPACT_COST, REFERENCE_COST = 0.125, 4, 100
+# A long step costs more: so much for each arrival in it, up to so much for each level of q.
+ARRIVAL_COST, LEVEL_COST = 3, 1 / 3
+LONG_RUN_STEPS = 20  # about as many as it takes
+# With more events than this in a uniform step, graded steps reach an error with less work.
+GRADING_PAYS = 0.5
 
 
 def without_manipulation_warning() -> AbstractContextManager[None]:
@@ -60,13 +69,14 @@ class Settings:
         return replace(self, **changes)
 
     def flat(self) -> dict[str, Any]:
-        solver = {"method": self.method, "engine": self.engine}
-        return asdict(self.model) | asdict(self.grid) | solver
+        """``graded`` is left out unless it was set, as in files that know only uniform steps."""
+        grid = {k: v for k, v in asdict(self.grid).items() if k != "graded" or v is not None}
+        return asdict(self.model) | grid | {"method": self.method, "engine": self.engine}
 
     def changes(self) -> dict[str, Any]:
         """What sets these apart from the paper's experiment."""
         paper = Settings().flat()
-        return {name: value for name, value in self.flat().items() if value != paper[name]}
+        return {name: value for name, value in self.flat().items() if value != paper.get(name)}
 
     def options(self) -> list[str]:
         """The same, as the command line takes it."""
@@ -87,19 +97,34 @@ class Settings:
     def work(self) -> float:
         """The cost of a solve. Studies budget in this, so no verdict depends on a clock."""
         problem = self.problem()
+        steps = LONG_RUN_STEPS if self.model.is_long_run else problem.steps
         # Extrapolation usually voids the fast engine's error bound, and it then solves directly.
         direct = self.grid.boundary == "extrapolate" and self.method == "implicit"
         if direct or self.engine == "reference" or needs_reference(problem):
-            return problem.size * problem.steps * REFERENCE_COST
-        if self.model.orders_move_signal:
-            return problem.size * problem.steps * OWN_IMPACT_COST
-        return problem.size * problem.steps * (EXPLICIT_COST if self.method == "explicit" else 1)
+            return problem.size * steps * REFERENCE_COST
+        if self.method == "explicit":
+            return problem.size * problem.steps * EXPLICIT_COST
+        arrivals, levels = self.model.buy_rate + self.model.sell_rate, problem.shape[1]
+        dt = problem.dt if problem.is_uniform else problem.lengths
+        cost = np.maximum(1, np.minimum(ARRIVAL_COST * arrivals * dt, LEVEL_COST * levels)).mean()
+        work = problem.size * steps * float(cost)
+        return work * OWN_IMPACT_COST if self.model.orders_move_signal else work
+
+    def suited(self) -> "Settings":
+        """With graded steps where they pay, unless the grid says which it wants."""
+        model, steps = self.model, self.grid.steps or PAPER_STEPS
+        if self.grid.graded is not None or self.method == "explicit" or model.is_long_run:
+            return self
+        events = model.horizon * (model.buy_rate + model.sell_rate or model.mean_reversion)
+        if events <= GRADING_PAYS * max(steps, PAPER_STEPS):
+            return self
+        return self.but(graded=True, steps=grading.default_steps(model, steps))
 
     def scaled(self, cells: float = 1, steps: float = 1) -> "Settings":
         """With that many times the cells and steps, but no fewer steps than are monotone."""
         count = max(1, round(self.problem().steps * steps))
         points = 1 + max(1, round((self.grid.alpha_points - 1) * cells))
-        scaled = self.but(alpha_points=points, steps=count)
+        scaled = self.but(alpha_points=points, steps=None if self.model.is_long_run else count)
         if self.method == "explicit":
             return scaled.but(steps=max(count, scaled.problem().monotone_steps))
         return scaled

@@ -11,7 +11,7 @@ import numpy as np
 from scheme.actions import Floats, Mask, Step
 from scheme.errors import SolverError
 from scheme.iteration import Iterates, Unsolved
-from scheme.march import march
+from scheme.march import march, step_lengths
 from verification.results import Json, Progress
 from verification.subject.forms import Form, Improving, Listed, Offers, Whole
 
@@ -74,6 +74,11 @@ def landmarks(steps: int) -> set[int]:
     return {1, (steps + 1) // 2, steps}
 
 
+def steps_to(time_left: float, times_left: Floats) -> int:
+    """How many steps, one at least, end nearest to that time."""
+    return 1 + int(np.abs(times_left[1:] - time_left).argmin())
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mesh:
     """A stationary problem has the horizon 0 and one step, and ``terminal`` is its first guess."""
@@ -87,6 +92,7 @@ class Mesh:
     is_inspected: bool = False  # iterate by iterate, as the grid that its owner chose is
     counts_steps: bool = False  # it knows no time, so its clock is the number of steps taken
     progress: Progress | None = None  # is told of each step
+    times_left: Floats | None = None  # after 0, 1, … steps, if those are not all of one length
 
     @property
     def stationary(self) -> bool:
@@ -99,12 +105,31 @@ class Mesh:
 
     @property
     def dt(self) -> float:
+        """Of the mean step."""
         return self.horizon / self.steps
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        assert self.times_left is not None
+        return step_lengths(-self.times_left)
+
+    def length(self, taken: int) -> float:
+        """Of the step after which so many are taken."""
+        return self.dt if self.times_left is None else float(self._lengths[taken - 1])
+
+    @property
+    def new_lengths(self) -> list[int]:
+        """The first step of each stretch of equal steps."""
+        if self.times_left is None:
+            return [1]
+        return [1 + int(n) for n in np.flatnonzero(np.diff(self._lengths, prepend=0))]
 
     def time(self, taken: int) -> float:
         """The time reached after so many steps back from the horizon."""
         if self.counts_steps:
             return taken
+        if self.times_left is not None:
+            return float(self.horizon - self.times_left[taken])
         # T · n / n may round away from T, where the bounds on v can jump.
         return self.horizon * (self.steps - taken) / self.steps if taken else self.horizon
 
@@ -120,7 +145,9 @@ class Mesh:
     def rows(self, t: float) -> Step:
         """Of the step that ends at t. With ``improve``, those at the starting values."""
         assert not isinstance(self.form, Whole)
-        return self.form.rows(t, self.dt)
+        if self.times_left is None:
+            return self.form.rows(t, self.dt)
+        return self.form.rows(t, self.length(steps_to(self.horizon - t, self.times_left)))
 
     @cached_property
     def first_rows(self) -> Step:
@@ -129,6 +156,8 @@ class Mesh:
     def march(self, terminal: Floats) -> Iterator[Snapshot]:
         """A fresh run from these values. Raises ``StepFailed``."""
         times = np.append(self.horizon, self.horizon * np.arange(self.steps)[::-1] / self.steps)
+        if self.times_left is not None:
+            times = self.horizon - self.times_left
         taken, v, tolerance, all_solves = 0, terminal, 0.0, 0
         try:
             for solved in march(times, terminal, self.form.solver()):

@@ -1,5 +1,7 @@
 """The rows that stand for a mesh, whether they are listed or only met along its run."""
 
+import numpy as np
+
 from scheme.actions import Step
 from verification.subject.forms import Listed, Whole
 from verification.subject.mesh import Mesh, landmarks
@@ -11,6 +13,7 @@ TYPICAL_TIMES = (0.0, 0.37, 0.81)
 LONGEST_CYCLE = 4  # of policies that is kept whole, from an iteration that does not settle
 # A larger value overflows when an operator squares it.
 LARGEST_ENTRY = 1e100
+ASSEMBLED_NODES = 500_000  # over all lengths of step, about 400 MB of rows
 
 
 def varies(mesh: Mesh) -> bool:
@@ -18,11 +21,18 @@ def varies(mesh: Mesh) -> bool:
     return not isinstance(mesh.form, Whole) and mesh.form.varies
 
 
+def inspected_lengths(mesh: Mesh) -> list[int]:
+    """A step of each length; if they are too many, the shortest, the longest and some between."""
+    steps = mesh.new_lengths
+    count = min(len(steps), max(2, ASSEMBLED_NODES // len(mesh.nodes)))
+    return [steps[round(k)] for k in np.linspace(0, len(steps) - 1, count)]
+
+
 def inspected_rows(mesh: Mesh) -> Timed:
-    """All that differ, in the inspected steps."""
+    """All that differ, in the inspected steps and in the inspected lengths."""
     if isinstance(mesh.form, Listed):
-        times = map(mesh.time, range(1, 1 + (mesh.inspected if mesh.form.varies else 1)))
-        return [(t, mesh.rows(t)) for t in times]
+        steps = {*inspected_lengths(mesh), *range(1, 1 + mesh.inspected * mesh.form.varies)}
+        return [(t, mesh.rows(t)) for t in map(mesh.time, sorted(steps))]
     met = [
         (t, _together([policy.step for policy in iterates.policies]))
         for t, iterates in mesh.opening.iterations

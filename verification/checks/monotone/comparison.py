@@ -96,12 +96,12 @@ def _shapes(
 
 
 def _responder(mesh: Mesh, sample: Sample) -> Callable[[Floats, float], Response]:
-    step = mesh.form.stepper()
-    unmoved = step(sample.t, mesh.dt, sample.v_next)
+    step, dt = mesh.form.stepper(), mesh.length(sample.taken)
+    unmoved = step(sample.t, dt, sample.v_next)
 
     def respond(shape: Floats, height: float) -> Response:
         try:
-            moved = step(sample.t, mesh.dt, sample.v_next + height * shape)
+            moved = step(sample.t, dt, sample.v_next + height * shape)
         except SolverError as error:
             return Response(np.zeros_like(shape), unmoved.error, str(error))
         along = np.sign(height) * (moved.value - unmoved.value)

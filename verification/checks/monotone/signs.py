@@ -13,7 +13,7 @@ from verification.results import Check, worst
 from verification.subject.budgets import ASSEMBLED, IN_MEMORY
 from verification.subject.forms import Offers
 from verification.subject.mesh import Mesh
-from verification.subject.rows import Timed, telling_rows, varies
+from verification.subject.rows import Timed, inspected_lengths, telling_rows, varies
 from verification.subject.subject import Subject
 
 # Steps are multiplied by up to this much in the search for a monotone one.
@@ -81,6 +81,11 @@ def covering(subject: Subject, check: Check) -> Check:
     mesh = subject.mesh
     if varies(mesh) and mesh.inspected < mesh.steps:
         check = replace(check, summary=f"{check.summary}, in {subject.extent}", evidence="sampled")
+    if (count := len(mesh.new_lengths)) > 1:
+        seen = len(inspected_lengths(mesh))
+        share = f"{seen} of the" if seen < count else "all"
+        summary = f"{check.summary}, for {share} {count} lengths of step"
+        check = replace(check, summary=summary, evidence="sampled" if seen < count else check.evidence)
     return subject.qualified(check)
 
 

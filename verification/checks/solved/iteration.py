@@ -34,7 +34,7 @@ def _from_several_starts(
     subject: Subject, sample: Sample, random: np.random.Generator
 ) -> Iterator[Solved]:
     mesh, form = subject.mesh, subject.mesh.form
-    data = sample.t, mesh.dt, sample.v_next
+    data = sample.t, mesh.length(sample.taken), sample.v_next
     yield (first := form.stepper()(*data))
     if isinstance(form, Listed):
         for _ in range(RANDOM_POLICIES):

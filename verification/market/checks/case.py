@@ -8,6 +8,7 @@ import numpy as np
 
 from scheme import Solution
 from scheme.actions import EPSILON, Floats, Step
+from scheme.market.discretisation import Discretisation
 from scheme.market.solving import make_engine
 from verification.equation.operator import Operator
 from verification.market import barriers, equation
@@ -15,7 +16,8 @@ from verification.market.settings import Settings
 from verification.market.tolerance import solver_tolerance
 from verification.subject.forms import Listed, Solved, Stepper, Whole
 from verification.subject.ladder import Ladder
-from verification.subject.mesh import Mesh
+from verification.subject.mesh import Mesh, steps_to
+from verification.subject.rows import ASSEMBLED_NODES
 from verification.subject.subject import Subject
 
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
@@ -35,8 +37,17 @@ def grid_nodes(settings: Settings) -> Floats:
 def _as_rows(settings: Settings) -> Mesh:
     problem = settings.problem()
     horizon, steps = settings.model.horizon, problem.steps
+    times_left = None if problem.is_uniform else problem.times_left
+    stretches: dict[float, Discretisation] = {}  # steps of one length share their matrices
 
     def rows(t: float, dt: float) -> Step:
+        if times_left is not None:
+            n = steps_to(horizon - t, times_left)
+            if (length := problem.lengths[n - 1]) not in stretches:
+                if len(stretches) * problem.size > ASSEMBLED_NODES:
+                    stretches.clear()
+                stretches[length] = problem.stretch(n)
+            return stretches[length].step_at(n)
         taken = (1 - t / horizon) * steps
         is_level = abs(taken - round(taken)) <= 8 * EPSILON * steps
         return problem.step_at(round(taken) if is_level else taken)
@@ -48,6 +59,7 @@ def _as_rows(settings: Settings) -> Mesh:
         steps=steps,
         terminal=problem.terminal.ravel(),
         form=Listed(rows=rows, varies=problem.time_dependent),
+        times_left=times_left,
     )
 
 
@@ -83,7 +95,8 @@ class Case:
         settings, model, boundary = self.settings, self.settings.model, self.settings.grid.boundary
         steps = settings.problem().steps
         # Consistency is a property of the family of grids, so any small member can start it.
-        small = settings.but(max_inventory=min(model.max_inventory, 4))
+        # ``consistency.data`` holds the rows of graded steps to those of uniform ones.
+        small = settings.but(max_inventory=min(model.max_inventory, 4), graded=None)
 
         def refined(k: int) -> Mesh:
             return _as_rows(small.but(alpha_points=32 * 2**k + 1, steps=min(steps, 10**6) * 2**k))
@@ -111,11 +124,20 @@ class Case:
         return lambda: Case(self.settings.but(alpha_points=fewer), self.seed).subject
 
     @cached_property
+    def with_fewer_steps(self) -> "Case | None":
+        """As many graded steps as the reference engine follows, if this case has more."""
+        mesh = self.subject.mesh
+        if mesh.times_left is None or mesh.inspected == mesh.steps:
+            return None
+        return Case(self.settings.but(steps=mesh.inspected), self.seed)
+
+    @cached_property
     def inspected(self) -> Settings:
         """The problem cut down to the steps that the reference engine follows."""
         mesh = self.subject.mesh
         if mesh.inspected == mesh.steps:
             return self.settings
+        assert mesh.times_left is None, "the first few graded steps are no grid of their own"
         return self.settings.but(horizon=mesh.inspected * mesh.dt, steps=mesh.inspected)
 
     @cached_property

@@ -11,7 +11,7 @@ from scheme.actions import EPSILON, Floats
 from verification.market import equation
 from verification.market.checks.case import Case
 from verification.results import Check
-from verification.subject.rows import varies
+from verification.subject.rows import inspected_lengths, varies
 
 # Each side is a formula of a few roundings.
 ROUNDING = 16 * EPSILON
@@ -44,13 +44,14 @@ def _far_slopes(case: Case) -> Iterator[Pair]:
     model, mesh = case.settings.model, case.subject.mesh
     slopes = case.settings.problem().far_slopes(1 + np.arange(mesh.inspected))
     before = np.concatenate([0 * slopes[:1], slopes[:-1]])
-    stepped = before + mesh.dt * equation.far_slope_rate(model, slopes)
+    dt = np.array([mesh.length(1 + n) for n in range(mesh.inspected)])[:, None, None]
+    stepped = before + dt * equation.far_slope_rate(model, slopes)
     rates = model.mean_reversion + 2 * max(model.buy_rate, model.sell_rate)
-    tolerance = SLOPE_ROUNDING * (1 + mesh.dt * rates) * np.abs(slopes).max()
-    n = int(np.abs(slopes - stepped).max(axis=(1, 2)).argmax())
+    tolerances = SLOPE_ROUNDING * (1 + dt.ravel() * rates) * np.abs(slopes).max()
+    n = int((np.abs(slopes - stepped).max(axis=(1, 2)) - tolerances).argmax())
     above = (mesh.nodes[:, 0] > 0).astype(int)
     at = n, 1 - above, mesh.nodes[:, 1].astype(int) + model.max_inventory
-    yield Pair(f"far slope after step {n + 1}", slopes[at], stepped[at], tolerance)
+    yield Pair(f"far slope after step {n + 1}", slopes[at], stepped[at], tolerances[n])
 
 
 def _far_income(case: Case, taken: int, action: str) -> tuple[Floats, float]:
@@ -70,6 +71,22 @@ def _far_income(case: Case, taken: int, action: str) -> tuple[Floats, float]:
     return income, size
 
 
+def _graded_rows(case: Case) -> Iterator[Pair]:
+    """The steps span the horizon, and in each A − C is δt times what it is in a uniform step."""
+    mesh = case.subject.mesh
+    ones, v = np.ones(len(mesh.nodes)), case.subject.random().random(len(mesh.nodes))
+    yield _pair("time at the end", mesh.time(mesh.steps) * ones, 0 * ones, mesh.horizon)
+    yield _pair("time at the start", mesh.time(0) * ones, mesh.horizon * ones)
+    uniform = Case(case.settings.but(graded=None, steps=mesh.steps)).subject.mesh.first_rows
+    for taken in inspected_lengths(mesh):
+        step, ratio = mesh.rows(mesh.time(taken)), mesh.length(taken) / mesh.dt
+        scale = np.where(uniform.C_norms > 0, ratio, 1)  # an order takes no time
+        found, wanted = (step.A - step.C) @ v, scale * ((uniform.A - uniform.C) @ v)
+        worst = step.rows(step.by_action(np.abs(found - wanted)).argmax(axis=0))
+        slack = step.A_norms.max() + ratio * uniform.A_norms.max()
+        yield _pair(f"δt L of step {taken}", found[worst], wanted[worst], slack)
+
+
 def _pairs(case: Case) -> Iterator[Pair]:
     model, mesh = case.settings.model, case.subject.mesh
     step, (alpha, q) = mesh.first_rows, mesh.nodes.T
@@ -80,8 +97,10 @@ def _pairs(case: Case) -> Iterator[Pair]:
     yield _pair("terminal value", mesh.terminal, terminal)
     if case.settings.grid.boundary == "slope":
         yield from _far_slopes(case)
+    if mesh.times_left is not None:
+        yield from _graded_rows(case)
     numbers = {action.name: number for number, action in enumerate(step.actions)}
-    times = {1, mesh.inspected} if varies(mesh) else {1}
+    times = {*inspected_lengths(mesh), mesh.inspected if varies(mesh) else 1}
     constants = {taken: step.by_action(mesh.rows(mesh.time(taken)).c) for taken in sorted(times)}
     for name, source in zip(equation.QUOTED | equation.ORDERED, sources, strict=True):
         allowed = equation.allowed(name, q, model.max_inventory)
@@ -94,7 +113,7 @@ def _pairs(case: Case) -> Iterator[Pair]:
                 income, size = _far_income(case, taken, name)
                 # The reward is rounded at the size of its terms, even where they cancel.
                 size += model.running_penalty * model.max_inventory**2
-                wanted, slack = mesh.dt * (wanted + income), mesh.dt * size
+                wanted, slack = mesh.length(taken) * (wanted + income), mesh.length(taken) * size
             found = np.where(allowed, c[numbers[name]], wanted)
             yield _pair(f"reward of {name}", found, wanted, slack)
 

@@ -1,6 +1,9 @@
 """What ``solve`` hands to a user, held to the action form."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import wraps
 
 import numpy as np
 
@@ -15,12 +18,26 @@ from verification.results import Check, NotChecked, judge, worst
 LOOK_UPS = 20
 
 
+def _on_all_lengths(check: Callable[[Case], Check]) -> Callable[[Case], Check]:
+    """Of too many graded steps, the first few would all be short. So fewer span the horizon."""
+
+    @wraps(check)
+    def checked(case: Case) -> Check:
+        if (fewer := case.with_fewer_steps) is None:
+            return check(case)
+        found = check(fewer).prefaced(f"with {fewer.subject.mesh.steps:,} steps in all")
+        return replace(found, evidence="sampled")
+
+    return checked
+
+
 def _tolerance(case: Case) -> float:
     run = case.subject.mesh.opening.complete()
     size = max(np.abs(v).max() for v in (run[0].v_next, *(solved.value for solved in run)))
     return solver_tolerance(case.inspected.problem(), size) + sum(s.error for s in run)
 
 
+@_on_all_lengths
 def agree(case: Case) -> Check:
     run, tolerance = case.subject.mesh.opening.complete(), _tolerance(case)
     reference = np.array([solved.value for solved in reversed(run)])
@@ -51,17 +68,18 @@ def agree(case: Case) -> Check:
     return worst(checks)
 
 
+@_on_all_lengths
 def policy_is_optimal(case: Case) -> Check:
     """The reported action has residual 0, and the reported quotes are the best quotes."""
     run, tolerance, largest = case.subject.mesh.opening.complete(), _tolerance(case), 0.0
-    step = case.subject.mesh.first_rows
-    slack = 2 * tolerance * step.by_action(step.A_norms + step.C_norms).max(axis=0)
-    nodes = np.arange(step.size)
+    nodes, step = np.arange(len(case.subject.mesh.nodes)), None
     for engine, solution in case.solutions.items():
         for n, solved in enumerate(reversed(run)):
-            gains = step.by_action(
-                solved.iterates.policy.step.residuals(solved.v_next, solved.value)
-            )
+            if step is not solved.iterates.policy.step:
+                step = solved.iterates.policy.step
+                slack = 2 * tolerance * step.by_action(step.A_norms + step.C_norms).max(axis=0)
+            assert step
+            gains = step.by_action(step.residuals(solved.v_next, solved.value))
             gains = np.vstack([gains, np.full((2, step.size), -np.inf)])  # orders may be absent
             ask, bid, order = (part[n] for part in solution.policies)
             quotes = gains[action_numbers(Policy(ask, bid, 0 * order)), nodes]
@@ -78,6 +96,7 @@ def policy_is_optimal(case: Case) -> Check:
     return Check("pass", summary, -largest, evidence="exhaustive")
 
 
+@_on_all_lengths
 def look_up(case: Case) -> Check:
     """``value_at`` and ``policy_at`` return what is stored for that time, α and q."""
     solution: Solution = case.solutions["fast"]
@@ -86,16 +105,21 @@ def look_up(case: Case) -> Check:
     alpha = np.linspace(-model.alpha_max, model.alpha_max, points)
     # A position is known to ε times the number of cells, and so is each weight.
     tolerance = 16 * (points + steps) * np.spacing(np.abs(solution.values).max())
+    time = Case(case.inspected).subject.mesh.time
     for n, i, j in random.integers([steps, points - 1, levels], size=(LOOK_UPS, 3)):
         later, higher = random.choice([0.0, 0.25, 0.75], 2)
-        t, q = (n + later) * model.horizon / steps, int(j) - model.max_inventory
+        start, dt = time(steps - n), time(steps - n - 1) - time(steps - n)
+        t, q = start + later * dt, int(j) - model.max_inventory
+        # A time is known to ε T, which is much for a short step.
+        moved = np.abs(solution.values[n + 1] - solution.values[n]).max()
+        allowed = tolerance + 16 * np.spacing(model.horizon) / dt * moved
         at = {"t": t, "alpha": alpha[i] + higher * (alpha[i + 1] - alpha[i]), "q": q}
         stored = (
             [1 - later, later] @ solution.values[n : n + 2, i : i + 2, j] @ [1 - higher, higher]
         )
         policy = tuple(part[n, i + round(higher), j] for part in solution.policies)
         found = solution.value_at(**at), solution.policy_at(**at)
-        if not (abs(found[0] - stored) <= tolerance and found[1] == policy):
+        if not (abs(found[0] - stored) <= allowed and found[1] == policy):
             witness = at | {"looked_up": found, "stored": (stored, policy)}
             return Check("fail", "a look-up returns something else than is stored", None, witness)
     shortcuts = {"value": solution.value, **solution.policy._asdict()}
@@ -139,7 +163,7 @@ def _is_refused(case: Case, steps: int) -> bool:
 def explicit_limit(case: Case) -> Check:
     """The limit that ``solve`` enforces is where the explicit matrices stop being monotone."""
     # The limit is a matter of the diagonal, which all boundary rules share.
-    explicit = Case(case.settings.but(method="explicit", steps=None, boundary="clamp"))
+    explicit = Case(case.settings.but(method="explicit", steps=None, boundary="clamp", graded=None))
     try:
         steps = explicit.settings.problem().steps
     except InputError as error:

@@ -40,6 +40,9 @@ VARIANTS = {
         boundary="slope", market_orders=False, alpha_points=15, steps=6
     ),
     "stiff, even grid": ALL_TERMS.but(horizon=40, buy_rate=9, alpha_points=20, steps=3),
+    "graded": ALL_TERMS.but(
+        graded=True, boundary="slope", market_orders=False, horizon=40, alpha_points=9, steps=12
+    ),
 }
 # Wide enough for the simulated signal to stay inside, and fine enough for a narrow interval.
 SIMULATED = ALL_TERMS.but(alpha_max=6, alpha_points=81, steps=40)
@@ -63,6 +66,7 @@ def _barriers(case: Case) -> Check:
 OFFERED = Offers.ROWS | Offers.ALL_ROWS | Offers.TIME | Offers.DATA | Offers.GRID
 GENERAL = {id for id, entry in CHECKS.items() if entry.needs in OFFERED}
 GENERAL -= {"consistency.allowed", "reference.exact", "refinement.order"}
+GENERAL -= {"consistency.boundary", "reference.equation"}  # these need a whole ``Equation``
 # These need only the one grid.
 ON_A_CASE: dict[str, Callable[[Case], Check]] = {
     **{id: _on_subject(entry.check) for id, entry in CHECKS.items() if id in GENERAL},

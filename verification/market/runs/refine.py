@@ -30,7 +30,8 @@ def refine(
 
 def _finest_error(found: Refinement) -> float:
     """At first order the last change is what is left. Each direction apart, lest they cancel."""
-    apart = found["studies"]["time"], found["studies"]["alpha"]
+    studies = found["studies"]
+    apart = [studies[name] for name in studies if name != "both"] or [studies["both"]]
     return float(sum(abs(study["levels"][-1]["change"] or 0) for study in apart))
 
 
@@ -42,6 +43,7 @@ def refine_to(
     most_work: float,
     stages: Stages = silent,
 ) -> tuple[Document, Solution]:
+    settings = settings.suited()
     with started(settings):
         found = extrapolation.refine_to(settings, tolerance, point, most_work, stages("refinement"))
     return _reported(settings, command, *found)
@@ -50,5 +52,9 @@ def refine_to(
 def _reported(
     settings: Settings, command: str, refined: Refined[MarketRung], domain: Domain
 ) -> tuple[Document, Solution]:
-    report = market_document("refine", settings, command, domain, **refined.results)
+    results = refined.results
+    if settings.model.is_long_run:
+        limit = results["limit"]
+        results["profit_rate"] = refined.finest.solution.profit_rate if limit is None else limit
+    report = market_document("refine", settings, command, domain, **results)
     return report, refined.finest.solution

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from scheme import InputError
 from verification.document import Document
-from verification.market.runs.common import market_document, started
+from verification.market.runs.common import market_document, require_horizon, started
 from verification.market.settings import Settings
 from verification.results import Json, Stages, named, silent
 
@@ -19,6 +20,9 @@ def audit(
 ) -> Document:
     from verification.market.audit import claims
 
+    require_horizon(settings, "audit")
+    if settings.grid.graded:
+        raise InputError("audit tests the paper's claims, which are about uniform steps")
     found = claims.audit(settings, command, only, stages("claims"))
     replay = command + "".join(f" --claim {name}" for name in only)
     report = market_document("audit", settings, replay, seed=0, claims=found)
@@ -40,6 +44,7 @@ def simulate(
 ) -> Document:
     from verification.market.studies import simulation
 
+    require_horizon(settings, "simulate")
     with started(settings):
         check = simulation.simulate(settings, paths, seed, stages("paths"))
     headline = {key: check.data[key] for key in ("mean", "standard_error", "value_at_origin")}
@@ -50,6 +55,7 @@ def simulate(
 def timing(settings: Settings, command: str, short: bool, stages: Stages = silent) -> Document:
     from verification.market.studies.timing import FULL, SHORT, compare
 
+    require_horizon(settings, "timing")
     with started(settings):
         found = compare(settings, SHORT if short else FULL, stages("timing"))
     return market_document("timing", settings, command, timing=found)

@@ -12,7 +12,7 @@ from verification.document import Document
 from verification.estimator import BAND
 from verification.helper import ALONE, Helper
 from verification.market.picture import MOST_TIMES, picture
-from verification.market.runs.common import market_document, started
+from verification.market.runs.common import market_document, require_horizon, started
 from verification.market.runs.studies import audit
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies import extrapolation, refinement
@@ -41,6 +41,7 @@ def verify(
     from verification.market.statement import as_lines
     from verification.market.studies import simulation, timing
 
+    require_horizon(settings, "verify")
     with started(settings):
         paths = DEEP_PATHS if deep else simulation.VERIFY_PATHS
         shared = Comparison(settings, DEEP_WORK) if deep else Comparison(settings)
@@ -95,7 +96,8 @@ def _deep(settings: Settings, stages: Stages) -> tuple[list[Check], dict[str, ob
 
     order = refinement.refine(settings, DEEP_LEVELS, ORIGIN, None, BAND, stages("refinement"))
     limit, _ = extrapolation.refine_to(settings, DEEP_TOLERANCE, ORIGIN, progress=stages("limit"))
-    claims = audit(settings, shlex.join(["hjbqvi", "audit", *settings.options()]), (), stages)
+    uniform = settings.but(graded=None)
+    claims = audit(uniform, shlex.join(["hjbqvi", "audit", *uniform.options()]), (), stages)
     caught, table = defect_table(None, stages("defects"))
     checks = [order.check, limit.check, *named(caught)]
     return checks, {"refinement": order.found, "claims": claims["claims"], "defects": table}

@@ -24,15 +24,15 @@ def measure_domain(
 ) -> Domain:
     """Judged against ``grid_error``, or else against the error of the grid of ``settings``."""
     grid = settings.problem().grid
-    assert grid.steps
-    cells, steps = grid.alpha_points - 1, min(grid.steps, STEPS)
+    cells, steps = grid.alpha_points - 1, min(grid.steps or STEPS, STEPS)
     if grid_error is not None:  # finer grids are to follow, and the effect on those is wanted
         cells, steps = max(cells, LEAST_CELLS), STEPS
     try:
         asked = settings.but(method="implicit", engine="fast", alpha_points=cells + 1, steps=steps)
-        shrink = min(1, math.sqrt(work / asked.work()))
-        probe = probe_grid(cells * shrink, steps * shrink)
-        rough = _solve(settings.model, probe_grid(0, 0))
+        # What arrivals add to the work hardly falls with the steps, so it shrinks no probe.
+        shrink = min(1, math.sqrt(work / asked.but(buy_rate=0, sell_rate=0).work()))
+        probe = probe_grid(cells * shrink, steps * shrink, grid.graded)
+        rough = _solve(settings.model, probe_grid(0, 0, grid.graded))
         return assess(rough, _solve, probe, point, grid_error, grid)
     except (InputError, SolverError):  # nothing is known, so nothing is ruled out
         return Domain(False, settings.model.alpha_max, point, math.inf, grid_error=grid_error)

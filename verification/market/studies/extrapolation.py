@@ -54,6 +54,8 @@ def interpolation_bias(changes: Floats, spacings: Floats, length: float) -> floa
 
 def half_way(ladder: Ladder[MarketRung]) -> Ladder[MarketRung]:
     """Each grid with its δt halved, but its δα not yet."""
+    if ladder[0].settings.model.is_long_run:
+        return ladder
     return Ladder(lambda k: ladder[k + 1].but(alpha_points=ladder[k].size["alpha_points"]))
 
 
@@ -70,12 +72,14 @@ def estimate(rungs: list[MarketRung], between: list[float]) -> Estimate | None:
     lengths = (
         model.buy_impact if model.buy_rate or pushes else 0.0,
         model.sell_impact if model.sell_rate or pushes else 0.0,
-        fine.point[0] + model.alpha_max,
+        0.0 if model.is_long_run else fine.point[0] + model.alpha_max,
     )
-    layer = layer_error(coarse.settings, fine.size["steps"], fine.point)
-    errors: dict[ErrorSource, float] = {
+    errors: dict[ErrorSource, float] = {}
+    if not model.is_long_run:
+        layer = layer_error(coarse.settings, fine.size["steps"], fine.point)
         # Once the layer is resolved, both measure the same error.
-        "time": max(_left_by_extrapolating(in_time, floor, IN_TIME), LAYER_SAFETY * layer),
+        errors["time"] = max(_left_by_extrapolating(in_time, floor, IN_TIME), LAYER_SAFETY * layer)
+    errors |= {
         "alpha": _left_by_extrapolating(in_alpha, floor, IN_ALPHA),
         "interpolation": sum(interpolation_bias(in_alpha, spacings, x) for x in lengths),
     }
@@ -103,6 +107,7 @@ def refine_to(
 ) -> tuple[Refined[MarketRung], Domain]:
     """The limit is for the model on the whole line, unless the range of α is what stops it."""
     study.require_tolerance(tolerance)
+    settings = settings.suited()
     settings.warm_up()
     ladder = MarketRung(settings, point, progress).ladder()
     between = half_way(ladder)

@@ -5,7 +5,7 @@ step much longer than that layer passes over it. Every such grid then lacks the 
 no comparison among them can show. So the last few steps are solved again, graded towards T.
 """
 
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from scheme.actions import Floats
 from scheme.arguments import SMALLEST
 from scheme.market.domain import Point
 from scheme.market.engines import run
+from scheme.market.grading import pieces
 from scheme.market.solving import make_engine
 from verification.estimator import extrapolated
 from verification.market.settings import Settings
 
 # The stretch that is solved again, in steps of the coarser grid.
 COARSE_STEPS = 4
-# It is cut at these shares of its length, and each piece gets that many steps, and twice as many.
-CUTS, GRADED_STEPS = (0, 8**-3, 8**-2, 8**-1, 1), 12
+# Each halving of its time left gets so many steps, and twice as many.
+GRADED_STEPS = 5
 # Enough to carry a difference back to t = 0, where only its rough size is wanted.
 CARRYING_STEPS = 24
 
@@ -37,16 +38,14 @@ def layer_error(coarse: Settings, finer_steps: int, point: Point) -> float:
     coarse = coarse.but(boundary="clamp")  # the others hardly differ in so short a time
     problem, implicit = coarse.problem(), coarse.but(method="implicit")
     count = min(COARSE_STEPS, problem.steps)
-    length = count * problem.dt
+    length = max(count * problem.dt, SMALLEST)
 
     def uniform(steps: int) -> Floats:
-        return stepped(coarse, problem.terminal, length, steps)
+        return stepped(coarse.but(graded=None), problem.terminal, length, steps)
 
     def graded(steps: int) -> Floats:
-        v = problem.terminal
-        for start, end in pairwise(CUTS):
-            v = stepped(implicit, v, (end - start) * length, steps)
-        return v
+        steps *= pieces(replace(coarse.model, horizon=length))
+        return stepped(implicit.but(graded=True), problem.terminal, length, steps)
 
     def at_the_point(v: Floats) -> float:
         v = stepped(implicit, v, coarse.model.horizon - length, CARRYING_STEPS)

@@ -59,7 +59,7 @@ def _steady_fall(rungs: list[MarketRung]) -> Check | None:
 
 def changes(settings: Settings) -> Changes:
     """No order is claimed for arbitrary parameters, so this passes or stays inconclusive."""
-    base = MarketRung(settings.but(engine="fast")).scaled(0.5, 0.5)
+    base = MarketRung(settings.but(engine="fast").suited()).scaled(0.5, 0.5)
     while base.size["alpha_points"] > 9 and base.scaled(8, 8).work > FIRST_WORK:
         base = base.scaled(0.5, 0.5)
     ladder = base.ladder()
@@ -141,13 +141,12 @@ def refine(
     """In each direction. The verdict is that of refining δα and δt together."""
     study.require_levels(levels)
     given = MarketRung(settings, point)
-    # An explicit step has to be monotone on the finest grid.
-    short_steps = given.with_steps(given.scaled(2 ** (levels - 1), 1).size["steps"])
-    grids: dict[Direction, list[MarketRung]] = {
-        "both": given.ladder().first(levels),
-        "time": given.ladder(cells=1).first(levels),
-        "alpha": short_steps.ladder(steps=1).first(levels),
-    }
+    grids: dict[Direction, list[MarketRung]] = {"both": given.ladder().first(levels)}
+    if not settings.model.is_long_run:
+        # An explicit step has to be monotone on the finest grid.
+        short_steps = given.with_steps(given.scaled(2 ** (levels - 1), 1).size["steps"])
+        grids["time"] = given.ladder(cells=1).first(levels)
+        grids["alpha"] = short_steps.ladder(steps=1).first(levels)
     settings.warm_up()
     rungs = [rung for own in grids.values() for rung in own]
     done, total = 0.0, sum(rung.work for rung in rungs)

@@ -9,9 +9,9 @@ import numpy as np
 
 from scheme import Solution
 from scheme.actions import Floats
-from scheme.market.domain import ORIGIN, Point
+from scheme.market.domain import ORIGIN, Point, followed
 from verification.market.settings import Settings
-from verification.market.tolerance import solver_tolerance
+from verification.market.tolerance import rate_tolerance, solver_tolerance
 from verification.payloads import GridSize
 from verification.results import Progress
 from verification.studies.rung import Answer, Noise, Surface
@@ -33,12 +33,15 @@ def on_nodes(solution: Solution, alpha: Floats) -> Floats:
 def noise_floor(solution: Solution) -> float:
     """Two solves can differ by this much for no reason but the solver's tolerance."""
     problem = Settings(solution.model, solution.grid, solution.method).problem()
-    return 2 * solver_tolerance(problem, np.abs(solution.value).max())
+    size, spread = float(np.abs(solution.value).max()), float(np.ptp(solution.value))
+    if solution.profit_rate is None:
+        return 2 * solver_tolerance(problem, size, spread)
+    return 2 * rate_tolerance(problem, solution.profit_rate, spread)
 
 
 @dataclass(frozen=True)
 class MarketRung:
-    """Its quantity is v at ``point``."""
+    """Its quantity is v at ``point``, or in the long run the rate."""
 
     settings: Settings
     point: Point = ORIGIN
@@ -47,7 +50,7 @@ class MarketRung:
 
     @property
     def method(self) -> str:
-        return self.settings.method
+        return "graded" if self.settings.grid.graded else self.settings.method
 
     def but(self, **changes: object) -> "MarketRung":
         return replace(self, settings=self.settings.but(**changes))
@@ -65,7 +68,8 @@ class MarketRung:
     @cached_property
     def size(self) -> GridSize:
         grid = self.settings.grid
-        steps = grid.steps or self.settings.problem().steps
+        is_timeless = self.settings.model.is_long_run
+        steps = 0 if is_timeless else grid.steps or self.settings.problem().steps
         return {"alpha_points": grid.alpha_points, "steps": steps}
 
     @cached_property
@@ -84,11 +88,14 @@ class MarketRung:
     @cached_property
     def answer(self) -> Answer:
         solution, seconds = self._solved
-        followed = solution.value_at(0, *self.point)
-        surface = Surface(solution.alpha, solution.value, followed, _interpolate)
+        quantity = followed(solution, self.point)
+        surface = Surface(solution.alpha, solution.value, quantity, _interpolate)
         return Answer(surface, solution.statistics.policy_iterations, seconds)
 
     @cached_property
     def noise(self) -> Noise:
-        floor = noise_floor(self.solution)
-        return Noise(floor, floor)
+        floor, solution = noise_floor(self.solution), self.solution
+        if solution.profit_rate is None:
+            return Noise(floor, floor)
+        # An error in the rate acts on the relative values for as long as they took to settle.
+        return Noise(floor, floor * self.settings.problem().times_left[solution.statistics.steps])
