@@ -6,9 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from scheme import policies
 from scheme.actions import Floats, Indices
 from scheme.march import AllRows
 from scheme.market.discretisation import ORDERS, QUOTES, Discretisation
+
+TIED = 1e-6  # the share of Υ within which an order counts as sent
 
 
 class Policy(NamedTuple):
@@ -49,6 +52,12 @@ class Engine(Protocol):
         """The policy of the last step."""
 
 
+class UniformEngine(Engine, Protocol):
+    def adopt(self, problem: Discretisation, value: Floats, rise: Floats) -> None:
+        """Go on from ``value`` with another δt and reward. v is expected to ``rise`` so per step,
+        under the policy of the last step."""
+
+
 def run(engine: Engine, steps: int, progress: Callable[[int], object] | None = None) -> Floats:
     """Take so many steps. ``progress`` is called with all that the engine has taken."""
     while steps:
@@ -63,11 +72,20 @@ class ReferenceEngine:
 
     def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
         self.problem, self.statistics = problem, statistics or Statistics()
-        self.solve = AllRows(lambda taken, _: problem.step_at(taken))  # its clock counts steps
+        self.solve = AllRows(lambda taken, _: self.problem.step_at(taken))  # its clock counts steps
         self.restart(problem.terminal)
 
     def restart(self, value: Floats) -> None:
         self.v = np.array(value, dtype=float).ravel()
+
+    def adopt(self, problem: Discretisation, value: Floats, rise: Floats | None = None) -> None:
+        self.problem, step = problem, problem.step
+        self.restart(value)
+        # v shows the policy that made it. Around a cycle orders lose Υ each, so these form none.
+        gains = step.by_action(step.residuals(self.v, self.v))
+        is_sent = gains[len(QUOTES) :] >= -TIED * problem.order_cost
+        gains[len(QUOTES) :] = np.where(is_sent, np.inf, -np.inf)
+        self.solve.last = policies.Policy(step, gains.argmax(axis=0))
 
     def advance(self, most: int) -> int:
         self.last = self.solve(self.statistics.steps + 1, 1, self.v)
@@ -89,40 +107,38 @@ class ReferenceEngine:
 
 
 class GradedEngine:
-    """Steps of several lengths: each stretch of equal steps goes to an engine of its own.
+    """Steps of several lengths: it hands an engine one stretch of equal steps after another.
 
     Over a long horizon v is mostly a constant, whose round-off a stiff step would magnify. A step
     commutes with constants, so a stretch solves for v less the line that v(0, 0) has been on.
     """
 
-    def __init__(
-        self, problem: Discretisation, make: Callable[[Discretisation, Statistics], Engine]
-    ) -> None:
-        self.problem, self.make, self.statistics = problem, make, Statistics()
+    def __init__(self, problem: Discretisation, engine: UniformEngine) -> None:
+        self.problem, self.engine, self.statistics = problem, engine, engine.statistics
         self.ends = 1 + np.flatnonzero(np.diff(problem.lengths, append=np.inf))
         self.restart(problem.terminal)
 
     def restart(self, value: Floats) -> None:
         self.relative, self.level, self.rate = np.array(value, dtype=float), 0.0, 0.0
-        self.end, self.gained = self.statistics.steps, 0.0
+        self.end, self.trend = self.statistics.steps, np.zeros(self.problem.shape)
 
     def _begin_stretch(self) -> None:
-        taken, origin = self.statistics.steps, self.problem.at_origin(self.relative)
+        taken = self.statistics.steps
+        origin, gained = map(self.problem.at_origin, (self.relative, self.trend))
+        self.level, self.rate = self.level + origin, self.rate + gained
+        self.relative, stretch = self.relative - origin, self.problem.stretch(taken + 1, self.rate)
+        self.engine.adopt(stretch, self.relative, (self.trend - gained) * stretch.dt)
         self.end = int(self.ends[np.searchsorted(self.ends, taken, side="right")])
-        self.relative, self.level = self.relative - origin, self.level + origin
-        self.rate += self.gained
-        self.engine = self.make(self.problem.stretch(taken + 1, self.rate), self.statistics)
-        self.engine.restart(self.relative)
 
     def advance(self, most: int) -> int:
         if self.statistics.steps == self.end:
             self._begin_stretch()
         dt, left = self.problem.lengths[self.statistics.steps], self.end - self.statistics.steps
-        # The last step of a stretch is taken alone, since it gives the rate for the next.
+        # The last step of a stretch is taken alone, since it gives the trend for the next.
         done = self.engine.advance(min(most, max(left - 1, 1)))
         before, self.relative = self.relative, self.engine.value()
         self.level += self.rate * dt * done
-        self.gained = self.problem.at_origin(self.relative - before) / (dt * done)
+        self.trend = (self.relative - before) / (dt * done)
         return done
 
     def value(self) -> Floats:

@@ -22,8 +22,8 @@ PREDICTOR_LEVELS = 4
 
 
 class _CompiledEngine:
-    def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
-        self.problem, self.statistics = problem, statistics or Statistics()
+    def __init__(self, problem: Discretisation) -> None:
+        self.problem, self.statistics = problem, Statistics()
         self.c = _coefficients(problem)
         shape = problem.shape[::-1]
         self.differences = np.zeros((PREDICTOR_LEVELS, *shape))  # of v, backwards in time
@@ -74,12 +74,26 @@ class FastExplicit(_CompiledEngine):
 
 
 class FastImplicit(_CompiledEngine):
-    def __init__(self, problem: Discretisation, statistics: Statistics | None = None) -> None:
-        super().__init__(problem, statistics)
-        c = self.c
+    def __init__(self, problem: Discretisation) -> None:
+        super().__init__(problem)
         shape = self.v.shape
         self.lines = kernels.Lines(np.zeros(shape, dtype=bool), np.empty(shape), np.empty(shape))
-        for j in range(shape[0]):
+        self._prepare()
+        # About what a direct step costs, which grows faster with the grid than a sweep does.
+        self.sweep_budget = int(np.clip(problem.size // 2, 64, 4000))
+        # After each failure in a row the sweeps pause twice as long, so few are wasted.
+        self.pause, self.paused_for = 1, 0
+        self.solved_directly = False
+
+    def adopt(self, problem: Discretisation, value: Floats, rise: Floats) -> None:
+        self.problem, self.c = problem, _coefficients(problem)
+        self._prepare()
+        self.restart(value)
+        self.differences[1] = rise.T
+
+    def _prepare(self) -> None:
+        c, problem = self.c, self.problem
+        for j in range(len(self.v)):
             kernels.factorise(c, self.lines, j)
         jumps = np.abs(c.landing).sum(axis=(0, 1))
         # Error ≤ residual / margin. The margin is 1 unless extrapolation makes weights negative.
@@ -88,11 +102,6 @@ class FastImplicit(_CompiledEngine):
         floor = 4 * EPSILON * float(c.jump_norm + c.outward.max())
         share = self.margin / problem.steps
         self.tolerance = kernels.Tolerance(share * RELATIVE_ERROR, share * ABSOLUTE_ERROR, floor)
-        # About what a direct step costs, which grows faster with the grid than a sweep does.
-        self.sweep_budget = int(np.clip(problem.size // 2, 64, 4000))
-        # After each failure in a row the sweeps pause twice as long, so few are wasted.
-        self.pause, self.paused_for = 1, 0
-        self.solved_directly = False
 
     @cached_property
     def direct(self) -> ReferenceEngine:
@@ -122,7 +131,11 @@ class FastImplicit(_CompiledEngine):
         return done + self._direct_step()
 
     def _direct_step(self) -> int:
-        self.direct.restart(self.value())
+        goes_on = self.solved_directly or not self.statistics.steps
+        if goes_on and self.direct.problem is self.problem:
+            self.direct.restart(self.value())
+        else:  # from a cold start, a front of orders would move by one node for each factorisation
+            self.direct.adopt(self.problem, self.value())
         self.direct.advance(1)
         kernels.push(self.differences, self.direct.value().T.copy())
         self.solved_directly = True

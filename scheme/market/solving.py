@@ -15,7 +15,7 @@ from scheme.errors import InputError, ManipulationWarning, NarrowDomainWarning, 
 from scheme.march import march
 from scheme.market.discretisation import Discretisation
 from scheme.market.domain import assess, probe_grid
-from scheme.market.engines import Engine, GradedEngine, Policy, ReferenceEngine, Statistics, run
+from scheme.market.engines import Engine, GradedEngine, Policy, ReferenceEngine, UniformEngine, run
 from scheme.market.long_run import settle
 from scheme.market.model import Grid, Model
 from scheme.market.solution import Solution
@@ -111,12 +111,16 @@ def needs_reference(problem: Discretisation) -> bool:
 
 def make_engine(problem: Discretisation, engine: str) -> Engine:
     one_of("engine", engine, ENGINES)
-    make: Callable[[Discretisation, Statistics], Engine] = ReferenceEngine
-    if engine == "fast" and not needs_reference(problem):
+    stepper: UniformEngine
+    if engine == "reference" or needs_reference(problem):
+        stepper = ReferenceEngine(problem)
+    else:
         from scheme.market import fast  # Numba takes half a second to import
 
-        make = fast.FastImplicit if problem.method == "implicit" else fast.FastExplicit
-    return make(problem, Statistics()) if problem.is_uniform else GradedEngine(problem, make)
+        if problem.method == "explicit":
+            return fast.FastExplicit(problem)
+        stepper = fast.FastImplicit(problem)
+    return stepper if problem.is_uniform else GradedEngine(problem, stepper)
 
 
 def warn_of_manipulation(model: Model) -> None:

@@ -112,12 +112,13 @@ class Settings:
 
     def suited(self) -> "Settings":
         """With graded steps where they pay, unless the grid says which it wants."""
-        model, steps = self.model, self.grid.steps or PAPER_STEPS
+        model, steps = self.model, self.grid.steps or 0
         if self.grid.graded is not None or self.method == "explicit" or model.is_long_run:
             return self
         events = model.horizon * (model.buy_rate + model.sell_rate or model.mean_reversion)
         if events <= GRADING_PAYS * max(steps, PAPER_STEPS):
             return self
+        # Graded steps err so little that the fewest will do to start from.
         return self.but(graded=True, steps=grading.default_steps(model, steps))
 
     def scaled(self, cells: float = 1, steps: float = 1) -> "Settings":

@@ -55,4 +55,6 @@ def layer_error(coarse: Settings, finer_steps: int, point: Point) -> float:
 
     as_solved = extrapolated(uniform(count), uniform(round(count * finer_steps / problem.steps)))
     resolved = extrapolated(graded(GRADED_STEPS), graded(2 * GRADED_STEPS))
+    if not problem.is_uniform:  # the difference is tiny then, and no step magnifies it
+        return float(np.abs(as_solved - resolved).max())
     return abs(at_the_point(as_solved) - at_the_point(resolved))
