@@ -30,10 +30,10 @@ class NarrowDomainWarning(UserWarning):
     """Ending the range of α at ±``alpha_max`` moves the value by more than the grid's error."""
 
 
-def unknown(kind: str, name: str, known: list[str]) -> InputError:
+def unknown(kind: str, name: str, known: list[str], likeness: float = 0.5) -> InputError:
     """An error for a misspelt name, with the nearest one that exists."""
     by_case = {candidate.lower(): candidate for candidate in known}
-    nearest = get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
+    nearest = get_close_matches(name.lower(), by_case, n=1, cutoff=likeness)
     hint = (
         f"did you mean {by_case[nearest[0]]!r}?" if nearest else f"choose from {', '.join(known)}"
     )

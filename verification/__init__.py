@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scheme import Action
-    from verification.api import assert_verified, enclose, verify
+    from verification.api import assert_verified, enclose, thresholds, verify
     from verification.equation.extrema import Inf, Sup
     from verification.market.equation import market_equation
     from verification.reporting.report import Report
@@ -31,6 +31,7 @@ __all__ = [
     "enclose",
     "market_equation",
     "plot",
+    "thresholds",
     "verify",
 ]
 
@@ -47,6 +48,7 @@ _HOMES = {
     "assert_verified": "verification.api",
     "enclose": "verification.api",
     "plot": "verification.reporting.solution",
+    "thresholds": "verification.api",
     "verify": "verification.api",
 }
 

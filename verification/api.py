@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import cast
 
 from scheme import Grid, InputError, Model, SolverError
-from scheme.arguments import whole_number
+from scheme.arguments import nonnegative, whole_number
 from verification.document import Document, strictly
 from verification.market.enclosure import interval
 from verification.market.runs import verify as market
+from verification.market.runs.common import started
 from verification.market.settings import Settings
+from verification.market.thresholds.search import Thresholds, find
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
 from verification.results import Progress
 from verification.runs.verify import verify_own
 from verification.solver.equation import Equation
+from verification.studies.tolerance import MOST_WORK
 from verification.subject.description import StepFunction
 from verification.subject.scheme import Scheme
 
@@ -100,3 +103,21 @@ def enclose(
     if found.width < 0:
         raise SolverError(interval.CROSSED, {"lower": found.lower, "upper": found.upper})
     return found
+
+
+def thresholds(
+    model: Model | None = None,
+    grid: Grid | None = None,
+    *,
+    tolerance: float | None = None,
+    max_work: float = MOST_WORK,
+) -> Thresholds:
+    """For each q, the α at which each decision changes at t = 0, or in the long run.
+
+    It widens and refines ``grid`` until they are known to ``tolerance`` (by default 0.1 % of the
+    largest) or a solve would take more than ``max_work``.
+    """
+    settings = Settings(Model() if model is None else model, Grid() if grid is None else grid)
+    tolerance = None if tolerance is None else nonnegative("tolerance", tolerance)
+    with started(settings):
+        return find(settings, tolerance, nonnegative("max_work", max_work))

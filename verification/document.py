@@ -19,7 +19,7 @@ PACKAGES = ("hjbqvi-verify", "numpy", "scipy", "numba", "sympy", "matplotlib")
 
 Kind = Literal[
     "verify", "solve", "enclose", "refine", "timing", "simulate", "audit", "defects", "sweep",
-    "order", "matrix",
+    "order", "matrix", "thresholds",
 ]  # fmt: skip
 SubjectKind = Literal["market", "equation", "scheme", "step function", "table", "matrix"]
 
@@ -46,7 +46,7 @@ class Baseline(TypedDict):
     changed_settings: Json
 
 
-class Document(payloads.Solved, payloads.MatrixFacts, total=False):
+class Document(payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, total=False):
     format_version: Required[int]
     kind: Required[Kind]
     title: Required[str]
@@ -73,6 +73,7 @@ class Document(payloads.Solved, payloads.MatrixFacts, total=False):
     defects: payloads.DefectTable
     cases: list[payloads.Case]
     resumed: int
+    widened_to: float  # the alpha_max that holds the thresholds
     results: list[payloads.TableResult]
     reading: str
 

@@ -287,6 +287,21 @@ class Solved(TypedDict, total=False):
     iterations: int
 
 
+class ThresholdRow(TypedDict):
+    """Null is never. A stored threshold may also be "always" or "unknown"."""
+
+    q: int
+    ask_below: float | str | None
+    bid_above: float | str | None
+    buy_above: float | str | None
+    sell_below: float | str | None
+
+
+class ThresholdTable(TypedDict, total=False):
+    thresholds: list[ThresholdRow] | None
+    threshold_errors: list[ThresholdRow] | None
+
+
 class DomainEffect(TypedDict):
     too_narrow: bool
     at_most: Number
@@ -353,6 +368,7 @@ class EqualError(TypedDict):
     ratio: Number
     implicit: NotRequired[TimedRun | None]
     explicit: NotRequired[TimedRun | None]
+    graded: NotRequired[TimedRun | None]  # implicit too
     first: NotRequired[TimedRun | None]
     second: NotRequired[TimedRun | None]
     projected: NotRequired[ProjectedRun]  # in place of an explicit run
@@ -393,9 +409,10 @@ class Problem(TypedDict):
     witness: Json | None
 
 
-class CaseResult(TypedDict):
-    status: Status
-    value_at_origin: NotRequired[Number]  # of the market model; an equation has the next three
+class CaseResult(ThresholdTable):
+    status: Status | None  # None if it was solved, and the checks were skipped
+    value_at_origin: NotRequired[Number]
+    profit_rate: NotRequired[Number]  # these are the market model's; an equation has the next three
     value: NotRequired[Number]
     error: NotRequired[Number]
     reached: NotRequired[bool | None]

@@ -134,7 +134,9 @@ def assess(
 
     def value(model: Model, cells: int, steps: int, boundary: str = grid.boundary) -> float:
         nonlocal noise
-        solved = solve(model, replace(probe, alpha_points=cells + 1, steps=steps, boundary=boundary))
+        solved = solve(
+            model, replace(probe, alpha_points=cells + 1, steps=steps, boundary=boundary)
+        )
         noise = max(noise, _noise(solved))
         return followed(solved, point)
 

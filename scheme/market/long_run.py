@@ -28,7 +28,9 @@ def settle(
         rate, spread = float(rise.max() + rise.min()) / 2, float(np.ptp(rise))
         round_off = EPSILON * (problem.exit_rate.max() * np.ptp(v) + rewards)
         if spread <= RELATIVE_ERROR * abs(rate) + round_off:
-            statistics.error_bound = spread / 2 + float((statistics.error_bound - error_before) / dt)
+            statistics.error_bound = spread / 2 + float(
+                (statistics.error_bound - error_before) / dt
+            )
             return rate, v - problem.at_origin(v)
     low, high = (place(problem.describe(int(node))) for node in (rise.argmin(), rise.argmax()))
     raise InputError(

@@ -149,6 +149,19 @@ def _refine_scheme(call: Call, band: float, most_work: float) -> tuple[Document,
     return _recording(report, equation) if equation else report, finest
 
 
+def thresholds(call: Call) -> Document:
+    from verification.market.runs import thresholds as runs
+    from verification.reporting.sections.thresholds import exported
+    from verification.reporting.tables import to_csv
+    from verification.studies.tolerance import MOST_WORK
+
+    limits = call.get("tol"), call.get("max_work", MOST_WORK)
+    report = runs.thresholds(call.settings, call.command, *limits, call.bars)
+    if call.out and (suffix := output.file_type(call.arguments, call.out)) != ".json":
+        write_text(call.out if suffix else call.out / "thresholds.csv", to_csv(exported(report)))
+    return report
+
+
 def _time_equation(call: Call) -> Document:
     from verification.runs import studies
 
@@ -192,7 +205,8 @@ def sweep(call: Call) -> Document:
     call.refuse(TOLERANCE, "the market model, which is solved on one grid; give --equation")
     cases, settings = sweep_cases(call.get("vary"), call.get("sobol"), seed), call.settings
     output.keep_out_of_git(call.out)
-    return market.sweep(settings, call.command, cases, seed, call.out, executors, call.bars)
+    how = executors, call.bars, not call.get("no_checks")
+    return market.sweep(settings, call.command, cases, seed, call.out, *how)
 
 
 def _sweep_equation(call: Call, seed: int, executors: "Executors") -> Document:
@@ -204,7 +218,8 @@ def _sweep_equation(call: Call, seed: int, executors: "Executors") -> Document:
     equation, load = call.equation(), partial(load_equation, from_anywhere(call.get("equation")))
     cases = sweep_cases(call.get("vary"), call.get("sobol"), seed, names_of(equation))
     method = call.get("method", "implicit")
-    work = equations.cases_of(equation, load, call.get("tol"), call.get("max_work"), method)
+    limits, is_checked = (call.get("tol"), call.get("max_work")), not call.get("no_checks")
+    work = equations.cases_of(equation, load, *limits, method, is_checked)
     output.keep_out_of_git(call.out)
     return reported(work, call.command, cases, seed, call.out, executors, call.bars("cases"))
 
@@ -254,6 +269,7 @@ COMMANDS: dict[str, Callable[[Call], Document]] = {
     "verify": verify,
     "enclose": enclose,
     "refine": refine,
+    "thresholds": thresholds,
     "timing": timing,
     "simulate": simulate,
     "sweep": sweep,

@@ -19,6 +19,7 @@ from verification.cli.options import (
 def _solve(commands: Any) -> None:
     examples = [
         "--set fee=0.002 --out solution.npz",
+        "--set T=23400 --set Q=50 --graded",
         "params.toml --history --out solution.csv",
         "--scheme mine.py:scheme --level 2 --out solution.csv",
         "--equation mine.py:equation --set sigma=0.3 --tol 1e-4",
@@ -85,8 +86,16 @@ def _refine(commands: Any) -> None:
     add_expected_order(add)
 
 
+def _thresholds(commands: Any) -> None:
+    about = "find the alpha at which each quote and each market order starts"
+    examples = ["--set T=inf --out thresholds.csv", "--set fee=0.01 --tol 0.1 --json"]
+    add = add_command(commands, "thresholds", about, examples, GRID_OPTIONS[:3])
+    add("--tol", type=number(float, 0), help="in alpha (default 0.1 %% of the largest threshold)")
+    add("--max-work", type=number(float, 0), help="of one solve (default 1e9)")
+
+
 def _timing(commands: Any) -> None:
-    options = [option for option in GRID_OPTIONS if option != "method"]
+    options = [option for option in GRID_OPTIONS if option not in ("method", "graded")]
     about = "time the explicit scheme against the implicit one"
     examples = [
         "--short",
@@ -111,6 +120,7 @@ def _simulate(commands: Any) -> None:
 def _sweep(commands: Any) -> None:
     examples = [
         "--vary k=50,100,200 --vary gamma_a=10:90:5",
+        "--set T=inf --vary fee=0.002:0.01:5 --no-checks",
         "--vary fee=1e-4:1e-2:log --vary rho=0:50 --sobol 200",
         "--equation mine.py:equation --vary sigma=0.1:0.4:4 --tol 1e-3",
     ]
@@ -120,6 +130,7 @@ def _sweep(commands: Any) -> None:
     add("--sobol", type=number(int, 1), metavar="N", help="sample N cases, instead of a grid")
     add_equation(add, "vary the parameters of an Equation")
     add_tolerance(add)
+    add("--no-checks", action="store_true", help="only solve each case, which gives no verdict")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add_workers(add)
     add_seed(add)
@@ -179,5 +190,5 @@ def _report(commands: Any) -> None:
 # In the order of --help.
 DECLARATIONS = (
     _solve, _verify, _enclose, _refine, _timing, _simulate, _sweep, _audit, _defects,
-    _order, _matrix, _report,
+    _thresholds, _order, _matrix, _report,
 )  # fmt: skip

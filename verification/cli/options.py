@@ -19,6 +19,12 @@ GRID_OPTIONS = ("alpha_points", "steps", "graded", "boundary", "method", "engine
 SOLVERS = ("solve", "refine")
 
 
+def file_types(command: str) -> tuple[str, ...]:
+    """Of the one file that ``--out`` may name."""
+    others = (".npz", ".csv") if command in SOLVERS else (".csv",) * (command == "thresholds")
+    return () if command == "sweep" else (*others, ".json")
+
+
 def number(kind: Callable[[str], float], least: float = -math.inf) -> Callable[[str], float]:
     def convert(text: str) -> float:
         try:
@@ -62,7 +68,7 @@ def add_command(
         add(
             f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1]
         )
-    suffixes = ".npz, .csv or .json" if name in SOLVERS else ".json"
+    suffixes = " or ".join(file_types(name))
     where = "a folder" if name == "sweep" else f"a folder for the report, or one {suffixes} file"
     add("--out", type=Path, metavar="PATH", help=where)
     add("--pdf", action="store_true", help="write the figures as PDF too")

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from scheme import InputError
 from scheme.files import replaced_mode, write_text
-from verification.cli.options import SOLVERS
+from verification.cli.options import file_types
 from verification.reporting.stored import stored_at
 
 DEFAULT_FOLDER = Path("hjbqvi-out")
 # These write a report unasked, unless it is printed as JSON.
-STUDIES = ("refine", "timing", "simulate", "audit", "defects")
+STUDIES = ("refine", "thresholds", "timing", "simulate", "audit", "defects")
 
 
 def destination(arguments: Namespace) -> Path | None:
@@ -29,9 +29,8 @@ def destination(arguments: Namespace) -> Path | None:
 
 def file_type(arguments: Namespace, path: Path) -> str | None:
     """The suffix, if ``path`` names one file rather than a folder."""
-    known = (".json", ".npz", ".csv") if arguments.command in SOLVERS else (".json",)
     suffix = path.suffix.lower()
-    return suffix if suffix in known and arguments.command != "sweep" else None
+    return suffix if suffix in file_types(arguments.command) else None
 
 
 def require_writable(arguments: Namespace, path: Path) -> None:

@@ -21,6 +21,10 @@ FLAGS = ("market_orders", "own_impact", "graded")
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
+# A name less like any of ours than this is no slip, but a feature that the model lacks.
+MISSPELT = 0.7
+OWN_TERMS = "To add a term of your own, start from market_equation() and give it as --equation"
+
 _KNOWN = {name.lower(): name for name in NAMES} | {s.lower(): name for s, name in SYMBOLS.items()}
 _ASSIGNMENT = re.compile(r"""["']?([\w .-]+?)["']?\s*[=:]\s*(.*?)[\s,;]*""")
 
@@ -33,7 +37,8 @@ def _folded(name: str) -> str:
 
 def canonical(name: str) -> str:
     if _folded(name) not in _KNOWN:
-        raise unknown("parameter", name.strip(), [*NAMES, *SYMBOLS])
+        error = unknown("parameter", name.strip(), [*NAMES, *SYMBOLS], MISSPELT)
+        raise InputError(f"{error}{'' if str(error).endswith('?') else '.'} {OWN_TERMS}")
     return _KNOWN[_folded(name)]
 
 

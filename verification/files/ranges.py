@@ -22,7 +22,9 @@ def _range(name: str, text: str, fractions: Any, names: Names) -> list[Any]:
         if wrong := [
             v
             for v in listed
-            if name not in names.words and (isinstance(v, str) or not np.isfinite(v))
+            if name not in names.words
+            and (isinstance(v, str) or not np.isfinite(v))
+            and (names, name, v) != (MARKET, "horizon", np.inf)
         ]:
             raise InputError(f"{name} cannot be {wrong[0]!r}")
         listed = [int(v) if name in names.whole and v % 1 == 0 else v for v in listed]

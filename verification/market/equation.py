@@ -166,6 +166,8 @@ def market_equation(model: Model | None = None) -> Equation:
     model = Model() if model is None else model
     if not isinstance(model, Model):
         raise InputError(f"market_equation takes a Model, not {type(model).__name__}")
+    if model.is_long_run:
+        raise InputError("market_equation needs a finite horizon; scheme.solve takes the long run")
     t, alpha, q, ask, bid = sp.symbols("t alpha q ask bid")
     plain = {symbol: sp.Symbol(symbol.name) for symbol in PARAMETERS}
     options = None, model.market_orders, model.own_impact

@@ -41,11 +41,11 @@ def compared(new: Document, old: Document) -> Document:
 
 
 def _changed_settings(new: Document, old: Document) -> Json:
-    before = old["settings"] or {}
+    before, now = old["settings"] or {}, new["settings"] or {}
     return {
-        name: {"was": before.get(name), "is": value}
-        for name, value in (new["settings"] or {}).items()
-        if before.get(name) != value
+        name: {"was": before.get(name), "is": now.get(name)}
+        for name in dict.fromkeys([*now, "graded"])  # which is stored only if it was set
+        if before.get(name) != now.get(name)
     }
 
 

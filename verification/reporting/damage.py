@@ -16,6 +16,7 @@ ESSENTIAL = {
     "matrix": {"rows", "nonzeros", "weakly_chained", "nonsingular_m_matrix", "conclusion"},
     "sweep": {"cases", "resumed"},
     "audit": {"claims"},
+    "thresholds": {"thresholds", "threshold_errors", "error", "widened_to"},
 }
 SOLVED = {
     "scheme": {"form", "value"},
@@ -59,6 +60,9 @@ def _is_whole(report: Document) -> bool:
         is_described = "horizon" in settings and all(isinstance(n, int) for n in counts)
         if not is_described or not report.keys() >= {"level", "iterations", *SOLVED[subject]}:
             return False
+    if kind == "thresholds":
+        is_described = "alpha_max" in settings and (report["error"] or 0) >= 0
+        return is_described and bool(report["thresholds"]) and _has_its_errors(report)
     if kind == "sweep":
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
@@ -78,11 +82,18 @@ def _value_fits_its_grid(report: Document) -> bool:
         return False
     sizes = [len(row) if isinstance(row, list) else None for row in value or ()]
     if report.keys() & {"solution", "statistics"}:
-        if not report.keys() >= {"solution", "statistics", "value_at_origin"}:
+        has_result = "value_at_origin" in report or report.get("profit_rate") is not None
+        if not (has_result and report.keys() >= {"solution", "statistics"}):
             return False
         return sizes == [len(report["solution"]["inventory"])] * len(report["solution"]["alpha"])
     count = len(report["grid"]["nodes"][0]) if "grid" in report else len(sizes)
     return value is None or sizes == [None] * count
+
+
+def _has_its_errors(found: payloads.ThresholdTable) -> bool:
+    errors = found.get("threshold_errors") or ()
+    has_words = any(isinstance(cell, str) for row in errors for cell in row.values())
+    return _even(found.get("thresholds") or (), errors) and not has_words
 
 
 def _is_one_table(table: payloads.ConvergenceTable) -> bool:
@@ -117,7 +128,7 @@ def _has_its_methods(found: payloads.Timing) -> bool:
     return (
         len(methods) in (1, 2)
         and all(methods <= row.keys() for row in found["equal_error"])
-        and all(run["method"] in methods for run in runs)
+        and all(run["method"] in {*methods, "graded"} for run in runs)
         and {run["level"] for run in found.get("projected", ())} <= {r.get("level") for r in runs}
         and ("stability" not in found or all("alpha_points" in run for run in runs))
     )
@@ -126,6 +137,7 @@ def _has_its_methods(found: payloads.Timing) -> bool:
 # What the writers rely on, beyond the types.
 _RULES: Rules = {
     Document: _is_whole,
+    payloads.Case: _has_its_errors,
     payloads.Nodes: _is_one_grid,
     payloads.ControlMaps: _has_its_maps,
     payloads.ConvergenceTable: _is_one_table,

@@ -46,7 +46,7 @@ def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
     if isinstance(solution, Solution):
         found = picture(solution)
         return [
-            ("solution.surface", (found["solution"], found["value"])),
+            ("solution.surface", (found["solution"], found["value"], "profit_rate" in found)),
             ("solution.control_map", (found["solution"],)),
         ]
     from verification.reporting.sections.own import fields

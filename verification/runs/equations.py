@@ -89,7 +89,9 @@ def _statement(equation: Equation) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def run_case(load: Callable[[], Equation], base: Json, changes: Json, seed: int) -> CaseResult:
+def run_case(
+    load: Callable[[], Equation], is_checked: bool, base: Json, changes: Json, seed: int
+) -> CaseResult:
     """An equation holds compiled functions, so each worker reads it from its file."""
     with redirect_stdout(sys.stderr):
         equation = load()
@@ -104,6 +106,8 @@ def run_case(load: Callable[[], Equation], base: Json, changes: Json, seed: int)
         return found._refined.check
 
     limit = named({"study.limit": attempt(solved)})
+    if not is_checked:  # a tolerance that was missed is still told
+        return judged(None if limit[0].status == "pass" else limit, **headline)
     checks = run(plan_for(subject_of(equation.scheme(base["method"]), seed))).checks
     return judged([*limit, *checks], **headline)
 
@@ -114,6 +118,7 @@ def cases_of(
     tolerance: float | None,
     most_work: float | None,
     method: str,
+    is_checked: bool = True,
 ) -> Work:
     """The work of a sweep. What no case could do is refused here, once."""
     if tolerance is not None:
@@ -128,4 +133,5 @@ def cases_of(
         "gain": equation.gain,
         **_parameters(equation),
     }
-    return Work(partial(run_case, load), plain(settings), ("value", "error", "reached"))
+    values = "value", "error", "reached"
+    return Work(partial(run_case, load, is_checked), plain(settings), values, is_checked)

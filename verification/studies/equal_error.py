@@ -114,7 +114,7 @@ def at_equal_error(
     targets: Mapping[str, Sequence[float]],
     progress: Progress | None = None,
 ) -> Timing:
-    """The quickest run of one or two methods for each target. The rest is left to fill in.
+    """The quickest run of each method for each target. The rest is left to fill in.
 
     Each method's contenders come coarsest first. ``targets`` names the two norms of ``distance``.
     """
@@ -127,7 +127,8 @@ def at_equal_error(
             for method, own in contenders.items()
         }
         if found := [run for run in best.values() if run]:
-            ratio = found[1]["seconds"] / found[0]["seconds"] if len(found) == 2 else None
+            first, second, *_ = *best.values(), None
+            ratio = second["seconds"] / first["seconds"] if first and second else None
             matches.append(
                 cast(EqualError, {"norm": norm, "error": target, **best, "ratio": ratio})
             )

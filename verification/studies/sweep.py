@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 
 from scheme import InputError, SolverError
 from scheme.files import write_text
-from verification.document import Document, document
+from verification.document import Document, document, spelt_out
 from verification.payloads import Case, CaseResult, Problem
 from verification.results import Check, Json, Progress, plain, worst_status
 from verification.shapes import misfit
@@ -31,6 +31,12 @@ class Work(NamedTuple):
     run: Callable[[Json, Json, int], CaseResult]  # (settings, changes, seed)
     settings: Json
     values: tuple[str, ...]  # the keys of what a case computes; null where it did not get so far
+    is_checked: bool = True
+
+    @property
+    def recorded(self) -> Json:
+        """So that a sweep with checks never resumes one without."""
+        return spelt_out(self.settings) | ({} if self.is_checked else {"checks": False})
 
 
 def _on_worker(work: Work, changes: Json, seed: int) -> CaseResult:
@@ -44,10 +50,12 @@ def _on_worker(work: Work, changes: Json, seed: int) -> CaseResult:
         raise CaseCrashed(f"in the case {changes}:\n{traceback.format_exc()}") from None
 
 
-def judged(checks: list[Check], **values: Any) -> CaseResult:
-    """It holds no timing, so that it is the same on any worker."""
+def judged(checks: list[Check] | None, **values: Any) -> CaseResult:
+    """It holds no timing, so that it is the same on any worker. Unchecked, it has no status."""
+    status = None if checks is None else worst_status(check.status for check in checks)
+    checks = checks or []
     result = {
-        "status": worst_status(check.status for check in checks),
+        "status": status,
         **values,
         "margins": {check.id: check.margin for check in checks},
         "problems": [
@@ -80,9 +88,8 @@ class Store:
             )
         if stored != definition:
             was = stored["settings"]
-            different = [
-                name for name, value in definition["settings"].items() if was.get(name) != value
-            ]
+            now = definition["settings"]
+            different = [name for name in now | was if was.get(name) != now.get(name)]
             different += [
                 k for k in definition if k != "settings" and stored.get(k) != definition[k]
             ]
@@ -102,8 +109,8 @@ class Store:
 
 
 def _is_explained(result: CaseResult) -> bool:
-    if result["status"] == "pass":
-        return bool(result.keys() & {"value_at_origin", "value"})
+    if result["status"] in ("pass", None):
+        return bool(result.keys() & {"value_at_origin", "profit_rate", "value"})
     return result["status"] in (problem["status"] for problem in result["problems"])
 
 
@@ -123,7 +130,8 @@ def sweep(
     progress: Progress | None = None,
 ) -> tuple[list[Case], int]:
     """The table, and how many of its cases were already finished."""
-    store = Store(folder, {"settings": work.settings, "cases": cases, "seed": seed})
+    named = [spelt_out(case) for case in cases]
+    store = Store(folder, {"settings": work.recorded, "cases": named, "seed": seed})
     results = {index: found for index in range(len(cases)) if (found := store.get(index))}
     resumed = len(results)
 
@@ -157,7 +165,7 @@ def sweep(
             if not work_on([suspect]):
                 results[suspect] = _unfinished("the worker died, perhaps for lack of memory")
     blank = dict.fromkeys(("status", *work.values))
-    rows = [{"case": i, "parameters": case, **blank, **results[i]} for i, case in enumerate(cases)]
+    rows = [{"case": i, "parameters": case, **blank, **results[i]} for i, case in enumerate(named)]
     return cast(list[Case], rows), resumed
 
 
@@ -176,16 +184,20 @@ def reported(
         "sweep",
         f"{name}, {title}" if (name := work.settings.get("equation")) else title,
         command,
-        checks=[replace(verdict(rows), id="sweep.cases")],
-        settings=work.settings,
+        checks=[replace(found, id="sweep.cases")] if (found := verdict(rows)) else [],
+        not_checked={} if work.is_checked else {"sweep.checks": "the checks were skipped"},
+        settings=work.recorded,
         seed=seed,
         cases=rows,
         resumed=resumed,
     )
 
 
-def verdict(rows: list[Case]) -> Check:
-    status = worst_status(row["status"] for row in rows)
+def verdict(rows: list[Case]) -> Check | None:
+    """None if every case was solved, and none was checked."""
+    if not (statuses := [row["status"] for row in rows if row["status"]]):
+        return None
+    status = worst_status(statuses)
     found = [row for row in rows if row["status"] == status]
     if status == "pass":
         return Check("pass", f"every check passes in all {len(rows):,} cases")

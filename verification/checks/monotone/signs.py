@@ -85,7 +85,9 @@ def covering(subject: Subject, check: Check) -> Check:
         seen = len(inspected_lengths(mesh))
         share = f"{seen} of the" if seen < count else "all"
         summary = f"{check.summary}, for {share} {count} lengths of step"
-        check = replace(check, summary=summary, evidence="sampled" if seen < count else check.evidence)
+        check = replace(
+            check, summary=summary, evidence="sampled" if seen < count else check.evidence
+        )
     return subject.qualified(check)
 
 

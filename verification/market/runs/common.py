@@ -12,6 +12,10 @@ from verification.document import Document, Kind, document
 from verification.market.settings import Settings, without_manipulation_warning
 
 
+def notes_on(settings: Settings) -> list[str]:
+    return [MANIPULATION] if settings.model.rewards_manipulation else []
+
+
 def market_document(
     kind: Kind, settings: Settings, command: str, domain: Domain | None = None, **results: Any
 ) -> Document:
@@ -22,7 +26,7 @@ def market_document(
         title = f"market making in the long run, {problem.shape[0]} points"
     elif settings.grid.graded:
         title += " graded"
-    notes = [MANIPULATION] if settings.model.rewards_manipulation else []
+    notes = notes_on(settings)
     if domain:
         results["domain"] = domain
         if domain.too_narrow and not notes:  # the note on manipulation names alpha_max already

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -69,9 +70,11 @@ def sweep(
     folder: Path,
     executors: "Executors",
     stages: Stages = silent,
+    is_checked: bool = True,
 ) -> Document:
     from verification.market.sweep import run_case
     from verification.studies.sweep import Work, reported
 
-    work = Work(run_case, settings.flat(), ("value_at_origin",))
+    values = "value_at_origin", "profit_rate", "thresholds", "threshold_errors"
+    work = Work(partial(run_case, is_checked), settings.flat(), values, is_checked)
     return reported(work, command, cases, seed, folder, executors, stages("cases"))

@@ -1,7 +1,7 @@
-"""The α grids on which the explicit and the implicit method compete at equal error.
+"""The α grids on which explicit, implicit and graded implicit steps compete at equal error.
 
 The error in α is far from smooth in δα: it depends on where 0 and the jumps fall among the nodes.
-So odd numbers of points are screened, and both methods choose among the best.
+So odd numbers of points are screened, and all methods choose among the best.
 """
 
 import math
@@ -11,6 +11,7 @@ from itertools import groupby, product
 import numpy as np
 
 from scheme.market.discretisation import METHODS
+from scheme.market.grading import default_steps
 from verification.market.studies.rung import MarketRung
 from verification.payloads import Timing
 from verification.results import Progress
@@ -25,6 +26,13 @@ SHARES = (1, 0.9)
 LARGEST_ERROR = 0.02  # of the targets, as a share of max |v|
 # The limit in time is taken on many grids, so each gets this share of the budget.
 LIMIT_SHARE = 1 / 16
+
+
+def graded(uniform: MarketRung) -> MarketRung:
+    """With about as many steps."""
+    return uniform.but(
+        graded=True, steps=default_steps(uniform.settings.model, uniform.size["steps"])
+    )
 
 
 def _limit(bench: Bench, fine: MarketRung, cells: float, steps: float) -> Surface:
@@ -58,19 +66,21 @@ def _best_grids(
     return sorted(chosen - {0})
 
 
-def _contenders(bench: Bench, implicit: MarketRung, truth: Surface) -> Iterator[Contender]:
-    longer = implicit.scaled(1, 2).ladder(cells=1)
+def _contenders(bench: Bench, given: MarketRung, truth: Surface) -> Iterator[Contender]:
+    longer = given.scaled(1, 2).ladder(cells=1)
     if bench.admits(long := longer[bench.highest(longer, LIMIT_SHARE)]):
-        in_time = _limit(bench, long, 1, 0.5)
-        yield Contender(bench, long.scaled(1, 0.5), 1, in_time, truth)
-        if bench.admits(explicit := implicit.but(method="explicit", steps=None)):
+        in_time, uniform = _limit(bench, long, 1, 0.5), long.scaled(1, 0.5).but(graded=None)
+        for first in (uniform, graded(given)):
+            if bench.admits(first):
+                yield Contender(bench, first, 1, in_time, truth)
+        if bench.admits(explicit := uniform.but(method="explicit", steps=None)):
             yield Contender(bench, explicit, explicit.size["steps"], in_time, truth)
 
 
 def contest(
     bench: Bench, given: MarketRung, reach: float, progress: Progress | None = None
 ) -> Timing:
-    """On grids of up to ``reach`` times the cells of ``given``, which is implicit."""
+    """On grids of up to ``reach`` times the cells of ``given``, whose steps give the limits."""
     finer = given.ladder()
     finest = finer[bench.highest(finer)]
     truth = _limit(bench, finest, 0.5, 0.5)
@@ -80,5 +90,7 @@ def contest(
         for points in _best_grids(bench, given, finest, targets, reach)
         for contender in _contenders(bench, given.but(alpha_points=points), truth)
     ]
-    by_method = {method: [c for c in found if c.first.method == method] for method in METHODS}
+    by_method = {
+        name: [c for c in found if c.first.method == name] for name in (*METHODS, "graded")
+    }
     return at_equal_error(by_method, dict.fromkeys(NORMS, targets), progress)

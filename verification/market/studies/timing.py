@@ -18,7 +18,7 @@ from scheme import SolverError
 from scheme.market.discretisation import METHODS
 from verification.market.barriers import paper_bounds
 from verification.market.settings import Settings
-from verification.market.studies.contenders import contest
+from verification.market.studies.contenders import contest, graded
 from verification.market.studies.rung import CLOCK, MarketRung
 from verification.payloads import Stability, StabilityRun, Timing
 from verification.results import Progress
@@ -50,7 +50,9 @@ def _peak_megabytes(settings: Settings) -> float:
     steps = min(problem.steps, 200)
     tracemalloc.start()
     try:
-        settings.but(horizon=steps * problem.dt, steps=steps).solve(force=True)
+        settings.but(horizon=settings.model.horizon * steps / problem.steps, steps=steps).solve(
+            force=True
+        )
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
@@ -113,18 +115,19 @@ def _compile_seconds() -> dict[str, float]:
 
 def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Timing:
     given_steps = settings.grid.steps if settings.method == "implicit" else None
-    implicit = MarketRung(settings.but(method="implicit", steps=given_steps).scaled(), force=True)
+    uniform = settings.but(method="implicit", steps=given_steps, graded=None)
+    implicit, suited = (MarketRung(s.scaled(), force=True) for s in (uniform, uniform.suited()))
     for method in METHODS:
-        settings.but(method=method).warm_up()
+        uniform.but(method=method).warm_up()
     bench = Bench(depth)
     # A large grid is scaled down until the comparison fits its budget.
-    while not bench.admits(implicit.scaled(4, 4)) and implicit.size["alpha_points"] > 9:
-        implicit = implicit.scaled(0.5, 0.5)
-    timing = contest(bench, implicit, max(depth.grids), progress)
+    while not bench.admits(suited.scaled(4, 4)) and implicit.size["alpha_points"] > 9:
+        implicit, suited = implicit.scaled(0.5, 0.5), suited.scaled(0.5, 0.5)
+    timing = contest(bench, suited, max(depth.grids), progress)
     timing["equal_grid"] = [
         bench.timed(run, peak_mb=_peak_megabytes(run.settings))
         for grid in (implicit.scaled(factor, factor) for factor in depth.grids)
-        for run in (grid, grid.but(method="explicit", steps=None))
+        for run in (grid, grid.but(method="explicit", steps=None), graded(grid))
         if bench.admits(run)
     ]
     compiles = depth.thorough and settings.engine == "fast"

@@ -11,11 +11,11 @@ from verification.payloads import ControlMaps
 from verification.reporting.figures.style import ACTION_COLOURS, floats
 
 
-def surface(figure: Any, solution: ControlMaps, value: object) -> None:
+def surface(figure: Any, solution: ControlMaps, value: object, is_relative: bool = False) -> None:
     alpha, q = np.meshgrid(solution["alpha"], solution["inventory"], indexing="ij")
     axes = figure.add_subplot(projection="3d", xlabel="signal α", ylabel="inventory q")
     axes.plot_surface(alpha, q, floats(value), cmap="viridis", lw=0.2, edgecolor="#00000040")
-    axes.set_zlabel("v(0, α, q)", labelpad=6)
+    axes.set_zlabel("relative value" if is_relative else "v(0, α, q)", labelpad=6)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.view_init(24, -52)

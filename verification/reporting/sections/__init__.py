@@ -18,6 +18,7 @@ from verification.reporting.sections import (
     simulation,
     solution,
     sweep,
+    thresholds,
     timing,
 )
 
@@ -66,6 +67,7 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("timing", "scheme"): [partial(timing.timing, alone=True)],
     ("enclose", "market"): [partial(enclosure.enclosure, alone=True), checks.all_checks],
     ("refine", "market"): [checks.all_checks, partial(refinement.refinement, alone=True)],
+    ("thresholds", "market"): [thresholds.thresholds, checks.all_checks],
     ("timing", "market"): [partial(timing.timing, alone=True)],
     ("simulate", "market"): [checks.all_checks, partial(simulation.simulation, alone=True)],
     ("audit", "market"): [partial(paper.audit, alone=True)],
@@ -74,7 +76,7 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("order", "table"): [checks.all_checks, convergence.of_tables],
     ("matrix", "matrix"): [checks.all_checks, checks.given_matrix],
 }
-OF_ONE_MODEL = ("verify", "solve", "enclose", "refine", "timing", "simulate")
+OF_ONE_MODEL = ("verify", "solve", "enclose", "refine", "thresholds", "timing", "simulate")
 
 
 def sections(report: Document, problems_last: bool = False) -> list[Section]:

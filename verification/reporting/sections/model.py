@@ -23,6 +23,10 @@ SYMBOLS = (
     "This is the equation on the whole α line; the paper cuts α off at ±A in its coefficients, and "
     "the grid ends there."
 )
+LONG_RUN = (
+    "This is the long run: far from the horizon, v is the time left times one rate of profit, plus "
+    "a relative value that does not change, and nor does the policy."
+)
 
 
 def model(report: Document) -> Section:
@@ -30,5 +34,7 @@ def model(report: Document) -> Section:
     blocks: list[Block] = [Text(f"The market-making problem of {CITATION}.")]
     if lines := report.get("equation_lines"):
         blocks += [Text(SYMBOLS), Command(tuple(lines))]
+    if settings.get("horizon") == "inf":
+        blocks.append(Text(LONG_RUN))
     notes = IMPACTS[bool(settings.get("own_impact"))], BOUNDARIES.get(settings.get("boundary", ""))
     return Section("Model", [*blocks, *(Text(note) for note in notes if note)])

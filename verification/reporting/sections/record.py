@@ -13,6 +13,7 @@ HEADINGS: dict[Kind, str] = {
     "solve": "Solution",
     "enclose": "Proved bounds",
     "refine": "Grid refinement",
+    "thresholds": "Thresholds",
     "timing": "Explicit against implicit",
     "simulate": "Simulation",
     "audit": "Audit",

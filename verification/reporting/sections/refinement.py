@@ -37,7 +37,8 @@ SOURCES = {
 def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
     """A scheme may have no quantity, so it gets only the columns that hold something."""
     if not any("nodes" in row for row in rows):
-        return [POINTS, STEPS, *others]
+        is_timeless = all(row.get("steps") == 0 for row in rows) and bool(rows)
+        return [POINTS, *others] if is_timeless else [POINTS, STEPS, *others]
     return [NODES, STEPS, *(c for c in others if any(row.get(c.key) is not None for row in rows))]
 
 
@@ -45,10 +46,10 @@ def _levels(
     report: Document, study: str, finding: str, rows: list[GridResult], brief: bool
 ) -> list[Block]:
     is_market = "alpha_points" in rows[0]
-    name, title = (
-        f"refinement_{study}",
-        f"Halving {STUDIES[study]}" if is_market else "From level to level",
-    )
+    halved = "δα" if "profit_rate" in report else STUDIES[study]
+    name, title = f"refinement_{study}", f"Halving {halved}" if is_market else "From level to level"
+    if is_market and (report["settings"] or {}).get("graded"):
+        title += ", with graded steps"
     changes = {
         "at the point" if is_market else "quantity": [row.get("change") for row in rows[1:]],
         "maximum norm": [row.get("max_change") for row in rows[1:]],
@@ -61,6 +62,8 @@ def _levels(
 
 
 def _followed(report: Document, found: Refinement) -> str:
+    if "profit_rate" in report:
+        return "The value is the profit per unit of time. The other changes are of relative values."
     if point := found.get("point"):
         return f"Values are at t = 0, α = {point[0]:g}, q = {point[1]}."
     if subject_of(report) == "equation":
@@ -102,11 +105,12 @@ def _switches_and_range(found: Refinement, brief: bool) -> list[Block]:
     moved = [Column("shift", "largest shift", ".4g"), Column("appeared_or_vanished", "new", "d")]
     switches = (
         f"The α at which each control switches, at q = {found['point'][1]}. The shift, and the "
-        "count of controls whose number of switches is new, are over all q."
+        "count of controls whose number of switches is new, are over all q. An empty cell may "
+        "be a switch beyond ±A, which hjbqvi thresholds finds."
     )
     grid = [POINTS, Column("spacing", "δα", ".4g")]
     widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[4]]
     return [
         Table("boundaries", switches, grid + controls + moved, found["boundaries"], brief),
-        Table("widening", "Widening A at fixed δα and δt.", widening, found["widening"], brief),
+        Table("widening", "Widening A at the same resolution.", widening, found["widening"], brief),
     ]

@@ -17,19 +17,25 @@ def solution(report: Document) -> Section:
     if not (found := report.get("solution")):  # the solver failed, and the checks say why
         return Section("Solution")
     counts, settings = report["statistics"], report["settings"] or {}
-    note = f"On this grid v(0, 0, 0) = {report['value_at_origin']:.10g}, after {counts['steps']:,}"
+    if is_long_run := "profit_rate" in report:
+        result = f"the profit per unit of time is {report['profit_rate']:.10g}"
+    else:
+        result = f"v(0, 0, 0) = {report['value_at_origin']:.10g}"
+    note = f"On this grid {result}, after {counts['steps']:,}"
     if settings.get("method") == "explicit":
         note += " explicit steps"
     else:
         note += f" steps and {counts['policy_iterations']:,} {effort_column(report).title}"
     note += f" of the {settings.get('engine')} engine."
+    value = "The value relative to α = 0, q = 0." if is_long_run else "The value v at t = 0."
+    when = "in the long run" if is_long_run else "at t = 0"
     moves = len(found["times"]) > 1
     blocks: list[Block] = [
         Text(note, brief=True),
-        Figure("value", "The value v at t = 0.", "solution.surface", (found, report["value"])),
+        Figure("value", value, "solution.surface", (found, report["value"], is_long_run)),
         Figure(
             "control",
-            "The optimal control on this grid, at t = 0.",
+            f"The optimal control on this grid, {when}.",
             "solution.control_map",
             (found,),
             moves,

@@ -3,8 +3,13 @@
 from verification.document import Document, subject_of
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import STATUS
+from verification.reporting.sections.thresholds import EXPORTED, in_numbers
 
 MAPPED_MARGINS, LISTED_CASES, PRINTED_CASES = 4, 1_000, 40
+MARKET_VALUES = [
+    Column("value_at_origin", "v(0, 0, 0)", ".10g"),
+    Column("profit_rate", "profit rate", ".10g"),
+]
 # Other columns have these names, so a parameter may not.
 TAKEN = ("case", "status", "value", "error", "reached", "problem", "format_version")
 
@@ -20,7 +25,9 @@ def sweep(report: Document) -> Section:
     ]
     columns = [Column("case", "case", "d"), STATUS, *(Column(n, n, ".6g") for n in names)]
     if subject_of(report) == "market":
-        columns.append(value := Column("value_at_origin", "v(0, 0, 0)", ".10g"))
+        known = [c for c in MARKET_VALUES if any(row.get(c.key) is not None for row in rows)]
+        columns += (values := known or MARKET_VALUES[:1])
+        value = values[0]
     else:
         value = Column(
             "value", "gain" if (report["settings"] or {}).get("gain") else "value", ".8g"
@@ -34,6 +41,12 @@ def sweep(report: Document) -> Section:
         Text(f"{report['resumed']:,} of {len(rows):,} cases were already finished.", True),
         Table("sweep", "All cases.", [*columns, *margins, problem], rows, shown=False),
     ]
+    by_inventory = [
+        row | at_q for row, case in zip(rows, cases, strict=True) for at_q in in_numbers(case)
+    ]
+    if by_inventory:
+        exported = [columns[0], *columns[2 : 2 + len(names)], *EXPORTED]
+        blocks.append(Table("thresholds", "The thresholds.", exported, by_inventory, shown=False))
     failing = [p["id"] for case in cases for p in case["problems"] if p["status"] == "fail"]
     mapped = dict.fromkeys(["matrix.strict_dominance", "stability.bounds", *failing])
     drawn = [
@@ -45,6 +58,7 @@ def sweep(report: Document) -> Section:
         if any(row.get(key) is not None for row in rows):
             blocks.append(Figure(f"sweep_{k}", about, "sweep.cases", (rows, names, key, label)))
     listed = rows[:LISTED_CASES]
-    caption += "; tables/sweep.csv has every margin too."
+    caption += "; tables/sweep.csv has every margin too." if ids else "."
+    caption += " Their thresholds are in tables/thresholds.csv." if by_inventory else ""
     blocks.append(Table("cases", caption, [*columns, problem], listed, len(rows) <= PRINTED_CASES))
     return Section("Cases", blocks)

@@ -34,6 +34,13 @@ def _methods(found: Timing) -> dict[str, str]:
     return MARKET_METHODS if named.keys() == MARKET_METHODS.keys() else named
 
 
+def _graded(found: Timing) -> dict[str, str]:
+    """A third method, in reports of the market model that have it."""
+    has_it = any("graded" in row for row in found["equal_error"])
+    has_it |= "methods" not in found and any(r["method"] == "graded" for r in found["equal_grid"])
+    return {"graded": "implicit, graded"} if has_it else {}
+
+
 def _rounded(x: float) -> str:
     return f"{float(f'{x:.2g}'):,g}"
 
@@ -48,6 +55,15 @@ def _faster(row: EqualError, methods: list[str]) -> str:
     first, second = methods
     if (least := _projected(row)) and least > TIE:
         return f"{first}, by a projected {_rounded(least)} times"
+    if quick := row.get("graded"):
+        others = [run["seconds"] for run in (row["implicit"], row["explicit"]) if run]
+        if not others:
+            return "only graded, within the budget"
+        if TIE * quick["seconds"] < min(others):
+            return "graded"
+        if len(others) == 1:  # then graded steps are its one rival
+            is_tie = quick["seconds"] < TIE * others[0]
+            return "about equal" if is_tie else first if row.get(first) else second
     if (ratio := row["ratio"]) is None:
         return f"only {second if row.get(second) else first}, within the budget"
     return first if ratio > TIE else second if ratio < 1 / TIE else "about equal"
@@ -57,10 +73,10 @@ def _equal_error(found: Timing, brief: bool) -> Table:
     methods = list(_methods(found))
     columns = [Column("norm", "norm"), Column("error", "error", ".2e")]
     rows: list[dict[str, object]] = [dict(row) for row in found["equal_error"]]
-    for method in methods[::-1]:
+    for method in [*methods[::-1], *_graded(found)]:
         columns += [Column(method, f"{method} grid"), Column(f"{method}_seconds", "seconds", ".4f")]
         for row in rows:
-            if run := cast(TimedRun | None, row[method]):
+            if run := cast(TimedRun | None, row.get(method)):
                 row |= {method: grid_name(run), f"{method}_seconds": run["seconds"]}
     if len(methods) > 1:
         columns += [Column("ratio", " / ".join(methods[::-1]), ".3g"), Column("faster", "faster")]
@@ -80,7 +96,7 @@ def _at_equal_grid(found: Timing) -> str:
     runs = {r["method"]: r for r in found["equal_grid"] if r.get("alpha_points") == points}
     if found.get("projected"):
         return _partly_projected(found)
-    if len(runs) < 2:
+    if not runs.keys() >= {first, second}:
         return "On the given α grid, an explicit run is beyond the budget of this study."
     where = f"{points} α points" if points else "the finest level"
     return (
@@ -108,6 +124,21 @@ def _partly_projected(found: Timing) -> str:
     notes = [f"The {slow} scheme was too slow to run {which}, so those times are projected."]
     notes += [against(run, "took") for run in made if run["method"] == slow][-1:]
     return " ".join([*notes, against(left_out[-1], "would take")])
+
+
+def _of_graded_steps(found: Timing) -> list[str]:
+    pairs = [(row["error"], row.get("graded"), row.get("implicit")) for row in found["equal_error"]]
+    notes = []
+    if ratios := [own["seconds"] / other["seconds"] for _, own, other in pairs if own and other]:
+        times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
+        notes.append(
+            f"At equal error, graded implicit steps take {times} times the time of uniform ones."
+        )
+    if alone := [error for error, own, other in pairs if own and not other]:
+        notes.append(
+            f"Within the budget, graded steps reach an error of {min(alone):.0e} that uniform ones miss."
+        )
+    return notes
 
 
 def _monotone_from(limits: Stability) -> str:
@@ -140,6 +171,7 @@ def in_words(found: Timing) -> list[str]:
                 f"At an equal error {name} of {span}, it would take about {times} times the "
                 "time, even if its steps added no error."
             )
+    notes += _of_graded_steps(found)
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
     if limits := found.get("stability"):
@@ -152,7 +184,7 @@ def in_words(found: Timing) -> list[str]:
 
 def _figures(report: Document, found: Timing) -> list[Block]:
     blocks: list[Block] = []
-    methods, on_grids = _methods(found), found["equal_grid"]
+    methods, on_grids = _methods(found) | _graded(found), found["equal_grid"]
     for norm, name in NORMS.items():
         runs = [run for run in found["work_precision"] + on_grids if run.get(f"{norm}_error")]
         if runs:

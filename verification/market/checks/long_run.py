@@ -1,0 +1,31 @@
+"""The long run that ``solve`` returns, held to the action form."""
+
+import numpy as np
+
+from scheme import Solution
+from scheme.market.discretisation import QUOTES
+from scheme.market.engines import action_numbers
+from verification.market.last_step import stationary_step
+from verification.market.tolerance import rate_tolerance
+from verification.results import Check, judge
+
+
+def is_stationary(solution: Solution) -> Check:
+    """If a step raises v by the rate at every node, that is the rate from every start."""
+    last = stationary_step(solution)
+    assert last.profit_rate is not None
+    gains, nodes = last.gains, np.arange(last.step.size)
+    gains[: len(QUOTES)] /= last.problem.dt
+    gains[len(QUOTES) :] *= last.problem.exit_rate.max()  # so an order's residual is a rate too
+    # No action may gain, and the one that is reported may not lose.
+    off = np.maximum(gains.max(axis=0), -gains[action_numbers(solution.policy), nodes])
+    tolerance = rate_tolerance(last.problem, last.profit_rate, float(np.ptp(last.v)))
+    node = int(np.argmax(off))
+    return judge(
+        off[node] <= tolerance,
+        f"at every node the policy earns the rate and no action earns more, to {off[node]:.2g}",
+        f"the rate, the policy and the relative values are {off[node]:.3g} from stationary",
+        tolerance - off[node],
+        {**last.step.describe(node), "profit_rate": last.profit_rate, "residual": off[node]},
+        "exhaustive",
+    )

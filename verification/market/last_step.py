@@ -1,0 +1,41 @@
+"""The step that ends at t = 0, with its rows: what the policy there is the best answer to."""
+
+from typing import NamedTuple
+
+from scheme import Solution
+from scheme.actions import Floats, Step
+from scheme.market.discretisation import Discretisation
+from scheme.market.engines import run
+from scheme.market.solving import make_engine, require_affordable
+from verification.market.settings import Settings
+
+
+class LastStep(NamedTuple):
+    problem: Discretisation  # with the δt of this step
+    step: Step
+    v_next: Floats
+    v: Floats
+    profit_rate: float | None = None
+
+    @property
+    def gains(self) -> Floats:
+        """The residuals, as [action, node]. A constant is taken off v, for its round-off."""
+        level = self.v.mean()
+        return self.step.by_action(self.step.residuals(self.v_next - level, self.v - level))
+
+
+def stationary_step(solution: Solution) -> LastStep:
+    """In the long run, any step raises v by the rate times δt."""
+    taken, rate = solution.statistics.steps, solution.profit_rate
+    assert rate is not None
+    problem, v = Settings(solution.model, solution.grid).problem().stretch(taken), solution.value
+    return LastStep(problem, problem.step_at(taken), v.ravel() - rate * problem.dt, v.ravel(), rate)
+
+
+def last_step(settings: Settings) -> LastStep:
+    if settings.model.is_long_run:
+        return stationary_step(settings.solve())
+    require_affordable(whole := settings.problem())
+    engine, problem = make_engine(whole, settings.engine), whole.stretch(whole.steps)
+    v_next, v = run(engine, whole.steps - 1).ravel(), run(engine, 1).ravel()
+    return LastStep(problem, problem.step_at(whole.steps), v_next, v)

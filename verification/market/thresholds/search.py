@@ -1,0 +1,209 @@
+"""The thresholds of the model: the range of α is widened until it holds them, and then refined."""
+
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import cast
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.estimator import extrapolated
+from verification.market.last_step import last_step
+from verification.market.settings import Settings
+from verification.market.studies.refinement import widened
+from verification.market.studies.rung import MarketRung
+from verification.market.thresholds.reading import DECISIONS, SIGNS, Reading, read
+from verification.payloads import GridSize, ThresholdRow, grid_name
+from verification.results import Check, Json, Progress
+from verification.studies.rung import work_limit
+from verification.studies.tolerance import LEAST_LEVELS, MOST_WORK, require_tolerance
+from verification.subject.ladder import Budget, Ladder
+
+RELATIVE_TOLERANCE = 1e-3  # of the largest threshold, unless another is given
+COARSEST, FEWEST_CELLS = 0.25, 16  # the first grid, as a share of the one given
+WIDENING, MOST_WIDENINGS = 1.5, 20
+# A range will do if no threshold lies beyond this share of it, and widening it moves none by more
+# than that share of the tolerance. The move counts twice in the error.
+INNER_PART, DOMAIN_SHARE = 0.9, 0.1
+# Times the last move of an extrapolated threshold, or half the move before.
+SAFETY = 3
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """A row for each q, with ``ask_below``, ``bid_above``, ``buy_above`` and ``sell_below``.
+
+    None is never. An infinity, with the sign that makes the comparison true, is always. NaN is
+    unknown, and ``reason`` says why.
+    """
+
+    thresholds: list[ThresholdRow]
+    errors: list[ThresholdRow] = field(repr=False)
+    error: float  # the largest of them
+    tolerance: float
+    reason: str | None  # why the table is not whole and within the tolerance
+    profit_rate: float | None  # in the long run
+    alpha_max: float  # of the range that was needed
+    finest: GridSize
+    checks: list[Check] = field(repr=False)
+
+    @property
+    def reached(self) -> bool:
+        return self.reason is None
+
+
+class _Grids:
+    """On one range of α."""
+
+    def __init__(self, coarsest: Settings) -> None:
+        self.coarsest, self.rungs = coarsest, MarketRung(coarsest).ladder()
+        self.readings = Ladder(lambda level: read(last_step(self.rungs[level].settings)))
+
+
+def _is_beyond(reading: Reading, settings: Settings) -> np.ndarray:
+    """A strong enough signal outweighs any cost, so what is possible changes somewhere."""
+    return np.asarray(
+        np.isinf(reading.thresholds) & reading.is_possible & (settings.model.tick > 0)
+    )
+
+
+def _moves(before: Floats, after: Floats) -> Floats:
+    """An infinity that stays has not moved."""
+    with np.errstate(invalid="ignore"):
+        return np.where(before == after, 0, np.abs(after - before))
+
+
+def _tolerance(given: float | None, thresholds: Floats) -> float:
+    return given or RELATIVE_TOLERANCE * np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0)
+
+
+def _wide_enough(
+    coarsest: Settings, tolerance: float | None, budget: Budget[MarketRung]
+) -> tuple[_Grids, Floats]:
+    """The grids on such a range or on the widest affordable, and what widening it moves."""
+    wider = _Grids(coarsest)
+    for _ in range(MOST_WIDENINGS):
+        grids, wider = wider, _Grids(widened(wider.coarsest, WIDENING))
+        here, there = grids.readings[1], wider.readings[1]
+        moved, found = _moves(here.thresholds, there.thresholds), here.thresholds
+        moved[np.isnan(found) & np.isnan(there.thresholds)] = 0
+        reach = np.abs(found[np.isfinite(found)]).max(initial=0) / coarsest.model.alpha_max
+        holds_all = not _is_beyond(here, coarsest).any() and reach <= INNER_PART
+        is_settled = holds_all and moved.max() <= DOMAIN_SHARE * _tolerance(tolerance, found)
+        is_endless = coarsest.model.rewards_manipulation  # the policy follows the edge outwards
+        if is_settled or is_endless or not wider.rungs.affords(LEAST_LEVELS - 1, budget):
+            break
+        coarsest = wider.coarsest
+    return grids, moved
+
+
+def _limit(readings: list[Reading]) -> tuple[Floats, Floats]:
+    """The thresholds, and their errors. Both are NaN unless the last grids have one form."""
+    found = np.array([reading.thresholds for reading in readings[-LEAST_LEVELS:]])
+    with np.errstate(invalid="ignore"):
+        limits = np.where(found[:-1] == found[1:], found[1:], extrapolated(found[:-1], found[1:]))
+    earlier, last = _moves(limits[:-1], limits[1:])
+    errors = SAFETY * np.maximum(last, earlier / 2) + readings[-1].blur
+    is_known = np.isfinite(errors)
+    # Where a threshold falls in its cell is chance, so one's moves may be small by chance too.
+    padded = np.pad(np.where(is_known, errors, 0), ((0, 0), (1, 1)))
+    errors = np.maximum.reduce([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]])
+    return np.where(is_known, limits[-1], np.nan), np.where(is_known, errors, np.nan)
+
+
+def _named(d: int, j: int, levels: int) -> Json:
+    return {"decision": list(DECISIONS)[d].partition("_")[0], "q": int(j) - levels // 2}
+
+
+def _form(coarse: Reading, fine: Reading, alpha_max: float) -> Check:
+    id, levels = "thresholds.form", fine.thresholds.shape[1]
+    if not fine.switches:
+        summary = f"for |α| ≤ {alpha_max:g} each decision changes once at most, in its direction"
+        return Check("pass", summary, id=id)
+    lasting = [at for at in fine.switches if at in coarse.switches]
+    at = (lasting or list(fine.switches))[0]
+    witness = {"t": 0, **_named(*at, levels), "changes_at": fine.switches[at]}
+    listed = ", ".join(f"{alpha:.4g}" for alpha in fine.switches[at][:5])
+    summary = (
+        f"the policy is not of threshold form{'' if lasting else ' on the finest grid'}: at "
+        f"q = {witness['q']} the {witness['decision']} changes at α = {listed}"
+    )
+    return Check("fail" if lasting else "inconclusive", summary, None, witness, id=id)
+
+
+def _rows(table: Floats, is_never: np.ndarray) -> list[ThresholdRow]:
+    cells, most = np.where(is_never, np.array(None), table).T.tolist(), table.shape[1] // 2
+    named = (dict(zip(DECISIONS, row, strict=True)) for row in cells)
+    return [cast(ThresholdRow, {"q": j - most, **row}) for j, row in enumerate(named)]
+
+
+def _coarsest(settings: Settings) -> Settings:
+    """The thresholds are the model's, so of the grid only its size counts."""
+    steps = settings.grid.steps if settings.method == "implicit" else None
+    given = settings.but(method="implicit", engine="fast", boundary="clamp", steps=steps).suited()
+    cells = max(COARSEST, FEWEST_CELLS / (given.grid.alpha_points - 1))
+    return given.scaled(cells, COARSEST)
+
+
+def find(
+    settings: Settings,
+    tolerance: float | None = None,
+    most_work: float = MOST_WORK,
+    progress: Progress | None = None,
+    most_levels: int | None = None,
+) -> Thresholds:
+    """The first ``LEAST_LEVELS`` grids are solved whatever their work."""
+    if tolerance is not None:
+        require_tolerance(tolerance)
+    budget = [work_limit(most_work, is_foreseen=True)]
+    grids, moved = _wide_enough(_coarsest(settings), tolerance, budget)
+    alpha_max = grids.coarsest.model.alpha_max
+    for levels in count(LEAST_LEVELS):
+        *_, coarse, fine = readings = grids.readings.first(levels)
+        found, errors = _limit(readings)
+        is_lost = _is_beyond(fine, settings) | ~np.isfinite(moved)
+        found[is_lost] = np.nan
+        errors = np.where(np.isnan(found), np.nan, np.where(np.isinf(found), 0, errors + 2 * moved))
+        error, wanted = np.nanmax(errors, initial=0), _tolerance(tolerance, found)
+        # No finer grid finds what the range has lost, or mends a form that two have shown.
+        is_open = (
+            np.isnan(found) & ~is_lost & ~(np.isnan(coarse.thresholds) & np.isnan(fine.thresholds))
+        )
+        if progress:
+            progress(levels, levels + (error > wanted))
+        stopped_by = None
+        if error <= wanted and not is_open.any():
+            break
+        if 2 * moved[~is_lost].max(initial=0) > wanted:
+            stopped_by = f"the range of α, which could not be widened beyond {alpha_max:g}"
+        elif levels == most_levels:
+            stopped_by = "the number of grids"
+        if stopped_by := stopped_by or grids.rungs.obstacle(levels, budget):
+            break
+
+    finest = grids.rungs[levels - 1].size
+    summary = f"the thresholds are known to ± {error:.2g} on {grid_name(finest)}"
+    summary += f", stopped by {stopped_by}" if stopped_by else f", within {wanted:.2g}"
+    accuracy = Check("inconclusive" if stopped_by else "pass", summary, wanted - error)
+    if unknown := np.argwhere(np.isnan(found)).tolist():
+        witness = _named(*unknown[0], found.shape[1])
+        why = f"was not found within |α| ≤ {alpha_max:g}" if is_lost[*unknown[0]] else "is erratic"
+        why = "has none" if tuple(unknown[0]) in fine.switches else why
+        summary = (
+            f"{len(unknown)} thresholds are unknown: at q = {witness['q']} the "
+            f"{witness['decision']} {why}; for the others, {summary}"
+        )
+        accuracy = Check("inconclusive", summary, None, witness)
+    checks = [_form(coarse, fine, alpha_max), replace(accuracy, id="thresholds.accuracy")]
+    rate = fine.profit_rate and extrapolated(coarse.profit_rate, fine.profit_rate)
+    return Thresholds(
+        _rows(SIGNS * found, found == np.inf),
+        _rows(errors, found == np.inf),
+        float(error),
+        float(wanted),
+        next((check.summary for check in checks if check.status != "pass"), None),
+        rate,
+        alpha_max,
+        finest,
+        checks,
+    )
