@@ -134,9 +134,9 @@ class Discretisation:
             self.times_left = grading.times_left(model, self.steps)
             self.lengths = step_lengths(-self.times_left)
             self.dt, longest = self.lengths[0], self.lengths[-1]
-        if float(longest) * fastest > MAX_STIFFNESS:
+        if (stiffest := float(longest) * fastest) > MAX_STIFFNESS:
             raise InputError(
-                f"δt times the largest rate is {float(longest) * fastest:.3g}, too stiff for double "
+                f"δt times the largest rate is {stiffest:.3g}, too stiff for double "
                 f"precision (the limit is {MAX_STIFFNESS:g}); take more steps or fewer alpha_points"
             )
 

@@ -75,8 +75,8 @@ def tail_estimate(model: Model, alpha_max: float, alpha: float = 0.0) -> float:
 
     A unit of signal lasts τ = (1 − e^(−kT)) / k, so it is worth at most σQ̄τ. With K(θ) the
     cumulant of the noise that arrives per unit of time, E e^(θα) ≤ e^(θ|α₀| + τK). The edge then
-    takes away about T K e^(τK − θ(A − |α₀|)) / θ of signal at most, for every θ > 0. In the long run
-    the estimate is for a unit of time.
+    takes away about T K e^(τK − θ(A − |α₀|)) / θ of signal at most, for every θ > 0. In the long
+    run the estimate is for a unit of time.
     """
     k, T = model.mean_reversion, model.horizon
     lifetime = -math.expm1(-k * T) / k if k else T

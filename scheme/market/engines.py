@@ -142,7 +142,7 @@ class GradedEngine:
         return done
 
     def value(self) -> Floats:
-        return self.relative + self.level
+        return np.asarray(self.relative + self.level)
 
     def policy(self) -> Policy:
         return self.engine.policy()

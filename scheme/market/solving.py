@@ -71,7 +71,10 @@ def solve(
     values = np.empty((kept.size, *problem.shape))
     policies = np.zeros((3, *values.shape), dtype=np.int8)
     values[-1], times, rate = problem.terminal, np.zeros(1), None
-    tick = progress and (lambda done: progress(done, steps))
+
+    def tick(done: int) -> None:
+        if progress:
+            progress(done, steps)
 
     def leap(n: float, count: float, v_next: Floats) -> _Kept:
         return _Kept(run(stepper, round(count), tick), stepper.policy())

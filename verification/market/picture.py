@@ -30,7 +30,8 @@ def picture(solution: Solution) -> Solved:
     headline: Solved = {"profit_rate": solution.profit_rate}
     if solution.profit_rate is None:
         headline = {"value_at_origin": solution.value_at_origin}
-    return headline | {
+    return {
+        **headline,
         "value": solution.value[nodes].tolist(),
         "statistics": plain(solution.statistics),
         "solution": {

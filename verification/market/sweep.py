@@ -6,7 +6,6 @@ from functools import partial
 from scheme import InputError, Solution, SolverError
 from scheme.market.grading import pieces
 from scheme.market.solving import require_affordable
-from verification.market.runs.thresholds import table_of
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.thresholds.search import find
 from verification.payloads import CaseResult
@@ -46,5 +45,5 @@ def run_case(is_checked: bool, base: Json, changes: Json, seed: int) -> CaseResu
             values[name] = getattr(solution, name)
         with suppress(InputError, SolverError):  # they stay null, and the case keeps its value
             most_work = max(THRESHOLD_SHARE * settings.work(), THRESHOLD_WORK)
-            values |= table_of(find(settings, most_work=most_work, most_levels=LEAST_LEVELS))
+            values |= find(settings, most_work=most_work, most_levels=LEAST_LEVELS).stored
         return judged(_checks(settings, solution, seed) if is_checked else None, **values)

@@ -185,7 +185,7 @@ def reported(
         f"{name}, {title}" if (name := work.settings.get("equation")) else title,
         command,
         checks=[replace(found, id="sweep.cases")] if (found := verdict(rows)) else [],
-        not_checked={} if work.is_checked else {"sweep.checks": "the checks were skipped"},
+        not_checked={} if work.is_checked else {"sweep.checks": "a run without --no-checks"},
         settings=work.recorded,
         seed=seed,
         cases=rows,

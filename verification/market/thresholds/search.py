@@ -13,7 +13,7 @@ from verification.market.settings import Settings
 from verification.market.studies.refinement import widened
 from verification.market.studies.rung import MarketRung
 from verification.market.thresholds.reading import DECISIONS, SIGNS, Reading, read
-from verification.payloads import GridSize, ThresholdRow, grid_name
+from verification.payloads import GridSize, ThresholdRow, ThresholdTable, grid_name
 from verification.results import Check, Json, Progress
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS, MOST_WORK, require_tolerance
@@ -51,6 +51,18 @@ class Thresholds:
     def reached(self) -> bool:
         return self.reason is None
 
+    @property
+    def stored(self) -> ThresholdTable:
+        """Strict JSON has only null for what is no number, and null means never."""
+        rows = [{key: _in_words(cell) for key, cell in row.items()} for row in self.thresholds]
+        return {"thresholds": cast(list[ThresholdRow], rows), "threshold_errors": self.errors}
+
+
+def _in_words(cell: object) -> object:
+    if isinstance(cell, float) and not np.isfinite(cell):
+        return "unknown" if np.isnan(cell) else "always"
+    return cell
+
 
 class _Grids:
     """On one range of α."""
@@ -73,8 +85,12 @@ def _moves(before: Floats, after: Floats) -> Floats:
         return np.where(before == after, 0, np.abs(after - before))
 
 
+def _furthest(thresholds: Floats) -> float:
+    return float(np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0))
+
+
 def _tolerance(given: float | None, thresholds: Floats) -> float:
-    return given or RELATIVE_TOLERANCE * np.abs(thresholds[np.isfinite(thresholds)]).max(initial=0)
+    return given or RELATIVE_TOLERANCE * _furthest(thresholds)
 
 
 def _wide_enough(
@@ -87,7 +103,7 @@ def _wide_enough(
         here, there = grids.readings[1], wider.readings[1]
         moved, found = _moves(here.thresholds, there.thresholds), here.thresholds
         moved[np.isnan(found) & np.isnan(there.thresholds)] = 0
-        reach = np.abs(found[np.isfinite(found)]).max(initial=0) / coarsest.model.alpha_max
+        reach = _furthest(found) / coarsest.model.alpha_max
         holds_all = not _is_beyond(here, coarsest).any() and reach <= INNER_PART
         is_settled = holds_all and moved.max() <= DOMAIN_SHARE * _tolerance(tolerance, found)
         is_endless = coarsest.model.rewards_manipulation  # the policy follows the edge outwards
@@ -111,7 +127,8 @@ def _limit(readings: list[Reading]) -> tuple[Floats, Floats]:
     return np.where(is_known, limits[-1], np.nan), np.where(is_known, errors, np.nan)
 
 
-def _named(d: int, j: int, levels: int) -> Json:
+def _named(at: tuple[int, int], levels: int) -> Json:
+    d, j = at
     return {"decision": list(DECISIONS)[d].partition("_")[0], "q": int(j) - levels // 2}
 
 
@@ -122,7 +139,7 @@ def _form(coarse: Reading, fine: Reading, alpha_max: float) -> Check:
         return Check("pass", summary, id=id)
     lasting = [at for at in fine.switches if at in coarse.switches]
     at = (lasting or list(fine.switches))[0]
-    witness = {"t": 0, **_named(*at, levels), "changes_at": fine.switches[at]}
+    witness = {"t": 0, **_named(at, levels), "changes_at": fine.switches[at]}
     listed = ", ".join(f"{alpha:.4g}" for alpha in fine.switches[at][:5])
     summary = (
         f"the policy is not of threshold form{'' if lasting else ' on the finest grid'}: at "
@@ -145,6 +162,16 @@ def _coarsest(settings: Settings) -> Settings:
     return given.scaled(cells, COARSEST)
 
 
+def _with_unknowns(accuracy: Check, reasons: dict[tuple[int, int], str], levels: int) -> Check:
+    (at, why), count = next(iter(reasons.items())), len(reasons)
+    witness = _named(at, levels)
+    summary = (
+        f"{count} of the thresholds {'is' if count == 1 else 'are'} unknown: that of the "
+        f"{witness['decision']} at q = {witness['q']} {why}; otherwise {accuracy.summary}"
+    )
+    return Check("inconclusive", summary, None, witness)
+
+
 def find(
     settings: Settings,
     tolerance: float | None = None,
@@ -161,49 +188,46 @@ def find(
     for levels in count(LEAST_LEVELS):
         *_, coarse, fine = readings = grids.readings.first(levels)
         found, errors = _limit(readings)
-        is_lost = _is_beyond(fine, settings) | ~np.isfinite(moved)
+        is_formless = np.isnan(coarse.thresholds) & np.isnan(fine.thresholds)
+        is_lost = (_is_beyond(fine, settings) | ~np.isfinite(moved)) & ~is_formless
         found[is_lost] = np.nan
-        errors = np.where(np.isnan(found), np.nan, np.where(np.isinf(found), 0, errors + 2 * moved))
-        error, wanted = np.nanmax(errors, initial=0), _tolerance(tolerance, found)
-        # No finer grid finds what the range has lost, or mends a form that two have shown.
-        is_open = (
-            np.isnan(found) & ~is_lost & ~(np.isnan(coarse.thresholds) & np.isnan(fine.thresholds))
+        of_range = np.where(np.isfinite(found), 2 * moved, 0)
+        errors = np.where(
+            np.isfinite(found), errors + of_range, np.where(np.isnan(found), np.nan, 0)
         )
+        error, wanted = float(np.nanmax(errors, initial=0)), _tolerance(tolerance, found)
+        # No finer grid finds what the range has lost, or mends a form that two have shown.
+        is_done = error <= wanted and not (np.isnan(found) & ~is_lost & ~is_formless).any()
         if progress:
-            progress(levels, levels + (error > wanted))
-        stopped_by = None
-        if error <= wanted and not is_open.any():
-            break
-        if 2 * moved[~is_lost].max(initial=0) > wanted:
+            progress(levels, levels + (not is_done))
+        if is_done:
+            stopped_by = None
+        elif of_range.max() > wanted:
             stopped_by = f"the range of α, which could not be widened beyond {alpha_max:g}"
         elif levels == most_levels:
             stopped_by = "the number of grids"
-        if stopped_by := stopped_by or grids.rungs.obstacle(levels, budget):
+        else:
+            stopped_by = grids.rungs.obstacle(levels, budget)
+        if is_done or stopped_by:
             break
 
     finest = grids.rungs[levels - 1].size
     summary = f"the thresholds are known to ± {error:.2g} on {grid_name(finest)}"
     summary += f", stopped by {stopped_by}" if stopped_by else f", within {wanted:.2g}"
     accuracy = Check("inconclusive" if stopped_by else "pass", summary, wanted - error)
-    if unknown := np.argwhere(np.isnan(found)).tolist():
-        witness = _named(*unknown[0], found.shape[1])
-        why = f"was not found within |α| ≤ {alpha_max:g}" if is_lost[*unknown[0]] else "is erratic"
-        why = "has none" if tuple(unknown[0]) in fine.switches else why
-        summary = (
-            f"{len(unknown)} thresholds are unknown: at q = {witness['q']} the "
-            f"{witness['decision']} {why}; for the others, {summary}"
-        )
-        accuracy = Check("inconclusive", summary, None, witness)
+    causes = f"lies beyond ±{alpha_max:g}, or too near it", "does not exist"
+    why = np.select([is_lost, is_formless], causes, "comes and goes from grid to grid")
+    if unknown := {(d, j): why[d, j] for d, j in np.argwhere(np.isnan(found)).tolist()}:
+        accuracy = _with_unknowns(accuracy, unknown, found.shape[1])
     checks = [_form(coarse, fine, alpha_max), replace(accuracy, id="thresholds.accuracy")]
-    rate = fine.profit_rate and extrapolated(coarse.profit_rate, fine.profit_rate)
     return Thresholds(
-        _rows(SIGNS * found, found == np.inf),
-        _rows(errors, found == np.inf),
-        float(error),
-        float(wanted),
-        next((check.summary for check in checks if check.status != "pass"), None),
-        rate,
-        alpha_max,
-        finest,
-        checks,
+        thresholds=_rows(SIGNS * found, found == np.inf),
+        errors=_rows(errors, found == np.inf),
+        error=error,
+        tolerance=wanted,
+        reason=next((check.summary for check in checks if check.status != "pass"), None),
+        profit_rate=fine.profit_rate and extrapolated(coarse.profit_rate, fine.profit_rate),
+        alpha_max=alpha_max,
+        finest=finest,
+        checks=checks,
     )

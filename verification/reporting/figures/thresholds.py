@@ -39,7 +39,7 @@ def regions(figure: Any, rows: Rows) -> None:
             axes.barh(q[shown], width, 1, start[shown], color=colour, antialiased=False)
             keys.append(Patch(color=colour, label=name))
     if not is_known.all():
-        look = {"facecolor": "white", "edgecolor": "#999999", "hatch": "//", "lw": 0}
+        look: Any = {"facecolor": "white", "edgecolor": "#999999", "hatch": "//", "lw": 0}
         axes.barh(q[~is_known], 2 * reach, 1, -reach, **look)
         keys.append(Patch(label="not all known", **look))
     axes.set_ylim(q[0] - 0.5, q[-1] + 0.5)

@@ -127,17 +127,18 @@ def _partly_projected(found: Timing) -> str:
 
 
 def _of_graded_steps(found: Timing) -> list[str]:
-    pairs = [(row["error"], row.get("graded"), row.get("implicit")) for row in found["equal_error"]]
+    if not _graded(found):
+        return []
+    pairs = [(row.get("graded"), row.get("implicit")) for row in found["equal_error"]]
     notes = []
-    if ratios := [own["seconds"] / other["seconds"] for _, own, other in pairs if own and other]:
+    if ratios := [own["seconds"] / other["seconds"] for own, other in pairs if own and other]:
         times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
         notes.append(
             f"At equal error, graded implicit steps take {times} times the time of uniform ones."
         )
-    if alone := [error for error, own, other in pairs if own and not other]:
-        notes.append(
-            f"Within the budget, graded steps reach an error of {min(alone):.0e} that uniform ones miss."
-        )
+    only_graded = (row for row in found["equal_error"] if not (row["implicit"] or row["explicit"]))
+    if alone := [row["error"] for row in only_graded]:
+        notes.append(f"Within the budget only graded steps reach an error of {min(alone):.0e}.")
     return notes
 
 
