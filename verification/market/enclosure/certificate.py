@@ -1,4 +1,4 @@
-"""From stored values to an upper bound: the three hypotheses of docs/theory/enclosure.md.
+"""From stored values to an upper bound: the hypotheses of docs/theory/enclosure.md.
 
 Everything is computed here from the model's parameters, and nothing is taken from the search but
 ℓ, the times, the values and their far slopes. Whatever those are, the bound is true.
@@ -33,6 +33,13 @@ class Level(NamedTuple):
     time_left: float
     values: Floats  # [q, α]
     rise: float  # of the values in each cell beyond the lattice
+
+
+class Pair(NamedTuple):
+    """Relative values for all the time that the levels leave. Their rate is measured here."""
+
+    values: Floats
+    rise: float
 
 
 class Operator(NamedTuple):
@@ -123,7 +130,7 @@ def _least_slope(model: Model, time_left: float) -> float:
     """S(τ), rounded up."""
     k = model.mean_reversion
     held = -math.expm1(-k * time_left) / k if k else time_left
-    return model.tick * model.max_inventory * held * (1 + LIBRARY / 2)
+    return model.tick * model.max_inventory * held * (1 + LIBRARY / 2) if model.tick else 0.0
 
 
 def smoothed(values: Floats, rise: float, position: float, width: float) -> tuple[float, float]:
@@ -144,27 +151,58 @@ def smoothed(values: Floats, rise: float, position: float, width: float) -> tupl
     return float(value), float(LIBRARY * size)
 
 
-def bound(
-    model: Model, h: float, smoothing: float, levels: Iterable[Level], alpha: float, q: int
-) -> Bound:
-    """KU(T)(α, q) + Σ eₘ, or infinity if the levels break a hypothesis."""
-    levels, Q = iter(levels), model.max_inventory
-    time, first, rise = next(levels)
-    n, u = first.shape[1] // 2, first.copy()
-    is_lattice = u.shape == (2 * Q + 1, 2 * n + 1) and n > 0 and h > 0 and smoothing > 0
-    if not (is_lattice and h**2 <= 12 * LARGEST_EXPONENT * smoothing**2):
+def _is_lattice(model: Model, h: float, smoothing: float, u: Floats) -> bool:
+    n = u.shape[1] // 2
+    has_shape = u.shape == (2 * model.max_inventory + 1, 2 * n + 1) and n > 0
+    return has_shape and h > 0 and smoothing > 0 and h**2 <= 12 * LARGEST_EXPONENT * smoothing**2
+
+
+def _order_cost(model: Model) -> float:
+    """Υ, rounded down."""
+    return (model.half_spread + model.fee) * (1 - 4 * UNIT) if model.market_orders else math.inf
+
+
+def _terms(H: Operator, u: Floats, size: float, rise: float) -> float:
+    """The sum of the sizes of H's terms, for values up to ``size`` on the lattice of ``u``."""
+    Q, n, flow = u.shape[0] // 2, u.shape[1] // 2, H.flows[0][0] + H.flows[1][0]
+    leaving = H.reversion * n + 2 * H.spreading + flow
+    beyond = sum(rate * (abs(whole) + 1) for rate, whole, _, _ in H.flows) + H.spreading
+    earning = H.signal * n * Q + H.penalty * Q * Q + flow * H.spread
+    return 2 * leaving * size + beyond * rise + earning
+
+
+def rate(model: Model, h: float, smoothing: float, pair: Pair) -> Bound:
+    """r = max HW, which bounds the long-run rate; or infinity if the pair breaks a hypothesis."""
+    W, rise = pair
+    if not (_is_lattice(model, h, smoothing, W) and rise >= h * _least_slope(model, model.horizon)):
         return NO_BOUND
-    H, growth = operator(model, h, smoothing), np.zeros_like(u)
-    cost = (model.half_spread + model.fee) * (1 - 4 * UNIT) if model.market_orders else math.inf
+    H, growth = operator(model, h, smoothing), np.zeros_like(W)
+    broken, size, gain = _measure(H, 0.0, W, rise, W.copy(), growth)
+    if broken or gain > _order_cost(model):
+        return NO_BOUND
+    round_off = ROUNDINGS * _terms(H, W, size, rise) + UNDERFLOW
+    return Bound(float(growth.max()) + round_off, round_off)
+
+
+def bound(
+    model: Model,
+    h: float,
+    smoothing: float,
+    levels: Iterable[Level],
+    alpha: float,
+    q: int,
+    pair: Pair | None = None,
+) -> Bound:
+    """KU(T)(α, q) + Σ eₘ, or infinity if the levels or the pair break a hypothesis."""
+    levels = iter(levels)
+    time, first, rise = next(levels)
+    if not _is_lattice(model, h, smoothing, u := first.copy()):
+        return NO_BOUND
+    H, growth, cost = operator(model, h, smoothing), np.zeros_like(u), _order_cost(model)
     short, _, gain = _measure(H, 0.0, first, rise, u, growth)
     if not (time == 0 and gain <= cost and _covers_the_terminal_value(model, u)):
         return NO_BOUND
 
-    # The sizes of H's terms: for each unit of value, for each of rise, and the rest.
-    flow = model.buy_rate + model.sell_rate
-    leaving = H.reversion * n + 2 * H.spreading + flow
-    beyond = sum(rate * (abs(whole) + 1) for rate, whole, _, _ in H.flows) + H.spreading
-    earning = H.signal * n * Q + H.penalty * Q * Q + flow * H.spread
     round_off, steps = UNDERFLOW, 0
     for level in levels:
         dt, rises = level.time_left - time, (rise, level.rise)
@@ -174,10 +212,18 @@ def bound(
         e, size, gain = _measure(H, dt, level.values, rise, u, growth)
         if not (gain <= cost and min(rises) >= h * _least_slope(model, time)):
             return NO_BOUND
-        terms = 2 * leaving * size + beyond * max(rises) + earning
+        terms = _terms(H, u, size, max(rises))
         short, round_off = short + e, round_off + ROUNDINGS * (2 * size + dt * terms)
-    if not (time == model.horizon and short < math.inf):
+
+    added, left = 0.0, model.horizon - time
+    if pair is not None and pair.values.shape == u.shape and left > 0:
+        r, price = rate(model, h, smoothing, pair), float((u - pair.values).max())
+        (u, rise), added = pair, price + left * r.value
+        round_off += ROUNDINGS * (abs(price) + left * abs(r.value)) + left * r.round_off
+    elif left:
         return NO_BOUND
-    value, last = smoothed(u[q + Q], rise, alpha / h, smoothing / h)
+    if not short + added < math.inf:
+        return NO_BOUND
+    value, last = smoothed(u[q + model.max_inventory], rise, alpha / h, smoothing / h)
     round_off += last + 2 * (steps + 2) * UNIT * (short + round_off)
-    return Bound(value + short + round_off, round_off, shortfall=short)
+    return Bound(value + added + short + round_off, round_off, shortfall=short)

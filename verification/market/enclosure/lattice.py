@@ -19,11 +19,15 @@ UNDERFLOW = 1e-100
 
 @dataclass(frozen=True)
 class Lattice:
-    """Nodes i · spacing for |i| ≤ cells, and a number of time steps."""
+    """Nodes i · spacing for |i| ≤ cells, and time steps over the last ``layer`` before T.
+
+    A stationary pair covers whatever time comes before that.
+    """
 
     spacing: float
     cells: int
     steps: int
+    layer: float = math.inf
 
     @property
     def points(self) -> int:
@@ -33,14 +37,19 @@ class Lattice:
     def alpha(self) -> Floats:
         return np.arange(-self.cells, self.cells + 1.0) * self.spacing
 
+    def has_pair(self, model: Model) -> bool:
+        return self.layer < model.horizon
+
     def times_left(self, model: Model) -> Floats:
-        """From 0 to T: half spread evenly, and half crowded into the layer at the horizon."""
-        layer = 1 + model.horizon * (model.mean_reversion + model.buy_rate + model.sell_rate)
+        """From 0 to the layer's end: half spread evenly, and half crowded near the horizon."""
+        if not (end := min(self.layer, model.horizon)):
+            return np.zeros(1)
+        events = 1 + end * (model.mean_reversion + model.buy_rate + model.sell_rate)
         even = np.linspace(0, 1, 2049)
-        share = np.union1d(even, np.expm1(even[:-1] * math.log1p(layer)) / layer)
-        count = (share + np.log1p(share * layer) / math.log1p(layer)) / 2
+        share = np.union1d(even, np.expm1(even[:-1] * math.log1p(events)) / events)
+        count = (share + np.log1p(share * events) / math.log1p(events)) / 2
         inner = np.interp(np.arange(1, self.steps) / self.steps, count, share)
-        return np.concatenate([[0], inner * model.horizon, [model.horizon]])
+        return np.concatenate([[0], inner * end, [end]])
 
 
 class Bound(NamedTuple):
@@ -50,11 +59,18 @@ class Bound(NamedTuple):
     round_off: float
     sweeps: float = 0.0  # in a step, on average
     shortfall: float = 0.0
+    effort: float = 0.0  # the work of finding the stationary pair, in ``stationary.unit``s
 
 
 def decayed(rate: float, time: float) -> float:
     """∫ e^(−rate · s) ds from 0 to ``time``."""
     return -math.expm1(-rate * time) / rate if rate * time > UNIT else time
+
+
+def relaxation(model: Model) -> float:
+    """The longer of the signal's life and the wait for an order, of those that are finite."""
+    rates = model.mean_reversion, model.buy_rate + model.sell_rate
+    return 1 / min((rate for rate in rates if rate), default=1.0)
 
 
 def arrivals(model: Model) -> list[tuple[float, float]]:
@@ -81,7 +97,7 @@ def inventories(model: Model) -> Floats:
 
 def steepest(model: Model, time_left: float) -> float:
     """S(τ), rounded up: no strategy's value changes faster with α."""
-    slope = model.tick * model.max_inventory * decayed(model.mean_reversion, time_left)
+    slope = model.tick and model.tick * model.max_inventory * decayed(model.mean_reversion, time_left)
     return slope * (1 + LIBRARY)
 
 

@@ -11,22 +11,20 @@ Uniformisation solves these: with P = I + G/Λ, it averages the powers of P with
 """
 
 import math
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats, Indices
+from scheme.arguments import LARGEST
 from scheme.market.compiler import compiled
-from verification.market.enclosure import sweeps, upper
 from verification.market.enclosure.lattice import (
     LIBRARY,
     UNDERFLOW,
     UNIT,
-    Bound,
-    Lattice,
     arrivals,
     decayed,
     inventories,
@@ -35,11 +33,11 @@ from verification.market.enclosure.lattice import (
     normal_density,
     normal_tail,
 )
-from verification.results import Progress
 
 MOST_TICKS = 600  # expected in one series, whose weights reach e to this power
-# For each term of a series: its own roundings, those of its weight, and the tail.
-ROUNDINGS = 64 * UNIT
+# For each term of a series: its own roundings, those of its weight, and the tail. Every allowance
+# is doubled, since it is rounded too, and stands on sizes that are themselves that far out.
+ROUNDINGS = 2 * 64 * UNIT
 # Looking often adds the noise of rounding to the grid, and looking seldom leaves the copy behind.
 # They balance where the variance missed is LOOK_FROM · δα · the deviation of the Brownian part.
 # The copy moves by at most LOOK_RANGE standard deviations. Any choice gives a bound.
@@ -62,7 +60,7 @@ class Chain(NamedTuple):
 
 
 class Worth(NamedTuple):
-    """``lines[x, q]`` is (a, b) at t = 0, each within its entry of ``errors``."""
+    """``lines[x, q]`` is (a, b), each within its entry of ``errors``."""
 
     lines: Floats
     errors: tuple[float, float]
@@ -77,7 +75,7 @@ class Worth(NamedTuple):
 def clock_rate(model: Model, points: int) -> float:
     """Λ, which exceeds k plus the rate of leaving any state."""
     rate = model.mean_reversion * (points + 1) / 2 + model.buy_rate + model.sell_rate
-    return max(rate, 1 / model.horizon) * (1 + 64 * UNIT)
+    return max(rate, 1 / min(model.horizon, LARGEST)) * (1 + 64 * UNIT)
 
 
 def chain(model: Model, spacing: float, points: int) -> Chain:
@@ -91,17 +89,25 @@ def chain(model: Model, spacing: float, points: int) -> Chain:
     )  # fmt: skip
 
 
+def noise(model: Model, elapsed: float) -> float:
+    """The deviation of what the Brownian motion adds to α in this time."""
+    rho = model.alpha_vol
+    return rho and rho * math.sqrt(decayed(2 * model.mean_reversion, elapsed))
+
+
+def worth_a_look(model: Model, spacing: float) -> float:
+    """The deviation of the unseen noise from which the copy looks."""
+    return max(math.sqrt(LOOK_FROM * spacing * noise(model, model.horizon)), spacing / LOOK_RANGE)
+
+
 def missed_noise(model: Model, spacing: float, times: Floats) -> Floats:
     """At each of the ``times`` (in either order) the deviation of what the copy catches up with.
 
     The first and the last are 0, and so is any at which it does not look.
     """
-    deviations, since = np.zeros(len(times)), 0
-    whole = model.alpha_vol * math.sqrt(decayed(2 * model.mean_reversion, model.horizon))
-    least = max(math.sqrt(LOOK_FROM * spacing * whole), spacing / LOOK_RANGE)
+    deviations, since, least = np.zeros(len(times)), 0, worth_a_look(model, spacing)
     for n in range(1, len(times) - 1):
-        elapsed = abs(float(times[n] - times[since]))
-        deviation = model.alpha_vol * math.sqrt(decayed(2 * model.mean_reversion, elapsed))
+        deviation = noise(model, abs(float(times[n] - times[since])))
         if deviation >= least:
             deviations[n], since = deviation, n
     return deviations
@@ -204,8 +210,9 @@ def _series(
     return size_a, size_b
 
 
-def _hold(c: Chain, actions: Any, lines: Floats, dt: float) -> tuple[Floats, int, float, float]:
-    """The lines δt earlier, under one table; the terms summed; and the largest |a| and |b|."""
+def hold(c: Chain, actions: Any, later: Worth, dt: float) -> Worth:
+    """The worth δt earlier, under one table."""
+    lines, (error_a, error_b) = later
     target, levels = destinations(actions[2]), np.arange(lines.shape[1])
     number, moves, chances, income = _transitions(c, actions, target)
     series = max(1, math.ceil(c.clock * dt / MOST_TICKS))
@@ -213,8 +220,15 @@ def _hold(c: Chain, actions: Any, lines: Floats, dt: float) -> tuple[Floats, int
     sizes = [_series(c, moves, chances, income, weights, mean) for _ in range(series)]
     earlier = mean[number[np.arange(len(lines))[:, None], target]]
     earlier[..., 0] -= c.order_cost * np.abs(target - levels)
-    size_a, size_b = map(max, zip(*sizes, strict=True))
-    return earlier, series * len(weights), size_a, size_b
+
+    # The largest |a| and |b| met, and what one tick can add to them.
+    (size_a, size_b), Q = map(max, zip(*sizes, strict=True)), len(levels) // 2
+    coupling, terms = float(c.rates @ np.abs(c.jumps)), series * len(weights)
+    size_b += c.tick * Q
+    size_a += c.running_penalty * Q * Q + c.half_spread + 2 * Q * c.order_cost + coupling * size_b
+    error_b += ROUNDINGS * terms * size_b
+    error_a += ROUNDINGS * terms * size_a + c.clock * dt * coupling * error_b
+    return Worth(earlier, (error_a, error_b))
 
 
 @compiled
@@ -230,76 +244,43 @@ def _average(lines: Floats, chances: Floats, means: Floats) -> Floats:
     return before
 
 
-def _look(lines: Floats, deviation: float, spacing: float, reach: int) -> Floats:
-    """The lines just before the copy moves by the nearest number of cells to a normal ξ."""
+def look(later: Worth, deviation: float, spacing: float) -> Worth:
+    """The worth just before the copy moves by the nearest number of cells to a normal ξ."""
+    lines, (error_a, error_b) = later
+    if not (reach := int(look_range(deviation, spacing, len(lines)))):
+        return later
     inner = ((m + 0.5) * spacing / deviation for m in range(-reach, reach))
     edges = [-math.inf, *inner, math.inf]
     chances = [low - high for low, high in pairwise(map(normal_tail, edges))]
     means = [deviation * (low - high) for low, high in pairwise(map(normal_density, edges))]
-    return _average(lines, np.array(chances), np.array(means))
+    size_a, size_b = (float(np.abs(lines[..., part]).max()) for part in (0, 1))
+    rounding = 2 * 2 * LIBRARY * (2 * reach + 1)
+    error_a += rounding * (size_a + deviation * size_b) + deviation * error_b
+    error_b += rounding * size_b
+    return Worth(_average(lines, np.array(chances), np.array(means)), (error_a, error_b))
 
 
 def strategy_worth(
     model: Model, spacing: float, points: int, times_left: Floats, tables: Iterable[Any]
 ) -> Worth:
     """``tables`` gives [ask | bid | market order, x, q] for each step, from the horizon back."""
-    c, Q = chain(model, spacing, points), model.max_inventory
-    lines = np.zeros((points, 2 * Q + 1, 2))
+    c, lines = chain(model, spacing, points), np.zeros((points, 2 * model.max_inventory + 1, 2))
     lines[..., 0] = liquidation(model, inventories(model))
-    error_a, error_b = 8 * UNIT * float(np.abs(lines).max()) + UNDERFLOW, 0.0
-    # What one tick can add to a for each unit of b, and what else it can add.
-    coupling = float(c.rates @ np.abs(c.jumps))
-    income = c.running_penalty * Q * Q + c.half_spread + 2 * Q * c.order_cost * model.market_orders
-    deviations = missed_noise(model, spacing, times_left[::-1])[-2::-1]
-    reaches = look_range(deviations, spacing, points).tolist()
-    steps = zip(np.diff(times_left).tolist(), tables, deviations.tolist(), reaches, strict=True)
-    for dt, actions, deviation, reach in steps:
-        lines, terms, size_a, size_b = _hold(c, actions, lines, dt)
-        size_b += c.tick * Q
-        size_a += income + coupling * size_b
-        error_b += ROUNDINGS * terms * size_b
-        error_a += ROUNDINGS * terms * size_a + c.clock * dt * coupling * error_b
-        if deviation:
-            lines = _look(lines, deviation, spacing, reach)
-            rounding = 2 * LIBRARY * (2 * reach + 1)
-            error_a += rounding * (size_a + deviation * size_b) + deviation * error_b
-            error_b += rounding * size_b
-    # The allowances are rounded too, and stand on sizes that are themselves that far out.
-    return Worth(lines, (2 * error_a, 2 * error_b))
+    worth = Worth(lines, (2 * (8 * UNIT * float(np.abs(lines).max()) + UNDERFLOW), 0.0))
+    deviations = missed_noise(model, spacing, times_left[::-1])[:-1][::-1].tolist()
+    for dt, actions, missed in zip(np.diff(times_left).tolist(), tables, deviations, strict=True):
+        worth = look(hold(c, actions, worth, dt), missed, spacing)
+    return worth
+
+
+def step_work(model: Model, spacing: float, points: int, dt: Any, deviation: Any) -> Any:
+    """What ``hold`` and ``look`` cost together, in node updates of the fast engine."""
+    ticks, nodes = clock_rate(model, points) * dt, points * (2 * model.max_inventory + 1)
+    terms = ticks + 10 * np.sqrt(ticks * (1 + ticks / MOST_TICKS)) + 10
+    return nodes * (terms / 5 + 2) + look_range(deviation, spacing, points) * (100 + nodes / 8)
 
 
 def worth_work(model: Model, spacing: float, points: int, times_left: Floats) -> float:
-    """What ``strategy_worth`` costs, in node updates of the fast engine."""
-    ticks = clock_rate(model, points) * np.diff(times_left)
-    terms = (ticks + 10 * np.sqrt(ticks * (1 + ticks / MOST_TICKS)) + 10).sum()
-    reaches = look_range(missed_noise(model, spacing, times_left[::-1]), spacing, points)
-    nodes = points * (2 * model.max_inventory + 1)
-    return float(nodes * (terms / 5 + 2 * len(ticks)) + reaches.sum() * (100 + nodes / 8))
-
-
-def lower_bound(
-    model: Model,
-    lattice: Lattice,
-    alpha: float,
-    q: int,
-    slack: float,
-    progress: Progress | None = None,
-) -> Bound:
-    """The strategy follows the implicit scheme on the lattice, from the best starting x."""
-    e, counts = upper.equation(model, lattice, model.alpha_vol**2 / 2), []
-
-    def tables() -> Iterator[Any]:
-        levels = upper.march(model, lattice, e, slack, both_ends=False, progress=progress)
-        for step in islice(levels, 1, None):
-            counts.append(step.sweeps)
-            yield sweeps.best_actions(e, step.level.values, step.level.rise)
-
-    times_left = lattice.times_left(model)
-    worth = strategy_worth(model, lattice.spacing, lattice.points, times_left, tables())
-    values, round_off = worth.at(alpha, q)
-    return Bound(float(values.max()) - round_off, round_off, sum(counts) / lattice.steps)
-
-
-def work(model: Model, lattice: Lattice, sweeps: float) -> float:
-    valuing = worth_work(model, lattice.spacing, lattice.points, lattice.times_left(model))
-    return valuing + upper.work(model, lattice, sweeps) + 1500 * lattice.steps
+    """What ``strategy_worth`` costs."""
+    deviations = missed_noise(model, spacing, times_left[::-1])[:-1][::-1]
+    return float(step_work(model, spacing, points, np.diff(times_left), deviations).sum())

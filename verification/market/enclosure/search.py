@@ -1,20 +1,21 @@
 """The choice of lattices. Any lattice gives a bound, so nothing here can make one false.
 
-Each bound has a lattice of its own, which can be made finer in α, finer in time, or wider. The
-next change is the one expected to close most of the interval for its work.
+Each bound has a lattice of its own, which can be made finer in α, finer in time, or wider; on a
+long horizon its layer of steps can also be made longer. The next change is the one expected to
+close most of the interval for its work.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
 from scheme import Model
 from scheme.arguments import SMALLEST
 from scheme.market.model import MAX_NODES
-from verification.market.enclosure import crude, lower, upper
-from verification.market.enclosure.lattice import Bound, Lattice, arrivals
+from verification.market.enclosure import crude, strategy, upper
+from verification.market.enclosure.lattice import Bound, Lattice, arrivals, relaxation
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
@@ -24,19 +25,32 @@ DEVIATIONS = 3
 SLACK = 1e-3
 # A change that gained nothing may have been unlucky, so it is still credited with this share.
 BENEFIT_OF_DOUBT = 0.05
+# A horizon is long from this many relaxation times, or from this many lives of the signal alone.
+LONG, MANY_LIVES = 30, 1e4
+FIRST_LAYER = 2  # relaxation times
+UNTRIED = Bound(math.nan, 0.0, sweeps=8, effort=100)  # what a first solve is taken to be like
 SIGNAL = ("tick", "mean_reversion", "alpha_vol", "buy_impact", "sell_impact")
 
 
+def is_long(model: Model) -> bool:
+    """A signal that never decays has no stationary state."""
+    lives = model.horizon * model.mean_reversion
+    long = model.horizon > LONG * relaxation(model) or lives > MANY_LIVES
+    return long and bool(model.mean_reversion or not model.tick)
+
+
 def first_lattice(model: Model, alpha: float, steps: int) -> Lattice:
+    """On a long horizon it has no layer, and so no steps."""
+    time = (0, 0.0) if is_long(model) else (steps, math.inf)
     if not model.tick:
-        return Lattice(1.0, 1, steps)
+        return Lattice(1.0, 1, *time)
     mean, deviation = crude.signal_size(model)
     jump = max(abs(jump) for _, jump in arrivals(model))
     reach = max(abs(alpha), mean) + DEVIATIONS * deviation + jump
     spacing = max(reach, SMALLEST) / FIRST_CELLS
     if jump > SMALLEST:  # some halving of the spacing then puts the longer jump on a node
         spacing = jump * 2.0 ** round(math.log2(spacing / jump))
-    return Lattice(spacing, max(1, math.ceil(reach / spacing)), steps)
+    return Lattice(spacing, max(1, math.ceil(reach / spacing)), *time)
 
 
 @dataclass
@@ -46,7 +60,7 @@ class Side:
     name: str
     sign: int  # of an improvement
     solve: Callable[[Model, Lattice, float, int, float, Progress | None], Bound]
-    work: Callable[[Model, Lattice, float], float]
+    work: Callable[[Model, Lattice, Bound], float]
     best: Bound
     lattice: Lattice
     present: Bound | None = None  # on that lattice
@@ -55,15 +69,19 @@ class Side:
     solved: dict[Lattice, Bound] = field(default_factory=dict)
 
     def changes(self, model: Model) -> dict[str, Lattice]:
-        h, cells, steps = self.lattice.spacing, self.lattice.cells, self.lattice.steps
+        h, cells, steps, layer = astuple(self.lattice)
         if self.present is None:
             found = {"start": self.lattice}
         else:
-            found = {"time": Lattice(h, cells, 2 * steps)}
+            found = {"time": Lattice(h, cells, 2 * steps, layer)} if steps else {}
+            if layer < model.horizon < math.inf:
+                longer = 2 * layer or FIRST_LAYER * relaxation(model)
+                more = 2 * steps or FIRST_STEPS[self.name]
+                found["layer"] = Lattice(h, cells, more, min(longer, model.horizon))
             if model.tick:
                 # The upper bound's error in time depends on δt / δα.
-                found["alpha"] = Lattice(h / 2, 2 * cells, steps * (1 + (self.sign < 0)))
-                found["range"] = Lattice(h, math.ceil(1.4 * cells), steps)
+                found["alpha"] = Lattice(h / 2, 2 * cells, steps * (1 + (self.sign < 0)), layer)
+                found["range"] = Lattice(h, math.ceil(1.4 * cells), steps, layer)
         most_points = MAX_NODES // (2 * model.max_inventory + 1)
         return {
             change: new
@@ -72,6 +90,10 @@ class Side:
             and new.steps <= MOST_STEPS
             and math.isfinite(self.solved.get(new, self.best).value)
         }
+
+    def expected_work(self, model: Model, lattice: Lattice) -> float:
+        like = self.present or UNTRIED
+        return self.work(model, lattice, like._replace(sweeps=like.sweeps or UNTRIED.sweeps))
 
     def promise(self, change: str, width: float) -> float:
         doubt = BENEFIT_OF_DOUBT * width / 2 ** self.misses.get(change, 0)
@@ -105,7 +127,7 @@ class Search:
             model, alpha = replace(model, **still), 0.0  # the signal earns nothing
         self.model, self.alpha, self.q = model, alpha, q
         self.lower = Side(
-            "lower", 1, lower.lower_bound, lower.work, crude.crude_lower(model, alpha, q),
+            "lower", 1, strategy.lower_bound, strategy.work, crude.crude_lower(model, alpha, q),
             first_lattice(model, alpha, FIRST_STEPS["lower"]),
         )  # fmt: skip
         self.upper = Side(
@@ -124,7 +146,7 @@ class Search:
         options = []
         for side in (self.lower, self.upper):
             for change, lattice in side.changes(self.model).items():
-                work = side.work(self.model, lattice, side.present.sweeps if side.present else 8)
+                work = side.expected_work(self.model, lattice)
                 if self.work + work <= most_work:
                     options.append((side.promise(change, self.width) / work, side, change, lattice))
         if not options:
@@ -140,7 +162,7 @@ class Search:
                 self.model, lattice, self.alpha, self.q, SLACK * self.width, progress
             )
         side.learn(change, lattice, bound, self.width)
-        self.work += side.work(self.model, lattice, bound.sweeps)
+        self.work += side.work(self.model, lattice, bound)
         self.history.append(
             {
                 "bound": side.name,
@@ -148,6 +170,7 @@ class Search:
                 "alpha_max": lattice.cells * lattice.spacing,
                 "alpha_points": lattice.points,
                 "steps": lattice.steps,
+                "layer": min(lattice.layer, self.model.horizon),
                 "value": bound.value,
                 "lower": self.lower.best.value,
                 "upper": self.upper.best.value,

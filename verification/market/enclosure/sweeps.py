@@ -1,14 +1,17 @@
-"""The compiled loops that look for a supersolution. Arrays are indexed [q, α].
+"""The lattice equation, and the compiled loops that look for a supersolution.
 
-No bound rests on them: ``certificate`` measures their result anew.
+Arrays are indexed [q, α]. No bound rests on them: ``certificate`` measures their result anew.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from scheme import Model
 from scheme.actions import Floats, Indices
 from scheme.market.compiler import compiled
+from verification.market.enclosure.lattice import UNIT, Lattice, arrivals, inventories, landing
 
 MOST_SWEEPS = 60
 
@@ -25,6 +28,21 @@ class Equation(NamedTuple):
     half_spread: float
     reward: Floats
     order_cost: float  # rounded down; infinite without market orders
+
+
+def equation(model: Model, lattice: Lattice, diffusivity: float) -> Equation:
+    nodes = np.arange(-lattice.cells, lattice.cells + 1)
+    spreading = diffusivity / lattice.spacing**2
+    down = model.mean_reversion * np.maximum(nodes, 0) + spreading * (nodes > -lattice.cells)
+    rates, jumps = np.array(arrivals(model)).T.copy()
+    shifts, fractions = landing(jumps, lattice.spacing)
+    q = inventories(model)[:, None]
+    reward = model.tick * q * lattice.alpha - model.running_penalty * q**2
+    cost = (model.half_spread + model.fee) * (1 - 4 * UNIT) if model.market_orders else math.inf
+    return Equation(
+        down, down[::-1].copy(), spreading, rates, shifts, fractions,
+        model.half_spread, reward, cost,
+    )  # fmt: skip
 
 
 @compiled

@@ -15,15 +15,13 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import certificate, sweeps
+from verification.market.enclosure import certificate, stationary, sweeps
 from verification.market.enclosure.lattice import (
     LIBRARY,
     UNIT,
     Bound,
     Lattice,
-    arrivals,
     inventories,
-    landing,
     liquidation,
     steepest,
 )
@@ -44,23 +42,8 @@ def diffusion(model: Model, spacing: float, smoothing: Any) -> Any:
 def best_smoothing(model: Model, spacing: float) -> float:
     """Any ℓ gives a bound. This one adds the least variance to the signal."""
     widths = spacing * np.geomspace(1 / 16, 4096, 129)
-    added = widths**2 + 2 * model.horizon * diffusion(model, spacing, widths)
+    added = widths**2 / model.horizon + 2 * diffusion(model, spacing, widths)
     return float(widths[added.argmin()])
-
-
-def equation(model: Model, lattice: Lattice, diffusivity: float) -> sweeps.Equation:
-    nodes = np.arange(-lattice.cells, lattice.cells + 1)
-    spreading = diffusivity / lattice.spacing**2
-    down = model.mean_reversion * np.maximum(nodes, 0) + spreading * (nodes > -lattice.cells)
-    rates, jumps = np.array(arrivals(model)).T.copy()
-    shifts, fractions = landing(jumps, lattice.spacing)
-    q = inventories(model)[:, None]
-    reward = model.tick * q * lattice.alpha - model.running_penalty * q**2
-    cost = (model.half_spread + model.fee) * (1 - 4 * UNIT) if model.market_orders else math.inf
-    return sweeps.Equation(
-        down, down[::-1].copy(), spreading, rates, shifts, fractions,
-        model.half_spread, reward, cost,
-    )  # fmt: skip
 
 
 def march(
@@ -96,14 +79,25 @@ def march(
             progress(n + 1, lattice.steps)
 
 
+def _diffusivity(model: Model, spacing: float, smoothing: float) -> float:
+    return float(diffusion(model, spacing, smoothing)) * (1 + LIBRARY)
+
+
 def supersolution(
     model: Model, lattice: Lattice, slack: float, progress: Progress | None = None
 ) -> tuple[float, Iterator[Step]]:
     """ℓ, and the lattice values that it smooths."""
     smoothing = best_smoothing(model, lattice.spacing)
-    diffusivity = float(diffusion(model, lattice.spacing, smoothing)) * (1 + LIBRARY)
-    e = equation(model, lattice, diffusivity)
+    e = sweeps.equation(model, lattice, _diffusivity(model, lattice.spacing, smoothing))
     return smoothing, march(model, lattice, e, slack, both_ends=True, progress=progress)
+
+
+def stationary_pair(
+    model: Model, lattice: Lattice, smoothing: float
+) -> tuple[certificate.Pair, float]:
+    """With the work that it took."""
+    found = stationary.optimum(model, lattice, _diffusivity(model, lattice.spacing, smoothing))
+    return certificate.Pair(found.values, found.rise), found.work
 
 
 def upper_bound(
@@ -115,7 +109,7 @@ def upper_bound(
     progress: Progress | None = None,
 ) -> Bound:
     smoothing, steps = supersolution(model, lattice, slack, progress)
-    count = 0
+    pair, spent, count = None, 0.0, 0
 
     def levels() -> Iterator[certificate.Level]:
         nonlocal count
@@ -123,10 +117,18 @@ def upper_bound(
             count += step.sweeps
             yield step.level
 
-    found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q)
-    return found._replace(sweeps=count / lattice.steps)
+    if lattice.has_pair(model):
+        pair, spent = stationary_pair(model, lattice, smoothing)
+    if pair and model.horizon == math.inf:
+        found = certificate.rate(model, lattice.spacing, smoothing, pair)
+    else:
+        found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q, pair)
+    effort = spent / stationary.unit(model, lattice)
+    return found._replace(sweeps=count / max(lattice.steps, 1), effort=effort)
 
 
-def work(model: Model, lattice: Lattice, sweeps: float) -> float:
+def work(model: Model, lattice: Lattice, like: Bound) -> float:
     """In node updates of the fast engine. A step costs as much as 600 before it has any nodes."""
-    return lattice.steps * (600 + lattice.points * (2 * model.max_inventory + 1) * (0.3 + sweeps))
+    nodes = lattice.points * (2 * model.max_inventory + 1)
+    pair = lattice.has_pair(model) * like.effort * stationary.unit(model, lattice)
+    return pair + lattice.steps * (600 + nodes * (0.3 + like.sweeps))

@@ -1,0 +1,196 @@
+"""The search for stationary pairs: a rate, and values relative to it. Arrays are indexed [q, α].
+
+No bound rests on it: ``certificate`` and ``periods`` measure its results anew.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scheme import Model
+from scheme.actions import Floats
+from verification.market.enclosure import lower, sweeps
+from verification.market.enclosure.lattice import UNIT, Lattice, relaxation, steepest
+from verification.market.enclosure.periods import Period
+
+# A discount, per relaxation time, gives every policy a value, even one with several closed classes.
+# It must also stand out from the round-off of the largest rate.
+DISCOUNT, LEAST_DISCOUNT = 1e-8, 1e3 * UNIT
+COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 60
+# What may be left of the residual, as a share of the rate or of the first residual.
+POLICY_TOLERANCE, LINES_TOLERANCE = 1e-6, 1e-9
+
+
+class Optimum(NamedTuple):
+    values: Floats  # closed
+    rise: float
+    actions: Any  # [ask | bid | market order, α, q]
+    work: float
+
+
+def unit(model: Model, lattice: Lattice) -> float:
+    """The work of a stationary pair is about a constant times this."""
+    return float((2 * model.max_inventory + 1) * lattice.points**1.5 + 3000)
+
+
+class Moves:
+    """The chain of one table, on the nodes at rest. Market orders follow each move at once."""
+
+    def __init__(self, e: sweeps.Equation, actions: Any) -> None:
+        (levels, points), size = e.reward.shape, e.reward.size
+        j, i = np.indices((levels, points))
+        target = lower.destinations(actions[2]).T
+        self.orders, self.resting = np.abs(target - j), target == j
+        self.number = (np.cumsum(self.resting) - 1)[target * points + i]
+        j, i = j[self.resting], i[self.resting]
+        moves = [(j, i - 1, e.down[i]), (j, i + 1, e.up[i])]
+        for side, fill in enumerate((-1, 1)):
+            held, node = j + fill * actions[side, i, j], i + e.shifts[side]
+            further = np.full(len(i), e.rates[side] * e.fractions[side])
+            moves += [(held, node, e.rates[side] - further), (held, node + 1, further)]
+        held, node, rates = map(np.concatenate, zip(*moves, strict=True))
+        rows, to = np.tile(np.arange(len(i)), len(moves)), held * points + node.clip(0, points - 1)
+        self.to_nodes = sparse.csr_array((rates, (rows, to)), shape=(len(i), size))
+        self.to_rest = sparse.csc_array((rates, (rows, self.number.flat[to])), shape=(len(i),) * 2)
+        self.work = 3e4 + 5.0 * size
+
+    def resolvent(self, discount: float) -> Callable[[Floats], Floats]:
+        """(discount − G)⁻¹. It is of an M-matrix, which needs no pivoting."""
+        matrix = sparse.csc_array(sparse.diags(self.to_rest.sum(axis=1) + discount) - self.to_rest)
+        try:
+            factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:  # the rates have overflowed, and no bound will come of them
+            return lambda known: known * np.nan
+        fill = factors.nnz / matrix.shape[0]
+        self.work += matrix.shape[0] * (50 + fill + fill**2 / 100)
+
+        def solve(known: Floats) -> Floats:
+            self.work += factors.nnz / 10
+            return np.asarray(factors.solve(known))
+
+        return solve
+
+
+def _leaving(e: sweeps.Equation) -> float:
+    return float((e.down + e.up).max() + e.rates.sum())
+
+
+def _discount(model: Model, e: sweeps.Equation) -> float:
+    return max(DISCOUNT / relaxation(model), LEAST_DISCOUNT * _leaving(e))
+
+
+def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
+    growth = np.empty_like(u)
+    sweeps.hamiltonian(e, u, rise, np.empty_like(u), growth)
+    return growth
+
+
+def _first_guess(model: Model, lattice: Lattice, diffusivity: float) -> tuple[Floats, float]:
+    """From a lattice half as fine, since a policy's edge may move by only a cell each time."""
+    if lattice.cells <= COARSEST_CELLS:
+        return np.zeros((2 * model.max_inventory + 1, lattice.points)), 0.0
+    half = replace(lattice, spacing=2 * lattice.spacing, cells=(lattice.cells + 1) // 2)
+    coarse, position = optimum(model, half, diffusivity), np.arange(lattice.points) + lattice.cells % 2
+    return (coarse.values[:, position // 2] + coarse.values[:, (position + 1) // 2]) / 2, coarse.work
+
+
+def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
+    """An order is sent where it gains, and no longer where waiting does."""
+    rises = np.diff(u, axis=0, prepend=u[:1], append=u[-1:])
+    gaining = np.where(rises[1:] > -rises[:-1], rises[1:] > cost, -1 * (-rises[:-1] > cost))
+    return np.where(orders, orders * (excess <= 0), gaining)
+
+
+def optimum(model: Model, lattice: Lattice, diffusivity: float) -> Optimum:
+    """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
+    e = sweeps.equation(model, lattice, diffusivity)
+    rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
+    guess, work = _first_guess(model, lattice, diffusivity)
+    u, rate, actions = guess, 0.0, sweeps.best_actions(e, guess, rise)
+    excess, cost = _growth(e, u, rise), e.order_cost if model.market_orders else 0.0
+    for _ in range(MOST_POLICIES):
+        moves = Moves(e, actions)
+        resting, paid = u[moves.resting], cost * moves.orders
+        ordered = resting[moves.number] - paid
+        known = excess[moves.resting] + moves.to_nodes @ (ordered - u).ravel()
+        change = moves.resolvent(discount)(known)
+        shift = change[moves.number[model.max_inventory, lattice.cells]]
+        u, rate = (resting + (change - shift))[moves.number] - paid, rate + discount * shift
+        excess, work = _growth(e, u, rise) - rate - discount * (u - guess), work + moves.work
+
+        closed = u.copy()
+        sweeps.lift(closed, e.order_cost)
+        left = (_growth(e, closed, rise) - rate - discount * (u - guess)).max()
+        noise = 64 * UNIT * _leaving(e) * np.abs(u).max()
+        if not max(left, np.abs(excess[moves.resting]).max()) > POLICY_TOLERANCE * abs(rate) + noise:
+            break
+        orders = _better_orders(u, e.order_cost, actions[2].T, excess)
+        actions = sweeps.best_actions(e, u, rise)
+        actions[2] = orders.T
+    return Optimum(closed, rise, actions, work)
+
+
+def _least_residual(direction: Callable[[Floats], tuple[Floats, Floats]], known: Floats) -> Floats:
+    """Generalised conjugate residuals. ``direction`` guesses a correction, and gives its image."""
+    found, left, basis = np.zeros_like(known), known.copy(), list[tuple[Floats, Floats]]()
+    while np.abs(left).max() > LINES_TOLERANCE * np.abs(known).max():
+        step, image = direction(left)
+        for earlier, its_image in basis:
+            share = (image * its_image).sum()
+            step, image = step - share * earlier, image - share * its_image
+        size = np.sqrt((image * image).sum())
+        if not size > 0 or len(basis) == MOST_DIRECTIONS:
+            break
+        basis.append((step / size, image / size))
+        share = (left * image).sum() / size**2
+        found, left = found + share * step, left - share * image
+    return found
+
+
+def steady_lines(
+    model: Model, lattice: Lattice, period: Period, diffusivity: float
+) -> tuple[Floats, int, float]:
+    """The lines [x, q] that a period raises by a constant; the periods valued; and other work.
+
+    The chain that diffuses in place of looking is near enough to guess each correction.
+    """
+    e, dt, valued = sweeps.equation(model, lattice, diffusivity), period.length, 3
+    moves, discount = Moves(e, period.actions), _discount(model, e)
+    origin = moves.number[model.max_inventory, lattice.cells]
+    c = lower.chain(model, lattice.spacing, lattice.points)
+    unpaid = c._replace(tick=0.0, running_penalty=0.0, half_spread=0.0, order_cost=0.0)
+
+    def change(lines: Floats, c: lower.Chain) -> Floats:
+        return period.earlier(model, lower.Worth(lines, (0.0, 0.0)), c).lines - lines
+
+    def correction(lines: Floats, part: int) -> Floats:
+        """For a, the entry at the origin stands for the constant."""
+        solve = moves.resolvent(model.mean_reversion if part else discount)
+
+        def spread(z: Floats) -> Floats:
+            full = np.zeros_like(lines)
+            full[..., part] = z[moves.number].T
+            full[..., 0] *= moves.number.T != origin
+            return full
+
+        def direction(left: Floats) -> tuple[Floats, Floats]:
+            nonlocal valued
+            z, valued = left + solve(left / dt), valued + 1
+            if not part:
+                z, z[origin] = z - z[origin], z[origin] * discount * dt
+            full = spread(z)
+            image = -change(full, unpaid)[..., part].T[moves.resting]
+            if not part:
+                image += z[origin] + discount * dt * full[..., 0].T[moves.resting]
+            return z, image
+
+        return spread(_least_residual(direction, change(lines, c)[..., part].T[moves.resting]))
+
+    lines = change(np.zeros((*e.reward.T.shape, 2)), c)
+    for part in (1, 0):  # b does not depend on a
+        lines += correction(lines, part)
+    return lines, valued, moves.work
