@@ -92,6 +92,7 @@ def enclose(
 ) -> interval.Enclosure:
     """Proved bounds, ``lower`` and ``upper``, on v(0, alpha, q) of the continuous problem.
 
+    With an infinite horizon they bound the long-run profit per unit of time.
     It refines until they are ``width`` apart (by default 0.1 % of v) or ``max_work`` is spent.
     ``progress`` is called with the steps done and the steps in all, for each solve.
     """

@@ -302,6 +302,7 @@ class Interval(TypedDict):
     round_off: float
     history: list[Narrowing]
     statement: str
+    long_run: NotRequired[bool]
 
 
 class Study(Estimate):

@@ -17,6 +17,8 @@ from verification.results import Check, NotChecked
 from verification.studies.refinement import largest_changes, quantities
 
 QUICK_WORK = 8e6  # about 0.2 s
+# It grows with the inventory beyond the paper's, to buy the same lattices, up to ten times.
+QUICK_INVENTORY, MOST_TIMES = 4, 10
 # The limit is trusted to the last change at the origin. To be called wrong, it must be off by this
 # many times the last change at any node, which is four times the error of the finest grid.
 CHANGES_TO_FAIL = 4
@@ -45,7 +47,8 @@ class Comparison:
     @cached_property
     def enclosure(self) -> interval.Enclosure | None:
         model = self.settings.model
-        return interval.enclose(model, most_work=self.work) if interval.applies(model) else None
+        work = self.work * min(max(model.max_inventory / QUICK_INVENTORY, 1), MOST_TIMES)
+        return interval.enclose(model, most_work=work) if interval.applies(model) else None
 
 
 def _noise(settings: Settings, limit: float) -> float:

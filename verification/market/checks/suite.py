@@ -11,6 +11,7 @@ from verification.market import barriers
 from verification.market.checks import consistency, data, engines, exact, manufactured, truncation
 from verification.market.checks.case import Case
 from verification.market.checks.enclosure import Comparison, limit_is_enclosed
+from verification.market.checks.stationary import pairs_hold
 from verification.market.checks.supersolution import is_supersolution
 from verification.market.settings import Settings
 from verification.market.studies import refinement, simulation
@@ -145,6 +146,7 @@ def full_plan(
         "reference.exact": exact.converges_to_exact,
         "reference.manufactured": partial(manufactured.converges_to_manufactured, ALL_TERMS),
         "reference.supersolution": partial(is_supersolution, ALL_TERMS.model),
+        "reference.stationary": partial(pairs_hold, ALL_TERMS.model),
     }
     cases = {name: Case(variant, seed) for name, variant in VARIANTS.items()}
     small: Plan = {

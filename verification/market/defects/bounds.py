@@ -2,9 +2,9 @@
 
 from verification.market.defects.mutation import Defect
 
-UPPER, SWEEPS, CERTIFICATE, LOWER, CRUDE, LATTICE = (
+UPPER, SWEEPS, CERTIFICATE, LOWER, CRUDE, LATTICE, PERIODS = (
     f"verification.market.enclosure.{name}:"
-    for name in ("upper", "sweeps", "certificate", "lower", "crude", "lattice")
+    for name in ("upper", "sweeps", "certificate", "lower", "crude", "lattice", "periods")
 )
 
 # fmt: off
@@ -21,7 +21,7 @@ BOUND_DEFECTS = (
            "growth if both_ends else unbounded", "unbounded"),
     Defect("upper-terminal", "upper bound: it starts below the terminal value", UPPER + "march",
            "(1 - 8 * UNIT)", "1.001"),
-    Defect("upper-dear-orders", "upper bound: market orders cost 1 % too much", UPPER + "equation",
+    Defect("upper-dear-orders", "upper bound: market orders cost 1 % too much", SWEEPS + "equation",
            "(1 - 4 * UNIT)", "1.01"),
     Defect("upper-flat-far-field", "upper bound: the far slope is half of S", LATTICE + "steepest",
            "slope * (1 + LIBRARY)", "slope / 2"),
@@ -39,11 +39,23 @@ BOUND_DEFECTS = (
            "model.half_spread + model.fee", "model.half_spread"),
     Defect("lower-no-penalty", "lower bound: φ is left out", LOWER + "chain",
            "model.running_penalty / clock", "0.0"),
-    Defect("lower-foresight", "lower bound: a look is worth twice the noise", LOWER + "_look",
+    Defect("lower-foresight", "lower bound: a look is worth twice the noise", LOWER + "look",
            "deviation * (low - high)", "2 * deviation * (low - high)"),
-    Defect("lower-long-step", "lower bound: each step lasts 5 % too long", LOWER + "_hold",
+    Defect("lower-long-step", "lower bound: each step lasts 5 % too long", LOWER + "hold",
            "(c.clock * dt / series)", "(1.05 * c.clock * dt / series)"),
     Defect("lower-no-decay", "lower bound: the signal never decays", LOWER + "_series",
            "(p[5] - decay) * b", "p[5] * b"),
+    Defect("upper-mean-rate", "upper bound: the rate is the mean of HW, not its largest",
+           CERTIFICATE + "rate", "growth.max()", "growth.mean()"),
+    Defect("lower-mean-gain", "lower bound: a period gains its mean, not its least",
+           PERIODS + "_least_excess", "a.min()", "a.mean()"),
+    Defect("lower-no-tilt", "lower bound: a difference in b costs nothing",
+           PERIODS + "_least_excess", "least - tilt -", "least -"),
+    Defect("lower-no-price", "lower bound: the pair need not meet the layer", PERIODS + "bound",
+           " + price.value", ""),
+    Defect("lower-late-look", "lower bound: a period's look sees the noise of two",
+           PERIODS + "Period.earlier", "(model, self.length)", "(model, 2 * self.length)"),
+    Defect("lower-fast-rate", "lower bound: the rate is 1 % too high", PERIODS + "rate",
+           "(gain.value /", "(1.01 * gain.value /"),
 )
 # fmt: on

@@ -35,13 +35,6 @@ class Level(NamedTuple):
     rise: float  # of the values in each cell beyond the lattice
 
 
-class Pair(NamedTuple):
-    """Relative values for all the time that the levels leave. Their rate is measured here."""
-
-    values: Floats
-    rise: float
-
-
 class Operator(NamedTuple):
     """H. A flow is its rate, its jump in whole cells and in what is left, and its change of q."""
 
@@ -171,10 +164,9 @@ def _terms(H: Operator, u: Floats, size: float, rise: float) -> float:
     return 2 * leaving * size + beyond * rise + earning
 
 
-def rate(model: Model, h: float, smoothing: float, pair: Pair) -> Bound:
-    """r = max HW, which bounds the long-run rate; or infinity if the pair breaks a hypothesis."""
-    W, rise = pair
-    if not (_is_lattice(model, h, smoothing, W) and rise >= h * _least_slope(model, model.horizon)):
+def rate(model: Model, h: float, smoothing: float, W: Floats, rise: float) -> Bound:
+    """max HW, which bounds the long-run rate; or infinity if W breaks a hypothesis."""
+    if not (_is_lattice(model, h, smoothing, W) and rise >= h * _least_slope(model, math.inf)):
         return NO_BOUND
     H, growth = operator(model, h, smoothing), np.zeros_like(W)
     broken, size, gain = _measure(H, 0.0, W, rise, W.copy(), growth)
@@ -185,15 +177,9 @@ def rate(model: Model, h: float, smoothing: float, pair: Pair) -> Bound:
 
 
 def bound(
-    model: Model,
-    h: float,
-    smoothing: float,
-    levels: Iterable[Level],
-    alpha: float,
-    q: int,
-    pair: Pair | None = None,
+    model: Model, h: float, smoothing: float, levels: Iterable[Level], alpha: float, q: int
 ) -> Bound:
-    """KU(T)(α, q) + Σ eₘ, or infinity if the levels or the pair break a hypothesis."""
+    """KU(T)(α, q) + Σ eₘ, or infinity if the levels break a hypothesis."""
     levels = iter(levels)
     time, first, rise = next(levels)
     if not _is_lattice(model, h, smoothing, u := first.copy()):
@@ -214,16 +200,8 @@ def bound(
             return NO_BOUND
         terms = _terms(H, u, size, max(rises))
         short, round_off = short + e, round_off + ROUNDINGS * (2 * size + dt * terms)
-
-    added, left = 0.0, model.horizon - time
-    if pair is not None and pair.values.shape == u.shape and left > 0:
-        r, price = rate(model, h, smoothing, pair), float((u - pair.values).max())
-        (u, rise), added = pair, price + left * r.value
-        round_off += ROUNDINGS * (abs(price) + left * abs(r.value)) + left * r.round_off
-    elif left:
-        return NO_BOUND
-    if not short + added < math.inf:
+    if not (time == model.horizon and short < math.inf):
         return NO_BOUND
     value, last = smoothed(u[q + model.max_inventory], rise, alpha / h, smoothing / h)
     round_off += last + 2 * (steps + 2) * UNIT * (short + round_off)
-    return Bound(value + added + short + round_off, round_off, shortfall=short)
+    return Bound(value + short + round_off, round_off, shortfall=short)

@@ -25,7 +25,7 @@ def signal_size(model: Model) -> tuple[float, float]:
 
 def _weights(model: Model) -> tuple[bool, float]:
     """Whether what is earned once counts, and for how long a rate does. The long run is a rate."""
-    return (True, model.horizon) if model.horizon < math.inf else (False, 1.0)
+    return (False, 1.0) if model.is_long_run else (True, model.horizon)
 
 
 def crude_lower(model: Model, alpha: float, q: int) -> Bound:

@@ -7,8 +7,8 @@ from numbers import Real
 from typing import cast
 
 from scheme import InputError, Model
-from scheme.arguments import LARGEST, nonnegative
-from verification.market.enclosure.lattice import arrivals
+from scheme.arguments import LARGEST, SMALLEST, nonnegative
+from verification.market.enclosure.lattice import arrivals, is_long
 from verification.payloads import Interval
 from verification.results import Json, Stages, silent
 
@@ -20,6 +20,10 @@ OWN_IMPACT = (
     "own_impact has no proved bounds: both proofs need a signal that the maker cannot move, "
     "which makes v convex in α and the value of a strategy linear in it"
 )
+NO_DECAY = (
+    "the long run needs a signal that decays, so mean_reversion must be positive: "
+    "without it the profit grows faster than T"
+)
 CROSSED = "the bounds cross, so one of them is computed wrongly"
 
 
@@ -27,6 +31,7 @@ CROSSED = "the bounds cross, so one of them is computed wrongly"
 class Enclosure:
     """``lower`` ≤ v(0, ``alpha``, ``q``) ≤ ``upper``, for the model on the whole α line.
 
+    In the ``long_run`` they bound the limit of v/T instead.
     If the interval is wider than ``target``, ``reason`` says why. It holds all the same.
     """
 
@@ -38,6 +43,12 @@ class Enclosure:
     reason: str | None
     round_off: float  # allowed for in the two bounds together
     history: list[Json] = field(repr=False)
+    long_run: bool = False
+
+    @property
+    def profit_rate(self) -> float | None:
+        """The middle of the interval, in the long run."""
+        return (self.lower + self.upper) / 2 if self.long_run else None
 
     @property
     def width(self) -> float:
@@ -55,7 +66,8 @@ class Enclosure:
             Context(max(digits, 3), rounding).create_decimal(Decimal(end + 0.0))
             for end, rounding in ((self.lower, ROUND_FLOOR), (self.upper, ROUND_CEILING))
         )
-        return f"{low:g} ≤ v(0, {self.alpha:.15g}, {self.q}) ≤ {high:g}"
+        name = "profit rate" if self.long_run else f"v(0, {self.alpha:.15g}, {self.q})"
+        return f"{low:g} ≤ {name} ≤ {high:g}"
 
     def to_dict(self) -> Interval:
         return cast(Interval, asdict(self) | {"width": self.width, "statement": str(self)})
@@ -86,8 +98,10 @@ def _why_wide(model: Model, solves: int, most_work: float) -> str:
             "strategy sees only between steps and the upper bound has to overstate"
         )
     events = model.horizon * (model.mean_reversion + model.buy_rate + model.sell_rate)
-    if events > 1e4:
+    if events > 1e4 and not is_long(model):
         reasons.append(f"the lower bound's work grows with T (k + λᵃ + λᵇ) = {events:.2g}")
+    if model.is_long_run and not (model.market_orders or (model.buy_rate and model.sell_rate)):
+        reasons.append("the position cannot move both ways, so the rate may depend on q")
     return "; ".join(reasons)
 
 
@@ -103,6 +117,8 @@ def enclose(
         raise InputError(f"enclose takes a Model, not {type(model).__name__}")
     if not applies(model):
         raise InputError(OWN_IMPACT)
+    if model.is_long_run and model.tick and model.mean_reversion < SMALLEST:
+        raise InputError(NO_DECAY)
     if width is not None and not nonnegative("width", width):
         raise InputError("width must be positive")
     most_work = nonnegative("max_work", most_work)
@@ -123,5 +139,5 @@ def enclose(
         if not search.improve(most_work, stages):
             reason = _why_wide(model, len(search.history), most_work)
             break
-    point = float(alpha), int(q)
-    return Enclosure(low.value, high.value, *point, target, reason, round_off, search.history)
+    found = low.value, high.value, float(alpha), int(q), target, reason, round_off
+    return Enclosure(*found, search.history, model.is_long_run)

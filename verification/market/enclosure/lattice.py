@@ -1,7 +1,7 @@
 """What both bounds share: their grid, the signal's decay, and the units of round-off."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ UNIT = 2.0**-53
 LIBRARY = 256 * UNIT
 # Far more than all that underflow can lose, with parameters up to 1e30.
 UNDERFLOW = 1e-100
+# A horizon is long from this many relaxation times, or from this many lives of the signal alone.
+LONG, MANY_LIVES = 30, 1e4
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Lattice:
     @property
     def alpha(self) -> Floats:
         return np.arange(-self.cells, self.cells + 1.0) * self.spacing
+
+    def halved(self) -> "Lattice":
+        """Half as fine in α, and no narrower."""
+        return replace(self, spacing=2 * self.spacing, cells=(self.cells + 1) // 2)
 
     def has_pair(self, model: Model) -> bool:
         return self.layer < model.horizon
@@ -73,6 +79,13 @@ def relaxation(model: Model) -> float:
     return 1 / min((rate for rate in rates if rate), default=1.0)
 
 
+def is_long(model: Model) -> bool:
+    """A signal that never decays has no stationary state."""
+    lives = model.horizon * model.mean_reversion
+    long = model.horizon > LONG * relaxation(model) or lives > MANY_LIVES
+    return long and bool(model.mean_reversion or not model.tick)
+
+
 def arrivals(model: Model) -> list[tuple[float, float]]:
     """The rate of others' buys and their jump in α, then the same of their sells."""
     sides = ((model.buy_rate, model.buy_impact), (model.sell_rate, -model.sell_impact))
@@ -97,7 +110,9 @@ def inventories(model: Model) -> Floats:
 
 def steepest(model: Model, time_left: float) -> float:
     """S(τ), rounded up: no strategy's value changes faster with α."""
-    slope = model.tick and model.tick * model.max_inventory * decayed(model.mean_reversion, time_left)
+    slope = model.tick and model.tick * model.max_inventory * decayed(
+        model.mean_reversion, time_left
+    )
     return slope * (1 + LIBRARY)
 
 

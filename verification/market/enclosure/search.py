@@ -15,7 +15,7 @@ from scheme import Model
 from scheme.arguments import SMALLEST
 from scheme.market.model import MAX_NODES
 from verification.market.enclosure import crude, strategy, upper
-from verification.market.enclosure.lattice import Bound, Lattice, arrivals, relaxation
+from verification.market.enclosure.lattice import Bound, Lattice, arrivals, is_long, relaxation
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
@@ -25,18 +25,9 @@ DEVIATIONS = 3
 SLACK = 1e-3
 # A change that gained nothing may have been unlucky, so it is still credited with this share.
 BENEFIT_OF_DOUBT = 0.05
-# A horizon is long from this many relaxation times, or from this many lives of the signal alone.
-LONG, MANY_LIVES = 30, 1e4
 FIRST_LAYER = 2  # relaxation times
 UNTRIED = Bound(math.nan, 0.0, sweeps=8, effort=100)  # what a first solve is taken to be like
 SIGNAL = ("tick", "mean_reversion", "alpha_vol", "buy_impact", "sell_impact")
-
-
-def is_long(model: Model) -> bool:
-    """A signal that never decays has no stationary state."""
-    lives = model.horizon * model.mean_reversion
-    long = model.horizon > LONG * relaxation(model) or lives > MANY_LIVES
-    return long and bool(model.mean_reversion or not model.tick)
 
 
 def first_lattice(model: Model, alpha: float, steps: int) -> Lattice:
@@ -59,7 +50,7 @@ class Side:
 
     name: str
     sign: int  # of an improvement
-    solve: Callable[[Model, Lattice, float, int, float, Progress | None], Bound]
+    solve: Callable[[Model, Lattice, float, int, float, Progress | None, float], Bound]
     work: Callable[[Model, Lattice, Bound], float]
     best: Bound
     lattice: Lattice
@@ -76,7 +67,7 @@ class Side:
             found = {"time": Lattice(h, cells, 2 * steps, layer)} if steps else {}
             if layer < model.horizon < math.inf:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
-                more = 2 * steps or FIRST_STEPS[self.name]
+                more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
                 found["layer"] = Lattice(h, cells, more, min(longer, model.horizon))
             if model.tick:
                 # The upper bound's error in time depends on δt / δα.
@@ -122,6 +113,7 @@ class Side:
 class Search:
     def __init__(self, model: Model, alpha: float, q: int) -> None:
         mean, deviation = crude.signal_size(model)
+        alpha = 0.0 if model.is_long_run else alpha  # its start is forgotten
         if not model.tick or not (alpha or mean or deviation or model.alpha_vol):
             still: Json = dict.fromkeys(SIGNAL, 0.0)
             model, alpha = replace(model, **still), 0.0  # the signal earns nothing
@@ -158,9 +150,8 @@ class Search:
         grid = f"{lattice.points} × {lattice.steps}"
         progress = stages(f"width {self.width:.2g}; {side.name} bound on {grid}")
         with np.errstate(all="ignore"):  # a bound that overflows is not used
-            bound = side.solve(
-                self.model, lattice, self.alpha, self.q, SLACK * self.width, progress
-            )
+            slack, left = SLACK * self.width, most_work - self.work
+            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, left)
         side.learn(change, lattice, bound, self.width)
         self.work += side.work(self.model, lattice, bound)
         self.history.append(
@@ -170,7 +161,7 @@ class Search:
                 "alpha_max": lattice.cells * lattice.spacing,
                 "alpha_points": lattice.points,
                 "steps": lattice.steps,
-                "layer": min(lattice.layer, self.model.horizon),
+                **({"layer": lattice.layer} if lattice.has_pair(self.model) else {}),
                 "value": bound.value,
                 "lower": self.lower.best.value,
                 "upper": self.upper.best.value,

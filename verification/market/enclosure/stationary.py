@@ -4,7 +4,6 @@ No bound rests on it: ``certificate`` and ``periods`` measure its results anew.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from verification.market.enclosure.periods import Period
 # A discount, per relaxation time, gives every policy a value, even one with several closed classes.
 # It must also stand out from the round-off of the largest rate.
 DISCOUNT, LEAST_DISCOUNT = 1e-8, 1e3 * UNIT
-COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 60
+COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 40
 # What may be left of the residual, as a share of the rate or of the first residual.
 POLICY_TOLERANCE, LINES_TOLERANCE = 1e-6, 1e-9
 
@@ -62,11 +61,11 @@ class Moves:
         """(discount − G)⁻¹. It is of an M-matrix, which needs no pivoting."""
         matrix = sparse.csc_array(sparse.diags(self.to_rest.sum(axis=1) + discount) - self.to_rest)
         try:
-            factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            factors = splu(matrix, diag_pivot_thresh=0.0, relax=1, panel_size=4)
         except RuntimeError:  # the rates have overflowed, and no bound will come of them
             return lambda known: known * np.nan
         fill = factors.nnz / matrix.shape[0]
-        self.work += matrix.shape[0] * (50 + fill + fill**2 / 100)
+        self.work += matrix.shape[0] * (40 + fill + fill**2 / 80)
 
         def solve(known: Floats) -> Floats:
             self.work += factors.nnz / 10
@@ -89,13 +88,15 @@ def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
     return growth
 
 
-def _first_guess(model: Model, lattice: Lattice, diffusivity: float) -> tuple[Floats, float]:
+def _first_guess(
+    model: Model, lattice: Lattice, diffusivity: float, most_work: float
+) -> tuple[Floats, float]:
     """From a lattice half as fine, since a policy's edge may move by only a cell each time."""
     if lattice.cells <= COARSEST_CELLS:
         return np.zeros((2 * model.max_inventory + 1, lattice.points)), 0.0
-    half = replace(lattice, spacing=2 * lattice.spacing, cells=(lattice.cells + 1) // 2)
-    coarse, position = optimum(model, half, diffusivity), np.arange(lattice.points) + lattice.cells % 2
-    return (coarse.values[:, position // 2] + coarse.values[:, (position + 1) // 2]) / 2, coarse.work
+    values, _, _, work = optimum(model, lattice.halved(), diffusivity, most_work)
+    position = np.arange(lattice.points) + lattice.cells % 2
+    return (values[:, position // 2] + values[:, (position + 1) // 2]) / 2, work
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
@@ -105,11 +106,11 @@ def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
     return np.where(orders, orders * (excess <= 0), gaining)
 
 
-def optimum(model: Model, lattice: Lattice, diffusivity: float) -> Optimum:
+def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float) -> Optimum:
     """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
     e = sweeps.equation(model, lattice, diffusivity)
     rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
-    guess, work = _first_guess(model, lattice, diffusivity)
+    guess, work = _first_guess(model, lattice, diffusivity, most_work)
     u, rate, actions = guess, 0.0, sweeps.best_actions(e, guess, rise)
     excess, cost = _growth(e, u, rise), e.order_cost if model.market_orders else 0.0
     for _ in range(MOST_POLICIES):
@@ -126,7 +127,8 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float) -> Optimum:
         sweeps.lift(closed, e.order_cost)
         left = (_growth(e, closed, rise) - rate - discount * (u - guess)).max()
         noise = 64 * UNIT * _leaving(e) * np.abs(u).max()
-        if not max(left, np.abs(excess[moves.resting]).max()) > POLICY_TOLERANCE * abs(rate) + noise:
+        unsolved = max(left, np.abs(excess[moves.resting]).max()) - noise
+        if not unsolved > POLICY_TOLERANCE * abs(rate) or work + moves.work > most_work:
             break
         orders = _better_orders(u, e.order_cost, actions[2].T, excess)
         actions = sweeps.best_actions(e, u, rise)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scheme import Model
+from scheme.actions import Floats
 from verification.market.enclosure import lower, periods, stationary, sweeps, upper
 from verification.market.enclosure.lattice import Bound, Lattice
 from verification.results import Progress
@@ -15,8 +16,11 @@ from verification.results import Progress
 # A period without a look may have any length. This many ticks keep its round-off small.
 TICKS = 4
 # Where the layer's tables differ from the stationary one, so do the lines, and the largest
-# difference is charged. Periods valued one by one, for this share of the layer, average it away.
-SETTLING = 0.5
+# difference is charged. Periods valued one by one average it away. They last for this share of
+# the layer, or this many lives of the signal if that is less.
+SETTLING, SETTLING_LIVES = 0.5, 3
+FEWEST_CELLS = 5  # in a layer
+USUAL_PERIODS = 25  # valued in the search for the lines
 
 
 def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, int]:
@@ -26,10 +30,24 @@ def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, int]:
     if looks := least < lower.noise(model, model.horizon):
         share = (least / lower.noise(model, math.inf)) ** 2
         length = -math.log1p(-share) / (2 * k)
-    if (rest := model.horizon - lattice.layer) == math.inf:
+    if model.is_long_run:
         return length, looks, math.inf, 0
+    rest = model.horizon - lattice.layer
     count = float(np.ceil(rest / length))
-    return rest / count, looks, count, int(min(count, SETTLING * lattice.layer * count / rest))
+    settling = min(SETTLING * lattice.layer, SETTLING_LIVES / k if k else 0.0)
+    return rest / count, looks, count, int(min(count, settling * count / rest))
+
+
+def _of_layer(model: Model, lattice: Lattice) -> Lattice:
+    """An error in the layer counts for less time than one in the pair, so it may be coarser."""
+    coarse = lattice
+    while (
+        coarse.halved().cells >= FEWEST_CELLS
+        and lattice.layer * (2 * coarse.spacing / lattice.spacing) ** 2 <= model.horizon
+        and lattice.steps
+    ):
+        coarse = coarse.halved()
+    return coarse
 
 
 def _period_work(model: Model, lattice: Lattice, length: float, looks: bool) -> float:
@@ -54,14 +72,16 @@ def _layer(
     return worth, sum(counts) / max(lattice.steps, 1)
 
 
-def stationary_pair(model: Model, lattice: Lattice) -> tuple[periods.Period, Any, float]:
-    """A period, the lines that it raises by about a constant, and the work that they took."""
-    length, looks, _, _ = _rhythm(model, lattice)
+def stationary_pair(
+    model: Model, lattice: Lattice, length: float, looks: bool, most_work: float = math.inf
+) -> tuple[periods.Period, Floats, float]:
+    """A period; the lines that it raises by a constant; and the work, but for ``USUAL_PERIODS``."""
     diffusivity = looks * model.alpha_vol**2 / 2
-    best = stationary.optimum(model, lattice, diffusivity)
+    best = stationary.optimum(model, lattice, diffusivity, most_work)
     period = periods.Period(lattice.spacing, length, looks, best.actions)
     lines, valued, spent = stationary.steady_lines(model, lattice, period, diffusivity)
-    return period, lines, best.work + spent + valued * _period_work(model, lattice, length, looks)
+    more = max(valued - USUAL_PERIODS, 0) * _period_work(model, lattice, length, looks)
+    return period, lines, best.work + spent + more
 
 
 def lower_bound(
@@ -71,17 +91,21 @@ def lower_bound(
     q: int,
     slack: float,
     progress: Progress | None = None,
+    most_work: float = math.inf,
 ) -> Bound:
     """From the best starting x."""
-    worth, mean_sweeps = _layer(model, lattice, slack, progress)
+    coarse = _of_layer(model, lattice)
+    worth, mean_sweeps = _layer(model, coarse, slack, progress)
     if not lattice.has_pair(model):
         values, round_off = worth.at(alpha, q)
         return Bound(float(values.max()) - round_off, round_off, mean_sweeps)
-    period, lines, spent = stationary_pair(model, lattice)
-    _, _, count, settling = _rhythm(model, lattice)
+    length, looks, count, settling = _rhythm(model, lattice)
+    period, lines, spent = stationary_pair(model, lattice, length, looks, most_work)
+    nearest = np.rint(lattice.alpha / coarse.spacing).astype(int) + coarse.cells
+    worth = worth._replace(lines=worth.lines[nearest])  # where the copy goes as the layer begins
     for _ in range(settling):
         worth = period.earlier(model, worth)
-    if count == math.inf:
+    if model.is_long_run:
         found = periods.rate(model, period, lines)
     else:
         found = periods.bound(model, period, lines, count - settling, worth, alpha, q)
@@ -89,8 +113,10 @@ def lower_bound(
 
 
 def work(model: Model, lattice: Lattice, like: Bound) -> float:
-    total = lower.worth_work(model, lattice.spacing, lattice.points, lattice.times_left(model))
+    coarse = _of_layer(model, lattice)
+    total = lower.worth_work(model, coarse.spacing, coarse.points, coarse.times_left(model))
     if lattice.has_pair(model):
         length, looks, _, settling = _rhythm(model, lattice)
-        total += settling * _period_work(model, lattice, length, looks)
-    return total + upper.work(model, lattice, like) + 1500 * lattice.steps
+        total += (settling + USUAL_PERIODS) * _period_work(model, lattice, length, looks)
+        total += like.effort * stationary.unit(model, lattice)
+    return total + upper.march_work(model, coarse, like.sweeps) + 1500 * lattice.steps

@@ -93,11 +93,10 @@ def supersolution(
 
 
 def stationary_pair(
-    model: Model, lattice: Lattice, smoothing: float
-) -> tuple[certificate.Pair, float]:
-    """With the work that it took."""
-    found = stationary.optimum(model, lattice, _diffusivity(model, lattice.spacing, smoothing))
-    return certificate.Pair(found.values, found.rise), found.work
+    model: Model, lattice: Lattice, most_work: float = math.inf
+) -> stationary.Optimum:
+    diffusivity = _diffusivity(model, lattice.spacing, best_smoothing(model, lattice.spacing))
+    return stationary.optimum(model, lattice, diffusivity, most_work)
 
 
 def upper_bound(
@@ -107,28 +106,33 @@ def upper_bound(
     q: int,
     slack: float,
     progress: Progress | None = None,
+    most_work: float = math.inf,
 ) -> Bound:
     smoothing, steps = supersolution(model, lattice, slack, progress)
-    pair, spent, count = None, 0.0, 0
+    pair, count = stationary_pair(model, lattice, most_work) if lattice.has_pair(model) else None, 0
 
     def levels() -> Iterator[certificate.Level]:
         nonlocal count
         for step in steps:
             count += step.sweeps
             yield step.level
+        if pair:  # these two steps fall short by the price of the pair, and by what it earns
+            yield certificate.Level(lattice.layer, pair.values, pair.rise)
+            yield certificate.Level(model.horizon, pair.values, pair.rise)
 
-    if lattice.has_pair(model):
-        pair, spent = stationary_pair(model, lattice, smoothing)
-    if pair and model.horizon == math.inf:
-        found = certificate.rate(model, lattice.spacing, smoothing, pair)
+    if pair and model.is_long_run:
+        found = certificate.rate(model, lattice.spacing, smoothing, pair.values, pair.rise)
     else:
-        found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q, pair)
-    effort = spent / stationary.unit(model, lattice)
+        found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q)
+    effort = pair.work / stationary.unit(model, lattice) if pair else 0.0
     return found._replace(sweeps=count / max(lattice.steps, 1), effort=effort)
 
 
-def work(model: Model, lattice: Lattice, like: Bound) -> float:
+def march_work(model: Model, lattice: Lattice, sweeps: float) -> float:
     """In node updates of the fast engine. A step costs as much as 600 before it has any nodes."""
-    nodes = lattice.points * (2 * model.max_inventory + 1)
+    return lattice.steps * (600 + lattice.points * (2 * model.max_inventory + 1) * (0.3 + sweeps))
+
+
+def work(model: Model, lattice: Lattice, like: Bound) -> float:
     pair = lattice.has_pair(model) * like.effort * stationary.unit(model, lattice)
-    return pair + lattice.steps * (600 + nodes * (0.3 + like.sweeps))
+    return pair + march_work(model, lattice, like.sweeps)

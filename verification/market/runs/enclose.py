@@ -28,7 +28,7 @@ def enclose(
 ) -> Document:
     """Only the model matters: ``alpha_max`` and the grid of ``settings`` are not used."""
     found = interval.enclose(settings.model, width, *point, most_work, stages)
-    return document(
+    report = document(
         "enclose",
         "market making without own impact, on the whole α line",
         command,
@@ -38,3 +38,6 @@ def enclose(
         upper=found.upper,
         enclosure=found.to_dict(),
     )
+    if found.profit_rate is not None:
+        report["profit_rate"] = found.profit_rate
+    return report

@@ -12,6 +12,7 @@ SOLVES = [
     Column("value", "value", ".10g"),
     Column("work", "work so far", ".2g"),
 ]
+LAYER = Column("layer", "over the last", ".4g")
 
 
 def enclosure(report: Document, alone: bool = False) -> Section:
@@ -30,5 +31,7 @@ def enclosure(report: Document, alone: bool = False) -> Section:
     if alone and found["history"]:
         caption = "The width of the interval, as the lattices are refined."
         blocks.append(Figure("closing", caption, "studies.closing", (found,)))
-        blocks.append(Table("lattices", "Every lattice tried.", SOLVES, found["history"]))
+        layered = not found.get("long_run") and any("layer" in row for row in found["history"])
+        columns = [*SOLVES[:5], LAYER, *SOLVES[5:]] if layered else SOLVES
+        blocks.append(Table("lattices", "Every lattice tried.", columns, found["history"]))
     return Section("True value", blocks)

@@ -50,6 +50,8 @@ CAUGHT = {
     "reference.supersolution": "upper-half-diffusion upper-no-margin upper-drift-unsmoothed "
     "upper-corners upper-one-end upper-terminal upper-dear-orders upper-flat-far-field "
     "upper-no-asks upper-thin-spread upper-lenient",
+    "reference.stationary": "upper-mean-rate lower-mean-gain lower-no-tilt lower-no-price "
+    "lower-late-look lower-fast-rate",
     "all_terms.refinement.changes": "fast-income",
 }
 PAIRS = [(check, id) for check, ids in CAUGHT.items() for id in ids.split()]

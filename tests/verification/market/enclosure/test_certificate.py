@@ -10,7 +10,7 @@ from scheme import Model
 from verification.market.checks.suite import ALL_TERMS
 from verification.market.defects.bounds import BOUND_DEFECTS
 from verification.market.defects.mutation import seeded
-from verification.market.enclosure import certificate, lower, upper
+from verification.market.enclosure import certificate, strategy, upper
 from verification.market.enclosure.lattice import Lattice
 
 MODEL, LATTICE = replace(ALL_TERMS.model, max_inventory=1), Lattice(0.25, 16, 16)
@@ -64,7 +64,7 @@ def test_what_the_values_lack_is_added_back(bound_of):
 
 def test_sweeps_with_too_thin_a_spread_cannot_bring_the_bound_below_the_value():
     model, lattice = Model(), Lattice(15.0, 16, 512)
-    earned = lower.lower_bound(model, Lattice(15.0, 16, 16), 0, 0, 1e-6).value
+    earned = strategy.lower_bound(model, Lattice(15.0, 16, 16), 0, 0, 1e-6).value
     sound = upper.upper_bound(model, lattice, 0, 0, 1e-6)
     with seeded(next(defect for defect in BOUND_DEFECTS if defect.id == "upper-thin-spread")):
         careless = upper.upper_bound(model, lattice, 0, 0, 1e-6)

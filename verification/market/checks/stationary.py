@@ -1,0 +1,82 @@
+"""The bounds that a stationary pair gives at once, against the same bounds taken step by step.
+
+A good pair has almost no residual, which would hide a mistake in how the residual is charged. So
+spoiled pairs are tried too: a bound has to hold for any.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from scheme import Model
+from verification.market.enclosure.lattice import Lattice
+from verification.results import Check, judge, worst
+
+LATTICE = Lattice(spacing=0.5, cells=6, steps=0, layer=0.0)
+# A period is long enough to end with a look, and half of them let the strategy forget the horizon.
+LENGTH, PERIODS = 0.5, 60
+ALPHA, Q = 3.0, 1
+
+Excess = tuple[str, float]  # what is compared, and how far the bound is on the wrong side
+
+
+def _lower(model: Model) -> Iterator[Excess]:
+    from verification.market.enclosure import lower, periods, strategy  # imports Numba
+
+    period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, looks=True)
+
+    def stepped(count: int) -> lower.Worth:
+        times, tables = LENGTH * np.arange(count + 1), [period.actions] * count
+        return lower.strategy_worth(model, LATTICE.spacing, LATTICE.points, times, tables)
+
+    half = PERIODS // 2
+    at_the_end, midway, whole = map(stepped, (0, half, PERIODS))
+    values, round_off = whole.at(ALPHA, Q)
+    noise = np.random.default_rng(0).normal(size=steady.shape)
+    spoiled = {
+        "as found": 0,
+        "noise in a": noise * (0.1, 0),
+        "b raised": (0, 0.1),
+        "a raised": (1, 0),
+    }
+    # Over many periods, no strategy gains faster than its largest gain over a few.
+    gained = whole.lines - midway.lines
+    most = gained[..., 0].max() + np.abs(gained[..., 1]).max() * ALPHA + round_off
+    for name, change in spoiled.items():
+        lines = steady + np.asarray(change)
+        for count, then in ((PERIODS, at_the_end), (half, midway)):
+            found = periods.bound(model, period, lines, count, then, ALPHA, Q)
+            yield f"the lower bound ({name})", found.value - values.max() - round_off
+        rate = periods.rate(model, period, lines)
+        yield f"the lower bound on the rate ({name})", rate.value - most / (half * LENGTH)
+
+
+def _upper(model: Model) -> Iterator[Excess]:
+    """Values that stand still for a time fall short by that time's worth of their rate."""
+    from verification.market.enclosure import certificate, upper  # imports Numba
+
+    h, pair = LATTICE.spacing, upper.stationary_pair(replace(model, horizon=np.inf), LATTICE)
+    smoothing = upper.best_smoothing(model, h)
+    for name, share in {"as found": 0.999, "halved": 0.5}.items():
+        W = share * (pair.values - pair.values.min())  # above the terminal value, and closed
+        levels = [certificate.Level(time, W, pair.rise) for time in (0, model.horizon)]
+        stepped = certificate.bound(model, h, smoothing, levels, ALPHA, Q)
+        rate = certificate.rate(model, h, smoothing, W, pair.rise)
+        needed = (stepped.shortfall - stepped.round_off) / model.horizon
+        yield f"the upper bound on the rate ({name})", needed - rate.value
+
+
+def pairs_hold(model: Model) -> Check:
+    model = replace(model, horizon=LENGTH * PERIODS, max_inventory=Q)
+    found = [*_lower(model), *_upper(model)]
+    return worst(
+        judge(
+            bool(-np.inf < excess <= 0),
+            f"no bound from a stationary pair claims more than its steps give, in {len(found)} trials",
+            f"{name} claims {excess:.3g} more than its steps give",
+            -float(excess),
+            {"bound": name, "excess": float(excess)},
+        )
+        for name, excess in found
+    )
