@@ -40,12 +40,16 @@ def draw(seed):
     values |= {name: 0.0 for name in [*RANGES][2:] if random.random() < SHARE_OF_ZEROS}
     Q = int(random.integers(1, 5))
     case = PAPER.but(**values, max_inventory=Q, market_orders=random.random() < 0.8)
-    mean, deviation = signal_size(case.model)
+    _, deviation = signal_size(case.model)
     alpha, q = random.normal() * (1 + deviation), int(random.integers(-Q, Q + 1))
     alpha, q = (alpha, q) if random.random() < 0.5 else (0.0, 0)
+    return wide_enough(case, alpha), alpha, q
+
+
+def wide_enough(case, alpha):
+    mean, deviation = signal_size(case.model)
     jump = max(case.model.buy_impact, case.model.sell_impact)
-    reach = 1 + abs(alpha) + mean + 5 * deviation + 3 * jump
-    return case.but(alpha_max=reach, boundary="slope"), alpha, q
+    return case.but(alpha_max=1 + abs(alpha) + mean + 5 * deviation + 3 * jump, boundary="slope")
 
 
 def fine_value(case, alpha, q, finer=1):

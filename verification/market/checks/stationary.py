@@ -27,11 +27,12 @@ def _lower(model: Model) -> Iterator[Excess]:
     period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, looks=True)
 
     def stepped(count: int) -> lower.Worth:
-        times, tables = LENGTH * np.arange(count + 1), [period.actions] * count
+        times, tables = LENGTH * np.arange(count + 1.0), [period.actions] * count
         return lower.strategy_worth(model, LATTICE.spacing, LATTICE.points, times, tables)
 
     half = PERIODS // 2
-    at_the_end, midway, whole = map(stepped, (0, half, PERIODS))
+    after = {count: stepped(PERIODS - count) for count in (1, half, PERIODS)}
+    whole, midway = stepped(PERIODS), after[half]
     values, round_off = whole.at(ALPHA, Q)
     noise = np.random.default_rng(0).normal(size=steady.shape)
     spoiled = {
@@ -45,7 +46,7 @@ def _lower(model: Model) -> Iterator[Excess]:
     most = gained[..., 0].max() + np.abs(gained[..., 1]).max() * ALPHA + round_off
     for name, change in spoiled.items():
         lines = steady + np.asarray(change)
-        for count, then in ((PERIODS, at_the_end), (half, midway)):
+        for count, then in after.items():
             found = periods.bound(model, period, lines, count, then, ALPHA, Q)
             yield f"the lower bound ({name})", found.value - values.max() - round_off
         rate = periods.rate(model, period, lines)
@@ -73,7 +74,7 @@ def pairs_hold(model: Model) -> Check:
     return worst(
         judge(
             bool(-np.inf < excess <= 0),
-            f"no bound from a stationary pair claims more than its steps give, in {len(found)} trials",
+            f"no bound from a pair claims more than its steps give, in {len(found)} trials",
             f"{name} claims {excess:.3g} more than its steps give",
             -float(excess),
             {"bound": name, "excess": float(excess)},

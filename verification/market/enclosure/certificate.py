@@ -161,7 +161,7 @@ def _terms(H: Operator, u: Floats, size: float, rise: float) -> float:
     leaving = H.reversion * n + 2 * H.spreading + flow
     beyond = sum(rate * (abs(whole) + 1) for rate, whole, _, _ in H.flows) + H.spreading
     earning = H.signal * n * Q + H.penalty * Q * Q + flow * H.spread
-    return 2 * leaving * size + beyond * rise + earning
+    return float(2 * leaving * size + beyond * rise + earning)
 
 
 def rate(model: Model, h: float, smoothing: float, W: Floats, rise: float) -> Bound:

@@ -20,10 +20,6 @@ OWN_IMPACT = (
     "own_impact has no proved bounds: both proofs need a signal that the maker cannot move, "
     "which makes v convex in α and the value of a strategy linear in it"
 )
-NO_DECAY = (
-    "the long run needs a signal that decays, so mean_reversion must be positive: "
-    "without it the profit grows faster than T"
-)
 CROSSED = "the bounds cross, so one of them is computed wrongly"
 
 
@@ -118,7 +114,7 @@ def enclose(
     if not applies(model):
         raise InputError(OWN_IMPACT)
     if model.is_long_run and model.tick and model.mean_reversion < SMALLEST:
-        raise InputError(NO_DECAY)
+        raise InputError(f"the long run needs a mean_reversion of at least {SMALLEST:g}")
     if width is not None and not nonnegative("width", width):
         raise InputError("width must be positive")
     most_work = nonnegative("max_work", most_work)

@@ -176,7 +176,7 @@ def steady_lines(
         def spread(z: Floats) -> Floats:
             full = np.zeros_like(lines)
             full[..., part] = z[moves.number].T
-            full[..., 0] *= moves.number.T != origin
+            full[(moves.number == origin).T, 0] = 0
             return full
 
         def direction(left: Floats) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ def test_a_narrow_range_is_a_warning_and_no_failure():
         (PAPER.but(own_impact=True), "cannot move"),
         (PAPER.but(horizon=1, half_spread=0), "the size of v"),
         (valid_settings(33), "grids so coarse"),  # ψ leaves a layer that 24 steps do not see
-        (valid_settings(55), "grids so coarse"),  # 90 arrivals in each step
+        (valid_settings(55).but(graded=False), "grids so coarse"),  # 90 arrivals in each step
     ],
 )
 def test_what_shows_nothing_is_not_checked(case, reason):

@@ -1,0 +1,77 @@
+"""Whether the proved interval holds the solver's value on long horizons and in the long run.
+
+This takes about five minutes.
+"""
+
+import math
+
+import numpy as np
+
+from scheme import InputError
+from scheme.market.grading import pieces
+from tests.studies.test_enclosure import WORK, draw, wide_enough
+from verification import enclose
+from verification.market.studies.rung import noise_floor
+
+SEEDS = range(1000, 1150)
+HORIZONS, SHARE_OF_LONG_RUNS, MOST_INVENTORY = (1e2, 1e6), 0.25, 12
+CELLS, STEPS_IN_A_PIECE = 320, 16
+
+
+def draw_long(seed):
+    """A model of the other study, with a longer horizon, more inventory and a signal that fades."""
+    (case, alpha, q), random = draw(seed), np.random.default_rng([seed, 1])
+    horizon = math.exp(random.uniform(*np.log(HORIZONS)))
+    case = case.but(
+        horizon=math.inf if random.random() < SHARE_OF_LONG_RUNS else horizon,
+        max_inventory=int(random.integers(case.model.max_inventory, MOST_INVENTORY + 1)),
+        mean_reversion=case.model.mean_reversion or 0.1,
+    )
+    return wide_enough(case, alpha), alpha, q
+
+
+def fine_value(case, alpha, q, finer=1):
+    """The solver's extrapolated value, and its error: its changes in α and in time."""
+    if case.model.market_orders:  # as in the other study
+        case = case.but(terminal_penalty=0.0)
+    cells, steps = finer * CELLS, finer * STEPS_IN_A_PIECE
+    if case.model.is_long_run:
+        solutions = [case.but(alpha_points=n + 1).solve() for n in (cells, cells // 2)]
+        fine, *halved = (solution.profit_rate for solution in solutions)
+    else:
+        grids = (cells, steps), (cells // 2, steps), (cells, steps // 2)
+        solutions = [
+            case.but(alpha_points=n + 1, steps=m * pieces(case.model), graded=True).solve()
+            for n, m in grids
+        ]
+        fine, *halved = (solution.value_at(0, alpha, q) for solution in solutions)
+    changes = fine - np.array(halved)
+    return fine + changes.sum(), np.abs(changes).sum() + 3 * noise_floor(solutions[0])
+
+
+def test_the_interval_holds_the_extrapolated_value():
+    widths, inside, near, outside, no_rate = {}, [], [], [], []
+    for seed in SEEDS:
+        case, alpha, q = draw_long(seed)
+        found, m = enclose(case.model, alpha=alpha, q=q, max_work=WORK), case.model
+        try:
+            value, error = fine_value(case, alpha, q)
+        except InputError as refusal:
+            assert "depends on the start" in str(refusal)
+            no_rate.append(seed)
+            continue
+        beyond = max(found.lower - value, value - found.upper)
+        (inside if beyond <= 0 else near if beyond <= error else outside).append(seed)
+        if beyond > 0:
+            print(f"seed {seed}: {value:.9g} ± {error:.2g} is {beyond:.2g} outside {found}")
+        if abs(value) > error or not found.lower <= 0 <= found.upper:
+            jumps = m.buy_rate * m.buy_impact**2 + m.sell_rate * m.sell_impact**2
+            size = max(abs(found.lower), abs(found.upper))
+            kind = "diffusion" if m.alpha_vol**2 > jumps else "jumps"
+            widths.setdefault(kind, []).append(found.width / size)
+    print(f"\n{len(inside)} inside; {len(near)} within the grid's error; no one rate: {no_rate}")
+    for name, sizes in widths.items():
+        shown = ", ".join(f"{x:.1e}" for x in np.percentile(sizes, (10, 50, 90, 100)))
+        print(f"{name}: {len(sizes)} models; 10 %, median, 90 % and largest: {shown}")
+    assert outside == []
+    assert len(inside) >= 100
