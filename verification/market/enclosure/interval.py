@@ -8,7 +8,7 @@ from typing import cast
 
 from scheme import InputError, Model
 from scheme.arguments import LARGEST, SMALLEST, nonnegative
-from verification.market.enclosure.lattice import arrivals, is_long
+from verification.market.enclosure.lattice import arrivals, is_long, moves_both_ways
 from verification.payloads import Interval
 from verification.results import Json, Stages, silent
 
@@ -96,7 +96,7 @@ def _why_wide(model: Model, solves: int, most_work: float) -> str:
     events = model.horizon * (model.mean_reversion + model.buy_rate + model.sell_rate)
     if events > 1e4 and not is_long(model):
         reasons.append(f"the lower bound's work grows with T (k + λᵃ + λᵇ) = {events:.2g}")
-    if model.is_long_run and not (model.market_orders or (model.buy_rate and model.sell_rate)):
+    if model.is_long_run and not moves_both_ways(model):
         reasons.append("the position cannot move both ways, so the rate may depend on q")
     return "; ".join(reasons)
 

@@ -79,11 +79,17 @@ def relaxation(model: Model) -> float:
     return 1 / min((rate for rate in rates if rate), default=1.0)
 
 
+def moves_both_ways(model: Model) -> bool:
+    """If the position cannot, the long-run rate may depend on where it starts."""
+    return model.market_orders or bool(model.buy_rate and model.sell_rate)
+
+
 def is_long(model: Model) -> bool:
-    """A signal that never decays has no stationary state."""
+    """Whether a stationary pair suits most of the horizon."""
     lives = model.horizon * model.mean_reversion
     long = model.horizon > LONG * relaxation(model) or lives > MANY_LIVES
-    return long and bool(model.mean_reversion or not model.tick)
+    settles = moves_both_ways(model) and bool(model.mean_reversion or not model.tick)
+    return model.is_long_run or (long and settles)
 
 
 def arrivals(model: Model) -> list[tuple[float, float]]:

@@ -45,6 +45,7 @@ class Moves:
         target = lower.destinations(actions[2]).T
         self.orders, self.resting = np.abs(target - j), target == j
         self.number = (np.cumsum(self.resting) - 1)[target * points + i]
+        self.origin = self.number[levels // 2, points // 2]
         j, i = j[self.resting], i[self.resting]
         moves = [(j, i - 1, e.down[i]), (j, i + 1, e.up[i])]
         for side, fill in enumerate((-1, 1)):
@@ -119,8 +120,10 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float
         ordered = resting[moves.number] - paid
         known = excess[moves.resting] + moves.to_nodes @ (ordered - u).ravel()
         change = moves.resolvent(discount)(known)
-        shift = change[moves.number[model.max_inventory, lattice.cells]]
-        u, rate = (resting + (change - shift))[moves.number] - paid, rate + discount * shift
+        # The constant goes into the rate, before it can swamp the rest.
+        level = resting[moves.origin], change[moves.origin]
+        u = ((resting - level[0]) + (change - level[1]))[moves.number] - paid
+        rate += discount * sum(level)
         excess, work = _growth(e, u, rise) - rate - discount * (u - guess), work + moves.work
 
         closed = u.copy()
@@ -162,8 +165,7 @@ def steady_lines(
     """
     e, dt, valued = sweeps.equation(model, lattice, diffusivity), period.length, 3
     moves, discount = Moves(e, period.actions), _discount(model, e)
-    origin = moves.number[model.max_inventory, lattice.cells]
-    c = lower.chain(model, lattice.spacing, lattice.points)
+    origin, c = moves.origin, lower.chain(model, lattice.spacing, lattice.points)
     unpaid = c._replace(tick=0.0, running_penalty=0.0, half_spread=0.0, order_cost=0.0)
 
     def change(lines: Floats, c: lower.Chain) -> Floats:
