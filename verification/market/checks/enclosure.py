@@ -59,13 +59,15 @@ def _noise(settings: Settings, limit: float) -> float:
     return 3 * solver_tolerance(settings.problem(), size)
 
 
-def _unresolved_layer(model: Model, steps: int) -> float:
+def _unresolved_layer(settings: Settings) -> float:
     """An error from the horizon that stays level as δt is halved, so that no change shows it.
 
     Market orders avoid ψ at the last moment, which a step has not; and a step that holds many
     arrivals misses how the position is unwound. Each can cost the range of that terminal term.
     """
-    Q, arrivals = model.max_inventory, (model.buy_rate + model.sell_rate) * model.horizon / steps
+    model, problem = settings.model, settings.problem()
+    nearest = problem.dt if problem.is_uniform else problem.lengths[0]  # to the horizon
+    Q, arrivals = model.max_inventory, (model.buy_rate + model.sell_rate) * nearest
     avoided = model.market_orders * model.terminal_penalty * Q * Q
     return float(avoided - liquidation(model, Q) if arrivals > 1 else avoided)
 
@@ -102,7 +104,7 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
     allowed = (
         error
         + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0]
-        + _unresolved_layer(finest.model, fine.size["steps"])
+        + _unresolved_layer(finest)
     )
     apart = f"{opening} is {outside:.2g} outside {found}"
     if outside <= allowed + domain.at_most and (domain.too_narrow or outside > allowed):

@@ -1,8 +1,8 @@
 """The choice of lattices. Any lattice gives a bound, so nothing here can make one false.
 
 Each bound has a lattice of its own, which can be made finer in α, finer in time, or wider; on a
-long horizon its layer of steps can also be made longer. The next change is the one expected to
-close most of the interval for its work.
+long horizon its layer of steps can also be made longer, or whole. The next change is the one
+expected to close most of the interval for its work.
 """
 
 import math
@@ -69,6 +69,9 @@ class Side:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
                 more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
                 found["layer"] = Lattice(h, cells, more, min(longer, model.horizon))
+                # If the position is slow to forget its start, no layer gains until it is whole.
+                if steps and (whole := Lattice(h, cells, more)) not in self.solved:
+                    found["whole"] = whole
             if model.tick:
                 # The upper bound's error in time depends on δt / δα.
                 found["alpha"] = Lattice(h / 2, 2 * cells, steps * (1 + (self.sign < 0)), layer)
