@@ -102,9 +102,7 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
         return Check("pass", summary, error - outside, data=data | {"unseen": unseen / size})
     # Neither of these is a fault of the scheme.
     allowed = (
-        error
-        + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0]
-        + _unresolved_layer(finest)
+        error + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0] + _unresolved_layer(finest)
     )
     apart = f"{opening} is {outside:.2g} outside {found}"
     if outside <= allowed + domain.at_most and (domain.too_narrow or outside > allowed):
