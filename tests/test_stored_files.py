@@ -18,9 +18,10 @@ from verification.reporting.stored import read_document
 OF_SCHEMES = ("scheme", "improve", "solve-scheme", "refine-scheme", "limit-scheme", "timing-scheme")
 OF_SCHEMES += ("timing-projected",)
 OF_EQUATIONS = ("solve-equation", "limit-equation", "sweep-equation")
+OF_THE_LONG_RUN = ("solve-long-run", "sweep-unchecked")
 
 
-@pytest.mark.parametrize("kind", [*HEADINGS, *OF_SCHEMES, *OF_EQUATIONS])
+@pytest.mark.parametrize("kind", [*HEADINGS, *OF_THE_LONG_RUN, *OF_SCHEMES, *OF_EQUATIONS])
 def test_every_kind_of_report_opens_whole_and_renders(hjbqvi, kind):
     path = SAMPLES / "reports" / f"{kind}.json"
     stored = json.loads(path.read_text("utf-8"))
@@ -34,7 +35,7 @@ def test_the_subject_of_a_stored_report_is_known():
     found = {path.stem: subject_of(read_document(path)) for path in (SAMPLES / "reports").iterdir()}
     others = dict.fromkeys(OF_SCHEMES, "scheme") | {"order": "table", "matrix": "matrix"}
     others |= dict.fromkeys(OF_EQUATIONS, "equation")
-    assert found == dict.fromkeys(HEADINGS, "market") | others
+    assert found == dict.fromkeys([*HEADINGS, *OF_THE_LONG_RUN], "market") | others
     step = verify(StepFunction(lambda v: v / 2, [1.0, 2.0]))
     assert subject_of(step.to_dict()) == "step function"
 
@@ -52,6 +53,16 @@ def test_a_solution():
     assert solution.times.tolist() == [0, 5, 10]
     assert solution.value_at(10, 0, 1) == -0.007
     assert solution.policy_at(0, 300, 0) == (False, True, 1)
+
+
+def test_solutions_that_keep_their_times():
+    graded, long_run = (
+        Solution.load(SAMPLES.with_name("format-2") / name)
+        for name in ("solution.npz", "long-run.npz")
+    )
+    assert graded.times == pytest.approx([0, 9.375, 10 - 10 / 256, 10])
+    assert (long_run.model.is_long_run, long_run.value_at(0, 0, 0)) == (True, 0)
+    assert long_run.profit_rate > 0
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npz"])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheme import Model
 from scheme.actions import EPSILON, Floats, Mask
 from scheme.market.discretisation import ORDERS, QUOTES
 from verification.market.last_step import LastStep
@@ -11,6 +12,7 @@ from verification.market.tolerance import PROMISED_ERROR
 
 # A decision is taken where this sign times α is above a threshold.
 DECISIONS = {"ask_below": -1, "bid_above": 1, "buy_above": 1, "sell_below": -1}
+QUOTED = ("ask", "bid")  # the first two of them
 SIGNS = np.array(list(DECISIONS.values()))[:, None]
 
 
@@ -18,9 +20,8 @@ class Margin(NamedTuple):
     """Of one decision, as [α, q]."""
 
     is_taken: Mask
-    size: Floats  # by how much it is better or worse, which is linear in α where it changes
+    size: Floats  # by how much it is better or worse, 0 in a tie; linear in α where it changes
     is_possible: Mask  # by q
-    shift: Floats  # by α: the cells by which the change lies further on than ``size`` shows
 
 
 class Reading(NamedTuple):
@@ -38,53 +39,64 @@ class Reading(NamedTuple):
 def _margins(last: LastStep) -> list[Margin]:
     problem, step, gains = last.problem, last.step, last.gains
     shape, size = problem.shape, np.abs(last.v).max()
-    noise = 2 * PROMISED_ERROR * np.ptp(last.v) + 16 * EPSILON * size * step.A_norms.max()
-    still, margins = np.zeros(shape[0]), []
-    for name, flow in zip(("ask", "bid"), problem.flows, strict=True):
+    round_off, error = 16 * EPSILON * size * step.A_norms.max(), PROMISED_ERROR * np.ptp(last.v)
+    margins = []
+    for name, flow in zip(QUOTED, problem.flows, strict=True):
         gain = (gains[list(QUOTES).index(name)] - gains[0]).reshape(shape)
-        is_possible = problem.can_move(flow.fill) & (flow.rate > 0)
+        gain[np.abs(gain) <= round_off + 2 * error * problem.dt * flow.rate] = 0
         margins.append(
-            Margin(gain > noise, np.where(abs(gain) > noise, abs(gain), 0), is_possible, still)
+            Margin(gain > 0, np.abs(gain), problem.can_move(flow.fill) & (flow.rate > 0))
         )
     if not problem.model.market_orders:
-        never = Margin(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape[1], bool), still)
-        return [*margins, never, never]
+        return margins + 2 * [
+            Margin(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape[1], bool))
+        ]
 
     # An order loses something on one side of its threshold, and waiting does on the other. The
-    # weight of a neighbour turns the first loss into the units of the second.
+    # weight of the heavier neighbour turns the first loss into the units of the second.
     waiting = gains[: len(QUOTES)].max(axis=0)
-    lighter, heavier = np.sort([problem.local[-1], problem.local[1]], axis=0)
+    lighter = np.minimum(problem.local[-1], problem.local[1])
     weight = (1 + problem.dt * (problem.exit_rate - lighter))[:, None]
-    # Under diffusion v leaves the order's value tangentially, half a cell beyond the last gap.
-    shift = np.divide(lighter, lighter + heavier, out=still.copy(), where=heavier > 0)
     for action, order in enumerate(ORDERS.values(), start=len(QUOTES)):
         gap = np.where(step.allowed[action], -gains[action], 0).reshape(shape)
         # Less what waiting loses after the order, which belongs to the next threshold.
         lost = (step.actions[action].A @ waiting).reshape(shape)
-        is_sent = (gap <= 2 * PROMISED_ERROR * size) & (waiting.reshape(shape) < -noise)
-        is_possible = problem.can_move(order)
-        margins.append(
-            Margin(is_sent & is_possible, np.abs(weight * gap + lost), is_possible, shift)
-        )
+        is_free = gap <= 64 * EPSILON * size
+        is_sent = is_free & (waiting.reshape(shape) < -round_off - error / problem.steps)
+        sizes = np.where(is_free & ~is_sent, 0, np.abs(weight * gap + lost))
+        margins.append(Margin(is_sent, sizes, problem.can_move(order)))
     return margins
+
+
+def reach(model: Model) -> float:
+    """Of |α|, within which no chain of the maker's own orders ends on the edge of the grid."""
+    pushes = 2 * model.max_inventory * max(model.buy_impact, model.sell_impact)
+    return model.alpha_max - pushes * model.orders_move_signal
 
 
 def read(last: LastStep) -> Reading:
     margins, alpha, h = _margins(last), last.problem.alpha, last.problem.spacing
     is_possible = np.array([margin.is_possible for margin in margins])
     thresholds, blur = np.full(is_possible.shape, np.inf), np.zeros(is_possible.shape)
+    inner = np.flatnonzero(np.abs(alpha) <= max(reach(last.problem.model), h))
     switches = {}
     for d, j in np.argwhere(is_possible).tolist():
-        margin, sign = margins[d], SIGNS[d, 0]
-        x, is_taken, size = sign * alpha[::sign], margin.is_taken[::sign, j], margin.size[::sign, j]
+        sign = SIGNS[d, 0]
+        nodes = inner[::sign]
+        x, is_taken, size = (
+            sign * alpha[nodes],
+            margins[d].is_taken[nodes, j],
+            margins[d].size[nodes, j],
+        )
         changes = np.flatnonzero(np.diff(is_taken))
         if not changes.size:
             thresholds[d, j] = -np.inf if is_taken[0] else np.inf
         elif changes.size > 1 or is_taken[0]:
-            thresholds[d, j], switches[d, j] = np.nan, sorted(sign * (x[changes] + h / 2))
-        else:
-            i = changes[0]
-            share = size[i] / (size[i] + size[i + 1]) if size[i] else 0.0
-            thresholds[d, j] = x[i] + h * (share + margin.shift[::sign][i])
-            blur[d, j] = 0.0 if size[i] else h
+            thresholds[d, j], switches[d, j] = np.nan, np.sort(sign * (x[changes] + h / 2)).tolist()
+        elif size[i := changes[0]]:
+            thresholds[d, j] = x[i] + h * size[i] / (size[i] + size[i + 1])
+        else:  # a tie shows nothing, so the line is drawn from the other side
+            slope = np.diff(size[i + 1 : i + 3]).sum() / h
+            back = size[i + 1] / slope if slope > 0 else h
+            thresholds[d, j], blur[d, j] = x[i + 1] - back, max(back, h)
     return Reading(thresholds, blur, is_possible, switches, last.profit_rate)

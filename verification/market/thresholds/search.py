@@ -6,13 +6,14 @@ from typing import cast
 
 import numpy as np
 
+from scheme import Model
 from scheme.actions import Floats
 from verification.estimator import extrapolated
 from verification.market.last_step import last_step
 from verification.market.settings import Settings
 from verification.market.studies.refinement import widened
 from verification.market.studies.rung import MarketRung
-from verification.market.thresholds.reading import DECISIONS, SIGNS, Reading, read
+from verification.market.thresholds.reading import DECISIONS, QUOTED, SIGNS, Reading, reach, read
 from verification.payloads import GridSize, ThresholdRow, ThresholdTable, grid_name
 from verification.results import Check, Json, Progress
 from verification.studies.rung import work_limit
@@ -72,11 +73,14 @@ class _Grids:
         self.readings = Ladder(lambda level: read(last_step(self.rungs[level].settings)))
 
 
-def _is_beyond(reading: Reading, settings: Settings) -> np.ndarray:
-    """A strong enough signal outweighs any cost, so what is possible changes somewhere."""
-    return np.asarray(
-        np.isinf(reading.thresholds) & reading.is_possible & (settings.model.tick > 0)
-    )
+def _is_beyond(reading: Reading, model: Model) -> np.ndarray:
+    """A strong enough signal outweighs any cost, so what is possible changes somewhere.
+
+    But where orders move α, a fill that is undone by an order may pay at any signal.
+    """
+    must_change = reading.is_possible & (model.tick > 0)
+    must_change[: len(QUOTED)] &= not model.orders_move_signal
+    return np.asarray(np.isinf(reading.thresholds) & must_change)
 
 
 def _moves(before: Floats, after: Floats) -> Floats:
@@ -103,13 +107,18 @@ def _wide_enough(
         here, there = grids.readings[1], wider.readings[1]
         moved, found = _moves(here.thresholds, there.thresholds), here.thresholds
         moved[np.isnan(found) & np.isnan(there.thresholds)] = 0
-        reach = _furthest(found) / coarsest.model.alpha_max
-        holds_all = not _is_beyond(here, coarsest).any() and reach <= INNER_PART
+        model = grids.coarsest.model
+        holds_all = not _is_beyond(here, model).any() and _furthest(found) <= INNER_PART * reach(
+            model
+        )
         is_settled = holds_all and moved.max() <= DOMAIN_SHARE * _tolerance(tolerance, found)
-        is_endless = coarsest.model.rewards_manipulation  # the policy follows the edge outwards
-        if is_settled or is_endless or not wider.rungs.affords(LEAST_LEVELS - 1, budget):
+        is_formless = bool(here.switches.keys() & there.switches.keys())
+        if (
+            is_settled
+            or (is_formless and holds_all)
+            or not wider.rungs.affords(LEAST_LEVELS - 1, budget)
+        ):
             break
-        coarsest = wider.coarsest
     return grids, moved
 
 
@@ -132,10 +141,10 @@ def _named(at: tuple[int, int], levels: int) -> Json:
     return {"decision": list(DECISIONS)[d].partition("_")[0], "q": int(j) - levels // 2}
 
 
-def _form(coarse: Reading, fine: Reading, alpha_max: float) -> Check:
+def _form(coarse: Reading, fine: Reading, seen: float) -> Check:
     id, levels = "thresholds.form", fine.thresholds.shape[1]
     if not fine.switches:
-        summary = f"for |α| ≤ {alpha_max:g} each decision changes once at most, in its direction"
+        summary = f"for |α| ≤ {seen:g} each decision changes once at most, in its direction"
         return Check("pass", summary, id=id)
     lasting = [at for at in fine.switches if at in coarse.switches]
     at = (lasting or list(fine.switches))[0]
@@ -189,7 +198,7 @@ def find(
         *_, coarse, fine = readings = grids.readings.first(levels)
         found, errors = _limit(readings)
         is_formless = np.isnan(coarse.thresholds) & np.isnan(fine.thresholds)
-        is_lost = (_is_beyond(fine, settings) | ~np.isfinite(moved)) & ~is_formless
+        is_lost = (_is_beyond(fine, settings.model) | ~np.isfinite(moved)) & ~is_formless
         found[is_lost] = np.nan
         of_range = np.where(np.isfinite(found), 2 * moved, 0)
         errors = np.where(
@@ -204,6 +213,8 @@ def find(
             stopped_by = None
         elif of_range.max() > wanted:
             stopped_by = f"the range of α, which could not be widened beyond {alpha_max:g}"
+        elif is_formless.any():
+            stopped_by = "the form of the policy"
         elif levels == most_levels:
             stopped_by = "the number of grids"
         else:
@@ -219,7 +230,10 @@ def find(
     why = np.select([is_lost, is_formless], causes, "comes and goes from grid to grid")
     if unknown := {(d, j): why[d, j] for d, j in np.argwhere(np.isnan(found)).tolist()}:
         accuracy = _with_unknowns(accuracy, unknown, found.shape[1])
-    checks = [_form(coarse, fine, alpha_max), replace(accuracy, id="thresholds.accuracy")]
+    checks = [
+        _form(coarse, fine, max(reach(grids.coarsest.model), 0)),
+        replace(accuracy, id="thresholds.accuracy"),
+    ]
     return Thresholds(
         thresholds=_rows(SIGNS * found, found == np.inf),
         errors=_rows(errors, found == np.inf),
