@@ -66,6 +66,17 @@ class Bound(NamedTuple):
     sweeps: float = 0.0  # in a step, on average
     shortfall: float = 0.0
     effort: float = 0.0  # the work of finding the stationary pair, in ``stationary.unit``s
+    relative: tuple[Floats, Floats] | None = None  # α, and that pair's values [q, α]
+
+
+class Start(NamedTuple):
+    """What the search for a stationary pair may spend, and the ``relative`` values of another."""
+
+    most_work: float = math.inf
+    near: tuple[Floats, Floats] | None = None
+
+
+AFRESH = Start()
 
 
 def decayed(rate: float, time: float) -> float:

@@ -15,7 +15,14 @@ from scheme import Model
 from scheme.arguments import SMALLEST
 from scheme.market.model import MAX_NODES
 from verification.market.enclosure import crude, strategy, upper
-from verification.market.enclosure.lattice import Bound, Lattice, arrivals, is_long, relaxation
+from verification.market.enclosure.lattice import (
+    Bound,
+    Lattice,
+    Start,
+    arrivals,
+    is_long,
+    relaxation,
+)
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
@@ -50,7 +57,7 @@ class Side:
 
     name: str
     sign: int  # of an improvement
-    solve: Callable[[Model, Lattice, float, int, float, Progress | None, float], Bound]
+    solve: Callable[[Model, Lattice, float, int, float, Progress | None, Start], Bound]
     work: Callable[[Model, Lattice, Bound], float]
     best: Bound
     lattice: Lattice
@@ -110,6 +117,8 @@ class Side:
             if not (worthwhile or again):
                 return
             self.gains[change] /= 8 if change == "range" else 2
+            if lattice.points == self.lattice.points:  # the pair was known, so it cost little
+                bound = bound._replace(effort=self.present.effort)
         self.lattice, self.present = lattice, bound
 
 
@@ -153,8 +162,9 @@ class Search:
         grid = f"{lattice.points} × {lattice.steps}"
         progress = stages(f"width {self.width:.2g}; {side.name} bound on {grid}")
         with np.errstate(all="ignore"):  # a bound that overflows is not used
-            slack, left = SLACK * self.width, most_work - self.work
-            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, left)
+            slack = SLACK * self.width
+            start = Start(most_work - self.work, (side.present or UNTRIED).relative)
+            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, start)
         side.learn(change, lattice, bound, self.width)
         self.work += side.work(self.model, lattice, bound)
         self.history.append(

@@ -13,13 +13,13 @@ from scipy.sparse.linalg import splu
 from scheme import Model
 from scheme.actions import Floats
 from verification.market.enclosure import lower, sweeps
-from verification.market.enclosure.lattice import UNIT, Lattice, relaxation, steepest
+from verification.market.enclosure.lattice import UNIT, Bound, Lattice, Start, relaxation, steepest
 from verification.market.enclosure.periods import Period
 
 # A discount, per relaxation time, gives every policy a value, even one with several closed classes.
 # It must also stand out from the round-off of the largest rate.
 DISCOUNT, LEAST_DISCOUNT = 1e-8, 1e3 * UNIT
-COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 40
+MOST_POLICIES, MOST_DIRECTIONS = 60, 40
 # What may be left of the residual, as a share of the rate or of the first residual.
 POLICY_TOLERANCE, LINES_TOLERANCE = 1e-6, 1e-9
 
@@ -29,6 +29,11 @@ class Optimum(NamedTuple):
     rise: float
     actions: Any  # [ask | bid | market order, α, q]
     work: float
+
+    def noted(self, bound: Bound, model: Model, lattice: Lattice) -> Bound:
+        """The bound, with what the next search needs to know of this one."""
+        effort = self.work / unit(model, lattice)
+        return bound._replace(effort=effort, relative=(lattice.alpha, self.values))
 
 
 def unit(model: Model, lattice: Lattice) -> float:
@@ -89,15 +94,14 @@ def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
     return growth
 
 
-def _first_guess(
-    model: Model, lattice: Lattice, diffusivity: float, most_work: float
-) -> tuple[Floats, float]:
-    """From a lattice half as fine, since a policy's edge may move by only a cell each time."""
-    if lattice.cells <= COARSEST_CELLS:
-        return np.zeros((2 * model.max_inventory + 1, lattice.points)), 0.0
-    values, _, _, work = optimum(model, lattice.halved(), diffusivity, most_work)
-    position = np.arange(lattice.points) + lattice.cells % 2
-    return (values[:, position // 2] + values[:, (position + 1) // 2]) / 2, work
+def _first_guess(model: Model, lattice: Lattice, start: Start) -> Floats:
+    """A policy's edge may move by only a cell each time, so it has to start near its place."""
+    if start.near is None:
+        return np.zeros((2 * model.max_inventory + 1, lattice.points))
+    (alpha, values), new = start.near, lattice.alpha
+    i = (np.searchsorted(alpha, new) - 1).clip(0, len(alpha) - 2)
+    part = (new - alpha[i]) / (alpha[i + 1] - alpha[i])
+    return np.ascontiguousarray((1 - part) * values[:, i] + part * values[:, i + 1])
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
@@ -107,11 +111,11 @@ def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
     return np.where(orders, orders * (excess <= 0), gaining)
 
 
-def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float) -> Optimum:
+def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) -> Optimum:
     """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
     e = sweeps.equation(model, lattice, diffusivity)
     rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
-    guess, work = _first_guess(model, lattice, diffusivity, most_work)
+    guess, work = _first_guess(model, lattice, start), 0.0
     u, rate, actions = guess, 0.0, sweeps.best_actions(e, guess, rise)
     excess, cost = _growth(e, u, rise), e.order_cost if model.market_orders else 0.0
     for _ in range(MOST_POLICIES):
@@ -131,7 +135,7 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float
         left = (_growth(e, closed, rise) - rate - discount * (u - guess)).max()
         noise = 64 * UNIT * _leaving(e) * np.abs(u).max()
         unsolved = max(left, np.abs(excess[moves.resting]).max()) - noise
-        if not unsolved > POLICY_TOLERANCE * abs(rate) or work + moves.work > most_work:
+        if not unsolved > POLICY_TOLERANCE * abs(rate) or work + moves.work > start.most_work:
             break
         orders = _better_orders(u, e.order_cost, actions[2].T, excess)
         actions = sweeps.best_actions(e, u, rise)

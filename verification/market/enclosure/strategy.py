@@ -10,7 +10,7 @@ import numpy as np
 from scheme import Model
 from scheme.actions import Floats
 from verification.market.enclosure import lower, periods, stationary, sweeps, upper
-from verification.market.enclosure.lattice import Bound, Lattice
+from verification.market.enclosure.lattice import AFRESH, Bound, Lattice, Start
 from verification.results import Progress
 
 # A period without a look may have any length. This many ticks keep its round-off small.
@@ -20,7 +20,7 @@ TICKS = 4
 # the layer, or this many lives of the signal if that is less.
 SETTLING, SETTLING_LIVES = 0.5, 3
 FEWEST_CELLS = 5  # in a layer
-USUAL_PERIODS = 25  # valued in the search for the lines
+USUAL_PERIODS = 25  # valued in the search for the lines, and counted in advance
 
 
 def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, int]:
@@ -73,15 +73,15 @@ def _layer(
 
 
 def stationary_pair(
-    model: Model, lattice: Lattice, length: float, looks: bool, most_work: float = math.inf
-) -> tuple[periods.Period, Floats, float]:
-    """A period; the lines that it raises by a constant; and the work, but for ``USUAL_PERIODS``."""
+    model: Model, lattice: Lattice, length: float, looks: bool, start: Start = AFRESH
+) -> tuple[periods.Period, Floats, stationary.Optimum]:
+    """A period; the lines that it raises by a constant; and the optimum that its table is of."""
     diffusivity = looks * model.alpha_vol**2 / 2
-    best = stationary.optimum(model, lattice, diffusivity, most_work)
+    best = stationary.optimum(model, lattice, diffusivity, start)
     period = periods.Period(lattice.spacing, length, looks, best.actions)
     lines, valued, spent = stationary.steady_lines(model, lattice, period, diffusivity)
     more = max(valued - USUAL_PERIODS, 0) * _period_work(model, lattice, length, looks)
-    return period, lines, best.work + spent + more
+    return period, lines, best._replace(work=best.work + spent + more)
 
 
 def lower_bound(
@@ -91,7 +91,7 @@ def lower_bound(
     q: int,
     slack: float,
     progress: Progress | None = None,
-    most_work: float = math.inf,
+    start: Start = AFRESH,
 ) -> Bound:
     """From the best starting x."""
     coarse = _of_layer(model, lattice)
@@ -100,7 +100,7 @@ def lower_bound(
         values, round_off = worth.at(alpha, q)
         return Bound(float(values.max()) - round_off, round_off, mean_sweeps)
     length, looks, count, settling = _rhythm(model, lattice)
-    period, lines, spent = stationary_pair(model, lattice, length, looks, most_work)
+    period, lines, best = stationary_pair(model, lattice, length, looks, start)
     nearest = np.rint(lattice.alpha / coarse.spacing).astype(int) + coarse.cells
     worth = worth._replace(lines=worth.lines[nearest])  # where the copy goes as the layer begins
     for _ in range(settling):
@@ -109,7 +109,7 @@ def lower_bound(
         found = periods.rate(model, period, lines)
     else:
         found = periods.bound(model, period, lines, count - settling, worth, alpha, q)
-    return found._replace(sweeps=mean_sweeps, effort=spent / stationary.unit(model, lattice))
+    return best.noted(found._replace(sweeps=mean_sweeps), model, lattice)
 
 
 def work(model: Model, lattice: Lattice, like: Bound) -> float:

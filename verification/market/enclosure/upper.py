@@ -7,7 +7,6 @@ Smoothing by a Gaussian of width ℓ turns a lattice of spacing h, with the diff
 into a supersolution on the whole line. As h falls, so can ℓ, and D tends to ρ²/2.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,10 +16,12 @@ from scheme import Model
 from scheme.actions import Floats
 from verification.market.enclosure import certificate, stationary, sweeps
 from verification.market.enclosure.lattice import (
+    AFRESH,
     LIBRARY,
     UNIT,
     Bound,
     Lattice,
+    Start,
     inventories,
     liquidation,
     steepest,
@@ -92,11 +93,9 @@ def supersolution(
     return smoothing, march(model, lattice, e, slack, both_ends=True, progress=progress)
 
 
-def stationary_pair(
-    model: Model, lattice: Lattice, most_work: float = math.inf
-) -> stationary.Optimum:
+def stationary_pair(model: Model, lattice: Lattice, start: Start = AFRESH) -> stationary.Optimum:
     diffusivity = _diffusivity(model, lattice.spacing, best_smoothing(model, lattice.spacing))
-    return stationary.optimum(model, lattice, diffusivity, most_work)
+    return stationary.optimum(model, lattice, diffusivity, start)
 
 
 def upper_bound(
@@ -106,10 +105,10 @@ def upper_bound(
     q: int,
     slack: float,
     progress: Progress | None = None,
-    most_work: float = math.inf,
+    start: Start = AFRESH,
 ) -> Bound:
     smoothing, steps = supersolution(model, lattice, slack, progress)
-    pair, count = stationary_pair(model, lattice, most_work) if lattice.has_pair(model) else None, 0
+    pair, count = stationary_pair(model, lattice, start) if lattice.has_pair(model) else None, 0
 
     def levels() -> Iterator[certificate.Level]:
         nonlocal count
@@ -124,8 +123,8 @@ def upper_bound(
         found = certificate.rate(model, lattice.spacing, smoothing, pair.values, pair.rise)
     else:
         found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q)
-    effort = pair.work / stationary.unit(model, lattice) if pair else 0.0
-    return found._replace(sweeps=count / max(lattice.steps, 1), effort=effort)
+    found = found._replace(sweeps=count / max(lattice.steps, 1))
+    return pair.noted(found, model, lattice) if pair else found
 
 
 def march_work(model: Model, lattice: Lattice, sweeps: float) -> float:
