@@ -80,8 +80,11 @@ class Side:
                 if steps and (whole := Lattice(h, cells, more)) not in self.solved:
                     found["whole"] = whole
             if model.tick:
-                # The upper bound's error in time depends on δt / δα.
-                found["alpha"] = Lattice(h / 2, 2 * cells, steps * (1 + (self.sign < 0)), layer)
+                # The upper bound's error in time depends on δt / δα. The steps of a layer cost
+                # little beside its pair, as long as they are fewer than the cells.
+                cheap = layer < model.horizon and 2 * steps <= cells
+                finer = 2 * steps if self.sign < 0 or cheap else steps
+                found["alpha"] = Lattice(h / 2, 2 * cells, finer, layer)
                 found["range"] = Lattice(h, math.ceil(1.4 * cells), steps, layer)
         most_points = MAX_NODES // (2 * model.max_inventory + 1)
         return {

@@ -19,7 +19,7 @@ from verification.market.enclosure.periods import Period
 # A discount, per relaxation time, gives every policy a value, even one with several closed classes.
 # It must also stand out from the round-off of the largest rate.
 DISCOUNT, LEAST_DISCOUNT = 1e-8, 1e3 * UNIT
-MOST_POLICIES, MOST_DIRECTIONS = 60, 40
+COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 40
 # What may be left of the residual, as a share of the rate or of the first residual.
 POLICY_TOLERANCE, LINES_TOLERANCE = 1e-6, 1e-9
 
@@ -71,7 +71,7 @@ class Moves:
         except RuntimeError:  # the rates have overflowed, and no bound will come of them
             return lambda known: known * np.nan
         fill = factors.nnz / matrix.shape[0]
-        self.work += matrix.shape[0] * (40 + fill + fill**2 / 80)
+        self.work += matrix.shape[0] * (70 + 1.5 * fill + fill**2 / 80)
 
         def solve(known: Floats) -> Floats:
             self.work += factors.nnz / 10
@@ -94,14 +94,23 @@ def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
     return growth
 
 
-def _first_guess(model: Model, lattice: Lattice, start: Start) -> Floats:
-    """A policy's edge may move by only a cell each time, so it has to start near its place."""
-    if start.near is None:
-        return np.zeros((2 * model.max_inventory + 1, lattice.points))
-    (alpha, values), new = start.near, lattice.alpha
+def _first_guess(
+    model: Model, lattice: Lattice, diffusivity: float, start: Start
+) -> tuple[Floats, float]:
+    """A policy's edge may move by only a cell each time, so it has to start near its place.
+
+    Values that do not span the lattice are first solved for on a coarser one.
+    """
+    new, work = lattice.alpha, 0.0
+    alpha, values = start.near or (np.array([-1, 1]) * lattice.spacing, np.zeros((1, 2)))
+    if alpha[-1] < new[-1] and lattice.cells > COARSEST_CELLS:
+        values, _, _, work = optimum(model, lattice.halved(), diffusivity, start)
+        alpha = lattice.halved().alpha
     i = (np.searchsorted(alpha, new) - 1).clip(0, len(alpha) - 2)
     part = (new - alpha[i]) / (alpha[i + 1] - alpha[i])
-    return np.ascontiguousarray((1 - part) * values[:, i] + part * values[:, i + 1])
+    guess = np.empty((2 * model.max_inventory + 1, lattice.points))
+    guess[:] = (1 - part) * values[:, i] + part * values[:, i + 1]
+    return guess, work
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
@@ -115,7 +124,7 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) ->
     """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
     e = sweeps.equation(model, lattice, diffusivity)
     rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
-    guess, work = _first_guess(model, lattice, start), 0.0
+    guess, work = _first_guess(model, lattice, diffusivity, start)
     u, rate, actions = guess, 0.0, sweeps.best_actions(e, guess, rise)
     excess, cost = _growth(e, u, rise), e.order_cost if model.market_orders else 0.0
     for _ in range(MOST_POLICIES):

@@ -19,23 +19,29 @@ TICKS = 4
 # difference is charged. Periods valued one by one average it away. They last for this share of
 # the layer, or this many lives of the signal if that is less.
 SETTLING, SETTLING_LIVES = 0.5, 3
+# Of those that are left, one part in this many is run together, as one period with one look.
+RUNS = 128
 FEWEST_CELLS = 5  # in a layer
 USUAL_PERIODS = 25  # valued in the search for the lines, and counted in advance
 
 
-def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, int]:
-    """A period's length; whether it ends with a look; their count; and those valued one by one."""
+def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[int]]:
+    """A period's length; whether it ends with a look; their count; and the runs that settle."""
     k, least = model.mean_reversion, lower.worth_a_look(model, lattice.spacing)
     length = TICKS / lower.clock_rate(model, lattice.points)
     if looks := least < lower.noise(model, model.horizon):
         share = (least / lower.noise(model, math.inf)) ** 2
         length = -math.log1p(-share) / (2 * k)
     if model.is_long_run:
-        return length, looks, math.inf, 0
+        return length, looks, math.inf, []
     rest = model.horizon - lattice.layer
     count = float(np.ceil(rest / length))
     settling = min(SETTLING * lattice.layer, SETTLING_LIVES / k if k else 0.0)
-    return rest / count, looks, count, int(min(count, settling * count / rest))
+    left, runs = int(min(count, settling * count / rest)), []
+    while left:
+        runs.append(max(1, left // RUNS))
+        left -= runs[-1]
+    return rest / count, looks, count, runs
 
 
 def _of_layer(model: Model, lattice: Lattice) -> Lattice:
@@ -99,16 +105,16 @@ def lower_bound(
     if not lattice.has_pair(model):
         values, round_off = worth.at(alpha, q)
         return Bound(float(values.max()) - round_off, round_off, mean_sweeps)
-    length, looks, count, settling = _rhythm(model, lattice)
+    length, looks, count, runs = _rhythm(model, lattice)
     period, lines, best = stationary_pair(model, lattice, length, looks, start)
     nearest = np.rint(lattice.alpha / coarse.spacing).astype(int) + coarse.cells
     worth = worth._replace(lines=worth.lines[nearest])  # where the copy goes as the layer begins
-    for _ in range(settling):
-        worth = period.earlier(model, worth)
+    for run in runs:
+        worth = period._replace(length=run * length).earlier(model, worth)
     if model.is_long_run:
         found = periods.rate(model, period, lines)
     else:
-        found = periods.bound(model, period, lines, count - settling, worth, alpha, q)
+        found = periods.bound(model, period, lines, count - sum(runs), worth, alpha, q)
     return best.noted(found._replace(sweeps=mean_sweeps), model, lattice)
 
 
@@ -116,7 +122,8 @@ def work(model: Model, lattice: Lattice, like: Bound) -> float:
     coarse = _of_layer(model, lattice)
     total = lower.worth_work(model, coarse.spacing, coarse.points, coarse.times_left(model))
     if lattice.has_pair(model):
-        length, looks, _, settling = _rhythm(model, lattice)
-        total += (settling + USUAL_PERIODS) * _period_work(model, lattice, length, looks)
+        length, looks, _, runs = _rhythm(model, lattice)
+        runs += [1] * USUAL_PERIODS
+        total += sum(_period_work(model, lattice, run * length, looks) for run in runs)
         total += like.effort * stationary.unit(model, lattice)
     return total + upper.march_work(model, coarse, like.sweeps) + 1500 * lattice.steps
