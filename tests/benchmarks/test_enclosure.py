@@ -63,3 +63,13 @@ def test_at_ten_times_the_size(benchmark, note, name):
         what = f"enclose, {name}, at ten times the {field}"
         note(f"{what}, width in %", 100 * found.width / found.lower, 100 * share * 1.01)
         note(f"{what}, time / that before", longer / seconds, most)
+
+
+def test_the_day_by_default_at_ten_times_the_size(benchmark, note):
+    model = CASES["a trading day"][0]
+    _, seconds = benchmark.pedantic(timed, (model,))
+    for field, most in (("horizon", 2), ("max_inventory", 30)):
+        found, longer = timed(replace(model, **{field: 10 * getattr(model, field)}))
+        assert found.width <= 0.01 * found.lower
+        what = f"enclose, a trading day by default, at ten times the {field}, {found}"
+        note(f"{what}, time / that before", longer / seconds, most)

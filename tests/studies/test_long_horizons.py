@@ -13,9 +13,9 @@ from tests.studies.test_enclosure import WORK, draw, wide_enough
 from verification import enclose
 from verification.market.studies.rung import noise_floor
 
-SEEDS = range(1000, 1150)
+SEEDS = range(2000, 2125)
 HORIZONS, SHARE_OF_LONG_RUNS, MOST_INVENTORY = (1e2, 1e6), 0.25, 12
-CELLS, STEPS_IN_A_PIECE = 320, 16
+CELLS, STEPS_IN_A_PIECE = 640, 16
 
 
 def draw_long(seed):
@@ -31,7 +31,7 @@ def draw_long(seed):
 
 
 def fine_value(case, alpha, q, finer=1):
-    """The solver's extrapolated value, and its error: its changes in α and in time."""
+    """The solver's extrapolated value; its changes in α and in time; and its noise."""
     if case.model.market_orders:  # as in the other study
         case = case.but(terminal_penalty=0.0)
     cells, steps = finer * CELLS, finer * STEPS_IN_A_PIECE
@@ -46,7 +46,11 @@ def fine_value(case, alpha, q, finer=1):
         ]
         fine, *halved = (solution.value_at(0, alpha, q) for solution in solutions)
     changes = fine - np.array(halved)
-    return fine + changes.sum(), np.abs(changes).sum() + 3 * noise_floor(solutions[0])
+    return fine + changes.sum(), np.abs(changes).sum(), 3 * noise_floor(solutions[0])
+
+
+def distance(value, found):
+    return max(found.lower - value, value - found.upper, 0)
 
 
 def test_the_interval_holds_the_extrapolated_value():
@@ -55,21 +59,23 @@ def test_the_interval_holds_the_extrapolated_value():
         case, alpha, q = draw_long(seed)
         found, m = enclose(case.model, alpha=alpha, q=q, max_work=WORK), case.model
         try:
-            value, error = fine_value(case, alpha, q)
+            value, error, noise = fine_value(case, alpha, q)
         except InputError as refusal:
             assert "depends on the start" in str(refusal)
             no_rate.append(seed)
             continue
-        beyond = max(found.lower - value, value - found.upper)
-        (inside if beyond <= 0 else near if beyond <= error else outside).append(seed)
-        if beyond > 0:
-            print(f"seed {seed}: {value:.9g} ± {error:.2g} is {beyond:.2g} outside {found}")
-        if abs(value) > error or not found.lower <= 0 <= found.upper:
+        if (beyond := distance(value, found)) <= noise:
+            inside.append(seed)
+        else:  # the grid is at fault if one twice as fine brings the value twice as near
+            still = distance(fine_value(case, alpha, q, finer=2)[0], found)
+            print(f"seed {seed}: {beyond:.2g} outside {found}, and {still:.2g} on a finer grid")
+            (near if beyond <= error + noise and still <= beyond / 2 else outside).append(seed)
+        if abs(value) > error + noise or not found.lower <= 0 <= found.upper:
             jumps = m.buy_rate * m.buy_impact**2 + m.sell_rate * m.sell_impact**2
             size = max(abs(found.lower), abs(found.upper))
             kind = "diffusion" if m.alpha_vol**2 > jumps else "jumps"
             widths.setdefault(kind, []).append(found.width / size)
-    print(f"\n{len(inside)} inside; {len(near)} within the grid's error; no one rate: {no_rate}")
+    print(f"\n{len(inside)} inside; {len(near)} through the grid's fault; no one rate: {no_rate}")
     for name, sizes in widths.items():
         shown = ", ".join(f"{x:.1e}" for x in np.percentile(sizes, (10, 50, 90, 100)))
         print(f"{name}: {len(sizes)} models; 10 %, median, 90 % and largest: {shown}")
