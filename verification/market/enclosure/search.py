@@ -15,7 +15,14 @@ from scheme import Model
 from scheme.arguments import SMALLEST
 from scheme.market.model import MAX_NODES
 from verification.market.enclosure import crude, strategy, upper
-from verification.market.enclosure.lattice import Bound, Lattice, arrivals, is_long, relaxation
+from verification.market.enclosure.lattice import (
+    Bound,
+    Lattice,
+    Start,
+    arrivals,
+    is_long,
+    relaxation,
+)
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
@@ -50,7 +57,7 @@ class Side:
 
     name: str
     sign: int  # of an improvement
-    solve: Callable[[Model, Lattice, float, int, float, Progress | None, float], Bound]
+    solve: Callable[[Model, Lattice, float, int, float, Progress | None, Start], Bound]
     work: Callable[[Model, Lattice, Bound], float]
     best: Bound
     lattice: Lattice
@@ -73,8 +80,11 @@ class Side:
                 if steps and (whole := Lattice(h, cells, more)) not in self.solved:
                     found["whole"] = whole
             if model.tick:
-                # The upper bound's error in time depends on δt / δα.
-                found["alpha"] = Lattice(h / 2, 2 * cells, steps * (1 + (self.sign < 0)), layer)
+                # The upper bound's error in time depends on δt / δα. The steps of a layer cost
+                # little beside its pair, as long as they are fewer than the cells.
+                cheap = layer < model.horizon and 2 * steps <= cells
+                finer = 2 * steps if self.sign < 0 or cheap else steps
+                found["alpha"] = Lattice(h / 2, 2 * cells, finer, layer)
                 found["range"] = Lattice(h, math.ceil(1.4 * cells), steps, layer)
         most_points = MAX_NODES // (2 * model.max_inventory + 1)
         return {
@@ -110,6 +120,8 @@ class Side:
             if not (worthwhile or again):
                 return
             self.gains[change] /= 8 if change == "range" else 2
+            if lattice.points == self.lattice.points:  # the pair was known, so it cost little
+                bound = bound._replace(effort=self.present.effort)
         self.lattice, self.present = lattice, bound
 
 
@@ -153,8 +165,9 @@ class Search:
         grid = f"{lattice.points} × {lattice.steps}"
         progress = stages(f"width {self.width:.2g}; {side.name} bound on {grid}")
         with np.errstate(all="ignore"):  # a bound that overflows is not used
-            slack, left = SLACK * self.width, most_work - self.work
-            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, left)
+            slack = SLACK * self.width
+            start = Start(most_work - self.work, (side.present or UNTRIED).relative)
+            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, start)
         side.learn(change, lattice, bound, self.width)
         self.work += side.work(self.model, lattice, bound)
         self.history.append(

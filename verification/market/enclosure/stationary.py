@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from scheme import Model
 from scheme.actions import Floats
 from verification.market.enclosure import lower, sweeps
-from verification.market.enclosure.lattice import UNIT, Lattice, relaxation, steepest
+from verification.market.enclosure.lattice import UNIT, Bound, Lattice, Start, relaxation, steepest
 from verification.market.enclosure.periods import Period
 
 # A discount, per relaxation time, gives every policy a value, even one with several closed classes.
@@ -29,6 +29,11 @@ class Optimum(NamedTuple):
     rise: float
     actions: Any  # [ask | bid | market order, α, q]
     work: float
+
+    def noted(self, bound: Bound, model: Model, lattice: Lattice) -> Bound:
+        """The bound, with what the next search needs to know of this one."""
+        effort = self.work / unit(model, lattice)
+        return bound._replace(effort=effort, relative=(lattice.alpha, self.values))
 
 
 def unit(model: Model, lattice: Lattice) -> float:
@@ -66,7 +71,7 @@ class Moves:
         except RuntimeError:  # the rates have overflowed, and no bound will come of them
             return lambda known: known * np.nan
         fill = factors.nnz / matrix.shape[0]
-        self.work += matrix.shape[0] * (40 + fill + fill**2 / 80)
+        self.work += matrix.shape[0] * (70 + 1.5 * fill + fill**2 / 80)
 
         def solve(known: Floats) -> Floats:
             self.work += factors.nnz / 10
@@ -90,14 +95,22 @@ def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
 
 
 def _first_guess(
-    model: Model, lattice: Lattice, diffusivity: float, most_work: float
+    model: Model, lattice: Lattice, diffusivity: float, start: Start
 ) -> tuple[Floats, float]:
-    """From a lattice half as fine, since a policy's edge may move by only a cell each time."""
-    if lattice.cells <= COARSEST_CELLS:
-        return np.zeros((2 * model.max_inventory + 1, lattice.points)), 0.0
-    values, _, _, work = optimum(model, lattice.halved(), diffusivity, most_work)
-    position = np.arange(lattice.points) + lattice.cells % 2
-    return (values[:, position // 2] + values[:, (position + 1) // 2]) / 2, work
+    """A policy's edge may move by only a cell each time, so it has to start near its place.
+
+    Values that do not span the lattice are first solved for on a coarser one.
+    """
+    new, work = lattice.alpha, 0.0
+    alpha, values = start.near or (np.array([-1, 1]) * lattice.spacing, np.zeros((1, 2)))
+    if alpha[-1] < new[-1] and lattice.cells > COARSEST_CELLS:
+        values, _, _, work = optimum(model, lattice.halved(), diffusivity, start)
+        alpha = lattice.halved().alpha
+    i = (np.searchsorted(alpha, new) - 1).clip(0, len(alpha) - 2)
+    part = (new - alpha[i]) / (alpha[i + 1] - alpha[i])
+    guess = np.empty((2 * model.max_inventory + 1, lattice.points))
+    guess[:] = (1 - part) * values[:, i] + part * values[:, i + 1]
+    return guess, work
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
@@ -107,11 +120,11 @@ def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
     return np.where(orders, orders * (excess <= 0), gaining)
 
 
-def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float) -> Optimum:
+def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) -> Optimum:
     """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
     e = sweeps.equation(model, lattice, diffusivity)
     rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
-    guess, work = _first_guess(model, lattice, diffusivity, most_work)
+    guess, work = _first_guess(model, lattice, diffusivity, start)
     u, rate, actions = guess, 0.0, sweeps.best_actions(e, guess, rise)
     excess, cost = _growth(e, u, rise), e.order_cost if model.market_orders else 0.0
     for _ in range(MOST_POLICIES):
@@ -131,7 +144,7 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, most_work: float
         left = (_growth(e, closed, rise) - rate - discount * (u - guess)).max()
         noise = 64 * UNIT * _leaving(e) * np.abs(u).max()
         unsolved = max(left, np.abs(excess[moves.resting]).max()) - noise
-        if not unsolved > POLICY_TOLERANCE * abs(rate) or work + moves.work > most_work:
+        if not unsolved > POLICY_TOLERANCE * abs(rate) or work + moves.work > start.most_work:
             break
         orders = _better_orders(u, e.order_cost, actions[2].T, excess)
         actions = sweeps.best_actions(e, u, rise)
