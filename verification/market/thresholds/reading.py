@@ -70,7 +70,8 @@ def _margins(last: LastStep) -> list[Margin]:
 
 def reach(model: Model) -> float:
     """Of |α|, within which no chain of the maker's own orders ends on the edge of the grid."""
-    pushes = 2 * model.max_inventory * max(model.buy_impact, model.sell_impact)
+    # The longest chain crosses all inventories, and other traders' orders come before and after it.
+    pushes = 2 * (model.max_inventory + 1) * max(model.buy_impact, model.sell_impact)
     return model.alpha_max - pushes * model.orders_move_signal
 
 
