@@ -21,19 +21,19 @@ SHARE = 2e-4  # of v, to which it is refined
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory in Linux's unit")
 
 
-@pytest.fixture
-def run(tmp_path):
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
     """The cost of a command that passes, and its report."""
 
     def passing(line, changes=""):
         options = [word for change in changes.split() for word in ("--set", change)]
-        out = tmp_path / (line.split()[0] if line.startswith(("verify", "sweep")) else "run.json")
+        out = tmp_path_factory.mktemp("run") / ("run.json" if line.startswith("solve") else "run")
         command = [sys.executable, "-c", WITHOUT_HELPER, *line.split(), *options, "--out", str(out)]
         output = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], cwd=ROOT)
         report = out if out.suffix else out / "report.json"
         return Cost(*json.loads(output)), json.loads(report.read_text("utf-8"))
 
-    passing("solve")  # this compiles the kernels
+    passing("verify")  # this compiles the kernels
     return passing
 
 

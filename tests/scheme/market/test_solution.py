@@ -43,7 +43,7 @@ def test_a_saved_solution_loads_whole(solution, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 3}, "upgrade"),
         ({"values": np.zeros(3)}, "do not fit"),
         ({"settings": np.array([{}])}, "pickle"),
     ],

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -25,6 +25,8 @@ SMALL_WORK = 50_000
 # From a random start a front moves by one node for each factorisation, and the simplex method is
 # slower still, so their cost grows as the square of the α points. Beyond this they use fewer.
 MOST_NODES, LEAST_POINTS = 2_000, 21
+# Two checks follow the same runs. Up to this size, 80 MB, the second reads what the first solved.
+REPLAYED_VALUES = 10_000_000
 
 
 def grid_nodes(settings: Settings) -> Floats:
@@ -68,9 +70,13 @@ def _as_run(settings: Settings) -> Mesh:
     problem = settings.problem()
     at_zero = solver_tolerance(problem, 0.0)
     per_size = solver_tolerance(problem, 1.0) - at_zero
+    finished: list[Solved] = []
 
     def stepper() -> Stepper:
-        engine, allowed = make_engine(problem, settings.engine), 0.0
+        if finished:
+            again = iter(finished)
+            return lambda t, dt, v_next: next(again)
+        engine, allowed, taken = make_engine(problem, settings.engine), 0.0, []
 
         def step(t: float, dt: float, v_next: Floats) -> Solved:
             nonlocal allowed
@@ -78,7 +84,11 @@ def _as_run(settings: Settings) -> Mesh:
             v, before = engine.value().ravel(), allowed
             size = max(np.abs(v).max(), np.abs(v_next).max())
             allowed = max(allowed, at_zero + per_size * size)  # its promise is for a whole solve
-            return Solved(v, allowed - before)
+            solved = Solved(v, allowed - before)
+            if problem.size * problem.steps <= REPLAYED_VALUES:
+                taken.append(solved)
+                finished.extend(taken if len(taken) == problem.steps else ())
+            return solved
 
         return step
 
@@ -105,7 +115,7 @@ class Case:
         return Subject(
             mesh=replace(_as_rows(settings), is_inspected=True),
             with_steps=lambda count: _as_rows(settings.but(steps=count)),
-            as_run=lambda count: _as_run(settings.but(steps=count)),
+            as_run=cache(lambda count: _as_run(settings.but(steps=count))),
             ladder=Ladder(refined),
             levels=0,
             stand_in=self._stand_in(),
