@@ -1,6 +1,6 @@
 """Whether the proved interval holds the solver's value on long horizons and in the long run.
 
-This takes about five minutes.
+This takes about three minutes.
 """
 
 import math

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from scheme import Model
 from scheme.market.domain import Domain
 from verification.estimator import extrapolated
 from verification.market.enclosure import interval
