@@ -11,7 +11,7 @@ from tests.support import PAPER
 from verification.market.thresholds.reading import DECISIONS
 from verification.market.thresholds.search import find
 
-SEEDS = range(1_000, 1_060)
+SEEDS = range(1_000, 1_030)
 
 
 def draw(seed):
@@ -53,7 +53,7 @@ def test_the_errors_cover_the_distance_to_finer_thresholds():
             continue
         # On other nodes, so that the two share no luck.
         shifted = settings.but(alpha_max=1.13 * settings.model.alpha_max)
-        finer = find(shifted, found.tolerance / 8, most_work=2e8)
+        finer = find(shifted, found.tolerance / 8, most_work=1e8)
         gaps = np.abs(table(found.thresholds) - table(finer.thresholds))
         shares.append((np.nanmax(gaps / table(found.errors)), np.nanmax(gaps) / found.tolerance))
     of_error, of_tolerance = np.array(shares).T

@@ -111,7 +111,7 @@ DEFECTS = (
     Defect("policy-a-step-late", "the policy for t = 0 is that of t = δt",
            "solution:Solution.policy", "part[0]", "part[min(1, len(part) - 1)]"),
     Defect("fast-loose-stop", "fast engine: sweeps stop at a residual of 1e-5",
-           "fast:FastImplicit.__init__", "ABSOLUTE_ERROR, floor)", "ABSOLUTE_ERROR, 1e-5)"),
+           "fast:FastImplicit._prepare", "ABSOLUTE_ERROR, floor)", "ABSOLUTE_ERROR, 1e-5)"),
     Defect("fast-no-fallback", "fast engine: an unfinished step is kept",
            "fast:FastImplicit._direct_step", "self.direct.value().T.copy()", "self.waiting.copy()"),
     Defect("fast-income", "fast engine: δt is missing from the spread", "fast:_coefficients",
