@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from scheme import Solution
 from scheme.actions import Floats, Step
 from scheme.market.discretisation import Discretisation
 from scheme.market.engines import run
 from scheme.market.solving import make_engine, require_affordable
 from verification.market.settings import Settings
+from verification.market.tolerance import rate_tolerance
 
 
 class LastStep(NamedTuple):
@@ -15,6 +18,7 @@ class LastStep(NamedTuple):
     step: Step
     v_next: Floats
     v: Floats
+    slack: float  # the solver may leave so much in the residual of waiting
     profit_rate: float | None = None
 
     @property
@@ -29,7 +33,8 @@ def stationary_step(solution: Solution) -> LastStep:
     taken, rate = solution.statistics.steps, solution.profit_rate
     assert rate is not None
     problem, v = Settings(solution.model, solution.grid).problem().stretch(taken), solution.value
-    return LastStep(problem, problem.step_at(taken), v.ravel() - rate * problem.dt, v.ravel(), rate)
+    slack, h = problem.dt * rate_tolerance(problem, rate, float(np.ptp(v))), v.ravel()
+    return LastStep(problem, problem.step_at(taken), h - rate * problem.dt, h, slack, rate)
 
 
 def last_step(settings: Settings) -> LastStep:
@@ -37,5 +42,7 @@ def last_step(settings: Settings) -> LastStep:
         return stationary_step(settings.solve())
     require_affordable(whole := settings.problem())
     engine, problem = make_engine(whole, settings.engine), whole.stretch(whole.steps)
-    v_next, v = run(engine, whole.steps - 1).ravel(), run(engine, 1).ravel()
-    return LastStep(problem, problem.step_at(whole.steps), v_next, v)
+    v_next, before = run(engine, whole.steps - 1).ravel(), engine.statistics.error_bound
+    v = run(engine, 1).ravel()
+    slack = 2 * (engine.statistics.error_bound - before)
+    return LastStep(problem, problem.step_at(whole.steps), v_next, v, slack)

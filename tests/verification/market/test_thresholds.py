@@ -58,8 +58,14 @@ def test_a_policy_that_has_no_thresholds_fails(hjbqvi):
     assert ran.json["thresholds"][form["witness"]["q"] + 2]["ask_below"] == "unknown"
 
 
+def test_an_exact_tie_is_no_change_of_decision():
+    """At q = −3 a market buy is worth exactly as much as waiting, at every α."""
+    found = thresholds(Model(horizon=math.inf, tick=0, running_penalty=1e-3, max_inventory=3))
+    assert (found.reached, found.thresholds[0]["buy_above"]) == (True, None)
+
+
 def test_the_csv_holds_plain_numbers(hjbqvi):
-    blind = "--set", "tick=0", "--set", "phi=1e-3", "--set", "Q=3", "--set", "T=inf"
+    blind = "--set", "tick=0", "--set", "phi=3e-3", "--set", "Q=3", "--set", "T=inf"
     assert hjbqvi("thresholds", *blind, "--json", "--out", "blind.csv").json["error"] == 0
     ran = hjbqvi("thresholds", "--set", "T=inf", "--out", "paper")
     assert (ran.status, Path("paper/figures/thresholds.png").exists()) == (0, True)

@@ -62,7 +62,7 @@ def _margins(last: LastStep) -> list[Margin]:
         # Less what waiting loses after the order, which belongs to the next threshold.
         lost = (step.actions[action].A @ waiting).reshape(shape)
         is_free = gap <= 64 * EPSILON * size
-        is_sent = is_free & (waiting.reshape(shape) < -round_off - error / problem.steps)
+        is_sent = is_free & (waiting.reshape(shape) < -round_off - last.slack)
         sizes = np.where(is_free & ~is_sent, 0, np.abs(weight * gap + lost))
         margins.append(Margin(is_sent, sizes, problem.can_move(order)))
     return margins

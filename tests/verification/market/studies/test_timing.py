@@ -26,8 +26,10 @@ def test_both_methods_are_timed_on_each_grid(found):
     assert rows == [
         ("implicit", 11, 10),
         ("explicit", 11, 1002),
+        ("graded", 11, 40),
         ("implicit", 21, 20),
         ("explicit", 21, 2002),
+        ("graded", 21, 40),
     ]
     assert {*found["compile_seconds"]} == {"implicit", "explicit"}
 
