@@ -34,7 +34,7 @@ def _checks(settings: Settings, solution: Solution | None, seed: int) -> list[Ch
     return run(grid_plan(settings, seed) | plan).checks
 
 
-def run_case(is_checked: bool, base: Json, changes: Json, seed: int) -> CaseResult:
+def run_case(base: Json, changes: Json, seed: int, is_checked: bool = True) -> CaseResult:
     with without_manipulation_warning():
         settings, solution, values = Settings().but(**base | changes), None, Json()
         require_affordable(settings.problem())

@@ -76,5 +76,6 @@ def sweep(
     from verification.studies.sweep import Work, reported
 
     values = "value_at_origin", "profit_rate", "thresholds", "threshold_errors"
-    work = Work(partial(run_case, is_checked), settings.flat(), values, is_checked)
+    run = run_case if is_checked else partial(run_case, is_checked=False)
+    work = Work(run, settings.flat(), values, is_checked)
     return reported(work, command, cases, seed, folder, executors, stages("cases"))
