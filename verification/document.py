@@ -1,5 +1,6 @@
 """The results of one run as one JSON document, from which every other format is rendered."""
 
+import math
 import os
 import platform
 from collections.abc import Iterable, Mapping
@@ -18,7 +19,7 @@ PACKAGES = ("hjbqvi-verify", "numpy", "scipy", "numba", "sympy", "matplotlib")
 
 Kind = Literal[
     "verify", "solve", "enclose", "refine", "timing", "simulate", "audit", "defects", "sweep",
-    "order", "matrix", "compare",
+    "order", "matrix", "thresholds", "compare",
 ]  # fmt: skip
 SubjectKind = Literal["market", "equation", "scheme", "step function", "table", "matrix"]
 
@@ -45,7 +46,7 @@ class Baseline(TypedDict):
     changed_settings: Json
 
 
-class Document(payloads.Solved, payloads.MatrixFacts, total=False):
+class Document(payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, total=False):
     format_version: Required[int]
     kind: Required[Kind]
     title: Required[str]
@@ -74,6 +75,7 @@ class Document(payloads.Solved, payloads.MatrixFacts, total=False):
     resumed: int
     compared: payloads.Compared
     on_trust: list[str]
+    widened_to: float  # the alpha_max that holds the thresholds
     results: list[payloads.TableResult]
     reading: str
 
@@ -117,7 +119,7 @@ def document(
         "title": title,
         "status": None,
         "command": command,
-        "settings": settings,
+        "settings": settings and spelt_out(settings),
         "seed": seed,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": _versions(),
@@ -128,6 +130,11 @@ def document(
     }
     report = with_checks(plain(made), checks)
     return report | {"properties": properties_of(report)} if kind == "verify" else report
+
+
+def spelt_out(settings: Json) -> Json:
+    """Strict JSON has no infinity, so the long run's horizon is stored as ``--set`` takes it."""
+    return settings | {"horizon": "inf"} if settings.get("horizon") == math.inf else settings
 
 
 def strictly(report: Document) -> Document:

@@ -144,6 +144,8 @@ def points_of(size: GridSize) -> int:
 
 
 def grid_name(size: GridSize) -> str:
+    if size.get("alpha_points") and not size["steps"]:  # the long run
+        return f"{points_of(size)} points"
     return f"{points_of(size)} × {size['steps']}"
 
 
@@ -306,6 +308,7 @@ class Effort(TypedDict):
 
 class Solved(TypedDict, total=False):
     value_at_origin: float
+    profit_rate: Number  # in its place, in the long run
     value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
     error: Number  # of an equation's value
     reached: bool
@@ -317,6 +320,21 @@ class Solved(TypedDict, total=False):
     level: int
     quantity: Number
     iterations: int
+
+
+class ThresholdRow(TypedDict):
+    """Null is never. A stored threshold may also be "always" or "unknown"."""
+
+    q: int
+    ask_below: float | str | None
+    bid_above: float | str | None
+    buy_above: float | str | None
+    sell_below: float | str | None
+
+
+class ThresholdTable(TypedDict, total=False):
+    thresholds: list[ThresholdRow] | None
+    threshold_errors: list[ThresholdRow] | None
 
 
 class DomainEffect(TypedDict):
@@ -337,6 +355,7 @@ class Interval(TypedDict):
     round_off: float
     history: list[Narrowing]
     statement: str
+    long_run: NotRequired[bool]
 
 
 class Study(Estimate):
@@ -385,6 +404,7 @@ class EqualError(TypedDict):
     ratio: Number
     implicit: NotRequired[TimedRun | None]
     explicit: NotRequired[TimedRun | None]
+    graded: NotRequired[TimedRun | None]  # implicit too
     first: NotRequired[TimedRun | None]
     second: NotRequired[TimedRun | None]
     projected: NotRequired[ProjectedRun]  # in place of an explicit run
@@ -425,9 +445,10 @@ class Problem(TypedDict):
     witness: Json | None
 
 
-class CaseResult(TypedDict):
-    status: Status
-    value_at_origin: NotRequired[Number]  # of the market model; an equation has the next three
+class CaseResult(ThresholdTable):
+    status: Status | None  # None if it was solved, and the checks were skipped
+    value_at_origin: NotRequired[Number]
+    profit_rate: NotRequired[Number]  # these are the market model's; an equation has the next three
     value: NotRequired[Number]
     error: NotRequired[Number]
     reached: NotRequired[bool | None]

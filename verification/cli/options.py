@@ -12,10 +12,17 @@ parameters, with the paper's symbols, which are accepted too:
   horizon T, alpha_max A, max_inventory Q, tick sigma, base_intensity theta,
   half_spread Delta, fee epsilon, buy_rate lambda_a, sell_rate lambda_b,
   mean_reversion k, alpha_vol rho, buy_impact gamma_a, sell_impact gamma_b,
-  running_penalty phi, terminal_penalty psi, market_orders, own_impact"""
-GRID_OPTIONS = ("alpha_points", "steps", "boundary", "method", "engine")
+  running_penalty phi, terminal_penalty psi, market_orders, own_impact
+  T=inf is the long run, for solve, refine, enclose, sweep and thresholds"""
+GRID_OPTIONS = ("alpha_points", "steps", "graded", "boundary", "method", "engine")
 # The commands that write a solution.
 SOLVERS = ("solve", "refine")
+
+
+def file_types(command: str) -> tuple[str, ...]:
+    """Of the one file that ``--out`` may name."""
+    others = (".npz", ".csv") if command in SOLVERS else (".csv",) * (command == "thresholds")
+    return () if command == "sweep" else (*others, ".json")
 
 
 def number(kind: Callable[[str], float], least: float = -math.inf) -> Callable[[str], float]:
@@ -54,10 +61,14 @@ def add_command(
         "engine": ("ENGINE", "fast (default) or reference"),
     }
     for option in grid or ():
+        if option == "graded":
+            about = "time steps that shrink towards T (default: uniform, but a study chooses)"
+            add("--graded", action=argparse.BooleanOptionalAction, help=about)
+            continue
         add(
             f"--{option.replace('_', '-')}", metavar=described[option][0], help=described[option][1]
         )
-    suffixes = ".npz, .csv or .json" if name in SOLVERS else ".json"
+    suffixes = " or ".join(file_types(name))
     where = "a folder" if name == "sweep" else f"a folder for the report, or one {suffixes} file"
     add("--out", type=Path, metavar="PATH", help=where)
     add("--pdf", action="store_true", help="write the figures as PDF too")

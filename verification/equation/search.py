@@ -79,7 +79,7 @@ def _narrowed(
         active = np.flatnonzero((a[0] < a[1]) & (a[1] < a[2]) & np.isfinite(f[1]))
         a, f = a[:, active], f[:, active]
         for _ in range(MOST_ROUNDS):
-            sides = np.diff(a, axis=0)
+            sides = a[1:] - a[:-1]
             slopes = (f[1] - f[[0, 2]]) / sides
             # A concave function stays under the line through its points on the other side.
             known = np.where(np.isfinite(slopes), slopes, slopes[::-1])
@@ -92,7 +92,7 @@ def _narrowed(
             active, a, f = active[is_open], a[:, is_open], f[:, is_open]
             tried = _trials(a, slopes[:, is_open], allowed[active])
             found = objective(tried, owner[active])
-            a, f = _bracket(np.vstack([a[[1, 0, 2]], tried]), np.vstack([f[[1, 0, 2]], found]))
+            a, f = _bracket(*map(np.concatenate, ([a[[1, 0, 2]], tried], [f[[1, 0, 2]], found])))
             best[active], value[active] = a[1], f[1]
     return best, value
 
@@ -105,9 +105,9 @@ def _trials(a: Floats, slopes: Floats, allowed: Floats) -> Floats:
     top = np.where((low < top) & (top < high), top, middle)
     near = np.sqrt(allowed / curvature) / 2
     near = np.minimum(np.where(near > 0, near, width), np.minimum(top - low, high - top) / 8)
-    spread = int(np.clip(BATCH // low.size, FEWEST_SPREAD, MOST_SPREAD))
-    shares = np.linspace(0, 1, spread + 2)[1:-1, None]
-    return np.vstack([top, top - near, top + near, low + shares * width])
+    spread = min(max(BATCH // low.size, FEWEST_SPREAD), MOST_SPREAD)
+    shares = np.arange(1, spread + 1)[:, None] * (1 / (spread + 1))
+    return np.concatenate([[top, top - near, top + near], low + shares * width])
 
 
 def _bracket(a: Floats, f: Floats) -> tuple[Floats, Floats]:

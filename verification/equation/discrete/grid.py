@@ -62,9 +62,12 @@ class Grid:
                 corners = [(np.rint((x - axis.low) / axis.states.step).astype(np.intp), 1.0)]
             else:
                 closed = np.append(line, axis.high) if axis.period else line
-                left = np.clip(np.searchsorted(closed, x, "right") - 1, 0, closed.size - 2)
-                share = np.clip((x - closed[left]) / (closed[left + 1] - closed[left]), 0, 1)
-                corners = [(left, 1 - share), ((left + 1) % line.size, share)]
+                left = closed[1:-1].searchsorted(x, "right")
+                share = ((x - closed[left]) / np.diff(closed)[left]).clip(0, 1)
+                corners = [
+                    (left, 1 - share),
+                    ((left + 1) % line.size if axis.period else left + 1, share),
+                ]
             entries = [
                 (columns + (there - here) * self.strides[k], weight * part)
                 for columns, weight in entries

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from scheme import Solution
 from scheme.actions import EPSILON, Floats, Step
+from scheme.market.discretisation import Discretisation
 from scheme.market.solving import make_engine
 from verification.equation.operator import Operator
 from verification.market import barriers, equation
@@ -15,7 +16,8 @@ from verification.market.settings import Settings
 from verification.market.tolerance import solver_tolerance
 from verification.subject.forms import Listed, Solved, Stepper, Whole
 from verification.subject.ladder import Ladder
-from verification.subject.mesh import Mesh
+from verification.subject.mesh import Mesh, steps_to
+from verification.subject.rows import ASSEMBLED_NODES
 from verification.subject.subject import Subject
 
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
@@ -23,6 +25,8 @@ SMALL_WORK = 50_000
 # From a random start a front moves by one node for each factorisation, and the simplex method is
 # slower still, so their cost grows as the square of the α points. Beyond this they use fewer.
 MOST_NODES, LEAST_POINTS = 2_000, 21
+# Two checks follow the same runs. Up to this size, 80 MB, the second reads what the first solved.
+REPLAYED_VALUES = 10_000_000
 
 
 def grid_nodes(settings: Settings) -> Floats:
@@ -35,8 +39,17 @@ def grid_nodes(settings: Settings) -> Floats:
 def _as_rows(settings: Settings) -> Mesh:
     problem = settings.problem()
     horizon, steps = settings.model.horizon, problem.steps
+    times_left = None if problem.is_uniform else problem.times_left
+    stretches: dict[float, Discretisation] = {}  # steps of one length share their matrices
 
     def rows(t: float, dt: float) -> Step:
+        if times_left is not None:
+            n = steps_to(horizon - t, times_left)
+            if (length := problem.lengths[n - 1]) not in stretches:
+                if len(stretches) * problem.size > ASSEMBLED_NODES:
+                    stretches.clear()
+                stretches[length] = problem.stretch(n)
+            return stretches[length].step_at(n)
         taken = (1 - t / horizon) * steps
         is_level = abs(taken - round(taken)) <= 8 * EPSILON * steps
         return problem.step_at(round(taken) if is_level else taken)
@@ -48,6 +61,7 @@ def _as_rows(settings: Settings) -> Mesh:
         steps=steps,
         terminal=problem.terminal.ravel(),
         form=Listed(rows=rows, varies=problem.time_dependent),
+        times_left=times_left,
     )
 
 
@@ -56,9 +70,13 @@ def _as_run(settings: Settings) -> Mesh:
     problem = settings.problem()
     at_zero = solver_tolerance(problem, 0.0)
     per_size = solver_tolerance(problem, 1.0) - at_zero
+    finished: list[Solved] = []
 
     def stepper() -> Stepper:
-        engine, allowed = make_engine(problem, settings.engine), 0.0
+        if finished:
+            again = iter(finished)
+            return lambda t, dt, v_next: next(again)
+        engine, allowed, taken = make_engine(problem, settings.engine), 0.0, []
 
         def step(t: float, dt: float, v_next: Floats) -> Solved:
             nonlocal allowed
@@ -66,7 +84,11 @@ def _as_run(settings: Settings) -> Mesh:
             v, before = engine.value().ravel(), allowed
             size = max(np.abs(v).max(), np.abs(v_next).max())
             allowed = max(allowed, at_zero + per_size * size)  # its promise is for a whole solve
-            return Solved(v, allowed - before)
+            solved = Solved(v, allowed - before)
+            if problem.size * problem.steps <= REPLAYED_VALUES:
+                taken.append(solved)
+                finished.extend(taken if len(taken) == problem.steps else ())
+            return solved
 
         return step
 
@@ -83,7 +105,8 @@ class Case:
         settings, model, boundary = self.settings, self.settings.model, self.settings.grid.boundary
         steps = settings.problem().steps
         # Consistency is a property of the family of grids, so any small member can start it.
-        small = settings.but(max_inventory=min(model.max_inventory, 4))
+        # ``consistency.data`` holds the rows of graded steps to those of uniform ones.
+        small = settings.but(max_inventory=min(model.max_inventory, 4), graded=None)
 
         def refined(k: int) -> Mesh:
             return _as_rows(small.but(alpha_points=32 * 2**k + 1, steps=min(steps, 10**6) * 2**k))
@@ -92,7 +115,7 @@ class Case:
         return Subject(
             mesh=replace(_as_rows(settings), is_inspected=True),
             with_steps=lambda count: _as_rows(settings.but(steps=count)),
-            as_run=lambda count: _as_run(settings.but(steps=count)),
+            as_run=cache(lambda count: _as_run(settings.but(steps=count))),
             ladder=Ladder(refined),
             levels=0,
             stand_in=self._stand_in(),
@@ -111,11 +134,20 @@ class Case:
         return lambda: Case(self.settings.but(alpha_points=fewer), self.seed).subject
 
     @cached_property
+    def with_fewer_steps(self) -> "Case | None":
+        """As many graded steps as the reference engine follows, if this case has more."""
+        mesh = self.subject.mesh
+        if mesh.times_left is None or mesh.inspected == mesh.steps:
+            return None
+        return Case(self.settings.but(steps=mesh.inspected), self.seed)
+
+    @cached_property
     def inspected(self) -> Settings:
         """The problem cut down to the steps that the reference engine follows."""
         mesh = self.subject.mesh
         if mesh.inspected == mesh.steps:
             return self.settings
+        assert mesh.times_left is None, "the first few graded steps are no grid of their own"
         return self.settings.but(horizon=mesh.inspected * mesh.dt, steps=mesh.inspected)
 
     @cached_property

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from scheme import Model
 from scheme.market.domain import Domain
 from verification.estimator import extrapolated
 from verification.market.enclosure import interval
@@ -17,6 +16,8 @@ from verification.results import Check, NotChecked
 from verification.studies.refinement import largest_changes, quantities
 
 QUICK_WORK = 8e6  # about 0.2 s
+# It grows with the inventory beyond the paper's, to buy the same lattices, up to ten times.
+QUICK_INVENTORY, MOST_TIMES = 4, 10
 # The limit is trusted to the last change at the origin. To be called wrong, it must be off by this
 # many times the last change at any node, which is four times the error of the finest grid.
 CHANGES_TO_FAIL = 4
@@ -45,7 +46,8 @@ class Comparison:
     @cached_property
     def enclosure(self) -> interval.Enclosure | None:
         model = self.settings.model
-        return interval.enclose(model, most_work=self.work) if interval.applies(model) else None
+        work = self.work * min(max(model.max_inventory / QUICK_INVENTORY, 1), MOST_TIMES)
+        return interval.enclose(model, most_work=work) if interval.applies(model) else None
 
 
 def _noise(settings: Settings, limit: float) -> float:
@@ -56,13 +58,15 @@ def _noise(settings: Settings, limit: float) -> float:
     return 3 * solver_tolerance(settings.problem(), size)
 
 
-def _unresolved_layer(model: Model, steps: int) -> float:
+def _unresolved_layer(settings: Settings) -> float:
     """An error from the horizon that stays level as δt is halved, so that no change shows it.
 
     Market orders avoid ψ at the last moment, which a step has not; and a step that holds many
     arrivals misses how the position is unwound. Each can cost the range of that terminal term.
     """
-    Q, arrivals = model.max_inventory, (model.buy_rate + model.sell_rate) * model.horizon / steps
+    model, problem = settings.model, settings.problem()
+    nearest = problem.dt if problem.is_uniform else problem.lengths[0]  # to the horizon
+    Q, arrivals = model.max_inventory, (model.buy_rate + model.sell_rate) * nearest
     avoided = model.market_orders * model.terminal_penalty * Q * Q
     return float(avoided - liquidation(model, Q) if arrivals > 1 else avoided)
 
@@ -97,9 +101,7 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
         return Check("pass", summary, error - outside, data=data | {"unseen": unseen / size})
     # Neither of these is a fault of the scheme.
     allowed = (
-        error
-        + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0]
-        + _unresolved_layer(finest.model, fine.size["steps"])
+        error + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0] + _unresolved_layer(finest)
     )
     apart = f"{opening} is {outside:.2g} outside {found}"
     if outside <= allowed + domain.at_most and (domain.too_narrow or outside > allowed):

@@ -11,6 +11,7 @@ from verification.market import barriers
 from verification.market.checks import consistency, data, engines, exact, manufactured, truncation
 from verification.market.checks.case import Case
 from verification.market.checks.enclosure import Comparison, limit_is_enclosed
+from verification.market.checks.stationary import pairs_hold
 from verification.market.checks.supersolution import is_supersolution
 from verification.market.settings import Settings
 from verification.market.studies import refinement, simulation
@@ -40,6 +41,9 @@ VARIANTS = {
         boundary="slope", market_orders=False, alpha_points=15, steps=6
     ),
     "stiff, even grid": ALL_TERMS.but(horizon=40, buy_rate=9, alpha_points=20, steps=3),
+    "graded": ALL_TERMS.but(
+        graded=True, boundary="slope", market_orders=False, horizon=40, alpha_points=9, steps=12
+    ),
 }
 # Wide enough for the simulated signal to stay inside, and fine enough for a narrow interval.
 SIMULATED = ALL_TERMS.but(alpha_max=6, alpha_points=81, steps=40)
@@ -146,6 +150,7 @@ def full_plan(
         "reference.exact": exact.converges_to_exact,
         "reference.manufactured": partial(manufactured.converges_to_manufactured, ALL_TERMS),
         "reference.supersolution": partial(is_supersolution, ALL_TERMS.model),
+        "reference.stationary": partial(pairs_hold, ALL_TERMS.model),
     }
     cases = {name: Case(variant, seed) for name, variant in VARIANTS.items()}
     small: Plan = {

@@ -1,7 +1,7 @@
 """What both bounds share: their grid, the signal's decay, and the units of round-off."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,21 @@ UNIT = 2.0**-53
 LIBRARY = 256 * UNIT
 # Far more than all that underflow can lose, with parameters up to 1e30.
 UNDERFLOW = 1e-100
+# A horizon is long from this many relaxation times, or from this many lives of the signal alone.
+LONG, MANY_LIVES = 30, 1e4
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """Nodes i · spacing for |i| ≤ cells, and a number of time steps."""
+    """Nodes i · spacing for |i| ≤ cells, and time steps over the last ``layer`` before T.
+
+    A stationary pair covers whatever time comes before that.
+    """
 
     spacing: float
     cells: int
     steps: int
+    layer: float = math.inf
 
     @property
     def points(self) -> int:
@@ -33,14 +39,23 @@ class Lattice:
     def alpha(self) -> Floats:
         return np.arange(-self.cells, self.cells + 1.0) * self.spacing
 
+    def halved(self) -> "Lattice":
+        """Half as fine in α, and no narrower."""
+        return replace(self, spacing=2 * self.spacing, cells=(self.cells + 1) // 2)
+
+    def has_pair(self, model: Model) -> bool:
+        return self.layer < model.horizon
+
     def times_left(self, model: Model) -> Floats:
-        """From 0 to T: half spread evenly, and half crowded into the layer at the horizon."""
-        layer = 1 + model.horizon * (model.mean_reversion + model.buy_rate + model.sell_rate)
+        """From 0 to the layer's end: half spread evenly, and half crowded near the horizon."""
+        if not (end := min(self.layer, model.horizon)):
+            return np.zeros(1)
+        events = 1 + end * (model.mean_reversion + model.buy_rate + model.sell_rate)
         even = np.linspace(0, 1, 2049)
-        share = np.union1d(even, np.expm1(even[:-1] * math.log1p(layer)) / layer)
-        count = (share + np.log1p(share * layer) / math.log1p(layer)) / 2
+        share = np.union1d(even, np.expm1(even[:-1] * math.log1p(events)) / events)
+        count = (share + np.log1p(share * events) / math.log1p(events)) / 2
         inner = np.interp(np.arange(1, self.steps) / self.steps, count, share)
-        return np.concatenate([[0], inner * model.horizon, [model.horizon]])
+        return np.concatenate([[0], inner * end, [end]])
 
 
 class Bound(NamedTuple):
@@ -50,11 +65,42 @@ class Bound(NamedTuple):
     round_off: float
     sweeps: float = 0.0  # in a step, on average
     shortfall: float = 0.0
+    effort: float = 0.0  # the work of finding the stationary pair, in ``stationary.unit``s
+    relative: tuple[Floats, Floats] | None = None  # α, and that pair's values [q, α]
+
+
+class Start(NamedTuple):
+    """What the search for a stationary pair may spend, and the ``relative`` values of another."""
+
+    most_work: float = math.inf
+    near: tuple[Floats, Floats] | None = None
+
+
+AFRESH = Start()
 
 
 def decayed(rate: float, time: float) -> float:
     """∫ e^(−rate · s) ds from 0 to ``time``."""
     return -math.expm1(-rate * time) / rate if rate * time > UNIT else time
+
+
+def relaxation(model: Model) -> float:
+    """The longer of the signal's life and the wait for an order, of those that are finite."""
+    rates = model.mean_reversion, model.buy_rate + model.sell_rate
+    return 1 / min((rate for rate in rates if rate), default=1.0)
+
+
+def moves_both_ways(model: Model) -> bool:
+    """If the position cannot, the long-run rate may depend on where it starts."""
+    return model.market_orders or bool(model.buy_rate and model.sell_rate)
+
+
+def is_long(model: Model) -> bool:
+    """Whether a stationary pair suits most of the horizon."""
+    lives = model.horizon * model.mean_reversion
+    long = model.horizon > LONG * relaxation(model) or lives > MANY_LIVES
+    settles = moves_both_ways(model) and bool(model.mean_reversion or not model.tick)
+    return model.is_long_run or (long and settles)
 
 
 def arrivals(model: Model) -> list[tuple[float, float]]:
@@ -81,7 +127,9 @@ def inventories(model: Model) -> Floats:
 
 def steepest(model: Model, time_left: float) -> float:
     """S(τ), rounded up: no strategy's value changes faster with α."""
-    slope = model.tick * model.max_inventory * decayed(model.mean_reversion, time_left)
+    slope = model.tick and model.tick * model.max_inventory * decayed(
+        model.mean_reversion, time_left
+    )
     return slope * (1 + LIBRARY)
 
 
