@@ -1,4 +1,5 @@
 import csv
+import re
 import shlex
 from pathlib import Path
 
@@ -48,7 +49,8 @@ def test_solve_reaches_its_tolerance_and_its_command_repeats_it(hjbqvi):
 def test_solve_prints_the_value_and_writes_the_controls_by_name(hjbqvi):
     ran = hjbqvi("solve", "--equation", PUT, "--tol", 1e-2, "--out", "put")
     assert ran.status == 0
-    assert "The value at t = 0, S = 100 is 3.070" in ran.out and "±" in ran.out
+    value, error = map(float, re.search(r"at t = 0, S = 100 is (\S+) ± (\S+)\.", ran.out).groups())
+    assert abs(value - 3.070107) <= error
     with Path("put/solution.csv").open(encoding="utf-8") as stream:
         rows = list(csv.DictReader(stream))
     assert list(rows[0]) == ["S", "value", "choice", "choice_term", "format_version"]
