@@ -1,11 +1,12 @@
 <?xml version='1.0' encoding='utf-8'?>
-<testsuites tests="58" failures="0" errors="0">
-  <testsuite tests="58" failures="0" errors="0" name="Verification: market making, implicit, 101 × 200" skipped="0">
+<testsuites tests="59" failures="0" errors="0">
+  <testsuite tests="59" failures="0" errors="0" name="Verification: market making, implicit, 101 × 200" skipped="0">
     <properties>
       <property name="format_version" value="1" />
       <property name="command" value="hjbqvi verify --deep" />
       <property name="seed" value="0" />
       <property name="python" value="3.11.7" />
+      <property name="hjbqvi-verify" value="0.1.0" />
       <property name="numpy" value="2.4.6" />
       <property name="scipy" value="1.17.1" />
       <property name="numba" value="0.68.1" />
@@ -45,11 +46,11 @@
     <testcase classname="hjbqvi.verify" name="stability.barriers">
       <system-out>holds at every node and time with 1, 2, 8, 200, 800 steps; at t = 0, v in [-0.0126, 0.0836] within [-0.04, 0.42828]</system-out>
     </testcase>
-    <testcase classname="hjbqvi.verify" name="consistency.operator">
-      <system-out>every Taylor coefficient of the truncation error is of order 1.00 or more</system-out>
-    </testcase>
     <testcase classname="hjbqvi.verify" name="consistency.data">
       <system-out>the nodes, rewards, terminal value and inventory limits are the equation's</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="consistency.operator">
+      <system-out>every Taylor coefficient of the truncation error, up to third derivatives, is of order 1.00 or more</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="consistency.leading_term">
       <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
@@ -99,6 +100,9 @@
     <testcase classname="hjbqvi.verify" name="reference.supersolution">
       <system-out>the upper bound's function is a supersolution of the continuous equation, at 9,840 points</system-out>
     </testcase>
+    <testcase classname="hjbqvi.verify" name="reference.stationary">
+      <system-out>no bound from a pair claims more than its steps give, in 18 trials</system-out>
+    </testcase>
     <testcase classname="hjbqvi.verify" name="refinement.changes">
       <system-out>largest change from 51 × 100 to 401 × 800: falls to 3.75e-05, with order 0.97</system-out>
     </testcase>
@@ -132,11 +136,11 @@
     <testcase classname="hjbqvi.verify" name="all_terms.stability.barriers">
       <system-out>holds at every node and time with 1, 2, 8, 12, 48 steps; at t = 0, v in [-0.121, 0.467] within [-0.21, 1.6172]</system-out>
     </testcase>
-    <testcase classname="hjbqvi.verify" name="all_terms.consistency.operator">
-      <system-out>every Taylor coefficient of the truncation error is of order 1.00 or more</system-out>
-    </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.consistency.data">
       <system-out>the nodes, rewards, terminal value and inventory limits are the equation's</system-out>
+    </testcase>
+    <testcase classname="hjbqvi.verify" name="all_terms.consistency.operator">
+      <system-out>every Taylor coefficient of the truncation error, up to third derivatives, is of order 1.00 or more</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.consistency.leading_term">
       <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
@@ -181,13 +185,13 @@
       <system-out>limit 0.02751937405 ± 9.7e-08 on 1601 × 3200, within 1e-07</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="defects.all_caught">
-      <system-out>each of 74 seeded defects makes a check fail, with a witness</system-out>
+      <system-out>each of 82 seeded defects makes a check fail, with a witness</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="defects.every_check_bites">
-      <system-out>each of 29 checks catches at least one defect</system-out>
+      <system-out>each of 30 checks catches at least one defect</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="defects.no_false_failure">
-      <system-out>no check fails on 200 valid parameter sets; 4 have an inconclusive one</system-out>
+      <system-out>no check fails on 200 valid parameter sets; 3 have an inconclusive one</system-out>
     </testcase>
   </testsuite>
 </testsuites>
