@@ -171,9 +171,7 @@ def _verdict(subject: Subject, terms: list[Term], finest: int) -> Check:
     if status == "pass":
         order = min((term.order for term in inexact if term.order is not None), default=None)
         decay = "exact" if order is None else f"of order {order:.2f} or more"
-        summary = (
-            f"every Taylor coefficient of the truncation error, up to third derivatives, is {decay}"
-        )
+        summary = f"up to third derivatives, the truncation error is {decay}"
         return Check("pass", summary, order, data=data | {"order": order})
     term = next(term for term in terms if term.status == status)
     trouble = "does not vanish" if status == "fail" else "is not seen to vanish on these grids"
