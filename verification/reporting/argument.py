@@ -190,5 +190,6 @@ def asides(report: Document) -> list[Finding]:
         return [Finding("Taken", text, "checks")]
     if not (timing := report.get("timing")):
         return []
-    *ratios, _ = in_words(timing)  # the last is on stability, and has its place in the section
+    # The last note is on stability. It and that on graded steps have their place in the section.
+    *ratios, _ = in_words(timing, with_graded=False)
     return [Finding("Timing", " ".join(ratios), "explicit-against-implicit")]

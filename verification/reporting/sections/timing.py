@@ -152,7 +152,7 @@ def _monotone_from(limits: Stability) -> str:
     )
 
 
-def in_words(found: Timing) -> list[str]:
+def in_words(found: Timing, with_graded: bool = True) -> list[str]:
     notes = [
         f"The {key} scheme is “{name}”." for key, name in _methods(found).items() if name != key
     ]
@@ -172,7 +172,7 @@ def in_words(found: Timing) -> list[str]:
                 f"At an equal error {name} of {span}, it would take about {times} times the "
                 "time, even if its steps added no error."
             )
-    notes += _of_graded_steps(found)
+    notes += _of_graded_steps(found) if with_graded else []
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
     if limits := found.get("stability"):
