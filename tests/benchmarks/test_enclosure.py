@@ -50,26 +50,18 @@ def test_by_default(benchmark, note, name):
     note(f"enclose, {name}, CPU seconds", seconds, 60)
 
 
-@pytest.mark.parametrize("name", [*CASES][:3])
-def test_at_ten_times_the_size(benchmark, note, name):
+@pytest.mark.parametrize(
+    ("name", "finer"), [*((name, 1) for name in [*CASES][:3]), ("a trading day", 10)]
+)
+def test_at_ten_times_the_size(benchmark, note, name, finer):
     """To the same share of v, which grows with the horizon and hardly with the inventory."""
     model, value, share = CASES[name]
-    found, seconds = benchmark.pedantic(timed, (model,), {"width": share * value})
+    width, what = share / finer * value, f"enclose, {name}, to {100 * share / finer:g} %"
+    found, seconds = benchmark.pedantic(timed, (model,), {"width": width})
     assert found.reached
-    note(f"enclose, {name}, CPU seconds to {share:.0%}", seconds, 60)
+    note(f"{what}, CPU seconds", seconds, 60)
     for field, times, most in (("horizon", 10, 2), ("max_inventory", 1, 30)):
         larger = replace(model, **{field: 10 * getattr(model, field)})
-        found, longer = timed(larger, width=times * share * value)
-        what = f"enclose, {name}, at ten times the {field}"
-        note(f"{what}, width in %", 100 * found.width / found.lower, 100 * share * 1.01)
-        note(f"{what}, time / that before", longer / seconds, most)
-
-
-def test_the_day_by_default_at_ten_times_the_size(benchmark, note):
-    model = CASES["a trading day"][0]
-    _, seconds = benchmark.pedantic(timed, (model,))
-    for field, most in (("horizon", 2), ("max_inventory", 30)):
-        found, longer = timed(replace(model, **{field: 10 * getattr(model, field)}))
-        assert found.width <= 0.01 * found.lower
-        what = f"enclose, a trading day by default, at ten times the {field}, {found}"
-        note(f"{what}, time / that before", longer / seconds, most)
+        found, longer = timed(larger, width=times * width)
+        assert found.reached
+        note(f"{what}, at ten times the {field}, time / that before", longer / seconds, most)

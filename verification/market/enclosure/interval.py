@@ -81,11 +81,13 @@ def _require_point(model: Model, alpha: float, q: int) -> None:
         raise InputError(f"q = {q} is not a whole number within ±{model.max_inventory}")
 
 
-def _why_wide(model: Model, solves: int, most_work: float) -> str:
-    if solves:
-        reasons = [f"no finer lattice fits the work limit of {most_work:g} and the size limits"]
+def _why_wide(model: Model, history: list[Json], most_work: float) -> str:
+    limits = f"the work limit of {most_work:g} and the size limits"
+    if crude := {"lower", "upper"} - {row["bound"] for row in history}:
+        which = f"{crude.pop()} bound is" if history else "bounds are"
+        reasons = [f"no lattice fits {limits}, so the {which} crude"]
     else:
-        reasons = [f"no lattice fits the work limit of {most_work:g}, so the bounds are crude"]
+        reasons = [f"no finer lattice fits {limits}"]
     jumps = sum(rate * jump**2 for rate, jump in arrivals(model))
     if model.tick and model.alpha_vol**2 > DIFFUSIVE * jumps:
         share = model.alpha_vol**2 / (model.alpha_vol**2 + jumps)
@@ -133,7 +135,7 @@ def enclose(
             reason = CROSSED if search.width < 0 else reason
             break
         if not search.improve(most_work, stages):
-            reason = _why_wide(model, len(search.history), most_work)
+            reason = _why_wide(model, search.history, most_work)
             break
     found = low.value, high.value, float(alpha), int(q), target, reason, round_off
     return Enclosure(*found, search.history, model.is_long_run)

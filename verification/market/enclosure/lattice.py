@@ -23,13 +23,14 @@ LONG, MANY_LIVES = 30, 1e4
 class Lattice:
     """Nodes i · spacing for |i| ≤ cells, and time steps over the last ``layer`` before T.
 
-    A stationary pair covers whatever time comes before that.
+    A stationary pair covers whatever time comes before that. A strategy keeps |q| ≤ ``inventory``.
     """
 
     spacing: float
     cells: int
     steps: int
     layer: float = math.inf
+    inventory: float = math.inf
 
     @property
     def points(self) -> int:
@@ -42,6 +43,10 @@ class Lattice:
     def halved(self) -> "Lattice":
         """Half as fine in α, and no narrower."""
         return replace(self, spacing=2 * self.spacing, cells=(self.cells + 1) // 2)
+
+    def limited(self, model: Model) -> Model:
+        """A strategy for this model is one for ``model`` too, and earns the same there."""
+        return replace(model, max_inventory=int(min(model.max_inventory, self.inventory)))
 
     def has_pair(self, model: Model) -> bool:
         return self.layer < model.horizon

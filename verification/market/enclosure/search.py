@@ -1,13 +1,15 @@
 """The choice of lattices. Any lattice gives a bound, so nothing here can make one false.
 
 Each bound has a lattice of its own, which can be made finer in α, finer in time, or wider; on a
-long horizon its layer of steps can also be made longer, or whole. The next change is the one
-expected to close most of the interval for its work.
+long horizon its layer of steps can also be made longer, or whole. The lower bound's strategy can
+be allowed a larger position. The next change is the one expected to close most of the interval for
+its work.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,12 +28,17 @@ from verification.market.enclosure.lattice import (
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
+# The first strategy holds at most this much more than it starts with. Few use all of a large limit.
+FIRST_INVENTORY = 16
 # The first range holds this many deviations of the signal, and a jump.
 DEVIATIONS = 3
 # The sweeps may leave this share of the present width.
 SLACK = 1e-3
 # A change that gained nothing may have been unlucky, so it is still credited with this share.
 BENEFIT_OF_DOUBT = 0.05
+# More room cannot harm a good strategy. If it loses, the lattice was too coarse to judge it, and
+# the loss shows how much is at stake on a finer one.
+WIDENINGS = ("range", "inventory")
 FIRST_LAYER = 2  # relaxation times
 UNTRIED = Bound(math.nan, 0.0, sweeps=8, effort=100)  # what a first solve is taken to be like
 SIGNAL = ("tick", "mean_reversion", "alpha_vol", "buy_impact", "sell_impact")
@@ -67,41 +74,47 @@ class Side:
     solved: dict[Lattice, Bound] = field(default_factory=dict)
 
     def changes(self, model: Model) -> dict[str, Lattice]:
-        h, cells, steps, layer = astuple(self.lattice)
+        h, cells, steps, layer, inventory = astuple(self.lattice)
+        changed = partial(replace, self.lattice)
         if self.present is None:
             found = {"start": self.lattice}
         else:
-            found = {"time": Lattice(h, cells, 2 * steps, layer)} if steps else {}
+            found = {"time": changed(steps=2 * steps)} if steps else {}
             if layer < model.horizon < math.inf:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
                 more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
-                found["layer"] = Lattice(h, cells, more, min(longer, model.horizon))
+                found["layer"] = changed(steps=more, layer=min(longer, model.horizon))
                 # If the position is slow to forget its start, no layer gains until it is whole.
-                if steps and (whole := Lattice(h, cells, more)) not in self.solved:
+                if steps and (whole := changed(steps=more, layer=math.inf)) not in self.solved:
                     found["whole"] = whole
             if model.tick:
                 # The upper bound's error in time depends on δt / δα. The steps of a layer cost
                 # little beside its pair, as long as they are fewer than the cells.
                 cheap = layer < model.horizon and 2 * steps <= cells
                 finer = 2 * steps if self.sign < 0 or cheap else steps
-                found["alpha"] = Lattice(h / 2, 2 * cells, finer, layer)
-                found["range"] = Lattice(h, math.ceil(1.4 * cells), steps, layer)
-        most_points = MAX_NODES // (2 * model.max_inventory + 1)
+                found["alpha"] = changed(spacing=h / 2, cells=2 * cells, steps=finer)
+                found["range"] = changed(cells=math.ceil(1.4 * cells))
+            if inventory < model.max_inventory:
+                found["inventory"] = changed(inventory=2 * inventory)
         return {
             change: new
             for change, new in found.items()
-            if new.points <= most_points
+            if new.points * (2 * new.limited(model).max_inventory + 1) <= MAX_NODES
             and new.steps <= MOST_STEPS
             and math.isfinite(self.solved.get(new, self.best).value)
         }
 
     def expected_work(self, model: Model, lattice: Lattice) -> float:
         like = self.present or UNTRIED
-        return self.work(model, lattice, like._replace(sweeps=like.sweeps or UNTRIED.sweeps))
+        like = like._replace(sweeps=like.sweeps or UNTRIED.sweeps)
+        return self.work(lattice.limited(model), lattice, like)
 
-    def promise(self, change: str, width: float) -> float:
+    def promise(self, change: str, lattice: Lattice, width: float) -> float:
         doubt = BENEFIT_OF_DOUBT * width / 2 ** self.misses.get(change, 0)
-        return min(width, max(self.gains.get(change, width), doubt))
+        gain = self.gains.get(change, width)
+        if change in WIDENINGS and lattice not in self.solved:
+            gain = abs(gain)
+        return min(width, max(gain, doubt))
 
     def learn(self, change: str, lattice: Lattice, bound: Bound, width: float) -> None:
         """A change makes every later solve dearer, so it is kept if it gains about as much as the
@@ -120,7 +133,7 @@ class Side:
             if not (worthwhile or again):
                 return
             self.gains[change] /= 8 if change == "range" else 2
-            if lattice.points == self.lattice.points:  # the pair was known, so it cost little
+            if change in ("time", "layer", "whole"):  # the pair was known, so it cost little
                 bound = bound._replace(effort=self.present.effort)
         self.lattice, self.present = lattice, bound
 
@@ -135,7 +148,10 @@ class Search:
         self.model, self.alpha, self.q = model, alpha, q
         self.lower = Side(
             "lower", 1, strategy.lower_bound, strategy.work, crude.crude_lower(model, alpha, q),
-            first_lattice(model, alpha, FIRST_STEPS["lower"]),
+            replace(
+                first_lattice(model, alpha, FIRST_STEPS["lower"]),
+                inventory=abs(q) + FIRST_INVENTORY,
+            ),
         )  # fmt: skip
         self.upper = Side(
             "upper", -1, upper.upper_bound, upper.work, crude.crude_upper(model, alpha),
@@ -151,25 +167,28 @@ class Search:
     def improve(self, most_work: float, stages: Stages = silent) -> bool:
         """Go on to one more lattice, unless none is left within the total ``most_work``."""
         options = []
-        for side in (self.lower, self.upper):
+        # Beside a crude upper bound, nothing that the lower one gains would show.
+        waits = self.upper.present is None and self.lower.present is not None
+        for side in (self.upper,) if waits else (self.lower, self.upper):
             for change, lattice in side.changes(self.model).items():
                 work = side.expected_work(self.model, lattice)
                 if self.work + work <= most_work:
-                    options.append((side.promise(change, self.width) / work, side, change, lattice))
+                    promise = side.promise(change, lattice, self.width)
+                    options.append((promise / work, side, change, lattice))
         if not options:
             return False
         _, side, change, lattice = max(options, key=lambda option: option[0])
         if lattice in side.solved:
             side.learn(change, lattice, side.solved[lattice], self.width)
             return True
-        grid = f"{lattice.points} × {lattice.steps}"
+        model, grid = lattice.limited(self.model), f"{lattice.points} × {lattice.steps}"
         progress = stages(f"width {self.width:.2g}; {side.name} bound on {grid}")
         with np.errstate(all="ignore"):  # a bound that overflows is not used
             slack = SLACK * self.width
             start = Start(most_work - self.work, (side.present or UNTRIED).relative)
-            bound = side.solve(self.model, lattice, self.alpha, self.q, slack, progress, start)
+            bound = side.solve(model, lattice, self.alpha, self.q, slack, progress, start)
         side.learn(change, lattice, bound, self.width)
-        self.work += side.work(self.model, lattice, bound)
+        self.work += side.work(model, lattice, bound)
         self.history.append(
             {
                 "bound": side.name,
@@ -177,6 +196,7 @@ class Search:
                 "alpha_max": lattice.cells * lattice.spacing,
                 "alpha_points": lattice.points,
                 "steps": lattice.steps,
+                "max_inventory": model.max_inventory,
                 **({"layer": lattice.layer} if lattice.has_pair(self.model) else {}),
                 "value": bound.value,
                 "lower": self.lower.best.value,

@@ -108,9 +108,9 @@ def _first_guess(
         alpha = lattice.halved().alpha
     i = (np.searchsorted(alpha, new) - 1).clip(0, len(alpha) - 2)
     part = (new - alpha[i]) / (alpha[i + 1] - alpha[i])
-    guess = np.empty((2 * model.max_inventory + 1, lattice.points))
-    guess[:] = (1 - part) * values[:, i] + part * values[:, i + 1]
-    return guess, work
+    more = model.max_inventory - len(values) // 2
+    guess = (1 - part) * values[:, i] + part * values[:, i + 1]
+    return np.pad(guess, ((more, more), (0, 0)), "edge"), work
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:

@@ -13,6 +13,7 @@ SOLVES = [
     Column("work", "work so far", ".2g"),
 ]
 LAYER = Column("layer", "over the last", ".4g")
+INVENTORY = Column("max_inventory", "inventory ±", "d")
 
 
 def enclosure(report: Document, alone: bool = False) -> Section:
@@ -32,6 +33,7 @@ def enclosure(report: Document, alone: bool = False) -> Section:
         caption = "The width of the interval, as the lattices are refined."
         blocks.append(Figure("closing", caption, "studies.closing", (found,)))
         layered = not found.get("long_run") and any("layer" in row for row in found["history"])
-        columns = [*SOLVES[:5], LAYER, *SOLVES[5:]] if layered else SOLVES
+        limited = len({row.get("max_inventory") for row in found["history"]}) > 1
+        columns = [*SOLVES[:5], *[LAYER] * layered, *[INVENTORY] * limited, *SOLVES[5:]]
         blocks.append(Table("lattices", "Every lattice tried.", columns, found["history"]))
     return Section("True value", blocks)

@@ -63,10 +63,11 @@ def test_extreme_models_get_an_interval(name, size):
     assert -np.inf < found.lower <= found.upper < np.inf
 
 
-def test_a_model_too_large_for_any_lattice_gets_the_crude_bounds():
+def test_a_model_too_large_for_any_lattice_gets_the_crude_upper_bound():
     found = enclose(Model(max_inventory=10**7))
-    assert found.lower == 0 < found.upper
-    assert "crude" in found.reason
+    assert 0 < found.lower < 0.0276 < found.upper
+    assert [row["bound"] for row in found.history] == ["lower"]
+    assert "the upper bound is crude" in found.reason
 
 
 def test_a_refinement_that_was_set_aside_is_taken_up_again():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scheme import InputError, Model
+from scheme import InputError, Model, solve
 from tests.studies.test_enclosure import draw
 from tests.studies.test_long_horizons import draw_long
 from verification import Report, enclose
@@ -38,6 +38,29 @@ def test_the_work_does_not_grow_with_the_horizon():
         # The horizon costs at most the closing of a full position, 0.04.
         assert each.reached and each.lower < PAPER_RATE * T < each.upper + 0.04
     assert found[2].history[-1]["work"] <= 1.1 * found[0].history[-1]["work"]
+
+
+def test_an_inventory_that_is_never_used_costs_the_lower_bound_nothing():
+    found = [enclose(Model(horizon=23_400, max_inventory=Q), width=0.9) for Q in (30, 120)]
+    assert all(each.reached and each.lower < 88.93 < each.upper for each in found)
+    assert found[1].history[-1]["work"] < 6 * found[0].history[-1]["work"]
+
+
+def test_a_strategy_is_allowed_all_the_inventory_that_pays():
+    # With no penalty and nearly free orders, v is proportional to the limit.
+    model = Model(
+        horizon=1, max_inventory=40, mean_reversion=2, running_penalty=0, half_spread=0, fee=1e-6
+    )
+    unit = enclose(replace(model, max_inventory=1), max_work=1e7)
+    found = enclose(model, max_work=3e7)
+    assert 38 * unit.lower < found.lower < 40 * unit.upper
+
+
+def test_a_strategy_can_hold_the_position_that_it_starts_with():
+    model = Model(horizon=1, max_inventory=60, market_orders=False)
+    found = enclose(model, q=-55, max_work=2e7)
+    assert found.lower <= solve(model).value_at(0, 0, -55) + 1e-3
+    assert found.width < 2e-3
 
 
 def test_a_rate_in_closed_form_is_enclosed():
