@@ -1,6 +1,6 @@
 """The coordinates of a problem, and what holds at their ends."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -69,6 +69,15 @@ class Axis:
 
     def named(self, side: int) -> str:
         return f"the {'high' if side else 'low'} end of {self.name} ({self.limit(side):g})"
+
+
+def by_name(axes: Sequence[Axis], point: Iterable[float]) -> dict[str, float]:
+    return {axis.name: float(x) for axis, x in zip(axes, point, strict=True)}
+
+
+def shares_of(axes: Sequence[Axis], x: Floats) -> Floats:
+    """Points as [point, axis], from 0 at each low end to 1 at the high one."""
+    return np.asarray((x - [axis.low for axis in axes]) / [axis.width or 1 for axis in axes])
 
 
 def by_coordinate(given: Any, coordinates: list[Any], what: str) -> dict[int, Any]:

@@ -12,7 +12,7 @@ from scheme.actions import Floats
 from scheme.errors import InputError, place
 from verification.equation import survey, tree
 from verification.equation.deciding import Node, all_choices, compiled
-from verification.equation.domain import End, axes_of, by_coordinate
+from verification.equation.domain import End, axes_of, by_coordinate, by_name
 from verification.equation.extrema import Extremum
 from verification.equation.numeric import numeric
 from verification.equation.reading import Reader
@@ -200,13 +200,7 @@ class Posed:
         inside = [axis.landed(line)[0] for axis, line in zip(self.axes, x.T, strict=True)]
         values = np.broadcast_to(self._terminal(self.horizon, *inside)[0], len(x)).astype(float)
         if not np.isfinite(values).all():
-            where = dict(
-                zip(
-                    (axis.name for axis in self.axes),
-                    x[np.argmin(np.isfinite(values))].tolist(),
-                    strict=True,
-                )
-            )
+            where = by_name(self.axes, x[np.argmin(np.isfinite(values))])
             raise InputError(f"terminal is not finite at {place(where)}; move that end inwards")
         return values
 

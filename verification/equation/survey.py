@@ -10,7 +10,7 @@ from scheme.actions import Floats
 from scheme.errors import InputError, place
 from verification.equation import search
 from verification.equation.deciding import Node, Points, largest, leaves_at
-from verification.equation.domain import CHOICES, Axis
+from verification.equation.domain import CHOICES, Axis, by_name
 from verification.equation.leaves import Coefficients
 from verification.equation.numeric import numeric
 from verification.equation.reading import Reader
@@ -122,7 +122,7 @@ def negative_rates(
     for key in dict.fromkeys(key for one in seen for key in one.jump_rates):
         short = in_all(root, points, seen, lambda one, key=key: -one.jump_rates.get(key, 0.0))  # type: ignore[misc]
         if (wrong := np.flatnonzero((short > 0).any(axis=0))).size:
-            where = {axis.name: float(x[wrong[0]]) for axis, x in zip(axes, points.x, strict=True)}
+            where = by_name(axes, (x[wrong[0]] for x in points.x))
             yield InputError(
                 f"the rate of the jump {reader.shown(key)} can be negative, at {place(where)}. The "
                 "unknown at another point must enter with the sign of a diffusion; turn its sign, "
@@ -155,7 +155,7 @@ def faults(
         def where(wrong: Any, one: Seen = one) -> str:
             at = one.points.at(np.flatnonzero(wrong)[:1])
             named = {str(reader.time): one.t} if reader.is_timed else {}
-            named |= {axis.name: float(x[0]) for axis, x in zip(axes, at.x, strict=True)}
+            named |= by_name(axes, (x[0] for x in at.x))
             return place(named | {str(reader.written[c]): float(a[0]) for c, a in at.bound.items()})
 
         if (wrong := one.is_positive(-found.rate)).any():

@@ -12,6 +12,7 @@ from scheme.errors import InputError, place
 from verification.checks.whole.difference import Output, difference_of
 from verification.checks.whole.size import Size, size_of
 from verification.document import Document, document
+from verification.equation.domain import by_name
 from verification.equation.hamiltonian import Jet, breach
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
@@ -148,9 +149,7 @@ def _picture(problem: Problem, size: Size) -> Json:
 def _not_finite(posed: Posed, files: Sequence[File]) -> Iterator[Check]:
     for file in files:
         if (broken := np.flatnonzero(~np.isfinite(file.values))).size:
-            where = dict(
-                zip((a.name for a in posed.axes), file.nodes[broken[0]].tolist(), strict=True)
-            )
+            where = by_name(posed.axes, file.nodes[broken[0]])
             summary = (
                 f"{file.name} has no finite value at {broken.size:,} nodes, such as {place(where)}"
             )
@@ -209,15 +208,16 @@ def compare(
                 f"{file.name}: no node lies in the equation's domain; read {file.reading}"
             )
     size = size_of(problem, outputs[-1], tolerance, most_work)
+    sizes = [*(Size(problem.posed, output, size.ours) for output in outputs[:-1]), size]
     rows = [
         {
             "file": file.name,
-            "nodes": len(output.nodes),
-            "outside": len(file.nodes) - len(output.nodes),
-            "difference": Size(problem.posed, output, size.ours).largest,
+            "nodes": len(each.output.nodes),
+            "outside": len(file.nodes) - len(each.output.nodes),
+            "difference": each.largest,
             "reading": file.reading,
         }
-        for (file, _), output in zip(pairs, outputs, strict=True)
+        for (file, _), each in zip(pairs, sizes, strict=True)
     ]
     return document(
         "compare",

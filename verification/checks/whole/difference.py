@@ -11,7 +11,7 @@ import numpy as np
 from scheme.actions import Floats, Mask
 from scheme.errors import place
 from verification.checks.whole.limits import Around, Limit, limit_of
-from verification.equation.domain import Axis
+from verification.equation.domain import Axis, by_name
 from verification.equation.posed import Posed
 from verification.estimator import halvings
 from verification.results import Check, Json
@@ -145,10 +145,14 @@ class Difference:
         return all(self._grows) and beyond.max() > AIMED_AT * self.size
 
     @cached_property
+    def ours_on_the_finest(self) -> Floats:
+        return np.asarray(self.ours(self.outputs[-1].nodes).by_grid[-1])
+
+    @cached_property
     def hidden(self) -> Floats:
         """How large a lasting difference could still be, also between the points."""
         nodes, values, *_ = self.outputs[-1]
-        everywhere = gap(self.posed, values, self.ours(nodes).by_grid[-1])
+        everywhere = gap(self.posed, values, self.ours_on_the_finest)
         between = np.zeros(len(self.points))
         np.maximum.at(between, nearest(self.points, nodes), np.abs(everywhere))
         between -= self.around(everywhere[nearest(nodes, self.points)])
@@ -209,7 +213,7 @@ class Difference:
         return None
 
     def where(self, point: int) -> Json:
-        return {a.name: float(x) for a, x in zip(self.posed.axes, self.points[point], strict=True)}
+        return by_name(self.posed.axes, self.points[point])
 
     def _witness(self, point: int) -> Json:
         found = {"exact": self.own.value[point], "errors": self.by_grid[:, point].tolist()}

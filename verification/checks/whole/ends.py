@@ -10,7 +10,7 @@ from verification.checks.whole.difference import Difference
 from verification.checks.whole.limits import Around, limit_of
 from verification.checks.whole.operator import operator_is_the_equations
 from verification.checks.whole.solution import approaches_ours, compared
-from verification.equation.domain import End
+from verification.equation.domain import End, by_name
 from verification.equation.numeric import numeric
 from verification.estimator import halvings
 from verification.results import Check, Json
@@ -68,10 +68,10 @@ class _Condition:
         noise = difference.noise * (np.abs(weight) + self.is_slope / self.axis.width)
         if self.is_slope:
             noise += 4 * steps[-1].tolerance / np.diff(np.unique(nodes[:, self.k])).min()
-        ours = np.abs(self.residual(0.0, nodes, difference.ours(nodes).by_grid[-1]))
+        ours = np.abs(self.residual(0.0, nodes, difference.ours_on_the_finest))
         if (wrong := np.abs(limit.value) > limit.at_most + noise + BEYOND_OURS * ours).any():
             at = int(np.argmax(np.abs(limit.value) * wrong))
-            where = {"t": t} | dict(zip(difference.where(0), self.x[at].tolist(), strict=True))
+            where = {"t": t} | by_name(difference.posed.axes, self.x[at])
             what = "value" if not self.is_slope else "mixture" if weight[at] else "outward slope"
             summary = (
                 f"the boundary condition at {self.axis.named(self.side)} is wrong: the {what} "

@@ -12,6 +12,7 @@ from scheme.errors import SolverError
 from verification.checks.consistent.truncation import Errors, Truncation, cell_sizes
 from verification.checks.consistent.whole_step import FEW_KNOTS, Points, points_of
 from verification.checks.whole.solution import compared
+from verification.equation.domain import shares_of
 from verification.equation.hamiltonian import Jet, evolves
 from verification.equation.operator import Derivatives, Evaluated
 from verification.equation.survey import where_it_holds
@@ -107,7 +108,7 @@ def waves(subject: Subject, v: Floats, count: int) -> Iterator[Floats]:
     assert subject.problem
     x, axes, random = subject.mesh.nodes, subject.problem.posed.axes, subject.random()
     smooth = Spline(x, v, subject.refining, subject.period, 5, FEW_KNOTS)
-    shares = (x - [axis.low for axis in axes]) / [axis.width or 1 for axis in axes]
+    shares = shares_of(axes, x)
     window = np.prod(np.sin(np.pi * shares[:, subject.bounded_axes]) ** 2, axis=1)
     low, high = (v.min(), v.max()) if np.ptp(v) else (v[0], v[0] + subject.size)
     units = np.eye(len(axes), dtype=int)

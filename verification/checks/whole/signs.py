@@ -16,6 +16,7 @@ from scheme.errors import SolverError
 from verification.checks.consistent.truncation import MOST_LEVELS, MOST_POINTS, scale_of
 from verification.checks.consistent.whole_step import RESOLVED
 from verification.checks.whole.residuals import holds_at, most_nodes, waves, within_the_usual
+from verification.equation.domain import by_name, shares_of
 from verification.equation.hamiltonian import Jet
 from verification.results import Json
 from verification.subject.budgets import stepped_once
@@ -68,8 +69,8 @@ def _probed(
         phi = Spline(coarse.nodes, data, subject.refining, subject.period, 5)
         u, ours, theirs = phi.derivatives(), [], []
         # Beyond the solution's values, an obstacle that never binds may differ without harm.
-        usual = within_the_usual(problem, Jet(0.0, x, u)) & ((v.min() <= phi(x)) | (not np.ptp(v)))
-        usual &= (phi(x) <= v.max()) | (not np.ptp(v))
+        is_met = (np.abs(phi(x) - (v.min() + v.max()) / 2) <= np.ptp(v) / 2) | (not np.ptp(v))
+        usual = is_met & within_the_usual(problem, Jet(0.0, x, u))
         with suppress(SolverError):  # the solver is not defined there
             for mesh, at in zip(meshes, nodes, strict=True) if usual.any() else ():
                 found = Jet(0.0, mesh.nodes[at[usual]], u).evaluated(problem.posed.root)
@@ -88,8 +89,7 @@ def signs_of(subject: Subject) -> Signs | None:
     axes, budget = subject.problem.posed.axes, stepped_once(most_nodes(subject), 0.0)
     meshes = subject.grids.first(subject.grids.reach(GRIDS, budget, MOST_LEVELS))[-GRIDS:]
     x = meshes[0].nodes
-    shares = (x - [axis.low for axis in axes]) / [axis.width or 1 for axis in axes]
-    inner = (np.abs(shares - 0.5) < 0.5 - MARGIN)[:, subject.bounded_axes].all(axis=1)
+    inner = (np.abs(shares_of(axes, x) - 0.5) < 0.5 - MARGIN)[:, subject.bounded_axes].all(axis=1)
     x = subject.random().permutation(x[inner & holds_at(subject, x)])[: MOST_POINTS // 4]
     if not (len(x) and (probed := list(_probed(subject, meshes, x)))):
         return None
@@ -98,10 +98,6 @@ def signs_of(subject: Subject) -> Signs | None:
         moved = np.quantile(np.abs(theirs), 0.25, axis=1)
         if not (moved[:-1] > LOCAL * moved[1:]).all():
             return None
-    places = [
-        {axis.name: float(value) for axis, value in zip(axes, point, strict=True)}
-        for *_, points in probed
-        for point in points
-    ]
+    places = [by_name(axes, point) for *_, points in probed for point in points]
     has_both = min(np.count_nonzero(ours[-1] * sign > 0) for sign in (1, -1)) >= FEWEST
     return Signs(np.where(ours * theirs < 0, ours, 0.0), bool(has_both), places)

@@ -9,6 +9,7 @@ from scheme.actions import Floats
 from scheme.errors import place
 from verification.checks.whole.difference import NEGLIGIBLE, Output, gap, ours_at
 from verification.checks.whole.limits import Around, Limit
+from verification.equation.domain import by_name
 from verification.equation.posed import Posed
 from verification.results import Check, Json
 from verification.subject.problem import Approximation, Problem
@@ -44,8 +45,7 @@ class Size:
 
     @property
     def _where(self) -> Json:
-        at = self.output.nodes[np.argmax(np.abs(self.gaps))]
-        return {axis.name: float(x) for axis, x in zip(self.posed.axes, at, strict=True)}
+        return by_name(self.posed.axes, self.output.nodes[np.argmax(np.abs(self.gaps))])
 
     @property
     def witness(self) -> Json:

@@ -19,28 +19,28 @@ def applies(subject: Subject) -> bool:
     return subject.problem is not None
 
 
+def _on_so_many_grids(subject: Subject, count: int) -> Difference:
+    assert subject.problem
+    outputs = [
+        Output(mesh.nodes, mesh.final.value, 2.0**-level, mesh.final.tolerance)
+        for level, mesh in enumerate(subject.grids.first(count))
+    ]
+    if not all(output.inside(subject.problem.posed).values.size for output in outputs):
+        raise InputError("no node lies in the equation's domain")
+    return difference_of(subject.problem, outputs, MOST_WORK)
+
+
 @shared
 def compared(subject: Subject) -> tuple[Difference, int]:
     """With the number of grids that were solved."""
-    assert subject.problem
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
-    found = None
-    for count in subject.grids.climb(max(subject.levels, FEWEST_GRIDS), SOLVED):
-        # A grid that its owner did not ask for may fail without blame.
-        with suppress(*[StepFailed] if found else []):
-            outputs = [
-                Output(mesh.nodes, mesh.final.value, 2.0**-level, mesh.final.tolerance)
-                for level, mesh in enumerate(subject.grids.first(count))
-            ]
-            if not all(output.inside(subject.problem.posed).values.size for output in outputs):
-                raise InputError("no node lies in the equation's domain")
-            found = difference_of(subject.problem, outputs, MOST_WORK), count
-        assert found
-        if found[1] < count or found[0].is_sharp or found[0].fails:
-            break
-    assert found
-    return found
+    counts = subject.grids.climb(max(subject.levels, FEWEST_GRIDS), SOLVED)
+    found = _on_so_many_grids(subject, solved := next(counts))
+    with suppress(StepFailed):  # a grid that its owner did not ask for may fail without blame
+        while not (found.is_sharp or found.fails) and (count := next(counts, None)):
+            found, solved = _on_so_many_grids(subject, count), count
+    return found, solved
 
 
 def approaches_ours(subject: Subject) -> Check:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation.domain import Axis
+from verification.equation.domain import Axis, by_name
 from verification.results import Json
 
 Entries = list[tuple[Indices, Any]]  # columns, each with its weights
@@ -34,7 +34,7 @@ class Grid:
         return v.reshape(self.shape)[np.ix_(*self.inside)]
 
     def describe(self, node: int) -> Json:
-        return {axis.name: float(x) for axis, x in zip(self.axes, self.nodes[node], strict=True)}
+        return by_name(self.axes, self.nodes[node])
 
     def moved(self, k: int, node: Indices, cells: Any) -> tuple[Indices, Floats, Mask]:
         """Along an axis: the change of the node's number, the distance, and whether it fits.
