@@ -98,18 +98,6 @@ class Jet:
                 )
         return Evaluated(decided.value, terms, np.zeros(len(self.x), dtype=bool))
 
-    def hidden(self, root: Node, cells: Floats) -> Floats:
-        """The size of the diffusion that upwinding outweighs, in these cells by point and axis."""
-        total = np.zeros(len(self.x))
-        for node, points, where in self.decided(root).taken:
-            assert node.leaf
-            found = node.leaf(points.arguments(self.t, node.leaf.controls))
-            for k, drift in found.drift.items():
-                diffusion = found.second.get((k, k), 0.0)
-                is_hidden = (np.abs(drift) * cells[:, k] > diffusion) & (where is None or where)
-                total += np.where(is_hidden, np.abs(diffusion * self._local(k, k)), 0.0)
-        return total
-
 
 def evolves(decided: Decided) -> Mask:
     """Where the chosen terms hold u_t, unlike those of a stop or an impulse."""

@@ -2,7 +2,8 @@
 
 A smooth function φ is drawn through the solution. One step from φ gives w, and so u_t = (φ − w)/δt.
 The operator at (u_t, w, Dφ, D²φ) is the truncation error, which must vanish at each fixed point as
-the grid is refined. A stationary solution is put into the operator itself.
+the grid is refined. Dw and D²w have the same limit, and serve where the step is stiff.
+A stationary solution is put into the operator itself.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
 from verification.equation.operator import Derivatives, Evaluated
+from verification.equation.terms import Powers
 from verification.subject.budgets import stepped_once
 from verification.subject.mesh import Mesh
 from verification.subject.spline import Spline, nearest
@@ -24,6 +26,9 @@ MOST_NODES, MOST_LEVELS = 30_000, 9  # each grid takes only one step
 SMOOTH = 0.1
 # Where all terms are far below their largest, this share of the largest is the scale.
 NEGLIGIBLE = 1e-2
+# A derivative is changed by this share to find its coefficient: far above the error of the search
+# for a control, and too little to change the control much.
+NUDGE = 1e-3
 
 
 class Errors(NamedTuple):
@@ -86,18 +91,48 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def errors(self, later: float, data: Floats | None, knots: int | None = None) -> Errors:
+    def of_the_result(self, found: Errors) -> Floats:
+        """The error on the finest grid, with the derivatives of w in place of those of φ."""
+        (w, rate), (mesh, at) = found.stepped, self.used[-1]
+        return self.evaluate(
+            found.t, mesh.nodes[at], self.splines(mesh, w)[0], w[at], rate
+        ).residual
+
+    def hidden_diffusion(self, found: Errors) -> Floats:
+        """The size of the diffusion that upwinding outweighs on the finest grid."""
+        (x, u), (mesh, at), total = found.at, self.used[-1], np.zeros(self.points.size)
+
+        def effect(nudged: Powers, size: Floats) -> Floats:
+            def changed(orders: Powers, y: Floats, is_local: bool) -> Floats:
+                is_nudged = is_local and orders == nudged
+                return u(orders, y, is_local) + (NUDGE * size if is_nudged else 0.0)
+
+            moved = self.hamiltonian(found.t, x, changed).residual - found.finest.residual
+            return np.asarray(np.abs(moved) / NUDGE)
+
+        for axis in np.flatnonzero(self.subject.refining):
+            first, second = (tuple(n * (k == axis) for k in range(-1, x.shape[1])) for n in (1, 2))
+            bend = u(second, x, True)
+            upwinding = effect(first, cell_sizes(mesh.nodes[:, axis])[at] * bend)
+            diffusion = effect(second, bend)
+            total += np.where(upwinding > diffusion, diffusion, 0.0)
+        return total
+
+    def errors(
+        self, later: float, data: Floats | None, knots: int | None = None, is_stiff: bool = False
+    ) -> Errors:
         """From these values on level 0 at the time ``later``, or of the grids' own solutions."""
         found, rate, of_rate = [], np.zeros(self.points.size), 0.0
         if data is not None:
-            phi, other = self.splines(self.subject.mesh, data, knots)
+            phi, other = given, _ = self.splines(self.subject.mesh, data, knots)
         for mesh, at in self.used:
             t = max(later - mesh.dt, 0.0)
             if data is None:
                 w, v_next, tolerance = mesh.final.value, mesh.final.v_next, mesh.final.error
-                phi, other = self.splines(mesh, w)
             else:
-                w, tolerance, *_ = mesh.form.stepper()(t, mesh.dt, v_next := phi(mesh.nodes))
+                w, tolerance, *_ = mesh.form.stepper()(t, mesh.dt, v_next := given(mesh.nodes))
+            if data is None or is_stiff:
+                phi, other = self.splines(mesh, w)
             if not mesh.stationary:
                 rate, of_rate = (v_next - w)[at] / mesh.dt, tolerance / mesh.dt
             found.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))

@@ -1,6 +1,7 @@
 """Consistency of a whole step: at each point, its truncation error must tend to zero."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ STEADY, WIDESPREAD, RESOLVED = 1e-3, 1e-4, 1e-2
 COVERED = 0.7
 # Just under the growth of 1/√h, the slowest that a term without its scaling shows.
 GROWING = 1.3
+# Unless a step is stiff, its errors in time and in space are alike, and differ by less than this.
+DAMPED = 4
 # Through so few nodes of each axis a quintic spline is one polynomial, which has no kink.
 FEW_KNOTS = 6
 
@@ -66,7 +69,21 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
 
-def points_of(found: Errors, is_the_solution: bool, before: Points | None = None) -> Points:
+def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
+    """Where a correct step looks wrong for several grids.
+
+    A stiff implicit step damps its data, and a stop or an impulse may suit the result and not the
+    data. Then the result's own derivatives show no such error. And a step that raises its diffusion
+    seems to lack it, until its cells are small enough.
+    """
+    size = np.fmin(np.abs(limit), np.abs(found.by_grid[-1]))
+    is_confirmed = np.abs(truncation.of_the_result(found)) > size / 2
+    return np.asarray(~is_confirmed | (np.abs(limit) < 2 * truncation.hidden_diffusion(found)))
+
+
+def points_of(
+    truncation: Truncation, found: Errors, is_the_solution: bool, before: Points | None = None
+) -> Points:
     """``before`` is what a rougher function showed at the same points."""
     errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
     limit, spread, last_move = fitted(errors, RATIOS)
@@ -91,6 +108,9 @@ def points_of(found: Errors, is_the_solution: bool, before: Points | None = None
     if before:
         stalls = last - found.floor > np.maximum(np.abs(errors[0]), RESOLVED * usual)
         levels_off |= stalls & ~resolved & ~before.resolved
+    if wrong.any():
+        excused = wrong & _may_yet_fall(truncation, found, limit)
+        wrong, levels_off = wrong & ~excused, levels_off | excused
     return Points(errors, limit, bound, wrong, grows, levels_off, resolved)
 
 
@@ -152,7 +172,8 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
         return Check(status, summary, -float(last[wrong].max()), where, data=data)
     if points.levels_off.any():
         summary = (
-            "the truncation error seems to level off, at a limit that these grids do not reach"
+            "the truncation error seems to level off, at a limit that these grids do not reach. A "
+            "stiff step or a raised diffusion can look so too; equation= may decide"
         )
         return Check("inconclusive", summary, None, witness(points.levels_off), data=data)
     if points.resolved.mean() < COVERED:
@@ -199,6 +220,13 @@ def _approach(errors: Floats, limit: Floats) -> Mask:
     return np.asarray(is_closing & (last * limit > 0) & _is_near(limit, last))
 
 
+def _is_stiff(truncation: Truncation, found: Errors) -> bool:
+    """Whether most errors are too large to pass, and come of the step's damping its data."""
+    last = np.abs(found.by_grid[-1])
+    is_large = last > STEADY * scale_of(found.finest)
+    return _is_most(is_large) and _is_most(np.abs(truncation.of_the_result(found)) < last / DAMPED)
+
+
 def _on_a_copy(
     truncation: Truncation,
     taken: int,
@@ -207,12 +235,15 @@ def _on_a_copy(
     before: Points | None = None,
 ) -> tuple[Check, Points | None]:
     """Of the data of one step on level 0."""
+    errors = partial(truncation.errors, truncation.subject.mesh.time(taken - 1), data, knots)
     try:
-        found = truncation.errors(truncation.subject.mesh.time(taken - 1), data, knots)
+        found = errors()
+        if _is_stiff(truncation, found):
+            found = errors(is_stiff=True)
     except SolverError as error:
         return Check("inconclusive", f"on a smooth copy of the solution, {error}"), None
     is_the_solution = taken > 1 and not knots
-    points = points_of(found, is_the_solution, before)
+    points = points_of(truncation, found, is_the_solution, before)
     check = _judge(truncation, found, points, is_the_solution)
     return check.prefaced("on a smoothed solution") if knots else check, points
 
@@ -243,7 +274,7 @@ def errors_vanish(subject: Subject) -> Check:
         return Check("inconclusive", "interior leaves no node to test")
     if mesh.stationary:
         found = truncation.errors(0.0, None)
-        check = _judge(truncation, found, points_of(found, True), is_the_solution=True)
+        check = _judge(truncation, found, points_of(truncation, found, True), is_the_solution=True)
         return _unbounded_at_a_kink(truncation) or check if check.status == "pass" else check
     # The first step's data are the terminal value. They serve only if the run has no other.
     late = [] if mesh.run.failure else mesh.run.at(landmarks(mesh.steps) - {1})

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheme.actions import Floats, Mask
 from scheme.errors import SolverError
-from verification.checks.consistent.truncation import Errors, Truncation, cell_sizes
+from verification.checks.consistent.truncation import Errors, Truncation
 from verification.checks.consistent.whole_step import FEW_KNOTS, Points, points_of
 from verification.checks.whole.solution import compared
 from verification.equation.domain import shares_of
@@ -91,7 +91,7 @@ def on_the_solutions(subject: Subject) -> Seen:
         "its own solutions",
         truncation,
         errors,
-        _points(truncation, errors, True),
+        points_of(truncation, errors, True),
         np.ones(truncation.points.size, bool),
     )
 
@@ -138,35 +138,6 @@ def within_the_usual(problem: Problem, jet: Jet) -> Mask:
     return usual & np.isfinite(decided.value)
 
 
-def _points(truncation: Truncation, errors: Errors, is_the_solution: bool) -> Points:
-    """A scheme that raises its diffusion seems to lack it, until its cells are small enough."""
-    points, (mesh, at) = points_of(errors, is_the_solution), truncation.used[-1]
-    problem = truncation.subject.problem
-    assert problem
-    if not points.wrong.any():
-        return points
-    cells = np.column_stack([cell_sizes(line)[at] for line in mesh.nodes.T])
-    hidden = Jet(errors.t, *errors.at).hidden(problem.posed.root, cells)
-    return points._replace(wrong=points.wrong & ~(np.abs(points.limit) < 2 * hidden))
-
-
-def _confirmed(truncation: Truncation, errors: Errors, points: Points) -> Points:
-    """An error must also show with the derivatives of the step's result in place of its data's.
-
-    A stiff implicit step damps what it is given, and that looks like a steady error for several
-    grids. So does a stop or an impulse that the result allows, and the data did not.
-    """
-    (w, rate), (mesh, at) = errors.stepped, truncation.used[-1]
-    if not points.wrong.any():
-        return points
-    after = truncation.evaluate(
-        errors.t, mesh.nodes[at], truncation.splines(mesh, w)[0], w[at], rate
-    )
-    return points._replace(
-        wrong=points.wrong & (np.abs(after.residual / errors.by_grid[-1]) > 1 / 2)
-    )
-
-
 @shared
 def on_other_functions(subject: Subject) -> list[Seen]:
     """One step from a smooth copy of the solution, and from waves. A stop or an impulse acts at
@@ -188,6 +159,6 @@ def on_other_functions(subject: Subject) -> list[Seen]:
             counted = evolves(jet.decided(problem.posed.root))
             counted &= within_the_usual(problem, jet) if k else True
             what = "other functions" if k else "a smooth copy of its solution"
-            points = _confirmed(truncation, errors, _points(truncation, errors, not k))
+            points = points_of(truncation, errors, not k)
             found.append(Seen(what, truncation, errors, points, counted))
     return found

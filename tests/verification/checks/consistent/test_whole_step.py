@@ -245,3 +245,61 @@ def test_a_coefficient_that_doubles_within_a_cell_passes_only_if_stated(stated, 
         return u(t, x).diff(t) + inside(x, 0, 1) * diffusivity * u(t, x).diff(x, 2)
 
     assert consistency(step=step, operator=operator).status == status
+
+
+def stiff(reversion, diffusion, drift=1.0, source=1.0):
+    """Implicit steps that are far longer than the state needs to settle."""
+
+    def step(x, dt, v):
+        h = x[1] - x[0]
+        down, up = (
+            np.maximum(s * drift * reversion * x, 0) / h + diffusion / h**2 for s in (1, -1)
+        )
+        down[0] = up[-1] = 0
+        A = sparse.diags([-dt * down[1:], 1 + dt * (down + up), -dt * up[:-1]], [-1, 0, 1])
+        return spsolve(A.tocsc(), v + source * dt * (3 * x + np.cos(3 * x)))
+
+    def operator(u, t, x, control):
+        moves = diffusion * u(t, x).diff(x, 2) - reversion * x * u(t, x).diff(x)
+        return u(t, x).diff(t) + moves + 3 * x + sp.cos(3 * x)
+
+    return Scheme(
+        nodes=lambda level: np.linspace(-1, 1, 20 * 2**level + 1), horizon=10, steps=10, step=step,
+        terminal=lambda x: np.cos(np.pi * x), interior=lambda x: abs(x) < 1, operator=operator,
+        levels=3,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("scheme", "status"),
+    [
+        (stiff(200, 1), "pass"),
+        (stiff(2e4, 0), "pass"),
+        (stiff(0, 1e5), "pass"),
+        (stiff(2e4, 100, drift=1.02), "fail"),
+        (stiff(0, 1e5, source=1.05), "fail"),
+    ],
+)
+def test_a_stiff_step_is_judged_by_its_result(scheme, status):
+    assert verify(scheme)["consistency.operator"].status == status
+
+
+@pytest.mark.parametrize(
+    ("stated", "coded", "status"),
+    [(2e-3, 2e-3, "pass"), (2e-3, 0, "fail"), (5e-5, 5e-5, "inconclusive")],
+)
+def test_a_raised_diffusion_is_no_fault_while_the_cells_hide_it(stated, coded, status):
+    def step(x, dt, v):
+        h, right, left = x[1], np.roll(v, -1), np.roll(v, 1)
+        spread = max(coded, h / 2) * (right - 2 * v + left) / h**2
+        return v + dt * ((right - left) / (2 * h) + spread)
+
+    def operator(u, t, x, control):
+        return u(t, x).diff(t) + u(t, x).diff(x) + stated * u(t, x).diff(x, 2)
+
+    scheme = Scheme(
+        nodes=lambda level: np.linspace(0, 1, 20 * 2**level + 1)[:-1], period=1, horizon=0.2,
+        steps=lambda level: 8 * 2**level + 4**level // 3, step=step, operator=operator,
+        terminal=lambda x: np.sin(2 * np.pi * x), levels=3,
+    )  # fmt: skip
+    assert verify(scheme)["consistency.operator"].status == status
