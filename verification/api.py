@@ -12,13 +12,12 @@ from verification.market.enclosure import interval
 from verification.market.runs import verify as market
 from verification.market.runs.common import started
 from verification.market.settings import Settings
-from verification.market.thresholds.search import Thresholds, find
+from verification.market.thresholds.search import MOST_WORK, Thresholds, find
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
 from verification.results import Progress
 from verification.runs.verify import verify_own
 from verification.solver.equation import Equation
-from verification.studies.tolerance import MOST_WORK
 from verification.subject.description import StepFunction
 from verification.subject.scheme import Scheme
 

@@ -11,6 +11,7 @@ from tests.support import PAPER
 from verification import enclose
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
 from verification.market.enclosure.crude import signal_size
+from verification.market.enclosure.lattice import arrivals
 from verification.market.studies.rung import noise_floor
 from verification.market.studies.simulation import VERIFY_PATHS, simulate
 
@@ -48,7 +49,7 @@ def draw(seed):
 
 def wide_enough(case, alpha):
     mean, deviation = signal_size(case.model)
-    jump = max(case.model.buy_impact, case.model.sell_impact)
+    jump = max(abs(jump) for _, jump in arrivals(case.model))
     return case.but(alpha_max=1 + abs(alpha) + mean + 5 * deviation + 3 * jump, boundary="slope")
 
 

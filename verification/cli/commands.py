@@ -151,9 +151,9 @@ def _refine_scheme(call: Call, band: float, most_work: float) -> tuple[Document,
 
 def thresholds(call: Call) -> Document:
     from verification.market.runs import thresholds as runs
+    from verification.market.thresholds.search import MOST_WORK
     from verification.reporting.sections.thresholds import exported
     from verification.reporting.tables import to_csv
-    from verification.studies.tolerance import MOST_WORK
 
     limits = call.get("tol"), call.get("max_work", MOST_WORK)
     report = runs.thresholds(call.settings, call.command, *limits, call.bars)

@@ -91,7 +91,7 @@ def _thresholds(commands: Any) -> None:
     examples = ["--set T=inf --out thresholds.csv", "--set fee=0.01 --tol 0.1 --json"]
     add = add_command(commands, "thresholds", about, examples, GRID_OPTIONS[:3])
     add("--tol", type=number(float, 0), help="in alpha (default 0.1 %% of the largest threshold)")
-    add("--max-work", type=number(float, 0), help="of one solve (default 1e9)")
+    add("--max-work", type=number(float, 0), help="of one solve (default 2e9)")
 
 
 def _timing(commands: Any) -> None:

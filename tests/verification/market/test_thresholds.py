@@ -2,10 +2,12 @@ import csv
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from scheme import Grid, Model
 from verification import thresholds
+from verification.market.thresholds.reading import _across_a_tie
 
 # By q: the ask, the buy, and the buy with a fee of 0.01. They come from another solver.
 TABLE = {-2: (17.8, 186.8, 286.8), 0: (35.6, 204.7, 304.8), 1: (44.5, 213.3, 313.2)}
@@ -62,6 +64,13 @@ def test_an_exact_tie_is_no_change_of_decision():
     """At q = −3 a market buy is worth exactly as much as waiting, at every α."""
     found = thresholds(Model(horizon=math.inf, tick=0, running_penalty=1e-3, max_inventory=3))
     assert (found.reached, found.thresholds[0]["buy_above"]) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "blur"), [([2, 1, 0, 1, 2], 0), ([0, 0, 0, 1, 2], 1), ([1.25, 0.25, 0, 1, 2], 0.75)]
+)
+def test_a_tie_blurs_a_threshold_by_its_own_width(sizes, blur):
+    assert _across_a_tie(np.arange(5.0), np.array(sizes, float), 2) == (2, blur)
 
 
 def test_the_csv_holds_plain_numbers(hjbqvi):

@@ -75,6 +75,19 @@ def reach(model: Model) -> float:
     return model.alpha_max - pushes * model.orders_move_signal
 
 
+def _across_a_tie(x: Floats, size: Floats, i: int) -> tuple[float, float]:
+    """The threshold and its blur. A tie at node i shows nothing, so lines are drawn to it."""
+    h = x[1] - x[0]
+
+    def to_zero(sizes: Floats) -> float:
+        """The distance from the first of these nodes, or NaN if they do not rise from it."""
+        return float(h * sizes[0] / rise) if (rise := np.diff(sizes[:2]).sum()) > 0 else np.nan
+
+    back, forth = np.nan_to_num(to_zero(size[i + 1 :]), nan=h), to_zero(size[:i][::-1])
+    is_alone = np.isfinite(forth) and size[i - 1] > 0  # the zero fell on a node by chance
+    return x[i + 1] - back, abs(2 * h - back - forth) if is_alone else max(back, h)
+
+
 def read(last: LastStep) -> Reading:
     margins, alpha, h = _margins(last), last.problem.alpha, last.problem.spacing
     is_possible = np.array([margin.is_possible for margin in margins])
@@ -96,8 +109,6 @@ def read(last: LastStep) -> Reading:
             thresholds[d, j], switches[d, j] = np.nan, np.sort(sign * (x[changes] + h / 2)).tolist()
         elif size[i := changes[0]]:
             thresholds[d, j] = x[i] + h * size[i] / (size[i] + size[i + 1])
-        else:  # a tie shows nothing, so the line is drawn from the other side
-            slope = np.diff(size[i + 1 : i + 3]).sum() / h
-            back = size[i + 1] / slope if slope > 0 else h
-            thresholds[d, j], blur[d, j] = x[i + 1] - back, max(back, h)
+        else:
+            thresholds[d, j], blur[d, j] = _across_a_tie(x, size, i)
     return Reading(thresholds, blur, is_possible, switches, last.profit_rate)

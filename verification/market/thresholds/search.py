@@ -17,9 +17,10 @@ from verification.market.thresholds.reading import DECISIONS, QUOTED, SIGNS, Rea
 from verification.payloads import GridSize, ThresholdRow, ThresholdTable, grid_name
 from verification.results import Check, Json, Progress
 from verification.studies.rung import work_limit
-from verification.studies.tolerance import LEAST_LEVELS, MOST_WORK, require_tolerance
+from verification.studies.tolerance import LEAST_LEVELS, require_tolerance
 from verification.subject.ladder import Budget, Ladder
 
+MOST_WORK = 2e9  # of one solve; a trading day with an inventory of 50 needs half of it
 RELATIVE_TOLERANCE = 1e-3  # of the largest threshold, unless another is given
 COARSEST, FEWEST_CELLS = 0.25, 16  # the first grid, as a share of the one given
 WIDENING, MOST_WIDENINGS = 1.5, 20
