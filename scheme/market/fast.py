@@ -17,7 +17,7 @@ RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-10, 1e-9
 BURST = 50_000_000
 # Far slopes tabulated at a time.
 FAR_SLOPES = 100_000
-# The first guess of a step is a cubic in time; a higher degree magnifies the kinks in v.
+# The first guess of a step is at most a cubic in time; a higher degree magnifies the kinks in v.
 PREDICTOR_LEVELS = 4
 
 

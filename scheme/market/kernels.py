@@ -29,6 +29,7 @@ from scheme.market.compiler import compiled, in_place
 # Most steps end within a few sweeps. After those, the last several results are mixed now and then,
 # by their moves at a few α nodes. These numbers bear on the speed alone.
 PLAIN_SWEEPS, REMEMBERED, MIX_EVERY, SAMPLES = 6, 12, 4, 16
+STRIDE = 7  # between the nodes at which the first guess looks for noise
 # A move with less than this share outside the span of the others is mostly round-off.
 INDEPENDENT = 1e-6
 # Mixing may diverge. It is given up long before it could make a NaN, which ``larger`` would lose.
@@ -308,11 +309,18 @@ def review(
 
 @in_place
 def extrapolate(differences: Floats, guess: Floats) -> None:
-    """Newton's backward formula: continue the last few time levels by one more."""
+    """Newton's backward formula: continue the last few time levels by one more.
+
+    Differences that do not halve with their order are noise, which the formula would magnify. That
+    is so once v rises at a steady rate, and a straight line is then the better guess.
+    """
     table, out = differences.reshape(len(differences), -1), guess.reshape(-1)
+    before = last = 0.0
+    for n in range(0, out.size, STRIDE):
+        before, last = before + abs(table[-2, n]), last + abs(table[-1, n])
     for n in range(out.size):
         out[n] = table[0, n]
-    for order in range(1, len(table)):
+    for order in range(1, len(table) if 2 * last < before else 2):
         for n in range(out.size):
             out[n] += table[order, n]
 

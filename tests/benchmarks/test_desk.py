@@ -75,6 +75,12 @@ def test_growth_of_refine(benchmark, note, run):
     note("refine, inventory 50 / 5", day / seconds("T=23400 Q=5", 85), 30)
 
 
+def test_growth_of_verify(benchmark, note, run):
+    day = benchmark.pedantic(run, ("verify", DAY))[0].cpu
+    note("verify, ten days / one", run("verify", "T=234000 Q=50")[0].cpu / day, 2)
+    note("verify, inventory 50 / 5", day / run("verify", "T=23400 Q=5")[0].cpu, 30)
+
+
 def test_a_sweep_without_checks(benchmark, note, run):
     line = "sweep --vary k=50:200:4 --vary gamma_a=30:90:4 --workers 1 --no-checks"
     cost, report = benchmark.pedantic(run, (line,))

@@ -100,3 +100,9 @@ def test_sweeps_that_stall_give_way_to_a_direct_solve():
         engine.advance(1)
     assert engine.statistics.direct_steps > 0
     assert engine.value() == pytest.approx(HEAVY.solve().value, abs=1e-9)
+
+
+def test_steps_far_from_the_horizon_take_few_sweeps():
+    """There v rises steadily. A cubic guess would magnify its noise, and need ten times as many."""
+    solution = PAPER.but(horizon=1e5, max_inventory=20).solve()
+    assert solution.statistics.policy_iterations < 40 * solution.statistics.steps

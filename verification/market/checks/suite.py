@@ -40,7 +40,8 @@ VARIANTS = {
     "far field, no market orders": ALL_TERMS.but(
         boundary="slope", market_orders=False, alpha_points=15, steps=6
     ),
-    "stiff, even grid": ALL_TERMS.but(horizon=40, buy_rate=9, alpha_points=20, steps=3),
+    # The sweeps finish some of these steps, and hand over others.
+    "stiff, even grid": ALL_TERMS.but(horizon=400, buy_rate=90, alpha_points=20, steps=3),
     "graded": ALL_TERMS.but(
         graded=True, boundary="slope", market_orders=False, horizon=40, alpha_points=9, steps=12
     ),
