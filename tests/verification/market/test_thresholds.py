@@ -7,7 +7,8 @@ import pytest
 
 from scheme import Grid, Model
 from verification import thresholds
-from verification.market.thresholds.reading import _across_a_tie
+from verification.market.thresholds.reading import Reading, _across_a_tie
+from verification.market.thresholds.search import _form
 
 # By q: the ask, the buy, and the buy with a fee of 0.01. They come from another solver.
 TABLE = {-2: (17.8, 186.8, 286.8), 0: (35.6, 204.7, 304.8), 1: (44.5, 213.3, 313.2)}
@@ -71,6 +72,13 @@ def test_an_exact_tie_is_no_change_of_decision():
 )
 def test_a_tie_blurs_a_threshold_by_its_own_width(sizes, blur):
     assert _across_a_tie(np.arange(5.0), np.array(sizes, float), 2) == (2, blur)
+
+
+def test_a_second_change_on_the_finest_grid_alone_leaves_the_form_open():
+    plain = Reading(np.zeros((4, 3)), np.zeros((4, 3)), np.ones((4, 3), bool), {}, None)
+    twice = plain._replace(switches={(0, 1): [-1.0, 1.0]})
+    pairs = (twice, plain), (plain, twice), (twice, twice)
+    assert [_form(*pair, 2).status for pair in pairs] == ["pass", "inconclusive", "fail"]
 
 
 def test_the_csv_holds_plain_numbers(hjbqvi):

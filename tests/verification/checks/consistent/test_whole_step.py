@@ -202,6 +202,14 @@ def test_an_error_at_a_few_points_of_the_terminal_value_is_only_a_doubt():
     assert (check.status, check.witness["x"]) == ("inconclusive", 0.5)
     assert 0 < check.data["wrong"] < check.data["points"] / 2
 
+    def fussy(x, dt, v):  # it refuses the smoother copy, which then cannot add a doubt of its own
+        if len(x) > 100 and np.abs(v - np.sin(np.pi * x)).max() > 1e-5:
+            raise FloatingPointError("too far from the solution")
+        return step(x, dt, v)
+
+    check = consistency(step=fussy, operator=operator, steps=1)
+    assert (check.status, check.data["wrong"] > 0) == ("inconclusive", True)
+
 
 def test_an_error_that_levels_off_far_below_its_size_is_no_pass():
     check = consistency(step=with_source(lambda x, dt: (0.1 + 4000 * dt) * bump(x, 0.15)))
@@ -303,3 +311,21 @@ def test_a_raised_diffusion_is_no_fault_while_the_cells_hide_it(stated, coded, s
         terminal=lambda x: np.sin(2 * np.pi * x), levels=3,
     )  # fmt: skip
     assert verify(scheme)["consistency.operator"].status == status
+
+
+def test_a_stationary_scheme_that_raises_its_diffusion_is_left_open():
+    def step(x, dt, v):
+        right, one = sparse.csc_array(np.roll(np.eye(len(x)), 1, axis=1)), sparse.identity(len(x))
+        # Upwinding is the central difference with a diffusion of h/2, above the stated one.
+        return spsolve((one - (right - one) / x[1]).tocsc(), np.sin(2 * np.pi * x))
+
+    def operator(u, t, x, control):
+        v = u(t, x)
+        return v.diff(x) + 0.002 * v.diff(x, 2) - v + sp.sin(2 * sp.pi * x)
+
+    scheme = Scheme(
+        nodes=lambda level: np.linspace(0, 1, 20 * 2**level + 1)[:-1], period=1, horizon=None,
+        terminal=np.zeros_like, step=step, operator=operator,
+    )  # fmt: skip
+    check = verify(scheme)["consistency.operator"]
+    assert (check.status, "level off" in check.summary) == ("inconclusive", True)
