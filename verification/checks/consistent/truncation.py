@@ -94,9 +94,8 @@ class Truncation:
     def of_the_result(self, found: Errors) -> Floats:
         """The error on the finest grid, with the derivatives of w in place of those of φ."""
         (w, rate), (mesh, at) = found.stepped, self.used[-1]
-        return self.evaluate(
-            found.t, mesh.nodes[at], self.splines(mesh, w)[0], w[at], rate
-        ).residual
+        through_w, _ = self.splines(mesh, w)
+        return self.evaluate(found.t, mesh.nodes[at], through_w, w[at], rate).residual
 
     def hidden_diffusion(self, found: Errors) -> Floats:
         """The size of the diffusion that upwinding outweighs on the finest grid."""

@@ -69,6 +69,12 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
 
+def _is_partly_explicit(found: Errors, of_the_result: Floats) -> bool:
+    """If such a step is stiff, its result has the errors of its data times one negative factor."""
+    factors = of_the_result / found.by_grid[-1]
+    return _is_most(np.abs(factors - np.median(factors)) < -FIT * np.median(factors))
+
+
 def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
     """Where a correct step looks wrong for several grids.
 
@@ -76,8 +82,8 @@ def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
     data. Then the result's own derivatives show no such error. And a step that raises its diffusion
     seems to lack it, until its cells are small enough.
     """
-    size = np.fmin(np.abs(limit), np.abs(found.by_grid[-1]))
-    is_confirmed = np.abs(truncation.of_the_result(found)) > size / 2
+    size, after = np.fmin(np.abs(limit), np.abs(found.by_grid[-1])), truncation.of_the_result(found)
+    is_confirmed = (np.abs(after) > size / 2) & (not _is_partly_explicit(found, after))
     return np.asarray(~is_confirmed | (np.abs(limit) < 2 * truncation.hidden_diffusion(found)))
 
 
@@ -223,8 +229,10 @@ def _approach(errors: Floats, limit: Floats) -> Mask:
 def _is_stiff(truncation: Truncation, found: Errors) -> bool:
     """Whether most errors are too large to pass, and come of the step's damping its data."""
     last = np.abs(found.by_grid[-1])
-    is_large = last > STEADY * scale_of(found.finest)
-    return _is_most(is_large) and _is_most(np.abs(truncation.of_the_result(found)) < last / DAMPED)
+    if not _is_most(last > STEADY * scale_of(found.finest)):
+        return False
+    after = truncation.of_the_result(found)
+    return _is_most(np.abs(after) < last / DAMPED) and not _is_partly_explicit(found, after)
 
 
 def _on_a_copy(

@@ -255,7 +255,7 @@ def test_a_coefficient_that_doubles_within_a_cell_passes_only_if_stated(stated, 
     assert consistency(step=step, operator=operator).status == status
 
 
-def stiff(reversion, diffusion, drift=1.0, source=1.0):
+def stiff(reversion, diffusion, drift=1.0, source=1.0, theta=1.0):
     """Implicit steps that are far longer than the state needs to settle."""
 
     def step(x, dt, v):
@@ -264,8 +264,9 @@ def stiff(reversion, diffusion, drift=1.0, source=1.0):
             np.maximum(s * drift * reversion * x, 0) / h + diffusion / h**2 for s in (1, -1)
         )
         down[0] = up[-1] = 0
-        A = sparse.diags([-dt * down[1:], 1 + dt * (down + up), -dt * up[:-1]], [-1, 0, 1])
-        return spsolve(A.tocsc(), v + source * dt * (3 * x + np.cos(3 * x)))
+        L = dt * sparse.diags([down[1:], -down - up, up[:-1]], [-1, 0, 1])
+        known = v + (1 - theta) * L @ v + source * dt * (3 * x + np.cos(3 * x))
+        return spsolve((sparse.identity(len(x)) - theta * L).tocsc(), known)
 
     def operator(u, t, x, control):
         moves = diffusion * u(t, x).diff(x, 2) - reversion * x * u(t, x).diff(x)
@@ -284,6 +285,8 @@ def stiff(reversion, diffusion, drift=1.0, source=1.0):
         (stiff(200, 1), "pass"),
         (stiff(2e4, 0), "pass"),
         (stiff(0, 1e5), "pass"),
+        (stiff(2e4, 100, theta=0.5), "inconclusive"),
+        (stiff(0, 1e5, theta=0.9), "inconclusive"),
         (stiff(2e4, 100, drift=1.02), "fail"),
         (stiff(0, 1e5, source=1.05), "fail"),
     ],
