@@ -50,7 +50,7 @@
       <system-out>the nodes, rewards, terminal value and inventory limits are the equation's</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="consistency.operator">
-      <system-out>every Taylor coefficient of the truncation error, up to third derivatives, is of order 1.00 or more</system-out>
+      <system-out>up to third derivatives, the truncation error is of order 1.00 or more</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="consistency.leading_term">
       <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
@@ -71,7 +71,7 @@
       <system-out>4 starting policies give one solution, to 0</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="engines.agree">
-      <system-out>the engines agree to 4.8e-13 at every node in all 200 steps</system-out>
+      <system-out>the engines agree to 5.3e-13 at every node in all 200 steps</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="engines.policy">
       <system-out>the reported policy attains the maximum at every node in all 200 steps</system-out>
@@ -140,7 +140,7 @@
       <system-out>the nodes, rewards, terminal value and inventory limits are the equation's</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.consistency.operator">
-      <system-out>every Taylor coefficient of the truncation error, up to third derivatives, is of order 1.00 or more</system-out>
+      <system-out>up to third derivatives, the truncation error is of order 1.00 or more</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.consistency.leading_term">
       <system-out>each term's residual is its derived leading term, within Taylor's remainder, at ±A too</system-out>
@@ -158,7 +158,7 @@
       <system-out>4 starting policies give one solution, to 0</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.engines.agree">
-      <system-out>the engines agree to 1.6e-12 at every node in all 12 steps</system-out>
+      <system-out>the engines agree to 1.2e-12 at every node in all 12 steps</system-out>
     </testcase>
     <testcase classname="hjbqvi.verify" name="all_terms.engines.policy">
       <system-out>the reported policy attains the maximum at every node in all 12 steps</system-out>
