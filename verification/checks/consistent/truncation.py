@@ -6,8 +6,9 @@ the grid is refined. Dw and D²w have the same limit, and serve where the step i
 A stationary solution is put into the operator itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Errors(NamedTuple):
     is_smooth: Mask
     nodes: list[int]
     at: tuple[Floats, Derivatives]  # the points and the function, on the finest grid
-    stepped: tuple[Floats, Floats]  # w at all its nodes, and u_t at the points
+    of_the_result: Callable[[], Floats]  # the error there, with the derivatives of w for those of φ
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +92,6 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def of_the_result(self, found: Errors) -> Floats:
-        """The error on the finest grid, with the derivatives of w in place of those of φ."""
-        (w, rate), (mesh, at) = found.stepped, self.used[-1]
-        through_w, _ = self.splines(mesh, w)
-        return self.evaluate(found.t, mesh.nodes[at], through_w, w[at], rate).residual
-
     def hidden_diffusion(self, found: Errors) -> Floats:
         """The size of the diffusion that upwinding outweighs on the finest grid."""
         (x, u), (mesh, at), total = found.at, self.used[-1], np.zeros(self.points.size)
@@ -144,8 +139,14 @@ class Truncation:
         if data is None:
             is_smooth &= ~self.at_a_kink(phi, mesh, at)
         sizes, function = [len(m.nodes) for m, _ in self.used], phi.derivatives(rate, w[at])
+
+        @cache
+        def of_the_result() -> Floats:
+            through_w = Spline(mesh.nodes, w, self.subject.refining, self.subject.period, 5)
+            return self.evaluate(t, mesh.nodes[at], through_w, w[at], rate).residual
+
         return Errors(
-            t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function), (w, rate)
+            t, by_grid, floor, finest, is_smooth, sizes, (mesh.nodes[at], function), of_the_result
         )
 
 

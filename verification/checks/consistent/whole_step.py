@@ -69,9 +69,9 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
 
-def _is_partly_explicit(found: Errors, of_the_result: Floats) -> bool:
+def _is_partly_explicit(found: Errors) -> bool:
     """If such a step is stiff, its result has the errors of its data times one negative factor."""
-    factors = of_the_result / found.by_grid[-1]
+    factors = found.of_the_result() / found.by_grid[-1]
     return _is_most(np.abs(factors - np.median(factors)) < -FIT * np.median(factors))
 
 
@@ -82,8 +82,8 @@ def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
     data. Then the result's own derivatives show no such error. And a step that raises its diffusion
     seems to lack it, until its cells are small enough.
     """
-    size, after = np.fmin(np.abs(limit), np.abs(found.by_grid[-1])), truncation.of_the_result(found)
-    is_confirmed = (np.abs(after) > size / 2) & (not _is_partly_explicit(found, after))
+    size = np.fmin(np.abs(limit), np.abs(found.by_grid[-1]))
+    is_confirmed = (np.abs(found.of_the_result()) > size / 2) & (not _is_partly_explicit(found))
     return np.asarray(~is_confirmed | (np.abs(limit) < 2 * truncation.hidden_diffusion(found)))
 
 
@@ -226,13 +226,14 @@ def _approach(errors: Floats, limit: Floats) -> Mask:
     return np.asarray(is_closing & (last * limit > 0) & _is_near(limit, last))
 
 
-def _is_stiff(truncation: Truncation, found: Errors) -> bool:
+def _is_stiff(found: Errors) -> bool:
     """Whether most errors are too large to pass, and come of the step's damping its data."""
     last = np.abs(found.by_grid[-1])
-    if not _is_most(last > STEADY * scale_of(found.finest)):
-        return False
-    after = truncation.of_the_result(found)
-    return _is_most(np.abs(after) < last / DAMPED) and not _is_partly_explicit(found, after)
+    return (
+        _is_most(last > STEADY * scale_of(found.finest))
+        and _is_most(np.abs(found.of_the_result()) < last / DAMPED)
+        and not _is_partly_explicit(found)
+    )
 
 
 def _on_a_copy(
@@ -246,7 +247,7 @@ def _on_a_copy(
     errors = partial(truncation.errors, truncation.subject.mesh.time(taken - 1), data, knots)
     try:
         found = errors()
-        if _is_stiff(truncation, found):
+        if _is_stiff(found):
             found = errors(is_stiff=True)
     except SolverError as error:
         return Check("inconclusive", f"on a smooth copy of the solution, {error}"), None

@@ -15,6 +15,7 @@ from tests.own_solvers import (
     stepped_heat,
 )
 from tests.support import heat, laplacian
+from tests.textbook.common import line, upwind
 from verification import Scheme, assert_verified, verify
 
 
@@ -259,12 +260,7 @@ def stiff(reversion, diffusion, drift=1.0, source=1.0, theta=1.0):
     """Implicit steps that are far longer than the state needs to settle."""
 
     def step(x, dt, v):
-        h = x[1] - x[0]
-        down, up = (
-            np.maximum(s * drift * reversion * x, 0) / h + diffusion / h**2 for s in (1, -1)
-        )
-        down[0] = up[-1] = 0
-        L = dt * sparse.diags([down[1:], -down - up, up[:-1]], [-1, 0, 1])
+        L = dt * upwind(-drift * reversion * x, diffusion, x[1] - x[0])
         known = v + (1 - theta) * L @ v + source * dt * (3 * x + np.cos(3 * x))
         return spsolve((sparse.identity(len(x)) - theta * L).tocsc(), known)
 
@@ -273,7 +269,7 @@ def stiff(reversion, diffusion, drift=1.0, source=1.0, theta=1.0):
         return u(t, x).diff(t) + moves + 3 * x + sp.cos(3 * x)
 
     return Scheme(
-        nodes=lambda level: np.linspace(-1, 1, 20 * 2**level + 1), horizon=10, steps=10, step=step,
+        nodes=line(-1, 1, 20), horizon=10, steps=10, step=step,
         terminal=lambda x: np.cos(np.pi * x), interior=lambda x: abs(x) < 1, operator=operator,
         levels=3,
     )  # fmt: skip
