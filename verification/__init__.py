@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scheme import Action
+    from scheme.equation.statement.extrema import Inf, Sup
     from verification.api import assert_verified, enclose, thresholds, verify
-    from verification.equation.extrema import Inf, Sup
     from verification.market.equation import market_equation
     from verification.reporting.report import Report
     from verification.reporting.solution import plot
@@ -39,8 +39,8 @@ _HOMES = {
     "Action": "scheme",
     "Check": "verification.results",
     "Equation": "verification.solver.equation",
-    "Inf": "verification.equation.extrema",
-    "Sup": "verification.equation.extrema",
+    "Inf": "scheme.equation.statement.extrema",
+    "Sup": "scheme.equation.statement.extrema",
     "market_equation": "verification.market.equation",
     "Report": "verification.reporting.report",
     "Scheme": "verification.subject.scheme",

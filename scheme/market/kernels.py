@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
-from scheme.market.compiler import compiled, in_place
+from scheme.compiler import compiled, in_place
 
 # Most steps end within a few sweeps. After those, the last several results are mixed now and then,
 # by their moves at a few α nodes. These numbers bear on the speed alone.

@@ -12,11 +12,13 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation import search, tree
-from verification.equation.domain import Axis
+from scheme.equation.statement import tree
+from scheme.equation.statement.choices import Branch, Fork, branched
+from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.reading import Reader
+from verification.equation import search
 from verification.equation.leaves import Leaf
 from verification.equation.numeric import Function, numeric
-from verification.equation.reading import Reader
 
 # Of the coarse grid of a control. One that says where a jump lands meets all the shape of v.
 CELLS, LANDING_CELLS = 12, 48
@@ -122,53 +124,26 @@ def compiled(
 ) -> Node:
     """The points will give the values of the symbols ``bound``."""
 
-    def jumps(part: tree.Sum) -> set[Any]:
-        return {key for key in part.terms if tree.is_jump(key, reader)}
+    def node(branch: Branch, controls: list[Any]) -> Node:
+        leaf = Leaf(branch.terms, reader, axes, controls, branch.forced) if branch.terms else None
+        return Node(leaf, [choice(fork, controls) for fork in branch.forks], branch.evolves)
 
-    def runs(part: tree.Sum) -> bool:
-        """Time passes in it, unlike in a stop or an impulse."""
-        keys = [key for key, _ in part.all_terms()]
-        is_discounted = reader.value in part.terms and bool(part.choices or jumps(part))
-        return bool(tree.axes_of(keys)) or is_discounted
+    def choice(fork: Fork, controls: list[Any]) -> Choice:
+        inner = [*controls, fork.control] if fork.is_continuous else controls
+        return Choice(
+            sense=fork.sense,
+            control=fork.control,
+            options=[node(option, inner) for option in fork.options],
+            controls=controls,
+            limits=numeric([*reader.point, *controls], fork.limits),
+            is_continuous=fork.is_continuous,
+            is_timed=sp.Tuple(*fork.limits).has(reader.t),
+            cells=LANDING_CELLS if fork.moves_a_jump else CELLS,
+            turn=fork.turn,
+            may_lapse=fork.may_lapse,
+        )
 
-    def node(
-        part: tree.Sum, controls: list[Any], forced: set[Any], above: list[int], evolves: bool
-    ) -> Node:
-        evolves = evolves or tree.TIME in tree.axes_of(part.terms)
-        leaf = Leaf(part.terms, reader, axes, controls, forced) if part.terms else None
-        choices = []
-        for choice in part.choices:
-            inner = [*controls, choice.control] if choice.ends else controls
-            running = [jumps(option) for option in choice.options if runs(option)]
-            unavoidable = set.intersection(*running) if running and not choice.ends else set()
-            senses = above if choice.sense == above[-1] else [*above, choice.sense]
-            options = [
-                node(option, inner, unavoidable if runs(option) else set(), senses, evolves)
-                for option in choice.options
-            ]
-            keys = [key for option in choice.options for key, _ in option.all_terms()]
-            limits = choice.ends or choice.values
-            choices.append(
-                Choice(
-                    sense=choice.sense,
-                    control=choice.control,
-                    options=options,
-                    controls=controls,
-                    limits=numeric([*reader.point, *controls], limits),
-                    is_continuous=bool(choice.ends),
-                    is_timed=sp.Tuple(*limits).has(reader.t),
-                    cells=LANDING_CELLS if sp.Tuple(*keys).has(choice.control) else CELLS,
-                    turn=len(senses) - 1,
-                    may_lapse=(evolves or runs(part))
-                    and not tree.axes_of(keys)
-                    and reader.value not in keys,
-                )
-            )
-        return Node(leaf, choices, evolves)
-
-    return node(
-        whole, [*bound], jumps(whole), [whole.choices[0].sense if whole.choices else 1], False
-    )
+    return node(branched(whole, reader), [*bound])
 
 
 def all_choices(node: Node) -> Iterator[Choice]:

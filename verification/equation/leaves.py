@@ -8,12 +8,12 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.tree import SOURCE, is_jump, orders_of
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.domain import Axis
 from verification.equation.numeric import Quadrature, numeric
-from verification.equation.reading import Reader
-from verification.equation.statement import U
-from verification.equation.tree import SOURCE, is_jump, orders_of
 
 # Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
 CANCELLED = 1e-11

@@ -11,11 +11,11 @@ from typing import Any
 import sympy as sp
 from sympy.utilities.lambdify import implemented_function
 
-from verification.equation.domain import Axis, End
-from verification.equation.extrema import Extremum
+from scheme.equation.statement.domain import Axis, End
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.unknown import U
 from verification.equation.numeric import numeric
 from verification.equation.posed import Posed
-from verification.equation.statement import U
 from verification.equation.terms import differentiated, monomials
 
 # A control that is not in use is given as ∞, which the checks pass on as a number above this.

@@ -9,14 +9,15 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
+from scheme.equation.statement import tree
+from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
-from verification.equation import survey, tree
+from verification.equation import survey
 from verification.equation.deciding import Node, all_choices, compiled
-from verification.equation.domain import End, axes_of, by_coordinate, by_name
-from verification.equation.extrema import Extremum
 from verification.equation.numeric import numeric
-from verification.equation.reading import Reader
-from verification.equation.statement import U
 
 # Shares of the horizon at which coefficients are looked at. They may be singular at its very end.
 TIMES = np.array([0.0, 0.37, 0.999])

@@ -6,31 +6,13 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.blame import SchemeError
 
 # The key of an operator that is one expression, and so speaks for every action.
 UNNAMED = ""
 MOST_CONTROLS = 8  # for which a wrong count is recognised
-
-
-class U(sp.Function):  # type: ignore[misc]
-    """A derivative of u. Its arguments are the orders, then the time and the coordinates."""
-
-    is_real = True
-
-    @property
-    def orders(self) -> tuple[int, ...]:
-        return tuple(map(int, self.args[: len(self.args) // 2]))
-
-    @property
-    def point(self) -> tuple[Any, ...]:
-        return tuple(self.args[len(self.args) // 2 :])
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        arguments = list(self.args)
-        arguments[argindex - 1 - len(arguments) // 2] += 1
-        return U(*arguments)
 
 
 class Branch(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import CHOICES, Axis, by_name
+from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError, place
 from verification.equation import search
 from verification.equation.deciding import Node, Points, largest, leaves_at
-from verification.equation.domain import CHOICES, Axis, by_name
 from verification.equation.leaves import Coefficients
 from verification.equation.numeric import numeric
-from verification.equation.reading import Reader
 
 # On each continuous axis, by their number; and the most states of a whole-number one.
 SAMPLES, MOST_STATES = {0: 0, 1: 129, 2: 17, 3: 7}, 11

@@ -15,8 +15,9 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats, Mask
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.statement import Branch, Statement, U
+from verification.equation.statement import Branch, Statement
 
 DEGREE = 3  # the first derivative that no second-order operator contains
 GAUSS_POINTS = 24  # exact for a density that is a polynomial of degree 42, against a quintic

@@ -11,7 +11,7 @@ from sympy.utilities.lambdify import implemented_function
 
 from scheme import InputError, Model
 from scheme.actions import EPSILON, Floats
-from verification.equation.extrema import Sup
+from scheme.equation.statement.extrema import Sup
 from verification.market.settings import SYMBOLS
 from verification.solver.equation import Equation
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import by_name
 from scheme.errors import InputError, place
 from verification.checks.whole.difference import Output, difference_of
 from verification.checks.whole.size import Size, size_of
 from verification.document import Document, document
-from verification.equation.domain import by_name
 from verification.equation.hamiltonian import Jet, breach
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import Axis
 from verification.checks.whole.difference import NEGLIGIBLE
 from verification.equation.deciding import all_choices
-from verification.equation.domain import Axis
 from verification.equation.hamiltonian import breach
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Mask
+from scheme.equation.statement.domain import Axis, by_name
 from scheme.errors import place
 from verification.checks.whole.limits import Around, Limit, limit_of
-from verification.equation.domain import Axis, by_name
 from verification.equation.posed import Posed
 from verification.estimator import halvings
 from verification.results import Check, Json

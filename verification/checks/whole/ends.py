@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import End, by_name
 from verification.checks.whole.data import data_are_the_equations
 from verification.checks.whole.difference import Difference
 from verification.checks.whole.limits import Around, limit_of
 from verification.checks.whole.operator import operator_is_the_equations
 from verification.checks.whole.solution import approaches_ours, compared
-from verification.equation.domain import End, by_name
 from verification.equation.numeric import numeric
 from verification.estimator import halvings
 from verification.results import Check, Json

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
-from verification.equation.domain import Axis
+from scheme.equation.statement.domain import Axis
 from verification.estimator import extrapolated
 
 # On each continuous axis. At one point an error may vanish by chance, so its neighbours count too.

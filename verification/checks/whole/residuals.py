@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Mask
+from scheme.equation.statement.domain import shares_of
 from scheme.errors import SolverError
 from verification.checks.consistent.truncation import Errors, Truncation
 from verification.checks.consistent.whole_step import FEW_KNOTS, Points, points_of
 from verification.checks.whole.solution import compared
-from verification.equation.domain import shares_of
 from verification.equation.hamiltonian import Jet, evolves
 from verification.equation.operator import Derivatives, Evaluated
 from verification.equation.survey import where_it_holds

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Mask
+from scheme.equation.statement.domain import by_name, shares_of
 from scheme.errors import SolverError
 from verification.checks.consistent.truncation import MOST_LEVELS, MOST_POINTS, scale_of
 from verification.checks.consistent.whole_step import RESOLVED
 from verification.checks.whole.residuals import holds_at, most_nodes, waves, within_the_usual
-from verification.equation.domain import by_name, shares_of
 from verification.equation.hamiltonian import Jet
 from verification.results import Json
 from verification.subject.budgets import stepped_once

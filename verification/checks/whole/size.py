@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import by_name
 from scheme.errors import place
 from verification.checks.whole.difference import NEGLIGIBLE, Output, gap, ours_at
 from verification.checks.whole.limits import Around, Limit
-from verification.equation.domain import by_name
 from verification.equation.posed import Posed
 from verification.results import Check, Json
 from verification.subject.problem import Approximation, Problem

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from verification.equation import survey, tree
-from verification.equation.extrema import Extremum, Inf, Sup
+from scheme.equation.statement import tree
+from scheme.equation.statement.extrema import Extremum, Inf, Sup
+from verification.equation import survey
 from verification.equation.posed import Posed
 
 SIZE = sp.Symbol("_size", real=True)  # of a change; 0 is none

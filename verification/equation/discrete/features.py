@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
-from verification.equation.extrema import Extremum
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.unknown import U
 from verification.equation.posed import Posed
-from verification.equation.statement import U
 
 SAMPLES = 20_001
 # Of a function's variation, what interpolation between the nodes may miss.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation.domain import Axis, by_name
+from scheme.equation.statement.domain import Axis, by_name
 from verification.results import Json
 
 Entries = list[tuple[Indices, Any]]  # columns, each with its weights

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import ALL_ROWS, Floats
+from scheme.compiler import compiled
 from scheme.factors import Evaluator
-from scheme.market.compiler import compiled
 from scheme.policies import Policy
 
 MOST_ITERATIONS = 400  # after which complete factors are the cheaper way

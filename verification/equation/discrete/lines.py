@@ -11,10 +11,10 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
-from verification.equation.domain import Axis
-from verification.equation.extrema import Extremum
+from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.unknown import U
 from verification.equation.posed import Posed
-from verification.equation.statement import U
 
 # On level 0, by the number of continuous axes. The fourth level has 8 times as many on each.
 CELLS = {1: 24, 2: 8, 3: 4}

@@ -13,7 +13,7 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from scheme.market.compiler import compiled
+from scheme.compiler import compiled
 from verification.market.enclosure.lattice import (
     LIBRARY,
     UNDERFLOW,

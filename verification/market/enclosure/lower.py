@@ -20,7 +20,7 @@ import numpy as np
 from scheme import Model
 from scheme.actions import Floats, Indices
 from scheme.arguments import LARGEST
-from scheme.market.compiler import compiled
+from scheme.compiler import compiled
 from verification.market.enclosure.lattice import (
     LIBRARY,
     UNDERFLOW,

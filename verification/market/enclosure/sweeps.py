@@ -10,7 +10,7 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats, Indices
-from scheme.market.compiler import compiled
+from scheme.compiler import compiled
 from verification.market.enclosure.lattice import UNIT, Lattice, arrivals, inventories, landing
 
 MOST_SWEEPS = 60

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.market.compiler import compiled
+from scheme.compiler import compiled
 
 
 class Market(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats, Mask
+from scheme.equation.statement.reading import Reader, shortened
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, unknown
-from verification.equation.reading import Reader, shortened
-from verification.equation.statement import U
 
 MOST_CONTINUOUS = 3
 NAMED = ("periodic", "constrained", "dropped")

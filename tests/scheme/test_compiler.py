@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from numba.core import caching, config
 
-from scheme.market import compiler, fast, kernel_cache
+from scheme import compiler, kernel_cache
+from scheme.market import fast
 from tests.support import COMMAND, ROOT
 
 
@@ -95,7 +96,7 @@ def printed(command, **settings):
 def test_a_constant_in_another_file_is_never_stale(tmp_path):
     (package := tmp_path / "own").mkdir()
     (package / "__init__.py").write_text(
-        "from own.constants import UNIT\nfrom scheme.market.compiler import compiled\n"
+        "from own.constants import UNIT\nfrom scheme.compiler import compiled\n"
         "@compiled\ndef unit():\n    return UNIT\n"
     )
     script = "from own import unit; print(unit(), len(unit.stats.cache_hits))"

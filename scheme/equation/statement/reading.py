@@ -11,9 +11,9 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from scheme.equation.statement.extrema import Extremum, Inf, Sup
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.extrema import Extremum, Inf, Sup
-from verification.equation.statement import U
 
 LONGEST_NAME = 60  # of a term in a message or a legend
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import sympy as sp
 
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.extrema import Extremum
-from verification.equation.reading import Reader
-from verification.equation.statement import U
 
 SOURCE = sp.S.One
 TIME = -1  # among the axes that a term differentiates

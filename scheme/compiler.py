@@ -46,7 +46,7 @@ def compiled(function: Function, **options: bool) -> Function:
     chosen: dict[str, Any] = OPTIONS | options
     kernel: Any = numba.njit(**chosen)(function)
     with suppress(ImportError, AttributeError, TypeError):  # a Numba with other internals
-        from scheme.market.kernel_cache import KernelCache
+        from scheme.kernel_cache import KernelCache
 
         kernel._cache = KernelCache(function, partial(_key, function, chosen))
     return cast(Function, kernel)

@@ -1,0 +1,1 @@
+"""What an equation says, apart from any grid. The checks may import this, and no discretisation."""

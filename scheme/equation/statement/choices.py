@@ -1,0 +1,78 @@
+"""What each term and choice of a tree means in its place: who chooses, and what can be avoided."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from scheme.equation.statement import tree
+from scheme.equation.statement.reading import Reader
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A sum of affine terms and choices."""
+
+    terms: dict[Any, Any]
+    forks: list["Fork"]
+    evolves: bool  # its row holds u_t
+    forced: set[Any]  # the jumps that no choice avoids; where they would leave, they are clamped
+
+
+@dataclass(frozen=True, eq=False)
+class Fork:
+    """A choice among ``options``, or of a continuous control in the one option."""
+
+    sense: int
+    control: Any
+    options: list[Branch]
+    limits: tuple[Any, ...]  # the control's values, or its two ends
+    is_continuous: bool
+    moves_a_jump: bool  # the control says where a jump lands
+    turn: int  # in a game, how often the player has changed above it
+    may_lapse: bool  # if nothing is allowed it adds nothing, as a quote at an inventory limit
+
+
+def branched(whole: tree.Sum, reader: Reader) -> Branch:
+    def jumps(part: tree.Sum) -> set[Any]:
+        return {key for key in part.terms if tree.is_jump(key, reader)}
+
+    def runs(part: tree.Sum) -> bool:
+        """Time passes in it, unlike in a stop or an impulse."""
+        keys = [key for key, _ in part.all_terms()]
+        is_discounted = reader.value in part.terms and bool(part.choices or jumps(part))
+        return bool(tree.axes_of(keys)) or is_discounted
+
+    def branch(part: tree.Sum, forced: set[Any], above: list[int], evolves: bool) -> Branch:
+        evolves, forks = evolves or tree.TIME in tree.axes_of(part.terms), []
+        for choice in part.choices:
+            running = [jumps(option) for option in choice.options if runs(option)]
+            unavoidable = set.intersection(*running) if running and not choice.ends else set()
+            senses = above if choice.sense == above[-1] else [*above, choice.sense]
+            keys = {key for option in choice.options for key, _ in option.all_terms()}
+            forks.append(
+                Fork(
+                    sense=choice.sense,
+                    control=choice.control,
+                    options=[
+                        branch(option, unavoidable if runs(option) else set(), senses, evolves)
+                        for option in choice.options
+                    ],
+                    limits=choice.ends or choice.values,
+                    is_continuous=bool(choice.ends),
+                    moves_a_jump=any(key.has(choice.control) for key in keys),
+                    turn=len(senses) - 1,
+                    may_lapse=(evolves or runs(part))
+                    and not tree.axes_of(keys)
+                    and reader.value not in keys,
+                )
+            )
+        return Branch(part.terms, forks, evolves, forced)
+
+    return branch(whole, jumps(whole), [whole.choices[0].sense if whole.choices else 1], False)
+
+
+def all_forks(branch: Branch) -> Iterator[Fork]:
+    for fork in branch.forks:
+        yield fork
+        for option in fork.options:
+            yield from all_forks(option)
