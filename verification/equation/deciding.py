@@ -6,12 +6,13 @@ the derivatives of a smooth function. NaN stands for "not allowed" throughout.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
 
-from scheme.actions import Floats, Indices, Mask
+from scheme.actions import EPSILON, Floats, Indices, Mask
 from scheme.equation.statement import tree
 from scheme.equation.statement.choices import Branch, Fork, branched
 from scheme.equation.statement.domain import Axis
@@ -22,6 +23,14 @@ from verification.equation.numeric import Function, numeric
 
 # Of the coarse grid of a control. One that says where a jump lands meets all the shape of v.
 CELLS, LANDING_CELLS = 12, 48
+# A survey also looks this far towards an infinite end, as the units of a control are unknown.
+SURVEYED_DECADES = np.concatenate([[1e-16, 1e-12], search.DECADES, [1e12, 1e16]])
+# Nested searches take about 50ⁿ values at a point. From this n on, the controls move in turn.
+ASCENDED = 3
+# The ascent starts from the best of this many joint draws, which costs as much as one sweep.
+# A smooth objective takes under ten sweeps, even where the controls are strongly coupled.
+STARTS, MOST_SWEEPS = 256, 50
+PATTERN_LENGTHS = np.array([-1.0, 0, 1, 4, 16, 64, 256, 1024])  # in units of the last sweep's move
 
 
 @dataclass(eq=False)
@@ -33,6 +42,7 @@ class Points:
     bound: dict[Any, Floats] = field(default_factory=dict)
     kept: dict[Any, Any] = field(default_factory=dict)  # what does not depend on v, by its owner
     of_the_nodes: dict[Any, Any] = field(default_factory=dict)  # what depends on no control either
+    most: int | None = None  # in a survey, the most samples of the points and controls together
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,13 +52,14 @@ class Points:
         return [t, *self.x, *(self.bound[control] for control in controls)]
 
     def binding(self, control: Any, values: Floats) -> "Points":
-        return Points(self.node, self.x, {**self.bound, control: values}, {}, self.of_the_nodes)
+        bound = {**self.bound, control: values}
+        return Points(self.node, self.x, bound, {}, self.of_the_nodes, self.most)
 
     def at(self, which: Indices) -> "Points":
         """Some of them, numbered as in the flattened ``shape``."""
         shape, column = self.shape, which % self.node.size
         bound = {c: np.broadcast_to(a, shape).ravel()[which] for c, a in self.bound.items()}
-        return Points(self.node[column], [x[column] for x in self.x], bound)
+        return Points(self.node[column], [x[column] for x in self.x], bound, most=self.most)
 
 
 class Field(Protocol):
@@ -82,6 +93,22 @@ class Choice:
     cells: int
     turn: int  # in a game, how often the player has changed above it
     may_lapse: bool  # if nothing is allowed it adds nothing, as a quote at an inventory limit
+
+    @cached_property
+    def nesting(self) -> int:
+        """The most continuous controls within each other, from this choice inwards."""
+        inner = (choice.nesting for option in self.options for choice in option.choices)
+        return self.is_continuous + max(inner, default=0)
+
+    @cached_property
+    def team(self) -> list["Choice"]:
+        """A continuous choice, and those directly within it that the same player makes."""
+        inner = [c for c in self.options[0].choices if c.is_continuous and c.sense == self.sense]
+        return [self, *(member for choice in inner for member in choice.team)]
+
+    def ends(self, t: float, points: Points) -> list[Floats]:
+        limits = self.limits(*points.arguments(t, self.controls))
+        return [np.broadcast_to(np.asarray(end, dtype=float), points.shape) for end in limits]
 
 
 class Taken(NamedTuple):
@@ -158,13 +185,25 @@ def on_its_grid(choice: Choice, t: float, points: Points) -> tuple[Points, Point
     when = t if choice.is_timed else None
     if choice not in points.kept or points.kept[choice][0] != when:
         flat = points.at(np.arange(int(np.prod(points.shape))))
-        low, high = (
-            np.broadcast_to(np.asarray(end, dtype=float), flat.node.shape)
-            for end in choice.limits(*flat.arguments(t, choice.controls))
-        )
-        grid = search.candidates(low, high, choice.cells)
+        low, high = choice.ends(t, flat)
+        if points.most is None:
+            grid = search.candidates(low, high, choice.cells)
+        else:
+            grid = _surveyed(choice, low, high, points.most)
         points.kept[choice] = when, flat, flat.binding(choice.control, grid)
     return points.kept[choice][1], points.kept[choice][2]
+
+
+def _surveyed(choice: Choice, low: Floats, high: Floats, most: int) -> Floats:
+    """All candidates, or if those are too many, a few of them drawn afresh for each point."""
+    # Round-off is judged over all values of an outer control, so a huge one would hide faults.
+    decades = SURVEYED_DECADES if choice.nesting == 1 else search.DECADES
+    grid = search.candidates(low, high, choice.cells, decades)
+    if grid.size <= most:
+        return grid
+    random = np.random.default_rng(len(choice.controls))
+    rows = random.integers(len(grid), size=(max(most // low.size, 1), low.size))
+    return np.take_along_axis(grid, rows, axis=0)
 
 
 def leaves_at(node: Node, t: float, points: Points) -> Iterator[tuple[Node, Points]]:
@@ -192,7 +231,10 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
     """With every choice at its best."""
     total = field.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
-        if choice.is_continuous:
+        if choice.is_continuous and choice.control in points.bound:
+            best = worth(choice.options[0], field, _held(choice, field.t, points))
+            best = np.where(np.less_equal(*choice.ends(field.t, points)), best, np.nan)
+        elif choice.is_continuous:
             best = _searched(choice, field, points)[1]
         else:
             better = np.fmax if choice.sense > 0 else np.fmin
@@ -203,17 +245,105 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
     return np.asarray(total)
 
 
+def _held(choice: Choice, t: float, points: Points) -> Points:
+    """With the value that its control is given moved into its range."""
+    inside = np.clip(points.bound[choice.control], *choice.ends(t, points))
+    return points.binding(choice.control, inside)
+
+
 def _searched(choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
-    (flat, coarse), [body] = on_its_grid(choice, field.t, points), choice.options
+    """The best control and its value."""
+    if len(choice.controls) + choice.nesting >= ASCENDED and choice.team[1:]:
+        best, value = _ascended(choice, field, points.at(np.arange(int(np.prod(points.shape)))))
+    else:
+        best, value = _along(choice, choice, field, points)
+    return best.reshape(points.shape), choice.sense * value.reshape(points.shape)
+
+
+def _gain(choice: Choice, field: Field, points: Points) -> Floats:
+    """For its player, with its control given."""
+    found = choice.sense * worth(choice.options[0], field, points)
+    return np.where(np.isnan(points.bound[choice.control]), np.nan, found)
+
+
+def _along(member: Choice, choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
+    """The best control of one member of the choice's team, and the gain, at flattened points."""
+    flat, coarse = on_its_grid(member, field.t, points)
 
     def objective(a: Floats, which: Indices) -> Floats:
-        found = choice.sense * worth(body, field, flat.at(which).binding(choice.control, a))
-        return np.broadcast_to(found, a.shape)
+        return _gain(choice, field, flat.at(which).binding(member.control, a))
 
-    grid = coarse.bound[choice.control]
-    values = np.where(np.isnan(grid), np.nan, choice.sense * worth(body, field, coarse))
-    best, value = search.maximise(objective, grid, values, field.precision)
-    return best.reshape(points.shape), choice.sense * value.reshape(points.shape)
+    grid = coarse.bound[member.control]
+    found = search.maximise(objective, grid, _gain(choice, field, coarse), field.precision)
+    low, high = member.ends(field.t, flat)
+    return search.at_any_scale(objective, low, high, found, field.precision)
+
+
+def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
+    """Coordinate ascent over the choice's team, sped up by the method of parallel tangents.
+
+    A sweep there and back is symmetric Gauss–Seidel. With the two pattern moves that follow it, the
+    iterates on a quadratic are those of conjugate gradients, and n controls take n sweeps.
+    """
+    points, value = _started(choice, field, points)
+    best, active = points.bound[choice.control].copy(), np.arange(value.size)
+    first, earlier = np.zeros(value.size), points
+    for _ in range(MOST_SWEEPS):
+        start, before = points, value[active]
+        for member in (*choice.team, *choice.team[-2::-1]):
+            a, gain = _along(member, choice, field, points)
+            kept = _held(member, field.t, points).bound[member.control]
+            points = points.binding(member.control, np.where(gain > value[active], a, kept))
+            value[active] = np.fmax(value[active], gain)
+        for origin in (start, earlier):
+            points, value[active] = _pattern_move(choice, field, origin, points)
+        best[active], rise = points.bound[choice.control], value[active] - before
+        # The start may be far off, so the rise is also held to the size of the value itself.
+        first[active] = np.where(first[active] > 0, first[active], rise)
+        size = np.abs(value[active])
+        [rising] = np.nonzero(
+            rise > field.precision * np.fmin(first[active], size) + EPSILON * size
+        )
+        if not rising.size:
+            break
+        active, points, earlier = active[rising], points.at(rising), start.at(rising)
+    return best, np.where(value == -np.inf, np.nan, value)
+
+
+def _started(choice: Choice, field: Field, points: Points) -> tuple[Points, Floats]:
+    """With the best of some joint draws of the team's controls. The first is the smallest."""
+    random, count = np.random.default_rng(0), points.node.size
+    points = points.at(np.tile(np.arange(count), STARTS))
+    for member in choice.team:
+        rows = np.repeat(random.random(STARTS), count)
+        low, high = member.ends(field.t, points)
+        drawn = search.drawn(low, high, rows)
+        drawn[:count] = np.clip(0, low[:count], high[:count])
+        points = points.binding(member.control, np.where(low <= high, drawn, np.nan))
+    gains = _gain(choice, field, points).reshape(STARTS, count)
+    gains = np.where(np.isnan(gains), -np.inf, gains)
+    return points.at(gains.argmax(axis=0) * count + np.arange(count)), gains.max(axis=0)
+
+
+def _pattern_move(
+    choice: Choice, field: Field, start: Points, end: Points
+) -> tuple[Points, Floats]:
+    """The best point on the ray from ``end`` that leads away from ``start``, and its gain."""
+
+    def moved(length: Floats, which: Indices) -> Points:
+        points = end.at(which)
+        for member in choice.team:
+            a, b = (each.bound[member.control][which] for each in (start, end))
+            points = _held(member, field.t, points.binding(member.control, b + length * (b - a)))
+        return points
+
+    def objective(length: Floats, which: Indices) -> Floats:
+        return _gain(choice, field, moved(length, which))
+
+    every = np.arange(end.node.size)
+    lengths = np.tile(PATTERN_LENGTHS[:, None], every.size)
+    length, gain = search.maximise(objective, lengths, objective(lengths, every), field.precision)
+    return moved(length, every), np.where(np.isnan(gain), -np.inf, gain)
 
 
 def decide(node: Node, field: Field, points: Points, frozen: Mapping[Choice, Floats]) -> Decided:

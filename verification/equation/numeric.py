@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.special import lambertw
+from sympy.core.function import AppliedUndef
+from sympy.printing.numpy import SciPyPrinter
 
 from scheme.actions import EPSILON, Floats
+from scheme.equation.statement.reading import LARGEST_WHOLE
 from scheme.errors import InputError
 
 Function = Callable[..., list[Any]]
@@ -17,25 +21,88 @@ FINE_PANELS = 1024
 # A density is looked at from 1e-12 to 1e12, in steps of 0.3 %.
 SCAN = np.geomspace(1e-12, 1e12, 20_000)
 SCANNED_POINTS, CHUNK = 7, 2_000_000
+# Complex arithmetic leaves a real result with an imaginary part of up to this share of it.
+IMAGINARY_ROUND_OFF = 64 * EPSILON
 
 
-def numeric(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
-    """A result that does not depend on the arguments is one number."""
-    expressions = [sp.sympify(expression) for expression in expressions]
-    integrals = sorted(_outermost(sp.Tuple(*expressions)), key=sp.default_sort_key)
-    totals = {integral: sp.Symbol(f"_total_{id(integral)}") for integral in integrals}
-    rules = [Quadrature(symbols, integral) for integral in integrals]
+class _Printer(SciPyPrinter):  # type: ignore[misc]
+    """Sympy's ``logical_and.reduce`` stacks its arguments, and so does not broadcast them."""
+
+    def _folded(self, name: str, condition: Any) -> str:
+        fold, operation = map(self._module_format, ("functools.reduce", f"numpy.{name}"))
+        return f"{fold}({operation}, [{', '.join(map(self._print, condition.args))}])"
+
+    def _print_And(self, condition: Any) -> str:
+        return self._folded("logical_and", condition)
+
+    def _print_Or(self, condition: Any) -> str:
+        return self._folded("logical_or", condition)
+
+    def _print_Integer(self, number: Any) -> str:
+        """NumPy takes a huge whole number for an object."""
+        return str(number.p if abs(number.p) <= LARGEST_WHOLE else sp.Float(number, 17))
+
+
+def _real(values: Any) -> Any:
+    """NaN where they are complex."""
+    if not np.iscomplexobj(values):
+        return values
+    is_real = np.abs(values.imag) <= IMAGINARY_ROUND_OFF * np.abs(values.real)
+    return np.where(is_real, values.real, np.nan)
+
+
+# SciPy's is complex everywhere, and NumPy would compare it by its real part.
+_REAL_FUNCTIONS = {"lambertw": lambda *arguments: _real(lambertw(*arguments))}
+
+
+def lambdified(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
+    """In real floating point, with broadcasting. Where an expression has no value it is NaN."""
+    whole = sp.Tuple(*expressions)
+    if all(each.is_Number for each in whole):  # as for most ranges, and many coefficients
+        constants = [float(each) for each in whole]
+        return lambda *_: list(constants)
+    own = {call.func.__name__: call.func.__name__ for call in whole.atoms(AppliedUndef)}
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     compute = sp.lambdify(
-        [*symbols, *totals.values()],
-        [expression.xreplace(totals) for expression in expressions],
-        ["scipy", "numpy"],
-        cse=True,
+        symbols,
+        list(whole),
+        [_REAL_FUNCTIONS, "scipy", "numpy"],
+        _Printer(settings | {"user_functions": own}),
+        cse=whole.has(sp.Function, sp.Pow),  # sums and products cost less to repeat than to find
         docstring_limit=0,
     )
 
     def evaluate(*arguments: Any) -> list[Any]:
-        with np.errstate(all="ignore"):  # where a term is switched off, it may have no value
-            return compute(*arguments, *(rule.total(*arguments) for rule in rules))  # type: ignore[no-any-return]
+        # Where a term is switched off it may have no value, and Python's own floats would raise.
+        floats = (np.float64(each) if type(each) is float else each for each in arguments)
+        with np.errstate(all="ignore"):
+            return [_real(values) for values in compute(*floats)]
+
+    return evaluate
+
+
+def numeric(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
+    """A result that does not depend on the arguments is one number."""
+    whole = sp.Tuple(*expressions)
+    integrals = sorted(_outermost(whole), key=sp.default_sort_key)
+    totals = {integral: sp.Symbol(f"_total_{id(integral)}") for integral in integrals}
+    rules = [Quadrature(symbols, integral) for integral in integrals]
+    compute = lambdified([*symbols, *totals.values()], whole.xreplace(totals))
+
+    def evaluate(*arguments: Any) -> list[Any]:
+        with np.errstate(all="ignore"):
+            masses = [rule.total(*arguments) for rule in rules]
+        try:
+            return compute(*arguments, *masses)
+        except (InputError, MemoryError, RecursionError):
+            raise
+        except Exception as error:
+            if not (names := sorted({str(call.func) for call in whole.atoms(AppliedUndef)})):
+                raise
+            raise InputError(
+                f"the function {' or '.join(names)} raised {type(error).__name__}: {error}. It "
+                "must take NumPy arrays, with any point of the domain and any control"
+            ) from error
 
     return evaluate
 

@@ -1,22 +1,25 @@
 """A whole problem, read and found to be in the class: what every later step starts from."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
 from scheme.equation.statement import tree
-from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
+from scheme.equation.statement.domain import Axis, End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.gathering import gathered
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation import survey
-from verification.equation.deciding import Node, all_choices, compiled
+from verification.equation.deciding import Node, Points, all_choices, compiled
 from verification.equation.numeric import numeric
 
 # Shares of the horizon at which coefficients are looked at. They may be singular at its very end.
@@ -37,12 +40,76 @@ def parameter_values(parameters: Any) -> dict[str, float]:
     return values
 
 
+class Signed(NamedTuple):
+    """The equation times ``sign``, and what the survey finds in it."""
+
+    sign: int
+    tree: tree.Sum
+    root: Node
+    seen: list[survey.Seen]
+
+
+def oriented(
+    written: tree.Sum,
+    reader: Reader,
+    axes: Sequence[Axis],
+    points: Points,
+    times: Floats,
+    is_long_run: bool,
+) -> Signed:
+    """The equation with the sign that is meant. It raises the first fault that this sign leaves.
+
+    1. The sign makes u_t, or else the diffusion, the jump rates or the discount, positive.
+    2. With first derivatives alone, both signs make sense and have different solutions. It is then
+       the one without a fault, such as an end that lacks a condition.
+    3. Or else the source is a cost: |Du| = 1 gives the distance, and not its negative.
+    """
+
+    def signed(sign: int, whole: tree.Sum) -> Signed:
+        root = compiled(whole, reader, axes)
+        return Signed(sign, whole, root, list(survey.look(root, points, times)))
+
+    def fault(one: Signed) -> InputError | None:
+        return next(survey.faults(reader, axes, one.seen, is_long_run), None) or next(
+            survey.negative_rates(reader, axes, one.root, points, one.seen), None
+        )
+
+    def turned(one: Signed) -> Signed:
+        return signed(-one.sign, one.tree.mapped(lambda c: -c, -1))
+
+    # Where u_t has a number as its coefficient, the first sign tried is the right one.
+    rates = [c for key, c in written.all_terms() if tree.TIME in tree.axes_of([key])]
+    guess = -1 if rates and all(c.is_Number and c < 0 for c in rates) else 1
+    meant = signed(guess, gathered(written.mapped(lambda c: guess * c, guess), reader, axes))
+    if (orientation := survey.orientation(meant.seen)) < 0:
+        meant = turned(meant)
+    elif not orientation:
+        cost = sum(one.spread(one.found.source).mean() for one in meant.seen)
+        pair = meant, turned(meant)
+        meant = min(pair, key=lambda one: (bool(fault(one)), -one.sign * cost))
+    if error := fault(meant):
+        raise error
+    return meant
+
+
+@contextmanager
+def _within_the_stack() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            "the statement is nested too deeply for Python's recursion limit of "
+            f"{sys.getrecursionlimit():,} calls. Write it with fewer levels of brackets"
+        ) from None
+
+
 class Posed:
     """``expression`` has the sign with which it rises in the other values, and our symbols.
 
     The long-run gain is held as −u_t: the problem is the limit of its own evolution.
     """
 
+    @_within_the_stack()
     def __init__(
         self,
         expression: Any,
@@ -83,7 +150,15 @@ class Posed:
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
-        self._orient()
+        sign_of = partial(survey.sign_of, reader, self.points, self.times)
+        written = tree.Parser(reader, sign_of).parse(self.expression, [])
+        sign, self.tree, self.root, self.seen = oriented(
+            written, reader, self.axes, self.points, self.times, self.is_long_run
+        )
+        self.expression *= sign
+        choices = list(all_choices(self.root))
+        self.sense = choices[0].sense if choices else 1
+        self.turns = 1 + max((choice.turn for choice in choices), default=0)
         self._require_its_terms(rate)
 
     def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
@@ -93,40 +168,11 @@ class Posed:
             states = axis.states
             middle = states[len(states) // 2] if states else (axis.low + axis.high) / 2
             x = self.reader.number(given[k], f"at[{axis.name}]") if k in given else float(middle)
-            if not axis.low <= x <= axis.high or (states and x not in states):
+            is_state = not states or (x.is_integer() and int(x) in states)
+            if not (axis.low <= x <= axis.high and is_state):
                 raise InputError(f"at has {axis.name} = {x:g}, which is outside its domain")
             point.append(x)
         return tuple(point)
-
-    def _orient(self) -> None:
-        """With first derivatives alone, both signs make sense, and give different solutions.
-
-        Then the sign is the one that needs no further boundary condition, or else the one for which
-        the source is a cost: |Du| = 1 gives the distance, and not its negative.
-        """
-        sign_of = partial(survey.sign_of, self.reader, self.points, self.times)
-        written = tree.Parser(self.reader, sign_of).parse(self.expression, [])
-
-        def faults_with(sign: int) -> list[InputError]:
-            self.tree = tree.gathered(written.mapped(lambda c: sign * c, sign))
-            self.root = compiled(self.tree, self.reader, self.axes)
-            self.seen = list(survey.look(self.root, self.points, self.times))
-            return [
-                *survey.faults(self.reader, self.axes, self.seen, self.is_long_run),
-                *survey.negative_rates(self.reader, self.axes, self.root, self.points, self.seen),
-            ]
-
-        faults = {1: faults_with(1)}
-        if not (sign := survey.orientation(self.seen)):
-            costs = sum(one.spread(one.found.source).mean() for one in self.seen)
-            faults[-1] = faults_with(-1)
-            sign = min(faults, key=lambda sign: (bool(faults[sign]), -sign * costs))
-        if found := faults[1] if sign == 1 and len(faults) == 1 else faults_with(sign):
-            raise found[0]
-        self.expression *= sign
-        choices = list(all_choices(self.root))
-        self.sense = choices[0].sense if choices else 1
-        self.turns = 1 + max((choice.turn for choice in choices), default=0)
 
     def _require_its_terms(self, rate: Any) -> None:
         u, has_rate = self.reader.unknown, any(key == rate for key, _ in self.tree.all_terms())

@@ -18,23 +18,68 @@ Objective = Callable[[Floats, Indices], Floats]
 BESIDE_AN_END = 1e-9
 # Towards an infinite end, two points are tried in each decade between these.
 DECADES = np.geomspace(1e-8, 1e8, 33)
+# If the best is at the first or the last of them, they are moved by this factor. A decade overlaps.
+RESCALING = 1e15
 # NumPy takes as long to start an operation as to do it on this many numbers.
 BATCH, FEWEST_SPREAD, MOST_SPREAD = 4000, 4, 62
 APART = 1e-8  # as a share of the bracket
 MOST_ROUNDS = 45  # each at least halves a bracket, so then it is at round-off
 
 
-def candidates(low: Floats, high: Floats, cells: int) -> Floats:
+def candidates(low: Floats, high: Floats, cells: int, decades: Floats = DECADES) -> Floats:
     """Rising along a new first axis. NaN where the range is empty."""
     low, high = np.broadcast_arrays(low, high)
     if np.isfinite(low).all() and np.isfinite(high).all():
         inner = np.linspace(0, 1, cells + 1)[1:-1]
         shares = np.concatenate([[0, BESIDE_AN_END], inner, [1 - BESIDE_AN_END, 1]])[:, None]
         return np.where(low <= high, (1 - shares) * low + shares * high, np.nan)
-    anchor = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
-    below = -DECADES[::-1] if np.isinf(low).any() else DECADES[:0]
-    steps = np.concatenate([below, [0], DECADES if np.isinf(high).any() else []])
-    return np.asarray(np.clip(anchor + steps[:, None], low, high))
+    below = -decades[::-1] if np.isinf(low).any() else decades[:0]
+    steps = np.concatenate([below, [0], decades if np.isinf(high).any() else []])
+    return np.asarray(np.clip(_anchor(low, high) + steps[:, None], low, high))
+
+
+def drawn(low: Floats, high: Floats, shares: Floats) -> Floats:
+    """The control at this share of its range; of an infinite one, at this share of the decades."""
+    steps = np.concatenate([-DECADES[::-1], DECADES])
+    step = steps[(shares * steps.size).astype(int)]
+    step = np.where(
+        np.isfinite(low), np.abs(step), np.where(np.isfinite(high), -np.abs(step), step)
+    )
+    with np.errstate(invalid="ignore"):
+        is_finite = np.isfinite(high - low)
+        return np.where(is_finite, low + shares * (high - low), _anchor(low, high) + step)
+
+
+def _anchor(low: Floats, high: Floats) -> Floats:
+    return np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
+
+
+def at_any_scale(
+    objective: Objective, low: Floats, high: Floats, found: tuple[Floats, Floats], precision: float
+) -> tuple[Floats, Floats]:
+    """What ``maximise`` has ``found``, or in an infinite range a higher peak beyond ``DECADES``.
+
+    An objective that rises for ever has no peak. It stays cut off, where round-off is still small.
+    """
+    best, value = found
+    distance, is_infinite = np.abs(best - _anchor(low, high)), np.isinf(low) | np.isinf(high)
+    for scale, is_beyond in (
+        (1 / RESCALING, distance < DECADES[0]),
+        (RESCALING, distance > DECADES[-2]),
+    ):
+        if not (which := np.flatnonzero(is_infinite & is_beyond)).size:
+            continue
+
+        def there(a: Floats, some: Indices, which: Indices = which) -> Floats:
+            return objective(a, which[some])
+
+        grid = candidates(low[which], high[which], 1, scale * DECADES[::2])
+        values = objective(grid, which)
+        a, f = maximise(there, grid, values, precision)
+        farthest = np.where(a > _anchor(low, high)[which], values[-1], values[0])
+        wins = (f > value[which]) & ((scale < 1) | (f > farthest))
+        best[which[wins]], value[which[wins]] = a[wins], f[wins]
+    return best, value
 
 
 def maximise(

@@ -1,7 +1,8 @@
 """A look at all leaves on a sample of the domain: the equation's sign, and its faults."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,16 @@ from scheme.equation.statement.domain import CHOICES, Axis, by_name
 from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError, place
 from verification.equation import search
-from verification.equation.deciding import Node, Points, largest, leaves_at
+from verification.equation.deciding import Node, Points, all_choices, largest, leaves_at
 from verification.equation.leaves import Coefficients
 from verification.equation.numeric import numeric
 
 # On each continuous axis, by their number; and the most states of a whole-number one.
 SAMPLES, MOST_STATES = {0: 0, 1: 129, 2: 17, 3: 7}, 11
+# The most points; and the most samples of points and controls, for one leaf and for all leaves. The
+# coefficients at all samples are kept, which takes up to a few hundred megabytes.
+MOST_POINTS, MOST_FOR_A_LEAF, MOST_SAMPLES = 16_000, 200_000, 2_000_000
+DRAWS = 64  # of the controls around a factor; enough to meet most of their candidates
 # A coefficient that should vanish may keep this share of its largest size, as sin(π) does.
 ROUND_OFF = 1e-12
 SURVEYED_PANELS = 8
@@ -33,7 +38,14 @@ def sample(axes: Sequence[Axis]) -> Floats:
         kept = np.unique(np.linspace(0, len(axis.states) - 1, MOST_STATES).round().astype(int))
         return [axis.states[k] for k in kept]
 
-    return np.array(list(product(*map(line, axes))), dtype=float)
+    lines = [np.array(line(axis), dtype=float) for axis in axes]
+    sizes = [each.size for each in lines]
+    if math.prod(sizes) <= MOST_POINTS:
+        places = np.indices(sizes).reshape(len(axes), -1).T
+    else:  # drawn jointly, with the lowest and the highest corner
+        places = np.random.default_rng(0).integers(sizes, size=(MOST_POINTS, len(axes)))
+        places[0], places[-1] = 0, np.subtract(sizes, 1)
+    return np.column_stack([each[k] for each, k in zip(lines, places.T, strict=True)])
 
 
 def where_it_holds(axes: Sequence[Axis], x: Floats) -> Points:
@@ -52,17 +64,24 @@ def sign_of(reader: Reader, points: Points, times: Floats, factor: Any, scope: l
         return -1 if factor.is_negative else 1
     symbols, arguments = list(reader.point), [np.repeat(times, points.node.size)]
     arguments += [np.tile(x, times.size) for x in points.x]
-    random = np.random.default_rng(0)
+    held = factor.free_symbols & {limits[0] for limits in scope}
+    random, count = np.random.default_rng(0), arguments[0].size
+    draws = min(DRAWS, 1 + MOST_FOR_A_LEAF // count) if held else 1
+    arguments = [np.tile(each, draws) for each in arguments]
     for control, *ends in scope:
         low, high = (
             np.broadcast_to(end, arguments[0].shape) for end in numeric(symbols, ends)(*arguments)
         )
         grid = search.candidates(low, high, 12)
+        rows = np.repeat(random.permutation(np.linspace(0, len(grid) - 1, draws)), count)
         symbols.append(control)
-        arguments.append(grid[random.integers(len(grid), size=low.size), np.arange(low.size)])
-    values = np.nan_to_num(numeric(symbols, [factor])(*arguments)[0], posinf=0, neginf=0)
-    noise = ROUND_OFF * np.abs(values).max()
-    return 1 if np.min(values) >= -noise else -1 if np.max(values) <= noise else 0
+        arguments.append(grid[rows.round().astype(int), np.arange(low.size)])
+    values = np.broadcast_to(numeric(symbols, [factor])(*arguments)[0], draws * count)
+    values = np.nan_to_num(values, posinf=0, neginf=0).reshape(draws, count)
+    # Each draw has its own round-off, or a huge control would hide a change of sign at the others.
+    sizes = np.abs(values).max(axis=1, keepdims=True)
+    noise = ROUND_OFF * np.maximum(sizes, np.median(sizes))
+    return 1 if (values >= -noise).all() else -1 if (values <= noise).all() else 0
 
 
 class Seen(NamedTuple):
@@ -76,18 +95,27 @@ class Seen(NamedTuple):
 
     def spread(self, values: Any) -> Floats:
         """Over all points, with 0 where the leaf is not allowed."""
-        values = np.where(np.isnan(self.found.source), 0.0, values)
-        values = np.broadcast_to(values, self.points.shape)
-        return np.asarray(np.nan_to_num(values, posinf=0, neginf=0))
+        is_number = np.isfinite(values) & ~np.isnan(self.found.source)
+        return np.broadcast_to(np.where(is_number, values, 0.0), self.points.shape)
 
     def is_positive(self, values: Any) -> Any:
         values = self.spread(values)
         return values > ROUND_OFF * np.abs(values).max(axis=-1, keepdims=True)
 
 
+def _limited(root: Node, points: Points) -> Points:
+    """The same points, under which nested controls are sampled jointly."""
+    if root not in points.kept:
+        leaves = 1 + sum(len(choice.options) for choice in all_choices(root))
+        most = min(MOST_FOR_A_LEAF, MOST_SAMPLES // leaves)
+        points.kept[root] = replace(points, kept={}, most=most)
+    limited: Points = points.kept[root]
+    return limited
+
+
 def look(root: Node, points: Points, times: Floats) -> Iterator[Seen]:
     for t in times.tolist():
-        for node, at in leaves_at(root, t, points):
+        for node, at in leaves_at(root, t, _limited(root, points)):
             assert node.leaf
             arguments = at.arguments(t, node.leaf.controls)
             found = node.leaf.as_written(arguments)
@@ -105,11 +133,15 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
 
     A term outside a choice may make up for one inside it. What is round-off becomes 0.
     """
-    values = {(one.t, one.node): one.spread(of(one)) + 0 * one.found.source for one in seen}
-    found = []
+    by_leaf, points, found = {(one.t, one.node): one for one in seen}, _limited(root, points), []
+
+    def values(t: float, node: Node) -> Floats:
+        one = by_leaf[t, node]
+        return np.asarray(one.spread(of(one)) + 0 * one.found.source)
+
     for t in dict.fromkeys(one.t for one in seen):
         sums, sizes = (
-            largest(root, t, points, lambda node, _, f=f, t=t: f(values[t, node]))  # type: ignore[misc]
+            largest(root, t, points, lambda node, _, f=f, t=t: f(values(t, node)))  # type: ignore[misc]
             for f in (np.positive, np.abs)
         )
         found.append(np.where(np.abs(sums) > ROUND_OFF * sizes, sums, 0.0))
@@ -119,7 +151,8 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
 def negative_rates(
     reader: Reader, axes: Sequence[Axis], root: Node, points: Points, seen: list[Seen]
 ) -> Iterator[InputError]:
-    for key in dict.fromkeys(key for one in seen for key in one.jump_rates):
+    doubtful = (key for one in seen for key, rate in one.jump_rates.items() if np.any(rate < 0))
+    for key in dict.fromkeys(doubtful):
         short = in_all(root, points, seen, lambda one, key=key: -one.jump_rates.get(key, 0.0))  # type: ignore[misc]
         if (wrong := np.flatnonzero((short > 0).any(axis=0))).size:
             where = by_name(axes, (x[wrong[0]] for x in points.x))
@@ -192,13 +225,13 @@ def faults(
 
 
 def _is_not_elliptic(one: Seen) -> Any:
+    if all(i == j and np.all(value >= 0) for (i, j), value in one.found.second.items()):
+        return np.zeros(1, dtype=bool)
     used = sorted({k for pair in one.found.second for k in pair})
     matrix = np.zeros((*one.points.shape, len(used), len(used)))
     for (i, j), value in one.found.second.items():
         for a, b in ((i, j), (j, i)):
             matrix[..., used.index(a), used.index(b)] += one.spread(value) / 2
-    if not used:
-        return np.zeros(1, dtype=bool)
     # On one scale, so that the units of the axes do not matter.
     sizes = np.sqrt(np.abs(np.diagonal(matrix, axis1=-1, axis2=-2)).max(axis=-2, keepdims=True))
     sizes = np.where(sizes > 0, sizes, np.sqrt(np.abs(matrix).max()) or 1.0)

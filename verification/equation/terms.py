@@ -17,6 +17,7 @@ import sympy as sp
 from scheme.actions import Floats, Mask
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
+from verification.equation.numeric import lambdified
 from verification.equation.statement import Branch, Statement
 
 DEGREE = 3  # the first derivative that no second-order operator contains
@@ -131,10 +132,7 @@ class Terms:
         results = [part.xreplace(dummies) for part in parts]
         results += [offset for slot in self.slots for offset in stated.offsets(slot)]
         results.append(branch.allowed if self.states_where else sp.true)
-        arguments = [*stated.symbols, *dummies.values()]
-        self._compute = sp.lambdify(
-            arguments, results, ["scipy", "numpy"], cse=True, docstring_limit=0
-        )
+        self._compute = lambdified([*stated.symbols, *dummies.values()], results)
 
     def __call__(self, arguments: list[Any], count: int, slots: Any = None) -> Numbers:
         """At ``count`` points. Without ``slots`` each is 1, which leaves the coefficients."""

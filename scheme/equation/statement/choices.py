@@ -38,17 +38,36 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
 
     def runs(part: tree.Sum) -> bool:
         """Time passes in it, unlike in a stop or an impulse."""
-        keys = [key for key, _ in part.all_terms()]
         is_discounted = reader.value in part.terms and bool(part.choices or jumps(part))
-        return bool(tree.axes_of(keys)) or is_discounted
+        return bool(part.axes) or is_discounted
+
+    def always_jumps(choice: tree.Choice) -> bool:
+        return all(jumps(o) or any(map(always_jumps, o.choices)) for o in choice.options)
+
+    def has_a_rate(part: tree.Sum) -> bool:
+        """It was written as λ (k u(y) − u), and not as the k u(y) of an impulse."""
+        written = part.terms.get(reader.value, 0) - sum(part.terms[key] for key in jumps(part))
+        return written != 0 or any(has_a_rate(o) for c in part.choices for o in c.options)
+
+    def may_lapse(choice: tree.Choice, part: tree.Sum, evolves: bool) -> bool:
+        """It is an event in a row where time passes, and not a stop."""
+        if choice.axes or not (evolves or runs(part)):
+            return False
+        if reader.value not in choice.keys:
+            return True
+        # A discount alone does not tell the passing of time from an impulse that scales u.
+        is_event = evolves or bool(part.axes) or any(map(has_a_rate, choice.options))
+        return is_event and always_jumps(choice)
 
     def branch(part: tree.Sum, forced: set[Any], above: list[int], evolves: bool) -> Branch:
         evolves, forks = evolves or tree.TIME in tree.axes_of(part.terms), []
         for choice in part.choices:
             running = [jumps(option) for option in choice.options if runs(option)]
             unavoidable = set.intersection(*running) if running and not choice.ends else set()
+            lapses = may_lapse(choice, part, evolves)
+            if lapses and sum(tree.is_jump(key, reader) for key in choice.keys) == 1:
+                unavoidable = set()  # its one jump is avoided by letting it lapse
             senses = above if choice.sense == above[-1] else [*above, choice.sense]
-            keys = {key for option in choice.options for key, _ in option.all_terms()}
             forks.append(
                 Fork(
                     sense=choice.sense,
@@ -59,11 +78,9 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
                     ],
                     limits=choice.ends or choice.values,
                     is_continuous=bool(choice.ends),
-                    moves_a_jump=any(key.has(choice.control) for key in keys),
+                    moves_a_jump=any(key.has(choice.control) for key in choice.keys),
                     turn=len(senses) - 1,
-                    may_lapse=(evolves or runs(part))
-                    and not tree.axes_of(keys)
-                    and reader.value not in keys,
+                    may_lapse=lapses,
                 )
             )
         return Branch(part.terms, forks, evolves, forced)

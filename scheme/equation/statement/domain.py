@@ -1,5 +1,6 @@
 """The coordinates of a problem, and what holds at their ends."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,11 +9,13 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats, Mask
-from scheme.equation.statement.reading import Reader, shortened
+from scheme.equation.statement.reading import LARGEST_WHOLE, Reader, shortened
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, unknown
 
 MOST_CONTINUOUS = 3
+# Of all whole-number coordinates together. A state takes up to a kilobyte in a solve.
+MOST_STATES = 2_000_000
 NAMED = ("periodic", "constrained", "dropped")
 CHOICES = 'sp.Eq(...) for a value or a slope, "periodic", "constrained" or "dropped"'
 # A node is at an end if it is this near, as a share of the width. Grids are far coarser.
@@ -118,7 +121,24 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
         axes.append(Axis(name, symbol, low, high, (first, last)))
     if (count := sum(axis.states is None for axis in axes)) > MOST_CONTINUOUS:
         raise InputError(f"{count} coordinates are continuous; the limit is {MOST_CONTINUOUS}")
+    _require_few_states({axis.name: axis.states for axis in axes if axis.states})
     return axes
+
+
+def _require_few_states(ranges: dict[str, range]) -> None:
+    # len() overflows beyond 2⁶³.
+    count = math.prod((states[-1] - states[0]) // states.step + 1 for states in ranges.values())
+    if count > MOST_STATES:
+        raise InputError(
+            f"there are {count:,} states of {', '.join(ranges)}; the limit is {MOST_STATES:,} for "
+            "all whole-number coordinates together. Narrow a range, or make it continuous"
+        )
+    for name, states in ranges.items():
+        if max(-states[0], states[-1]) > LARGEST_WHOLE:
+            raise InputError(
+                f"the range of {name} goes beyond ±2**53, the limit of whole numbers in floating "
+                "point. Count in larger units"
+            )
 
 
 def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:

@@ -1,10 +1,14 @@
 """``Sup`` and ``Inf``: the best value over controls, as sympy expressions."""
 
+from itertools import islice
 from typing import Any
 
 import sympy as sp
 
 from scheme.errors import InputError
+
+# Of a listed control. Each is compiled and tried at every node; a search of an interval is cheaper.
+MOST_VALUES = 4096
 
 
 class Extremum(sp.Expr):  # type: ignore[misc]
@@ -25,11 +29,16 @@ class Extremum(sp.Expr):  # type: ignore[misc]
             if isinstance(symbol, sp.Symbol) and len(rest) == 2:
                 return sp.Tuple(symbol, *(sp.sympify(end, strict=True) for end in rest))
             [values] = rest
-            listed = [sp.sympify(value, strict=True) for value in values]
-            if isinstance(symbol, sp.Symbol) and listed:
-                return sp.Tuple(symbol, sp.Tuple(*listed))
+            listed = [sp.sympify(value, strict=True) for value in islice(values, MOST_VALUES + 1)]
         except (TypeError, ValueError):
-            pass
+            listed = []
+        if len(listed) > MOST_VALUES:
+            raise InputError(
+                f"the control {symbol} lists more than {MOST_VALUES:,} values, which is the limit. "
+                f"List fewer, or give it an interval: ({symbol}, low, high)"
+            )
+        if listed and isinstance(symbol, sp.Symbol):
+            return sp.Tuple(symbol, sp.Tuple(*listed))
         raise InputError(
             f"a control of {cls.__name__} is (symbol, low, high) or (symbol, [values]), not {given}"
         )
@@ -40,7 +49,36 @@ class Extremum(sp.Expr):  # type: ignore[misc]
 
     @property
     def free_symbols(self) -> set[Any]:
-        return set().union(*(part.free_symbols for part in self.args)) - {*self.bound_symbols}
+        """A control is bound in the body, and in the ranges after its own."""
+        free: set[Any] = self.args[0].free_symbols
+        for control, *rest in reversed(self.args[1:]):
+            free = (free - {control}) | sp.Tuple(*rest).free_symbols
+        return free
+
+    def _eval_subs(self, old: Any, new: Any) -> Any:
+        """Substitution that avoids capture. None leaves it to sympy, which goes into all parts."""
+        controls = self.bound_symbols
+        if old in controls:
+            if new.is_Symbol and not self.has(new):  # only the control's name changes
+                return None
+            body, *ranges = self.args
+            for k in range(controls.index(old) + 1):
+                ranges[k] = (controls[k], *(end._subs(old, new) for end in ranges[k][1:]))
+            return self.func(body, *ranges)
+        # If old holds the control too, as in exp(−a) → 1/(1 + a), the body is being rewritten.
+        if not (captured := (new.free_symbols - old.free_symbols) & {*controls}):
+            return None
+        renamed = self
+        for control in captured:
+            renamed = renamed._renamed(control, sp.Dummy(control.name, **control.assumptions0))
+        changed = renamed._subs(old, new)
+        return self if changed == renamed else changed
+
+    def _renamed(self, control: Any, name: Any) -> Any:
+        body, *ranges = self.args
+        k, change = self.bound_symbols.index(control), {control: name}
+        later = (limits.xreplace(change) for limits in ranges[k + 1 :])
+        return self.func(body.xreplace(change), *ranges[:k], (name, *ranges[k][1:]), *later)
 
     def _latex(self, printer: Any) -> str:
         def shown(symbol: Any, *rest: Any) -> str:

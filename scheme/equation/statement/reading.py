@@ -4,18 +4,27 @@
 argument, so that there is one kind of choice.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from scheme.equation.statement.extrema import Extremum, Inf, Sup
+from scheme.equation.statement.functions import computable
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 
 LONGEST_NAME = 60  # of a term in a message or a legend
+MOST_NAMED = 6  # controls in a message
+LARGEST_WHOLE = 2**53  # up to which every whole number is a float
+# Sympy recurses through some 15 frames for each choice in a choice, and Python allows 1,000.
+MOST_NESTED_CHOICES = 48
+# Each is reported as an array over the grid. An ``Abs`` doubles the choices inside it.
+MOST_CHOICES = 500
 
 
 @dataclass(frozen=True)
@@ -25,14 +34,24 @@ class Control:
     options: tuple[str, ...] = ()  # of a ``Max`` or a ``Min``: its arguments, as they were written
 
 
-def shortened(expression: Any) -> str:
-    expression = sp.sympify(expression)
-
-    def as_subscripts(part: Any) -> Any:
+@lru_cache(maxsize=1024)
+def _subscripted(part: Any) -> Any:
+    """With u_x for a derivative. Evaluating a ``Max`` again would compare all its arguments."""
+    if isinstance(part, sp.Derivative) and isinstance(part.expr, AppliedUndef):
         return sp.Symbol(f"{part.expr.func}_{''.join(map(str, part.variables))}")
+    if (arguments := tuple(map(_subscripted, part.args))) == part.args:
+        return part
+    return _rebuilt(part, arguments)
 
-    slopes = [d for d in expression.atoms(sp.Derivative) if isinstance(d.expr, AppliedUndef)]
-    text = sp.sstr(expression.xreplace({d: as_subscripts(d) for d in slopes}), full_prec=False)
+
+def _rebuilt(part: Any, arguments: tuple[Any, ...]) -> Any:
+    if isinstance(part, sp.Max | sp.Min) and not all(each.is_number for each in arguments):
+        return part.func(*arguments, evaluate=False)
+    return part.func(*arguments)
+
+
+def shortened(expression: Any) -> str:
+    text = sp.sstr(_subscripted(sp.sympify(expression)), full_prec=False)
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
 
 
@@ -88,6 +107,13 @@ class Reader:
 
         return shortened(sp.sympify(expression).replace(U, as_written).xreplace(self.written))
 
+    def named(self, controls: Iterable[Any]) -> str:
+        """For a message."""
+        wanted = set(controls)
+        names = [control.name for control in self.controls if control.symbol in wanted]
+        more = f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else ""
+        return ", ".join(names[:MOST_NAMED]) + more
+
     def read(self, given: Any, what: str, extra: Mapping[Any, Any] | None = None) -> Any:
         """``extra`` are further symbols that it may hold, with what each stands for."""
         try:
@@ -100,7 +126,21 @@ class Reader:
             raise InputError(f"{what} must be a sympy expression or a number, not {given!r}")
         if expression.has(sp.nan, sp.zoo, sp.I):
             raise InputError(f"{what} is not a real expression: {shortened(expression)}")
-        return self._read(expression, {**self.own, **(extra or {})}, what)
+        if (depth := self._nesting(expression)) > MOST_NESTED_CHOICES:
+            raise InputError(
+                f"{what} nests Max, Min, Abs, Sup or Inf {depth} deep; the limit is "
+                f"{MOST_NESTED_CHOICES}. Write Max(Max(a, b) + c, d) as Max(a + c, b + c, d)"
+            )
+        found = self._read(expression, {**self.own, **(extra or {})}, what)
+        huge = (n for n in found.atoms(sp.Rational) if max(abs(n.p), n.q) > LARGEST_WHOLE)
+        found = found.xreplace({number: sp.Float(number, 17) for number in huge})
+        return computable(found, what)
+
+    def _nesting(self, part: Any) -> int:
+        """Of the choices in it."""
+        depth = max(map(self._nesting, part.args), default=0)
+        is_choice = isinstance(part, sp.Max | sp.Min | sp.Abs) and (depth or part.has(self.unknown))
+        return depth + bool(is_choice or isinstance(part, Extremum))
 
     def number(self, given: Any, what: str) -> float:
         found = self.read(given, what)
@@ -147,11 +187,13 @@ class Reader:
             cases = [(read(option), index < k + sp.S.Half) for k, option in enumerate(options)]
             body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
             return (Inf if isinstance(part, sp.Min) else Sup)(body, (index, range(len(options))))
-        return part.func(*map(read, part.args)) if part.args else part
+        if isinstance(part, sp.KroneckerDelta):
+            return sp.Piecewise((1, sp.Eq(*map(read, part.args[:2]))), (0, True))
+        return _rebuilt(part, tuple(map(read, part.args))) if part.args else part
 
     def _evaluated(self, part: Any, known: dict[Any, Any], what: str) -> Any:
         if isinstance(part, sp.Derivative) and {*part.variables} <= {*self.own}:
-            by = [(known[symbol], count) for symbol, count in part.variable_count]
+            by = [(known[symbol], order) for symbol, order in part.variable_count]
             if not (found := self._read(part.expr, known, what).diff(*by)).has(sp.Derivative):
                 return found
         elif isinstance(part, sp.Sum):
@@ -182,8 +224,13 @@ class Reader:
         )
 
     def _control(self, given: Any, options: tuple[str, ...] = ()) -> Any:
+        if len(self.controls) == MOST_CHOICES:
+            raise InputError(
+                f"there are more than {MOST_CHOICES} controls, which is the limit. Each Max, Min "
+                "or Abs of the unknown is one, and an Abs doubles those inside it"
+            )
         taken = {control.name for control in self.controls}
-        names = [given.name, *(f"{given.name}_{k}" for k in range(2, len(taken) + 2))]
+        names = (f"{given.name}_{k}" if k > 1 else given.name for k in count(1))
         name = next(name for name in names if name not in taken)
         self.controls.append(Control(self._ours(given), name, options))
         return self.controls[-1].symbol
@@ -191,4 +238,5 @@ class Reader:
 
 def _exact(value: float) -> Any:
     """With all its digits, which generated code would otherwise cut to 15."""
-    return sp.Integer(int(value)) if float(value).is_integer() else sp.Float(value, 17)
+    is_whole = float(value).is_integer() and abs(value) <= LARGEST_WHOLE
+    return sp.Integer(int(value)) if is_whole else sp.Float(value, 17)

@@ -1,12 +1,12 @@
 """An equation as a tree of sums, choices and affine terms, free of how it was written.
 
-Whatever does not depend on a choice is first moved out of it, so independent controls come apart,
-and a sum of choices is never multiplied out. Then the derivatives along each axis are moved into
-the one choice that acts on that axis. So a leaf sees the whole drift and the whole diffusion.
+Whatever does not depend on a choice is moved out of it, so independent controls come apart, and a
+sum of choices is never multiplied out.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -18,6 +18,8 @@ from scheme.errors import InputError
 
 SOURCE = sp.S.One
 TIME = -1  # among the axes that a term differentiates
+# Each affine alternative is compiled, in about a millisecond, and then evaluated at every node.
+MOST_LEAVES = 5000
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ class Sum:
             for option in choice.options:
                 yield from option.all_terms()
 
+    @cached_property
+    def axes(self) -> set[int]:
+        """Those that it differentiates."""
+        return axes_of(self.terms).union(*(choice.axes for choice in self.choices))
+
     def has(self, symbol: Any) -> bool:
         ranges = (c.has(symbol) for c in self.choices)
         return any(key.has(symbol) or c.has(symbol) for key, c in self.terms.items()) or any(ranges)
@@ -71,8 +78,15 @@ class Choice:
         limits = sp.Tuple(*self.values, *self.ends)
         return bool(limits.has(symbol)) or any(option.has(symbol) for option in self.options)
 
-    def adding(self, more: Sum) -> "Choice":
-        return replace(self, options=tuple(option + more for option in self.options))
+    @cached_property
+    def keys(self) -> set[Any]:
+        """Of all terms in it, at any depth."""
+        inner = (choice.keys for option in self.options for choice in option.choices)
+        return set[Any]().union(*(option.terms for option in self.options), *inner)
+
+    @cached_property
+    def axes(self) -> set[int]:
+        return axes_of(self.keys)
 
 
 def orders_of(key: Any) -> tuple[int, ...]:
@@ -88,6 +102,13 @@ def is_jump(key: Any, reader: Reader) -> bool:
     return isinstance(key, sp.Integral) or (key != SOURCE and list(key.point) != reader.point)
 
 
+def too_many_leaves(reader: Reader, controls: Iterable[Any], why: str = "") -> InputError:
+    return InputError(
+        f"the choices of {reader.named(controls)} multiply out to more than {MOST_LEAVES:,} "
+        f"alternatives, which is the limit. List fewer values, or give a control an interval{why}"
+    )
+
+
 class Parser:
     """``sign_of(factor, scope)`` is ±1, or 0 if it changes. The scope is the controls around it."""
 
@@ -99,7 +120,9 @@ class Parser:
         if isinstance(part, U):
             return self._slot(part, holding)
         if isinstance(part, Extremum):
-            return self._extremum(part, scope)
+            *free, held = _separated(part)
+            found = sum((self.parse(summand, scope) for summand in free), Sum())
+            return found + self._extremum(held, scope)
         if not holding:
             return Sum() + Sum({SOURCE: part})
         if part.is_Add:
@@ -123,17 +146,19 @@ class Parser:
         )
 
     def _slot(self, slot: U, holding: list[Any]) -> Sum:
-        (in_time, *in_space), shown = slot.orders, self.reader.shown(slot)
+        (in_time, *in_space), shown = slot.orders, self.reader.shown
         if holding:
             raise self._not_affine(slot)
         if is_jump(slot, self.reader):
             if in_time or any(in_space):
-                raise InputError(f"{shown} is outside the class: a derivative at another point")
+                raise InputError(
+                    f"{shown(slot)} is outside the class: a derivative at another point"
+                )
             return Sum({slot: sp.S.One, self.reader.value: sp.S.One})
         if 2 * in_time + sum(in_space) > 2:
             raise InputError(
-                f"{shown} is outside the class, which has first derivatives in time, and first and "
-                "second ones in space"
+                f"{shown(slot)} is outside the class, which has first derivatives in time, and "
+                "first and second ones in space"
             )
         return Sum({slot: sp.S.One})
 
@@ -175,6 +200,9 @@ class Parser:
     def _extremum(self, extremum: Any, scope: list[Any]) -> Sum:
         body, (control, *rest) = extremum.args
         if len(rest) == 1:
+            if _alternatives(extremum) > MOST_LEAVES:
+                listed = (e.args[1] for e in extremum.atoms(Extremum) if len(e.args[1]) == 2)
+                raise too_many_leaves(self.reader, (limits[0] for limits in listed))
             options = [self.parse(body.xreplace({control: value}), scope) for value in rest[0]]
             common = _common(options)
             options = [_without(option, common) for option in options]
@@ -190,6 +218,33 @@ class Parser:
         free = Sum() + Sum(terms, tuple(c for c in found.choices if not c.has(control)))
         choice = Choice(extremum.sense, control, (_without(found, free),), ends=tuple(rest))
         return free + Sum({}, (choice,))
+
+
+def _separated(part: Any) -> list[Any]:
+    """Its summands, by sup (f + g(a)) = f + sup g(a). The extremum itself comes last.
+
+    So n independent controls of two values each are 2n alternatives, and never 2ⁿ.
+    """
+    if part.is_Add:
+        return [summand for inner in part.args for summand in _separated(inner)]
+    if not isinstance(part, Extremum) or len(part.args[1]) != 2:
+        return [part]
+    body, limits = part.args
+    held, free = sp.sift(_separated(body), lambda summand: summand.has(limits[0]), binary=True)
+    return [*free, part.func(sp.Add(*held), limits)] if free else [part]
+
+
+def _alternatives(part: Any) -> int:
+    """How many the listed controls in it come to. It is 0 if there are none."""
+    if not isinstance(part, Extremum) or len(part.args[1]) != 2:
+        return sum(map(_alternatives, part.args))
+    *free, held = _separated(part)
+    body, (control, values) = held.args
+    if isinstance(body, sp.Piecewise) and body.args[0].cond.free_symbols == {control}:
+        count = max(len(values), sum(_alternatives(case.expr) or 1 for case in body.args))
+    else:
+        count = len(values) * (_alternatives(body) or 1)
+    return count + sum(map(_alternatives, free))
 
 
 def _is_integral(key: Any) -> bool:
@@ -222,29 +277,3 @@ def _without(whole: Sum, part: Sum) -> Sum:
         for key, c in whole.terms.items()
     }
     return Sum() + Sum(terms, tuple(c for c in whole.choices if c not in part.choices))
-
-
-def gathered(tree: Sum) -> Sum:
-    """With the derivatives along each axis in one leaf. A choice of the rate of time takes all."""
-    pieces = [Sum({}, (choice,)) for choice in tree.choices]
-    pieces += [Sum({key: coefficient}) for key, coefficient in tree.terms.items()]
-    groups: list[tuple[set[int], Sum]] = []
-    for piece in pieces:
-        axes = axes_of(key for key, _ in piece.all_terms())
-        if TIME in axes and piece.choices:
-            rest = sum((other for other in pieces if other is not piece), Sum())
-            return _into(piece + rest)
-        linked = [group for group in groups if group[0] & axes]
-        groups = [group for group in groups if not group[0] & axes]
-        groups.append(
-            (axes.union(*(g[0] for g in linked)), sum((g[1] for g in linked), Sum()) + piece)
-        )
-    return sum((_into(group) for _, group in groups), Sum())
-
-
-def _into(group: Sum) -> Sum:
-    """All of it, moved into its first choice."""
-    if not group.choices:
-        return group
-    first = group.choices[0].adding(Sum(group.terms, group.choices[1:]))
-    return Sum({}, (replace(first, options=tuple(map(gathered, first.options))),))
