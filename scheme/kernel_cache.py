@@ -18,7 +18,7 @@ class _Checked(NamedTuple):
 class _Sealed(caching.CompileResultCacheImpl):  # type: ignore[misc]
     """The key is in the seal and not in the file's name, so new code replaces the old."""
 
-    key: bytes
+    key: bytes  # of the code, the function and the signature that is being read or written
 
     def reduce(self, cres: Any) -> Any:
         stored = cast(Any, serialize).dumps(cast(Any, super()).reduce(cres))
@@ -42,12 +42,17 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._files: Any = None
         with suppress(Exception):  # no folder is writable, or Numba has changed
             files = cast(Any, _Files)(function)
-            files._impl.key = key()
+            self._key = key() + f"{function.__module__}:{function.__qualname__}".encode()
             self._files = files
+
+    def _for(self, sig: Any) -> Any:
+        """Numba numbers its files without a lock, so two processes may swap two signatures."""
+        self._files._impl.key = self._key + repr(sig).encode()
+        return self._files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            found = self._files and self._files.load_overload(sig, target_context)
+            found = self._files and self._for(sig).load_overload(sig, target_context)
             if isinstance(found, _Checked):  # not so if Numba went round the seal
                 return found.result
         except Exception:  # unpickling a damaged file can raise anything
@@ -58,7 +63,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            self._files.save_overload(sig, data)
+            self._for(sig).save_overload(sig, data)
 
 
 @cache

@@ -18,6 +18,10 @@ def double(x):
     return 2 * x
 
 
+def triple(x):
+    return 3 * x
+
+
 @pytest.fixture
 def first_call(tmp_path, monkeypatch, caplog):
     """Calls a kernel as a new process would, and returns whether it said that it compiles."""
@@ -52,6 +56,22 @@ def test_a_damaged_cache_is_replaced(first_call, tmp_path, files, damage):
     (path,) = tmp_path.rglob(files)
     path.write_bytes(damage(path.read_bytes()))
     assert [first_call(), first_call()] == [True, False]
+
+
+def test_the_file_of_another_signature_is_not_loaded(first_call, tmp_path):
+    kernel = compiler.compiled(double)
+    assert [kernel(1), kernel(1.25)] == [2, 2.5]
+    whole, real = sorted(tmp_path.rglob("*.nbc"))
+    real.write_bytes(whole.read_bytes())
+    assert compiler.compiled(double)(1.25) == 2.5
+
+
+def test_the_file_of_another_function_is_not_loaded(first_call, tmp_path, monkeypatch):
+    monkeypatch.setattr(triple, "__module__", "scheme")
+    assert [compiler.compiled(double)(1), compiler.compiled(triple)(1)] == [2, 3]
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    second.write_bytes(first.read_bytes())
+    assert compiler.compiled(triple)(1) == 3
 
 
 @pytest.mark.parametrize(
