@@ -2,20 +2,25 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from dataclasses import fields
 from functools import partial
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from verification.checks.plan import attempt, plan_for, run
 from verification.document import Document, Kind, document
 from verification.equation.posed import parameter_values
 from verification.payloads import CaseResult
 from verification.results import Check, Json, Stages, named, plain, silent
+from verification.runs.fingerprint import fingerprint
 from verification.runs.found import picture
 from verification.solver.equation import Equation
 from verification.solver.found import MOST_WORK, Found
-from verification.studies.sweep import Work, judged
+from verification.studies.sweep import FUNCTIONS, Work, judged
 from verification.studies.tolerance import require_tolerance
 from verification.subject.building import subject_of
 
@@ -89,13 +94,27 @@ def _statement(equation: Equation) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def _functions(equation: Equation) -> str | None:
+    """A digest of its implemented functions, which ``_statement`` knows by their names only."""
+
+    def within(part: Any) -> set[Any]:
+        if isinstance(part, sp.Basic):
+            return {call.func for call in part.atoms(AppliedUndef) if hasattr(call, "_imp_")}
+        inner = part.values() if isinstance(part, Mapping) else part
+        is_plural = isinstance(part, Mapping | tuple | list)
+        return set().union(*map(within, inner)) if is_plural else set()
+
+    found = within([getattr(equation, field.name) for field in fields(equation)])
+    return fingerprint([each._imp_ for each in sorted(found, key=str)]) if found else None
+
+
 def run_case(
     load: Callable[[], Equation], is_checked: bool, base: Json, changes: Json, seed: int
 ) -> CaseResult:
     """An equation holds compiled functions, so each worker reads it from its file."""
     with redirect_stdout(sys.stderr):
         equation = load()
-    if _statement(equation) != base["statement"]:
+    if (_statement(equation), _functions(equation)) != (base["statement"], base.get(FUNCTIONS)):
         raise OSError("the equation's file has changed since the sweep began")
     values = {k.removeprefix(PARAMETER): x for k, x in base.items() if k.startswith(PARAMETER)}
     equation, headline = with_parameters(equation, values | changes), Json()
@@ -133,5 +152,8 @@ def cases_of(
         "gain": equation.gain,
         **parameters_of(equation),
     }
+    if _functions(equation):  # as a worker finds them, before use has filled any cache of theirs
+        with redirect_stdout(sys.stderr):
+            settings[FUNCTIONS] = _functions(load())
     values = "value", "error", "reached"
     return Work(partial(run_case, load, is_checked), plain(settings), values, is_checked)

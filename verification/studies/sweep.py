@@ -1,11 +1,13 @@
 """Solving and verifying many parameter sets. Each finished case is a file, so a sweep resumes."""
 
 import json
+import logging
 import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -17,6 +19,7 @@ from verification.results import Check, Json, Progress, plain, worst_status
 from verification.shapes import misfit
 
 FORMAT_VERSION = 1
+FUNCTIONS = "functions"  # the setting with a digest of an equation's implemented functions
 
 Executors = Callable[[], AbstractContextManager[Executor]]
 
@@ -86,7 +89,10 @@ class Store:
                 f"{path} is missing or damaged, so the cases there cannot be trusted; choose "
                 "another --out"
             )
-        if stored != definition:
+        if stored != definition and stored == _without_functions(definition):
+            self._set_aside()
+            write_text(path, json.dumps(definition))
+        elif stored != definition:
             was = stored["settings"]
             now = definition["settings"]
             different = [name for name in now | was if was.get(name) != now.get(name)]
@@ -98,6 +104,17 @@ class Store:
                 "repeat its command to resume it, or choose another --out"
             )
 
+    def _set_aside(self) -> None:
+        """Cases stored without a digest of the functions may be for other data. They run again."""
+        if self.cases.exists():
+            names = (self.cases.with_name(f"cases-earlier-{k}") for k in count(1))
+            kept = self.cases.rename(next(name for name in names if not name.exists()))
+            logging.getLogger(__name__).warning(
+                "the stored cases do not record the data of the equation's implemented functions, "
+                "so they run again; the earlier results are in %s",
+                kept,
+            )
+
     def get(self, index: int) -> CaseResult | None:
         """None if the case has yet to run, or its file is damaged."""
         result = (_read(self.cases / f"{index:06}.json") or {}).get("result")
@@ -106,6 +123,11 @@ class Store:
     def put(self, index: int, result: CaseResult) -> None:
         stored = {"format_version": FORMAT_VERSION, "result": plain(result)}
         write_text(self.cases / f"{index:06}.json", json.dumps(stored))
+
+
+def _without_functions(definition: Json) -> Json:
+    settings = {name: x for name, x in definition["settings"].items() if name != FUNCTIONS}
+    return definition | {"settings": settings}
 
 
 def _is_explained(result: CaseResult) -> bool:
