@@ -133,7 +133,8 @@ class Bounds:
 
         for shape in filter(serves, self._shapes()):
             # Twice as steep, since upwinding adds to the diffusion that a parabola meets.
-            if serves(shape := Shape(shape.middle, 2 * shape.slope, 2 * shape.bend)):
+            is_flat = not (shape.slope.any() or shape.bend.any())
+            if is_flat or serves(shape := Shape(shape.middle, 2 * shape.slope, 2 * shape.bend)):
                 break
         else:
             return None

@@ -27,6 +27,7 @@ CELLS, LANDING_CELLS = 12, 48
 SURVEYED_DECADES = np.concatenate([[1e-16, 1e-12], search.DECADES, [1e12, 1e16]])
 # Nested searches take about 50ⁿ values at a point. From this n on, the controls move in turn.
 ASCENDED = 3
+MOST_AT_ONCE = 30_000  # points of an inner search; an array of their candidates then takes 16 MB
 # The ascent starts from the best of this many joint draws, which costs as much as one sweep.
 # A smooth objective takes under ten sweeps, even where the controls are strongly coupled.
 STARTS, MOST_SWEEPS = 256, 50
@@ -253,8 +254,13 @@ def _held(choice: Choice, t: float, points: Points) -> Points:
 
 def _searched(choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
     """The best control and its value."""
+    every = np.arange(int(np.prod(points.shape)))
+    if choice.controls and every.size > MOST_AT_ONCE:
+        parts = np.array_split(every, -(-every.size // MOST_AT_ONCE))
+        best, value = np.hstack([_searched(choice, field, points.at(part)) for part in parts])
+        return best.reshape(points.shape), value.reshape(points.shape)
     if len(choice.controls) + choice.nesting >= ASCENDED and choice.team[1:]:
-        best, value = _ascended(choice, field, points.at(np.arange(int(np.prod(points.shape)))))
+        best, value = _ascended(choice, field, points.at(every))
     else:
         best, value = _along(choice, choice, field, points)
     return best.reshape(points.shape), choice.sense * value.reshape(points.shape)
@@ -301,9 +307,9 @@ def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
         # The start may be far off, so the rise is also held to the size of the value itself.
         first[active] = np.where(first[active] > 0, first[active], rise)
         size = np.abs(value[active])
-        [rising] = np.nonzero(
-            rise > field.precision * np.fmin(first[active], size) + EPSILON * size
-        )
+        is_rising = rise > field.precision * np.fmin(first[active], size) + EPSILON * size
+        # Rises that grow by as many digits as are sought show that there is no maximum.
+        [rising] = np.nonzero(is_rising & (field.precision * rise < first[active]))
         if not rising.size:
             break
         active, points, earlier = active[rising], points.at(rising), start.at(rising)

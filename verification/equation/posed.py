@@ -50,7 +50,7 @@ class Signed(NamedTuple):
 
 
 def oriented(
-    written: tree.Sum,
+    whole: tree.Sum,
     reader: Reader,
     axes: Sequence[Axis],
     points: Points,
@@ -65,27 +65,24 @@ def oriented(
     3. Or else the source is a cost: |Du| = 1 gives the distance, and not its negative.
     """
 
-    def signed(sign: int, whole: tree.Sum) -> Signed:
-        root = compiled(whole, reader, axes)
-        return Signed(sign, whole, root, list(survey.look(root, points, times)))
+    def signed(sign: int) -> Signed:
+        turned = whole if sign > 0 else whole.mapped(lambda c: -c, -1)
+        root = compiled(turned, reader, axes)
+        return Signed(sign, turned, root, list(survey.look(root, points, times)))
 
     def fault(one: Signed) -> InputError | None:
         return next(survey.faults(reader, axes, one.seen, is_long_run), None) or next(
             survey.negative_rates(reader, axes, one.root, points, one.seen), None
         )
 
-    def turned(one: Signed) -> Signed:
-        return signed(-one.sign, one.tree.mapped(lambda c: -c, -1))
-
     # Where u_t has a number as its coefficient, the first sign tried is the right one.
-    rates = [c for key, c in written.all_terms() if tree.TIME in tree.axes_of([key])]
-    guess = -1 if rates and all(c.is_Number and c < 0 for c in rates) else 1
-    meant = signed(guess, gathered(written.mapped(lambda c: guess * c, guess), reader, axes))
+    rates = [c for key, c in whole.all_terms() if tree.TIME in tree.axes_of([key])]
+    meant = signed(-1 if rates and all(c.is_Number and c < 0 for c in rates) else 1)
     if (orientation := survey.orientation(meant.seen)) < 0:
-        meant = turned(meant)
+        meant = signed(-meant.sign)
     elif not orientation:
-        cost = sum(one.spread(one.found.source).mean() for one in meant.seen)
-        pair = meant, turned(meant)
+        cost = meant.sign * sum(one.spread(one.found.source).mean() for one in meant.seen)
+        pair = meant, signed(-meant.sign)
         meant = min(pair, key=lambda one: (bool(fault(one)), -one.sign * cost))
     if error := fault(meant):
         raise error
@@ -151,9 +148,11 @@ class Posed:
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
         sign_of = partial(survey.sign_of, reader, self.points, self.times)
-        written = tree.Parser(reader, sign_of).parse(self.expression, [])
+        whole = gathered(tree.Parser(reader, sign_of).parse(self.expression, []), reader, self.axes)
+        terms = sum(1 for _ in whole.all_terms())
+        self.points = survey.where_it_holds(self.axes, survey.sample(self.axes, terms))
         sign, self.tree, self.root, self.seen = oriented(
-            written, reader, self.axes, self.points, self.times, self.is_long_run
+            whole, reader, self.axes, self.points, self.times, self.is_long_run
         )
         self.expression *= sign
         choices = list(all_choices(self.root))

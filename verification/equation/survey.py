@@ -28,8 +28,9 @@ SURVEYED_PANELS = 8
 BACKWARDS = ". Time runs back from the horizon: for a problem forward in time, write horizon − t"
 
 
-def sample(axes: Sequence[Axis]) -> Floats:
-    """Points of the domain, with its ends, as rows."""
+def sample(axes: Sequence[Axis], terms: int = 1) -> Floats:
+    """Points of the domain, with its ends, as rows. For very many terms there are fewer."""
+    most = min(MOST_POINTS, max(MOST_SAMPLES // (terms or 1), SAMPLES[1]))
     count = SAMPLES[sum(axis.states is None for axis in axes)]
 
     def line(axis: Axis) -> Any:
@@ -40,10 +41,10 @@ def sample(axes: Sequence[Axis]) -> Floats:
 
     lines = [np.array(line(axis), dtype=float) for axis in axes]
     sizes = [each.size for each in lines]
-    if math.prod(sizes) <= MOST_POINTS:
+    if math.prod(sizes) <= most:
         places = np.indices(sizes).reshape(len(axes), -1).T
     else:  # drawn jointly, with the lowest and the highest corner
-        places = np.random.default_rng(0).integers(sizes, size=(MOST_POINTS, len(axes)))
+        places = np.random.default_rng(0).integers(sizes, size=(most, len(axes)))
         places[0], places[-1] = 0, np.subtract(sizes, 1)
     return np.column_stack([each[k] for each, k in zip(lines, places.T, strict=True)])
 

@@ -203,7 +203,7 @@ class Parser:
             if _alternatives(extremum) > MOST_LEAVES:
                 listed = (e.args[1] for e in extremum.atoms(Extremum) if len(e.args[1]) == 2)
                 raise too_many_leaves(self.reader, (limits[0] for limits in listed))
-            options = [self.parse(body.xreplace({control: value}), scope) for value in rest[0]]
+            options = [self.parse(_option(body, control, value), scope) for value in rest[0]]
             common = _common(options)
             options = [_without(option, common) for option in options]
             return common + Sum(
@@ -220,18 +220,36 @@ class Parser:
         return free + Sum({}, (choice,))
 
 
-def _separated(part: Any) -> list[Any]:
-    """Its summands, by sup (f + g(a)) = f + sup g(a). The extremum itself comes last.
+def _separated(part: Any, outer: tuple[Any, ...] = ()) -> list[Any]:
+    """Its summands, by sup (f(b) + g(a)) = f(b) + sup g(a). The extremum itself comes last.
 
     So n independent controls of two values each are 2n alternatives, and never 2ⁿ.
     """
     if part.is_Add:
-        return [summand for inner in part.args for summand in _separated(inner)]
+        return [summand for inner in part.args for summand in _separated(inner, outer)]
     if not isinstance(part, Extremum) or len(part.args[1]) != 2:
         return [part]
     body, limits = part.args
-    held, free = sp.sift(_separated(body), lambda summand: summand.has(limits[0]), binary=True)
+    free, held = sp.sift(
+        _separated(body, (*outer, limits[0])),
+        lambda summand: not summand.has(limits[0]) and summand.has(Extremum, *outer),
+        binary=True,
+    )
     return [*free, part.func(sp.Add(*held), limits)] if free else [part]
+
+
+def _selects(control: Any, body: Any) -> bool:
+    """The control picks one of the body's cases, as that of a ``Max`` does."""
+    return isinstance(body, sp.Piecewise) and body.args[0].cond.free_symbols == {control}
+
+
+def _option(body: Any, control: Any, value: Any) -> Any:
+    """The body at this value. Sympy would rebuild all cases in order to pick one."""
+    for case, condition in body.args if _selects(control, body) else ():
+        if (holds := condition.xreplace({control: value})) != sp.false:
+            body = case if holds == sp.true else body
+            break
+    return body.xreplace({control: value})
 
 
 def _alternatives(part: Any) -> int:
@@ -240,7 +258,7 @@ def _alternatives(part: Any) -> int:
         return sum(map(_alternatives, part.args))
     *free, held = _separated(part)
     body, (control, values) = held.args
-    if isinstance(body, sp.Piecewise) and body.args[0].cond.free_symbols == {control}:
+    if _selects(control, body):
         count = max(len(values), sum(_alternatives(case.expr) or 1 for case in body.args))
     else:
         count = len(values) * (_alternatives(body) or 1)

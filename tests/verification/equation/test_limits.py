@@ -211,3 +211,9 @@ def test_the_survey_does_not_take_a_control_to_be_near_one():
         posed(v.diff(t) + Sup((1 - a / 1e10) * v.diff(x, 2), (a, 0, sp.oo)))
     with pytest.raises(InputError, match="changes its sign"):
         posed(HEAT + Sup((a**2 - 1) * sp.Abs(p) - a**4, (a, 0, sp.oo)))
+
+
+def test_many_terms_are_surveyed_at_fewer_points():
+    w, domain = u(t, x, q, r), {x: (0, 1), q: range(11), r: range(11)}
+    problem = posed(w.diff(t) + Sup(a * (w.diff(x) + q), (a, range(1, 101))), domain)
+    assert problem.points.node.size == survey.MOST_SAMPLES // 201
