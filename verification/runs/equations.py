@@ -114,7 +114,7 @@ def run_case(
     """An equation holds compiled functions, so each worker reads it from its file."""
     with redirect_stdout(sys.stderr):
         equation = load()
-    if (_statement(equation), _functions(equation)) != (base["statement"], base.get(FUNCTIONS)):
+    if _statement(equation) != base["statement"]:
         raise OSError("the equation's file has changed since the sweep began")
     values = {k.removeprefix(PARAMETER): x for k, x in base.items() if k.startswith(PARAMETER)}
     equation, headline = with_parameters(equation, values | changes), Json()
@@ -152,8 +152,7 @@ def cases_of(
         "gain": equation.gain,
         **parameters_of(equation),
     }
-    if _functions(equation):  # as a worker finds them, before use has filled any cache of theirs
-        with redirect_stdout(sys.stderr):
-            settings[FUNCTIONS] = _functions(load())
+    if functions := _functions(equation):
+        settings[FUNCTIONS] = functions
     values = "value", "error", "reached"
     return Work(partial(run_case, load, is_checked), plain(settings), values, is_checked)

@@ -60,6 +60,10 @@ def _parts(value: Any) -> Iterator[Any]:
         if _is_own(sys.modules.get(value.__module__)):
             yield value.__bases__
             yield {name: each for name, each in vars(value).items() if name not in BOOKKEEPING}
+    elif isinstance(value, np.random.RandomState | np.random.Generator):
+        return  # every distribution of SciPy holds one, which each process seeds afresh
+    elif hasattr(value, "get_knots"):  # a spline of FITPACK, which also holds uninitialised memory
+        yield from (value.get_knots(), value.get_coeffs(), getattr(value, "ext", None))
     elif isinstance(value, property):
         yield value.fget
     elif hasattr(value, "__wrapped__"):  # cached, vectorised or compiled; the rest is its memory

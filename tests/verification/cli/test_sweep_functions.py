@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline, RegularGridInterpolator, interp1d
+from scipy.interpolate import CubicSpline, RegularGridInterpolator, UnivariateSpline, interp1d
+from scipy.stats import norm
 
 from verification.runs.fingerprint import fingerprint
 
@@ -69,6 +70,8 @@ HOLDERS = {
     "cached": lambda y: np.vectorize(lru_cache(lambda x: np.interp(x, X, y))),
     "spline": lambda y: CubicSpline(X, y),
     "interp1d": lambda y: interp1d(X, y, "cubic"),
+    "fitpack": lambda y: UnivariateSpline(X, y),
+    "distribution": lambda y: norm(y[3]).cdf,
     "grid": lambda y: RegularGridInterpolator([X], y),
 }
 
@@ -77,4 +80,6 @@ HOLDERS = {
 def test_a_fingerprint_follows_the_data_and_not_their_use(holder):
     used, fresh, other = (HOLDERS[holder](y) for y in (X**2, X**2, X**2 + 1e-9 * (X == 3)))
     used(np.array([1.5]))
-    assert fingerprint(used) == fingerprint(fresh) != fingerprint(other)
+    before = fingerprint(used)
+    norm.rvs()  # moves the global generator, as another process would
+    assert before == fingerprint(fresh) != fingerprint(other)
