@@ -42,7 +42,12 @@ def in_place(function: Function) -> Function:
     return compiled(function, _nrt=False)
 
 
-def compiled(function: Function, **options: bool) -> Function:
+def summing(function: Function) -> Function:
+    """For long sums, which may be taken in any order, and so several terms at a time."""
+    return compiled(function, _nrt=False, fastmath={"contract", "nsz", "reassoc"})
+
+
+def compiled(function: Function, **options: Any) -> Function:
     chosen: dict[str, Any] = OPTIONS | options
     kernel: Any = numba.njit(**chosen)(function)
     with suppress(ImportError, AttributeError, TypeError):  # a Numba with other internals

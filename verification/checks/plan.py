@@ -11,7 +11,15 @@ from scheme.errors import InputError, SolverError
 from verification.checks.consistent import allowed, operator
 from verification.checks.converges import exact, quantity
 from verification.checks.monotone import comparison, scheme, signs
-from verification.checks.solved import cycles, finishes, iteration, linear_programme, maximises
+from verification.checks.solved import (
+    controls,
+    cycles,
+    engine,
+    finishes,
+    iteration,
+    linear_programme,
+    maximises,
+)
 from verification.checks.stable import bounds, perturbations
 from verification.checks.whole import data, ends, solution
 from verification.checks.whole.operator import operator_is_the_equations
@@ -50,7 +58,7 @@ CHECKS = {
     "monotonicity.comparison": Entry(comparison.comparison, Offers.DATA),
     "stability.perturbations": Entry(perturbations.perturbations, Offers.ONLY_A_MAP | TIME),
     "stability.bounds": Entry(bounds.bounded, Offers.MAP),
-    "consistency.data": Entry(data.data_are_the_equations, Offers.GRID, solution.applies),
+    "consistency.data": Entry(data.data_are_the_equations, Offers.GRID, data.applies),
     "consistency.operator": Entry(_consistent, Offers.GRID),
     "consistency.boundary": Entry(ends.ends_keep_their_conditions, Offers.GRID, ends.applies),
     "policy.rising": Entry(iteration.rising, ROWS),
@@ -58,6 +66,8 @@ CHECKS = {
     "policy.residual": Entry(iteration.residual, ROWS),
     "policy.unique": Entry(iteration.unique, ROWS),
     "policy.maximises": Entry(maximises.control_maximises, Offers.IMPROVEMENT, maximises.applies),
+    "policy.controls": Entry(controls.controls_are_the_best, ROWS, controls.applies),
+    "engines.solve": Entry(engine.solve_reports_this_run, ROWS, engine.applies),
     "reference.linear_programme": Entry(linear_programme.agrees_with_highs, Offers.ALL_ROWS),
     "consistency.allowed": Entry(allowed.mask_matches, ROWS, allowed.applies),
     "reference.exact": Entry(exact.converges_to_exact, Offers.GRID, exact.applies),

@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from verification.studies.sweep import Executors
     from verification.subject.scheme import Scheme
 
-TOLERANCE = ("tol", "max_work")
+TOLERANCE = ("tol", "max_work", "max_seconds")
 
 
 def _to_a_tolerance(call: Call, kind: Kind, refused: tuple[str, ...]) -> Document:
     from verification.runs import equations
 
     call.refuse(("method",), "solving to a tolerance, which takes implicit steps")
-    limits = call.get("tol"), call.get("max_work")
-    report, found = equations.solve(kind, call.equation(refused), call.command, *limits, call.bars)
+    limits = map(call.get, TOLERANCE)
+    report, found = equations.solve(kind, call.equation(refused), call.command, call.bars, *limits)
     call.write(found)
     return report
 
@@ -114,11 +114,12 @@ def refine(call: Call) -> Document:
     from verification.studies.tolerance import MOST_WORK
 
     if call.get("tol") is None:
-        call.refuse(("max_work",), "a fixed number of levels; give --tol")
+        call.refuse(("max_work", "max_seconds"), "a fixed number of levels; give --tol")
     else:
         call.refuse(("levels", "expect_order", "band"), "--tol")
         if call.has_equation:
             return _to_a_tolerance(call, "refine", ("alpha", "q"))
+        call.refuse(("max_seconds",), "the market model or a scheme; give --equation")
     is_market = call.get("scheme") is None and not call.has_equation
     study = _refine_market if is_market else _refine_scheme
     report, finest = study(call, call.get("band", BAND), call.get("max_work", MOST_WORK))

@@ -10,6 +10,7 @@ from verification.cli.options import (
     add_expected_order,
     add_scheme,
     add_seed,
+    add_time_limit,
     add_tolerance,
     add_workers,
     number,
@@ -28,6 +29,7 @@ def _solve(commands: Any) -> None:
     add = add_command(commands, "solve", about, examples, GRID_OPTIONS)
     add_equation(add, "solve an Equation to a tolerance")
     add_tolerance(add)
+    add_time_limit(add)
     add_scheme(add, "solve a Scheme of your own")
     add("--level", type=number(int, 0), metavar="N", help="of that scheme's grid (default 0)")
     add("--history", action="store_true", help="keep every time level, not only t = 0")
@@ -81,6 +83,7 @@ def _refine(commands: Any) -> None:
     add("--tol", type=number(float, 0), help="refine until the limit is known this well")
     about = "of one solve, for --tol (default 1e9; for an equation 3e8)"
     add("--max-work", type=number(float, 0), help=about)
+    add_time_limit(add)
     add("--alpha", type=number(float), help="of the point that is followed (default 0)")
     add("--q", type=number(int), help="of the point that is followed (default 0)")
     add_expected_order(add)

@@ -89,6 +89,11 @@ def add_tolerance(add: Callable[..., Any]) -> None:
     add("--max-work", type=number(float, 0), help="of one level of its grids (default 3e8)")
 
 
+def add_time_limit(add: Callable[..., Any]) -> None:
+    about = "of solving an equation, after which the best result so far is given"
+    add("--max-seconds", type=number(float, 0), help=about)
+
+
 def add_seed(add: Callable[..., Any]) -> None:
     add("--seed", type=number(int, 0), metavar="N", help="of the random draws (default 0)")
 

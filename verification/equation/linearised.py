@@ -54,8 +54,18 @@ def _body(extremum: Any) -> Any:
     body, (control, *ends) = extremum.args
     if len(ends) == 1 or all(any(slot.orders) for slot in body.atoms(U)):
         return body
-    rest = sp.expand_mul(body).as_independent(control, as_Add=True)[0]
-    return sp.Piecewise((body, control < UNUSED), (rest, True), evaluate=False)
+    return sp.Piecewise((body, control < UNUSED), (_without(control, body), True), evaluate=False)
+
+
+def _without(control: Any, part: Any) -> Any:
+    """The terms that do not hold the control, also within products and cases."""
+    holding = [inner for inner in part.args if inner.has(control)]
+    if part.is_Add or (part.is_Mul and len(holding) == 1):
+        return part.func(*(_without(control, inner) for inner in part.args))
+    if isinstance(part, sp.Piecewise) and not any(case.cond.has(control) for case in part.args):
+        cases = ((_without(control, value), where) for value, where in part.args)
+        return sp.Piecewise(*cases, evaluate=False)
+    return sp.S.Zero if part.has(control) else part
 
 
 def _landed(slot: U, posed: Posed) -> Any:

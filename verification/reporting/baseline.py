@@ -1,6 +1,7 @@
 """A verification against an earlier one: verdicts, values and orders. Never timings."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,35 @@ def _values(report: Document) -> dict[str, np.ndarray]:
     return {name: np.array(v, dtype=float) for name, v in found.items() if v is not None}
 
 
+def _has_other_grids(new: Document, old: Document) -> bool:
+    """An equation's report without this check was made on other nodes, with equal steps."""
+    now, before = ({check["id"] for check in report["checks"]} for report in (new, old))
+    return "engines.solve" in now - before
+
+
+def _limit_holds(new: Document, old: Document) -> Check:
+    """Each limit is within its report's estimated error of that report's finest value."""
+    studies: list[Any] = [data_of(report).get("refinement.order", {}) for report in (new, old)]
+    if any(study.get("error_estimate") is None for study in studies):
+        return Check("inconclusive", "the baseline has other grids, and one report has no limit")
+    found, was = (
+        study["values"][-1] if study["limit"] is None else study["limit"] for study in studies
+    )
+    allowed = sum(study["error_estimate"] for study in studies) + old["relative_tolerance"] * abs(
+        was
+    )
+    return judge(
+        abs(found - was) <= allowed,
+        f"the baseline has other grids; the limit is unchanged within {allowed:.2g}",
+        f"the limit changed from {was:.8g} to {found:.8g}",
+        allowed - abs(found - was),
+        {"what": "the limit", "was": was, "is": found},
+    )
+
+
 def _values_hold(new: Document, old: Document) -> Check:
+    if _has_other_grids(new, old):
+        return _limit_holds(new, old)
     now, before = _values(new), _values(old)
     shared = [name for name in before if name in now and now[name].shape == before[name].shape]
     if not shared:
@@ -108,6 +137,8 @@ def _orders(report: Document) -> dict[str, float | None]:
 def _orders_hold(new: Document, old: Document) -> Check:
     now = _orders(new)
     shared = {id: was for id, was in _orders(old).items() if was is not None and id in now}
+    if _has_other_grids(new, old):  # orders of coarse grids say little about other such grids
+        shared = {}
 
     def shown(order: float | None) -> float | str:
         return "none" if order is None else "exact" if order == np.inf else round(order, 3)

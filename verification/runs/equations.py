@@ -15,7 +15,7 @@ from verification.checks.plan import attempt, plan_for, run
 from verification.document import Document, Kind, document
 from verification.equation.posed import parameter_values
 from verification.payloads import CaseResult
-from verification.results import Check, Json, Stages, named, plain, silent
+from verification.results import Check, Json, Stages, named, plain
 from verification.runs.fingerprint import fingerprint
 from verification.runs.found import picture
 from verification.solver.equation import Equation
@@ -60,13 +60,16 @@ def solve(
     kind: Kind,
     equation: Equation,
     command: str,
+    stages: Stages,
     tolerance: float | None,
     most_work: float | None,
-    stages: Stages = silent,
+    most_seconds: float | None,
 ) -> tuple[Document, Found]:
     """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
     most_work = MOST_WORK if most_work is None else most_work
-    found = equation.solve(tolerance, max_work=most_work, progress=stages("steps"))
+    found = equation.solve(
+        tolerance, max_work=most_work, max_seconds=most_seconds, progress=stages("solving")
+    )
     finest, horizon = found._refined.finest, equation._posed.horizon or None
     settings = {
         "equation": _name(equation),

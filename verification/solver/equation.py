@@ -9,7 +9,7 @@ from typing import Any
 from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver.found import MOST_WORK, Found, solve_to
-from verification.solver.grids import Grids
+from verification.solver.levels import Levels
 from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
 from verification.subject.scheme import Scheme
@@ -41,26 +41,27 @@ class Equation:
         )  # fmt: skip
 
     @cached_property
-    def _grids(self) -> Grids:
-        return Grids(self._posed)
+    def _levels(self) -> Levels:
+        return Levels(self._posed)
 
     @cached_property
     def _problem(self) -> Reference:
-        return Reference(self._grids)
+        return Reference(self._levels)
 
     def replace(self, **changes: Any) -> "Equation":
         """A copy with other arguments."""
         return dataclasses.replace(self, **changes)
 
     def scheme(self, method: str = "implicit") -> Scheme:
-        """With equal steps. The ``"explicit"`` one takes the largest that are monotone."""
-        return scheme_of(self._grids, method, self.name or "equation")
+        """The run that ``solve`` makes. The ``"explicit"`` one takes the longest monotone steps."""
+        return scheme_of(self._levels, method, self.name or "equation")
 
     def solve(
         self,
         tol: float | None = None,
         *,
         max_work: float = MOST_WORK,
+        max_seconds: float | None = None,
         progress: Progress | None = None,
     ) -> Found:
-        return solve_to(self._grids, tol, max_work, lambda stage: progress)
+        return solve_to(self._levels, tol, max_work, max_seconds, progress)

@@ -6,12 +6,15 @@ from functools import cached_property
 from html import escape
 
 from scheme.actions import Floats
-from verification.results import Stages
-from verification.solver.grids import Grids
-from verification.solver.limit import Family, Rung, estimate
+from scheme.arguments import nonnegative
+from verification.results import Progress
+from verification.solver.family import Family, FirstRung, Rung
+from verification.solver.levels import Levels
+from verification.solver.limit import estimate, ladder_of
 from verification.studies.refinement import Refined
 from verification.studies.rung import work_limit
-from verification.studies.tolerance import refine_to, require_tolerance
+from verification.studies.tolerance import Halted, refine_to, require_tolerance
+from verification.subject.ladder import Ladder
 
 # Of one level, in nodes times linear solves. That is about a minute.
 MOST_WORK = 3e8
@@ -70,11 +73,11 @@ class Found:
     def controls(self) -> dict[str, Floats]:
         """By name; NaN where one is not in use. That of a ``Max`` is the number of its argument."""
         rung = self._refined.finest
-        grid, rows = rung.solution.grid, rung.solution.rows
+        grid, found = rung.solution.grid, rung.solution.controls
         return {
-            control.name: grid.table(rows.control(control.symbol))
+            control.name: grid.table(found[control.symbol])
             for control in rung.family.posed.reader.controls
-            if control.symbol in rows.decided.controls
+            if control.symbol in found
         }
 
     @property
@@ -101,8 +104,35 @@ class Found:
         return f"<details><summary>{title}</summary><table>{rows}</table></details>"
 
 
-def solve_to(grids: Grids, tolerance: float | None, most_work: float, stages: Stages) -> Found:
+def solve_to(
+    levels: Levels,
+    tolerance: float | None,
+    most_work: float,
+    most_seconds: float | None,
+    progress: Progress | None,
+) -> Found:
     if tolerance is not None:
         require_tolerance(tolerance)
-    family = Family(grids, tolerance, stages("steps"))
-    return Found(refine_to(family.ladder, family.tolerance, estimate, [work_limit(most_work)]))
+    seconds = (
+        math.inf if most_seconds in (None, math.inf) else nonnegative("max_seconds", most_seconds)
+    )
+    return solved(Family(levels, tolerance, progress, seconds), most_work)
+
+
+def solved(family: Family, most_work: float = MOST_WORK) -> Found:
+    try:
+        refined = refine_to(ladder_of(family), family.tolerance, estimate, [work_limit(most_work)])
+    except Halted as halt:
+        refined = refine_to(_only_the_first(family, halt), family.tolerance, estimate, [])
+    family.release()
+    return Found(refined)
+
+
+def _only_the_first(family: Family, halt: Halted) -> Ladder[Rung]:
+    def rung(level: int) -> Rung:
+        if level:
+            raise halt
+        steps = family.grids.fewest_steps if family.posed.horizon else 1
+        return FirstRung(family, 0, steps, steps)
+
+    return Ladder(rung)

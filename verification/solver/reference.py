@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.runs import Solution
 from verification.estimator import extrapolated
-from verification.solver.grids import Grids, Solution
-from verification.solver.limit import Family, Rung, unseen
+from verification.solver.family import Family, Rung
+from verification.solver.levels import Levels
+from verification.solver.limit import unseen
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.ladder import Ladder
@@ -35,8 +37,7 @@ class Finest:
 
         kept = self.rungs[-3:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
-        is_seen = kept[0].family.grids.see_the_data(kept[0].level, kept[0].steps)
-        return Ours(by_grid, unseen(self.rungs, read) + (0.0 if is_seen else np.inf))
+        return Ours(by_grid, unseen(self.rungs, read) + (0.0 if kept[0].sees_the_data else np.inf))
 
     def of_the_diffusion(self, x: Floats) -> Floats:
         coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]
@@ -48,12 +49,12 @@ class Finest:
 class Reference:
     """A ``Problem``. It solves only when it is asked, and keeps what it has solved."""
 
-    def __init__(self, grids: Grids) -> None:
-        self.grids, self.posed = grids, grids.posed
+    def __init__(self, levels: Levels) -> None:
+        self.levels, self.posed = levels, levels.posed
 
     @cached_property
     def _ladder(self) -> Ladder[Rung]:
-        return Ladder(Family(self.grids, None, None).whole_level)
+        return Ladder(Family(self.levels).whole_level)
 
     @property
     def _solution(self) -> Solution:
@@ -72,7 +73,7 @@ class Reference:
 
     @cached_property
     def controls(self) -> dict[Any, tuple[float, float]]:
-        met = self._solution.rows.decided.controls.items()
+        met = self._solution.controls.items()
         return {c: (np.nanmin(a), np.nanmax(a)) for c, a in met if not np.isnan(a).all()}
 
     def approximations(self, most_work: float) -> Iterator[Finest]:

@@ -1,35 +1,37 @@
-"""An equation's discretisation as an ordinary ``Scheme``, for the checks and the studies."""
+"""The run that ``solve`` makes, as an ordinary ``Scheme`` for the checks and the studies."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from scheme.actions import EPSILON, Action, Floats
+from scheme.actions import EPSILON, Action, Floats, Mask
+from scheme.equation import extremes
+from scheme.equation.chain import Chain
+from scheme.equation.leaves import Method
+from scheme.equation.linear import GAIN
+from scheme.equation.stepper import PER_SOLVE, Stepper
 from scheme.errors import InputError, unknown
 from verification.equation.barriers import Bounds
-from verification.equation.deciding import Node, Points, largest, leaves_at
-from verification.equation.discrete.differences import Stencil
-from verification.equation.discrete.grid import Grid
-from verification.equation.discrete.rows import NAME, Discretised
 from verification.equation.linearised import operator_of
-from verification.solver.grids import Grids, Solution
-from verification.solver.limit import Family
+from verification.solver.family import Family
+from verification.solver.found import solved
+from verification.solver.levels import Levels
+from verification.solver.watched import Watched, action_of
+from verification.subject.engine import Following, Limit
 from verification.subject.scheme import Scheme
 
 METHODS = ("implicit", "explicit")
-# Of the search for a continuous control, and what that may lose in a step, relative to max |v|.
-PRECISION, TOLERANCE = 1e-11, 1e-9
-# By the number of continuous axes. In two, the cells are so coarse that their error would cancel
-# that of short steps, and no order would show.
-FIRST_STEPS, LEVELS = (8, 8, 2, 8), (4, 4, 5, 3)
-# A stationary problem starts from the solution on this level, and so does the long run.
-PRESOLVED = 1
+# Of a whole run that is inspected, as a share of v's size. The engine is asked for a quarter of it:
+# its test is on the gains, and two iterates that are compared may each be that far off.
+TOLERANCE = 1e-9
+LEVELS = (4, 4, 4, 3)  # by the number of continuous axes
 # More steps than this on the coarsest grid come from a control without a limit.
 MOST_EXPLICIT_STEPS = 1e9
+SAMPLED_TIMES = 33  # at which the explicit step's limit is looked for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,18 +44,18 @@ class _Game(_Ours):
     has_one_player = False
 
 
-def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
+def scheme_of(levels: Levels, method: str, name: str) -> Scheme:
     if method not in METHODS:
         raise unknown("method", method, list(METHODS))
-    posed, is_explicit = grids.posed, method == "explicit"
+    posed, is_explicit = levels.posed, method == "explicit"
     if is_explicit and not posed.evolves:
         raise InputError("a stationary problem has no time steps, and so no explicit scheme")
-    built = _Built(grids, is_explicit)
+    built = _Built(levels, Method(is_explicit))
     return (_Ours if posed.turns == 1 else _Game)(
         name=f"{name}, explicit" if is_explicit else name,
         nodes=built.nodes,
         axes=tuple(axis.name for axis in posed.axes),
-        improve=built.improve,
+        improve=built,
         time_dependent=posed.is_timed,
         terminal=built.terminal,
         horizon=built.horizon or None,
@@ -65,67 +67,120 @@ def scheme_of(grids: Grids, method: str, name: str) -> Scheme:
         bounds=built.bounds if built.has_bounds else None,
         unconditionally_stable=not is_explicit and posed.growth <= 0,
         quantity=built.quantity,
-        levels=LEVELS[grids.dimension],
+        levels=LEVELS[built.grids.problem.dimension],
         tolerance=TOLERANCE,
     )
 
 
 class _Built:
-    """The long run is given as its evolution from near the solution, with the gain as quantity."""
+    """An ``Engine``. It has the grids, the times and the first guesses of a default ``solve``.
 
-    def __init__(self, grids: Grids, is_explicit: bool) -> None:
-        self.grids, self.posed, self.is_explicit = grids, grids.posed, is_explicit
-        self.problem = cache(lambda k: grids.discretised(k, PRECISION, is_explicit=is_explicit))
-        self.horizon = self._presolved.dt if self.posed.is_long_run else self.posed.horizon
-        self._bounds = cache(self._fitted_bounds)
+    The long run is given as one more long step from its solution, with the gain as quantity.
+    """
+
+    def __init__(self, levels: Levels, method: Method) -> None:
+        self.family, self.posed, self.method = Family(levels), levels.posed, method
+        self.grids, self.is_reported = self.family.grids, not method.is_explicit
+        self.horizon = self.family.first.dt if self.posed.is_long_run else self.posed.horizon
+        self._grid, self._bounds = cache(self.grids.grid), cache(self._fitted_bounds)
+        self._asked = cache(lambda level: self.grids.chain(level, method))
+        self._largest = cache(lambda measure: extremes.Largest(self.grids, measure))
         self.steps = cache(self._steps)
 
-    @cached_property
-    def _presolved(self) -> Solution:
-        return Family(self.grids, None, None).ladder[PRESOLVED].solution
-
     def nodes(self, level: int) -> Floats:
-        return self.problem(level).grid.nodes
+        return self._grid(level).nodes.copy()
 
     def _level(self, x: Floats) -> int:
-        return next(level for level in range(64) if self.problem(level).grid.size >= len(x))
+        return next(level for level in range(64) if self._grid(level).size >= len(x))
 
-    def _grid(self, x: Floats) -> Grid:
-        return self.problem(self._level(x)).grid
+    def _start(self, level: int, chain: Chain) -> Floats:
+        if self.posed.horizon:
+            return self.grids.terminal(chain.grid)
+        if self.family.failure:
+            return np.zeros(chain.grid.size)
+        return self.family.near(level + self.posed.is_long_run).guess_for(chain)
 
     def terminal(self, x: Floats) -> Floats:
-        if self.posed.horizon:
-            return self.grids.terminal(self._grid(x))
-        degree = 3 if self.posed.is_long_run else 1
-        return self._presolved.grid.on(self._presolved.v, self._grid(x).lines, degree)
+        return self._start(level := self._level(x), self._asked(level))
 
-    def improve(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
-        problem = self.problem(self._level(x))
-        rows = problem.best(t, dt or 0.0, v if v_next is None else v_next, v)
-        controls = (rows.control(control.symbol) for control in self.posed.reader.controls)
-        given = tuple(np.where(np.isnan(values), np.inf, values) for values in controls)
-        return Action(NAME, rows.A, rows.C, rows.c, control=given or None)
+    def times(self, steps: int) -> Floats | None:
+        return (
+            self.grids.times(steps) if self.posed.horizon and not self.method.is_explicit else None
+        )
+
+    def stepper(self, x: Floats, steps: int, is_inspected: bool, start: Floats | None) -> Watched:
+        chain = self.grids.chain(level := self._level(x), self.method)
+        if not self.posed.horizon:
+            self._start(level, chain)
+        allowed = TOLERANCE * float(np.nan_to_num(self.family.first.size, nan=1.0)) / steps
+        return Watched(Stepper(chain, allowed / 4), allowed, is_inspected, start)
+
+    def work(self, x: Floats) -> float:
+        first = self.family.first
+        return (
+            PER_SOLVE
+            + max(first.work / max(first.solves, 1) - PER_SOLVE, 0) * len(x) / first.v.size
+        )
+
+    def _at(self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats) -> Chain:
+        chain = self._asked(self._level(x))
+        chain.begin(t, dt, v_next)
+        chain.v[:] = v
+        return chain
+
+    def __call__(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
+        """``improve``. Each search starts from nothing, and so owes nothing to the run."""
+        chain = self._at(x, t, dt or 0.0, v if v_next is None else v_next, v)
+        chain.forget()
+        Stepper(chain, 0.0).choose_afresh()
+        return action_of(chain, chain.policy(), dt or 0.0)
+
+    def following(self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats) -> Following:
+        def rows(moves: Mapping[Any, Floats], turns: int) -> Action:
+            (chain := self._at(x, t, dt, v_next, v)).follow(moves, turns)
+            policy = chain.policy()
+            return replace(action_of(chain, policy, dt), allowed=np.isfinite(policy.rows[:, GAIN]))
+
+        return rows
+
+    def reported(self, x: Floats, steps: int) -> tuple[Floats, float, float]:
+        found = self.family.solved(self._level(x), steps if self.posed.horizon else 1)[0]
+        return found.v, found.value, found.error
+
+    def refined(self) -> Limit:
+        found = solved(self.family)
+        finest = found._refined.finest
+        rungs = [*map(self.family.whole_level, range(finest.level)), finest]
+        if finest.level and finest != (whole := self.family.whole_level(finest.level)):
+            rungs[-1:] = [whole] * (finest.steps > whole.steps)  # or else it is finer only in space
+        values = [rung.solution.value for rung in rungs]
+        return Limit(values, found.value, found.error, found.reached, found._refined.check.summary)
 
     def quantity(self, x: Floats, v: Floats) -> float:
         if self.posed.is_long_run:
             v = (v - self.terminal(x)) / self.horizon
-        return self._grid(x).at(v, self.posed.at)
+        return self._grid(self._level(x)).at(v, self.posed.at)
 
-    @property
+    @cached_property
     def has_untestable_rows(self) -> bool:
-        has_cross_terms = any(i != j for one in self.posed.seen for i, j in one.found.second)
-        return has_cross_terms or not self.interior(self.nodes(0)).all()
+        problem = self.grids.problem
+        may_wrap = any(
+            problem.axes[k].period for k in self._asked(0).compiled.leaves.place.searched
+        )
+        return problem.has_cross_terms or (may_wrap and not self.interior(self.nodes(0)).all())
 
-    def interior(self, x: Floats) -> Any:
-        """Not where a cross term had to be cut, or where a jump goes halfway round a circle."""
-        problem, whole = self.problem(self._level(x)), np.ones(len(x), dtype=bool)
-        for t in self.posed.times.tolist():
-            for node, points in leaves_at(self.posed.root, t, problem.points):
-                assert node.leaf
-                is_cut = problem.stencils.of(node.leaf, t, points).is_inexact
-                is_cut = np.broadcast_to(is_cut, points.shape)
-                whole[np.broadcast_to(points.node, points.shape)[is_cut]] = False
-        return whole
+    def interior(self, x: Floats) -> Mask:
+        """Not where a cross term had to be cut, or where a jump goes halfway round a circle.
+
+        Nor where that was so on level 1. Otherwise ever new nodes would join, with the longest
+        steps, and the largest error would not fall though that at every node does.
+        """
+        level, times = self._level(x), self.posed.times.tolist()
+        is_cut = np.zeros(len(x), dtype=bool)
+        for each in {min(level, 1), level}:
+            found = np.nan_to_num(self._largest(extremes.inexactness)(each, times)).max(axis=0)
+            is_cut |= self._grid(each).on(found, self._grid(level).lines, degree=1) > 0
+        return ~is_cut
 
     def _fitted_bounds(self, level: int) -> Bounds:
         x = self.nodes(level)
@@ -140,37 +195,20 @@ class _Built:
         return lower, upper
 
     def _steps(self, level: int) -> int:
-        if not self.is_explicit:
-            first = FIRST_STEPS[self.grids.dimension]
-            return max(first, self.grids.fewest_steps if self.posed.growth > 0 else 1) << level
-        problem = self.problem(level)
-        times = np.linspace(0, self.horizon, 33 if self.posed.is_timed else 1).tolist()
+        """An explicit δt may be at most the inverse of the largest rate of leaving a node."""
+        fewest = self.grids.fewest_steps << level
+        if not self.method.is_explicit:
+            is_solved = self.posed.horizon and not self.family.failure
+            return self.family.whole_level(level).steps if is_solved else fewest
+        times = np.linspace(0, self.horizon, SAMPLED_TIMES if self.posed.is_timed else 1).tolist()
+        outflow, slowness = (
+            self._largest(of)(level, times) for of in (extremes.outflow, extremes.slowness)
+        )
         with np.errstate(all="ignore"):
-            fastest = max(_leaving(problem, t) for t in times)
+            fastest = np.nanmax(outflow / np.abs(slowness))
         if not self.horizon * fastest < MOST_EXPLICIT_STEPS * 4**level:
             raise InputError(
                 "no explicit step is monotone, since a control can make the state move without "
                 "limit; give each control finite ends"
             )
-        return max(
-            math.ceil(self.horizon * fastest * (1 + 16 * EPSILON)), self.grids.fewest_steps << level
-        )
-
-
-def _leaving(problem: Discretised, t: float) -> float:
-    """The largest rate at which any choice leaves a node. δt may be at most its inverse."""
-
-    def largest_of(part: Callable[[Stencil, Points], Any]) -> Floats:
-        def of(node: Node, points: Points) -> Any:
-            assert node.leaf
-            stencil = problem.stencils.of(node.leaf, t, points)
-            return part(stencil, points) + 0 * stencil.source if node.evolves else np.nan
-
-        return largest(problem.posed.root, t, problem.points, of)
-
-    def outflow(stencil: Stencil, points: Points) -> Any:
-        steps = [np.where(to == points.node, 0.0, weight) for to, weight in stencil.entries]
-        jumps = [factor * spread.rate[points.node] for factor, spread in stencil.spreads]
-        return sum([*steps, *jumps]) - stencil.own
-
-    return float(np.nanmax(largest_of(outflow) / -largest_of(lambda stencil, _: -stencil.rate)))
+        return max(math.ceil(self.horizon * fastest * (1 + 16 * EPSILON)), fewest)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.errors import InputError
+from scheme.errors import InputError, SolverError
 from verification.estimator import Analysis
 from verification.payloads import ErrorSource, Refinement, grid_name
 from verification.results import Check, Status
@@ -28,6 +28,10 @@ MOST_WORK = 1e9
 LEAST_LEVELS = 4
 # At first order, a limit carries the solver's noise twice over.
 NOISE_IN_A_LIMIT = 2
+
+
+class Halted(SolverError):
+    """A grid cannot be solved, and the grids before it are the result. The message names why."""
 
 
 class Estimate(NamedTuple):
@@ -78,15 +82,21 @@ def refine_to(
     flaw: Flaw | None = None,
 ) -> Refined[R]:
     """``estimate`` is given the grids so far. No grid removes the ``lasting`` errors."""
-    stopped_by, found = None, None
+    stopped_by, found, rungs = None, None, list[R]()
     for levels in count(1):
-        rungs = ladder.first(levels)
-        noise = rungs[-1].noise.quantity if has_quantity(rungs[-1]) else rungs[-1].noise.value
+        try:
+            last = ladder[levels - 1]
+            noise = last.noise.quantity if has_quantity(last) else last.noise.value
+            found = estimate([*rungs, last]) if levels >= LEAST_LEVELS else None
+        except Halted as halt:
+            if not rungs:
+                raise
+            stopped_by = str(halt)
+            break
+        rungs.append(last)
         fixed: dict[ErrorSource, float] = {"solver": NOISE_IN_A_LIMIT * noise, **(lasting or {})}
-        if levels >= LEAST_LEVELS and (found := estimate(rungs)):
-            found = found._replace(errors=found.errors | fixed)
-            if found.error <= tolerance:
-                break
+        if found and (found := found._replace(errors=found.errors | fixed)).error <= tolerance:
+            break
         stopped_by = ladder.obstacle(levels, budget)
         if not stopped_by and levels >= LEAST_LEVELS and tolerance < (least := sum(fixed.values())):
             stopped_by = f"the solver's own tolerance, which allows no less than {least:.2g}"

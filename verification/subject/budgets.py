@@ -14,6 +14,8 @@ from verification.subject.mesh import Mesh
 # Work is counted in matrix entries visited. Python spends this much on any step, and assembling
 # and factorising cost this many times a solve with kept factors.
 STEP_OVERHEAD, ASSEMBLING = 5_000, 10
+# A unit of our own engine's work, in those above. One more of its grids then takes about a second.
+OWN_UNIT = 40
 # A guess at the entries of a map for each node, and at what one allocates with its temporaries.
 ENTRIES_PER_NODE, BYTES_PER_ENTRY = 10, 60
 # A step's tolerance is divided by δt in its truncation error, and may then be this share of v / T.
@@ -46,6 +48,9 @@ def work(mesh: Mesh) -> float:
         solving = mesh.steps * (mesh.first_rows.A.nnz + STEP_OVERHEAD)
         return float(solving + assembled * ASSEMBLING * (entries(mesh) + STEP_OVERHEAD))
     solves = MOST_FALLS if mesh.run.failure else mesh.final.solves
+    if isinstance(mesh.form, Improving) and mesh.form.engine:
+        all_solves = mesh.steps * solves if mesh.run.failure else mesh.final.all_solves
+        return all_solves * mesh.form.engine.work * OWN_UNIT
     if isinstance(mesh.form, Improving):
         filled = entries(mesh) * mesh.nodes.shape[1] ** 2  # the factors fill in with the dimension
         return float(mesh.steps * (1 + solves) * ASSEMBLING * (filled + STEP_OVERHEAD))

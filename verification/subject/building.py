@@ -17,7 +17,8 @@ from verification.equation.operator import Operator
 from verification.results import Json, NotChecked
 from verification.subject.calling import checked_bounds, finite, guarded, numbers, with_offers
 from verification.subject.description import Description, StepFunction
-from verification.subject.forms import Form, Improving, Listed, Offers, Solved, Whole
+from verification.subject.engine import Engine
+from verification.subject.forms import Form, Improving, Listed, Offers, OwnSteps, Solved, Whole
 from verification.subject.ladder import Ladder
 from verification.subject.mesh import Mesh, StepFailed, refining
 from verification.subject.problem import Problem
@@ -107,14 +108,21 @@ class Grids:
         def describe(node: int) -> Json:
             return {"node": node, **dict(zip(keys, nodes[node].tolist(), strict=True))}
 
+        form, times = self._form(level, nodes, terminal, describe), None
+        is_inspected = level == 0 and steps is None
+        if isinstance(engine := scheme.improve, Engine) and isinstance(form, Improving):
+            stepper = partial(engine.stepper, nodes, count, is_inspected)
+            form = replace(form, engine=OwnSteps(stepper, engine.work(nodes)))
+            times = engine.times(count)
         return Mesh(
             nodes=nodes,
             describe=describe,
             horizon=scheme.horizon or 0.0,
             steps=count,
             terminal=terminal,
-            form=self._form(level, nodes, terminal, describe),
-            is_inspected=level == 0 and steps is None,
+            form=form,
+            is_inspected=is_inspected,
+            times_left=None if times is None else (scheme.horizon or 0.0) - times,
         )
 
     def _form(self, level: int, nodes: Floats, terminal: Floats, describe: Describe) -> Form:
@@ -200,6 +208,7 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
         ladder=grids.ladder if refines else None,
         levels=int(given.levels) if refines else 1,
         seed=seed,
+        engine=given.improve if isinstance(given.improve, Engine) else None,
         operator=operator,
         period=_period(given.period, len(grids.axes)),
         interior=given.interior and partial(_interior, given.interior),

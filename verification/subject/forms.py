@@ -70,6 +70,13 @@ class Listed:
     solver = stepper
 
 
+class OwnSteps(NamedTuple):
+    """Of an engine that solves its steps itself."""
+
+    stepper: Callable[[Floats | None], Stepper]  # from a guess, or None
+    work: float  # of one solve, in the engine's units
+
+
 @dataclass(frozen=True, kw_only=True)
 class Improving:
     """The rows that are best at v are given, by ``best(t, δt, v_next, v)``."""
@@ -81,6 +88,7 @@ class Improving:
     sign: int
     tolerance: float  # of a numerical search for the control, relative to max |v|
     better_guess: Callable[[], Floats | None]  # at a stationary solution
+    engine: OwnSteps | None = None
 
     def rows(self, t: float, dt: float) -> Step:
         """Those at the starting values, which take no solve."""
@@ -88,6 +96,8 @@ class Improving:
 
     def stepper(self, start: Floats | None = None) -> Stepper:
         """Each step starts from the guess ``start``, or else from its data."""
+        if self.engine:
+            return self.engine.stepper(start)
         solver, guess = BestRows(self.best, self.tolerance), None
         if start is not None:
             guess = self.sign * start

@@ -117,6 +117,12 @@ class Mesh:
         """Of the step after which so many are taken."""
         return self.dt if self.times_left is None else float(self._lengths[taken - 1])
 
+    def length_at(self, t: float) -> float:
+        """Of the step that ends nearest to t."""
+        if self.times_left is None:
+            return self.dt
+        return self.length(steps_to(self.horizon - t, self.times_left))
+
     @property
     def new_lengths(self) -> list[int]:
         """The first step of each stretch of equal steps."""
@@ -145,9 +151,7 @@ class Mesh:
     def rows(self, t: float) -> Step:
         """Of the step that ends at t. With ``improve``, those at the starting values."""
         assert not isinstance(self.form, Whole)
-        if self.times_left is None:
-            return self.form.rows(t, self.dt)
-        return self.form.rows(t, self.length(steps_to(self.horizon - t, self.times_left)))
+        return self.form.rows(t, self.length_at(t))
 
     @cached_property
     def first_rows(self) -> Step:

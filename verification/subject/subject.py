@@ -9,7 +9,9 @@ import numpy as np
 
 from scheme.actions import Floats, Mask
 from verification.equation.operator import Operator
+from verification.equation.posed import Posed
 from verification.results import Check, Evidence
+from verification.subject.engine import Engine
 from verification.subject.forms import Offers
 from verification.subject.ladder import Ladder
 from verification.subject.mesh import Mesh, StepFailed, landmarks, refining
@@ -43,6 +45,7 @@ class Subject:
     seed: int = 0
 
     problem: Problem | None = None  # the whole of it, in place of ``operator`` and ``interior``
+    engine: Engine | None = None  # if the scheme is our own, of an equation
     operator: Operator | None = None
     period: tuple[float, ...] = ()  # of each axis; 0 where it has none
     interior: Callable[[Floats], Mask] | None = None  # the nodes to which the operator applies
@@ -60,6 +63,12 @@ class Subject:
 
     def offers(self, needs: Offers) -> bool:
         return needs in self.mesh.offers
+
+    @property
+    def posed(self) -> Posed | None:
+        """The equation that it is held to, or that it was built from."""
+        owner = self.problem or self.engine
+        return owner.posed if owner else None
 
     @property
     def grids(self) -> Ladder[Mesh]:

@@ -8,8 +8,6 @@ import sympy as sp
 
 from tests.equations import equation
 from verification import Equation, Sup, verify
-from verification.equation.discrete import weights
-from verification.equation.discrete.grid import Grid
 
 t, x, a = sp.symbols("t x a")
 u = sp.Function("u")
@@ -35,22 +33,6 @@ def test_the_gallery_passes_strictly(name):
 def test_ends_jumps_and_controls_pass_strictly():
     report = verify(mixed(), strict=True)
     assert report.status == "pass", str(report)
-
-
-def test_a_wrong_weight_of_the_builder_fails(monkeypatch):
-    along = weights.along
-    monkeypatch.setattr(weights, "along", lambda sides, b, *rest: along(sides, 1.05 * b, *rest))
-    assert verify(mixed())["consistency.operator"].status == "fail"
-
-
-def test_a_wrong_landing_of_the_builder_fails(monkeypatch):
-    linear = Grid.linear
-
-    def short(grid, node, landing, rate):
-        return linear(grid, node, {k: 0.9 * x for k, x in landing.items()}, rate)
-
-    monkeypatch.setattr(Grid, "linear", short)
-    assert verify(mixed())["consistency.operator"].status == "fail"
 
 
 def test_a_jump_halfway_round_a_circle_is_not_judged():

@@ -53,14 +53,16 @@ def branches_of(subject: Subject, step: Step | None = None) -> dict[str, str]:
     return {name: name for name in stated.branches}
 
 
-def _discrete_moments(mesh: Mesh, step: Step, period: tuple[float, ...]) -> tuple[Floats, Floats]:
+def _discrete_moments(
+    mesh: Mesh, t: float, step: Step, period: tuple[float, ...]
+) -> tuple[Floats, Floats]:
     """[source, *monomials] × rows, and a bound on the round-off of each."""
     count, all_powers = step.node_of.size, monomials(mesh.nodes.shape[1])
     moments, noise = np.zeros((2, 1 + len(all_powers), count))
     moments[0], noise[0] = step.c, 16 * EPSILON * np.abs(step.c)
     # A coordinate is known to a few ulps of the largest, and a weight to a few of its own.
     blur = 8 * EPSILON * np.abs(mesh.nodes).max(axis=0)
-    for matrix, elapsed in ((step.C.tocoo(), mesh.dt), (-step.A.tocoo(), 0.0)):
+    for matrix, elapsed in ((step.C.tocoo(), mesh.length_at(t)), (-step.A.tocoo(), 0.0)):
         offsets = (mesh.nodes[matrix.col] - mesh.nodes[step.node_of[matrix.row]]).T
         for axis in np.flatnonzero(period):
             offsets[axis] -= period[axis] * np.round(offsets[axis] / period[axis])
@@ -160,7 +162,7 @@ def compare(subject: Subject, mesh: Mesh, t: float, step: Step) -> dict[str, Com
     assert subject.operator
     axes = subject.operator.axes
     powers, names = monomials(len(axes)), np.array([action.name for action in step.actions])
-    discrete, noise = _discrete_moments(mesh, step, subject.period)
+    discrete, noise = _discrete_moments(mesh, t, step, subject.period)
     discrete[SOURCE] *= mesh.form.sign
     terms = ["source", *(derivative_name(each, axes) for each in powers)]
     factorials = np.array([[math.prod(map(math.factorial, each))] for each in [(), *powers]])

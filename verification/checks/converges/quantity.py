@@ -8,8 +8,9 @@ import numpy as np
 
 from scheme.actions import Floats
 from verification.checks.converges.settling import until_settled
-from verification.estimator import BAND, ROUND_OFF, Convergence, converges, halvings
-from verification.results import Check, NotChecked
+from verification.estimator import BAND, ROUND_OFF, Convergence, analyse, converges, halvings
+from verification.results import Check, NotChecked, Status
+from verification.subject.engine import Limit
 from verification.subject.forms import Offers
 from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
@@ -44,10 +45,25 @@ def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> flo
     return max(abs(quantity(mesh, v + tolerance * shape) - value) for shape in shapes)
 
 
+def _as_solve_finds(subject: Subject, found: Limit) -> Check:
+    """Errors in space and in time have different orders, and their sum may show neither. ``solve``
+    extrapolates the two apart, so the verdict is whether it reaches its default tolerance."""
+    h = halvings(len(found.values))
+    analysis = analyse(h, found.values)
+    if found.error < np.inf:
+        error = abs(found.values[-1] - found.limit) + found.error
+        analysis = replace(analysis, limit=found.limit, error_estimate=error, gci_percent=None)
+    status: Status = "pass" if found.is_reached else "inconclusive"
+    check = Convergence(h, found.values, False, analysis, status, found.summary).check("")
+    return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
+
+
 def quantity_converges(subject: Subject) -> Check:
     quantity = subject.quantity
     if quantity is None or subject.ladder is None:
         raise NotChecked("supply quantity(x, v) -> number, and nodes as a function of the level")
+    if subject.engine and subject.engine.is_reported and subject.order is None:
+        return _as_solve_finds(subject, subject.engine.refined())
 
     def study(count: int) -> tuple[Convergence, Mesh]:
         meshes = subject.grids.first(count)

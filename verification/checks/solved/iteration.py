@@ -15,6 +15,7 @@ from scheme.policies import Policy, admissible
 from verification.checks.monotone.rows import Rows
 from verification.results import Check, judge, worst
 from verification.subject.forms import Improving, Listed, Solved
+from verification.subject.mesh import Mesh, Snapshot, landmarks
 from verification.subject.round_off import residual_noise, round_off_of, row_units
 from verification.subject.subject import Sample, Subject, on_the_stand_in, shared
 
@@ -111,8 +112,22 @@ def rising(subject: Subject) -> Check:
 
 
 def residual(subject: Subject) -> Check:
+    """An engine's iterative solver has more to do on finer grids, so those are looked at too."""
+
+    def at_the_landmarks(level: int, mesh: Mesh) -> Check:
+        mesh.run.complete()
+        return _residual(subject, mesh.run.at(landmarks(mesh.steps)))
+
+    check = _residual(subject, subject.mesh.opening.complete())
+    if check.status != "pass" or not subject.engine:
+        return check
+    finer = f"{check.summary}; so too at three steps of each level up to {subject.levels - 1}"
+    return subject.on_finer_grids(subject.levels, at_the_landmarks) or replace(check, summary=finer)
+
+
+def _residual(subject: Subject, steps: list[Snapshot]) -> Check:
     largest, scaled = 0.0, None
-    for solved in subject.mesh.opening.complete():
+    for solved in steps:
         # The data are those that the run should have passed on, and not those that the solver got.
         step, sign = solved.iterates.policies[-1].step, subject.mesh.form.sign
         v_next, v = sign * solved.v_next, sign * solved.value

@@ -69,7 +69,7 @@ def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generat
     rivals: list[tuple[str, Step]] = []
     for how, w in _nearby(mesh.nodes, v, random):
         with suppress(SolverError):  # the solver is not defined there
-            rivals.append((how, form.best(t, mesh.dt, v_next, w)))
+            rivals.append((how, form.best(t, mesh.length_at(t), v_next, w)))
     best: Json | None = None
     for how, rival in rivals:
         residuals, units = rival.residuals(v_next, v), row_units(rival)
@@ -151,7 +151,7 @@ def control_maximises(subject: Subject) -> Check:
     if not tried:
         return Check("inconclusive", "improve is not defined at any value near the solution")
     # An equation says what the best control is, whether or not it moves.
-    if not subject.problem and (which := next(_unmoved(contests), None)):
+    if not subject.posed and (which := next(_unmoved(contests), None)):
         summary = f"{which} is the same for every v tried, so nothing shows that it is the best"
         return Check("inconclusive", summary)
     summary = (

@@ -23,6 +23,10 @@ GRIDS = 4  # that are built, though not solved
 STAYS = 0.75
 
 
+def applies(subject: Subject) -> bool:
+    return subject.posed is not None
+
+
 def _stays(gaps: list[float], floor: float) -> bool:
     return gaps[-1] > floor and all(fine > STAYS * coarse for coarse, fine in pairwise(gaps[-3:]))
 
@@ -32,7 +36,7 @@ def _wrong(part: str, summary: str, witness: Json) -> Check:
 
 
 def _of_the_run(posed: Posed, mesh: Mesh) -> Iterator[Check]:
-    if abs(mesh.horizon - posed.horizon) > ROUND_OFF * posed.horizon:
+    if abs(mesh.horizon - posed.horizon) > ROUND_OFF * posed.horizon and not posed.is_long_run:
         theirs, ours = (f"{T:g}" if T else "none" for T in (mesh.horizon, posed.horizon))
         summary = f"the horizon is {theirs}, but the equation's is {ours}"
         yield _wrong("horizon", summary, {"value": mesh.horizon, "exact": posed.horizon})
@@ -40,6 +44,23 @@ def _of_the_run(posed: Posed, mesh: Mesh) -> Iterator[Check]:
         theirs, ours = ("max" if sign > 0 else "min" for sign in (mesh.form.sign, posed.sense))
         summary = f"the sense is {theirs!r}, but the equation takes a {ours}imum"
         yield _wrong("sense", summary, {"value": theirs, "exact": ours})
+
+
+def _of_the_times(level: int, mesh: Mesh) -> Iterator[Check]:
+    """Steps of several lengths have to lead from the horizon to 0, each back in time."""
+    if mesh.times_left is None:
+        return
+    lengths = np.array([mesh.length(taken) for taken in range(1, mesh.times_left.size)])
+    first, last = mesh.horizon - mesh.times_left[[0, -1]]
+    gaps = first - mesh.horizon, last, lengths.sum() - mesh.horizon
+    if not (np.abs(gaps).max() <= ROUND_OFF * mesh.horizon and lengths.min() > 0):
+        summary = (
+            f"the steps lead from t = {first:g} to t = {last:g}, and their lengths, of which the "
+            f"least is {lengths.min():.3g}, add up to {lengths.sum():g}; the horizon is "
+            f"{mesh.horizon:g}"
+        )
+        witness = {"level": level, "value": lengths.sum(), "exact": mesh.horizon}
+        yield _wrong("horizon", summary, witness)
 
 
 def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Check]:
@@ -93,10 +114,12 @@ def _of_the_terminal_value(posed: Posed, meshes: list[Mesh]) -> Iterator[Check]:
 
 
 def _faults(subject: Subject) -> Iterator[Check]:
-    assert subject.problem
-    posed = subject.problem.posed
+    posed = subject.posed
+    assert posed
     meshes = subject.ladder.first(GRIDS) if subject.ladder else [subject.mesh]
     yield from _of_the_run(posed, subject.mesh)
+    for level, mesh in enumerate(meshes):
+        yield from _of_the_times(level, mesh)
     for k, axis in enumerate(posed.axes):
         if subject.ladder or axis.states:
             lines = [np.unique(mesh.nodes[:, k]) for mesh in meshes]

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from scheme.actions import Floats
+from scheme.actions import EPSILON, Floats
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.unknown import U
+from verification.equation.numeric import numeric
 from verification.equation.posed import Posed
 
 SAMPLES = 20_001
-# Of a function's variation, what interpolation between the nodes may miss.
+# Of a function's total variation, what its values at the nodes may miss.
 MOST_MISSED = 0.5
 
 
@@ -34,15 +35,18 @@ class Features:
         data = [posed.expression, posed.terminal, *(end.given for _, _, end in posed.conditions)]
         self.x, self.sampled = np.linspace(low, high, SAMPLES), []
         for part in dict.fromkeys(_functions_of(symbol, sp.Tuple(*data))):
-            compute = sp.lambdify(symbol, part, ["scipy", "numpy"], docstring_limit=0)
-            with np.errstate(all="ignore"):
-                values = np.asarray(compute(self.x), dtype=float)
+            compute = numeric([symbol], [part])
+            values = np.asarray(compute(self.x)[0], dtype=float)
             if np.isfinite(values).all():  # no grid follows a pole, and none needs to
                 self.sampled.append(values)
 
     def are_seen_by(self, nodes: Floats) -> bool:
         return all(
-            np.abs(np.interp(self.x, nodes, np.interp(nodes, self.x, f)) - f).mean()
-            <= MOST_MISSED * np.abs(f - np.median(f)).mean() + 1e-12 * np.abs(f).max()
+            _variation(np.interp(nodes, self.x, f))
+            >= (1 - MOST_MISSED) * _variation(f) - SAMPLES * EPSILON * np.abs(f).max()
             for f in self.sampled
         )
+
+
+def _variation(values: Floats) -> float:
+    return float(np.abs(np.diff(values)).sum())

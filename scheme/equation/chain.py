@@ -1,0 +1,243 @@
+"""A problem as a controlled Markov chain on one grid, and the best policy at given values."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from scheme.actions import Floats, Indices, Mask
+from scheme.equation import linear, rows, search
+from scheme.equation.choosing import Chooser
+from scheme.equation.codegen.arrays import Memory, evaluate
+from scheme.equation.codegen.formulas import FINE_PANELS
+from scheme.equation.codegen.graph import NODE, TIME, Value
+from scheme.equation.codegen.machine import Program
+from scheme.equation.codegen.quadrature import GAUSS_POINTS
+from scheme.equation.grid import Grid
+from scheme.equation.integrals import Integral, as_sparse, chunks
+from scheme.equation.leaves import Leaves, Method
+from scheme.equation.linear import CLOCK, GAIN, OWN, ROW_SUM, SOURCE, WEIGHTS, Sparse
+from scheme.equation.problem import Problem
+from scheme.equation.rows import Row
+from scheme.equation.statement.choices import Branch
+from scheme.errors import InputError, place
+from scheme.factors import OVERFLOW, overflow
+
+MOST_BYTES = 2e9  # of one grid's arrays, so that a solve fits in 4 GB
+SOLVER_VECTORS = 24  # that the stepper, the linear solver and the solution hold, for each node
+
+
+class TooLarge(InputError):
+    """A grid is past the limit on memory."""
+
+
+class Compiled:
+    """The loop that makes every choice at every node. It serves all grids."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        measure: Callable[[Branch, Row], Value] | None = None,
+    ) -> None:
+        self.problem, self.method, self.leaves = problem, method, Leaves(problem, method)
+        chooser = Chooser(self.leaves, measure)
+        row, graph = chooser.row, self.leaves.graph
+        self.controls = list(row.controls)
+        self.searched = [k for fork, k in chooser.number.items() if fork.is_continuous]
+        self.unbounded = [
+            fork for fork in chooser.is_unbounded if any(end.is_infinite for end in fork.limits)
+        ]
+        numbers = [row[name] for name in (rows.GAIN, rows.CLOCK, rows.OWN, rows.SOURCE)]
+        outputs = {
+            "rows": [*numbers, *row.weights.values(), *row.weights],
+            "size": [row[rows.SIZE]],
+            "controls": list(row.controls.values()),
+            "factors": [row[name] for name in self.leaves.integrals],
+            "unbounded": [chooser.is_unbounded[fork] for fork in self.unbounded],
+        }
+        moves = {("move", chooser.number[fork]): [move] for fork, move in chooser.moves.items()}
+        self.program = Program(graph, outputs | moves)
+
+
+class Assessment(NamedTuple):
+    unsolved: int  # rows whose gain is more than is allowed
+    unanchored: int  # rows whose sum is 0
+
+
+class Policy(NamedTuple):
+    """One row for each node, in the columns that ``linear`` names."""
+
+    rows: Floats
+    integrals: list[tuple[Floats, Any]]  # each matrix of jumps, with a factor for each row
+    controls: dict[Any, Floats]  # NaN where one is not in use
+
+
+class Chain:
+    """``improve`` leaves in ``rows`` the policy that is best at ``v``."""
+
+    def __init__(self, compiled: Compiled, grid: Grid, panels: int) -> None:
+        self.compiled, self.problem, self.method = compiled, compiled.problem, compiled.method
+        self.grid, self.program, size = grid, compiled.program, grid.size
+        leaves, program = compiled.leaves, compiled.program
+        widths = {name: len(values) for name, values in program.outputs.items()}
+        widths |= {"table": len(program.columns), "v": 1, "v_next": 1}
+        widths |= {("change", name): 1 for name in leaves.integrals}
+        reach = sum(len(each.entries) for each in leaves.integrals.values()) * GAUSS_POINTS * panels
+        numbers = sum(widths.values()) + 2 * widths["rows"] + 4 * min(reach, size) + SOLVER_VECTORS
+        if (needed := 8.0 * size * numbers) > MOST_BYTES:
+            raise TooLarge(
+                f"a grid of {size:,} nodes needs {needed / 1e9:.2g} GB; the limit is "
+                f"{MOST_BYTES / 1e9:g} GB"
+            )
+        settings, lines = grid.layout(leaves.place.searched)
+        rules = {rule: measure.rule(panels) for rule, measure in leaves.measures.items()}
+        regions = {name: size * width for name, width in widths.items()}
+        self.memory = memory = Memory(leaves.graph, {**lines, **rules, **regions}, program.cells)
+        for name, number in settings.items():
+            memory[name] = number
+        for cell, address in program.routines.items():
+            memory.all[cell] = address
+        self._tables = {name: memory.regions[name].reshape(size, n) for name, n in widths.items()}
+        self.rows, self._address = self._tables["rows"], memory.all.ctypes.data
+        self.v, self.v_next, self._sizes = (memory.regions[n] for n in ("v", "v_next", "size"))
+        self.moves = [memory.regions["move", k] for k in range(len(self.problem.forks))]
+        self.integrals = [Integral(*each, memory, size) for each in leaves.integrals.items()]
+        self._implicit = [k for k, each in enumerate(self.integrals) if not each.stated.is_later]
+        self.jumps: Sparse = as_sparse(sparse.csr_array((size, size)))
+        self.jump_factors, self._outflow = np.zeros((2, size))
+        self.assessed = np.zeros((3, size))
+        self._timed = [value for value in program.columns if TIME in value.needs]
+        self._tabulate([value for value in program.columns if TIME not in value.needs])
+        self._require_states()
+        self._t: float | None = None
+        self.forget()
+
+    def _tabulate(self, values: list[Value]) -> None:
+        graph, table = self.program.graph, self._tables["table"]
+        has_integrals = self.integrals or any(name != "corner" for name in graph.tables)
+        for nodes in chunks(self.grid.size, FINE_PANELS // 4 if has_integrals else 8):
+            found = evaluate(values, self.memory, {graph.node: nodes * 1.0})
+            for value, column in zip(values, found, strict=True):
+                table[nodes[0] : nodes[-1] + 1, self.program.columns[value]] = column
+
+    def _require_states(self) -> None:
+        given = {self.program.graph.node: np.arange(self.grid.size, dtype=float)}
+        for axis, landing, is_between in self.compiled.leaves.strays:
+            if is_between.needs <= {NODE, TIME}:
+                x, wrong = np.broadcast_arrays(*evaluate([landing, is_between], self.memory, given))
+                if wrong.any():
+                    raise InputError(
+                        f"a jump lands at {axis.name} = {x[wrong != 0][0]:g}, which is not in its "
+                        "range"
+                    )
+
+    def forget(self) -> None:
+        """The next search for each control starts from nothing."""
+        for move in self.moves:
+            move[:] = np.nan
+
+    @property
+    def evaluations(self) -> float:
+        """Of the searches' objectives and of integrands, so far."""
+        return float(self.memory.all[0])
+
+    def begin(self, t: float, dt: float, v_next: Floats) -> None:
+        """The step that ends at t. A stationary problem has δt = 0."""
+        self._per_time = self.memory["1/dt"] = 1 / dt if dt else 0.0
+        self.memory["t"], self.v_next[:] = t, v_next
+        if self._timed and t != self._t:
+            self._tabulate(self._timed)
+        for each in self.integrals:
+            if not each.is_controlled and (each.matrix is None or (each.is_timed and t != self._t)):
+                each.weigh()
+            if each.stated.is_later and not each.is_controlled:
+                each.apply(self.v_next)
+        self._t = t
+
+    def improve(self, mode: int = search.THOROUGH, first_turn: int = 0, penalty: float = 0) -> None:
+        """The players before ``first_turn`` keep their moves."""
+        memory = self.memory
+        memory["mode"], memory["first turn"], memory["penalty"] = mode, first_turn, penalty
+        for each in self.integrals:
+            if not (each.is_controlled or each.stated.is_later):
+                each.apply(self.v)
+        self.program.loop(self._address, self.grid.size)
+        if self.program.errors:
+            raise self.program.errors.pop()
+        for each in self.integrals:
+            if each.is_controlled:
+                each.weigh()
+
+    def assess(self, tolerance: float, visits: float) -> Assessment:
+        """As in ``linear.assess``."""
+        if self._implicit:
+            self._sum_the_integrals()
+        unsolved, unanchored, broken = linear.assess(
+            self.rows, self._sizes, self._outflow, self.v, self._per_time,
+            self.method.is_explicit, tolerance, visits, self.assessed,
+        )  # fmt: skip
+        if broken >= 0:
+            raise self._not_finite(broken)
+        return Assessment(unsolved, unanchored)
+
+    def _sum_the_integrals(self) -> None:
+        parts = [(self._tables["factors"][:, k], self.integrals[k]) for k in self._implicit]
+        self._outflow = np.sum([factors * each.mass for factors, each in parts], axis=0)
+        if len(parts) == 1:
+            self.jump_factors, self.jumps = parts[0][0].copy(), parts[0][1].sparse
+        else:
+            scaled = (sparse.diags_array(factors) @ each.matrix for factors, each in parts)
+            self.jump_factors, self.jumps = (
+                np.ones(self.grid.size),
+                as_sparse(sum(scaled, next(scaled)).tocsr()),
+            )
+
+    def _not_finite(self, node: int) -> Exception:
+        if not (is_small := np.abs(self.v) < OVERFLOW).all():
+            return overflow(self.grid.describe(int(is_small.argmin())))
+        for k, side, _ in self.problem.conditions:
+            if self.grid.axes[k].is_at(side, self.grid.nodes[node, k]):
+                return InputError(f"the condition at {self.grid.axes[k].named(side)} is not finite")
+        return InputError(
+            "no choice is allowed, or a coefficient is not finite, at "
+            f"{place(self.grid.describe(node))}. "
+            'At a "constrained" end, some control must keep the state inside'
+        )
+
+    def trapped(self, has_a_way_out: Mask | bool = False) -> Indices:
+        """The nodes from which the policy never reaches a row with a positive sum."""
+        is_marked = (self.assessed[ROW_SUM] != 0) | has_a_way_out
+        pointers, columns, weights = self.jumps
+        if weights.size:
+            weights = weights * np.repeat(self.jump_factors, np.diff(pointers))
+        linear.mark_reaching(self.rows, pointers, columns, weights, is_marked)
+        return np.flatnonzero(~is_marked)
+
+    def stop(self, nodes: Indices, values: Floats) -> None:
+        """Their rows become v = these values."""
+        width = (self.rows.shape[1] - WEIGHTS) // 2
+        self.rows[nodes, : WEIGHTS + width] = self._tables["factors"][nodes] = 0.0
+        self.rows[nodes, GAIN], self.rows[nodes, SOURCE] = values - self.v[nodes], values
+        self.rows[nodes, CLOCK], self.rows[nodes, OWN], self._sizes[nodes] = 0, -1, np.abs(values)
+
+    @property
+    def is_unbounded(self) -> Floats:
+        """Node × control: 1 where the last search rose without limit."""
+        return self._tables["unbounded"]
+
+    def policy(self) -> Policy:
+        """A copy."""
+        factors, controls = (self._tables[name].T.copy() for name in ("factors", "controls"))
+        return Policy(
+            self.rows.copy(),
+            [(row, each.matrix) for row, each in zip(factors, self.integrals, strict=True)],
+            dict(zip(self.compiled.controls, controls, strict=True)),
+        )
+
+    def follow(self, moves: Mapping[Any, Floats], turns: int) -> None:
+        """The first players make these moves, by control: a value, or the number of an option."""
+        for fork, move in zip(self.problem.forks, self.moves, strict=True):
+            move[:] = moves[fork.control] if fork.turn < turns else np.nan
+        self.improve(first_turn=turns)

@@ -1,0 +1,234 @@
+"""Policy improvement at one node: every choice of the tree is made, and its row is kept."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.equation import search
+from scheme.equation.codegen.formulas import Formulas, function_of
+from scheme.equation.codegen.graph import COMPARISONS, ITERATE, Function, Number, Value, needed_for
+from scheme.equation.grid import searchable
+from scheme.equation.leaves import Leaves
+from scheme.equation.lines import CELLS as COARSEST
+from scheme.equation.rows import GAIN, LEAVING, SIZE, Row
+from scheme.equation.statement import tree
+from scheme.equation.statement.choices import Branch, Fork
+from scheme.equation.statement.unknown import U
+
+# Of the scan of a range. A control that says where a jump lands meets all the shape of v.
+CELLS, LANDING_CELLS = 12, 48
+MOST_PIECES = 16  # of an impulse that is searched at its crossings
+
+Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
+
+
+class Chooser:
+    """With ``measure``, each choice makes that number of a row as large as it can, not the gain."""
+
+    def __init__(self, leaves: Leaves, measure: Callable[[Branch, Row], Value] | None = None):
+        self.leaves, self.graph, self.measure = leaves, leaves.graph, measure
+        self.number = {fork: k for k, fork in enumerate(leaves.problem.forks)}
+        self.moves: dict[Fork, Value] = {}  # a control's value, or the number of an option
+        self.is_unbounded: dict[Fork, Value] = {}
+        self.replaced = leaves.zero  # whether a boundary condition takes the equation's place
+        conditions = [
+            (leaves.axes[k].is_at(side, leaves.place.x[k]), leaves.of_a_condition(k, side, end))
+            for k, side, end in leaves.problem.conditions
+        ]
+        for is_there, _ in conditions:
+            self.replaced |= is_there
+        self.row = self._row(leaves.problem.root, leaves.formulas, leaves.formulas, True)
+        for is_there, row in reversed(conditions):
+            self.row = self.row.unless(is_there, Row(leaves.zero) if measure else row)
+
+    def _current(self, fork: Fork) -> Value:
+        return self.graph.load(("move", self.number[fork]), self.graph.node, ITERATE)
+
+    def _is_kept(self, fork: Fork) -> Value:
+        return self.graph.setting("first turn", ITERATE) > fork.turn
+
+    def _sense(self, fork: Fork) -> int:
+        return 1 if self.measure else fork.sense
+
+    def _row(self, branch: Branch, formulas: Formulas, settled: Formulas, is_whole: bool) -> Row:
+        """``is_whole`` says that no other terms are added to it."""
+        row = Row(self.leaves.zero)
+        if branch.terms:
+            row = self.leaves.row(branch, formulas, settled)
+            if self.measure:  # the gain at v = 0 still tells what is allowed
+                measured = row[GAIN].is_finite().where(self.measure(branch, row), np.nan)
+                row = Row(row.zero, {GAIN: measured, SIZE: abs(measured)})
+        is_whole &= not branch.terms and len(branch.forks) == 1 and not self.measure
+        for fork in branch.forks:
+            if fork.is_continuous:
+                made, is_possible = self._over(fork, formulas, settled)
+            else:
+                made, is_possible = self._among(fork, formulas, settled, is_whole)
+            row += Row(row.zero).unless(is_possible, made) if fork.may_lapse else made
+        return row
+
+    def _among(self, fork: Fork, formulas: Formulas, settled: Formulas, is_whole: bool) -> Made:
+        """Whole rows are compared by the change that each asks of v, which is free of units."""
+        best, (most, move, is_possible) = Row(self.leaves.zero), [self.leaves.zero] * 3
+        for k, (option, value) in enumerate(zip(fork.options, fork.limits, strict=True)):
+            row = self._row(option, formulas, settled, is_whole)
+            row, merit = row.taking(fork.control, formulas(value)), self._sense(fork) * row[GAIN]
+            if is_whole:
+                merit *= 1 / row[LEAVING].at_least(float(np.finfo(float).tiny))
+            merit = row[GAIN].is_finite().where(merit, -np.inf)
+            is_possible |= row[GAIN].is_finite()
+            wins = self._is_kept(fork).where(self._current(fork).equals(k), merit > most)
+            best = best.unless(wins, row) if k else row
+            most, move = wins.where(merit, most) if k else merit, wins.where(k, move)
+        self.moves[fork] = move
+        return best, is_possible
+
+    def _over(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:
+        graph, [body], sample = self.graph, fork.options, _sample(fork, formulas)
+        settled = settled.binding(fork.control, self._current(fork), sample)
+
+        def row_at(a: Value) -> Row:
+            return self._row(body, formulas.binding(fork.control, a, sample), settled, False)
+
+        tried = row_at(a := graph.variable())
+        merit = self._sense(fork) * tried[GAIN]
+        if any(end.is_infinite for end in fork.limits):
+            # The first search has no control to start from. A penalty on speed gives it a scale.
+            merit -= graph.setting("penalty", ITERATE) * tried[LEAVING]
+        mode = graph.setting("mode", ITERATE)
+        if self._is_beside_a_search(fork, formulas):
+            mode = mode.at_most(search.NEARBY)
+        mode = self._is_kept(fork).where(search.KEEP, mode)
+        low, high = map(formulas, fork.limits)
+        lines = self._crossed_lines(fork, formulas)
+        cells = LANDING_CELLS if fork.moves_a_jump else CELLS
+        if lines:  # on the coarsest grid every crossing is tried
+            cells = COARSEST[self.leaves.problem.dimension] + 3
+        arguments: list[Number] = [
+            mode,
+            self.replaced.where(np.nan, low),
+            high,
+            self._current(fork),
+            cells,
+        ]
+        arguments += [graph.load("size", graph.node, ITERATE), len(lines) / 3, *lines]
+        if lines:
+            found = graph.call(search.OVER_THE_CROSSINGS, arguments, Function(a, (merit,)))
+        else:
+            objective = Function(a, (merit, tried[SIZE], _piece(tried[GAIN], a)))
+            found = graph.call(search.OVER_AN_INTERVAL, arguments, objective)
+        best = self.moves[fork] = found[search.BEST]
+        self.is_unbounded[fork] = found[search.IS_UNBOUNDED]
+        barred = Row(tried.zero, {GAIN: (is_possible := best.equals(best)).where(0.0, np.nan)})
+        return row_at(best).taking(fork.control, best) + barred, is_possible
+
+    def _is_beside_a_search(self, fork: Fork, formulas: Formulas) -> bool:
+        """Within the same player's search for other controls that share no term with this one.
+        They meet only through upwinding, so one scan at their best values finds its peaks."""
+        tried = [
+            outer
+            for outer in self.number
+            if outer.control in formulas.bound
+            and formulas.bound[outer.control].operation == "variable"
+        ]
+        if not tried or any(outer.turn != fork.turn for outer in tried):
+            return False
+        [body], others = fork.options, [outer.control for outer in tried]
+        terms = [key * part for key, c in body.terms.items() for part in tree.parts(c)]
+        shared = (term.has(fork.control) and term.has(*others) for term in terms)
+        return not (body.forks or sp.Tuple(*fork.limits).has(*others) or any(shared))
+
+    def _crossed_lines(self, fork: Fork, formulas: Formulas) -> list[Value]:
+        """For ``OVER_THE_CROSSINGS``, or none if the choice is not of that kind."""
+        [body], a, problem = fork.options, fork.control, self.leaves.problem
+        if body.forks or not fork.moves_a_jump or any(end.is_infinite for end in fork.limits):
+            return []
+        aims, corners = list[tuple[int, Any]](), list[Any]()
+        try:
+            for key, coefficient in body.terms.items():
+                if key == tree.SOURCE:
+                    _affine_pieces(coefficient, a, corners)
+                elif coefficient.has(a) or (key.has(a) and not isinstance(key, U)):
+                    return []
+                for k, target in enumerate(key.point[1:] if key.has(a) else ()):
+                    aims += [(k, piece) for piece in _affine_pieces(target, a, corners)]
+        except _NotAffine:
+            return []
+        aims = [(k, piece) for k, piece in aims if piece.has(a)]
+        for axis in (problem.axes[k] for k, _ in aims):
+            is_read_beyond = any(
+                end.kind == "value" and end.given.has(axis.symbol) for end in axis.ends
+            )
+            if axis.period or axis.states or is_read_beyond:
+                return []
+        self.graph.tables["corner"] = searchable(np.zeros(1))
+        lines = [
+            *((("line", k), x) for k, x in aims),
+            *(("corner", x) for x in corners if x.has(a)),
+        ]
+        return [
+            value
+            for region, x in dict.fromkeys(lines)
+            for value in (
+                self.graph.setting(region),
+                formulas(x.xreplace({a: 0})),
+                formulas(x.diff(a)),
+            )
+        ]
+
+
+class _NotAffine(Exception):
+    pass
+
+
+def _affine_pieces(part: Any, a: Any, corners: list[Any]) -> list[Any]:
+    """The affine functions of a that it is made of. Those that vanish at a corner are added."""
+    holding = [inner for inner in part.args if inner.has(a)]
+    if not holding:
+        return [part]
+    if isinstance(part, sp.Max | sp.Min | sp.Abs):
+        options = part.args if part.args[1:] else (part.args[0], -part.args[0])
+        pieces = [piece for option in options for piece in _affine_pieces(option, a, corners)]
+        corners += [first - second for first, second in combinations(pieces, 2)]
+    elif isinstance(part, sp.Piecewise) and not any(case.cond.has(a) for case in part.args):
+        pieces = [piece for case in part.args for piece in _affine_pieces(case.expr, a, corners)]
+    elif part.is_Add or (part.is_Mul and len(holding) == 1):
+        each = [_affine_pieces(inner, a, corners) for inner in part.args]
+        if np.prod(list(map(len, each))) > MOST_PIECES:
+            raise _NotAffine
+        pieces = [part.func(*chosen) for chosen in product(*each)]
+    else:
+        raise _NotAffine
+    return pieces
+
+
+def _piece(objective: Value, a: Value) -> Value:
+    """A number that tells apart the smooth pieces of a function of a."""
+
+    def switches() -> Iterator[Value]:
+        for value in needed_for([objective], lambda each: each.arguments * (a in each.needs)):
+            if a in value.needs and value.operation in COMPARISONS[:2]:
+                if all(each.constant != np.inf for each in value.arguments):
+                    yield value
+            elif a in value.needs and value.operation == "fabs":
+                yield value.arguments[0] < 0
+
+    # Square roots, so that sums of different ones hardly ever agree.
+    return a.graph.total(each * (k + 2) ** 0.5 for k, each in enumerate(switches()))
+
+
+def _sample(fork: Fork, formulas: Formulas) -> Any:
+    """Values of a control, one for each sampled point. Only an integral needs them."""
+    count = len(next(iter(formulas.samples.values())))
+    low, high = (
+        np.full(count, float(end))
+        if end.is_Number
+        else function_of(end, formulas.samples)(*formulas.samples.values())
+        for end in fork.limits
+    )
+    low = np.where(np.isfinite(low), low, np.minimum(high, 0) - 1)
+    high = np.where(np.isfinite(high), high, np.maximum(low, 0) + 1)
+    return low + (high - low) * np.roll(np.linspace(0, 1, count), count // 2)

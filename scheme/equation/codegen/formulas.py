@@ -1,0 +1,192 @@
+"""Sympy's expressions as values of a graph."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import cache, partial, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import Floats
+from scheme.equation.codegen.arrays import Memory, evaluate
+from scheme.equation.codegen.graph import LIBRARY, Function, Graph, Routine, Value, slowest_first
+from scheme.equation.codegen.quadrature import Measure
+from scheme.equation.codegen.routines import INTEGRAL
+
+# A coefficient's own integral takes this many panels: far more than any grid's jumps do.
+FINE_PANELS = 1024
+# Of nodes or points that are evaluated at once under such an integral.
+CHUNK = 512
+
+
+def _extreme(bounded: Callable[[Value, Value], Value], *values: Value) -> Value:
+    """NaN if any of them is."""
+    return reduce(lambda a, b: a.equals(a).where(bounded(b, a), a), slowest_first(values))
+
+
+FUNCTIONS: dict[Any, Callable[..., Value]] = {
+    sp.Abs: abs,
+    sp.floor: Value.floor,
+    sp.ceiling: lambda x: -(-x).floor(),
+    sp.Mod: lambda x, y: x - y * (x / y).floor(),
+    sp.sign: lambda x: (x > 0).where(1.0, (x < 0).where(-1.0, x)),
+    sp.Heaviside: lambda x, middle: (x > 0).where(1.0, (x < 0).where(0.0, middle + x)),
+    sp.Max: partial(_extreme, Value.at_least),
+    sp.Min: partial(_extreme, Value.at_most),
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+    sp.Eq: Value.equals,
+    sp.Ne: lambda a, b: ~a.equals(b),
+    sp.Not: operator.invert,
+    sp.And: lambda *xs: reduce(operator.and_, xs),
+    sp.Or: lambda *xs: reduce(operator.or_, xs),
+    sp.Xor: lambda *xs: reduce(lambda a, b: ~a.equals(b), xs),
+    sp.ITE: Value.where,
+}
+
+
+class Formulas:
+    """``samples`` has a few values of each symbol, at which an integrand is looked for its mass."""
+
+    def __init__(
+        self, graph: Graph, bound: Mapping[Any, Value], samples: Mapping[Any, Floats]
+    ) -> None:
+        self.graph, self.bound, self.samples = graph, bound, samples
+        self._known: dict[Any, Value] = dict(bound)
+
+    def binding(self, symbol: Any, value: Value, sample: Floats | None = None) -> "Formulas":
+        samples = self.samples if sample is None else {**self.samples, symbol: sample}
+        return Formulas(self.graph, {**self.bound, symbol: value}, samples)
+
+    def __call__(self, part: Any) -> Value:
+        if part not in self._known:
+            self._known[part] = self._translated(sp.sympify(part))
+        return self._known[part]
+
+    def _translated(self, part: Any) -> Value:
+        graph = self.graph
+        if not part.args:
+            return graph.number(float(bool(part) if part.is_Boolean else part))
+        if isinstance(part, sp.Integral):
+            return self._integral(part)
+        if isinstance(part, sp.Piecewise):
+            value = graph.number(np.nan)
+            for case in reversed(part.args):
+                value = self(case.cond).where(self(case.expr), value)
+            return value
+        if part.is_Add:
+            return graph.total(map(self, part.args))
+        if part.is_Mul:
+            return reduce(Value.__mul__, slowest_first(map(self, part.args)))
+        if part.is_Pow:
+            return _power(self(part.base), self(part.exp))
+        arguments = list(map(self, part.args))
+        if part.func in FUNCTIONS:
+            return FUNCTIONS[part.func](*arguments)
+        if (name := part.func.__name__) in LIBRARY and part.func is getattr(sp, name, None):
+            return graph.apply(name, *arguments)
+        return graph.call(_in_python(part.func, len(arguments), _code_of(part)), arguments)[0]
+
+    def measure(self, integral: Any) -> Measure:
+        """Where the mass of an integral over one variable lies."""
+        [(_, low, high)] = integral.limits
+        points = {symbol: self.samples[symbol] for symbol in integral.free_symbols}
+        graph = Graph()
+        symbols = {symbol: graph.variable() for symbol in points}
+        s, formulas = graph.variable(), Formulas(graph, symbols, self.samples)
+        density = formulas.at(s, integral)[1]
+        given = {symbols[symbol]: x for symbol, x in points.items()}
+
+        def sampled(places: Floats) -> Floats:
+            [found] = evaluate([density], Memory(graph), given | {s: places[:, None]})
+            return np.asarray(found + 0 * places[:, None])
+
+        return Measure(sampled, not low.is_infinite, not high.is_infinite)
+
+    def at(self, s: Value, integral: Any) -> tuple["Formulas", Value]:
+        """With the variable bound, and the integrand for ds. Between two ends s is a share of the
+        way, and otherwise the distance from the finite end, or from 0."""
+        [(z, low, high)] = integral.limits
+        finite = [self(end) for end in (low, high) if not end.is_infinite]
+        start = finite[0] if finite else self.graph.number(0.0)
+        scale = finite[1] - start if len(finite) == 2 else 1.0
+        inner = self.binding(z, start + s * scale, np.linspace(0, 1, len(self._any_sample)))
+        density = inner(integral.function) * scale
+        return inner, density.is_finite().where(density, 0.0)
+
+    @property
+    def _any_sample(self) -> Floats:
+        return next(iter(self.samples.values()), np.zeros(1))
+
+    def _integral(self, integral: Any) -> Value:
+        *inner, outer = integral.limits
+        if inner:  # kept apart, since sympy would join the two again
+            integral = sp.Expr.__new__(sp.Integral, sp.Integral(integral.function, *inner), outer)
+        if integral not in self.graph.tables:
+            self.graph.tables[integral] = self.measure(integral).rule(
+                FINE_PANELS // 16 if inner else FINE_PANELS
+            )
+        s = self.graph.variable()
+        return integrated(self.at(s, integral)[1], s, integral)
+
+
+def integrated(integrand: Value, s: Value, rule: Any) -> Value:
+    """``rule`` names a region of the memory."""
+    graph = integrand.graph
+    return graph.call(INTEGRAL, [graph.setting(rule)], Function(s, (integrand,)))[0]
+
+
+def _power(base: Value, exponent: Value) -> Value:
+    graph, n = base.graph, exponent.constant
+    if n is None or 2 * n % 1 or not 0 < abs(n) <= 16:
+        return graph.apply("pow", base, exponent)
+    if n < 0:
+        return 1 / _power(base, -exponent)
+    if n <= 1:
+        return base if n == 1 else graph.apply("sqrt", base)
+    half = max(n // 2, 1)
+    return _power(base, graph.number(half)) * _power(base, graph.number(n - half))
+
+
+def _code_of(part: Any) -> Any:
+    """Sympy holds two implemented functions of one name to be equal."""
+    return getattr(part.func, "_imp_", None)
+
+
+def _in_python(function: Any, count: int, code: Any) -> Routine:
+    compute = code or _by_scipy(function, count)
+
+    def real(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            found = np.asarray(compute(*arguments))
+        return np.where(found.imag == 0, found.real, np.nan).astype(float)
+
+    return Routine(1, python=real)
+
+
+@cache
+def _by_scipy(function: Any, count: int) -> Any:
+    symbols = sp.symbols(f"x:{count}")
+    return sp.lambdify(symbols, function(*symbols), ["scipy", "numpy"], docstring_limit=0)
+
+
+def function_of(expression: Any, samples: Mapping[Any, Floats]) -> Callable[..., Floats]:
+    """On arrays, one for each symbol of ``samples``."""
+    graph = Graph()
+    symbols = {symbol: graph.variable() for symbol in samples}
+    value, memory = Formulas(graph, symbols, samples)(expression), Memory(graph)
+
+    def compute(*given: Any) -> Floats:
+        arrays = [np.ravel(each) for each in np.broadcast_arrays(*given)]
+        found = np.empty(arrays[0].size)
+        for start in range(0, found.size, chunk := CHUNK if graph.tables else found.size or 1):
+            parts = (each[start : start + chunk] for each in arrays)
+            found[start : start + chunk] = evaluate(
+                [value], memory, dict(zip(symbols.values(), parts, strict=True))
+            )[0]
+        return found.reshape(np.broadcast_shapes(*map(np.shape, given)))
+
+    return compute

@@ -1,0 +1,88 @@
+"""Policy evaluation: v is corrected by A⁻¹ times the gains of the policy's rows at v."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scheme.actions import Floats
+from scheme.equation import linear
+from scheme.equation.chain import Chain
+from scheme.equation.linear import ALLOWED, DIAGONAL, GAIN, ROW_SUM, WEIGHTS, Sparse
+from scheme.errors import SolverError
+from scheme.factors import SUPERLU
+
+# Complete factors cost about as much as so many iterations, and some more for each node of a
+# cross-section of the grid: in up to two dimensions, and in three.
+SETTING_UP, FILL = 30, (0.5, 2.0)
+# The share of a row's allowed gain that the linear solver may leave. The rest is for round-off.
+LEFT = 0.5
+# Below this share of the first residual, the one that BiCGSTAB updates has left the true one.
+REDUCTION = 1e-13
+
+
+class Evaluator:
+    """A tridiagonal matrix is eliminated. Any other goes to BiCGSTAB with incomplete factors, for
+    as long as complete factors would take. So it costs at most twice the better of the two."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, size = chain, chain.grid.size
+        across = size / max(chain.grid.shape)
+        self.most_iterations = int(SETTING_UP + FILL[chain.problem.dimension == 3] * across)
+        self.products = self.factorisations = 0
+        self._work = np.empty((2, size))
+        self._local: Sparse | None = None
+        self._to_skip = self._skipped = 0
+
+    def __call__(self) -> None:
+        chain, jumps = self.chain, self.chain.jumps
+        rows, is_explicit = chain.rows, chain.method.is_explicit
+        if not jumps.weights.size and linear.corrected_if_tridiagonal(
+            rows, chain.assessed[ROW_SUM], is_explicit, self._work, chain.v
+        ):
+            return
+        diagonal = chain.assessed[DIAGONAL]
+        reachable = REDUCTION * (np.abs(rows[:, GAIN] / diagonal).max() or 1.0) * diagonal
+        units = np.maximum(LEFT * chain.assessed[ALLOWED], reachable)
+        local = self._compressed(units)
+        factors, change = -chain.jump_factors / units, np.zeros(units.size)
+        if not self._to_skip:
+            gains = rows[:, GAIN] / units
+            count = linear.bicgstab(local, jumps, factors, gains, change, self.most_iterations)
+            self.products += count if count >= 0 else 2 * self.most_iterations
+            if count >= 0:
+                self._skipped //= 2
+                chain.v += change
+                return
+            # The next policies are much like this one.
+            self._to_skip = self._skipped = 2 * self._skipped or 2
+        self._to_skip -= 1
+        matrix = _matrix(local) + sparse.diags_array(factors) @ _matrix(jumps)
+        chain.v += self._directly(matrix.tocsr(), rows[:, GAIN] / units)
+
+    def _compressed(self, units: Floats) -> Sparse:
+        chain = self.chain
+        if self._local is None:
+            most = units.size * (1 + (chain.rows.shape[1] - WEIGHTS) // 2)
+            counts = np.zeros(units.size + 1, np.uint32), np.zeros(most, np.uint32)
+            self._local = Sparse(*counts, np.zeros(most))
+        is_explicit = chain.method.is_explicit
+        linear.compress(chain.rows, chain.assessed[DIAGONAL], units, is_explicit, *self._local)
+        return self._local
+
+    def _directly(self, matrix: sparse.csr_array, gains: Floats) -> Floats:
+        """Of the transpose, whose pivots are chosen within a row, and so stay on the diagonal."""
+        self.factorisations += 1
+        # A symmetric ordering takes quadratic time over a node that very many lead to.
+        is_crowded = np.bincount(matrix.indices).max() > 10 * np.sqrt(gains.size)
+        try:
+            lu = splu(matrix.T, "COLAMD" if is_crowded else "MMD_AT_PLUS_A", **SUPERLU)
+        except RuntimeError as error:
+            raise SolverError(f"a policy's matrix cannot be factorised ({error})") from error
+        change = lu.solve(gains, "T")
+        return np.asarray(change + lu.solve(gains - matrix @ change, "T"))
+
+
+def _matrix(given: Sparse) -> sparse.csr_array:
+    size, end = given.pointers.size - 1, given.pointers[-1]
+    parts = given.weights[:end], given.columns[:end].astype(np.intc), given.pointers.astype(np.intc)
+    return sparse.csr_array(parts, shape=(size, size))

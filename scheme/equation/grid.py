@@ -1,0 +1,128 @@
+"""A product grid: its nodes, their neighbours, and values between them."""
+
+import math
+from collections.abc import Container, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats, Indices, Mask
+from scheme.compiler import in_place
+from scheme.equation.codegen.routines import Pointer
+from scheme.equation.statement.domain import Axis, by_name
+
+# A line in the memory: its number of cells and of buckets, the buckets in a unit of length, its
+# nodes, and then for each bucket the numbers of ``Bucket``.
+CELLS, BUCKETS, DENSITY, FIRST_NODE = range(4)
+MOST_BUCKETS = 64  # for each cell. Graded cells are at least a tenth of the mean.
+
+
+class Bucket(NamedTuple):
+    """A line is cut into equal buckets, each of which holds one node at most. So a point finds its
+    cell without a search. This is the cell in which the bucket starts."""
+
+    cell: Any
+    end: Any
+    per_length: Any  # the inverse of its length
+    per_next_length: Any
+
+
+def searchable(line: Floats, is_searched: bool = True) -> Floats:
+    lengths, width = np.diff(line), line[-1] - line[0]
+    if not (is_searched and width):
+        return np.concatenate([[lengths.size, 0, 0], line, np.zeros(len(Bucket._fields))])
+    count = min(math.ceil(width / lengths.min()), MOST_BUCKETS * lengths.size)
+    cell = line[1:-1].searchsorted(np.linspace(line[0], line[-1], count + 1), "right")
+    inverse = np.append(1 / lengths, 0)
+    buckets = np.transpose(Bucket(cell, line[cell + 1], inverse[cell], inverse[cell + 1]))
+    return np.concatenate([[lengths.size, count, count / width], line, buckets], axis=None)
+
+
+@in_place
+def cell_of(memory: Pointer, line: int, x: float) -> int:
+    """Of the line at this place in the memory. Beyond an end, the cell at that end."""
+    cells, nodes = int(memory[line + CELLS]), line + FIRST_NODE
+    position = min(max((x - memory[nodes]) * memory[line + DENSITY], 0.0), memory[line + BUCKETS])
+    bucket = nodes + cells + 1 + 4 * int(position if position == position else 0.0)
+    return max(min(int(memory[bucket]) + int(x > memory[bucket + 1]), cells - 1), 0)
+
+
+class Grid:
+    """The last axis runs fastest."""
+
+    def __init__(self, axes: Sequence[Axis], lines: Sequence[Floats]) -> None:
+        self.axes, self.lines = axes, lines
+        self.shape = tuple(line.size for line in lines)
+        self.size = math.prod(self.shape)
+        self.strides = [math.prod(self.shape[k + 1 :]) for k in range(len(axes))]
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """With a column for each axis."""
+        return np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1).reshape(self.size, -1)
+
+    @property
+    def inside(self) -> list[Mask]:
+        """On each axis, all but the node beyond an end with a given slope."""
+        pairs = zip(self.axes, self.lines, strict=True)
+        return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
+
+    def table(self, v: Floats) -> Floats:
+        """With an axis for each coordinate, and only the nodes inside."""
+        return v.reshape(self.shape)[np.ix_(*self.inside)]
+
+    def describe(self, node: int) -> dict[str, float]:
+        return by_name(self.axes, self.nodes[node])
+
+    def layout(self, searched: Container[int]) -> tuple[dict[Any, float], dict[Any, Floats]]:
+        """The settings and the regions of memory from which generated code reads this grid."""
+        settings, regions = dict[Any, float](), {}
+        for k, (axis, line) in enumerate(zip(self.axes, self.lines, strict=True)):
+            closed = np.append(line, axis.high) if axis.period else line
+            regions["line", k] = searchable(closed, k in searched)
+            settings |= {("count", k): line.size, ("stride", k): self.strides[k]}
+            settings["widest cell", k] = np.diff(closed).max(initial=0)
+        return settings, regions
+
+    def _nearest(self, k: int, x: Floats, degree: int) -> tuple[Indices, Floats]:
+        """The nodes of the polynomial along an axis, and their weights, each on a first axis."""
+        axis, line = self.axes[k], self.lines[k]
+        count = min(line.size, 1 + (degree if axis.states is None else 0))
+        first = np.searchsorted(line, x, "right") - 1 - (count - 1) // 2
+        first = first if axis.period else np.clip(first, 0, line.size - count)
+        laps, near = np.divmod(first + np.arange(count)[:, None], line.size)
+        places = line[near] + laps * axis.period
+        others = [np.delete(places, m, axis=0) for m in range(count)]
+        pairs = zip(places, others, strict=True)
+        return near, np.array([np.prod((x - rest) / (own - rest), axis=0) for own, rest in pairs])
+
+    def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
+        """On another product grid, by the polynomial through the nearest nodes of each axis."""
+        table = v.reshape(self.shape)
+        for k, x in enumerate(lines):
+            near, weights = self._nearest(k, x, degree)
+            table = np.moveaxis(
+                (np.moveaxis(table, k, -1)[..., near] * weights).sum(axis=-2), -1, k
+            )
+        return table.ravel()
+
+    def around(self, point: Sequence[float]) -> Floats:
+        """The weight of each node in linear interpolation at this point."""
+        lines = []
+        for k, x in enumerate(point):
+            near, weights = self._nearest(k, np.array([x]), 1)
+            lines.append(np.bincount(near.ravel(), weights.ravel(), self.shape[k]))
+        return np.asarray(math.prod(np.ix_(*lines))).ravel()
+
+    def among(self, v: Floats, points: Floats) -> Floats:
+        """At scattered points, given as rows, by the same cubics."""
+        columns, weights = np.zeros((1, len(points)), dtype=np.intp), np.ones((1, len(points)))
+        for k, x in enumerate(points.T):
+            near, along = self._nearest(k, x, 3)
+            columns = (columns[:, None] + near * self.strides[k]).reshape(-1, len(points))
+            weights = (weights[:, None] * along).reshape(-1, len(points))
+        return np.asarray((v[columns] * weights).sum(axis=0))
+
+    def at(self, v: Floats, point: Sequence[float]) -> float:
+        return float(self.among(v, np.array([point]))[0])

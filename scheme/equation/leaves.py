@@ -1,0 +1,235 @@
+"""The affine terms of one sum as a row, with the rules of the boundaries applied."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from scheme.equation import weights
+from scheme.equation.codegen.formulas import Formulas, integrated
+from scheme.equation.codegen.graph import ITERATE, TIME, Graph, Value
+from scheme.equation.codegen.quadrature import Measure
+from scheme.equation.problem import Problem
+from scheme.equation.rows import (
+    CLOCK,
+    GAIN,
+    INEXACT,
+    LEAVING,
+    OWN,
+    SIZE,
+    SOURCE,
+    JumpIntegral,
+    Row,
+    summed,
+)
+from scheme.equation.statement import tree
+from scheme.equation.statement.choices import Branch
+from scheme.equation.statement.domain import AT_AN_END, Axis, End
+from scheme.equation.statement.unknown import U
+from scheme.equation.weights import Entries, Place
+
+# Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
+CANCELLED = 1e-11
+
+
+class Method(NamedTuple):
+    is_explicit: bool = False  # a row that holds u_t takes its differences of v_next
+    shows_hidden: bool = False  # as in ``weights.along``
+
+
+class Jump(NamedTuple):
+    entries: Entries
+    source: Value  # from a Dirichlet condition that goes on beyond its end; NaN if it is barred
+    is_inexact: Value
+
+
+class Stray(NamedTuple):
+    """A jump along a whole-number coordinate, which must not land between its states."""
+
+    axis: Axis
+    landing: Value
+    is_between: Value
+
+
+@dataclass
+class _Terms:
+    sums: list[tuple[Any, Value]] = field(default_factory=list)
+    entries: Entries = field(default_factory=list)
+    drift: dict[int, Value] = field(default_factory=dict)
+    second: dict[tuple[int, int], Value] = field(default_factory=dict)  # of u_ij, for i ≤ j
+
+
+class Leaves:
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self.problem, self.method, self.axes = problem, method, problem.axes
+        self.graph = graph = Graph()
+        self.place, self.zero = Place(graph, problem.axes), graph.number(0.0)
+        point = graph.setting("t", TIME), *self.place.x
+        bound = dict(zip(problem.reader.point, point, strict=True))
+        self.formulas = Formulas(graph, bound, problem.samples)
+        self.integrals: dict[Any, JumpIntegral] = {}
+        self.measures: dict[Any, Measure] = {}
+        self.strays: list[Stray] = []
+
+    def v(self, column: Value, is_later: bool = False) -> Value:
+        return self.graph.load("v_next" if is_later else "v", column, ITERATE)
+
+    def row(self, branch: Branch, formulas: Formulas, settled: Formulas) -> Row:
+        """``settled`` has each control as the policy holds it, once the loop has stored it."""
+        found, is_later = _Terms(), self.method.is_explicit and branch.evolves
+        for key, coefficient in branch.terms.items():
+            value = formulas(coefficient)
+            if key == tree.SOURCE:
+                found.sums.append((SOURCE, value.is_finite().where(value, np.nan)))
+            elif isinstance(key, sp.Integral):
+                found.sums += self._integral(key, value, branch, formulas, settled)
+            elif tree.is_jump(key, self.problem.reader):
+                jump = self._jump(key, value, key not in branch.forced, formulas)
+                found.entries += jump.entries
+                found.sums += [(SOURCE, jump.source), (INEXACT, jump.is_inexact)]
+            else:
+                match np.repeat(np.arange(-1, len(self.axes)), key.orders).tolist():
+                    case []:
+                        found.sums.append((OWN, self._own(value, branch, formulas)))
+                    case [tree.TIME]:
+                        found.sums.append((CLOCK, value))
+                    case [k]:
+                        found.drift[k] = value
+                    case [i, j]:
+                        found.second[i, j] = value
+        self._stop_at_the_ends(found)
+        self._differences(found)
+        return self._with_its_gain(found, is_later)
+
+    def _with_its_gain(self, found: _Terms, is_later: bool) -> Row:
+        row, graph = Row(self.zero, summed(found.sums), summed(found.entries)), self.graph
+        node, per_time = graph.node, graph.setting("1/dt", ITERATE)
+        here = self.v(node, is_later)
+        terms = [row[SOURCE], row[OWN] * here, row[GAIN]]
+        terms.append(row[CLOCK] * ((self.v(node, True) - self.v(node)) * per_time))
+        terms += [w * (self.v(column, is_later) - here) for column, w in row.weights.items()]
+        moves = (column.equals(node).where(0.0, w) for column, w in row.weights.items())
+        leaving = graph.total([row[CLOCK] * per_time, abs(row[OWN]), *moves])
+        more = {GAIN: graph.total(terms), SIZE: graph.total(map(abs, terms))}
+        return Row(self.zero, row.sums | more | {LEAVING: leaving + row[LEAVING]}, row.weights)
+
+    def _own(self, own: Value, branch: Branch, formulas: Formulas) -> Value:
+        """It holds the rate of each jump, since a jump stands for its change of the unknown."""
+        rates = [
+            abs(formulas(c * key.replace(U, lambda *_: sp.S.One)))
+            for key, c in branch.terms.items()
+            if tree.is_jump(key, self.problem.reader)
+            and (isinstance(key, U) or branch.terms[self.problem.reader.value].has(sp.Integral))
+        ]
+        return (abs(own) <= CANCELLED * self.graph.total(rates)).where(0.0, own) if rates else own
+
+    def _stop_at_the_ends(self, found: _Terms) -> None:
+        """Nothing crosses an end without a condition. At a free one that only drops round-off."""
+        for k in sorted({*found.drift, *(k for pair in found.second for k in pair)}):
+            for side, end in enumerate(self.axes[k].ends):
+                if end.kind not in ("free", "dropped", "constrained"):
+                    continue
+                there = self.axes[k].is_at(side, self.place.x[k])
+                drift = found.drift.get(k, self.zero)
+                leaves = there & (drift > 0 if side else drift < 0)
+                if end.kind == "constrained":
+                    spreads = there & (found.second.get((k, k), self.zero) > 0)
+                    found.sums.append((SOURCE, (leaves | spreads).where(np.nan, 0.0)))
+                found.drift[k] = leaves.where(0.0, drift)
+                found.second |= {p: there.where(0.0, c) for p, c in found.second.items() if k in p}
+
+    def _differences(self, found: _Terms) -> None:
+        drift, diffusion = found.drift, {i: d for (i, j), d in found.second.items() if i == j}
+        if len(diffusion) < len(found.second):
+            steps = weights.across(self.place, found.second)
+            found.entries += steps.entries
+            found.sums.append((INEXACT, steps.is_inexact))
+            drift |= {k: drift.get(k, 0.0) - part for k, part in steps.drift.items()}
+            diffusion |= {k: diffusion.get(k, 0.0) - part for k, part in steps.diffusion.items()}
+        for k in sorted({*drift, *diffusion}):
+            b, d = drift.get(k, self.zero), diffusion.get(k, self.zero)
+            found.entries += weights.along(self.place.sides(k), b, d, self.method.shows_hidden)
+
+    def _jump(self, slot: U, rate: Value, may_be_barred: bool, formulas: Formulas) -> Jump:
+        targets = enumerate(slot.point[1:])
+        aimed = {k: formulas(x) for k, x in targets if x != self.axes[k].symbol}
+        landing, is_out, is_inexact = {}, self.zero, self.zero
+        for k, target in aimed.items():
+            axis = self.axes[k]
+            if axis.period:
+                target -= axis.period * ((target - axis.low) / axis.period).floor()
+            # A jump at the rate 0 may aim at NaN, which lands at the low end.
+            landing[k] = (target > axis.low).where(target, axis.low).at_most(axis.high)
+            if axis.period:
+                is_inexact |= self.place.is_opposite(k, landing[k])
+                continue
+            near = AT_AN_END * axis.width
+            for side, end in enumerate(axis.ends):
+                if may_be_barred and (axis.states or end.kind == "constrained"):
+                    is_out |= target > axis.high + near if side else target < axis.low - near
+            if axis.states:
+                position = (landing[k] - axis.low) / axis.states.step
+                is_between = abs(position - (position + 0.5).floor()) > 1e-9
+                self.strays.append(Stray(axis, landing[k], is_between & ~rate.equals(0.0)))
+        source = is_out.where(np.nan, rate * self._beyond(aimed, landing))
+        entries = self.place.linear(landing, rate)
+        return Jump(entries, rate.equals(0.0).where(0.0, source), is_inexact)
+
+    def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
+        """By how much a Dirichlet condition differs between where a jump aims and its end."""
+        change, there, inside = self.zero, self.formulas, self.formulas
+        for k in aimed:
+            there = there.binding(self.axes[k].symbol, aimed[k])
+            inside = inside.binding(self.axes[k].symbol, landing[k])
+        for k, side, end in reversed(self.problem.conditions):
+            if k in aimed and end.kind == "value" and end.given.has(self.axes[k].symbol):
+                is_past = self.axes[k].is_at(side, aimed[k])
+                change = is_past.where(there(end.given) - inside(end.given), change)
+        return change
+
+    def _integral(
+        self, key: Any, factor: Value, branch: Branch, formulas: Formulas, settled: Formulas
+    ) -> list[tuple[Any, Value]]:
+        """Its weights are kept apart from the row's, in a matrix of their own."""
+        [slot], graph, rule = key.atoms(U), self.graph, ("rule", key)
+        density = sp.Integral(key.function.xreplace({slot: sp.S.One}), *key.limits)
+        is_later, point = self.method.is_explicit and branch.evolves, self.problem.reader.point
+        controls = [
+            a for symbol, a in settled.bound.items() if symbol not in point and key.has(symbol)
+        ]
+        if rule not in self.measures:
+            self.measures[rule] = formulas.measure(density)
+        if (name := (key, is_later, *controls)) not in self.integrals:
+            inner, rate = settled.at(s := graph.variable(), density)
+            entries = self._jump(slot, rate, False, inner).entries
+            self.integrals[name] = JumpIntegral(rule, s, entries, is_later)
+        inner, rate = formulas.at(s := self.integrals[name].s, density)
+        jump = self._jump(slot, rate, key not in branch.forced, inner)
+        if controls:
+            here = self.v(graph.node, is_later)
+            changes = (w * (self.v(column, is_later) - here) for column, w in jump.entries)
+            change = integrated(graph.total(changes), s, rule)
+        else:
+            change = graph.load(("change", name), graph.node, ITERATE)
+        source = integrated(jump.source, s, rule) if jump.source is not self.zero else self.zero
+        return [
+            (name, factor),
+            (SOURCE, factor.equals(0.0).where(0.0, factor * source)),
+            (GAIN, factor * change),
+            (LEAVING, factor * integrated(rate, s, rule)),
+        ]
+
+    def of_a_condition(self, k: int, side: int, end: End) -> Row:
+        """A Neumann or Robin condition holds between a pair of nodes on either side of its end."""
+        inside = self.formulas
+        for axis, x in zip(self.axes, self.place.x, strict=True):
+            inside = inside.binding(axis.symbol, x.at_least(axis.low).at_most(axis.high))
+        weight = inside(end.weight)
+        found = _Terms([(SOURCE, inside(end.given)), (OWN, -weight)])
+        if end.kind == "slope":
+            # The end's value is the mean of the pair, as far as that keeps the weight's sign.
+            sides = self.place.sides(k)
+            column, distance = (sides.below, sides.down) if side else (sides.above, sides.up)
+            found.entries.append((column, (1 / distance - weight / 2).at_least(0.0)))
+        return self._with_its_gain(found, False)

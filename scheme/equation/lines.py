@@ -1,0 +1,67 @@
+"""Where the nodes lie on each axis.
+
+They are graded towards where the state goes from the point, by a smooth map of equal cells. The
+corners of the data are nodes on every level, so that errors fall regularly and can be extrapolated.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.equation.problem import Problem
+
+# On level 0, by the number of continuous axes. The fourth level has 8 times as many on each.
+CELLS = {1: 24, 2: 8, 3: 4}
+# Cells stay small within so many deviations of the centre. As a share of the domain, that stretch
+# is within these bounds, so the cells far away are at most 200 times as large.
+DEVIATIONS, NARROWEST, WIDEST = 2, 1 / 200, 1 / 2
+
+
+class Spread(NamedTuple):
+    """Of the places along an axis whose errors reach the value at the point."""
+
+    centre: float
+    deviation: float
+
+
+def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Callable[..., Floats]:
+    """(level, whether they are shifted by half a cell) ↦ the nodes of this axis."""
+    from scipy.interpolate import PchipInterpolator  # slow to import
+
+    axis = problem.axes[k]
+    if axis.states is not None:
+        states = np.arange(axis.states.start, axis.states.stop, axis.states.step, dtype=float)
+        return lambda level, is_shifted=False: states
+    centre, deviation = spread or (problem.at[k], np.inf)
+    reach = np.clip(DEVIATIONS * deviation, NARROWEST * axis.width, WIDEST * axis.width)
+
+    def stretched(x: Any) -> Any:
+        return x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
+
+    low, high = stretched(axis.low), stretched(axis.high)
+    pinned = {0: axis.low, cells: axis.high}
+    for x in [*problem.corners[k], problem.at[k]]:
+        position = cells * (stretched(x) - low) / (high - low)
+        taken = cells * (stretched(np.array([*pinned.values()])) - low) / (high - low)
+        if (
+            np.abs(taken - position).min() > 0.5
+        ):  # or else a cell would be far smaller than the next
+            pinned.setdefault(round(position), x)
+    numbers = np.array(sorted(pinned))
+    places = np.array([pinned[number] for number in numbers])
+    mapping = PchipInterpolator(numbers, stretched(places))
+
+    def line(level: int, is_shifted: bool = False) -> Floats:
+        y = mapping((np.arange(cells * 2**level + 1) + is_shifted / 2) / 2**level)
+        x = centre + (y if axis.period else reach * np.sinh(y / reach))
+        x[numbers * 2**level] = places
+        # A slope is given between a pair of nodes around its end, which makes it of second order.
+        if axis.ends[0].kind == "slope":
+            x = np.concatenate([x[0] + (x[1] - x[0]) / 3 * np.array([-1, 1]), x[1:]])
+        if axis.ends[1].kind == "slope":
+            x = np.concatenate([x[:-1], x[-1] + (x[-1] - x[-2]) / 3 * np.array([-1, 1])])
+        return np.asarray(x[:-1] if axis.period else x)
+
+    return line

@@ -1,0 +1,74 @@
+"""All that the discretisation needs to know of an equation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import Floats
+from scheme.equation.codegen.formulas import function_of
+from scheme.equation.corners import corners_along
+from scheme.equation.statement.choices import Branch, Fork, all_forks
+from scheme.equation.statement.domain import Axis, End
+from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.unknown import U
+
+SAMPLES = 7  # of the domain, at which the mass of an integral is looked for
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``root`` has the sign with which it rises in the other values. A gain stands as −u_t."""
+
+    reader: Reader
+    axes: Sequence[Axis]
+    expression: Any
+    root: Branch
+    conditions: Sequence[tuple[int, int, End]]  # axis, side and end; at a corner the first holds
+    terminal: Any
+    horizon: float  # 0 if there is none
+    at: tuple[float, ...]
+    is_long_run: bool
+    growth: float  # the most negative discount, with its sign turned
+
+    @cached_property
+    def forks(self) -> list[Fork]:
+        return list(all_forks(self.root))
+
+    @cached_property
+    def sense(self) -> int:
+        """Of the first player."""
+        return self.forks[0].sense if self.forks else 1
+
+    @cached_property
+    def turns(self) -> int:
+        return 1 + max((fork.turn for fork in self.forks), default=0)
+
+    @property
+    def dimension(self) -> int:
+        return sum(axis.states is None for axis in self.axes)
+
+    @cached_property
+    def has_cross_terms(self) -> bool:
+        return any(slot.orders[1:].count(1) > 1 for slot in self.expression.atoms(U))
+
+    @cached_property
+    def samples(self) -> dict[Any, Floats]:
+        """Of time and of each coordinate."""
+        ranges = [(0.0, 0.999 * self.horizon), *((axis.low, axis.high) for axis in self.axes)]
+        pairs = zip(self.reader.point, ranges, strict=True)
+        return {symbol: np.linspace(*ends, SAMPLES) for symbol, ends in pairs}
+
+    @cached_property
+    def corners(self) -> list[list[float]]:
+        """Of the data, along each axis."""
+        data = sp.Tuple(self.terminal, self.expression)
+        return [[] if a.states else corners_along(a, data, self.samples) for a in self.axes]
+
+    @cached_property
+    def terminal_at(self) -> Callable[..., Floats]:
+        """Of time and the coordinates."""
+        return function_of(self.terminal, self.samples)

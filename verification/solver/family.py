@@ -1,0 +1,209 @@
+"""An equation's solutions on finer and finer grids, for one tolerance.
+
+Each level halves the cells, the panels of the integrals and the steps, and is solved twice: with
+the steps of the level before, and then with its own. So the changes in time and in space are known
+apart, and cannot hide each other.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.equation.chain import Chain, TooLarge
+from scheme.equation.discretisation import IMPLICIT
+from scheme.equation.leaves import Method
+from scheme.equation.runs import Solution, in_the_long_run, marched
+from scheme.equation.stepper import Stepper
+from scheme.errors import SolverError
+from verification.estimator import extrapolated
+from verification.payloads import GridSize
+from verification.results import Progress
+from verification.solver.levels import Levels
+from verification.solver.progress import Meter
+from verification.studies.rung import Answer, Noise, Surface
+from verification.studies.tolerance import LEAST_LEVELS, Halted
+
+# The tolerance if none is given, as a share of the value.
+USUAL = 1e-3
+# The share of the tolerance for all that the iterations leave.
+SOLVER_SHARE = 1 / 400
+# As a share of v's size. The long run's own test needs the first; the second keeps a loose
+# tolerance from blurring the policy.
+FINEST, COARSEST = 1e-12, 1e-6
+FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
+
+Pair = tuple[Solution, Solution]
+
+
+class Family:
+    def __init__(
+        self,
+        levels: Levels,
+        tolerance: float | None = None,
+        progress: Progress | None = None,
+        most_seconds: float = math.inf,
+    ) -> None:
+        self.levels, self.posed, self.meter = levels, levels.posed, Meter(progress)
+        self.most_seconds, self._started = most_seconds, time.perf_counter()
+        self.last_level: float = LEAST_LEVELS  # as far as can be foreseen
+        self.grids, self.first, self.failure = levels.start
+        first = self.first
+        size = np.abs(first.v).max() / (first.dt if self.posed.is_long_run else 1.0)
+        self._size = size = float(np.nan_to_num(max(size, abs(first.value)))) or 1.0
+        self.tolerance = tolerance or float(f"{USUAL * max(size / 100, abs(first.value)):.0e}")
+        self.solved, self._chain = cache(self._solved), lru_cache(maxsize=1)(self.grids.chain)
+
+    def whole_level(self, level: int) -> "Rung":
+        steps = self.first_steps * 2**level if self.posed.horizon else 1
+        return Rung(self, level, steps, max(steps // 2, 1))
+
+    def stepper(self, chain: Chain, steps: int) -> Stepper:
+        """In the long run the tolerance is for the gain, and so is relative to v."""
+        allowed = SOLVER_SHARE * self.tolerance
+        if self.posed.is_long_run:
+            share = float(np.clip(allowed / self._size, FINEST, COARSEST))
+            return Stepper(chain, 0.0, share / 10, self._watch)
+        return Stepper(chain, min(allowed, COARSEST * self.first.size) / steps, 0.0, self._watch)
+
+    def release(self) -> None:
+        """The solve has ended. Its result needs no chain."""
+        self._chain.cache_clear()
+        self.meter.finish()
+
+    def _watch(self) -> None:
+        if time.perf_counter() - self._started > self.most_seconds:
+            raise Halted(f"the time limit (--max-seconds {self.most_seconds:g})")
+
+    def _solved(
+        self, level: int, steps: int, method: Method = IMPLICIT, is_shifted: bool = False
+    ) -> tuple[Solution, float]:
+        """With the seconds."""
+        if self.failure:
+            raise Halted(f"a failure on level 0 ({self.failure})")
+        near = self.near(level + (method != IMPLICIT or is_shifted))
+        self._watch()
+        started, tick = time.perf_counter(), self._ticker(level, steps)
+        try:
+            chain = self._chain(level, method, is_shifted)
+            chain.forget()
+            start = self.grids.terminal(chain.grid) if self.posed.horizon else near.guess_for(chain)
+            if self.posed.is_long_run:
+                found = in_the_long_run(self.stepper(chain, 1), start, near.dt)
+                tick()
+            else:
+                found = marched(self.stepper(chain, steps), start, self.grids.times(steps), tick)
+        except Halted:
+            raise
+        except TooLarge as error:
+            raise Halted(f"the memory limit ({error})") from error
+        except SolverError as error:
+            raise Halted(f"a failure on level {level} ({error})") from error
+        return found, time.perf_counter() - started
+
+    def near(self, level: int) -> Solution:
+        """From which a problem without a horizon starts on this level."""
+        return self.solved(level - 1, 1)[0] if level and not self.posed.horizon else self.first
+
+    def _ticker(self, level: int, steps: int) -> Callable[[], None]:
+        """A level costs three times its first solve, and each costs so much more than the last."""
+        growth = 2.0 ** (self.grids.problem.dimension + bool(self.posed.horizon))
+        later = growth ** max(math.ceil(self.last_level) - level, 0)
+        return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
+
+    @cached_property
+    def first_steps(self) -> int:
+        """So many that, after extrapolation, time errs no more than space does."""
+        steps = self.grids.fewest_steps
+        values = [self.solved(0, factor * steps)[0].value for factor in (1, 2, 4)]
+        in_space = abs(self.solved(1, 4 * steps)[0].value - values[-1])
+        limits = extrapolated(np.array(values[:-1]), np.array(values[1:]))
+        factor = np.sqrt(abs(limits[1] - limits[0]) / max(in_space, 64 * self.tolerance))
+        fewest = steps if self.posed.growth > 0 else FEWEST_FIRST_STEPS / 2
+        return 2 * int(max(fewest, min(np.ceil(2 * steps * factor), MOST_FIRST_STEPS / 2)))
+
+
+@dataclass(frozen=True)
+class Rung:
+    family: Family
+    level: int
+    steps: int
+    steps_before: int  # with which it is solved first
+    method = "implicit"
+
+    def with_steps(self, steps: int) -> "Rung":
+        return replace(self, steps=steps)
+
+    @property
+    def size(self) -> GridSize:
+        return {"nodes": self.family.grids.grid(self.level).size, "steps": self.steps}
+
+    @property
+    def _solves(self) -> list[tuple[Solution, float]]:
+        return [self.family.solved(self.level, n) for n in sorted({self.steps_before, self.steps})]
+
+    @property
+    def solution(self) -> Solution:
+        return self._solves[-1][0]
+
+    @property
+    def before(self) -> Solution:
+        return self._solves[0][0]
+
+    @cached_property
+    def sees_the_data(self) -> bool:
+        return self.family.levels.see_the_data(self.level, self.steps)
+
+    @property
+    def displaced(self) -> Pair:
+        """With the nodes shifted by half a cell. That brings out the error of a free boundary which
+        has one node near it on every level."""
+        return self.solution, self.family.solved(self.level, self.steps, IMPLICIT, True)[0]
+
+    @property
+    def hidden_diffusion(self) -> Pair:
+        """Where the next level still has artificial diffusion, the values tend to those without the
+        true one, and look as if they had converged. The second solution has it."""
+        family, plain = self.family, self.before
+        if not any(
+            (k, k) in one.found.second for one in family.posed.seen for k in one.found.drift
+        ):
+            return plain, plain
+        return plain, family.solved(self.level, self.steps_before, Method(shows_hidden=True))[0]
+
+    @property
+    def work(self) -> float:
+        return sum(found.work for found, _ in self._solves)
+
+    @cached_property
+    def answer(self) -> Answer:
+        found = self.solution
+
+        def interpolate(nodes: Floats, v: Floats, others: Floats) -> Floats:
+            return found.grid.on(v, [np.unique(x) for x in others.T], degree=1)
+
+        surface = Surface(found.grid.nodes, found.v, found.value, interpolate)
+        return Answer(surface, found.solves, sum(seconds for _, seconds in self._solves))
+
+    @property
+    def noise(self) -> Noise:
+        """Round-off is magnified by the condition number, which grows as the nodes of a continuous
+        axis squared."""
+        found = self.solution
+        counts = (n for n, a in zip(found.grid.shape, found.grid.axes, strict=True) if not a.states)
+        magnified = 1e-15 * max([self.steps, *(n**2 for n in counts)])
+        sizes = found.size, float(np.abs(found.v).max())
+        return Noise(*(4 * found.error + magnified * size for size in sizes))
+
+
+@dataclass(frozen=True)
+class FirstRung(Rung):
+    """The first solve alone, for a run that is halted before it has a level."""
+
+    @property
+    def _solves(self) -> list[tuple[Solution, float]]:
+        return [(self.family.first, 0.0)]

@@ -1,0 +1,53 @@
+"""Our own solver of an equation. Its ``improve`` is this object, so the checks can watch it run."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from scheme.actions import Action, Floats
+from verification.equation.posed import Posed
+from verification.subject.forms import Stepper
+
+
+class Limit(NamedTuple):
+    values: list[float]  # on each level
+    limit: float
+    error: float  # of the limit
+    is_reached: bool
+    summary: str
+
+
+@runtime_checkable
+class Engine(Protocol):
+    """A grid is named by its nodes x. Values have the equation's sign."""
+
+    @property
+    def posed(self) -> Posed: ...
+
+    def times(self, steps: int) -> Floats | None:
+        """Falling from the horizon; None if the steps are equal."""
+
+    def stepper(self, x: Floats, steps: int, is_inspected: bool, start: Floats | None) -> Stepper:
+        """Of a run of so many steps. With ``start``, each step begins from that guess."""
+
+    def work(self, x: Floats) -> float:
+        """Of one solve, as ``max_work`` counts it."""
+
+    def following(
+        self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats
+    ) -> "Following": ...
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether this is the method that ``solve`` takes."""
+
+    def reported(self, x: Floats, steps: int) -> tuple[Floats, float, float]:
+        """What ``solve`` finds on this grid: v, the value, and the error of its iterations."""
+
+    def refined(self) -> Limit:
+        """By ``solve``, at its default tolerance."""
+
+
+class Following(Protocol):
+    def __call__(self, moves: Mapping[Any, Floats], turns: int) -> Action:
+        """The rows under these moves of the first players, to which the others give their best
+        answer. A move is a control's value, or the number of an option."""
