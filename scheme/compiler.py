@@ -42,6 +42,11 @@ def in_place(function: Function) -> Function:
     return compiled(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """For a small kernel in the innermost loop of others."""
+    return compiled(function, _nrt=False, forceinline=True)
+
+
 def summing(function: Function) -> Function:
     """For long sums, which may be taken in any order, and so several terms at a time."""
     return compiled(function, _nrt=False, fastmath={"contract", "nsz", "reassoc"})

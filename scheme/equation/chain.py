@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from scheme.actions import Floats, Indices, Mask
-from scheme.equation import linear, rows, search
+from scheme.equation import linear, rows
 from scheme.equation.choosing import Chooser
 from scheme.equation.codegen.arrays import Memory, evaluate
 from scheme.equation.codegen.formulas import FINE_PANELS
@@ -20,10 +20,14 @@ from scheme.equation.leaves import Leaves, Method
 from scheme.equation.linear import CLOCK, GAIN, OWN, ROW_SUM, SOURCE, WEIGHTS, Sparse
 from scheme.equation.problem import Problem
 from scheme.equation.rows import Row
+from scheme.equation.search.objective import MOST_SCANNED, THOROUGH
 from scheme.equation.statement.choices import Branch
 from scheme.errors import InputError, place
 from scheme.factors import OVERFLOW, overflow
 
+PANELS = 8  # of an integral of jumps, on level 0
+# Of the scan of a control's range. They grow with the level, so a missed peak shows as a change.
+CELLS, MORE_CELLS = 15, 8
 MOST_BYTES = 2e9  # of one grid's arrays, so that a solve fits in 4 GB
 SOLVER_VECTORS = 24  # that the stepper, the linear solver and the solution hold, for each node
 
@@ -53,6 +57,7 @@ class Compiled:
         outputs = {
             "rows": [*numbers, *row.weights.values(), *row.weights],
             "size": [row[rows.SIZE]],
+            "searched at": [chooser.searched_at] * bool(self.searched),
             "controls": list(row.controls.values()),
             "factors": [row[name] for name in self.leaves.integrals],
             "unbounded": [chooser.is_unbounded[fork] for fork in self.unbounded],
@@ -77,10 +82,10 @@ class Policy(NamedTuple):
 class Chain:
     """``improve`` leaves in ``rows`` the policy that is best at ``v``."""
 
-    def __init__(self, compiled: Compiled, grid: Grid, panels: int) -> None:
+    def __init__(self, compiled: Compiled, grid: Grid, level: int) -> None:
         self.compiled, self.problem, self.method = compiled, compiled.problem, compiled.method
         self.grid, self.program, size = grid, compiled.program, grid.size
-        leaves, program = compiled.leaves, compiled.program
+        leaves, program, panels = compiled.leaves, compiled.program, PANELS << level
         widths = {name: len(values) for name, values in program.outputs.items()}
         widths |= {"table": len(program.columns), "v": 1, "v_next": 1}
         widths |= {("change", name): 1 for name in leaves.integrals}
@@ -95,6 +100,7 @@ class Chain:
         rules = {rule: measure.rule(panels) for rule, measure in leaves.measures.items()}
         regions = {name: size * width for name, width in widths.items()}
         self.memory = memory = Memory(leaves.graph, {**lines, **rules, **regions}, program.cells)
+        settings["cells"] = min(CELLS + MORE_CELLS * (level // 3), MOST_SCANNED - 1)
         for name, number in settings.items():
             memory[name] = number
         for cell, address in program.routines.items():
@@ -156,10 +162,14 @@ class Chain:
                 each.apply(self.v_next)
         self._t = t
 
-    def improve(self, mode: int = search.THOROUGH, first_turn: int = 0, penalty: float = 0) -> None:
-        """The players before ``first_turn`` keep their moves."""
+    def improve(
+        self, mode: int = THOROUGH, first_turn: int = 0, penalty: float = 0, stale: float = 0
+    ) -> None:
+        """The players before ``first_turn`` keep their moves. So do the continuous controls of a
+        node where v has moved by less than ``stale`` since they were searched for."""
         memory = self.memory
         memory["mode"], memory["first turn"], memory["penalty"] = mode, first_turn, penalty
+        memory["stale"] = stale
         for each in self.integrals:
             if not (each.is_controlled or each.stated.is_later):
                 each.apply(self.v)

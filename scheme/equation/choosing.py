@@ -1,25 +1,29 @@
 """Policy improvement at one node: every choice of the tree is made, and its row is kept."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from scheme.equation import search
 from scheme.equation.codegen.formulas import Formulas, function_of
 from scheme.equation.codegen.graph import COMPARISONS, ITERATE, Function, Number, Value, needed_for
 from scheme.equation.grid import searchable
 from scheme.equation.leaves import Leaves
-from scheme.equation.lines import CELLS as COARSEST
 from scheme.equation.rows import GAIN, LEAVING, SIZE, Row
+from scheme.equation.search import objective as search
+from scheme.equation.search.crossings import OVER_THE_CROSSINGS
+from scheme.equation.search.interval import OVER_AN_INTERVAL
 from scheme.equation.statement import tree
 from scheme.equation.statement.choices import Branch, Fork
 from scheme.equation.statement.unknown import U
 
-# Of the scan of a range. A control that says where a jump lands meets all the shape of v.
-CELLS, LANDING_CELLS = 12, 48
+# The least cells of a scan if the control says where a jump lands, and so meets all the shape of v.
+LANDING_CELLS = 47
+# The most cells of a scan of the crossings along a line: with one continuous axis, and with more.
+CROSSINGS = 31, 23
 MOST_PIECES = 16  # of an impulse that is searched at its crossings
 
 Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
@@ -33,6 +37,14 @@ class Chooser:
         self.number = {fork: k for k, fork in enumerate(leaves.problem.forks)}
         self.moves: dict[Fork, Value] = {}  # a control's value, or the number of an option
         self.is_unbounded: dict[Fork, Value] = {}
+        # A search is left out where v has moved by less than "stale" since the last one.
+        here, before = (
+            leaves.v(self.graph.node),
+            self.graph.load("searched at", self.graph.node, ITERATE),
+        )
+        is_fresh = abs(here - before) < self.graph.setting("stale", ITERATE)
+        self.mode = is_fresh.where(search.KEEP, self.graph.setting("mode", ITERATE))
+        self.searched_at = is_fresh.where(before, here)
         self.replaced = leaves.zero  # whether a boundary condition takes the equation's place
         conditions = [
             (leaves.axes[k].is_at(side, leaves.place.x[k]), leaves.of_a_condition(k, side, end))
@@ -98,28 +110,32 @@ class Chooser:
         if any(end.is_infinite for end in fork.limits):
             # The first search has no control to start from. A penalty on speed gives it a scale.
             merit -= graph.setting("penalty", ITERATE) * tried[LEAVING]
-        mode = graph.setting("mode", ITERATE)
-        if self._is_beside_a_search(fork, formulas):
-            mode = mode.at_most(search.NEARBY)
-        mode = self._is_kept(fork).where(search.KEEP, mode)
+        mode = (
+            self.mode.at_most(search.NEARBY)
+            if self._is_beside_a_search(fork, formulas)
+            else self.mode
+        )
         low, high = map(formulas, fork.limits)
-        lines = self._crossed_lines(fork, formulas)
-        cells = LANDING_CELLS if fork.moves_a_jump else CELLS
-        if lines:  # on the coarsest grid every crossing is tried
-            cells = COARSEST[self.leaves.problem.dimension] + 3
-        arguments: list[Number] = [
-            mode,
-            self.replaced.where(np.nan, low),
-            high,
-            self._current(fork),
-            cells,
-        ]
-        arguments += [graph.load("size", graph.node, ITERATE), len(lines) / 3, *lines]
-        if lines:
-            found = graph.call(search.OVER_THE_CROSSINGS, arguments, Function(a, (merit,)))
+        mode, low = self._is_kept(fork).where(search.KEEP, mode), self.replaced.where(np.nan, low)
+        arguments: list[Number] = [mode, low, high, self._current(fork)]
+        if lines := self._crossed_lines(fork, formulas):
+            # On the coarsest grid every crossing is tried. A scan that leaves some out is needed
+            # once in a step, for far peaks. Repeated, it would only chase interpolation's ripples.
+            cells, place = CROSSINGS[self.leaves.problem.dimension > 1], self.leaves.place
+            counts = (
+                n for n, axis in zip(place.counts, place.axes, strict=True) if not axis.states
+            )
+            is_spared = mode.equals(search.AGAIN) & (reduce(Value.at_least, counts) > cells + 1)
+            arguments[0] = is_spared.where(search.KEEP, mode)
+            arguments += [cells, len(lines) / 3, *lines]
+            found = graph.call(
+                OVER_THE_CROSSINGS, arguments, Function(a, (merit, self.leaves.zero))
+            )
         else:
+            cells = graph.setting("cells").at_least(LANDING_CELLS * fork.moves_a_jump)
+            arguments += [cells, graph.load("size", graph.node, ITERATE)]
             objective = Function(a, (merit, tried[SIZE], _piece(tried[GAIN], a)))
-            found = graph.call(search.OVER_AN_INTERVAL, arguments, objective)
+            found = graph.call(OVER_AN_INTERVAL, arguments, objective)
         best = self.moves[fork] = found[search.BEST]
         self.is_unbounded[fork] = found[search.IS_UNBOUNDED]
         barred = Row(tried.zero, {GAIN: (is_possible := best.equals(best)).where(0.0, np.nan)})
@@ -157,13 +173,15 @@ class Chooser:
                     aims += [(k, piece) for piece in _affine_pieces(target, a, corners)]
         except _NotAffine:
             return []
-        aims = [(k, piece) for k, piece in aims if piece.has(a)]
+        if not (aims := [(k, piece) for k, piece in aims if piece.has(a)]):
+            return []
         for axis in (problem.axes[k] for k, _ in aims):
-            is_read_beyond = any(
-                end.kind == "value" and end.given.has(axis.symbol) for end in axis.ends
-            )
-            if axis.period or axis.states or is_read_beyond:
+            # Beyond a Dirichlet end, a jump reads the condition.
+            slopes = (end.given.diff(axis.symbol) for end in axis.ends if end.kind == "value")
+            if axis.period or axis.states or any(s.has(*problem.reader.x) for s in slopes):
                 return []
+        if len(set(corners)) > search.MOST_SCANNED - 2:
+            return []
         self.graph.tables["corner"] = searchable(np.zeros(1))
         lines = [
             *((("line", k), x) for k, x in aims),

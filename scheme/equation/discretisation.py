@@ -16,7 +16,6 @@ from scheme.equation.lines import CELLS, Spread, line_of
 from scheme.equation.problem import Problem
 from scheme.errors import InputError, place
 
-PANELS = 8  # of an integral of jumps, on level 0
 IMPLICIT = Method()
 
 
@@ -46,11 +45,8 @@ class Discretisation:
     def grid(self, level: int, is_shifted: bool = False) -> Grid:
         return Grid(self.problem.axes, [line(level, is_shifted) for line in self._lines])
 
-    def panels(self, level: int) -> int:
-        return PANELS << level
-
     def chain(self, level: int, method: Method = IMPLICIT, is_shifted: bool = False) -> Chain:
-        return Chain(self.compiled(method), self.grid(level, is_shifted), self.panels(level))
+        return Chain(self.compiled(method), self.grid(level, is_shifted), level)
 
     def times(self, steps: int) -> Floats:
         """From the horizon back to 0. A stationary problem has one step, of length 0."""

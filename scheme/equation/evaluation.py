@@ -13,7 +13,7 @@ from scheme.factors import SUPERLU
 
 # Complete factors cost about as much as so many iterations, and some more for each node of a
 # cross-section of the grid: in up to two dimensions, and in three.
-SETTING_UP, FILL = 30, (0.5, 2.0)
+SETTING_UP, FILL = 30, (0.3, 2.0)
 # The share of a row's allowed gain that the linear solver may leave. The rest is for round-off.
 LEFT = 0.5
 # Below this share of the first residual, the one that BiCGSTAB updates has left the true one.

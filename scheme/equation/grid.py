@@ -40,9 +40,14 @@ def searchable(line: Floats, is_searched: bool = True) -> Floats:
 
 
 @in_place
+def cells_of(memory: Pointer, line: int) -> int:
+    return int(memory[line + CELLS])
+
+
+@in_place
 def cell_of(memory: Pointer, line: int, x: float) -> int:
     """Of the line at this place in the memory. Beyond an end, the cell at that end."""
-    cells, nodes = int(memory[line + CELLS]), line + FIRST_NODE
+    cells, nodes = cells_of(memory, line), line + FIRST_NODE
     position = min(max((x - memory[nodes]) * memory[line + DENSITY], 0.0), memory[line + BUCKETS])
     bucket = nodes + cells + 1 + 4 * int(position if position == position else 0.0)
     return max(min(int(memory[bucket]) + int(x > memory[bucket + 1]), cells - 1), 0)

@@ -19,7 +19,7 @@ ROW_SUM, DIAGONAL, ALLOWED = range(3)
 NO_DISCOUNT = 1e-14
 # The share of the dropped fill that goes to the diagonal. The factors are then nearly exact on
 # smooth vectors, which converge slowest. All of it could leave a pivot of 0.
-COMPENSATED = 0.95
+COMPENSATED = 0.7
 
 
 class Sparse(NamedTuple):

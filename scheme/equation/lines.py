@@ -35,7 +35,10 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
         states = np.arange(axis.states.start, axis.states.stop, axis.states.step, dtype=float)
         return lambda level, is_shifted=False: states
     centre, deviation = spread or (problem.at[k], np.inf)
-    reach = np.clip(DEVIATIONS * deviation, NARROWEST * axis.width, WIDEST * axis.width)
+    # Both are rounded, so that round-off in the first solves moves no node.
+    share = np.clip(DEVIATIONS * deviation / axis.width, NARROWEST, WIDEST)
+    reach = axis.width * 2 ** (round(4 * np.log2(share)) / 4)
+    centre = problem.at[k] + reach / 8 * round(8 * (centre - problem.at[k]) / reach)
 
     def stretched(x: Any) -> Any:
         return x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)

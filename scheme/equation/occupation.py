@@ -17,15 +17,15 @@ QUANTILES = 0.16, 0.5, 0.84  # for a normal law, the mean and one deviation to e
 Step = tuple[float, Policy, Floats]  # δt, and the step's policy and value
 
 
-def spreads(grid: Grid, start: Floats, steps: Sequence[Step]) -> list[Spread | None]:
-    """``steps`` go forward in time, and the adjoint of each carries the mass on from ``start``.
+def influence(grid: Grid, at: Sequence[float], steps: Sequence[Step]) -> Floats:
+    """As axis × node. ``steps`` go back in time, and their adjoints carry the mass on from ``at``.
 
     A node counts along an axis as its truncation error does: by its visits, the squares of its
-    moves and the curvature of v. No scaling of a row changes that. None: no node counts.
+    moves and the curvature of v. No scaling of a row changes that.
     """
-    mass, weights = start, np.zeros((len(grid.axes), grid.size))
+    mass, weights = grid.around(at), np.zeros((len(grid.axes), grid.size))
     moving = [k for k, axis in enumerate(grid.axes) if not axis.states]
-    for dt, policy, v in steps:
+    for dt, policy, v in reversed(steps):
         A, C, _ = matrices_of(policy, dt)
         visits = np.maximum(splu(A.T.tocsc()).solve(mass), 0)
         mass, moves = C.T @ visits, A.tocoo()
@@ -35,7 +35,8 @@ def spreads(grid: Grid, start: Floats, steps: Sequence[Step]) -> list[Spread | N
             squares = np.minimum(np.abs(x[moves.col] - x[moves.row]), cells[moves.row]) ** 2
             variance = np.bincount(moves.row, -moves.data * squares, grid.size)
             weights[k] += visits * variance * _curvature(v.reshape(grid.shape), line, k).ravel()
-    return [_spread(x, each) for x, each in zip(grid.nodes.T, weights, strict=True)]
+    totals = weights.sum(axis=1, keepdims=True)
+    return np.asarray(weights / np.where(totals > 0, totals, 1.0))
 
 
 def _curvature(v: Floats, line: Floats, k: int) -> Floats:
@@ -47,7 +48,8 @@ def _curvature(v: Floats, line: Floats, k: int) -> Floats:
     return np.moveaxis(np.pad(bends / (cells[1:] + cells[:-1]), padding, "edge"), -1, k)
 
 
-def _spread(x: Floats, weights: Floats) -> Spread | None:
+def spread_of(x: Floats, weights: Floats) -> Spread | None:
+    """None if no node counts."""
     if not weights.sum() > 0:
         return None
     places, index = np.unique(x, return_inverse=True)

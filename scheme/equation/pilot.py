@@ -7,7 +7,7 @@ import numpy as np
 from scheme.equation.chain import Chain
 from scheme.equation.discretisation import Discretisation
 from scheme.equation.linear import DIAGONAL
-from scheme.equation.occupation import Step, spreads
+from scheme.equation.occupation import Step, influence, spread_of
 from scheme.equation.runs import Solution, in_the_long_run, marched
 from scheme.equation.stepper import Stepper
 
@@ -25,8 +25,8 @@ def graded(levels: Discretisation) -> Discretisation:
     for level in range(GRADINGS if any(not (a.states or a.period) for a in problem.axes) else 0):
         if levels.grid(level).size <= MOST_NODES or not level:
             found, steps = solved(levels, level)
-            start = found.grid.around(problem.at)
-            levels = replace(levels, spreads=spreads(found.grid, start, steps[::-1]))
+            weights = influence(found.grid, problem.at, steps)
+            levels = replace(levels, spreads=list(map(spread_of, found.grid.nodes.T, weights)))
     # A cross term is carried whole only on cells of about equal sides.
     may_differ = problem.dimension == 2 and not problem.has_cross_terms
     return _balanced(levels) if may_differ and levels.grid(1).size <= MOST_NODES else levels
@@ -39,13 +39,19 @@ def _balanced(levels: Discretisation) -> Discretisation:
         cells = [int(count * factors.get(k, 1)) for k, count in enumerate(levels.cells)]
         return replace(levels, cells=cells)
 
-    moving, usual = (
+    def change(k: int) -> float:
+        """Over the nodes that matter, since that at one may be small by chance."""
+        finer = solved(scaled({k: 2}), 1)[0]
+        return float(weights @ np.abs(finer.grid.on(finer.v, usual.grid.lines) - usual.v))
+
+    moving, (usual, steps) = (
         [k for k, a in enumerate(levels.problem.axes) if not a.states],
-        solved(levels, 1)[0],
+        solved(levels, 1),
     )
-    changes = {k: abs(solved(scaled({k: 2}), 1)[0].value - usual.value) for k in moving}
+    weights = influence(usual.grid, levels.problem.at, steps).sum(axis=0)
+    changes = {k: change(k) for k in moving}
     least, most = sorted(moving, key=changes.__getitem__)
-    is_lopsided = changes[most] > LOPSIDED * (changes[least] + 2 * usual.error)
+    is_lopsided = changes[most] > LOPSIDED * (changes[least] + SHARE * 100 * np.abs(usual.v).max())
     return scaled({most: 2, least: 1 / 2}) if is_lopsided else levels
 
 

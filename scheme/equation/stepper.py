@@ -9,13 +9,16 @@ from scheme.actions import Floats, Indices
 from scheme.equation.chain import Assessment, Chain, Policy
 from scheme.equation.evaluation import Evaluator
 from scheme.equation.linear import DIAGONAL, GAIN, WEIGHTS
-from scheme.equation.search import NEARBY, THOROUGH
+from scheme.equation.search.objective import AGAIN, NEARBY, THOROUGH
 from scheme.errors import InputError, SolverError, place
 
 # A control that has grown in so many iterations in a row, by 1e9 in all, has no best value.
 MOST_GROWTHS = 10
 # Trapped nodes are lowered by this much more each time that none leaves, and so often: by 1e15.
 DEEPER, MOST_LOWERINGS = 30.0, 10
+# Between scans, a node's controls are searched for again once v there has moved by so many
+# tolerances. Late iterations change few nodes, and what a search gains is of second order in that.
+STALE = 30
 # Of |v|. A cycle that costs less counts as free: a first solve is not much more precise.
 FREE = 1e-8
 # A unit of work is about 0.2 µs. These are Python's part of a solve, one node of it, one node of a
@@ -41,13 +44,16 @@ class Stepper:
         tolerance: float,
         share: float = 0.0,
         watch: Callable[[], object] = tuple,
+        steps: int = 1,
     ) -> None:
         self.chain, self.tolerance, self.share, self.watch = chain, tolerance, share, watch
         self.problem, self.evaluate = chain.problem, Evaluator(chain)
         self.record: Callable[[Floats, Policy], object] | None = None
         self.solves, self.trend = 0, np.zeros(chain.grid.size)
-        # A path crosses an axis in as many moves as that has nodes, a random walk in the square.
-        self._visits = float(max(chain.grid.shape)) ** (1 if self.problem.horizon else 2)
+        # Of rows with the sum 0, in a step. A path crosses an axis in as many moves as that has
+        # nodes, and it has all the steps for that. A random walk takes their square.
+        nodes = float(max(chain.grid.shape))
+        self._visits = max(nodes / steps, 1.0) if self.problem.horizon else nodes**2
         self._evaluations = chain.evaluations
         self._searches = bool(chain.compiled.searched)
         self._is_new = any(np.isnan(chain.moves[k]).all() for k in chain.compiled.searched)
@@ -59,23 +65,19 @@ class Stepper:
         chain, before = self.chain, self.solves
         chain.begin(t, dt, v_next)
         chain.v[:] = v_next + dt * self.trend if guess is None else guess
-        if self._is_new:
-            self._give_a_scale()
+        if self._is_new and self._growths.size:
+            self.choose_afresh()
         self._iterate(0)
         v, self._is_new = chain.v.copy(), False
         if dt:
             self.trend = (v - v_next) / dt
         return Solved(v, self.solves - before)
 
-    def _give_a_scale(self) -> None:
-        """To the controls without limits, by a penalty on speed that is as large as v."""
+    def choose_afresh(self) -> None:
+        """Controls without limits first get a scale, by a penalty on speed as large as v."""
         if self._growths.size:
             self.chain.improve(penalty=float(np.abs(self.chain.v).max()) or 1.0)
-
-    def choose_afresh(self) -> None:
-        """The policy that a first iteration takes at the chain's values."""
-        self._give_a_scale()
-        self._improved(0, True)
+        self._improved(0, THOROUGH)
 
     def _assessed(self) -> Assessment:
         relative = self.share and self.share * float(np.abs(self.chain.v).max())
@@ -91,9 +93,9 @@ class Stepper:
         searched = PER_EVALUATION * (chain.evaluations - self._evaluations)
         return on_nodes + of_jumps + searched + PER_SOLVE * self.solves
 
-    def _improved(self, turn: int, is_thorough: bool) -> Assessment:
+    def _improved(self, turn: int, mode: int, stale: float = 0.0) -> Assessment:
         self.watch()
-        self.chain.improve(THOROUGH if is_thorough else NEARBY, turn)
+        self.chain.improve(mode, turn, stale=stale)
         found = self._assessed()
         if self._growths.size:
             self._require_bounded()
@@ -103,14 +105,17 @@ class Stepper:
         """In a game, plain policy iteration can cycle. So after each move of this player the
         other's whole problem is solved, as Hoffman and Karp do."""
         chain, traps = self.chain, _Traps(self.chain, turn)
-        record = None if turn else self.record
+        record, scan = None if turn else self.record, THOROUGH
         # A front between two choices may advance by as little as one node in an iteration.
         for count in range(100 + 2 * chain.grid.size):
-            is_thorough = count == self._usual[turn] or (self._is_new and not count)
-            found = self._improved(turn, is_thorough)
-            may_end = count and traps.is_proper
-            if may_end and not found.unsolved and self._searches and not is_thorough:
-                found = self._improved(turn, True)
+            # A step ends on a scan. If the last one ended at this count, so will this one probably.
+            scans, may_end = count == self._usual[turn], count and traps.is_proper
+            if not scans:
+                found = self._improved(turn, NEARBY, STALE * self.tolerance * (count > 1))
+                scans = bool(self._searches and may_end and not found.unsolved)
+            if scans:
+                found = self._improved(turn, scan)
+                scan = AGAIN if self.problem.horizon else THOROUGH
             if may_end and not found.unsolved:
                 self._usual[turn] = count
                 if record:

@@ -68,7 +68,8 @@ class Family:
         if self.posed.is_long_run:
             share = float(np.clip(allowed / self._size, FINEST, COARSEST))
             return Stepper(chain, 0.0, share / 10, self._watch)
-        return Stepper(chain, min(allowed, COARSEST * self.first.size) / steps, 0.0, self._watch)
+        allowed = min(allowed, COARSEST * self.first.size)
+        return Stepper(chain, allowed / steps, 0.0, self._watch, steps)
 
     def release(self) -> None:
         """The solve has ended. Its result needs no chain."""

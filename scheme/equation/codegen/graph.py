@@ -14,6 +14,7 @@ from scheme.actions import Floats
 
 # What a value may depend on, beside bound variables. ITERATE is all that changes within a step.
 NODE, TIME, ITERATE = "node", "time", "iterate"
+LANES = 8
 
 # Those that the C library has under the same name, by their number of arguments.
 LIBRARY: dict[str, Any] = {
@@ -40,9 +41,15 @@ COMPARISONS = ("less", "at_most", "equal")
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    """Code that is called on a block of memory: its results first, and then its arguments."""
+    """Code that is called on a block of memory: its results, its scratch, and then its arguments.
+
+    One with scratch scans its function. Its first argument is the address of that function for
+    ``LANES`` values at once, which takes them from the first half of the scratch, at the offset
+    that it is given, and leaves its results in the second. It is 0 if there is none.
+    """
 
     results: int
+    scratch: int = 0
     address: Callable[[], int] | None = None  # of ``routine(block, memory, function)``
     python: Callable[..., Any] | None = None  # or else a function of arrays, with one result
 

@@ -82,9 +82,11 @@ def address_of(callback: Any) -> int:
     return int(ctypes.cast(callback, ctypes.c_void_p).value or 0)
 
 
-def routine(results: int) -> Callable[[Callable[[Pointer, Pointer, int], None]], Routine]:
+def routine(
+    results: int, scratch: int = 0
+) -> Callable[[Callable[[Pointer, Pointer, int], None]], Routine]:
     """For a kernel ``(block, memory, function)``. It is compiled when it is first used."""
-    return lambda kernel: Routine(results, lambda: address_of(_callback(kernel)))
+    return lambda kernel: Routine(results, scratch, lambda: address_of(_callback(kernel)))
 
 
 @compiler.compiled

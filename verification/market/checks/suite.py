@@ -68,7 +68,8 @@ def _barriers(case: Case) -> Check:
 OFFERED = Offers.ROWS | Offers.ALL_ROWS | Offers.TIME | Offers.DATA | Offers.GRID
 GENERAL = {id for id, entry in CHECKS.items() if entry.needs in OFFERED}
 GENERAL -= {"consistency.allowed", "reference.exact", "refinement.order"}
-GENERAL -= {"consistency.boundary", "reference.equation"}  # these need a whole ``Equation``
+# These need a whole ``Equation``.
+GENERAL -= {"consistency.boundary", "reference.equation", "policy.controls", "engines.solve"}
 # These need only the one grid.
 ON_A_CASE: dict[str, Callable[[Case], Check]] = {
     **{id: _on_subject(entry.check) for id, entry in CHECKS.items() if id in GENERAL},

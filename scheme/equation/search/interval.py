@@ -1,0 +1,212 @@
+"""The search over an interval, either end of which may be infinite."""
+
+import numpy as np
+
+from scheme.compiler import in_place, inlined
+from scheme.equation.codegen.routines import Pointer, routine
+from scheme.equation.search.objective import (
+    AGAIN,
+    BEST,
+    CANDIDATES,
+    CELLS,
+    CURRENT,
+    HIGH,
+    IS_UNBOUNDED,
+    LOW,
+    MODE,
+    MORE,
+    PRECISION,
+    RESULTS,
+    SCRATCH,
+    Objective,
+    Point,
+    at,
+    better,
+    is_searched,
+    next_hopeful,
+    scan,
+)
+
+ROW_SIZE = MORE  # one more argument: the absolute sum of the terms of the node's last row
+PROBE = 2 * PRECISION**0.5  # a smooth peak falls by about that much over this share of its scale
+FAR = 1e30  # stands for an infinite end; a control's square and cube are still finite
+# Towards an infinite end, the current control is multiplied by these.
+RATIOS = np.sort(2.0 ** np.append(0, np.outer([-1, 1], 2 ** np.arange(7))))
+# A control with no peak grows by this much in an iteration. A leap to FAR would make the
+# differences of the next iterate smaller than their round-off.
+GROWTH = 8.0
+GOLDEN = (3 - 5**0.5) / 2
+MOST_ROUNDS = 400  # enough for golden sections from FAR down to 1/FAR
+
+
+@inlined
+def _to_gain(left: Point, best: Point, right: Point) -> float:
+    """A concave function stays under the line through its two points on the other side."""
+    before, after = abs(best.a - left.a), abs(right.a - best.a)
+    rise, fall = (best.f - left.f) / before, (best.f - right.f) / after
+    return max(
+        (rise if rise < np.inf else fall) * after, (fall if fall < np.inf else rise) * before
+    )
+
+
+@inlined
+def _vertex(left: Point, middle: Point, right: Point) -> tuple[float, float]:
+    """Of the parabola through three points: where it is, and minus half the second derivative.
+    Where it has no top, that is NaN."""
+    first, second = (
+        (middle.f - left.f) / (middle.a - left.a),
+        (right.f - middle.f) / (right.a - middle.a),
+    )
+    bend = (first - second) / (right.a - left.a)
+    return (left.a + middle.a) / 2 + first / (2 * bend) if 0 < bend < np.inf else np.nan, bend
+
+
+@in_place
+def _narrowed(objective: Objective, left: Point, best: Point, right: Point) -> Point:
+    """Brent's method: parabolas while they shrink the bracket, and golden sections otherwise."""
+    older = old = np.inf
+    for _ in range(MOST_ROUNDS):
+        if _to_gain(left, best, right) <= best.tolerance:
+            break
+        top, bend = _vertex(left, best, right)
+        wider = right.a - best.a if right.a - best.a > best.a - left.a else left.a - best.a
+        near = min(np.sqrt(best.tolerance / bend) / 2, abs(wider) / 4)
+        if abs(top - best.a) < near <= abs(old) / 2:
+            top = best.a + np.sign(wider) * near
+        elif not abs(top - best.a) < abs(older) / 2:
+            top = np.nan
+        if not left.a < top < right.a or top == best.a:
+            top = best.a + GOLDEN * wider
+            if not left.a < top < right.a or top == best.a:  # the bracket is at round-off
+                break
+        older, old, tried = old, top - best.a, at(objective, top)
+        if tried.f > best.f:
+            best, tried = tried, best
+        left, right = (tried, right) if tried.a < best.a else (left, tried)
+    return best
+
+
+@in_place
+def _beside_an_end(objective: Objective, end: Point, inner: Point) -> Point:
+    """The end is higher than the inner point. A peak may still lie between them."""
+    for _ in range(MOST_ROUNDS):
+        between = at(objective, end.a + (inner.a - end.a) / 16)
+        if between.f > end.f:
+            left, right = (end, inner) if end.a < inner.a else (inner, end)
+            return _narrowed(objective, left, between, right)
+        beyond = between.f + (between.f - inner.f) / 15 - end.f
+        if beyond <= max(end.tolerance, between.tolerance) or abs(between.a - end.a) < 1 / FAR:
+            break
+        inner = between
+    return end
+
+
+@in_place
+def _climbed(objective: Objective, best: Point, low: float, high: float) -> Point:
+    """To the nearest peak, by Newton's method on differences."""
+    probe = PROBE * min(abs(best.a) or high - low, high - low)
+    probe, reach = probe if probe < PROBE * FAR / 2 else 1 / FAR, 1 / PROBE / 4
+    for _ in range(MOST_ROUNDS):
+        left = at(objective, max(best.a - probe, low)) if best.a > low else best
+        right = at(objective, min(best.a + probe, high)) if best.a < high else best
+        higher = left if left.f > right.f else right
+        if max(abs(left.f - best.f), abs(right.f - best.f)) <= best.tolerance / 100:
+            if probe >= high - low:  # it is flat
+                break
+            probe *= 1e3
+        elif higher.f <= best.f:
+            if low < best.a < high:
+                return _narrowed(objective, left, best, right)
+            return _beside_an_end(objective, best, right if best.a == low else left)
+        else:
+            top, _ = _vertex(left, best, right)
+            step = reach * probe
+            step = min(step, max(abs(top - best.a), 2 * probe)) if top == top else step
+            aim = min(max(best.a + np.sign(higher.a - best.a) * step, low), high)
+            tried = at(objective, aim)
+            if tried.f < higher.f:
+                left, right = (best, tried) if best.a < tried.a else (tried, best)
+                return _narrowed(objective, left, higher, right)
+            best, reach = tried, 4 * reach
+            probe = PROBE * min(max(abs(best.a), step), high - low)
+    return best
+
+
+@in_place
+def _over_the_range(objective: Objective, best: Point, low: float, high: float) -> Point:
+    block, anchor, is_endless = objective[2], _anchor(low, high), max(-low, high) >= FAR
+    count, cell = int(block[CELLS]) + 1, (high - low) / block[CELLS]
+    if is_endless:
+        scale, first = abs(best.a - anchor) or 1.0, -RATIOS.size if low < anchor else 0
+        count = 1 - first + (RATIOS.size if anchor < high else 0)
+        for k in range(count):
+            a = anchor + np.sign(k + first) * scale * RATIOS[max(abs(k + first) - 1, 0)]
+            block[CANDIDATES + k] = min(max(a, low), high)
+    else:
+        for k in range(count - 1):
+            block[CANDIDATES + k] = low + k * cell
+        block[CANDIDATES + count - 1] = high
+    scan(objective, count)
+    k = next_hopeful(block, 0, count, best)
+    while k < count:
+        best = better(best, _climbed(objective, at(objective, block[CANDIDATES + k]), low, high))
+        k = next_hopeful(block, k + 1, count, best)
+    # Two peaks within a cell have a corner between them, as where the drift changes its sign.
+    for side in (-1.0, 1.0):
+        a = anchor + (best.a - anchor) * 2**side if is_endless else best.a + side * cell
+        a = min(max(a, low), high)
+        beside = best if a == best.a else at(objective, a)
+        if beside.f > -np.inf and beside.piece != best.piece:
+            found = _climbed(objective, beside, min(beside.a, best.a), max(beside.a, best.a))
+            best = _climbed(objective, found, low, high) if found.f > best.f else best
+    return best
+
+
+@inlined
+def _anchor(low: float, high: float) -> float:
+    """The mildest control."""
+    if max(-low, high) >= FAR and min(-low, high) < FAR:
+        return low if high >= FAR else high
+    return min(max(0.0, low), high)
+
+
+@in_place
+def _restrained(objective: Objective, start: Point, best: Point, low: float, high: float) -> float:
+    """If the objective rises all the way to an infinite end, the control only grows."""
+    block, anchor = objective[2], _anchor(low, high)
+    distance = best.a - anchor
+    if (high if distance > 0 else -low) < FAR or abs(distance) <= GROWTH * abs(start.a - anchor):
+        return best.a
+    beyond = at(objective, anchor + GROWTH * distance)
+    if beyond.f < best.f - 100 * best.tolerance and abs(distance) < FAR / GROWTH:
+        return best.a
+    nearer = at(objective, anchor + distance / GROWTH)
+    block[IS_UNBOUNDED] = beyond.f - best.f >= 0.9 * (best.f - nearer.f) > 0
+    if start.f == -np.inf:  # any value that is allowed will do to begin with
+        start = at(objective, anchor + np.sign(distance) * min(abs(distance), 1.0))
+        return start.a if start.f > -np.inf else best.a
+    worthwhile = start.f + min(block[ROW_SIZE], (best.f - start.f) / 2)
+    step = np.sign(distance) * max(GROWTH * abs(start.a - anchor), 1 / FAR)
+    while abs(step) < abs(distance):
+        if at(objective, anchor + step).f >= worthwhile:
+            return float(anchor + step)
+        step *= GROWTH
+    return best.a
+
+
+@routine(RESULTS, SCRATCH)
+def OVER_AN_INTERVAL(block: Pointer, memory: Pointer, function: int) -> None:
+    if not is_searched(block):
+        return
+    low, high, objective = max(block[LOW], -FAR), min(block[HIGH], FAR), (function, memory, block)
+    is_new = np.isnan(block[CURRENT])
+    best = start = at(
+        objective, _anchor(low, high) if is_new else min(max(block[CURRENT], low), high)
+    )
+    if low < high:
+        if start.f > -np.inf:
+            best = _climbed(objective, start, low, high)
+        if block[MODE] >= AGAIN or is_new or start.f == -np.inf:
+            best = _over_the_range(objective, best, low, high)
+    if best.f > -np.inf:
+        block[BEST] = _restrained(objective, start, best, low, high)
