@@ -20,7 +20,7 @@ from scheme.equation.leaves import Leaves, Method
 from scheme.equation.linear import CLOCK, GAIN, OWN, ROW_SUM, SOURCE, WEIGHTS, Sparse
 from scheme.equation.problem import Problem
 from scheme.equation.rows import Row
-from scheme.equation.search.objective import MOST_SCANNED, THOROUGH
+from scheme.equation.search.objective import MOST_SCANNED, PRECISION, THOROUGH
 from scheme.equation.statement.choices import Branch
 from scheme.errors import InputError, place
 from scheme.factors import OVERFLOW, overflow
@@ -117,6 +117,8 @@ class Chain:
         self._timed = [value for value in program.columns if TIME in value.needs]
         self._tabulate([value for value in program.columns if TIME not in value.needs])
         self._require_states()
+        # One player's searches only ever gain. In a game, an answer that falls short is a loss.
+        self._searched = 4 * PRECISION * (self.problem.turns > 1)
         self._t: float | None = None
         self.forget()
 
@@ -186,7 +188,7 @@ class Chain:
             self._sum_the_integrals()
         unsolved, unanchored, broken = linear.assess(
             self.rows, self._sizes, self._outflow, self.v, self._per_time,
-            self.method.is_explicit, tolerance, visits, self.assessed,
+            self.method.is_explicit, tolerance, visits, self._searched, self.assessed,
         )  # fmt: skip
         if broken >= 0:
             raise self._not_finite(broken)

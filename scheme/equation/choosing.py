@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from scheme.actions import EPSILON
 from scheme.equation.codegen.formulas import Formulas, function_of
 from scheme.equation.codegen.graph import COMPARISONS, ITERATE, Function, Number, Value, needed_for
 from scheme.equation.grid import searchable
@@ -17,13 +18,14 @@ from scheme.equation.search import objective as search
 from scheme.equation.search.crossings import OVER_THE_CROSSINGS
 from scheme.equation.search.interval import OVER_AN_INTERVAL
 from scheme.equation.statement import tree
-from scheme.equation.statement.choices import Branch, Fork
+from scheme.equation.statement.choices import Branch, Fork, all_forks
 from scheme.equation.statement.unknown import U
 
 # The least cells of a scan if the control says where a jump lands, and so meets all the shape of v.
 LANDING_CELLS = 47
 # The most cells of a scan of the crossings along a line: with one continuous axis, and with more.
 CROSSINGS = 31, 23
+RESOLVED = 256 * EPSILON  # of |v|: well above what the solver leaves of a difference
 MOST_PIECES = 16  # of an impulse that is searched at its crossings
 
 Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
@@ -109,12 +111,18 @@ class Chooser:
         merit = self._sense(fork) * tried[GAIN]
         if any(end.is_infinite for end in fork.limits):
             # The first search has no control to start from. A penalty on speed gives it a scale.
-            merit -= graph.setting("penalty", ITERATE) * tried[LEAVING]
+            # The least penalty keeps a control from a speed at which v's differences are round-off.
+            least = RESOLVED * abs(self.leaves.v(graph.node))
+            merit -= graph.setting("penalty", ITERATE).at_least(least) * tried[LEAVING]
         mode = (
             self.mode.at_most(search.NEARBY)
             if self._is_beside_a_search(fork, formulas)
             else self.mode
         )
+        if fork.turn:  # a move is only as good as the best answer to it
+            mode = (self.graph.setting("first turn", ITERATE) < fork.turn).where(
+                search.THOROUGH, mode
+            )
         low, high = map(formulas, fork.limits)
         mode, low = self._is_kept(fork).where(search.KEEP, mode), self.replaced.where(np.nan, low)
         arguments: list[Number] = [mode, low, high, self._current(fork)]
@@ -142,8 +150,11 @@ class Chooser:
         return row_at(best).taking(fork.control, best) + barred, is_possible
 
     def _is_beside_a_search(self, fork: Fork, formulas: Formulas) -> bool:
-        """Within the same player's search for other controls that share no term with this one.
-        They meet only through upwinding, so one scan at their best values finds its peaks."""
+        """Within the same player's search for other controls, so that it scans only at their best.
+
+        If they share no term with it they meet only through upwinding, and that finds its peaks.
+        Of three controls, a scan of all triples would cost too much.
+        """
         tried = [
             outer
             for outer in self.number
@@ -153,6 +164,8 @@ class Chooser:
         if not tried or any(outer.turn != fork.turn for outer in tried):
             return False
         [body], others = fork.options, [outer.control for outer in tried]
+        if len(tried) > 1 or any(inner.is_continuous for inner in all_forks(body)):
+            return True
         terms = [key * part for key, c in body.terms.items() for part in tree.parts(c)]
         shared = (term.has(fork.control) and term.has(*others) for term in terms)
         return not (body.forks or sp.Tuple(*fork.limits).has(*others) or any(shared))

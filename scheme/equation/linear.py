@@ -46,12 +46,14 @@ def assess(
     is_explicit: bool,
     tolerance: float,
     visits: float,
+    searched: float,
     found: Floats,
 ) -> tuple[int, int, int]:
     """How many rows have too large a gain, how many have the row sum 0, and one that is not finite.
 
     A gain g moves v by g / row sum. Where that is 0, it moves v by g / diagonal on each of at most
     ``visits`` visits. Round-off is allowed for by each row's own terms, and not by max |v|.
+    ``searched`` is the share of those terms that a search for a control may leave uncertain.
     """
     unsolved, unanchored, broken = 0, 0, -1
     for i in range(v.size):
@@ -63,7 +65,7 @@ def assess(
         row_sum = rows[i, CLOCK] * per_time - (own if abs(own) > NO_DISCOUNT * leaving else 0.0)
         diagonal = row_sum + leaving
         round_off = (width + 4) * EPSILON * (diagonal * abs(v[i]) + sizes[i])
-        allowed = tolerance * (row_sum or diagonal / visits) + round_off
+        allowed = tolerance * (row_sum or diagonal / visits) + round_off + searched * sizes[i]
         found[ROW_SUM, i], found[DIAGONAL, i], found[ALLOWED, i] = row_sum, diagonal, allowed
         unsolved += abs(rows[i, GAIN]) > allowed
         unanchored += row_sum == 0

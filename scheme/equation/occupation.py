@@ -27,7 +27,10 @@ def influence(grid: Grid, at: Sequence[float], steps: Sequence[Step]) -> Floats:
     moving = [k for k, axis in enumerate(grid.axes) if not axis.states]
     for dt, policy, v in reversed(steps):
         A, C, _ = matrices_of(policy, dt)
-        visits = np.maximum(splu(A.T.tocsc()).solve(mass), 0)
+        try:
+            visits = np.maximum(splu(A.T.tocsc()).solve(mass), 0)
+        except RuntimeError:  # an exit so rare that A is singular in floating point
+            return 0 * weights
         mass, moves = C.T @ visits, A.tocoo()
         for k in moving:
             x, line = grid.nodes[:, k], grid.lines[k]

@@ -1,6 +1,9 @@
 """First solves on coarse grids. They place the nodes, and show faults that only a solution can."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from scheme.equation.linear import DIAGONAL
 from scheme.equation.occupation import Step, influence, spread_of
 from scheme.equation.runs import Solution, in_the_long_run, marched
 from scheme.equation.stepper import Stepper
+from scheme.equation.traps import Endless, require_costly_cycles
 
 SHARE = 1e-11  # of max |v|, to which they are solved: the size of the answer is not known yet
 # The state's spread is seen no finer than the cells. So it is measured on so many levels in turn,
@@ -20,60 +24,74 @@ GRADINGS, MOST_NODES = 3, 3000
 LOPSIDED = 3
 
 
-def graded(levels: Discretisation) -> Discretisation:
-    problem = levels.problem
-    for level in range(GRADINGS if any(not (a.states or a.period) for a in problem.axes) else 0):
-        if levels.grid(level).size <= MOST_NODES or not level:
-            found, steps = solved(levels, level)
-            weights = influence(found.grid, problem.at, steps)
+class Pilot:
+    """``watch`` is called with the number of nodes before each improvement, and may raise."""
+
+    def __init__(self, watch: Callable[[int], object]) -> None:
+        self.watch = watch
+
+    def __call__(self, levels: Discretisation) -> tuple[Discretisation, Solution]:
+        """The graded levels, and the solution on the coarsest."""
+        problem, (first, steps) = levels.problem, self._solved(levels, 0)
+        if all(axis.states or axis.period for axis in problem.axes):
+            return levels, first
+        # Coarse cells elsewhere may miss what ends a run. The nodes then stay where they were.
+        with suppress(Endless):
+            graded = self._graded(levels, first, steps)
+            if problem.dimension == 2 and not problem.has_cross_terms:  # those need square cells
+                graded = self._balanced(graded)
+            return graded, self._solved(graded, 0)[0]
+        return levels, first
+
+    def _graded(self, levels: Discretisation, found: Solution, steps: list[Step]) -> Discretisation:
+        for level in range(1, GRADINGS + 1):
+            weights = influence(found.grid, levels.problem.at, steps)
             levels = replace(levels, spreads=list(map(spread_of, found.grid.nodes.T, weights)))
-    # A cross term is carried whole only on cells of about equal sides.
-    may_differ = problem.dimension == 2 and not problem.has_cross_terms
-    return _balanced(levels) if may_differ and levels.grid(1).size <= MOST_NODES else levels
+            if level == GRADINGS or levels.grid(level).size > MOST_NODES:
+                break
+            found, steps = self._solved(levels, level)
+        return levels
 
+    def _balanced(self, levels: Discretisation) -> Discretisation:
+        """If the cells of one axis cause most of the error, it takes half of those of the other."""
 
-def _balanced(levels: Discretisation) -> Discretisation:
-    """If the cells of one axis cause most of the error, it takes half of those of the other."""
+        def scaled(factors: dict[int, float]) -> Discretisation:
+            cells = [int(count * factors.get(k, 1)) for k, count in enumerate(levels.cells)]
+            return replace(levels, cells=cells)
 
-    def scaled(factors: dict[int, float]) -> Discretisation:
-        cells = [int(count * factors.get(k, 1)) for k, count in enumerate(levels.cells)]
-        return replace(levels, cells=cells)
+        def change(k: int) -> float:
+            """Over the nodes that matter, since that at one may be small by chance."""
+            finer = self._solved(scaled({k: 2}), 1)[0]
+            return float(weights @ np.abs(finer.grid.on(finer.v, usual.grid.lines) - usual.v))
 
-    def change(k: int) -> float:
-        """Over the nodes that matter, since that at one may be small by chance."""
-        finer = solved(scaled({k: 2}), 1)[0]
-        return float(weights @ np.abs(finer.grid.on(finer.v, usual.grid.lines) - usual.v))
+        if levels.grid(1).size > MOST_NODES:
+            return levels
+        usual, steps = self._solved(levels, 1)
+        weights = influence(usual.grid, levels.problem.at, steps).sum(axis=0)
+        changes = {k: change(k) for k, axis in enumerate(levels.problem.axes) if not axis.states}
+        least, most = sorted(changes, key=changes.__getitem__)
+        is_lopsided = changes[most] > LOPSIDED * (changes[least] + 100 * usual.error)
+        return scaled({most: 2, least: 1 / 2}) if is_lopsided else levels
 
-    moving, (usual, steps) = (
-        [k for k, a in enumerate(levels.problem.axes) if not a.states],
-        solved(levels, 1),
-    )
-    weights = influence(usual.grid, levels.problem.at, steps).sum(axis=0)
-    changes = {k: change(k) for k in moving}
-    least, most = sorted(moving, key=changes.__getitem__)
-    is_lopsided = changes[most] > LOPSIDED * (changes[least] + SHARE * 100 * np.abs(usual.v).max())
-    return scaled({most: 2, least: 1 / 2}) if is_lopsided else levels
+    def _solved(self, levels: Discretisation, level: int) -> tuple[Solution, list[Step]]:
+        """With the fewest steps, which are returned too."""
+        chain, steps = levels.chain(level), list[Step]()
+        start, watch = levels.terminal(chain.grid), partial(self.watch, chain.grid.size)
+        if levels.problem.is_long_run:
+            dt = _time_scale(chain)
+            found = in_the_long_run(Stepper(chain, 0.0, 10 * SHARE, watch), start, dt)
+            steps.append((found.dt, chain.policy(), found.v))
+        else:
+            times = levels.times(levels.fewest_steps if levels.problem.horizon else 1)
+            lengths = iter(-np.diff(times))
 
+            def keep() -> None:
+                if levels.problem.dimension:
+                    steps.append((next(lengths), chain.policy(), chain.v.copy()))
 
-def solved(levels: Discretisation, level: int = 0) -> tuple[Solution, list[Step]]:
-    """With the fewest steps, which are returned too."""
-    chain, steps = levels.chain(level), list[Step]()
-    start = levels.terminal(chain.grid)
-    if levels.problem.is_long_run:
-        dt = _time_scale(chain)
-        found = in_the_long_run(stepper := Stepper(chain, 0.0, 10 * SHARE), start, dt)
-        steps.append((found.dt, chain.policy(), found.v))
-    else:
-        times = levels.times(levels.fewest_steps if levels.problem.horizon else 1)
-        lengths, stepper = iter(-np.diff(times)), Stepper(chain, 0.0, SHARE)
-
-        def keep() -> None:
-            if levels.problem.dimension:
-                steps.append((next(lengths), chain.policy(), chain.v.copy()))
-
-        found = marched(stepper, start, times, keep)
-    stepper.require_costly_cycles()
-    return found, steps
+            found = marched(Stepper(chain, 0.0, SHARE, watch), start, times, keep)
+        require_costly_cycles(chain)
+        return found, steps
 
 
 def _time_scale(chain: Chain) -> float:

@@ -37,11 +37,10 @@ class Solution:
         """Of v where it matters. Most nodes lie near the point; far ones may be vastly larger."""
         return float(max(np.median(np.abs(self.v)), abs(self.value)) or np.abs(self.v).max()) or 1.0
 
-    def guess_for(self, chain: Chain, degree: int = 1) -> Floats:
-        """Its values on that chain's nodes. The chain's searches will start from its controls."""
-        for move, ours in zip(chain.moves, self.moves, strict=True):
+    def lend_controls(self, chain: Chain) -> None:
+        """Each of the chain's nodes takes those of a neighbour here."""
+        for move, ours in zip(chain.moves, self.moves, strict=False):
             move[:] = self.grid.on(ours, chain.grid.lines, degree=0)
-        return self.grid.on(self.v, chain.grid.lines, degree)
 
 
 def _solution(stepper: Stepper, v: Floats, value: float, *more: Any) -> Solution:

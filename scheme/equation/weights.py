@@ -17,6 +17,10 @@ from scheme.equation.grid import CELLS, DENSITY, FIRST_NODE, Bucket
 from scheme.equation.selling import SELLING
 from scheme.equation.statement.domain import Axis
 
+# The share of a diffusion that is kept beside upwinding. With none, a coarse chain could never move
+# against the drift, and would miss an exit that the process reaches.
+KEPT = 1 / 64
+
 Entries = list[tuple[Value, Value]]  # columns, each with its weight
 
 
@@ -101,7 +105,7 @@ def along(sides: Sides, drift: Value, diffusion: Value, shows_hidden: bool = Fal
     """Artificial diffusion hides the true one. ``shows_hidden`` adds what half the cells hide."""
     ahead, behind = drift * sides.up, drift * sides.down
     upwind = ahead.at_least(-behind)
-    twice = (2 * diffusion).at_least(upwind)
+    twice = (2 * diffusion).at_least(upwind + 2 * KEPT * diffusion.at_least(0.0))
     if shows_hidden:  # tapered, to stay continuous in the controls
         twice = twice + (2 * diffusion).at_most(upwind - 2 * diffusion).at_least(0.0)
     span = sides.up + sides.down

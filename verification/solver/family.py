@@ -36,6 +36,9 @@ SOLVER_SHARE = 1 / 400
 # tolerance from blurring the policy.
 FINEST, COARSEST = 1e-12, 1e-6
 FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
+# Before the first solution there is no result, so the time limit waits for so many improvements of
+# a node, or a thousandth as many of a small grid.
+GRACE = 2e6
 
 Pair = tuple[Solution, Solution]
 
@@ -51,7 +54,8 @@ class Family:
         self.levels, self.posed, self.meter = levels, levels.posed, Meter(progress)
         self.most_seconds, self._started = most_seconds, time.perf_counter()
         self.last_level: float = LEAST_LEVELS  # as far as can be foreseen
-        self.grids, self.first, self.failure = levels.start
+        self._piloted = 0
+        self.grids, self.first, self.failure = levels.start(self._watch_the_pilot)
         first = self.first
         size = np.abs(first.v).max() / (first.dt if self.posed.is_long_run else 1.0)
         self._size = size = float(np.nan_to_num(max(size, abs(first.value)))) or 1.0
@@ -76,6 +80,11 @@ class Family:
         self._chain.cache_clear()
         self.meter.finish()
 
+    def _watch_the_pilot(self, nodes: int) -> None:
+        self._piloted += nodes + 1000
+        if self._piloted > GRACE:
+            self._watch()
+
     def _watch(self) -> None:
         if time.perf_counter() - self._started > self.most_seconds:
             raise Halted(f"the time limit (--max-seconds {self.most_seconds:g})")
@@ -85,14 +94,13 @@ class Family:
     ) -> tuple[Solution, float]:
         """With the seconds."""
         if self.failure:
-            raise Halted(f"a failure on level 0 ({self.failure})")
+            raise Halted(self.failure)
         near = self.near(level + (method != IMPLICIT or is_shifted))
         self._watch()
         started, tick = time.perf_counter(), self._ticker(level, steps)
         try:
             chain = self._chain(level, method, is_shifted)
-            chain.forget()
-            start = self.grids.terminal(chain.grid) if self.posed.horizon else near.guess_for(chain)
+            start = self.start(chain, near)
             if self.posed.is_long_run:
                 found = in_the_long_run(self.stepper(chain, 1), start, near.dt)
                 tick()
@@ -106,8 +114,15 @@ class Family:
             raise Halted(f"a failure on level {level} ({error})") from error
         return found, time.perf_counter() - started
 
+    def start(self, chain: Chain, near: Solution) -> Floats:
+        """The terminal value, or a guess. The searches for controls begin at those of ``near``."""
+        near.lend_controls(chain)
+        if self.posed.horizon:
+            return self.grids.terminal(chain.grid)
+        return near.grid.on(near.v, chain.grid.lines, degree=1)
+
     def near(self, level: int) -> Solution:
-        """From which a problem without a horizon starts on this level."""
+        """The solution from which this level starts."""
         return self.solved(level - 1, 1)[0] if level and not self.posed.horizon else self.first
 
     def _ticker(self, level: int, steps: int) -> Callable[[], None]:

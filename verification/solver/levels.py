@@ -1,24 +1,26 @@
 """A posed problem's discretisation, as every solve and every check of it shares it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scheme.equation import pilot
 from scheme.equation.discretisation import Discretisation
+from scheme.equation.pilot import Pilot
 from scheme.equation.problem import Problem
 from scheme.equation.runs import Solution
 from scheme.equation.statement.choices import branched
 from scheme.errors import SolverError
 from verification.equation.posed import Posed
 from verification.solver.features import Features
+from verification.studies.tolerance import Halted
 
 
 class Start(NamedTuple):
     grids: Discretisation
     first: Solution  # on level 0; all NaN after a failure
-    failure: SolverError | None
+    failure: str | None
 
 
 class Levels:
@@ -26,21 +28,25 @@ class Levels:
 
     def __init__(self, posed: Posed) -> None:
         self.posed = posed
+        self._start: Start | None = None
 
-    @cached_property
-    def start(self) -> Start:
+    def start(self, watch: Callable[[int], object] = int) -> Start:
+        """``watch`` is the pilot's. What it interrupts is begun again the next time."""
+        if self._start:
+            return self._start
         posed = self.posed
         root = branched(posed.tree, posed.reader)
         statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
         run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
         grids = Discretisation.of(Problem(*statement, *run))
         try:
-            grids = pilot.graded(grids)
-            return Start(grids, pilot.solved(grids)[0], None)
+            self._start = Start(*Pilot(watch)(grids), None)
         except SolverError as error:
             nothing = np.full(grids.grid(0).size, np.nan)
             first = Solution(grids.grid(0), nothing, np.nan, {}, [], 0, 0, 1, 0, (0, 0))
-            return Start(grids, first, error)
+            reason = str(error) if isinstance(error, Halted) else f"a failure on level 0 ({error})"
+            return Start(grids, first, reason)
+        return self._start
 
     @cached_property
     def _features(self) -> dict[int, Features]:
@@ -51,5 +57,5 @@ class Levels:
         return {k: Features(posed, *extent) for k, extent in ranges.items()}
 
     def see_the_data(self, level: int, steps: int) -> bool:
-        lines = [*self.start.grids.grid(level).lines, self.start.grids.times(steps)[::-1]]
+        lines = [*self.start().grids.grid(level).lines, self.start().grids.times(steps)[::-1]]
         return all(features.are_seen_by(lines[k]) for k, features in self._features.items())

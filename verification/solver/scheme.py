@@ -13,7 +13,7 @@ from scheme.equation import extremes
 from scheme.equation.chain import Chain
 from scheme.equation.leaves import Method
 from scheme.equation.linear import GAIN
-from scheme.equation.stepper import PER_SOLVE, Stepper
+from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, unknown
 from verification.equation.barriers import Bounds
 from verification.equation.linearised import operator_of
@@ -85,6 +85,7 @@ class _Built:
         self._grid, self._bounds = cache(self.grids.grid), cache(self._fitted_bounds)
         self._asked = cache(lambda level: self.grids.chain(level, method))
         self._largest = cache(lambda measure: extremes.Largest(self.grids, measure))
+        self._runs: dict[int, Stepper] = {}
         self.steps = cache(self._steps)
 
     def nodes(self, level: int) -> Floats:
@@ -94,11 +95,9 @@ class _Built:
         return next(level for level in range(64) if self._grid(level).size >= len(x))
 
     def _start(self, level: int, chain: Chain) -> Floats:
-        if self.posed.horizon:
-            return self.grids.terminal(chain.grid)
-        if self.family.failure:
-            return np.zeros(chain.grid.size)
-        return self.family.near(level + self.posed.is_long_run).guess_for(chain)
+        family = self.family
+        near = family.first if family.failure else family.near(level + self.posed.is_long_run)
+        return np.nan_to_num(family.start(chain, near))
 
     def terminal(self, x: Floats) -> Floats:
         return self._start(level := self._level(x), self._asked(level))
@@ -110,17 +109,14 @@ class _Built:
 
     def stepper(self, x: Floats, steps: int, is_inspected: bool, start: Floats | None) -> Watched:
         chain = self.grids.chain(level := self._level(x), self.method)
-        if not self.posed.horizon:
-            self._start(level, chain)
+        self._start(level, chain)
         allowed = TOLERANCE * float(np.nan_to_num(self.family.first.size, nan=1.0)) / steps
-        return Watched(Stepper(chain, allowed / 4), allowed, is_inspected, start)
+        stepper = self._runs[level] = Stepper(chain, allowed / 4)
+        return Watched(stepper, allowed, is_inspected, start)
 
     def work(self, x: Floats) -> float:
-        first = self.family.first
-        return (
-            PER_SOLVE
-            + max(first.work / max(first.solves, 1) - PER_SOLVE, 0) * len(x) / first.v.size
-        )
+        stepper = self._runs[self._level(x)]
+        return stepper.work / max(stepper.solves, 1)
 
     def _at(self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats) -> Chain:
         chain = self._asked(self._level(x))

@@ -50,7 +50,7 @@ def work(mesh: Mesh) -> float:
     solves = MOST_FALLS if mesh.run.failure else mesh.final.solves
     if isinstance(mesh.form, Improving) and mesh.form.engine:
         all_solves = mesh.steps * solves if mesh.run.failure else mesh.final.all_solves
-        return all_solves * mesh.form.engine.work * OWN_UNIT
+        return all_solves * mesh.form.engine.work() * OWN_UNIT
     if isinstance(mesh.form, Improving):
         filled = entries(mesh) * mesh.nodes.shape[1] ** 2  # the factors fill in with the dimension
         return float(mesh.steps * (1 + solves) * ASSEMBLING * (filled + STEP_OVERHEAD))

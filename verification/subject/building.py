@@ -112,7 +112,7 @@ class Grids:
         is_inspected = level == 0 and steps is None
         if isinstance(engine := scheme.improve, Engine) and isinstance(form, Improving):
             stepper = partial(engine.stepper, nodes, count, is_inspected)
-            form = replace(form, engine=OwnSteps(stepper, engine.work(nodes)))
+            form = replace(form, engine=OwnSteps(stepper, partial(engine.work, nodes)))
             times = engine.times(count)
         return Mesh(
             nodes=nodes,

@@ -30,7 +30,7 @@ class Engine(Protocol):
         """Of a run of so many steps. With ``start``, each step begins from that guess."""
 
     def work(self, x: Floats) -> float:
-        """Of one solve, as ``max_work`` counts it."""
+        """Of one solve in the last run on this grid, as ``max_work`` counts it."""
 
     def following(
         self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats

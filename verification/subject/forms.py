@@ -74,7 +74,7 @@ class OwnSteps(NamedTuple):
     """Of an engine that solves its steps itself."""
 
     stepper: Callable[[Floats | None], Stepper]  # from a guess, or None
-    work: float  # of one solve, in the engine's units
+    work: Callable[[], float]  # of one solve so far, in the engine's units
 
 
 @dataclass(frozen=True, kw_only=True)

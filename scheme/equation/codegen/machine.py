@@ -24,6 +24,7 @@ from scheme.equation.codegen.graph import (
 from scheme.equation.codegen.routines import ROUTINE, address_of
 from scheme.equation.codegen.writer import Loop, Module, is_tabulated
 
+IN_PYTHON = 300  # a call of Python costs as much as so many values of an objective
 _LOOP = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
@@ -54,6 +55,7 @@ class Program:
 def _on_a_block(routine: Routine, errors: list[BaseException]) -> Callable[..., None]:
     def call(block: Any, memory: Any, count: int) -> None:
         assert routine.python
+        memory[0] += IN_PYTHON
         try:
             block[0] = np.nan if errors else routine.python(*np.array(block[1 : 1 + count]))
         except BaseException as error:  # it cannot pass through machine code

@@ -24,10 +24,13 @@ _ROUTINE, _FUNCTION = "void (double*, double*, i64)", "double (double*, double)"
 
 
 def is_tabulated(value: Value) -> bool:
-    """Once for a grid; or once for a step, if that saves a call of Python or an integral."""
+    """Once for a grid; or once for a step, if that saves a call of Python at each node."""
     if value.operation in ("constant", "setting", "node", "call"):
         return False
-    return value.needs <= ({NODE, TIME} if value.operation == "result" else {NODE})
+    if value.operation == "result" and value.needs - {NODE} == {TIME}:
+        calls = (each for each in needed_for([value]) if each.operation == "call")
+        return any(call.detail[0].python for call in calls)
+    return value.needs <= {NODE}
 
 
 def _declarations() -> list[str]:

@@ -11,6 +11,7 @@ from scheme.equation.search.objective import (
     CELLS,
     CURRENT,
     HIGH,
+    IF_ALLOWED,
     IS_UNBOUNDED,
     LOW,
     MODE,
@@ -32,7 +33,8 @@ PROBE = 2 * PRECISION**0.5  # a smooth peak falls by about that much over this s
 FAR = 1e30  # stands for an infinite end; a control's square and cube are still finite
 # Towards an infinite end, the current control is multiplied by these.
 RATIOS = np.sort(2.0 ** np.append(0, np.outer([-1, 1], 2 ** np.arange(7))))
-# A control with no peak grows by this much in an iteration. A leap to FAR would make the
+FARTHEST = 3  # of them on either side, beyond 256 and its inverse
+# A control that would leap towards an infinite end grows by this much. The leap would make the
 # differences of the next iterate smaller than their round-off.
 GROWTH = 8.0
 GOLDEN = (3 - 5**0.5) / 2
@@ -133,32 +135,45 @@ def _climbed(objective: Objective, best: Point, low: float, high: float) -> Poin
 
 
 @in_place
+def _across_corners(
+    objective: Objective, peak: Point, low: float, high: float, cell: float
+) -> Point:
+    """Two peaks within a cell have a corner between them, as where the drift changes its sign."""
+    anchor = _anchor(low, high)
+    for side in (-1.0, 1.0):
+        a = anchor + (peak.a - anchor) * 2**side if max(-low, high) >= FAR else peak.a + side * cell
+        a = min(max(a, low), high)
+        beside = at(objective, a) if a != peak.a and peak.f > -np.inf else peak
+        if beside.f > -np.inf and beside.piece != peak.piece:
+            found = _climbed(objective, beside, min(a, peak.a), max(a, peak.a))
+            peak = _climbed(objective, found, low, high) if found.f > peak.f else peak
+    return peak
+
+
+@in_place
 def _over_the_range(objective: Objective, best: Point, low: float, high: float) -> Point:
     block, anchor, is_endless = objective[2], _anchor(low, high), max(-low, high) >= FAR
     count, cell = int(block[CELLS]) + 1, (high - low) / block[CELLS]
     if is_endless:
-        scale, first = abs(best.a - anchor) or 1.0, -RATIOS.size if low < anchor else 0
-        count = 1 - first + (RATIOS.size if anchor < high else 0)
+        # Far ones are needed only to find a scale, or a control that is allowed.
+        skipped = FARTHEST if best.f > -np.inf and best.a != anchor else 0
+        each = RATIOS.size - 2 * skipped
+        scale, first = abs(best.a - anchor) or 1.0, -each if low < anchor else 0
+        count = 1 - first + (each if anchor < high else 0)
         for k in range(count):
-            a = anchor + np.sign(k + first) * scale * RATIOS[max(abs(k + first) - 1, 0)]
+            a = anchor + np.sign(k + first) * scale * RATIOS[skipped + max(abs(k + first) - 1, 0)]
             block[CANDIDATES + k] = min(max(a, low), high)
     else:
         for k in range(count - 1):
             block[CANDIDATES + k] = low + k * cell
         block[CANDIDATES + count - 1] = high
     scan(objective, count)
+    best = _across_corners(objective, best, low, high, cell)
     k = next_hopeful(block, 0, count, best)
     while k < count:
-        best = better(best, _climbed(objective, at(objective, block[CANDIDATES + k]), low, high))
+        found = _climbed(objective, at(objective, block[CANDIDATES + k]), low, high)
+        best = better(best, _across_corners(objective, found, low, high, cell))
         k = next_hopeful(block, k + 1, count, best)
-    # Two peaks within a cell have a corner between them, as where the drift changes its sign.
-    for side in (-1.0, 1.0):
-        a = anchor + (best.a - anchor) * 2**side if is_endless else best.a + side * cell
-        a = min(max(a, low), high)
-        beside = best if a == best.a else at(objective, a)
-        if beside.f > -np.inf and beside.piece != best.piece:
-            found = _climbed(objective, beside, min(beside.a, best.a), max(beside.a, best.a))
-            best = _climbed(objective, found, low, high) if found.f > best.f else best
     return best
 
 
@@ -172,20 +187,26 @@ def _anchor(low: float, high: float) -> float:
 
 @in_place
 def _restrained(objective: Objective, start: Point, best: Point, low: float, high: float) -> float:
-    """If the objective rises all the way to an infinite end, the control only grows."""
+    """Towards an infinite end, the control grows only until it gains as much as the row is large.
+
+    A guess may have no slope or no curvature somewhere, and then the peak is far away or missing.
+    """
     block, anchor = objective[2], _anchor(low, high)
-    distance = best.a - anchor
-    if (high if distance > 0 else -low) < FAR or abs(distance) <= GROWTH * abs(start.a - anchor):
+    distance, size = best.a - anchor, max(block[ROW_SIZE], start.tolerance / PRECISION)
+    is_near = abs(distance) <= min(GROWTH * abs(start.a - anchor), FAR / GROWTH)
+    if is_near or (high if distance > 0 else -low) < FAR:
         return best.a
     beyond = at(objective, anchor + GROWTH * distance)
     if beyond.f < best.f - 100 * best.tolerance and abs(distance) < FAR / GROWTH:
-        return best.a
-    nearer = at(objective, anchor + distance / GROWTH)
-    block[IS_UNBOUNDED] = beyond.f - best.f >= 0.9 * (best.f - nearer.f) > 0
-    if start.f == -np.inf:  # any value that is allowed will do to begin with
+        if np.isnan(block[CURRENT]) or start.f == -np.inf or not 0 < size < best.f - start.f:
+            return best.a
+    else:
+        nearer = at(objective, anchor + distance / GROWTH)
+        block[IS_UNBOUNDED] = beyond.f - best.f >= 0.9 * (best.f - nearer.f) > 0
+    if start.f == -np.inf or size == 0:  # any value that is allowed will do to begin with
         start = at(objective, anchor + np.sign(distance) * min(abs(distance), 1.0))
         return start.a if start.f > -np.inf else best.a
-    worthwhile = start.f + min(block[ROW_SIZE], (best.f - start.f) / 2)
+    worthwhile = start.f + min(size, (best.f - start.f) / 2)
     step = np.sign(distance) * max(GROWTH * abs(start.a - anchor), 1 / FAR)
     while abs(step) < abs(distance):
         if at(objective, anchor + step).f >= worthwhile:
@@ -203,7 +224,7 @@ def OVER_AN_INTERVAL(block: Pointer, memory: Pointer, function: int) -> None:
     best = start = at(
         objective, _anchor(low, high) if is_new else min(max(block[CURRENT], low), high)
     )
-    if low < high:
+    if low < high and not (block[MODE] == IF_ALLOWED and start.f > -np.inf):
         if start.f > -np.inf:
             best = _climbed(objective, start, low, high)
         if block[MODE] >= AGAIN or is_new or start.f == -np.inf:

@@ -16,9 +16,9 @@ CANDIDATES, VALUES = RESULTS, RESULTS + MOST_SCANNED  # of a scan
 SCRATCH = 2 * MOST_SCANNED
 # The arguments. The first is the address of the objective for several candidates at once, or 0.
 IN_LANES, MODE, LOW, HIGH, CURRENT, CELLS, MORE = range(RESULTS + SCRATCH, RESULTS + SCRATCH + 7)
-# A search keeps the control; climbs to the nearest peak; or also scans the range for other peaks,
-# again in this step or for the first time.
-KEEP, NEARBY, AGAIN, THOROUGH = range(4)
+# A search keeps the control; keeps it if it is allowed; climbs to the nearest peak; or also scans
+# the range for other peaks, again in this step or for the first time.
+KEEP, IF_ALLOWED, NEARBY, AGAIN, THOROUGH = range(5)
 
 # What a search may lose, as a share of the objective's terms: a few thousand roundings.
 PRECISION = 1e-12
@@ -68,7 +68,12 @@ def next_hopeful(block: Pointer, start: int, count: int, best: Point) -> int:
     for k in range(start, count):
         before, after = max(k - 1, 0), min(k + 1, count - 1)
         f, left, right = block[VALUES + k], block[VALUES + before], block[VALUES + after]
-        if (f >= left) & (f >= right) & (2 * f - min(left, right) > to_beat):
+        # It may rise as far again as it has. At an end, that shows only two candidates away.
+        lowest = min(
+            block[VALUES + max(min(before, count - 3), 0)],
+            block[VALUES + min(max(after, 2), count - 1)],
+        )
+        if (f >= left) & (f >= right) & (2 * f - lowest > to_beat):
             sides = (block[CANDIDATES + before] - best.a) * (block[CANDIDATES + after] - best.a)
             if f > to_beat or sides > 0:
                 return k

@@ -1,0 +1,81 @@
+"""Policies under which some nodes never reach a row with a positive sum: singular matrices."""
+
+import numpy as np
+
+from scheme.actions import Indices
+from scheme.equation.chain import Assessment, Chain
+from scheme.equation.linear import DIAGONAL, GAIN, WEIGHTS
+from scheme.errors import InputError, place
+
+# Stopped nodes move by this much more each time that none leaves, and so often: by 1e15 in all.
+FURTHER, MOST_MOVES = 30.0, 10
+# Of |v|. A cycle that costs less counts as free: a first solve is not much more precise.
+FREE = 1e-8
+
+
+class Endless(InputError):
+    """On this grid, nothing ends the run from some node."""
+
+
+class Traps:
+    """Keeps every policy of one step proper, by stopping the nodes that it would trap.
+
+    Going round for ever would be worth ±∞. So they stop at a value that moves that way, until a
+    way out is better. With one player, only a cycle that pays traps after a proper policy.
+    """
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.problem = chain, chain.problem
+        self.is_proper = False  # v is at least the value of a policy that needed no stops
+        self.count, self.distance, self.repeats, self.direction = np.inf, 0.0, 0, 0.0
+
+    def are_stopped(self, found: Assessment) -> bool:
+        chain = self.chain
+        if not (found.unanchored and (trapped := chain.trapped()).size):
+            self.is_proper, self.count = True, np.inf
+            return False
+        is_repeated, self.count = trapped.size >= self.count, trapped.size
+        self.is_proper &= self.problem.turns == 1
+        self.repeats = self.repeats + 1 if is_repeated else 0
+        if self.repeats > MOST_MOVES:
+            raise (_free_cycle if self.is_proper else _endless)(chain, trapped)
+        gains, diagonal = chain.rows[trapped, GAIN], chain.assessed[DIAGONAL, trapped]
+        changes = gains[diagonal > 0] / diagonal[diagonal > 0]
+        self.direction = -self.problem.sense
+        if self.problem.turns > 1:
+            self.direction = np.sign(changes.sum() or gains.sum()) or self.direction
+        least = np.abs(changes).max(initial=0) or np.abs(chain.v).max() or 1.0
+        self.distance = self.distance * (FURTHER if is_repeated else 1) or least
+        chain.stop(
+            trapped, chain.v[trapped] + self.direction * self.distance * (not self.is_proper)
+        )
+        return True
+
+
+def require_costly_cycles(chain: Chain) -> None:
+    """At the solution every row of a free cycle has the gain 0. Adding a constant to v leaves that
+    so, and makes every row with a positive sum lose."""
+    sense = chain.problem.sense
+    chain.v += sense * 1e-3 * (np.abs(chain.v).max() or 1.0)
+    chain.improve()
+    if chain.assess(0.0, 1.0).unanchored and chain.problem.turns == 1:
+        rates = chain.rows[:, WEIGHTS : (chain.rows.shape[1] + WEIGHTS) // 2].sum(axis=1)
+        costs = sense * chain.rows[:, GAIN] < -FREE * rates * np.abs(chain.v)
+        if (free := chain.trapped(costs)).size:
+            raise _free_cycle(chain, free)
+
+
+def _free_cycle(chain: Chain, trapped: Indices) -> InputError:
+    return InputError(
+        f"a cycle through {place(chain.grid.describe(int(trapped[-1])))} costs nothing, or "
+        "pays, and can go on for ever, so no solution is unique. Give each impulse or "
+        "switch a positive cost; without a horizon, add a discount or name a gain"
+    )
+
+
+def _endless(chain: Chain, trapped: Indices) -> InputError:
+    return Endless(
+        f"from {place(chain.grid.describe(int(trapped[0])))} nothing ends the "
+        "run, so there is no unique solution. Add a discount, a value at an end or a way to "
+        "stop, or name a gain; and give each impulse a positive cost"
+    )
