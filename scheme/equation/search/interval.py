@@ -73,8 +73,9 @@ def _narrowed(objective: Objective, left: Point, best: Point, right: Point) -> P
         top, bend = _vertex(left, best, right)
         wider = right.a - best.a if right.a - best.a > best.a - left.a else left.a - best.a
         near = min(np.sqrt(best.tolerance / bend) / 2, abs(wider) / 4)
-        if abs(top - best.a) < near <= abs(old) / 2:
-            top = best.a + np.sign(wider) * near
+        if abs(top - best.a) < near:  # over a shorter step, round-off would decide which side stays
+            is_creeping = near > max(abs(old), abs(older)) / 2
+            top = np.nan if is_creeping else best.a + np.sign(wider) * near
         elif not abs(top - best.a) < abs(older) / 2:
             top = np.nan
         if not left.a < top < right.a or top == best.a:
