@@ -17,30 +17,30 @@ class Known(NamedTuple):
     doubt: float = 0.0  # of ``value``, from its digits or its source
 
 
-def exact(value):
-    return Known(value, 1e-3 * value, 30)
+def exact(value, seconds=1):
+    return Known(value, 1e-3 * value, seconds)
 
 
 GALLERY = {
-    "butterfly": Known(2.29768, 1e-4, 10, 1e-5),
-    "american_put": Known(3.070107, 1e-4, 10, 1e-6),
-    "exchange_rate": Known(-1.5971, 1e-4, 10, 5e-5),
-    "merton": Known(2.0634868, 1e-4, 10, 1e-7),
-    "two_depths": Known(2.18989092, 1e-4, 10),
-    "jump_put": Known(3.24124, 1e-4, 10, 1e-5),
-    "huggett": Known(-180.4960, 1e-2, 10, 1e-4),
+    "butterfly": Known(2.29768, 1e-4, 1, 1e-5),
+    "american_put": Known(3.070107, 1e-4, 1, 1e-6),
+    "exchange_rate": Known(-1.5971, 1e-4, 1, 5e-5),
+    "merton": Known(2.0634868, 1e-4, 1, 1e-7),
+    "two_depths": Known(2.18989092, 1e-4, 1),
+    "jump_put": Known(3.24124, 1e-4, 1, 1e-5),
+    "huggett": Known(-180.4960, 1e-2, 1, 1e-4),
     "exchange_option": Known(0.07840525, 1e-4, 30),
     "exchange_option rho=-0.5": Known(0.13391564, 1e-4, 30),
     "heston": Known(0.52003, 1e-4, 30, 1e-5),
-    "market": Known(0.02751940, 1e-5, 30),
-    "fill_probability": Known(0.004461, 1e-5, 30, 1e-6),
+    "market": Known(0.02751940, 1e-5, 2),
+    "fill_probability": Known(0.004461, 1e-5, 1, 1e-6),
     "game": exact(2.25),
     "long_run": exact(0.64),
     "dividends": exact(dividends_value(0.5, 0.8, 0.1, 1)),
     "reset": exact(reset_value(0.5, 1)),
-    "minimum_time": exact(math.acosh(1 + (1.7**2 + 0.6**2) / 3.2)),
-    "skewed_diffusion": exact(math.exp(0.5) * math.cos(0.5)),
-    "three_dimensions": exact(2 + math.exp(-0.85)),
+    "minimum_time": exact(math.acosh(1 + (1.7**2 + 0.6**2) / 3.2), 30),
+    "skewed_diffusion": exact(math.exp(0.5) * math.cos(0.5), 30),
+    "three_dimensions": exact(2 + math.exp(-0.85), 30),
 }
 
 

@@ -140,8 +140,8 @@ class Chooser:
                 OVER_THE_CROSSINGS, arguments, Function(a, (merit, self.leaves.zero))
             )
         else:
-            cells = graph.setting("cells").at_least(LANDING_CELLS * fork.moves_a_jump)
-            arguments += [cells, graph.load("size", graph.node, ITERATE)]
+            arguments.append(graph.setting("cells").at_least(LANDING_CELLS * fork.moves_a_jump))
+            arguments.append(graph.load("size", graph.node, ITERATE))
             objective = Function(a, (merit, tried[SIZE], _piece(tried[GAIN], a)))
             found = graph.call(OVER_AN_INTERVAL, arguments, objective)
         best = self.moves[fork] = found[search.BEST]

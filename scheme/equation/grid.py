@@ -120,6 +120,12 @@ class Grid:
             lines.append(np.bincount(near.ravel(), weights.ravel(), self.shape[k]))
         return np.asarray(math.prod(np.ix_(*lines))).ravel()
 
+    @property
+    def volumes(self) -> Floats:
+        """Each node's share of the domain."""
+        lengths = (np.gradient(line) if line.size > 1 else np.ones(1) for line in self.lines)
+        return np.asarray(math.prod(np.ix_(*(each / each.sum() for each in lengths)))).ravel()
+
     def among(self, v: Floats, points: Floats) -> Floats:
         """At scattered points, given as rows, by the same cubics."""
         columns, weights = np.zeros((1, len(points)), dtype=np.intp), np.ones((1, len(points)))

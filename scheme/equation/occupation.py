@@ -17,13 +17,13 @@ QUANTILES = 0.16, 0.5, 0.84  # for a normal law, the mean and one deviation to e
 Step = tuple[float, Policy, Floats]  # δt, and the step's policy and value
 
 
-def influence(grid: Grid, at: Sequence[float], steps: Sequence[Step]) -> Floats:
-    """As axis × node. ``steps`` go back in time, and their adjoints carry the mass on from ``at``.
+def influence(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Floats:
+    """As axis × node. ``steps`` go back in time, and their adjoints carry ``mass`` on from t = 0.
 
     A node counts along an axis as its truncation error does: by its visits, the squares of its
     moves and the curvature of v. No scaling of a row changes that.
     """
-    mass, weights = grid.around(at), np.zeros((len(grid.axes), grid.size))
+    weights = np.zeros((len(grid.axes), grid.size))
     moving = [k for k, axis in enumerate(grid.axes) if not axis.states]
     for dt, policy, v in reversed(steps):
         A, C, _ = matrices_of(policy, dt)

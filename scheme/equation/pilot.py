@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from scheme.actions import Floats
 from scheme.equation.chain import Chain
 from scheme.equation.discretisation import Discretisation
+from scheme.equation.grid import Grid
 from scheme.equation.linear import DIAGONAL
 from scheme.equation.occupation import Step, influence, spread_of
 from scheme.equation.runs import Solution, in_the_long_run, marched
@@ -25,10 +27,13 @@ LOPSIDED = 3
 
 
 class Pilot:
-    """``watch`` is called with the number of nodes before each improvement, and may raise."""
+    """It grades the nodes for the sum of v with the ``weights`` of a grid's nodes.
 
-    def __init__(self, watch: Callable[[int], object]) -> None:
-        self.watch = watch
+    ``watch`` is called with the number of nodes before each improvement, and may raise.
+    """
+
+    def __init__(self, weights: Callable[[Grid], Floats], watch: Callable[[int], object]) -> None:
+        self.weights, self.watch = weights, watch
 
     def __call__(self, levels: Discretisation) -> tuple[Discretisation, Solution]:
         """The graded levels, and the solution on the coarsest."""
@@ -45,7 +50,7 @@ class Pilot:
 
     def _graded(self, levels: Discretisation, found: Solution, steps: list[Step]) -> Discretisation:
         for level in range(1, GRADINGS + 1):
-            weights = influence(found.grid, levels.problem.at, steps)
+            weights = influence(found.grid, self.weights(found.grid), steps)
             levels = replace(levels, spreads=list(map(spread_of, found.grid.nodes.T, weights)))
             if level == GRADINGS or levels.grid(level).size > MOST_NODES:
                 break
@@ -67,7 +72,7 @@ class Pilot:
         if levels.grid(1).size > MOST_NODES:
             return levels
         usual, steps = self._solved(levels, 1)
-        weights = influence(usual.grid, levels.problem.at, steps).sum(axis=0)
+        weights = influence(usual.grid, self.weights(usual.grid), steps).sum(axis=0)
         changes = {k: change(k) for k, axis in enumerate(levels.problem.axes) if not axis.states}
         least, most = sorted(changes, key=changes.__getitem__)
         is_lopsided = changes[most] > LOPSIDED * (changes[least] + 100 * usual.error)

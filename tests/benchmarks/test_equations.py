@@ -1,13 +1,22 @@
 """The gallery of equations against its targets, and against QuantLib's engines at equal error."""
 
+import dataclasses
 import time
+import tracemalloc
+from functools import partial
+from itertools import pairwise
 
+import numpy as np
 import pytest
 import QuantLib as ql
+import sympy as sp
 
+from scheme.equation.stepper import Stepper
 from tests.equations import GALLERY, equation
+from tests.hard_equations import HARD, MAKERS
 from tests.textbook import NAMES
 from tests.textbook.judging import passes_strictly
+from verification import Equation, Sup
 
 
 def timed(compute):
@@ -17,15 +26,60 @@ def timed(compute):
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
-    assert equation("exchange_option").solve(0.1).reached
+    """The package's own kernels are loaded, or compiled. Each equation's code is still timed."""
+    for name in ("exchange_option", "exchange_rate", "jump_put", "three_dimensions"):
+        assert equation(name).solve(0.1).reached
 
 
-@pytest.mark.parametrize("name", GALLERY)
-def test_gallery(name, note):
-    known = GALLERY[name]
-    found, seconds = timed(lambda: equation(name).solve(known.tol))
+@pytest.mark.parametrize("name", GALLERY | HARD)
+def test_to_its_tolerance(name, note):
+    known, make = (GALLERY | HARD)[name], MAKERS.get(name, partial(equation, name))
+    found, seconds = timed(lambda: make().solve(known.tol))
     assert abs(found.value - known.value) <= found.error + known.doubt <= known.tol + known.doubt
     note(f"{name}, to {known.tol:.1g}: seconds", seconds, most=known.seconds)
+
+
+t, x, y, q, a = sp.symbols("t x y q a")
+u = sp.Function("u")
+
+
+def queue(states):
+    v = u(t, q)
+    serve = Sup(a * (u(t, q - 1) - v) - a**2, (a, 0, 4))
+    hjb = v.diff(t) + u(t, q + 1) - v + serve - sp.sqrt(q)
+    return Equation(hjb, domain={q: range(states)}, horizon=1, terminal=0)
+
+
+def cost_of_a_step(stated, cells):
+    """The nodes, the least seconds of a step, and the peak of the memory that NumPy holds."""
+    grids = stated._levels.start().grids
+    grids = dataclasses.replace(grids, cells=[cells] * len(grids.cells))
+    tracemalloc.start()
+    chain, times = grids.chain(0), grids.times(64)[:13]
+    stepper, v, seconds = Stepper(chain, 1e-8), grids.terminal(chain.grid), []
+    for later, now in pairwise(times):
+        (v, _), spent = timed(partial(stepper, now, later - now, v))
+        seconds.append(spent)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([chain.grid.size, np.median(seconds), peak])
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("butterfly", 2000), ("exchange_rate", 2000), ("market", 400), ("exchange_option", 64),
+     ("three_dimensions", 16), ("jump_put", 2000), ("states", 20_000)],
+)  # fmt: skip
+def test_ten_times_the_nodes(name, cells, note):
+    if name == "states":
+        small, large = (cost_of_a_step(queue(n), 0) for n in (cells, 10 * cells))
+    else:
+        stated = equation(name)
+        more = round(cells * 10 ** (1 / sum(not axis.states for axis in stated._posed.axes)))
+        small, large = (cost_of_a_step(stated, n) for n in (cells, more))
+    nodes, seconds, memory = large / small
+    note(f"{name}, ten times the nodes: time of a step", 10 * seconds / nodes, most=15)
+    note(f"{name}, ten times the nodes: memory", 10 * memory / nodes, most=15)
 
 
 TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()
@@ -60,7 +114,7 @@ def heston(level):
 
 @pytest.mark.parametrize(
     ("name", "engine", "error", "most"),
-    [("american_put", black_scholes, 5e-5, 1), ("heston", heston, 1e-4, 2)],
+    [("american_put", black_scholes, 5e-5, 0.25), ("heston", heston, 1e-4, 0.5)],
 )
 def test_against_quantlib(name, engine, error, most, note):
     """Theirs is the one solve on the first grid that is within the error, of grids 19 % apart.

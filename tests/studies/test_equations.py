@@ -1,21 +1,36 @@
-"""Every equation of the gallery reaches its value, and its scheme passes strictly."""
+"""Each equation with a known value reaches it and passes strictly, and each seeded defect fails."""
 
 import pytest
 
+from tests.engine_defects import DEFECTS, seeded, stated
 from tests.equations import GALLERY, equation
+from tests.hard_equations import HARD, MAKERS
 from verification import verify
 
+KNOWN = GALLERY | HARD
 
-@pytest.mark.parametrize("name", GALLERY)
+
+def made(name):
+    return MAKERS[name]() if name in MAKERS else equation(name)
+
+
+@pytest.mark.parametrize("name", KNOWN)
 def test_it_reaches_its_value(name):
-    known = GALLERY[name]
-    found = equation(name).solve(known.tol)
+    known = KNOWN[name]
+    found = made(name).solve(known.tol)
     print(name, found, f"off by {found.value - known.value:.1e}")
     assert found.reached
     assert abs(found.value - known.value) <= found.error + known.doubt
 
 
-@pytest.mark.parametrize("name", GALLERY)
+@pytest.mark.parametrize("name", KNOWN)
 def test_it_passes_strictly(name):
-    report = verify(equation(name), strict=True)
+    report = verify(made(name), strict=True)
     assert report.status == "pass", str(report)
+
+
+@pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.description)
+def test_a_defect_in_the_engine_fails(defect):
+    with seeded(defect):
+        report = verify(stated(defect.equation))
+    assert report.status == report[defect.check].status == "fail"

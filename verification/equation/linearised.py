@@ -38,10 +38,9 @@ def _linearised(posed: Posed, symbols: list[Any]) -> Any:
     point = posed.reader.point
     inside = posed.expression.replace(lambda part: isinstance(part, Extremum), _body)
     inside = inside.xreplace({slot: _landed(slot, posed) for slot in inside.atoms(U)})
-    inside = inside.replace(
+    inside = _without_crossing(inside, posed).replace(
         lambda part: isinstance(part, sp.Integral), lambda part: _by_moments(part, point, symbols)
     )
-    inside = _without_crossing(inside, posed)
     ends = [
         (_condition(end, posed.axes[k], side, point), posed.axes[k].is_at(side, point[1 + k]))
         for k, side, end in posed.conditions

@@ -46,7 +46,7 @@ class Equation:
 
     @cached_property
     def _problem(self) -> Reference:
-        return Reference(self._levels)
+        return Reference(Levels(self._posed, is_for_the_point=False))
 
     def replace(self, **changes: Any) -> "Equation":
         """A copy with other arguments."""

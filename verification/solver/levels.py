@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheme.actions import Floats
 from scheme.equation.discretisation import Discretisation
+from scheme.equation.grid import Grid
 from scheme.equation.pilot import Pilot
 from scheme.equation.problem import Problem
 from scheme.equation.runs import Solution
@@ -24,11 +26,14 @@ class Start(NamedTuple):
 
 
 class Levels:
-    """It solves nothing until it is asked."""
+    """Graded for the value at the point, or for the whole domain. Nothing is solved unasked."""
 
-    def __init__(self, posed: Posed) -> None:
-        self.posed = posed
+    def __init__(self, posed: Posed, is_for_the_point: bool = True) -> None:
+        self.posed, self.is_for_the_point = posed, is_for_the_point
         self._start: Start | None = None
+
+    def _weights(self, grid: Grid) -> Floats:
+        return grid.around(self.posed.at) if self.is_for_the_point else grid.volumes
 
     def start(self, watch: Callable[[int], object] = int) -> Start:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
@@ -40,7 +45,7 @@ class Levels:
         run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
         grids = Discretisation.of(Problem(*statement, *run))
         try:
-            self._start = Start(*Pilot(watch)(grids), None)
+            self._start = Start(*Pilot(self._weights, watch)(grids), None)
         except SolverError as error:
             nothing = np.full(grids.grid(0).size, np.nan)
             first = Solution(grids.grid(0), nothing, np.nan, {}, [], 0, 0, 1, 0, (0, 0))

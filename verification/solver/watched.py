@@ -1,6 +1,7 @@
 """The engine's own steps, with each iterate and its rows in the form that the checks read."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from scheme.iteration import Iterates, Unsolved
 from scheme.policies import Policy
 from verification.subject.forms import Solved
 from verification.subject.round_off import round_off_of
+from verification.subject.rows import LONGEST_CYCLE
 
 NAME = "best"
 
@@ -34,11 +36,11 @@ class _Recorded(Iterates):
     def __init__(
         self,
         v_next: Floats,
-        kept: list[tuple[Floats, chain.Policy]],
+        kept: Sequence[tuple[Floats, chain.Policy]],
         sign: int,
         as_policy: Callable[[chain.Policy], Policy],
     ) -> None:
-        self.v_next, self.values = sign * v_next, [sign * v for v, _ in kept[1:]]
+        self.v_next, self.values = sign * v_next, [sign * v for v, _ in kept][1:]
         self._kept, self._as_policy = [policy for _, policy in kept], as_policy
 
     @cached_property
@@ -59,7 +61,10 @@ class Watched:
         self.magnified = float(max(self.chain.grid.shape)) ** (2 - self.chain.method.is_explicit)
 
     def __call__(self, t: float, dt: float, v_next: Floats) -> Solved:
-        kept: list[tuple[Floats, chain.Policy]] = []
+        # A step may take as many iterations as it has nodes, so a fine grid keeps only the last.
+        kept = deque[tuple[Floats, chain.Policy]](
+            maxlen=None if self.is_inspected else LONGEST_CYCLE
+        )
         self.stepper.record = lambda v, policy: kept.append((v, policy))
 
         def as_policy(policy: chain.Policy) -> Policy:

@@ -70,7 +70,7 @@ def test_a_gain_is_named_as_such(hjbqvi):
 
 @pytest.mark.parametrize("most_work", [0, 3e5])
 def test_a_tolerance_out_of_reach_is_inconclusive_and_says_why(hjbqvi, most_work):
-    ran = hjbqvi("solve", *OWN, "--tol", 1e-11, "--max-work", most_work, "--out", "out")
+    ran = hjbqvi("solve", *OWN, "--tol", 1e-9, "--max-work", most_work, "--out", "out")
     assert ran.status == 3 and "not reached, because of the work limit" in ran.out
     stored = Report.load("out").to_dict()
     assert stored["reached"] is False and (stored["error"] is None) == (most_work == 0)

@@ -45,7 +45,11 @@ def test_a_peak_between_the_nodes_is_not_taken_for_nothing(where):
     source = sp.exp(-(((where - 0.83) / 2e-4) ** 2))
     arguments = {"domain": {x: (0, 1)}, "horizon": 1, "terminal": 0, "boundary": {x: "dropped"}}
     found = Equation(v.diff(t) + v.diff(x, 2) + source, **arguments).solve(1e-5, max_work=2e5)
-    assert (found.reached, found.error) == (False, np.inf)
+    mass, k = 2e-4 * np.sqrt(np.pi), np.pi * np.arange(1, 2001)
+    # In x the ends absorb, and Green's function is that of an exit time less what comes after T.
+    later = (2 * np.sin(0.5 * k) * np.sin(0.83 * k) * np.exp(-(k**2)) / k**2).sum()
+    assert abs(found.value - mass * (1 if where == t else 0.5 * 0.17 - later)) <= found.error
+    assert found.reached == (found.error <= 1e-5)
 
 
 def test_a_diffusion_that_upwinding_hides_is_in_the_error():

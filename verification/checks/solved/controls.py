@@ -19,8 +19,9 @@ from verification.equation.numeric import Function, numeric
 from verification.equation.posed import Posed
 from verification.estimator import ROUND_OFF
 from verification.results import Check, Json
+from verification.subject.engine import Engine
 from verification.subject.forms import Improving
-from verification.subject.mesh import Snapshot, landmarks
+from verification.subject.mesh import Mesh, Snapshot, landmarks
 from verification.subject.round_off import residual_noise, row_units
 from verification.subject.subject import Subject
 
@@ -65,18 +66,18 @@ def applies(subject: Subject) -> bool:
 class _Contest:
     """At one solved step."""
 
-    def __init__(self, subject: Subject, solved: Snapshot, random: np.random.Generator) -> None:
-        assert subject.engine
-        self.subject, self.solved, self.random = subject, solved, random
-        self.posed, mesh = subject.engine.posed, subject.mesh
+    def __init__(
+        self, engine: Engine, mesh: Mesh, solved: Snapshot, random: np.random.Generator
+    ) -> None:
+        self.posed, self.mesh, self.solved, self.random = engine.posed, mesh, solved, random
         self.controls, self.own = _controls(self.posed), solved.iterates.policies[-1].step
         symbols = [control.symbol for control in self.posed.reader.controls]
         self.chosen = dict(zip(symbols, self.own.controls, strict=True))  # ∞ where not in use
         data = solved.t, mesh.length(solved.taken), solved.v_next, solved.value
-        self.following = subject.engine.following(mesh.nodes, *data)
+        self.following = engine.following(mesh.nodes, *data)
 
     def _limits(self, control: Control, values: dict[Any, Floats]) -> Floats:
-        x = self.subject.mesh.nodes.T
+        x = self.mesh.nodes.T
         found = control.limits(self.solved.t, *x, *values.values())
         return np.array([np.broadcast_to(each, x.shape[1]) for each in found], dtype=float)
 
@@ -140,7 +141,7 @@ class _Contest:
 
     def gain(self, turn: int, moves: dict[Any, Floats]) -> Json | None:
         """The largest that is beyond doubt, in the units of v."""
-        solved, form = self.solved, self.subject.mesh.form
+        solved, form = self.solved, self.mesh.form
         assert isinstance(form, Improving)
         action = self.following(moves, turn + 1)
         # Where the rival is not allowed, the engine's own row stands in.
@@ -174,7 +175,7 @@ class _Contest:
         crossings, bilinear interpolation exceeds its chord by a quarter of the mixed difference at
         most. That is halved, since it is multiplied by a row's norm of 2."""
         axes, continuous = self.posed.axes, [c.symbol for c in self.controls if c.is_continuous]
-        shape = [np.unique(x).size for x in self.subject.mesh.nodes.T]
+        shape = [np.unique(x).size for x in self.mesh.nodes.T]
         v, total = self.solved.value.reshape(shape), 0.0
         for slot in self.posed.expression.atoms(U):
             for a in continuous:
@@ -185,28 +186,37 @@ class _Contest:
 
 
 def controls_are_the_best(subject: Subject) -> Check:
-    mesh, random, tried, unseen = subject.mesh, subject.random(), 0, 0.0
-    mesh.run.complete()
-    for solved in mesh.run.at(landmarks(mesh.steps)):
-        contest = _Contest(subject, solved, random)
-        for witness in contest.strays():
-            summary = (
-                f"the control {witness['term']} = {witness['value']:g} is not in its stated set"
-            )
-            return Check("fail", summary, None, witness)
-        for turn, moves in contest.rivals():
-            tried += 1
-            if found := contest.gain(turn, moves):
-                summary = (
-                    f"another control from the stated set gains {found['gain']:.3g} at the solution"
+    """At three steps of the inspected grid, and at the last step of each finer one."""
+    random, tried, unseen = subject.random(), 0, 0.0
+
+    def on(level: int, mesh: Mesh) -> Check | None:
+        nonlocal tried, unseen
+        assert subject.engine
+        mesh.run.complete()
+        for solved in mesh.run.at({mesh.steps} if level else landmarks(mesh.steps)):
+            contest = _Contest(subject.engine, mesh, solved, random)
+            for witness in contest.strays():
+                control = f"{witness['term']} = {witness['value']:g}"
+                return Check(
+                    "fail", f"the control {control} is not in its stated set", None, witness
                 )
-                return Check("fail", summary, -found["gain"], found)
-        unseen = max(unseen, 2 * contest.between_crossings)
+            for turn, moves in contest.rivals():
+                tried += 1
+                if found := contest.gain(turn, moves):
+                    summary = f"another control from the stated set gains {found['gain']:.3g}"
+                    return Check("fail", f"{summary} at the solution", -found["gain"], found)
+            unseen = 2 * contest.between_crossings
+        return None
+
+    if failed := on(0, subject.mesh) or subject.on_finer_grids(subject.levels, on):
+        return failed
     summary = (
-        f"every control lies in its stated set, and none of {tried} other policies gains on it"
+        f"on {subject.levels} grids every control lies in its stated set, and none of {tried} "
+        "other policies gains on it"
     )
     if unseen:
         summary += (
-            f"; a gain under {unseen:.2g}, which interpolation alone can give, is not counted"
+            f"; on the finest, a gain under {unseen:.2g}, which interpolation alone can give, is "
+            "not counted"
         )
     return Check("pass", summary)

@@ -1,0 +1,95 @@
+"""``solve`` ends on hard problems, in any units, and within its limits with what it has."""
+
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+from scheme.equation import chain
+from scheme.equation.stepper import Stepper
+from scheme.errors import InputError, SolverError
+from tests.equations import GALLERY, equation
+from tests.hard_equations import HARD, LIQUIDATION, MAKERS, liquidation
+
+PUT = GALLERY["american_put"].value
+
+
+@pytest.mark.parametrize("name", [name for name, known in HARD.items() if known.seconds <= 5])
+def test_a_hard_problem_reaches_its_value(name):
+    known = HARD[name]
+    found = MAKERS[name]().solve(known.tol)
+    assert found.reached
+    assert abs(found.value - known.value) <= found.error + known.doubt
+
+
+@pytest.mark.parametrize(
+    ("second", "share", "money"), [(1e-7, 1, 1), (1e6, 1e-7, 1), (1, 1e5, 1e-12), (1e-3, 1, 1e12)]
+)
+def test_units_change_nothing(second, share, money):
+    """The best rate of selling is about 100 shares a second: from 1e-11 to 1e9 in these units."""
+    plain, found = liquidation().solve(100), liquidation(second, share, money).solve(100 * money)
+    assert abs(plain.value - LIQUIDATION) <= plain.error <= 100
+    assert found.values.shape == plain.values.shape
+    assert found.value / money == pytest.approx(plain.value, abs=0.25)  # the iterations' share
+    rates = found.controls["c"][-1] * second / share
+    assert rates == pytest.approx(plain.controls["c"][-1], rel=1e-3)
+
+
+def test_a_level_that_fails_leaves_those_before_it(monkeypatch):
+    solve = Stepper.__call__
+
+    def failing(stepper, *step):
+        if stepper.chain.grid.size > 500:
+            raise SolverError("it broke")
+        return solve(stepper, *step)
+
+    monkeypatch.setattr(Stepper, "__call__", failing)
+    found = equation("american_put").solve(1e-6)
+    assert (found.reached, found.reason) == (False, "a failure on level 5 (it broke)")
+    assert abs(found.value - PUT) <= found.error < 1e-2
+
+
+def test_a_first_solve_that_fails_gives_no_value(monkeypatch):
+    def failing(*_):
+        raise SolverError("it broke")
+
+    monkeypatch.setattr(Stepper, "__call__", failing)
+    found = equation("american_put").solve()
+    assert (found.reached, found.error) == (False, np.inf)
+    assert np.isnan(found.value) and "level 0" in found.reason
+
+
+def test_a_grid_past_the_memory_limit_is_not_built(monkeypatch):
+    monkeypatch.setattr(chain, "MOST_BYTES", 2e5)
+    found = equation("american_put").solve(1e-6)
+    assert not found.reached and "memory limit" in found.reason
+    assert abs(found.value - PUT) <= found.error
+    monkeypatch.setattr(chain, "MOST_BYTES", 1e3)
+    with pytest.raises(InputError, match=r"25 nodes needs .* GB; the limit is"):
+        equation("american_put").solve()
+
+
+def test_the_time_limit_returns_the_best_result_so_far(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))  # one for each improvement
+    early, late = (equation("american_put").solve(1e-8, max_seconds=most) for most in (0, 3000))
+    for found in (early, late):
+        assert not found.reached and "--max-seconds" in found.reason
+        assert abs(found.value - PUT) < min(found.error, 0.5)
+    assert late.error < early.error == np.inf
+
+
+@pytest.mark.parametrize("most", [-1, float("nan"), "soon"])
+def test_a_time_limit_that_is_no_duration_is_refused(most):
+    with pytest.raises(InputError, match="max_seconds"):
+        equation("american_put").solve(max_seconds=most)
+
+
+@pytest.mark.parametrize("name", ["american_put", "huggett", "long_run"])
+def test_progress_rises_once_from_the_start_to_the_end(name):
+    told = []
+    equation(name).solve(GALLERY[name].tol, progress=lambda *pair: told.append(pair))
+    done, totals = zip(*told, strict=True)
+    assert len({*totals}) == 1 and len({*done}) > 3
+    assert list(done) == sorted(done) and done[-1] == totals[0] > done[-2]
