@@ -26,6 +26,7 @@ LANDING_CELLS = 47
 # The most cells of a scan of the crossings along a line: with one continuous axis, and with more.
 CROSSINGS = 31, 23
 RESOLVED = 256 * EPSILON  # of |v|: well above what the solver leaves of a difference
+TIED = 2 * EPSILON  # of |v|: half of the least round-off that ends policy iteration
 MOST_PIECES = 16  # of an impulse that is searched at its crossings
 
 Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
@@ -90,6 +91,9 @@ class Chooser:
         for k, (option, value) in enumerate(zip(fork.options, fork.limits, strict=True)):
             row = self._row(option, formulas, settled, is_whole)
             row, merit = row.taking(fork.control, formulas(value)), self._sense(fork) * row[GAIN]
+            # A tie goes to the current option, or round-off would scatter a region.
+            tie = TIED * abs(self.leaves.v(self.graph.node)) * row[LEAVING]
+            merit += self._current(fork).equals(k).where(tie, 0.0)
             if is_whole:
                 merit *= 1 / row[LEAVING].at_least(float(np.finfo(float).tiny))
             merit = row[GAIN].is_finite().where(merit, -np.inf)

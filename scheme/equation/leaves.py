@@ -29,8 +29,8 @@ from scheme.equation.statement.domain import AT_AN_END, Axis, End
 from scheme.equation.statement.unknown import U
 from scheme.equation.weights import Entries, Place
 
-# Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
-CANCELLED = 1e-11
+# Rates that cancel leave this share of themselves: from round-off, or the quadrature of their mass.
+CANCELLED = 1e-14, 1e-11
 
 
 class Method(NamedTuple):
@@ -116,13 +116,14 @@ class Leaves:
 
     def _own(self, own: Value, branch: Branch, formulas: Formulas) -> Value:
         """It holds the rate of each jump, since a jump stands for its change of the unknown."""
+        has_a_mass = branch.terms[self.problem.reader.value].has(sp.Integral)
         rates = [
             abs(formulas(c * key.replace(U, lambda *_: sp.S.One)))
             for key, c in branch.terms.items()
-            if tree.is_jump(key, self.problem.reader)
-            and (isinstance(key, U) or branch.terms[self.problem.reader.value].has(sp.Integral))
+            if tree.is_jump(key, self.problem.reader) and (isinstance(key, U) or has_a_mass)
         ]
-        return (abs(own) <= CANCELLED * self.graph.total(rates)).where(0.0, own) if rates else own
+        left = CANCELLED[has_a_mass] * self.graph.total(rates)
+        return (abs(own) <= left).where(0.0, own) if rates else own
 
     def _stop_at_the_ends(self, found: _Terms) -> None:
         """Nothing crosses an end without a condition. At a free one that only drops round-off."""

@@ -8,6 +8,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.equation.chain import Assessment, Chain, Policy
 from scheme.equation.evaluation import Evaluator
+from scheme.equation.fronts import Fronts
 from scheme.equation.linear import DIAGONAL, GAIN
 from scheme.equation.search.objective import AGAIN, IF_ALLOWED, NEARBY, THOROUGH
 from scheme.equation.traps import Traps
@@ -18,6 +19,8 @@ MOST_GROWTHS = 12
 # Between scans, a node's controls are searched for again once v there has moved by so many
 # tolerances. Late iterations change few nodes, and what a search gains is of second order in that.
 STALE = 30
+# Most steps end within so many iterations. After them, free boundaries are moved faster.
+SETTLING = 4
 # A unit of work is about 0.2 µs. These are Python's part of a solve, one node of it, one node of a
 # product in BiCGSTAB, one value of an objective, and one weight of an integral.
 PER_SOLVE, PER_NODE, PER_PRODUCT, PER_EVALUATION, PER_ENTRY = 200, 0.5, 0.05, 0.1, 0.005
@@ -107,6 +110,7 @@ class Stepper:
         other's whole problem is solved, as Hoffman and Karp do."""
         chain, sense = self.chain, self.problem.sense * (-1) ** turn
         record, scan = None if turn else self.record, THOROUGH
+        fronts: Fronts | None = None
         # A front between two choices may advance by as little as one node in an iteration.
         for count in range(100 + 2 * chain.grid.size):
             # A step ends on a scan. If the last one ended at this count, so will this one probably.
@@ -129,8 +133,9 @@ class Stepper:
             else:
                 if traps.are_stopped(found):
                     self._assessed()
-                self.evaluate()
-                self.solves += 1
+                if count == SETTLING and self.problem.turns == 1:
+                    fronts = Fronts(chain, self._assessed)
+                self._evaluate(fronts if traps.is_proper else None)
             if record:
                 record(v, chain.policy())
             # A trap that pays this player is for the one before to avoid.
@@ -140,6 +145,13 @@ class Stepper:
         where = chain.grid.describe(int(changes.argmax()))
         message = f"policy iteration has not ended after {count + 1:,} iterations"
         raise SolverError(f"{message}, at {place(where)}", where)
+
+    def _evaluate(self, fronts: Fronts | None) -> None:
+        before = self.chain.v.copy() if fronts and fronts.advance() else None
+        self.evaluate()
+        self.solves += 1
+        if fronts and before is not None:
+            fronts.keep_the_better(before)
 
     def _unbounded(self) -> InputError:
         node, k = np.unravel_index(self._growths.argmax(), self._growths.shape)

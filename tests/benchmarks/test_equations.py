@@ -1,6 +1,5 @@
 """The gallery of equations against its targets, and against QuantLib's engines at equal error."""
 
-import dataclasses
 import time
 import tracemalloc
 from functools import partial
@@ -39,7 +38,7 @@ def test_to_its_tolerance(name, note):
     note(f"{name}, to {known.tol:.1g}: seconds", seconds, most=known.seconds)
 
 
-t, x, y, q, a = sp.symbols("t x y q a")
+t, q, a = sp.symbols("t q a")
 u = sp.Function("u")
 
 
@@ -50,12 +49,11 @@ def queue(states):
     return Equation(hjb, domain={q: range(states)}, horizon=1, terminal=0)
 
 
-def cost_of_a_step(stated, cells):
-    """The nodes, the least seconds of a step, and the peak of the memory that NumPy holds."""
+def cost_of_a_step(stated, level):
+    """The nodes, the median seconds of a step, and the peak of the memory that NumPy holds."""
     grids = stated._levels.start().grids
-    grids = dataclasses.replace(grids, cells=[cells] * len(grids.cells))
     tracemalloc.start()
-    chain, times = grids.chain(0), grids.times(64)[:13]
+    chain, times = grids.chain(level), grids.times(16 << level)[:13]
     stepper, v, seconds = Stepper(chain, 1e-8), grids.terminal(chain.grid), []
     for later, now in pairwise(times):
         (v, _), spent = timed(partial(stepper, now, later - now, v))
@@ -65,21 +63,26 @@ def cost_of_a_step(stated, cells):
     return np.array([chain.grid.size, np.median(seconds), peak])
 
 
-@pytest.mark.parametrize(
-    ("name", "cells"),
-    [("butterfly", 2000), ("exchange_rate", 2000), ("market", 400), ("exchange_option", 64),
-     ("three_dimensions", 16), ("jump_put", 2000), ("states", 20_000)],
-)  # fmt: skip
-def test_ten_times_the_nodes(name, cells, note):
-    if name == "states":
-        small, large = (cost_of_a_step(queue(n), 0) for n in (cells, 10 * cells))
+LEVELS = {
+    "butterfly": (7, 10),
+    "exchange_rate": (7, 10),
+    "market": (4, 7),
+    "jump_put": (3, 6),
+    "exchange_option": (3, 5),
+    "three_dimensions": (2, 3),
+}
+
+
+@pytest.mark.parametrize("name", [*LEVELS, "queue"])
+def test_ten_times_the_nodes(name, note):
+    """From the exponent of the growth between two levels, or two numbers of states."""
+    if name in LEVELS:
+        small, large = (cost_of_a_step(equation(name), level) for level in LEVELS[name])
     else:
-        stated = equation(name)
-        more = round(cells * 10 ** (1 / sum(not axis.states for axis in stated._posed.axes)))
-        small, large = (cost_of_a_step(stated, n) for n in (cells, more))
-    nodes, seconds, memory = large / small
-    note(f"{name}, ten times the nodes: time of a step", 10 * seconds / nodes, most=15)
-    note(f"{name}, ten times the nodes: memory", 10 * memory / nodes, most=15)
+        small, large = (cost_of_a_step(queue(states), 0) for states in (20_000, 200_000))
+    nodes, *costs = np.log(large / small)
+    for what, cost in zip(("time of a step", "memory"), costs, strict=True):
+        note(f"{name}, ten times the nodes: {what}", 10 ** (cost / nodes), most=15)
 
 
 TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()

@@ -15,8 +15,8 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.numeric import Quadrature, numeric
 
-# Rates that cancel leave this share of themselves, from round-off and the quadrature of their mass.
-CANCELLED = 1e-11
+# Rates that cancel leave this share of themselves: from round-off, or the quadrature of their mass.
+CANCELLED = 1e-14, 1e-11
 
 
 class Jump(NamedTuple):
@@ -174,9 +174,8 @@ class Leaf:
                 for c, each in found.integrals
                 if each.quadrature
             ]
-            found.own = np.where(
-                np.abs(found.own) > CANCELLED * sum(map(np.abs, rates)), found.own, 0
-            )
+            left = CANCELLED[bool(found.integrals)] * sum(map(np.abs, rates))
+            found.own = np.where(np.abs(found.own) > left, found.own, 0)
         return found
 
     def __call__(self, arguments: list[Any]) -> Coefficients:

@@ -16,6 +16,7 @@ from scheme.equation.codegen.routines import INTEGRAL
 
 # A coefficient's own integral takes this many panels: far more than any grid's jumps do.
 FINE_PANELS = 1024
+NESTED_PANELS = 32  # for each variable of a multiple integral
 # Of nodes or points that are evaluated at once under such an integral.
 CHUNK = 512
 
@@ -52,14 +53,18 @@ class Formulas:
     """``samples`` has a few values of each symbol, at which an integrand is looked for its mass."""
 
     def __init__(
-        self, graph: Graph, bound: Mapping[Any, Value], samples: Mapping[Any, Floats]
+        self,
+        graph: Graph,
+        bound: Mapping[Any, Value],
+        samples: Mapping[Any, Floats],
+        panels: int = FINE_PANELS,
     ) -> None:
-        self.graph, self.bound, self.samples = graph, bound, samples
+        self.graph, self.bound, self.samples, self.panels = graph, bound, samples, panels
         self._known: dict[Any, Value] = dict(bound)
 
     def binding(self, symbol: Any, value: Value, sample: Floats | None = None) -> "Formulas":
         samples = self.samples if sample is None else {**self.samples, symbol: sample}
-        return Formulas(self.graph, {**self.bound, symbol: value}, samples)
+        return Formulas(self.graph, {**self.bound, symbol: value}, samples, self.panels)
 
     def __call__(self, part: Any) -> Value:
         if part not in self._known:
@@ -96,7 +101,7 @@ class Formulas:
         points = {symbol: self.samples[symbol] for symbol in integral.free_symbols}
         graph = Graph()
         symbols = {symbol: graph.variable() for symbol in points}
-        s, formulas = graph.variable(), Formulas(graph, symbols, self.samples)
+        s, formulas = graph.variable(), Formulas(graph, symbols, self.samples, self.panels)
         density = formulas.at(s, integral)[1]
         given = {symbols[symbol]: x for symbol, x in points.items()}
 
@@ -125,12 +130,11 @@ class Formulas:
         *inner, outer = integral.limits
         if inner:  # kept apart, since sympy would join the two again
             integral = sp.Expr.__new__(sp.Integral, sp.Integral(integral.function, *inner), outer)
+        formulas = Formulas(self.graph, self.bound, self.samples, NESTED_PANELS) if inner else self
         if integral not in self.graph.tables:
-            self.graph.tables[integral] = self.measure(integral).rule(
-                FINE_PANELS // 16 if inner else FINE_PANELS
-            )
+            self.graph.tables[integral] = formulas.measure(integral).rule(formulas.panels)
         s = self.graph.variable()
-        return integrated(self.at(s, integral)[1], s, integral)
+        return integrated(formulas.at(s, integral)[1], s, integral)
 
 
 def integrated(integrand: Value, s: Value, rule: Any) -> Value:

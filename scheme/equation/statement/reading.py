@@ -178,7 +178,14 @@ class Reader:
                     raise InputError(f"the integral over {variable} needs both of its limits")
             inner = known | {limits[0]: self._ours(limits[0]) for limits in part.limits}
             limits = [(inner[z], *map(read, ends)) for z, *ends in part.limits]
-            return sp.Integral(self._read(part.function, inner, what), *limits)
+            # Quadrature runs outwards from a finite end, so it needs infinite ones in their order.
+            turned = [low == sp.oo or high == -sp.oo for _, low, high in limits]
+            limits = [
+                (z, *ends[:: (-1) ** k]) for (z, *ends), k in zip(limits, turned, strict=True)
+            ]
+            return (-1) ** sum(turned) * sp.Integral(
+                self._read(part.function, inner, what), *limits
+            )
         if isinstance(part, Extremum):
             return self._controlled(type(part), part.args[0], part.args[1:], known, what)
         if isinstance(part, sp.Max | sp.Min | sp.Abs) and part.has(self.unknown):

@@ -5,12 +5,14 @@ import time
 
 import numpy as np
 import pytest
+import sympy as sp
 
 from scheme.equation import chain
 from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, SolverError
 from tests.equations import GALLERY, equation
 from tests.hard_equations import HARD, LIQUIDATION, MAKERS, liquidation
+from verification import Equation
 
 PUT = GALLERY["american_put"].value
 
@@ -93,3 +95,23 @@ def test_progress_rises_once_from_the_start_to_the_end(name):
     done, totals = zip(*told, strict=True)
     assert len({*totals}) == 1 and len({*done}) > 3
     assert list(done) == sorted(done) and done[-1] == totals[0] > done[-2]
+
+
+@pytest.mark.parametrize("discount", [0, 4], ids=["tied where the payoff is linear", "discounted"])
+def test_a_free_boundary_crosses_many_states_in_few_iterations(discount):
+    """A random walk that may stop for a call's payoff, on a line of states that ends at 1."""
+    states, (q, u) = 50_000, (sp.Symbol("q"), sp.Function("u"))
+    walk = (u(q + 1) + u(q - 1)) / 2 - (1 + discount / states**2) * u(q)
+    stop = sp.Max(q / states - 0.3, 0) - u(q)
+    found = Equation(sp.Max(walk, stop), domain={q: range(states)}, at={q: states // 5}).solve()
+    # It is held at 0, and so reflected. In the limit u is a multiple of cosh(k x) until it stops.
+    x, k = np.linspace(0.3, 1, 10_001), np.sqrt(2 * discount)
+    exact = np.cosh(k / 5) * ((x - 0.3) / np.cosh(k * x)).max()
+    assert found.value == pytest.approx(exact, abs=5 / states)
+    assert found._refined.finest.family.first.solves < states / 100
+
+
+def test_an_integral_may_have_its_infinite_limit_first():
+    (x, z), u = sp.symbols("x z"), sp.Function("u")
+    found = Equation(sp.Integral(x * sp.exp(-z), (z, sp.oo, 0)) - u(x), domain={x: (0, 1)}).solve()
+    assert found.value == pytest.approx(-0.5, abs=found.error)
