@@ -118,7 +118,7 @@ DEFECTS = [
     Seeded("the gain 1 % too large", "long_run", REPORTED, "runs:in_the_long_run",
            "float(rise.mean())", "1.01 * float(rise.mean())"),
     Seeded("terminal value 1 % too large", "steered", DATA, "discretisation:Discretisation.terminal",
-           "weights / 2", "weights / 1.98"),
+           ") * values", ") * values * 1.01"),
     Seeded("quadrature weights 2 % too large", "jumping", TAYLOR, "codegen.quadrature:Measure.rule",
            "half * weights", "1.02 * half * weights"),
     Seeded("quadrature without a tail", "jumping", TAYLOR, "codegen.quadrature:Measure.__init__",

@@ -1,5 +1,6 @@
 """A problem on each level of refinement: its nodes, its times, its chain and its terminal value."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -7,13 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from scheme.actions import Floats
+from scheme.actions import Floats, Indices
 from scheme.equation.chain import Chain, Compiled
-from scheme.equation.corners import switches
 from scheme.equation.grid import Grid
 from scheme.equation.leaves import Method
 from scheme.equation.lines import CELLS, Spread, line_of
 from scheme.equation.problem import Problem
+from scheme.equation.statement.breakpoints import SAME, switches
 from scheme.errors import InputError, place
 
 IMPLICIT = Method()
@@ -22,6 +23,16 @@ IMPLICIT = Method()
 def graded_times(horizon: float, steps: int) -> Floats:
     """Near the horizon the solution moves as the root of the time left, and so do the steps."""
     return np.asarray(horizon * (1 - np.linspace(0, 1, steps + 1) ** 2))
+
+
+def _shared(steps: int, lengths: Floats) -> Indices:
+    """The steps of each period: by the root of its length, and twice as many of twice the steps."""
+    halvings = 1
+    while steps % (2 * halvings) == 0 and steps >= 4 * halvings * lengths.size:
+        halvings *= 2
+    roots = np.append(0, np.sqrt(lengths).cumsum())
+    spare = np.rint((steps // halvings - lengths.size) * roots / roots[-1])
+    return np.asarray(halvings * (1 + np.diff(spare)), dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,30 +60,51 @@ class Discretisation:
         return Chain(self.compiled(method), self.grid(level, is_shifted), level)
 
     def times(self, steps: int) -> Floats:
-        """From the horizon back to 0. A stationary problem has one step, of length 0."""
-        return graded_times(self.problem.horizon, steps)
+        """From the horizon back to 0. A stationary problem has one step, of length 0.
+
+        Each period between two dates is graded on its own. A step takes its data at its earlier
+        time, so that lies just after a date.
+        """
+        horizon, dates = self.problem.horizon, np.array(self.problem.dates[::-1])
+        if not 0 < dates.size < steps:
+            return graded_times(horizon, steps)
+        ends = np.array([horizon, *(dates + SAME / 2 * horizon), 0.0])
+        periods = zip(ends[1:], -np.diff(ends), _shared(steps, -np.diff(ends)), strict=True)
+        inner = (start + graded_times(length, count)[1:] for start, length, count in periods)
+        return np.concatenate([[horizon], *inner])
 
     @property
     def fewest_steps(self) -> int:
         """With a negative discount, a step is monotone only if it is shorter than its inverse."""
-        return int(np.clip(np.ceil(4 * self.problem.growth * self.problem.horizon), 4, 256))
+        problem = self.problem
+        for_growth = np.clip(np.ceil(4 * problem.growth * problem.horizon), 4, 256)
+        return int(for_growth) + 2 * len(problem.dates)
 
     def terminal(self, grid: Grid) -> Floats:
-        """A corner across the axes passes the nodes erratically, so there cells are averaged."""
+        """At a jump, the mean of both sides, by the lengths of their cells. A corner across the
+        axes passes the nodes erratically, so there whole cells are averaged."""
         symbols, rules = {axis.symbol for axis in grid.axes if axis.states is None}, []
-        is_oblique = any(len(s.free_symbols & symbols) > 1 for s in switches(self.problem.terminal))
-        count = 12 // len(symbols) if is_oblique else 1
-        for axis, line in zip(grid.axes, grid.lines, strict=True):
+        held = [switch.free_symbols & symbols for switch in switches(self.problem.terminal)]
+        is_oblique = any(len(each) > 1 for each in held)
+        for axis, line, points in zip(grid.axes, grid.lines, self.problem.breakpoints, strict=True):
             before, after = (line[-1] - axis.period, axis.high) if axis.period else line[[0, -1]]
             cells = np.diff(line, prepend=before, append=after)
-            half = np.minimum(cells[:-1], cells[1:]) / 2
-            places, weights = np.polynomial.legendre.leggauss(1 if axis.states else count)
-            lines = (axis.landed(line + half * z)[0] for z in places)
-            rules.append(list(zip(lines, weights / 2, strict=True)))
+            below, above = cells[:-1], cells[1:]
+            if is_oblique and not axis.states:
+                places, weights = np.polynomial.legendre.leggauss(12 // len(symbols))
+                offsets, weights = np.outer(places, np.minimum(below, above) / 2), weights / 2
+            elif {axis.symbol} in held:
+                aside = SAME / 2 * axis.width * np.isin(line, points)
+                offsets, weights = np.array([-aside, aside]), [below, above] / (below + above)
+            else:
+                offsets, weights = np.zeros((1, 1)), np.ones(1)
+            lines = (axis.landed(line + offset)[0] for offset in offsets)
+            rules.append([(x, w + 0 * x) for x, w in zip(lines, weights, strict=True)])
         total = np.zeros(grid.shape)
         for chosen in product(*rules):
             x, weights = zip(*chosen, strict=True)
-            total += np.prod(weights) * self.problem.terminal_at(self.problem.horizon, *np.ix_(*x))
+            values = self.problem.terminal_at(self.problem.horizon, *np.ix_(*x))
+            total += math.prod(np.ix_(*weights)) * values
         if not (is_finite := np.isfinite(total)).all():
             where = place(grid.describe(int(is_finite.argmin())))
             raise InputError(f"terminal is not finite at {where}; move that end inwards")

@@ -1,7 +1,7 @@
 """Where the nodes lie on each axis.
 
 They are graded towards where the state goes from the point, by a smooth map of equal cells. The
-corners of the data are nodes on every level, so that errors fall regularly and can be extrapolated.
+breakpoints of the data are nodes on every level, so that errors fall regularly.
 """
 
 from collections.abc import Callable
@@ -43,21 +43,19 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
     def stretched(x: Any) -> Any:
         return x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
 
-    low, high = stretched(axis.low), stretched(axis.high)
-    pinned = {0: axis.low, cells: axis.high}
-    for x in [*problem.corners[k], problem.at[k]]:
-        position = cells * (stretched(x) - low) / (high - low)
-        taken = cells * (stretched(np.array([*pinned.values()])) - low) / (high - low)
-        if (
-            np.abs(taken - position).min() > 0.5
-        ):  # or else a cell would be far smaller than the next
-            pinned.setdefault(round(position), x)
-    numbers = np.array(sorted(pinned))
-    places = np.array([pinned[number] for number in numbers])
+    def in_cells(x: Any) -> Any:
+        low, high = stretched(axis.low), stretched(axis.high)
+        return cells * (stretched(x) - low) / (high - low)
+
+    places = np.array([axis.low, *problem.breakpoints[k], axis.high])
+    # The point is a node too, unless that made a cell far smaller than the next.
+    if np.abs(in_cells(places) - in_cells(problem.at[k])).min() > 0.5:
+        places = np.sort([*places, problem.at[k]])
+    numbers = np.append(0, np.maximum(np.diff(np.rint(in_cells(places))), 1).cumsum()).astype(int)
     mapping = PchipInterpolator(numbers, stretched(places))
 
     def line(level: int, is_shifted: bool = False) -> Floats:
-        y = mapping((np.arange(cells * 2**level + 1) + is_shifted / 2) / 2**level)
+        y = mapping((np.arange(numbers[-1] * 2**level + 1) + is_shifted / 2) / 2**level)
         x = centre + (y if axis.period else reach * np.sinh(y / reach))
         x[numbers * 2**level] = places
         # A slope is given between a pair of nodes around its end, which makes it of second order.

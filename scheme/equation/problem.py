@@ -10,7 +10,7 @@ import sympy as sp
 
 from scheme.actions import Floats
 from scheme.equation.codegen.formulas import function_of
-from scheme.equation.corners import corners_along
+from scheme.equation.statement.breakpoints import breakpoints
 from scheme.equation.statement.choices import Branch, Fork, all_forks
 from scheme.equation.statement.domain import Axis, End
 from scheme.equation.statement.reading import Reader
@@ -63,10 +63,20 @@ class Problem:
         return {symbol: np.linspace(*ends, SAMPLES) for symbol, ends in pairs}
 
     @cached_property
-    def corners(self) -> list[list[float]]:
+    def _data(self) -> Any:
+        ends = (part for _, _, end in self.conditions for part in (end.given, end.weight))
+        return sp.Tuple(self.expression, *ends)
+
+    @cached_property
+    def breakpoints(self) -> list[list[float]]:
         """Of the data, along each axis."""
-        data = sp.Tuple(self.terminal, self.expression)
-        return [[] if a.states else corners_along(a, data, self.samples) for a in self.axes]
+        data = sp.Tuple(self._data, self.terminal.xreplace({self.reader.t: self.horizon}))
+        return [[] if a.states else breakpoints(data, a.symbol, a.low, a.high) for a in self.axes]
+
+    @cached_property
+    def dates(self) -> list[float]:
+        """The breakpoints in time."""
+        return breakpoints(self._data, self.reader.t, 0.0, self.horizon) if self.horizon else []
 
     @cached_property
     def terminal_at(self) -> Callable[..., Floats]:

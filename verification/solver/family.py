@@ -139,7 +139,9 @@ class Family:
         in_space = abs(self.solved(1, 4 * steps)[0].value - values[-1])
         limits = extrapolated(np.array(values[:-1]), np.array(values[1:]))
         factor = np.sqrt(abs(limits[1] - limits[0]) / max(in_space, 64 * self.tolerance))
-        fewest = steps if self.posed.growth > 0 else FEWEST_FIRST_STEPS / 2
+        fewest = (
+            steps if self.posed.growth > 0 or self.grids.problem.dates else FEWEST_FIRST_STEPS / 2
+        )
         return 2 * int(max(fewest, min(np.ceil(2 * steps * factor), MOST_FIRST_STEPS / 2)))
 
 

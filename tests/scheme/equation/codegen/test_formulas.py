@@ -193,14 +193,14 @@ def test_an_integral_has_its_closed_form(name, way):
     integral, closed = INTEGRALS[name]
     points = np.array([-1.5, -0.25, 0.5, 2])
     # The rows take a smaller difference from the exact mass for none.
-    assert way([integral], 0.75, points)[0] == near(exactly(closed, 0.75, points), CANCELLED)
+    assert way([integral], 0.75, points)[0] == near(exactly(closed, 0.75, points), max(CANCELLED))
 
 
 def test_a_function_of_arrays_broadcasts_and_takes_more_points_than_a_chunk():
     times, points = np.linspace(0.5, 1, 3)[:, None], np.linspace(0, 1, 200)
     compute = function_of(INTEGRALS["between two ends"][0], {t: times[:, 0], x: points[:3]})
     expected = (np.sin(points * times) + np.sin(times)) / times
-    assert compute(times, points) == near(expected, CANCELLED)
+    assert compute(times, points) == near(expected, max(CANCELLED))
 
 
 @pytest.mark.parametrize("way", CALLING)

@@ -1,0 +1,78 @@
+"""Where the data have a corner or a jump."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import EPSILON
+from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.unknown import U
+
+SAMPLES = 4001  # at which a switch is evaluated, beside its own breakpoints and extrema
+SAME = 1e-12  # of the range: nearer points differ only by the round-off of their roots
+
+
+def switches(expression: Any) -> Iterator[Any]:
+    """What is 0 where the expression has a corner or a jump."""
+    for part in sp.preorder_traversal(expression):
+        if isinstance(part, sp.Max | sp.Min):
+            yield from (a - b for k, a in enumerate(part.args) for b in part.args[:k])
+        elif isinstance(part, sp.Abs | sp.sign | sp.Heaviside):
+            yield part.args[0]
+        elif isinstance(part, sp.core.relational.Relational):
+            yield part.lhs - part.rhs
+        elif isinstance(part, sp.floor | sp.ceiling | sp.frac | sp.Mod):
+            yield sp.sin(sp.pi * part.args[0] / sp.Mul(*part.args[1:]), evaluate=False)
+
+
+def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
+    """In rising order, strictly between the ends. Only switches in this symbol alone count."""
+    own = (s for s in dict.fromkeys(switches(data)) if s.free_symbols == {symbol})
+    known = (s for s in own if not s.has(U, Extremum, sp.Integral))
+    points = np.sort([low, *(x for switch in known for x in _roots(switch, symbol, low, high))])
+    near = SAME * (high - low) + 4 * EPSILON * max(abs(low), abs(high))
+    is_new = (np.diff(points) > near) & (points[1:] < high - near)
+    return [float(x) for x in points[1:][is_new]]
+
+
+@lru_cache(maxsize=256)
+def _affine_root(switch: Any, symbol: Any) -> float | None:
+    is_affine = switch.is_polynomial(symbol) and (slope := switch.diff(symbol)).is_number
+    return float(-switch.xreplace({symbol: 0}) / slope) if is_affine and slope != 0 else None
+
+
+def _roots(switch: Any, symbol: Any, low: float, high: float) -> list[float]:
+    """Two close roots have an extremum or a corner between them, so those are sampled too."""
+    if (root := _affine_root(switch, symbol)) is not None:
+        return [root] if low < root < high else []
+    from scipy.optimize import brentq, minimize_scalar  # slow to import
+
+    compute, precision = sp.lambdify(symbol, switch, ["scipy", "numpy"]), EPSILON * (high - low)
+
+    def f(x: Any) -> Any:
+        with np.errstate(all="ignore"):
+            values = np.asarray(compute(np.asarray(x, dtype=float))) + 0 * x
+        return np.where(values.imag == 0, values.real, np.nan)
+
+    def towards_zero(left: float, right: float, sign: float) -> float:
+        def size(share: float) -> Any:
+            return sign * f(left + share * (right - left))
+
+        share = minimize_scalar(size, bounds=(0, 1), options={"xatol": 1e-10}).x
+        return float(left + share * (right - left))
+
+    x = np.union1d(np.linspace(low, high, SAMPLES), breakpoints(switch, symbol, low, high))
+    sizes, signs = np.abs(f(x)), np.sign(f(x))
+    padded = np.pad(sizes, 1, constant_values=np.inf)
+    dips = np.flatnonzero((sizes < padded[:-2]) & (sizes <= padded[2:]) & (signs != 0))
+    around = ((max(k - 1, 0), k, min(k + 1, x.size - 1)) for k in dips)
+    x = np.union1d(
+        x, [towards_zero(x[i], x[j], signs[k]) for i, k, j in around if signs[i] == signs[j]]
+    )
+    signs = np.sign(f(x))
+    crossed = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    touched = (signs[1:-1] == 0) & ((signs[:-2] != 0) | (signs[2:] != 0))
+    return [*(brentq(f, x[k], x[k + 1], xtol=precision) for k in crossed), *x[1:-1][touched]]
