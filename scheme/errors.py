@@ -27,7 +27,7 @@ class ManipulationWarning(UserWarning):
 
 
 class NarrowDomainWarning(UserWarning):
-    """Ending the range of α at ±``alpha_max`` moves the value by more than the grid's error."""
+    """Cutting the domain short, as α is at ±``alpha_max``, moves the value beyond its error."""
 
 
 def unknown(kind: str, name: str, known: list[str], likeness: float = 0.5) -> InputError:

@@ -152,7 +152,7 @@ DEFECTS = [
     Seeded("a search goes beyond its range", "steered", CONTROLS, "choosing:Chooser._over",
            "map(formulas, fork.limits)", "(formulas(end) * 1.1 for end in fork.limits)"),
     Seeded("a scan tries only the ends", "two_peaks", CONTROLS, "chain:Chain.__init__",
-           "min(CELLS + MORE_CELLS * (level // 3), MOST_SCANNED - 1)", "1"),
+           "scanned + MORE_CELLS * (level // 3)", "1"),
     Seeded("a search maximises the wrong function", "steered", CONTROLS, "choosing:Chooser._over",
            "* tried[GAIN]\n", "* tried[GAIN] + a / 20\n"),
     Seeded("an impulse is searched on a shifted line", "reset", CONTROLS, "choosing:Chooser._crossed_lines",

@@ -68,6 +68,7 @@ class Document(payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, t
     domain: payloads.DomainEffect
     enclosure: payloads.Interval
     refinement: payloads.Refinement
+    residual: payloads.Nodes  # of an equation's solution, weighted by its effect on the value
     timing: payloads.Timing
     claims: list[payloads.AuditEntry]
     defects: payloads.DefectTable

@@ -363,7 +363,7 @@ class Study(Estimate):
 
 
 ErrorSource = Literal[
-    "time", "alpha", "interpolation", "grids", "reading", "terminal", "solver", "domain"
+    "time", "alpha", "interpolation", "grids", "reading", "terminal", "solver", "domain", "residual"
 ]
 Direction = Literal["both", "time", "alpha"]
 

@@ -1,6 +1,6 @@
 """A problem as a controlled Markov chain on one grid, and the best policy at given values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +20,14 @@ from scheme.equation.leaves import Leaves, Method
 from scheme.equation.linear import CLOCK, GAIN, OWN, ROW_SUM, SOURCE, WEIGHTS, Sparse
 from scheme.equation.problem import Problem
 from scheme.equation.rows import Row
-from scheme.equation.search.objective import MOST_SCANNED, PRECISION, THOROUGH
+from scheme.equation.search.objective import PRECISION, THOROUGH
 from scheme.equation.statement.choices import Branch
 from scheme.errors import InputError, place
 from scheme.factors import OVERFLOW, overflow
 
 PANELS = 8  # of an integral of jumps, on level 0
-# Of the scan of a control's range. They grow with the level, so a missed peak shows as a change.
-CELLS, MORE_CELLS = 15, 8
+# Every third level adds these cells to the scan of a control's range, so a missed peak shows.
+MORE_CELLS = 8
 MOST_BYTES = 2e9  # of one grid's arrays, so that a solve fits in 4 GB
 SOLVER_VECTORS = 24  # that the stepper, the linear solver and the solution hold, for each node
 
@@ -82,7 +82,7 @@ class Policy(NamedTuple):
 class Chain:
     """``improve`` leaves in ``rows`` the policy that is best at ``v``."""
 
-    def __init__(self, compiled: Compiled, grid: Grid, level: int) -> None:
+    def __init__(self, compiled: Compiled, grid: Grid, level: int, scanned: int) -> None:
         self.compiled, self.problem, self.method = compiled, compiled.problem, compiled.method
         self.grid, self.program, size = grid, compiled.program, grid.size
         leaves, program, panels = compiled.leaves, compiled.program, PANELS << level
@@ -100,7 +100,7 @@ class Chain:
         rules = {rule: measure.rule(panels) for rule, measure in leaves.measures.items()}
         regions = {name: size * width for name, width in widths.items()}
         self.memory = memory = Memory(leaves.graph, {**lines, **rules, **regions}, program.cells)
-        settings["cells"] = min(CELLS + MORE_CELLS * (level // 3), MOST_SCANNED - 1)
+        settings["cells"] = scanned + MORE_CELLS * (level // 3)
         for name, number in settings.items():
             memory[name] = number
         for cell, address in program.routines.items():
@@ -253,3 +253,9 @@ class Chain:
         for fork, move in zip(self.problem.forks, self.moves, strict=True):
             move[:] = moves[fork.control] if fork.turn < turns else np.nan
         self.improve(first_turn=turns)
+
+    def repeat(self, moves: Sequence[Floats]) -> None:
+        """Every choice makes its move of these, which are in the order of ``self.moves``."""
+        for own, given in zip(self.moves, moves, strict=True):
+            own[:] = given
+        self.improve(first_turn=self.problem.turns)

@@ -41,6 +41,7 @@ class Discretisation:
     compiled: Callable[[Method], Compiled]
     cells: Sequence[int]  # of each axis, on level 0
     spreads: Sequence[Spread | None]  # towards which each is graded
+    scanned: int = 15  # the cells in which a control's range is scanned
 
     @classmethod
     def of(cls, problem: Problem) -> "Discretisation":
@@ -57,7 +58,7 @@ class Discretisation:
         return Grid(self.problem.axes, [line(level, is_shifted) for line in self._lines])
 
     def chain(self, level: int, method: Method = IMPLICIT, is_shifted: bool = False) -> Chain:
-        return Chain(self.compiled(method), self.grid(level, is_shifted), level)
+        return Chain(self.compiled(method), self.grid(level, is_shifted), level, self.scanned)
 
     def times(self, steps: int) -> Floats:
         """From the horizon back to 0. A stationary problem has one step, of length 0.

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from scheme.actions import Floats
 from scheme.equation import linear
 from scheme.equation.chain import Chain
-from scheme.equation.linear import ALLOWED, DIAGONAL, GAIN, ROW_SUM, WEIGHTS, Sparse
+from scheme.equation.linear import ALLOWED, COMPENSATED, DIAGONAL, GAIN, ROW_SUM, WEIGHTS, Sparse
 from scheme.errors import SolverError
 from scheme.factors import SUPERLU
 
@@ -20,14 +20,19 @@ LEFT = 0.5
 REDUCTION = 1e-13
 
 
+def most_iterations(chain: Chain) -> int:
+    """Of BiCGSTAB, before complete factors would have been quicker."""
+    across = chain.grid.size / max(chain.grid.shape)
+    return int(SETTING_UP + FILL[chain.problem.dimension == 3] * across)
+
+
 class Evaluator:
     """A tridiagonal matrix is eliminated. Any other goes to BiCGSTAB with incomplete factors, for
     as long as complete factors would take. So it costs at most twice the better of the two."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain, size = chain, chain.grid.size
-        across = size / max(chain.grid.shape)
-        self.most_iterations = int(SETTING_UP + FILL[chain.problem.dimension == 3] * across)
+        self.most_iterations = most_iterations(chain)
         self.products = self.factorisations = 0
         self._work = np.empty((2, size))
         self._local: Sparse | None = None
@@ -47,7 +52,9 @@ class Evaluator:
         factors, change = -chain.jump_factors / units, np.zeros(units.size)
         if not self._to_skip:
             gains = rows[:, GAIN] / units
-            count = linear.bicgstab(local, jumps, factors, gains, change, self.most_iterations)
+            count = linear.bicgstab(
+                local, jumps, factors, gains, change, self.most_iterations, COMPENSATED
+            )
             self.products += count if count >= 0 else 2 * self.most_iterations
             if count >= 0:
                 self._skipped //= 2

@@ -20,7 +20,7 @@ class Largest:
 
     def __call__(self, level: int, times: Iterable[float]) -> Floats:
         """As time × node. It is NaN where no row has that number, and ∞ if there is no limit."""
-        chain, found = Chain(self.compiled, self.levels.grid(level), level), []
+        chain, found = Chain(self.compiled, self.levels.grid(level), level, self.levels.scanned), []
         for t in times:
             chain.begin(t, 0.0, chain.v)
             chain.improve()

@@ -1,5 +1,7 @@
 """The affine terms of one sum as a row, with the rules of the boundaries applied."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,6 +44,7 @@ class Jump(NamedTuple):
     entries: Entries
     source: Value  # from a Dirichlet condition that goes on beyond its end; NaN if it is barred
     is_inexact: Value
+    within: dict[int, tuple[Value, Value]]  # the drift and the diffusion of one within a cell
 
 
 class Stray(NamedTuple):
@@ -58,6 +61,19 @@ class _Terms:
     entries: Entries = field(default_factory=list)
     drift: dict[int, Value] = field(default_factory=dict)
     second: dict[tuple[int, int], Value] = field(default_factory=dict)  # of u_ij, for i ≤ j
+    of_jumps: list[tuple[int, Value, Value]] = field(default_factory=list)  # axis, drift, diffusion
+
+
+def _keys(branch: Branch) -> set[Any]:
+    return {*branch.terms}.union(*(_keys(each) for fork in branch.forks for each in fork.options))
+
+
+def _in_several_summands(branch: Branch) -> Iterator[Any]:
+    of_forks = (key for fork in branch.forks for key in set().union(*map(_keys, fork.options)))
+    yield from (key for key, count in Counter([*branch.terms, *of_forks]).items() if count > 1)
+    for fork in branch.forks:
+        for option in fork.options:
+            yield from _in_several_summands(option)
 
 
 class Leaves:
@@ -71,6 +87,7 @@ class Leaves:
         self.integrals: dict[Any, JumpIntegral] = {}
         self.measures: dict[Any, Measure] = {}
         self.strays: list[Stray] = []
+        self._summed = {slot for key in _in_several_summands(problem.root) for slot in key.atoms(U)}
 
     def v(self, column: Value, is_later: bool = False) -> Value:
         return self.graph.load("v_next" if is_later else "v", column, ITERATE)
@@ -83,10 +100,11 @@ class Leaves:
             if key == tree.SOURCE:
                 found.sums.append((SOURCE, value.is_finite().where(value, np.nan)))
             elif isinstance(key, sp.Integral):
-                found.sums += self._integral(key, value, branch, formulas, settled)
+                self._integral(found, key, value, branch, formulas, settled)
             elif tree.is_jump(key, self.problem.reader):
                 jump = self._jump(key, value, key not in branch.forced, formulas)
                 found.entries += jump.entries
+                found.of_jumps += [(k, *moments) for k, moments in jump.within.items()]
                 found.sums += [(SOURCE, jump.source), (INEXACT, jump.is_inexact)]
             else:
                 match np.repeat(np.arange(-1, len(self.axes)), key.orders).tolist():
@@ -99,6 +117,9 @@ class Leaves:
                     case [i, j]:
                         found.second[i, j] = value
         self._stop_at_the_ends(found)
+        for k, drift, diffusion in found.of_jumps:
+            found.drift[k] = found.drift.get(k, 0.0) + drift
+            found.second[k, k] = found.second.get((k, k), 0.0) + diffusion
         self._differences(found)
         return self._with_its_gain(found, is_later)
 
@@ -174,8 +195,26 @@ class Leaves:
                 is_between = abs(position - (position + 0.5).floor()) > 1e-9
                 self.strays.append(Stray(axis, landing[k], is_between & ~rate.equals(0.0)))
         source = is_out.where(np.nan, rate * self._beyond(aimed, landing))
-        entries = self.place.linear(landing, rate)
-        return Jump(entries, rate.equals(0.0).where(0.0, source), is_inexact)
+        source, within = rate.equals(0.0).where(0.0, source), {}
+        if (k := self._only_axis(slot, aimed)) is not None:
+            # Interpolation would give it the variance |size| · h in the place of size².
+            size, sides = aimed[k] - self.place.x[k], self.place.sides(k)
+            is_inner = ~(sides.below.equals(self.graph.node) | sides.above.equals(self.graph.node))
+            is_small = is_inner & (size < sides.up) & (size > -sides.down)
+            is_small &= aimed[k].equals(landing[k]) | self.graph.number(bool(self.axes[k].period))
+            within[k] = (
+                is_small.where(rate * size, 0.0),
+                is_small.where(rate * size * size / 2, 0.0),
+            )
+            rate = is_small.where(0.0, rate)
+        return Jump(self.place.linear(landing, rate), source, is_inexact, within)
+
+    def _only_axis(self, slot: U, aimed: dict[int, Value]) -> int | None:
+        """Of a jump along one continuous axis, whose size no search chooses. If its rate is a sum
+        over several choices, one part may be negative, and only interpolation is linear in it."""
+        [k, *others], controls = aimed, (fork.control for fork in self.problem.forks)
+        is_fixed = not sp.Tuple(*slot.point).has(*controls) and slot not in self._summed
+        return k if is_fixed and not (others or self.axes[k].states) else None
 
     def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
         """By how much a Dirichlet condition differs between where a jump aims and its end."""
@@ -190,8 +229,14 @@ class Leaves:
         return change
 
     def _integral(
-        self, key: Any, factor: Value, branch: Branch, formulas: Formulas, settled: Formulas
-    ) -> list[tuple[Any, Value]]:
+        self,
+        found: _Terms,
+        key: Any,
+        factor: Value,
+        branch: Branch,
+        formulas: Formulas,
+        settled: Formulas,
+    ) -> None:
         """Its weights are kept apart from the row's, in a matrix of their own."""
         [slot], graph, rule = key.atoms(U), self.graph, ("rule", key)
         density = sp.Integral(key.function.xreplace({slot: sp.S.One}), *key.limits)
@@ -214,7 +259,10 @@ class Leaves:
         else:
             change = graph.load(("change", name), graph.node, ITERATE)
         source = integrated(jump.source, s, rule) if jump.source is not self.zero else self.zero
-        return [
+        for k, moments in jump.within.items():
+            drift, diffusion = (factor * integrated(each, s, rule) for each in moments)
+            found.of_jumps.append((k, drift, diffusion))
+        found.sums += [
             (name, factor),
             (SOURCE, factor.equals(0.0).where(0.0, factor * source)),
             (GAIN, factor * change),

@@ -150,7 +150,9 @@ def compress(
 
 
 @compiled
-def _incomplete(pointers: Any, columns: Any, entries: Floats) -> tuple[Floats, Any]:
+def _incomplete(
+    pointers: Any, columns: Any, entries: Floats, compensated: float
+) -> tuple[Floats, Any]:
     """LU on the matrix's own pattern, with U's diagonal inverted; and where that diagonal is."""
     size = pointers.size - 1
     lu, middle = entries[: pointers[size]].copy(), np.empty(size, np.uint32)
@@ -168,7 +170,7 @@ def _incomplete(pointers: Any, columns: Any, entries: Floats) -> tuple[Floats, A
                     lu[target] -= lu[at] * lu[other]
                 else:
                     dropped += lu[at] * lu[other]
-        lu[middle[i]] = 1 / (lu[middle[i]] - COMPENSATED * dropped)
+        lu[middle[i]] = 1 / (lu[middle[i]] - compensated * dropped)
         for at in range(pointers[i], pointers[i + 1]):
             position[columns[at]] = -1
     return lu, middle
@@ -243,11 +245,19 @@ def _advanced(step: float, y: Floats, Ay: Floats, x: Floats, r: Floats) -> bool:
 
 
 @compiled
-def bicgstab(local: Sparse, jumps: Sparse, factors: Floats, r: Floats, x: Floats, most: int) -> int:
+def bicgstab(
+    local: Sparse,
+    jumps: Sparse,
+    factors: Floats,
+    r: Floats,
+    x: Floats,
+    most: int,
+    compensated: float = COMPENSATED,
+) -> int:
     """Solves (local + diag(factors) jumps) x = r to residuals within 1, from x = 0. It returns how
     often it applied the matrix, or −1 if ``most`` iterations were too few."""
     pointers, columns, entries = local
-    lu, middle = _incomplete(pointers, columns, entries)
+    lu, middle = _incomplete(pointers, columns, entries, compensated)
     y, Ap, As = np.empty(r.size), np.empty(r.size), np.empty(r.size)
     shadow, p, rho = r.copy(), r.copy(), dot(r, r)
 

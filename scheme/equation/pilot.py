@@ -13,7 +13,8 @@ from scheme.equation.discretisation import Discretisation
 from scheme.equation.grid import Grid
 from scheme.equation.linear import DIAGONAL
 from scheme.equation.occupation import Step, influence, spread_of
-from scheme.equation.runs import Solution, in_the_long_run, marched
+from scheme.equation.runs import Kept, Solution, in_the_long_run, marched
+from scheme.equation.statement.choices import Branch
 from scheme.equation.stepper import Stepper
 from scheme.equation.traps import Endless, require_costly_cycles
 
@@ -24,6 +25,8 @@ GRADINGS, MOST_NODES = 3, 3000
 # Doubling the cells of one axis and halving those of the other pays, at second order, from 4 on; at
 # first order, from 2 on.
 LOPSIDED = 3
+# The finest scan of a control's range, and the most controls that one such pass may try in all.
+FINEST_SCAN, MOST_TRIED = 1000, 1e6
 
 
 class Pilot:
@@ -38,6 +41,8 @@ class Pilot:
     def __call__(self, levels: Discretisation) -> tuple[Discretisation, Solution]:
         """The graded levels, and the solution on the coarsest."""
         problem, (first, steps) = levels.problem, self._solved(levels, 0)
+        if (scanned := self._scanned(levels, first)) > levels.scanned:
+            first, steps = self._solved(levels := replace(levels, scanned=scanned), 0)
         if all(axis.states or axis.period for axis in problem.axes):
             return levels, first
         # Coarse cells elsewhere may miss what ends a run. The nodes then stay where they were.
@@ -47,6 +52,19 @@ class Pilot:
                 graded = self._balanced(graded)
             return graded, self._solved(graded, 0)[0]
         return levels, first
+
+    def _scanned(self, levels: Discretisation, first: Solution) -> int:
+        """The cells of a scan: twice as many as find every peak that a far finer one finds."""
+        depth = _depth(levels.problem.root)
+        most = min(FINEST_SCAN, int(MOST_TRIED / first.grid.size) ** (1 / (depth or 1)))
+        if not depth or most < 2 * levels.scanned:
+            return levels.scanned
+
+        finest, cells, found = replace(levels, scanned=int(most)).chain(0), levels.scanned, first
+        while cells < most and any(_can_gain(finest, step) for step in found.kept[-2:]):
+            cells *= 2
+            found = self._solved(replace(levels, scanned=cells), 0)[0]
+        return cells * (2 if cells > levels.scanned else 1)
 
     def _graded(self, levels: Discretisation, found: Solution, steps: list[Step]) -> Discretisation:
         for level in range(1, GRADINGS + 1):
@@ -97,6 +115,28 @@ class Pilot:
             found = marched(Stepper(chain, 0.0, SHARE, watch), start, times, keep)
         require_costly_cycles(chain)
         return found, steps
+
+
+def _depth(branch: Branch) -> int:
+    """How many searches over a finite range lie within each other."""
+    return max(
+        (
+            (fork.is_continuous and not any(end.is_infinite for end in fork.limits))
+            + _depth(option)
+            for fork in branch.forks
+            for option in fork.options
+        ),
+        default=0,
+    )
+
+
+def _can_gain(chain: Chain, step: Kept) -> bool:
+    """Whether this chain's search improves on the step by far more than it was solved to."""
+    chain.begin(step.t, step.dt, step.v_next)
+    chain.v[:] = step.v
+    chain.repeat(step.moves)
+    chain.improve()
+    return chain.assess(1e3 * SHARE * float(np.abs(step.v).max()), 1.0).unsolved > 0
 
 
 def _time_scale(chain: Chain) -> float:

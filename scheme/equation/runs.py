@@ -1,8 +1,10 @@
 """A chain's value: back from the horizon, at a stationary solution, or in the long run."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,21 @@ from scheme.march import march
 
 # In the long run each step is this many times the last, until the values rise at one rate.
 LONGER, MOST_LONG_STEPS = 4, 40
+
+# A run keeps one step of each block of steps. No block has more than this share of them all.
+LONGEST_BLOCK = 1 / 16
+MOST_KEPT = 2e7  # numbers of those steps together
+
+
+class Kept(NamedTuple):
+    """The step from t + δt to t. It stands for the block of steps between its ``times``."""
+
+    t: float
+    dt: float
+    times: Floats
+    v: Floats
+    v_next: Floats
+    moves: list[Floats]
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,9 @@ class Solution:
     dt: float  # of the last step
     error: float  # of ``value``, from the solver's own tolerances
     span: tuple[float, float]  # the least and the largest value at any time
+    kept: Sequence[
+        Kept
+    ] = ()  # from the horizon back; ``v_next`` of the first is the terminal value
 
     @property
     def size(self) -> float:
@@ -43,10 +63,26 @@ class Solution:
             move[:] = self.grid.on(ours, chain.grid.lines, degree=0)
 
 
+def _moves(stepper: Stepper) -> list[Floats]:
+    return [move.copy() for move in stepper.chain.moves]
+
+
 def _solution(stepper: Stepper, v: Floats, value: float, *more: Any) -> Solution:
-    chain = stepper.chain
-    policy = chain.policy().controls, [move.copy() for move in chain.moves]
-    return Solution(chain.grid, v, value, *policy, stepper.solves, stepper.work, *more)
+    policy = stepper.chain.policy().controls, _moves(stepper)
+    return Solution(stepper.chain.grid, v, value, *policy, stepper.solves, stepper.work, *more)
+
+
+def _blocks(times: Floats, most: int) -> dict[int, Floats]:
+    """The middle step of each block, with the block's times. Blocks start with one step wherever
+    the steps start short again, and then double."""
+    lengths, starts, period = -np.diff(times), [0], 0
+    longest = max(int(LONGEST_BLOCK * lengths.size), 1)
+    for n in range(1, lengths.size):
+        period = n if lengths[n] < lengths[n - 1] / 2 else period
+        if n - starts[-1] >= min(starts[-1] - period, longest):
+            starts.append(n)
+    edges = [0, *starts[1 :: math.ceil(len(starts) / most)], lengths.size]
+    return {(a + b - 1) // 2: times[a : b + 1] for a, b in pairwise(edges)}
 
 
 def marched(
@@ -54,12 +90,18 @@ def marched(
 ) -> Solution:
     """For a stationary problem ``terminal`` is a guess."""
     grid, extremes = stepper.chain.grid, [terminal.min(), terminal.max()] if times[0] else []
-    for v, _ in march(times, terminal, stepper):
+    blocks = _blocks(times, math.ceil(MOST_KEPT / grid.size / (2 + len(stepper.chain.moves))))
+    kept, v_next = list[Kept](), terminal
+    for n, (v, _) in enumerate(march(times, terminal, stepper)):
         extremes += [v.min(), v.max()]
+        if n in blocks:
+            step = float(times[n + 1]), float(times[n] - times[n + 1]), blocks[n]
+            kept.append(Kept(*step, v, v_next, _moves(stepper)))
+        v_next = v
         tick()
     error = (times.size - 1) * (stepper.tolerance + stepper.share * float(np.abs(v).max()))
     value, span = grid.at(v, stepper.problem.at), (min(extremes), max(extremes))
-    return _solution(stepper, v, value, times[-2] - times[-1], error, span)
+    return _solution(stepper, v, value, times[-2] - times[-1], error, span, kept)
 
 
 def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
@@ -67,9 +109,11 @@ def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
     grid, v, enough = stepper.chain.grid, guess, 10 * stepper.share
     for _ in range(MOST_LONG_STEPS):
         reached = stepper(0.0, dt, v, v).value
+        last = Kept(0.0, dt, np.array([dt, 0.0]), reached, v, _moves(stepper))
         rise, v = (reached - v) / dt, reached - grid.at(reached, stepper.problem.at)
         if np.ptp(rise) <= (error := enough * float(np.abs(reached).max()) / dt):
-            return _solution(stepper, v, float(rise.mean()), dt, 2 * error, (v.min(), v.max()))
+            span = v.min(), v.max()
+            return _solution(stepper, v, float(rise.mean()), dt, 2 * error, span, [last])
         if np.ptp(rise) > enough**0.5 * max(np.ptp(v) / dt, np.abs(rise).max()):
             dt *= LONGER
     where = [place(grid.describe(int(node))) for node in (rise.argmin(), rise.argmax())]

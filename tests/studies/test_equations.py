@@ -34,3 +34,13 @@ def test_a_defect_in_the_engine_fails(defect):
     with seeded(defect):
         report = verify(stated(defect.equation))
     assert report.status == report[defect.check].status == "fail"
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+@pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.description)
+def test_the_residual_alone_withholds_a_value_that_a_defect_has_moved(defect, tol):
+    exact = stated(defect.equation).solve(1e-5).value
+    with seeded(defect):
+        found = stated(defect.equation).solve(tol, max_work=3e6)
+    print(f"{defect.description}: off by {abs(found.value - exact) / tol:.3g} tol", found.reached)
+    assert not found.reached or abs(found.value - exact) <= 3 * tol

@@ -44,6 +44,7 @@ class Points:
     kept: dict[Any, Any] = field(default_factory=dict)  # what does not depend on v, by its owner
     of_the_nodes: dict[Any, Any] = field(default_factory=dict)  # what depends on no control either
     most: int | None = None  # in a survey, the most samples of the points and controls together
+    cells: int = 0  # the least of a scan. It does not pass to the points within a search.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -188,7 +189,9 @@ def on_its_grid(choice: Choice, t: float, points: Points) -> tuple[Points, Point
         flat = points.at(np.arange(int(np.prod(points.shape))))
         low, high = choice.ends(t, flat)
         if points.most is None:
-            grid = search.candidates(low, high, choice.cells)
+            grid = search.candidates(
+                low, high, max(choice.cells, points.cells * (choice.nesting == 1))
+            )
         else:
             grid = _surveyed(choice, low, high, points.most)
         points.kept[choice] = when, flat, flat.binding(choice.control, grid)

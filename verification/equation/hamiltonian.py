@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation.deciding import Decided, Node, Points, decide, worth
+from verification.equation.deciding import Choice, Decided, Node, Points, decide, worth
 from verification.equation.leaves import Jump
 from verification.equation.operator import Derivatives, Evaluated
 
@@ -18,16 +18,24 @@ PRECISION = 1e-8  # of the search for a continuous control
 
 @dataclass(frozen=True, eq=False)
 class Jet:
-    """A ``Field``: a function with its derivatives, at the points ``x`` and the time t."""
+    """A ``Field``: a function with its derivatives, at the points ``x`` and the time t.
 
-    t: float
+    Unless controls are searched for, t may be an array with a time for each point.
+    """
+
+    t: Any
     x: Floats
     u: Derivatives
     precision: float = PRECISION
+    panels: int = PANELS
+    cells: int = 0  # the least of a scan, for a control that is not nested
 
     @cached_property
     def points(self) -> Points:
-        return Points(np.arange(len(self.x)), list(self.x.T))
+        return Points(np.arange(len(self.x)), list(self.x.T), cells=self.cells)
+
+    def time_of(self, points: Points) -> Any:
+        return self.t[points.node] if np.ndim(self.t) else self.t
 
     @cached_property
     def _known(self) -> dict[tuple[int, ...], Floats]:
@@ -57,14 +65,14 @@ class Jet:
     def parts(self, node: Node, points: Points) -> dict[Any, Any]:
         """The terms of a leaf, by their derivative."""
         assert node.leaf
-        arguments, at = points.arguments(self.t, node.leaf.controls), points.node
+        arguments, at = points.arguments(self.time_of(points), node.leaf.controls), points.node
         found = node.leaf(arguments)
         factors: dict[Any, Any] = {(): found.own, (-1,): found.rate, **found.second}
         factors |= {(k,): drift for k, drift in found.drift.items()}
         parts: dict[Any, Any] = {axes: c * self._local(*axes)[at] for axes, c in factors.items()}
         source, jumps = found.source, sum(self._change(jump, points) for jump in found.jumps)
         for factor, landing in found.integrals:
-            jump, extra = landing.integral(arguments, PANELS)
+            jump, extra = landing.integral(arguments, self.panels)
             source, jumps = (
                 source + factor * extra,
                 jumps + factor * self._change(jump, points).sum(0),
@@ -82,12 +90,12 @@ class Jet:
         with np.errstate(all="ignore"):
             return np.broadcast_to(worth(root, self, points), points.shape)
 
-    def decided(self, root: Node) -> Decided:
+    def decided(self, root: Node, frozen: Mapping[Choice, Floats] | None = None) -> Decided:
         with np.errstate(all="ignore"):
-            return decide(root, self, self.points, {})
+            return decide(root, self, self.points, frozen or {})
 
-    def evaluated(self, root: Node) -> Evaluated:
-        decided, count = self.decided(root), self.x.shape[1]
+    def evaluated(self, root: Node, frozen: Mapping[Choice, Floats] | None = None) -> Evaluated:
+        decided, count = self.decided(root, frozen), self.x.shape[1]
         keys = ["source", "jumps", (), *((k,) for k in range(-1, count))]
         keys += [(i, j) for j in range(count) for i in range(j + 1)]
         terms = np.zeros((len(keys), len(self.x)))

@@ -17,7 +17,7 @@ from verification.equation.posed import parameter_values
 from verification.payloads import CaseResult
 from verification.results import Check, Json, Stages, named, plain
 from verification.runs.fingerprint import fingerprint
-from verification.runs.found import picture
+from verification.runs.found import picture, residual
 from verification.solver.equation import Equation
 from verification.solver.found import MOST_WORK, Found
 from verification.studies.sweep import FUNCTIONS, Work, judged
@@ -83,6 +83,8 @@ def solve(
         _headline(found) | {"grid": picture(found, is_thinned=True)} | found._refined.results
     )
     results |= {"level": finest.level, "iterations": finest.answer.iterations}
+    results |= {"residual": weighted} if (weighted := residual(found)) else {}
+    results |= {"warnings": [found._warning]} if found._warning else {}
     return document(kind, _name(equation), command, settings=settings, **results), found
 
 

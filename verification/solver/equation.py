@@ -1,13 +1,16 @@
 """``Equation``: a whole problem, stated once."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
+from scheme.errors import NarrowDomainWarning
 from verification.equation.posed import Posed
 from verification.results import Progress
+from verification.solver import cuts
 from verification.solver.found import MOST_WORK, Found, solve_to
 from verification.solver.levels import Levels
 from verification.solver.reference import Reference
@@ -64,4 +67,16 @@ class Equation:
         max_seconds: float | None = None,
         progress: Progress | None = None,
     ) -> Found:
-        return solve_to(self._levels, tol, max_work, max_seconds, progress)
+        """It warns if a ``"dropped"`` end moves the value by more than the tolerance."""
+        found = solve_to(self._levels, tol, max_work, max_seconds, progress)
+
+        def solve_on(ends: cuts.Ends, work: float) -> Found:
+            domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
+            with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
+                other = self.replace(domain=domain, at=found.at)
+            seconds = found._refined.finest.family.seconds_left
+            return solve_to(other._levels, found.tol, min(work, max_work), seconds, None)
+
+        if warning := cuts.warning(found, solve_on):
+            warnings.warn(warning, NarrowDomainWarning, stacklevel=2)
+        return dataclasses.replace(found, _warning=warning)

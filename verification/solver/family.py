@@ -5,6 +5,7 @@ the steps of the level before, and then with its own. So the changes in time and
 apart, and cannot hide each other.
 """
 
+import copy
 import math
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.adjoint import adjoint
 from scheme.equation.chain import Chain, TooLarge
 from scheme.equation.discretisation import IMPLICIT
 from scheme.equation.leaves import Method
@@ -22,6 +24,8 @@ from scheme.equation.stepper import Stepper
 from scheme.errors import SolverError
 from verification.estimator import extrapolated
 from verification.payloads import GridSize
+from verification.refinement.dual_weighted import Corrected, corrected
+from verification.refinement.residual import OnAGrid, Weighted
 from verification.results import Progress
 from verification.solver.levels import Levels
 from verification.solver.progress import Meter
@@ -30,6 +34,9 @@ from verification.studies.tolerance import LEAST_LEVELS, Halted
 
 # The tolerance if none is given, as a share of the value.
 USUAL = 1e-3
+# It is at least these shares of the typical |v|: the first is a hundred times what round-off leaves
+# on fine grids, and the second is for a value that cannot be told from 0.
+RESOLVABLE, OF_A_ZERO = 1e-7, 1e-5
 # The share of the tolerance for all that the iterations leave.
 SOLVER_SHARE = 1 / 400
 # As a share of v's size. The long run's own test needs the first; the second keeps a loose
@@ -39,8 +46,14 @@ FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
 # Before the first solution there is no result, so the time limit waits for so many improvements of
 # a node, or a thousandth as many of a small grid.
 GRACE = 2e6
+# Of the residual's own quadrature of jumps: on level 0, and where it is exact to about 1e-8.
+PANELS, MOST_PANELS = 4, 32
 
 Pair = tuple[Solution, Solution]
+
+
+def _rounded(tolerance: float) -> float:
+    return float(f"{tolerance:.0e}")
 
 
 class Family:
@@ -59,8 +72,25 @@ class Family:
         first = self.first
         size = np.abs(first.v).max() / (first.dt if self.posed.is_long_run else 1.0)
         self._size = size = float(np.nan_to_num(max(size, abs(first.value)))) or 1.0
-        self.tolerance = tolerance or float(f"{USUAL * max(size / 100, abs(first.value)):.0e}")
+        self.has_default_tolerance = not tolerance
+        # The first value may be far off, so the default starts loose, and is tightened later.
+        self._begin(tolerance or _rounded(USUAL * max(size / 100, abs(first.value))))
+
+    def _begin(self, tolerance: float) -> None:
+        self.tolerance, self.corrected = tolerance, cache(self._corrected)
         self.solved, self._chain = cache(self._solved), lru_cache(maxsize=1)(self.grids.chain)
+
+    def tightened(self, value: float, error: float) -> "Family | None":
+        """With the default tolerance for this value, if that is tighter. It shares the clock."""
+        typical = self.first.size / (self.first.dt if self.posed.is_long_run else 1.0)
+        least = (RESOLVABLE if abs(value) > error else OF_A_ZERO) * typical
+        tolerance = _rounded(max(USUAL * abs(value), least))
+        if not (self.has_default_tolerance and tolerance < self.tolerance):
+            return None
+        family = copy.copy(self)
+        vars(family).pop("first_steps", None)
+        family._begin(tolerance)
+        return family
 
     def whole_level(self, level: int) -> "Rung":
         steps = self.first_steps * 2**level if self.posed.horizon else 1
@@ -78,15 +108,18 @@ class Family:
     def release(self) -> None:
         """The solve has ended. Its result needs no chain."""
         self._chain.cache_clear()
-        self.meter.finish()
 
     def _watch_the_pilot(self, nodes: int) -> None:
         self._piloted += nodes + 1000
         if self._piloted > GRACE:
             self._watch()
 
+    @property
+    def seconds_left(self) -> float:
+        return max(self.most_seconds - (time.perf_counter() - self._started), 0.0)
+
     def _watch(self) -> None:
-        if time.perf_counter() - self._started > self.most_seconds:
+        if not self.seconds_left:
             raise Halted(f"the time limit (--max-seconds {self.most_seconds:g})")
 
     def _solved(
@@ -131,6 +164,16 @@ class Family:
         later = growth ** max(math.ceil(self.last_level) - level, 0)
         return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
 
+    def _corrected(self, level: int, steps: int) -> Corrected:
+        found, chain = self.solved(level, steps)[0], self._chain(level, IMPLICIT, False)
+        try:
+            weights = list(adjoint(chain, found.kept, found.grid.around(self.posed.at)))
+        except SolverError as error:
+            raise Halted(f"a failure of the adjoint on level {level} ({error})") from error
+        steps_weighted = [Weighted(*each.step, each.z, each.visits) for each in weights]
+        grid = OnAGrid(self.levels.evaluator, found.grid.lines, min(PANELS << level, MOST_PANELS))
+        return corrected(grid, found.v, steps_weighted, weights[-1].passed_on)
+
     @cached_property
     def first_steps(self) -> int:
         """So many that, after extrapolation, time errs no more than space does."""
@@ -139,9 +182,8 @@ class Family:
         in_space = abs(self.solved(1, 4 * steps)[0].value - values[-1])
         limits = extrapolated(np.array(values[:-1]), np.array(values[1:]))
         factor = np.sqrt(abs(limits[1] - limits[0]) / max(in_space, 64 * self.tolerance))
-        fewest = (
-            steps if self.posed.growth > 0 or self.grids.problem.dates else FEWEST_FIRST_STEPS / 2
-        )
+        may_be_fewer = self.posed.growth <= 0 and not self.grids.problem.dates
+        fewest = FEWEST_FIRST_STEPS / 2 if may_be_fewer else steps
         return 2 * int(max(fewest, min(np.ceil(2 * steps * factor), MOST_FIRST_STEPS / 2)))
 
 
@@ -175,6 +217,10 @@ class Rung:
     @cached_property
     def sees_the_data(self) -> bool:
         return self.family.levels.see_the_data(self.level, self.steps)
+
+    @property
+    def corrected(self) -> Corrected:
+        return self.family.corrected(self.level, self.steps)
 
     @property
     def displaced(self) -> Pair:

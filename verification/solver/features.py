@@ -1,6 +1,6 @@
 """Whether a grid sees the data. Grids that all miss a narrow peak agree, and are all wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,40 +12,74 @@ from scheme.equation.statement.unknown import U
 from verification.equation.numeric import numeric
 from verification.equation.posed import Posed
 
-SAMPLES = 20_001
+SAMPLES = 20_001  # along a line
+JOINTLY = 2**16  # of a function of several variables, to find the line through its peak
 # Of a function's total variation, what its values at the nodes may miss.
 MOST_MISSED = 0.5
 
 
-def _functions_of(symbol: Any, part: Any) -> Iterator[Any]:
-    """The largest parts that depend on this symbol alone. A sum could drown a small peak."""
+def _data_in(part: Any, point: set[Any]) -> Iterator[Any]:
+    """The largest functions of one variable, and the factors of those of several. A sum is taken
+    apart, since it could drown a small peak."""
     is_datum = isinstance(part, sp.Expr) and not (part.is_Add or part.has(U, Extremum, sp.Integral))
-    if is_datum and part.free_symbols == {symbol}:
-        if not part.is_polynomial(symbol):
+    held = part.free_symbols if is_datum else set()
+    if held and held <= point and not part.is_polynomial(*held):
+        if len(held) == 1 or not part.is_Mul:
             yield part
-    else:
-        for inner in part.args:
-            yield from _functions_of(symbol, inner)
+        if len(held) == 1:
+            return
+    for inner in part.args:
+        yield from _data_in(inner, point)
 
 
 class Features:
-    """The data that vary along one axis, or in time, finely sampled."""
+    """The data that vary along each continuous axis, and in time, finely sampled."""
 
-    def __init__(self, posed: Posed, symbol: Any, low: float, high: float) -> None:
+    def __init__(self, posed: Posed) -> None:
+        t, self.symbols = posed.reader.t, posed.reader.point
+        ranges = {axis.symbol: (axis.low, axis.high) for axis in posed.axes if not axis.states}
+        ranges |= {t: (0.0, posed.horizon)} if posed.horizon else {}
+        self.lines = {symbol: np.linspace(*ends, SAMPLES) for symbol, ends in ranges.items()}
+        states = {
+            a.symbol: np.arange(a.low, a.high + 1, a.states.step) for a in posed.axes if a.states
+        }
         data = [posed.expression, posed.terminal, *(end.given for _, _, end in posed.conditions)]
-        self.x, self.sampled = np.linspace(low, high, SAMPLES), []
-        for part in dict.fromkeys(_functions_of(symbol, sp.Tuple(*data))):
-            compute = numeric([symbol], [part])
-            values = np.asarray(compute(self.x)[0], dtype=float)
-            if np.isfinite(values).all():  # no grid follows a pole, and none needs to
-                self.sampled.append(values)
+        self.sampled = [
+            (symbol, values)
+            for part in dict.fromkeys(_data_in(sp.Tuple(*data), {*self.lines, *states}))
+            for symbol, values in _through_its_peak(part, self.lines | states)
+            # No grid follows a pole, and none needs to.
+            if symbol in self.lines and np.isfinite(values).all()
+        ]
 
-    def are_seen_by(self, nodes: Floats) -> bool:
+    def are_seen_by(self, times: Floats, lines: Sequence[Floats]) -> bool:
+        nodes = dict(zip(self.symbols, [times, *lines], strict=True))
         return all(
-            _variation(np.interp(nodes, self.x, f))
+            _variation(np.interp(nodes[symbol], self.lines[symbol], f))
             >= (1 - MOST_MISSED) * _variation(f) - SAMPLES * EPSILON * np.abs(f).max()
-            for f in self.sampled
+            for symbol, f in self.sampled
         )
+
+
+def _through_its_peak(part: Any, lines: dict[Any, Floats]) -> Iterator[tuple[Any, Floats]]:
+    """Along each variable, through where it is furthest from its median."""
+    held = [symbol for symbol in lines if symbol in part.free_symbols]
+    compute, random = numeric(held, [part]), np.random.default_rng(0)
+
+    def along(k: int) -> Floats:
+        return np.asarray(compute(*peak[:k], lines[held[k]], *peak[k + 1 :])[0], dtype=float)
+
+    def furthest(values: Floats) -> int:
+        return int(np.nan_to_num(np.abs(values - median), posinf=0).argmax())
+
+    peak = [0.0]
+    if held[1:]:
+        drawn = [random.choice(lines[symbol], JOINTLY) for symbol in held]
+        median = np.median(np.nan_to_num(values := compute(*drawn)[0]))
+        peak = [each[furthest(values)] for each in drawn]
+        for k in [*range(len(held))] * 2:
+            peak[k] = lines[held[k]][furthest(along(k))]
+    return ((symbol, along(k)) for k, symbol in enumerate(held))
 
 
 def _variation(values: Floats) -> float:

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 
+import numpy as np
+
 from scheme.actions import Floats
 from scheme.arguments import nonnegative
+from scheme.errors import place
 from verification.results import Progress
 from verification.solver.family import Family, FirstRung, Rung
 from verification.solver.levels import Levels
-from verification.solver.limit import estimate, ladder_of
+from verification.solver.limit import Gap, checked, estimate, ladder_of
 from verification.studies.refinement import Refined
 from verification.studies.rung import work_limit
-from verification.studies.tolerance import Halted, refine_to, require_tolerance
+from verification.studies.tolerance import Estimate, Flaw, Halted, refine_to, require_tolerance
 from verification.subject.ladder import Ladder
 
 # Of one level, in nodes times linear solves. That is about a minute.
@@ -26,6 +29,8 @@ class Found:
     coordinate."""
 
     _refined: Refined[Rung]
+    _checked: Rung | None = None  # the finest whose residual was taken
+    _warning: str | None = None
 
     @property
     def value(self) -> float:
@@ -120,19 +125,63 @@ def solve_to(
 
 
 def solved(family: Family, most_work: float = MOST_WORK) -> Found:
-    try:
-        refined = refine_to(ladder_of(family), family.tolerance, estimate, [work_limit(most_work)])
-    except Halted as halt:
-        refined = refine_to(_only_the_first(family, halt), family.tolerance, estimate, [])
+    found = _refined(family, most_work)
+    while found.reached and (tighter := family.tightened(found.value, found.error)):
+        family.release()
+        family, found = tighter, _refined(tighter, most_work)
     family.release()
-    return Found(refined)
+    family.meter.finish()
+    return found
 
 
-def _only_the_first(family: Family, halt: Halted) -> Ladder[Rung]:
-    def rung(level: int) -> Rung:
-        if level:
-            raise halt
+def _refined(family: Family, most_work: float) -> Found:
+    ladder, rungs = ladder_of(family), list[Rung]()
+
+    def estimated(so_far: list[Rung]) -> Estimate | None:
+        found, rungs[:] = estimate(so_far), so_far
+        return found
+
+    try:
+        refined = refine_to(ladder, family.tolerance, estimated, [work_limit(most_work)])
+    except Halted as halt:
         steps = family.grids.fewest_steps if family.posed.horizon else 1
-        return FirstRung(family, 0, steps, steps)
+        return Found(_ending([FirstRung(family, 0, steps, steps)], str(halt), None))
+    if not rungs or not family.seconds_left:
+        return Found(refined)
+    try:
+        both = checked(rungs)
+    except Halted:
+        return Found(refined)
+    if both and (reason := refined.found.get("stopped_by")):
+        refined = _ending(rungs, reason, both[0], _flaw(*both))
+    return Found(refined, both and both[1].finest)
 
-    return Ladder(rung)
+
+def _ending(
+    rungs: list[Rung], reason: str, found: Estimate | None, flaw: Flaw | None = None
+) -> Refined[Rung]:
+    """A refinement that stops at the last of these, with this estimate."""
+
+    def rung(level: int) -> Rung:
+        if level == len(rungs):
+            raise Halted(reason)
+        return rungs[level]
+
+    def estimated(so_far: list[Rung]) -> Estimate | None:
+        return found if len(so_far) == len(rungs) else None
+
+    return refine_to(Ladder(rung), rungs[0].family.tolerance, estimated, [], flaw=flaw)
+
+
+def _flaw(found: Estimate, gap: Gap) -> Flaw | None:
+    """Where the residual is, if that is most of the error."""
+    if not found.errors["residual"] > found.error / 2:
+        return None
+    grid, corrected = gap.finest.solution.grid, gap.finest.corrected
+    where = {"t": corrected.t} if gap.finest.family.posed.horizon else {}
+    where |= grid.describe(int(np.abs(corrected.by_node).argmax()))
+    cause = (
+        f"the equation's residual, which puts the value {gap.value:+.2g} from the grids' limit, "
+        f"and weighs most at {place(where)}"
+    )
+    return Flaw(cause, "these grids")

@@ -15,6 +15,7 @@ from scheme.equation.runs import Solution
 from scheme.equation.statement.choices import branched
 from scheme.errors import SolverError
 from verification.equation.posed import Posed
+from verification.refinement.residual import Evaluator
 from verification.solver.features import Features
 from verification.studies.tolerance import Halted
 
@@ -54,13 +55,13 @@ class Levels:
         return self._start
 
     @cached_property
-    def _features(self) -> dict[int, Features]:
-        """By the number of the axis, and −1 for time."""
-        posed = self.posed
-        ranges = {k: (a.symbol, a.low, a.high) for k, a in enumerate(posed.axes) if not a.states}
-        ranges |= {-1: (posed.reader.t, 0, posed.horizon)} if posed.horizon else {}
-        return {k: Features(posed, *extent) for k, extent in ranges.items()}
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.posed)
+
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.posed)
 
     def see_the_data(self, level: int, steps: int) -> bool:
-        lines = [*self.start().grids.grid(level).lines, self.start().grids.times(steps)[::-1]]
-        return all(features.are_seen_by(lines[k]) for k, features in self._features.items())
+        grids = self.start().grids
+        return self._features.are_seen_by(grids.times(steps)[::-1], grids.grid(level).lines)

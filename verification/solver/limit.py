@@ -5,14 +5,13 @@ Every solve is monotone; only the numbers are extrapolated.
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.runs import Solution
-from verification.estimator import extrapolated
+from verification.estimator import SAFETY_FACTOR, extrapolated
 from verification.payloads import ErrorSource
 from verification.solver.family import Family, Pair, Rung
 from verification.studies.tolerance import LEAST_LEVELS, NOISE_IN_A_LIMIT, Estimate
@@ -29,6 +28,8 @@ SURE, SAFETY = {2: 2, 3: 3}, 2
 # which can stay the same for several levels. So the error is at least this share of a change:
 # where the boundary stands still, and where time moves it across the nodes.
 ERRATIC = (2, 1 / 16)
+# The residuals exclude a true error of more than this many times the stated one.
+RESOLVED = 3
 # Steps err at first order. Changes that fall much faster than by 2 have not shown that term yet.
 PREMATURE = 2**1.5
 
@@ -84,10 +85,8 @@ def unseen(rungs: list[Rung], read: Callable[[Solution], Any]) -> Any:
     return np.max(errors, axis=0)
 
 
-def _in_space(rungs: list[Rung], floor: float) -> Tail | None:
-    changes = [fine.before.value - coarse.solution.value for coarse, fine in pairwise(rungs)]
-    found = tail(changes, floor, IN_SPACE)
-    return found and found._replace(error=max(found.error, unseen(rungs, attrgetter("value"))))
+def _changes_in_space(rungs: list[Rung]) -> list[float]:
+    return [fine.before.value - coarse.solution.value for coarse, fine in pairwise(rungs)]
 
 
 def _in_time(rungs: list[Rung], floor: float) -> Tail | None:
@@ -98,27 +97,85 @@ def _in_time(rungs: list[Rung], floor: float) -> Tail | None:
     return found
 
 
-def estimate(rungs: list[Rung]) -> Estimate | None:
-    family, floor = rungs[-1].family, rungs[-1].noise.quantity
-    levels = rungs[: rungs[-1].level + 1]
+def _tails(rungs: list[Rung]) -> dict[ErrorSource, Tail] | None:
+    floor, levels = rungs[-1].noise.quantity, rungs[: rungs[-1].level + 1]
     if not levels[-3].sees_the_data:
         return None
-    tails: dict[ErrorSource, Tail | None] = {"grids": _in_space(levels, floor)}
-    if family.posed.horizon:
+    tails: dict[ErrorSource, Tail | None] = {
+        "grids": tail(_changes_in_space(levels), floor, IN_SPACE)
+    }
+    if rungs[-1].family.posed.horizon:
         tails["time"] = _in_time(rungs, floor)
     known = {source: found for source, found in tails.items() if found}
-    if len(known) < len(tails):
+    return known if len(known) == len(tails) else None
+
+
+def extrapolate(rungs: list[Rung]) -> Estimate | None:
+    if not (tails := _tails(rungs)):
         return None
-    limit = rungs[-1].solution.value + sum(found.to_come for found in known.values())
-    return Estimate(float(limit), {source: float(found.error) for source, found in known.items()})
+    limit = rungs[-1].solution.value + sum(found.to_come for found in tails.values())
+    return Estimate(float(limit), {source: float(found.error) for source, found in tails.items()})
+
+
+class Gap(NamedTuple):
+    """By how much the residuals put the limit above the extrapolated one."""
+
+    value: float
+    error: float
+    finest: Rung  # whose residual was taken
+
+    @property
+    def covered(self) -> float:
+        """A gap beyond its own error is real, and is known only to first order."""
+        size = abs(self.value)
+        return (SAFETY_FACTOR * size if size > self.error else size) + self.error / RESOLVED
+
+
+def _gap(levels: list[Rung], to_come: float, used: list[Rung]) -> Gap:
+    """Each level's residual gives its error in space, and so does the extrapolation. Their
+    difference tends to 0, unless the grids tend to something else than the solution."""
+    changes, floor = _changes_in_space(levels), levels[-1].noise.quantity
+    gaps = [r.corrected.value - r.solution.value - sum(changes[r.level :]) - to_come for r in used]
+    if not np.isfinite(gaps).all():
+        return Gap(np.inf, 0.0, used[-1])
+    moves = np.diff(gaps).tolist()
+    found = tail(moves, floor, IN_SPACE) if moves[1:] else None
+    # The residuals are sampled, so they need not fall regularly.
+    found = found or Tail(SAFETY * max(map(abs, moves[-2:])), 0.0)
+    return Gap(gaps[-1] + found.to_come, found.error, used[-1])
+
+
+def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
+    """The extrapolation, with an error that also covers its gap to the residuals. Those of more
+    levels are taken while they leave the tolerance in doubt."""
+    if not (tails := _tails(rungs)) or not (found := extrapolate(rungs)):
+        return None
+    levels = rungs[: rungs[-1].level + 1]
+    for used in (levels[-3:-1], levels[-3:], levels[-4:]):
+        gap, errors = _gap(levels, tails["grids"].to_come, used), dict(found.errors)
+        finer = FASTEST ** (levels[-1].level - gap.finest.level)
+        errors["grids"] = float(
+            max(errors["grids"], gap.finest.corrected.of_a_free_boundary / finer)
+        )
+        errors["residual"] = float(max(gap.covered - errors["grids"], 0.0))
+        if suffices(estimate := found._replace(errors=errors), rungs[-1]):
+            break
+    return estimate, gap
+
+
+def suffices(found: Estimate | None, last: Rung) -> bool:
+    noise = NOISE_IN_A_LIMIT * last.noise.quantity
+    return found is not None and found.error + noise <= last.family.tolerance
+
+
+def estimate(rungs: list[Rung]) -> Estimate | None:
+    """Only an extrapolation that would end the refinement is checked."""
+    found = extrapolate(rungs)
+    return both[0] if suffices(found, rungs[-1]) and (both := checked(rungs)) else found
 
 
 def ladder_of(family: Family) -> Ladder[Rung]:
     """The last level is finer in time alone, or in space alone, if that reaches the tolerance."""
-
-    def suffices(found: Estimate | None, last: Rung) -> bool:
-        noise = NOISE_IN_A_LIMIT * last.noise.quantity
-        return found is not None and found.error + noise <= family.tolerance
 
     def shortcuts(before: list[Rung], found: Estimate | None, steps: int) -> Iterator[Rung]:
         if found:
@@ -130,8 +187,10 @@ def ladder_of(family: Family) -> Ladder[Rung]:
 
     def rung(level: int) -> Rung:
         whole, before = family.whole_level(level), ladder.first(level)
-        if found := estimate(before) if level >= LEAST_LEVELS else None:
-            family.last_level = level - 1 + np.log(found.error / family.tolerance) / np.log(FASTEST)
+        if found := extrapolate(before) if level >= LEAST_LEVELS else None:
+            family.last_level = (
+                level - 1 + np.log(max(found.error / family.tolerance, 1)) / np.log(FASTEST)
+            )
         for last in shortcuts(before, found, whole.steps) if family.posed.horizon else ():
             if suffices(estimate([*before, last]), last):
                 return last

@@ -31,6 +31,7 @@ TOLERANCE = 1e-9
 LEVELS = (4, 4, 4, 3)  # by the number of continuous axes
 # More steps than this on the coarsest grid come from a control without a limit.
 MOST_EXPLICIT_STEPS = 1e9
+CARRIED = 1  # the level whose controls serve all finer ones in the check of consistency
 SAMPLED_TIMES = 33  # at which the explicit step's limit is looked for
 
 
@@ -139,6 +140,22 @@ class _Built:
 
         return rows
 
+    def carried(self, x: Floats, t: float, dt: float) -> Action:
+        level = min(self._level(x), CARRIED)
+        found = self.family.solved(level, self.family.whole_level(level).steps)[0]
+        step = min(found.kept, key=lambda each: abs(each.t - t))
+        lines = self._grid(self._level(x)).lines
+        v, v_next = (found.grid.on(each, lines, degree=1) for each in (step.v, step.v_next))
+        (chain := self._at(x, t, dt, v_next, v)).repeat(
+            moves := [found.grid.on(move, lines, degree=0) for move in step.moves]
+        )
+        if (is_barred := ~np.isfinite(chain.rows[:, GAIN])).any():
+            Stepper(chain, 0.0).choose_afresh()
+            chain.repeat(
+                [np.where(is_barred, *pair) for pair in zip(chain.moves, moves, strict=True)]
+            )
+        return action_of(chain, chain.policy(), dt)
+
     def reported(self, x: Floats, steps: int) -> tuple[Floats, float, float]:
         found = self.family.solved(self._level(x), steps if self.posed.horizon else 1)[0]
         return found.v, found.value, found.error
@@ -146,8 +163,8 @@ class _Built:
     def refined(self) -> Limit:
         found = solved(self.family)
         finest = found._refined.finest
-        rungs = [*map(self.family.whole_level, range(finest.level)), finest]
-        if finest.level and finest != (whole := self.family.whole_level(finest.level)):
+        rungs = [*map(finest.family.whole_level, range(finest.level)), finest]
+        if finest.level and finest != (whole := finest.family.whole_level(finest.level)):
             rungs[-1:] = [whole] * (finest.steps > whole.steps)  # or else it is finer only in space
         values = [rung.solution.value for rung in rungs]
         return Limit(values, found.value, found.error, found.reached, found._refined.check.summary)

@@ -36,6 +36,10 @@ class Engine(Protocol):
         self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats
     ) -> "Following": ...
 
+    def carried(self, x: Floats, t: float, dt: float) -> Action:
+        """The rows under the controls that a coarse grid meets near t. A truncation error has an
+        order only at fixed controls, and each finer grid meets new ones."""
+
     @property
     def is_reported(self) -> bool:
         """Whether this is the method that ``solve`` takes."""

@@ -1,8 +1,11 @@
 """The rows that stand for a mesh, whether they are listed or only met along its run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scheme.actions import Step
+from verification.subject.engine import Engine
 from verification.subject.forms import Listed, Whole
 from verification.subject.mesh import Mesh, landmarks
 
@@ -63,6 +66,17 @@ def solved_rows(mesh: Mesh) -> Timed:
     marked = mesh.run.at(landmarks(mesh.steps))
     chosen = marked if mesh.stationary else [marked[len(marked) // 2], marked[-1]]
     return [(snapshot.t, snapshot.iterates.policies[-1].step) for snapshot in chosen]
+
+
+def carried_rows(engine: Engine, mesh: Mesh) -> Timed:
+    """Our engine's own rows at the same two steps, under the same controls on every grid."""
+    found = []
+    for taken in [1] if mesh.stationary else [(mesh.steps + 1) // 2, mesh.steps]:
+        t = mesh.time(taken)
+        action = engine.carried(mesh.nodes, t, mesh.length(taken))
+        as_a_maximum = replace(action, c=mesh.form.sign * action.c)
+        found.append((t, Step([as_a_maximum], len(mesh.nodes), mesh.describe)))
+    return found
 
 
 def unsettled_rows(mesh: Mesh) -> Timed:

@@ -1,6 +1,7 @@
 """A smooth function through the values on a grid, with its derivatives."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,8 +26,6 @@ class Spline:
         degree: int,
         knots: int | None = None,
     ) -> None:
-        from scipy.interpolate import NdBSpline, make_interp_spline  # slow to import
-
         lines, places = zip(*(np.unique(x, return_inverse=True) for x in nodes.T), strict=True)
         shape = [line.size for line in lines]
         regimes = len(np.unique(nodes[:, ~refines], axis=0)) if not refines.all() else 1
@@ -34,7 +33,34 @@ class Spline:
             raise NotChecked("a product grid: the nodes of each regime must be all points of one")
         table = np.zeros(shape)
         table[places] = values
-        self.starts, self.period = nodes.min(axis=0), period or (0.0,) * len(lines)
+        self._fit(lines, table, refines, period, degree, knots)
+
+    @classmethod
+    def of_a_table(
+        cls,
+        lines: Sequence[Floats],
+        table: Floats,
+        refines: Mask,
+        period: tuple[float, ...],
+        degree: int,
+    ) -> Self:
+        """With an axis for each of the rising lines."""
+        spline = cls.__new__(cls)
+        spline._fit(lines, table, refines, period, degree, None)
+        return spline
+
+    def _fit(
+        self,
+        lines: Sequence[Floats],
+        table: Floats,
+        refines: Mask,
+        period: tuple[float, ...],
+        degree: int,
+        knots: int | None,
+    ) -> None:
+        from scipy.interpolate import NdBSpline, make_interp_spline  # slow to import
+
+        self.starts, self.period = [line[0] for line in lines], period or (0.0,) * len(lines)
         breaks, degrees = [], []
         for axis, (line, length) in enumerate(zip(lines, self.period, strict=True)):
             if length:  # a grid may hold both ends of a circle, or ghost nodes beyond them
@@ -60,6 +86,20 @@ class Spline:
             start = self.starts[axis]
             points[:, axis] = start + (points[:, axis] - start) % self.period[axis]
         return np.asarray(self.spline(points, nu=orders))
+
+    def on(self, lines: Sequence[Floats], orders: tuple[int, ...] | None = None) -> Floats:
+        """On a product grid, which is far quicker than at its points one by one."""
+        from scipy.interpolate import BSpline  # slow to import
+
+        table = self.spline.c
+        for axis, (x, start, period) in enumerate(
+            zip(lines, self.starts, self.period, strict=True)
+        ):
+            along = BSpline(self.spline.t[axis], table, self.spline.k[axis], axis=axis)
+            table = along(
+                start + (x - start) % period if period else x, orders[axis] if orders else 0
+            )
+        return np.asarray(table)
 
     def derivatives(self, rate: Any = 0.0, own: Floats | None = None) -> Derivatives:
         """With this u_t, and at the points themselves with the values ``own``."""

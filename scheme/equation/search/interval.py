@@ -16,6 +16,7 @@ from scheme.equation.search.objective import (
     LOW,
     MODE,
     MORE,
+    MOST_SCANNED,
     PRECISION,
     RESULTS,
     SCRATCH,
@@ -154,27 +155,30 @@ def _across_corners(
 @in_place
 def _over_the_range(objective: Objective, best: Point, low: float, high: float) -> Point:
     block, anchor, is_endless = objective[2], _anchor(low, high), max(-low, high) >= FAR
-    count, cell = int(block[CELLS]) + 1, (high - low) / block[CELLS]
-    if is_endless:
-        # Far ones are needed only to find a scale, or a control that is allowed.
-        skipped = FARTHEST if best.f > -np.inf and best.a != anchor else 0
-        each = RATIOS.size - 2 * skipped
-        scale, first = abs(best.a - anchor) or 1.0, -each if low < anchor else 0
-        count = 1 - first + (each if anchor < high else 0)
-        for k in range(count):
-            a = anchor + np.sign(k + first) * scale * RATIOS[skipped + max(abs(k + first) - 1, 0)]
-            block[CANDIDATES + k] = min(max(a, low), high)
-    else:
-        for k in range(count - 1):
-            block[CANDIDATES + k] = low + k * cell
-        block[CANDIDATES + count - 1] = high
-    scan(objective, count)
+    cells, cell = int(block[CELLS]), (high - low) / block[CELLS]
+    # Far ones are needed only to find a scale, or a control that is allowed.
+    skipped = FARTHEST if best.f > -np.inf and best.a != anchor else 0
+    scale, each = abs(best.a - anchor) or 1.0, RATIOS.size - 2 * skipped
     best = _across_corners(objective, best, low, high, cell)
-    k = next_hopeful(block, 0, count, best)
-    while k < count:
-        found = _climbed(objective, at(objective, block[CANDIDATES + k]), low, high)
-        best = better(best, _across_corners(objective, found, low, high, cell))
-        k = next_hopeful(block, k + 1, count, best)
+    for start in range(0, 1 if is_endless else cells, MOST_SCANNED - 1):
+        if is_endless:
+            first = -each if low < anchor else 0
+            count = 1 - first + (each if anchor < high else 0)
+            for k in range(count):
+                ratio = RATIOS[skipped + max(abs(k + first) - 1, 0)]
+                block[CANDIDATES + k] = min(
+                    max(anchor + np.sign(k + first) * scale * ratio, low), high
+                )
+        else:
+            count = min(cells - start + 1, MOST_SCANNED)
+            for k in range(count):
+                block[CANDIDATES + k] = low + (start + k) * cell if start + k < cells else high
+        scan(objective, count)
+        k = next_hopeful(block, 0, count, best)
+        while k < count:
+            found = _climbed(objective, at(objective, block[CANDIDATES + k]), low, high)
+            best = better(best, _across_corners(objective, found, low, high, cell))
+            k = next_hopeful(block, k + 1, count, best)
     return best
 
 

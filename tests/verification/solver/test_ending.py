@@ -104,9 +104,10 @@ def test_a_free_boundary_crosses_many_states_in_few_iterations(discount):
     walk = (u(q + 1) + u(q - 1)) / 2 - (1 + discount / states**2) * u(q)
     stop = sp.Max(q / states - 0.3, 0) - u(q)
     found = Equation(sp.Max(walk, stop), domain={q: range(states)}, at={q: states // 5}).solve()
-    # It is held at 0, and so reflected. In the limit u is a multiple of cosh(k x) until it stops.
+    # With a discount it is reflected at 0, and u is a multiple of cosh(k x) until it stops. Without
+    # one, a move is an impulse, which is barred at the ends; then u is linear.
     x, k = np.linspace(0.3, 1, 10_001), np.sqrt(2 * discount)
-    exact = np.cosh(k / 5) * ((x - 0.3) / np.cosh(k * x)).max()
+    exact = np.cosh(k / 5) * ((x - 0.3) / np.cosh(k * x)).max() if discount else 0.7 / 5
     assert found.value == pytest.approx(exact, abs=5 / states)
     assert found._refined.finest.family.first.solves < states / 100
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,13 @@ from verification.results import Check, Json, NotChecked, Status, worst_status
 from verification.subject.budgets import ASSEMBLED, IN_MEMORY, SOLVED
 from verification.subject.forms import Offers
 from verification.subject.mesh import Mesh, StepFailed
-from verification.subject.rows import Timed, assembled_rows, solved_rows, unsettled_rows
+from verification.subject.rows import (
+    Timed,
+    assembled_rows,
+    carried_rows,
+    solved_rows,
+    unsettled_rows,
+)
 from verification.subject.subject import Subject
 
 # Upwinding can hide a wrong coefficient on coarse grids, so an owner's are refined as far as they
@@ -187,7 +194,8 @@ def errors_vanish(subject: Subject) -> Check:
         return _verdict(subject, *_measure(subject, assembled_rows))
     failures = [mesh.run.failure for mesh in subject.grids.first(subject.levels)]
     if not (failure := next(filter(None, failures), None)):
-        check = _verdict(subject, *_measure(subject, solved_rows))
+        met = partial(carried_rows, subject.engine) if subject.engine else solved_rows
+        check = _verdict(subject, *_measure(subject, met))
         return check.prefaced("at the controls met") if check.status == "pass" else check
     # The solution's controls were never met. Others can convict, but not acquit, and they have to
     # be of one kind on all grids.

@@ -172,8 +172,8 @@ class _Contest:
     @cached_property
     def between_crossings(self) -> float:
         """An impulse along two axes is tried where it crosses a line of nodes. Between two
-        crossings, bilinear interpolation exceeds its chord by a quarter of the mixed difference at
-        most. That is halved, since it is multiplied by a row's norm of 2."""
+        crossings, bilinear interpolation exceeds its chord by θ (1 − θ) times the mixed difference,
+        at the share θ of a cell. That is half of it times the row's norm, which is at least 2 θ."""
         axes, continuous = self.posed.axes, [c.symbol for c in self.controls if c.is_continuous]
         shape = [np.unique(x).size for x in self.mesh.nodes.T]
         v, total = self.solved.value.reshape(shape), 0.0
@@ -181,7 +181,7 @@ class _Contest:
             for a in continuous:
                 moved = [k for k, x in enumerate(slot.point[1:]) if x.has(a) and not axes[k].states]
                 mixed = (np.diff(np.diff(v, axis=i), axis=j) for i in moved for j in moved if i < j)
-                total = max(total, sum(float(np.abs(each).max()) for each in mixed) / 8)
+                total = max(total, sum(float(np.abs(each).max()) for each in mixed) / 2)
         return total
 
 

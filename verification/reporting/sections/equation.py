@@ -3,7 +3,7 @@
 import math
 
 from verification.document import Document
-from verification.reporting.blocks import Section, Text, show
+from verification.reporting.blocks import Figure, Section, Text, show
 from verification.reporting.sections import own
 
 
@@ -40,7 +40,20 @@ def solved(report: Document) -> Section:
     else:
         ending = f"The tolerance {found['tolerance']:g} is not reached, because of "
         ending += f"{found['stopped_by']}."
-    scope = "The error is an estimate from extrapolation, for the stated domain and ends."
+    source = "extrapolation" + (" and the equation's residual" if "residual" in report else "")
+    scope = f"The error is an estimate from {source}, for the stated domain and ends."
     notes = [f"{followed(report)} {answer} {ending}", f"{own.effort(report)} {scope}"]
     blocks = [Text(note, brief=True) for note in notes[: 1 if error is None else 2]]
-    return Section("Solution", [*blocks, *own.solution(report).blocks])
+    return Section("Solution", [*blocks, *own.solution(report).blocks, *_residual(report)])
+
+
+def _residual(report: Document) -> list[Figure]:
+    if not (found := report.get("residual")):
+        return []
+    caption = (
+        "The equation's residual, weighted by its effect on the reported value and summed over "
+        "time. Its integral is the error in space of the finest grid on which it was taken."
+    )
+    return [
+        Figure("residual", caption, "own.field", (found, found["values"], "weighted residual", ()))
+    ]

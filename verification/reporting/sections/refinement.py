@@ -31,6 +31,7 @@ SOURCES = {
     "terminal": "jumps in the terminal values",
     "solver": "the solver",
     "domain": "the range of α",
+    "residual": "the equation's residual, beyond that",
 }
 
 
@@ -82,7 +83,9 @@ def refinement(report: Document, alone: bool = False) -> Section:
             blocks += _levels(report, direction, analysis(study), study["levels"], alone)
         if parts := found.get("error_parts"):
             of = "" if found["studies"]["both"]["limit"] is None else " of the limit"
-            listed = ", ".join(f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items())
+            listed = ", ".join(
+                f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items() if size != 0
+            )
             blocks.append(Text(f"The estimated error{of} is {listed}.", alone))
         blocks += _switches_and_range(found, alone)
     elif rows := data.get("refinement.changes", {}).get("levels"):

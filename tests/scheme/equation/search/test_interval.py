@@ -5,9 +5,9 @@ import pytest
 import sympy as sp
 
 from scheme.actions import EPSILON
-from scheme.equation.chain import CELLS
 from scheme.equation.codegen.formulas import Formulas
 from scheme.equation.codegen.graph import Function, Graph
+from scheme.equation.discretisation import Discretisation
 from scheme.equation.search import objective as search
 from scheme.equation.search.interval import OVER_AN_INTERVAL
 from scheme.equation.search.objective import AGAIN, IF_ALLOWED, KEEP, NEARBY, PRECISION, THOROUGH
@@ -29,7 +29,13 @@ def searched(objective, low, high, current=np.nan, mode=THOROUGH, piece=0, row_s
     formulas = Formulas(graph, {a: (tried := graph.variable()), p: given(graph, "p")}, {})
     function = Function(tried, tuple(map(formulas, (objective, size_of(objective), piece))))
     # As settings, so that one compiled loop serves every range and mode.
-    settings = {"mode": mode, "low": low, "high": high, "cells": CELLS, "size": row_size}
+    settings = {
+        "mode": mode,
+        "low": low,
+        "high": high,
+        "cells": Discretisation.scanned,
+        "size": row_size,
+    }
     mode, low, high, cells, size = map(graph.setting, settings)
     arguments = [mode, low, high, given(graph, "current"), cells, size]
     results = graph.call(OVER_AN_INTERVAL, arguments, function)

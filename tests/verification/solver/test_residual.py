@@ -1,0 +1,154 @@
+"""The check of each answer against the equation: what it estimates, and what it withholds."""
+
+import warnings
+from unittest import mock
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.stats import norm
+
+from scheme import NarrowDomainWarning
+from scheme.equation.problem import Problem
+from tests.engine_defects import DEFECTS, is_slow, seeded, stated
+from tests.equations import equation
+from verification import Equation, Sup
+from verification.solver.family import Family
+
+t, x, y, a, z = sp.symbols("t x y a z")
+u = sp.Function("u")
+v, w = u(t, x), u(x)
+
+
+def within_its_error(found, exact):
+    assert found.reached, found
+    assert abs(found.value - exact) <= found.error
+
+
+def test_one_grid_gives_its_own_error_in_space():
+    """A reflected diffusion with a drift, whose solution is cos πx."""
+    exact = sp.cos(sp.pi * x)
+    operator = lambda f: f.diff(x, 2) / 3 + x * f.diff(x) - f  # noqa: E731
+    ends = {x: sp.Eq(w.diff(x), 0)}
+    problem = Equation(
+        operator(w) - operator(exact), domain={x: (0, 1)}, boundary=ends, at={x: 0.2}
+    )
+    rung = Family(problem._levels, 1e-8).whole_level(1)
+    error = np.cos(0.2 * np.pi) - rung.solution.value
+    assert rung.corrected.value - rung.solution.value == pytest.approx(error, rel=0.05)
+
+
+def test_it_does_not_trust_the_scheme():
+    [defect] = (each for each in DEFECTS if each.description == "diffusion 0.5 % too large")
+    with seeded(defect):
+        found = equation("american_put").solve(1e-3, max_work=1e6)
+    assert not found.reached
+    assert "residual, which puts the value -0.009" in found.reason and ", S = " in found.reason
+    assert 0.009 < found.value - 3.070107 <= found.error < 0.012
+
+
+QUICK = [each for each in DEFECTS if not is_slow(each)][::3]
+
+
+@pytest.mark.parametrize("defect", QUICK, ids=lambda each: each.description)
+def test_a_defect_that_moves_the_value_is_not_reached(defect):
+    exact = stated(defect.equation).solve(1e-4).value
+    with seeded(defect):
+        found = stated(defect.equation).solve(tol := 3e-4, max_work=1e6)
+    assert not found.reached or abs(found.value - exact) <= 3 * tol
+
+
+def test_steps_that_miss_a_date_are_not_reached():
+    source = sp.Piecewise((x, (t > 0.3) & (t < 0.304)), (0, True)) + sp.Heaviside(t - 0.9)
+    problem = {"domain": {x: (0, 1)}, "horizon": 1, "terminal": 0, "at": {x: 0.5}}
+    made = lambda: Equation(v.diff(t) + source, **problem)  # noqa: E731
+    within_its_error(made().solve(1e-3), 0.102)
+    with mock.patch.object(Problem, "dates", []):
+        found = made().solve(1e-3, max_work=3e5)
+    assert not found.reached or abs(found.value - 0.102) <= 3e-3
+
+
+def put(variance, terminal=None, at=100):
+    hold = v.diff(t) + variance * x**2 * v.diff(x, 2) / 2
+    ends, pay = {x: (None, sp.Eq(v, 0))}, sp.Max(100 - x, 0) if terminal is None else terminal
+    return Equation(hold, domain={x: (0, 600)}, horizon=1, terminal=pay, boundary=ends, at={x: at})
+
+
+def black(variance, spot=100):
+    d = (np.log(100 / spot) + variance / 2) / np.sqrt(variance)
+    return 100 * norm.cdf(d) - spot * norm.cdf(d - np.sqrt(variance))
+
+
+@pytest.mark.parametrize("month", [1, 4, 7, 11])
+def test_a_volatility_that_steps_up_at_the_end_of_a_month(month):
+    variance = sp.Piecewise((0.04, t < month / 12), (0.16, True))
+    within_its_error(put(variance).solve(1e-2), black(0.16 - 0.01 * month))
+
+
+@pytest.mark.parametrize("at", [60, 66.5, 66.8, 67.5, 69])
+def test_a_point_beside_a_free_boundary(at):
+    """A perpetual put, which is exercised below 200/3."""
+    held = lambda s: 100 / 3 * (200 / 3 / s) ** 2  # noqa: E731
+    hold = x**2 * w.diff(x, 2) / 50 + (x * w.diff(x) - w) / 25
+    ends = {x: (None, sp.Eq(w, held(800)))}
+    problem = Equation(sp.Max(hold, 100 - x - w), domain={x: (0, 800)}, boundary=ends, at={x: at})
+    within_its_error(problem.solve(1e-3), held(at) if at > 200 / 3 else 100 - at)
+
+
+@pytest.mark.parametrize(
+    ("jumps", "variance"),
+    [
+        (50 * (u(t, x + 0.002) + u(t, x - 0.002) - 2 * v), 4e-4),
+        (3e4 * sp.Integral(u(t, x + z) - v, (z, -0.003, 0.003)), 5.4e-4),
+    ],
+    ids=["ticks", "a density"],
+)
+def test_jumps_within_a_cell_keep_their_variance(jumps, variance):
+    line = {"domain": {x: (-40, 40)}, "boundary": {x: "dropped"}}
+    within_its_error(
+        Equation(v.diff(t) + jumps, horizon=1, terminal=x**2, **line).solve(), variance
+    )
+
+
+def test_a_control_with_many_peaks():
+    reward = sp.cos(11 * a) - (a - 3) ** 2 / 30
+    problem = Equation(Sup(reward, (a, -12, 12)) - w, domain={x: (0, 1)})
+    exact = sp.lambdify(a, reward)(np.linspace(2.8, 2.9, 100_001)).max()
+    within_its_error(problem.solve(1e-5), exact)
+
+
+def test_a_narrow_peak_in_two_variables_is_not_taken_for_nothing():
+    source = sp.exp(-((t - 0.37) ** 2 + (x - 0.83) ** 2) / 1e-7)
+    line = {"domain": {x: (0, 1)}, "boundary": {x: sp.Eq(v.diff(x), 0)}}
+    problem = Equation(v.diff(t) + v.diff(x, 2) + source, horizon=1, terminal=0, **line)
+    found = problem.solve(1e-8, max_work=2e5)
+    assert (found.reached, found.error) == (False, np.inf)
+
+
+@pytest.mark.parametrize("spot", [100, 170])
+def test_the_default_tolerance_is_a_share_of_the_value_however_small(spot):
+    found = put(0.04, at=spot).solve()
+    within_its_error(found, black(0.04, spot))
+    assert 0.6e-3 < found.tol / found.value < 1.5e-3
+
+
+def test_a_value_of_zero_has_a_default_tolerance_too():
+    line = {"domain": {x: (-1, 2)}, "boundary": {x: sp.Eq(v, x**3 + 6 * x * (1 - t))}}
+    problem = Equation(v.diff(t) + v.diff(x, 2), horizon=1, terminal=x**3, at={x: 0}, **line)
+    within_its_error(problem.solve(), 0.0)
+
+
+def variance_on(half_width):
+    line = {"domain": {x: (-half_width, half_width)}, "boundary": {x: "dropped"}}
+    return Equation(v.diff(t) + v.diff(x, 2) / 2, horizon=1, terminal=x**2, **line)
+
+
+def test_a_cut_that_matters_is_told_with_its_size():
+    with pytest.warns(NarrowDomainWarning, match=r"x in \(-3, 3\)") as told:
+        lost = 1 - variance_on(1.5).solve(1e-4).value
+    assert lost > 0.09 and f"{lost:+.2g}, or 10.0%" in str(told[0].message)
+
+
+def test_a_cut_that_does_not_matter_is_not_told():
+    with warnings.catch_warnings(action="error"):
+        within_its_error(variance_on(6).solve(1e-4), 1.0)

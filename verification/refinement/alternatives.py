@@ -1,0 +1,66 @@
+"""The equation as a maximum or minimum of whole rows, and a row's value under given moves."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scheme.actions import Floats, Mask
+from scheme.equation.statement.tree import orders_of
+from verification.equation.deciding import Choice, Node, Points, all_choices
+from verification.equation.hamiltonian import Jet
+
+Moves = Mapping[Choice, Floats]  # a control's value, or the number of an option, at each point
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """Such as holding, stopping or an impulse. Each may be written on a scale of its own."""
+
+    node: Node
+    path: tuple[tuple[Choice, int], ...]  # the options that lead to it
+
+    def is_taken(self, moves: Moves, size: int) -> Mask:
+        taken = (moves[choice] == option for choice, option in self.path)
+        return np.asarray(np.logical_and.reduce([np.ones(size, dtype=bool), *taken]))
+
+    def sense_against(self, other: "Alternative") -> int:
+        """Of the choice between the two."""
+        return next(a[0].sense for a, b in zip(self.path, other.path, strict=False) if a != b)
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return list(all_choices(self.node))
+
+    @cached_property
+    def order(self) -> int:
+        """Of its highest derivative in space."""
+        nodes = [self.node, *(option for choice in self.choices for option in choice.options)]
+        keys = (key for node in nodes if node.leaf for key in node.leaf.terms)
+        return max((sum(orders_of(key)[1:]) for key in keys), default=0)
+
+
+def alternatives(node: Node, path: tuple[tuple[Choice, int], ...] = ()) -> Iterator[Alternative]:
+    if node.leaf or len(node.choices) != 1 or node.choices[0].is_continuous:
+        yield Alternative(node, path)
+        return
+    for k, option in enumerate(node.choices[0].options):
+        yield from alternatives(option, (*path, (node.choices[0], k)))
+
+
+def followed(node: Node, jet: Jet, points: Points, moves: Moves) -> Floats:
+    """A control outside its stated range is moved into it. NaN is "not allowed"."""
+    total = jet.value(node, points) if node.leaf else np.zeros(points.shape)
+    for choice in node.choices:
+        move, part = moves[choice][points.node], np.full(points.shape, np.nan)
+        if choice.is_continuous:
+            move = np.clip(move, *choice.ends(jet.time_of(points), points))
+            inner = followed(choice.options[0], jet, points.binding(choice.control, move), moves)
+            part = np.where(np.isnan(move), np.nan, inner)
+        else:
+            for k in np.unique(move[np.isfinite(move)]):
+                which = np.flatnonzero(move == k)
+                part[which] = followed(choice.options[int(k)], jet, points.at(which), moves)
+        total = total + (np.where(np.isnan(part), 0.0, part) if choice.may_lapse else part)
+    return total

@@ -1,0 +1,129 @@
+"""What better controls would add to a residual, and what the place of a free boundary may cost.
+
+A gain from another control is never negative, so nothing cancels, and a sample of nodes will do.
+"""
+
+import numpy as np
+
+from scheme.actions import Floats, Indices
+from scheme.equation.statement.domain import Axis
+from verification.equation.deciding import Decided
+from verification.equation.hamiltonian import Jet
+from verification.refinement.alternatives import Alternative
+from verification.refinement.residual import Residual, drawn
+
+DRAWS = 128  # of nodes, for each alternative
+MOST_RIVALS = 8  # of more alternatives, a sample is tried
+# A free boundary lies within half a cell of its node, which costs at most the jump in u_xx times
+# h²/8. Twice that allows for the shift that the steps in time cause.
+DISPLACED = 1 / 4
+REACH = 2  # in cells, of the cubic through which the point is read
+
+
+def of_better_moves(residual: Residual) -> Floats:
+    """Each node's share of the error, from a search that owes nothing to the scheme's."""
+    step, found = residual.step, np.zeros(residual.step.z.size)
+    with np.errstate(all="ignore"):
+        for row, region in residual.regions:
+            nodes, visits = drawn(step.visits, region, DRAWS)
+            if not nodes.size:
+                continue
+            jet = residual.at_the_nodes(nodes)
+            if row.choices:
+                z = visits * step.z[nodes] / step.visits[nodes]
+                found[nodes] += z * _within(residual, row, nodes, jet)
+            # A run passes a node of a diffusion many times, but gains from leaving it only once.
+            once = visits / max(visits.sum(), 1.0) if row.order or row.node.evolves else visits
+            found[nodes] += once * _by_another(residual, row, nodes, jet)
+    return found
+
+
+def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
+    """In the units of the row."""
+    best, own = jet.residual(row.node), residual.under(row, jet, nodes)
+    if len(senses := {choice.sense for choice in row.choices}) > 1:
+        gains = np.nan_to_num(best - own)
+    else:
+        # A switch that is off by one node costs next to nothing, but would sway a sample.
+        sense, grid = senses.pop(), residual.grid
+        beside = (residual.under(row, jet, others) for others in grid.points.neighbours(nodes))
+        reached = np.fmax.reduce([sense * each for each in (own, *beside)])
+        gains = sense * np.maximum(np.nan_to_num(sense * best - reached), 0)
+    if not residual.posed.unbounded_controls:
+        return np.asarray(gains)
+    # The spline's wiggles can make a supremum infinite. So a gain counts up to the row's size.
+    moves = {choice: residual.moves[choice][nodes] for choice in row.choices}
+    size = np.nan_to_num(jet.evaluated(row.node, moves).size)
+    return np.asarray(np.clip(gains, -size, size))
+
+
+def _by_another(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
+    """In the units of v: by how much the best other alternative would move the node alone."""
+    others = [each for each in residual.grid.evaluator.alternatives if each is not row]
+    best, random = np.zeros(nodes.size), np.random.default_rng(0)
+    for k in random.permutation(len(others))[:MOST_RIVALS]:
+        decided = jet.decided(others[k].node)
+        change = decided.value / _diagonal(residual, decided, nodes, jet)
+        wins = (row.sense_against(others[k]) * change > np.abs(best)) & np.isfinite(change)
+        best = np.where(wins, change, best)
+    return best
+
+
+def _diagonal(residual: Residual, decided: Decided, nodes: Indices, jet: Jet) -> Floats:
+    """How fast the row falls as u at the node alone rises."""
+    grid, dt, total = residual.grid, residual.step.dt, np.zeros(nodes.size)
+    places = zip(grid.lines, np.unravel_index(nodes, grid.points.shape), strict=True)
+    h = [np.gradient(line)[at] if line.size > 1 else np.nan for line, at in places]
+    for node, points, where in decided.taken:
+        assert node.leaf
+        found = node.leaf(arguments := points.arguments(jet.t, node.leaf.controls))
+        rates = [found.rate / (dt or np.inf) - found.own, *(jump.rate for jump in found.jumps)]
+        rates += [np.abs(drift) / h[k] for k, drift in found.drift.items()]
+        rates += [2 * d / h[i] ** 2 for (i, j), d in found.second.items() if i == j]
+        rates += [
+            c * each.quadrature.total(*arguments) for c, each in found.integrals if each.quadrature
+        ]
+        total += np.where(True if where is None else where, sum(rates), 0.0)
+    return total
+
+
+def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
+    """For each axis, a bound on the error from the boundary's nodes on each of its lines.
+
+    This error depends on where the boundary falls between two nodes, so no extrapolation shows it.
+    ``is_first`` says that the step is the nearest to t = 0.
+    """
+    grid, step, shape = residual.grid, residual.step, residual.grid.points.shape
+    labels, is_constraint = np.full(step.v.size, -1), np.zeros(step.v.size, dtype=bool)
+    for label, (row, region) in enumerate(residual.regions):
+        labels[region], is_constraint[region] = label, row.order < 2 and not row.node.evolves
+    visits = step.visits.reshape(shape).copy()
+    if is_first and not grid.posed.is_long_run:
+        dimension = sum(not axis.states for axis in grid.posed.axes)
+        near = np.ix_(*map(_near, grid.posed.axes, grid.lines, grid.posed.at))
+        visits[near] = np.maximum(visits[near], 1 / (2 * REACH) ** max(dimension - 1, 0))
+    found = [np.zeros(line.size) for line in grid.lines]
+    for k, (axis, line) in enumerate(zip(grid.posed.axes, grid.lines, strict=True)):
+        if axis.states or line.size < 5:
+            continue
+        v, label, weight = (
+            np.moveaxis(each.reshape(shape), k, -1)
+            for each in (step.v, labels, visits * is_constraint.reshape(shape))
+        )
+        cells = np.diff(line)
+        bends = 2 * np.diff(np.diff(v) / cells) / (cells[1:] + cells[:-1])
+        own, sides = label[..., 2:-2], (label[..., 1:-3], label[..., 3:-1])
+        is_beside = np.any([(side != own) & (side >= 0) for side in sides], axis=0)
+        jumps = np.abs(bends[..., 2:] - bends[..., :-2]) * np.maximum(cells[1:-2], cells[2:-1]) ** 2
+        costs = DISPLACED * jumps * is_beside * weight[..., 2:-2]
+        found[k][2:-2] = costs.reshape(-1, line.size - 4).sum(axis=0)
+    return found
+
+
+def _near(axis: Axis, line: Floats, x: float) -> Indices:
+    after = int(line.searchsorted(x))
+    return (
+        np.array([after])
+        if axis.states
+        else np.arange(max(after - REACH, 0), min(after + REACH, line.size))
+    )

@@ -1,0 +1,208 @@
+"""The dual-weighted residual of Becker and Rannacher: an error in space that trusts no scheme.
+
+A cubic spline φ through a step's values is put into the equation, between the nodes. To leading
+order, the error at the point is the sum of those residuals times the adjoint z, with the mismatch
+in the boundary and terminal data. The scheme supplies only φ and z, and a fault in z changes the
+estimate by a share of itself.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats, Indices, Mask
+from verification.equation.deciding import all_choices
+from verification.equation.hamiltonian import Jet
+from verification.equation.numeric import Function, numeric
+from verification.equation.posed import Posed
+from verification.refinement.alternatives import Alternative, alternatives, followed
+from verification.refinement.gauss import GaussPoints
+from verification.subject.spline import Spline
+
+# Nodes are left out while they hold no more than this share of z, and of z |v|.
+NEGLECTED = 1e-4
+SCANNED = 512  # cells of the search for one control: more than the scheme ever takes
+
+
+class Weighted(NamedTuple):
+    """The step from t + δt to t, with the adjoint of the block of steps between its ``times``."""
+
+    t: float
+    dt: float
+    times: Floats
+    v: Floats
+    v_next: Floats
+    moves: Sequence[Floats]  # of each choice, from the outermost inwards
+    z: Floats
+    visits: Floats  # of the chain to each node
+
+    @property
+    def length(self) -> float:
+        """Of the block. A stationary problem's one step counts as 1."""
+        return float(np.ptp(self.times)) or 1.0
+
+
+class Evaluator:
+    """The equation's rows, and its boundary conditions, as functions. It serves every grid."""
+
+    def __init__(self, posed: Posed) -> None:
+        self.posed, self.alternatives = posed, list(alternatives(posed.root))
+        self.conditions: list[Function] = [
+            numeric(posed.reader.point, [end.given, end.weight]) for _, _, end in posed.conditions
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class OnAGrid:
+    evaluator: Evaluator
+    lines: Sequence[Floats]
+    panels: int  # of an integral of jumps
+
+    @property
+    def posed(self) -> Posed:
+        return self.evaluator.posed
+
+    @cached_property
+    def points(self) -> GaussPoints:
+        return GaussPoints(self.posed.axes, self.lines)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return np.stack(np.meshgrid(*self.lines, indexing="ij"), -1).reshape(-1, len(self.lines))
+
+    @cached_property
+    def condition_of(self) -> Indices:
+        """The number of the boundary condition that holds at each node, or −1."""
+        found = np.full(len(self.nodes), -1)
+        for number, (k, side, _) in reversed(list(enumerate(self.posed.conditions))):
+            found[self.posed.axes[k].is_at(side, self.nodes[:, k])] = number
+        return found
+
+    def spline(self, values: Floats) -> Spline:
+        axes = self.posed.axes
+        refines, periods = np.array([not a.states for a in axes]), tuple(a.period for a in axes)
+        return Spline.of_a_table(self.lines, values.reshape(self.points.shape), refines, periods, 3)
+
+    def of_the_terminal_value(self, values: Floats, mass: Floats) -> Floats:
+        """Each node's share of the error. The stated value is averaged over each cell's points."""
+        nodes, found = weighty(mass, values), np.zeros(mass.size)
+        index = self.points.of(nodes)
+        stated = self.posed.terminal_at(self.points.x(index)).reshape(index[0].shape)
+        gaps = stated - self.spline(values).on(self.points.own_lines)[index]
+        found[nodes] = mass[nodes] * (gaps * self.points.shares(index)).sum(axis=0)
+        return found
+
+
+def weighty(z: Floats, v: Floats) -> Indices:
+    """The nodes that matter. The residual may be as much larger as the values are."""
+    is_kept = np.zeros(z.size, dtype=bool)
+    for weights in (z, z * np.abs(v)):
+        rising = np.sort(weights)
+        least = rising[min(rising.cumsum().searchsorted(NEGLECTED * rising.sum()), z.size - 1)]
+        is_kept |= (weights >= least) & (weights > 0)
+    return np.flatnonzero(is_kept)
+
+
+class Residual:
+    """Of one step, under the moves that the scheme made."""
+
+    def __init__(self, grid: OnAGrid, step: Weighted) -> None:
+        self.grid, self.step, self.posed = grid, step, grid.posed
+        self.moves = dict(zip(all_choices(self.posed.root), step.moves, strict=True))
+        self.rate = (step.v_next - step.v) / step.dt if step.dt else np.zeros(step.v.size)
+        self.phi = grid.spline(step.v)
+        self._between = cache(self._derivative_between)
+
+    @cached_property
+    def regions(self) -> list[tuple[Alternative, Mask]]:
+        """Where each alternative that is taken anywhere holds."""
+        holds, every = self.grid.condition_of < 0, self.grid.evaluator.alternatives
+        found = ((each, holds & each.is_taken(self.moves, holds.size)) for each in every)
+        return [(each, region) for each, region in found if region.any()]
+
+    def _derivative_between(self, orders: tuple[int, ...]) -> Floats:
+        spline = self.grid.spline(self.rate) if orders[0] else self.phi
+        return spline.on(self.grid.points.own_lines, orders[1:])
+
+    def at_the_nodes(self, nodes: Indices, t: Floats | None = None) -> Jet:
+        """With ``t``, each node has a time of its own, while φ stays that of this step."""
+        u = self.phi.derivatives(self.rate[nodes], self.step.v[nodes])
+        when = self.step.t if t is None else t
+        return Jet(when, self.grid.nodes[nodes], u, panels=self.grid.panels, cells=SCANNED)
+
+    def under(self, row: Alternative, jet: Jet, nodes: Indices) -> Floats:
+        """The row at the jet's points, under the moves of these nodes."""
+        moves = {choice: self.moves[choice][nodes] for choice in row.choices}
+        return followed(row.node, jet, jet.points, moves)
+
+    def of_a_condition(self, number: int, jet: Jet) -> Floats:
+        (k, side, end), axes = self.posed.conditions[number], range(-1, len(self.posed.axes))
+        given, weight = self.grid.evaluator.conditions[number](jet.t, *jet.x.T)
+        found = given - weight * jet.u((0,) * len(axes), jet.x, True)
+        if end.kind == "slope":
+            found -= (2 * side - 1) * jet.u(tuple(int(j == k) for j in axes), jet.x, True)
+        return np.asarray(found)
+
+    def between(self, index: tuple[Indices, ...]) -> Jet:
+        def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
+            return self._between(orders)[index].ravel() if is_local else self.phi(x, orders[1:])
+
+        return Jet(self.step.t, self.grid.points.x(index), u, panels=self.grid.panels)
+
+    def _weighty(self, region: Mask) -> Indices:
+        nodes = np.flatnonzero(region)
+        return nodes[weighty(self.step.z[nodes], self.step.v[nodes])] if nodes.size else nodes
+
+    def _of_a_row(self, row: Alternative, nodes: Indices) -> Floats:
+        """A stop or an impulse acts at its node. Any other row stands for the node's whole cell."""
+        if not (row.order or row.node.evolves):
+            return self.under(row, self.at_the_nodes(nodes), nodes)
+        points = self.grid.points
+        jet = self.between(index := points.of(nodes))
+        moves = {
+            choice: points.limited(self.moves[choice], nodes, index)
+            if choice.is_continuous
+            else np.tile(self.moves[choice][nodes], len(index[0]))
+            for choice in row.choices
+        }
+        return self._mean(followed(row.node, jet, jet.points, moves), index)
+
+    def _mean(self, residuals: Floats, index: tuple[Indices, ...]) -> Floats:
+        """Over each node's points."""
+        weighted = finite(residuals).reshape(index[0].shape) * self.grid.points.shares(index)
+        return np.asarray(weighted.sum(axis=0))
+
+    def _parts(self) -> Iterator[tuple[Indices, Floats]]:
+        for row, region in self.regions:
+            if (nodes := self._weighty(region)).size:
+                yield nodes, self._of_a_row(row, nodes)
+        for number in range(len(self.posed.conditions)):
+            if (nodes := self._weighty(self.grid.condition_of == number)).size:
+                index = self.grid.points.of(nodes)
+                yield nodes, self._mean(self.of_a_condition(number, self.between(index)), index)
+
+    def weighted(self) -> Floats:
+        """Each node's share of the error."""
+        found = np.zeros(self.step.z.size)
+        with np.errstate(all="ignore"):
+            for nodes, residuals in self._parts():
+                found[nodes] = self.step.z[nodes] * finite(residuals)
+        return found
+
+
+def finite(values: Floats) -> Floats:
+    """A node's move need not be allowed in all of its cell."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def drawn(weights: Floats, region: Mask, count: int) -> tuple[Indices, Floats]:
+    """Systematic sampling: some nodes of the region, with weights that have the same sum."""
+    totals = (weights * region).cumsum()
+    if not totals[-1] > 0:
+        return np.zeros(0, dtype=np.intp), np.zeros(0)
+    places = totals.searchsorted((np.arange(count) + 0.5) / count * totals[-1])
+    nodes, counts = np.unique(places, return_counts=True)
+    return nodes, counts / count * totals[-1]
