@@ -103,9 +103,9 @@ class Discretisation:
             rules.append([(x, w + 0 * x) for x, w in zip(lines, weights, strict=True)])
         total = np.zeros(grid.shape)
         for chosen in product(*rules):
-            x, weights = zip(*chosen, strict=True)
+            x, shares = zip(*chosen, strict=True)
             values = self.problem.terminal_at(self.problem.horizon, *np.ix_(*x))
-            total += math.prod(np.ix_(*weights)) * values
+            total += math.prod(np.ix_(*shares)) * values
         if not (is_finite := np.isfinite(total)).all():
             where = place(grid.describe(int(is_finite.argmin())))
             raise InputError(f"terminal is not finite at {where}; move that end inwards")

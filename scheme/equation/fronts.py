@@ -60,7 +60,7 @@ class Fronts:
             room = grid.shape[k] - 1 - places[k] if side > 0 else places[k]
             is_inner, step = room < grid.shape[k] - 1, side * grid.strides[k]
             nodes, room = changed[is_inner], room[is_inner]
-            behind = _through_regions(*(a.reshape(grid.shape) for a in (last, before)), k, side)
+            behind = _through_regions(last.reshape(grid.shape), before.reshape(grid.shape), k, side)
             stride = behind.ravel()[nodes - step] * (before[nodes - step] == move[nodes])
             strides[nodes] = np.maximum(strides[nodes], stride)
             further = np.clip(2 * stride - 1, 0, room) * (self.count % PLAIN > 0)
@@ -80,7 +80,8 @@ class Fronts:
 
 def _through_regions(strides: Indices, moves: Floats, k: int, side: int) -> Indices:
     """Each stride, handed on along the axis to the nodes ahead that had the same choice already."""
-    strides, moves = (np.moveaxis(table, k, -1)[..., ::side] for table in (strides, moves))
+    strides = np.moveaxis(strides, k, -1)[..., ::side]
+    moves = np.moveaxis(moves, k, -1)[..., ::side]
     is_own = (strides > 0) | (np.diff(moves, prepend=np.nan) != 0)
     source = np.maximum.accumulate(is_own * np.arange(moves.shape[-1]), axis=-1)
     return np.moveaxis(np.take_along_axis(strides, source, -1)[..., ::side], -1, k)

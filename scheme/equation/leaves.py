@@ -196,7 +196,7 @@ class Leaves:
                 self.strays.append(Stray(axis, landing[k], is_between & ~rate.equals(0.0)))
         source = is_out.where(np.nan, rate * self._beyond(aimed, landing))
         source, within = rate.equals(0.0).where(0.0, source), {}
-        if (k := self._only_axis(slot, aimed)) is not None:
+        for k in self._only_axis(slot, aimed):
             # Interpolation would give it the variance |size| · h in the place of size².
             size, sides = aimed[k] - self.place.x[k], self.place.sides(k)
             is_inner = ~(sides.below.equals(self.graph.node) | sides.above.equals(self.graph.node))
@@ -209,12 +209,12 @@ class Leaves:
             rate = is_small.where(0.0, rate)
         return Jump(self.place.linear(landing, rate), source, is_inexact, within)
 
-    def _only_axis(self, slot: U, aimed: dict[int, Value]) -> int | None:
+    def _only_axis(self, slot: U, aimed: dict[int, Value]) -> list[int]:
         """Of a jump along one continuous axis, whose size no search chooses. If its rate is a sum
         over several choices, one part may be negative, and only interpolation is linear in it."""
         [k, *others], controls = aimed, (fork.control for fork in self.problem.forks)
         is_fixed = not sp.Tuple(*slot.point).has(*controls) and slot not in self._summed
-        return k if is_fixed and not (others or self.axes[k].states) else None
+        return [k] if is_fixed and not (others or self.axes[k].states) else []
 
     def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
         """By how much a Dirichlet condition differs between where a jump aims and its end."""

@@ -1,7 +1,7 @@
-"""What the data do between the steps, beyond what their values at the steps' ends imply.
+"""What the data do between the steps, beyond what one value in each step can show.
 
 With φ and the controls held, the weighted residual is a function of t. This is its integral less
-the trapezoidal rule on the run's times. That is of second order if the steps follow the data, and
+the midpoint rule on the run's steps. That is of second order if the steps follow the data, and
 does not fall if they miss a peak or a jump.
 """
 
@@ -17,7 +17,6 @@ from verification.refinement.residual import Residual, drawn, finite
 
 DRAWS = 8  # of nodes, for each alternative and each boundary condition
 TIMES = 2048  # the least at which the whole run is sampled
-INSIDE = 1e-6  # of a step: its ends are taken from within, since the data may jump there
 
 
 def between_steps(residual: Residual) -> Floats:
@@ -25,9 +24,11 @@ def between_steps(residual: Residual) -> Floats:
     step, found = residual.step, np.zeros(residual.step.z.size)
     starts, lengths = step.times[1:], -np.diff(step.times)
     panels = math.ceil(TIMES / 2 * lengths.max() / residual.posed.horizon)
+    if panels == 1:  # the steps see as much as this sample would
+        return found
     gauss = (np.arange(panels)[:, None] + (1 + np.array([-1, 1]) / 3**0.5) / 2).ravel() / panels
-    t = (starts[:, None] + lengths[:, None] * [INSIDE, 1 - INSIDE, *gauss]).ravel()
-    weights = np.outer(lengths / step.length, [-1 / 2, -1 / 2, *[1 / gauss.size] * gauss.size])
+    t = (starts[:, None] + lengths[:, None] * [1 / 2, *gauss]).ravel()
+    weights = np.outer(lengths / step.length, [-1, *[1 / gauss.size] * gauss.size])
 
     def add(region: Mask, of: Callable[[Jet, Indices], Floats]) -> None:
         nodes, z = drawn(step.z, region, DRAWS)
@@ -36,12 +37,12 @@ def between_steps(residual: Residual) -> Floats:
             values = of(residual.at_the_nodes(repeated, np.tile(t, nodes.size)), repeated)
             found[nodes] += z * finite(values.reshape(nodes.size, -1) @ weights.ravel())
 
+    def of_a_condition(number: int, jet: Jet, nodes: Indices) -> Floats:
+        return residual.of_a_condition(number, jet)
+
     with np.errstate(all="ignore"):
         for row, region in residual.regions:
             add(region, partial(residual.under, row))
         for number in range(len(residual.posed.conditions)):
-            add(
-                residual.grid.condition_of == number,
-                lambda jet, _, n=number: residual.of_a_condition(n, jet),
-            )  # type: ignore[misc]
+            add(residual.grid.condition_of == number, partial(of_a_condition, number))
     return found

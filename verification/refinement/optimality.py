@@ -95,8 +95,8 @@ def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
     """
     grid, step, shape = residual.grid, residual.step, residual.grid.points.shape
     labels, is_constraint = np.full(step.v.size, -1), np.zeros(step.v.size, dtype=bool)
-    for label, (row, region) in enumerate(residual.regions):
-        labels[region], is_constraint[region] = label, row.order < 2 and not row.node.evolves
+    for number, (row, region) in enumerate(residual.regions):
+        labels[region], is_constraint[region] = number, row.order < 2 and not row.node.evolves
     visits = step.visits.reshape(shape).copy()
     if is_first and not grid.posed.is_long_run:
         dimension = sum(not axis.states for axis in grid.posed.axes)

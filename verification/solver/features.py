@@ -82,5 +82,5 @@ def _through_its_peak(part: Any, lines: dict[Any, Floats]) -> Iterator[tuple[Any
     return ((symbol, along(k)) for k, symbol in enumerate(held))
 
 
-def _variation(values: Floats) -> float:
+def _variation(values: Any) -> float:
     return float(np.abs(np.diff(values)).sum())

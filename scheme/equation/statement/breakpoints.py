@@ -68,7 +68,7 @@ def _roots(switch: Any, symbol: Any, low: float, high: float) -> list[float]:
     sizes, signs = np.abs(f(x)), np.sign(f(x))
     padded = np.pad(sizes, 1, constant_values=np.inf)
     dips = np.flatnonzero((sizes < padded[:-2]) & (sizes <= padded[2:]) & (signs != 0))
-    around = ((max(k - 1, 0), k, min(k + 1, x.size - 1)) for k in dips)
+    around = ((max(k - 1, 0), k, min(k + 1, x.size - 1)) for k in dips.tolist())
     x = np.union1d(
         x, [towards_zero(x[i], x[j], signs[k]) for i, k, j in around if signs[i] == signs[j]]
     )
