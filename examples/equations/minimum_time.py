@@ -16,4 +16,5 @@ equation = Equation(
     boundary={x: sp.Eq(v, known), y: sp.Eq(v, known)},
     at={x: 0.7, y: 0.6},
     name="minimum time",
+    sense="min",
 )

@@ -154,11 +154,26 @@ class Stepper:
             fronts.keep_the_better(before)
 
     def _unbounded(self) -> InputError:
+        grid = self.chain.grid
         node, k = np.unravel_index(self._growths.argmax(), self._growths.shape)
         fork = self.chain.compiled.unbounded[k]
         name = self.problem.reader.written[fork.control]
+        fault = f"the {'supremum' if fork.sense > 0 else 'infimum'} over {name} is unbounded"
+        cuts = [
+            (axis, side, axis.is_at(side, x))
+            for axis, x in zip(grid.axes, grid.nodes.T, strict=True)
+            for side, end in enumerate(axis.ends)
+            if end.kind == "dropped"
+        ]
+        # The ends are the cause if the control has grown as long at no node between them.
+        is_longest = self._growths[:, k] == self._growths[node, k]
+        if cuts and np.any([there for _, _, there in cuts], axis=0)[is_longest].all():
+            end = next(axis.named(side) for axis, side, there in cuts if there[node])
+            return InputError(
+                f'{fault} at {end}, where "dropped" removes the diffusion and '
+                f"any outward drift. Give that end another condition, or {name} finite ends"
+            )
         return InputError(
-            f"the {'supremum' if fork.sense > 0 else 'infimum'} over {name} is unbounded, at "
-            f"{place(self.chain.grid.describe(int(node)))}. Give {name} finite ends or a cost; "
+            f"{fault}, at {place(grid.describe(int(node)))}. Give {name} finite ends or a cost; "
             "a rate without limit is a gradient constraint, such as sp.Max(..., 1 - v.diff(x))"
         )

@@ -1,26 +1,29 @@
 """A whole problem, read and found to be in the class: what every later step starts from."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
 from scheme.equation.statement import tree
-from scheme.equation.statement.domain import Axis, End, axes_of, by_coordinate, by_name
+from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.gathering import gathered
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
-from verification.equation import survey
-from verification.equation.deciding import Node, Points, all_choices, compiled
+from verification.equation import narrow, survey
+from verification.equation.assumptions import require_assumptions
+from verification.equation.deciding import Node, all_choices
+from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
+from verification.equation.orientation import Setting, oriented
 
 # Shares of the horizon at which coefficients are looked at. They may be singular at its very end.
 TIMES = np.array([0.0, 0.37, 0.999])
@@ -38,55 +41,6 @@ def parameter_values(parameters: Any) -> dict[str, float]:
             raise InputError(f"the parameter {name} must be a finite number, not {value!r}")
         values[str(name)] = float(value)
     return values
-
-
-class Signed(NamedTuple):
-    """The equation times ``sign``, and what the survey finds in it."""
-
-    sign: int
-    tree: tree.Sum
-    root: Node
-    seen: list[survey.Seen]
-
-
-def oriented(
-    whole: tree.Sum,
-    reader: Reader,
-    axes: Sequence[Axis],
-    points: Points,
-    times: Floats,
-    is_long_run: bool,
-) -> Signed:
-    """The equation with the sign that is meant. It raises the first fault that this sign leaves.
-
-    1. The sign makes u_t, or else the diffusion, the jump rates or the discount, positive.
-    2. With first derivatives alone, both signs make sense and have different solutions. It is then
-       the one without a fault, such as an end that lacks a condition.
-    3. Or else the source is a cost: |Du| = 1 gives the distance, and not its negative.
-    """
-
-    def signed(sign: int) -> Signed:
-        turned = whole if sign > 0 else whole.mapped(lambda c: -c, -1)
-        root = compiled(turned, reader, axes)
-        return Signed(sign, turned, root, list(survey.look(root, points, times)))
-
-    def fault(one: Signed) -> InputError | None:
-        return next(survey.faults(reader, axes, one.seen, is_long_run), None) or next(
-            survey.negative_rates(reader, axes, one.root, points, one.seen), None
-        )
-
-    # Where u_t has a number as its coefficient, the first sign tried is the right one.
-    rates = [c for key, c in whole.all_terms() if tree.TIME in tree.axes_of([key])]
-    meant = signed(-1 if rates and all(c.is_Number and c < 0 for c in rates) else 1)
-    if (orientation := survey.orientation(meant.seen)) < 0:
-        meant = signed(-meant.sign)
-    elif not orientation:
-        cost = meant.sign * sum(one.spread(one.found.source).mean() for one in meant.seen)
-        pair = meant, signed(-meant.sign)
-        meant = min(pair, key=lambda one: (bool(fault(one)), -one.sign * cost))
-    if error := fault(meant):
-        raise error
-    return meant
 
 
 @contextmanager
@@ -117,6 +71,7 @@ class Posed:
         at: Any,
         gain: Any,
         parameters: Any,
+        sense: str | None = None,
     ) -> None:
         if not isinstance(expression, sp.Expr | sp.Eq):
             raise InputError(
@@ -144,17 +99,23 @@ class Posed:
             raise InputError(
                 "terminal must be an expression in the coordinates, without the unknown or a Sup"
             )
+        search = Search(ranges_of(reader, self.axes, self.horizon))
+        require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
-        sign_of = partial(survey.sign_of, reader, self.points, self.times)
+
+        def sign_of(factor: Any, scope: list[Any]) -> int:
+            sampled = survey.sign_of(reader, self.points, self.times, factor, scope)
+            return narrow.sign_of(search, sampled, factor, scope)
+
         whole = gathered(tree.Parser(reader, sign_of).parse(self.expression, []), reader, self.axes)
         terms = sum(1 for _ in whole.all_terms())
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes, terms))
-        sign, self.tree, self.root, self.seen = oriented(
-            whole, reader, self.axes, self.points, self.times, self.is_long_run
-        )
-        self.expression *= sign
+        setting = Setting(reader, self.axes, self.points, self.times, self.is_long_run, search)
+        meant, self.ambiguity = oriented(whole, setting, sense)
+        self.tree, self.root, self.seen = meant.tree, meant.root, meant.seen
+        self.expression *= meant.sign
         choices = list(all_choices(self.root))
         self.sense = choices[0].sense if choices else 1
         self.turns = 1 + max((choice.turn for choice in choices), default=0)
@@ -179,17 +140,8 @@ class Posed:
             raise InputError(
                 f"the expression has no {u}_{self.reader.time}, so it takes no horizon"
             )
-        if self.is_long_run:
-            has_level = any(end.weight != 0 for _, _, end in self.conditions)
-            if has_level or any(one.spread(one.found.own).any() for one in self.seen):
-                raise InputError(
-                    f"with gain, {u} is known only up to a constant, so the problem may have no "
-                    "discount, no stopping and no value at an end"
-                )
-        elif not self.horizon and (self._own > 0).any():
-            raise InputError(
-                f"the discount is negative: without a horizon, {u} must enter as −ρ {u}, with ρ ≥ 0"
-            )
+        if self.is_long_run and any(end.weight != 0 for _, _, end in self.conditions):
+            raise survey.has_a_level(reader)
 
     @property
     def conditions(self) -> list[tuple[int, int, End]]:
@@ -207,15 +159,12 @@ class Posed:
         return bool(sp.Tuple(self.expression.xreplace(unknowns), *data).has(self.reader.t))
 
     @cached_property
-    def _own(self) -> Floats:
-        return survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
-
-    @cached_property
     def growth(self) -> float:
         """The most negative discount, with its sign turned."""
         rates = np.concatenate([one.spread(one.found.rate) for one in self.seen], axis=None)
         slowest = np.min(rates[rates > 0], initial=np.inf)
-        return max(float(self._own.max() / slowest), 0.0)
+        own = survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
+        return max(float(own.max() / slowest), 0.0)
 
     @property
     def effort(self) -> float:

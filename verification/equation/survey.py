@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheme.actions import Floats
+from scheme.actions import Floats, Mask
 from scheme.equation.statement.domain import CHOICES, Axis, by_name
 from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError, place
@@ -104,26 +104,28 @@ class Seen(NamedTuple):
         return values > ROUND_OFF * np.abs(values).max(axis=-1, keepdims=True)
 
 
-def _limited(root: Node, points: Points) -> Points:
+def limited(root: Node, points: Points) -> Points:
     """The same points, under which nested controls are sampled jointly."""
     if root not in points.kept:
         leaves = 1 + sum(len(choice.options) for choice in all_choices(root))
         most = min(MOST_FOR_A_LEAF, MOST_SAMPLES // leaves)
         points.kept[root] = replace(points, kept={}, most=most)
-    limited: Points = points.kept[root]
-    return limited
+    kept: Points = points.kept[root]
+    return kept
 
 
-def look(root: Node, points: Points, times: Floats) -> Iterator[Seen]:
+def look(
+    root: Node, points: Points, times: Floats, panels: int = SURVEYED_PANELS
+) -> Iterator[Seen]:
     for t in times.tolist():
-        for node, at in leaves_at(root, t, _limited(root, points)):
+        for node, at in leaves_at(root, t, limited(root, points)):
             assert node.leaf
             arguments = at.arguments(t, node.leaf.controls)
             found = node.leaf.as_written(arguments)
             simple = [key for key, each in node.leaf.landings.items() if not each.quadrature]
             rates = {key: jump.rate for key, jump in zip(simple, found.jumps, strict=True)}
             for factor, landing in found.integrals:
-                weights = factor * landing.integral(arguments, SURVEYED_PANELS)[0].rate
+                weights = factor * landing.integral(arguments, panels)[0].rate
                 is_negative = (weights < 0).any(axis=0)
                 rates[landing.key] = np.where(is_negative, weights.min(axis=0), weights.sum(axis=0))
             yield Seen(node, t, at, found, rates)
@@ -134,7 +136,7 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
 
     A term outside a choice may make up for one inside it. What is round-off becomes 0.
     """
-    by_leaf, points, found = {(one.t, one.node): one for one in seen}, _limited(root, points), []
+    by_leaf, points, found = {(one.t, one.node): one for one in seen}, limited(root, points), []
 
     def values(t: float, node: Node) -> Floats:
         one = by_leaf[t, node]
@@ -149,33 +151,70 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
     return np.array(found)
 
 
+def _first(
+    reader: Reader, axes: Sequence[Axis], points: Points, seen: list[Seen], wrong: Mask
+) -> str | None:
+    """The first place that is wrong, of time × point."""
+    if not wrong.any():
+        return None
+    when, node = np.argwhere(wrong)[0]
+    t = list(dict.fromkeys(one.t for one in seen))[when]
+    named = {str(reader.time): t} if reader.is_timed else {}
+    return place(named | by_name(axes, (x[node] for x in points.x)))
+
+
 def negative_rates(
     reader: Reader, axes: Sequence[Axis], root: Node, points: Points, seen: list[Seen]
 ) -> Iterator[InputError]:
     doubtful = (key for one in seen for key, rate in one.jump_rates.items() if np.any(rate < 0))
     for key in dict.fromkeys(doubtful):
         short = in_all(root, points, seen, lambda one, key=key: -one.jump_rates.get(key, 0.0))  # type: ignore[misc]
-        if (wrong := np.flatnonzero((short > 0).any(axis=0))).size:
-            where = by_name(axes, (x[wrong[0]] for x in points.x))
+        if where := _first(reader, axes, points, seen, short > 0):
             yield InputError(
-                f"the rate of the jump {reader.shown(key)} can be negative, at {place(where)}. The "
+                f"the rate of the jump {reader.shown(key)} can be negative, at {where}. The "
                 "unknown at another point must enter with the sign of a diffusion; turn its sign, "
                 "or limit the controls"
             )
 
 
-def orientation(seen: list[Seen]) -> int:
-    """The sign that makes u_t, the diffusion, the jump rates and the discount positive; or 0."""
-    kinds = (
-        lambda s: [s.found.rate],
-        lambda s: [d for (i, j), d in s.found.second.items() if i == j],
-        lambda s: s.jump_rates.values(),
-        lambda s: [-s.found.own],
+def has_a_level(reader: Reader) -> InputError:
+    return InputError(
+        f"with gain, {reader.unknown} is known only up to a constant, so the problem may have no "
+        "discount, no stopping and no value at an end"
     )
-    for kind in kinds:
+
+
+def wrong_discounts(
+    reader: Reader,
+    axes: Sequence[Axis],
+    root: Node,
+    points: Points,
+    seen: list[Seen],
+    is_long_run: bool,
+) -> Iterator[InputError]:
+    if is_long_run and any(one.spread(one.found.own).any() for one in seen):
+        yield has_a_level(reader)
+    if not reader.is_timed and any(np.any(one.found.own > 0) for one in seen):
+        own, u = in_all(root, points, seen, lambda one: one.found.own), reader.unknown
+        if where := _first(reader, axes, points, seen, own > 0):
+            yield InputError(
+                f"the discount is negative at {where}: without a horizon, {u} must enter as "
+                f"−ρ {u}, with ρ ≥ 0"
+            )
+
+
+def orientation(seen: list[Seen]) -> tuple[int, str]:
+    """The sign that makes the first of these terms positive, and its name; or 0 if it has none."""
+    kinds: dict[str, Callable[[Seen], Any]] = {
+        "the time derivative or the gain": lambda s: [s.found.rate],
+        "the diffusion": lambda s: [d for (i, j), d in s.found.second.items() if i == j],
+        "the jumps": lambda s: s.jump_rates.values(),
+        "the discount": lambda s: [-s.found.own],
+    }
+    for name, kind in kinds.items():
         if votes := sum(np.sign(s.spread(values)).mean() for s in seen for values in kind(s)):
-            return 1 if votes > 0 else -1
-    return 0
+            return (1 if votes > 0 else -1), name
+    return 0, ""
 
 
 def faults(

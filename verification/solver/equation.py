@@ -1,11 +1,13 @@
 """``Equation``: a whole problem, stated once."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
+from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver.found import MOST_WORK, Found, solve_to
@@ -29,15 +31,17 @@ class Equation:
     gain: Any = None
     parameters: Mapping[Any, Any] | None = None
     name: str | None = None
+    sense: Literal["max", "min"] | None = None
 
     def __post_init__(self) -> None:
-        _ = self._posed  # a statement outside the class is refused at once
+        if ambiguity := self._posed.ambiguity:  # a statement outside the class is refused at once
+            warnings.warn(ambiguity, SenseWarning, stacklevel=3)
 
     @cached_property
     def _posed(self) -> Posed:
         return Posed(
             self.expression, self.domain, self.horizon, self.terminal, self.boundary, self.at,
-            self.gain, self.parameters,
+            self.gain, self.parameters, self.sense,
         )  # fmt: skip
 
     @cached_property

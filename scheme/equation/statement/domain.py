@@ -173,7 +173,8 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
     if stated.has(U) or sp.Tuple(weight, outwards).has(u, slope) or weight == outwards == 0:
         raise InputError(
             f"the condition {shortened(condition)} at {where} must be linear in the unknown and "
-            f'its first derivative by {axis.name}. For a second derivative of 0, write "dropped"'
+            f'its first derivative by {axis.name}. At a cut through an unbounded domain, "dropped" '
+            "keeps the equation, less its diffusion across the end and any outward drift"
         )
     given = -stated.xreplace({u: 0, slope: 0})
     if outwards == 0:

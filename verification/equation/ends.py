@@ -1,0 +1,183 @@
+"""Conditions at the ends that leave a problem without a unique solution."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from scheme.actions import Floats
+from scheme.equation.statement import tree
+from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.reading import Reader
+from scheme.errors import InputError
+from verification.equation import search, survey
+from verification.equation.deciding import Choice, Node, Points, largest, on_its_grid
+from verification.equation.negative import Range, Search
+from verification.equation.numeric import numeric
+
+# Of the line on which a supersolution is sought. Its error is of second order, about 1e-4.
+CELLS = 256
+# With a horizon, a supersolution may grow by e to this power. The coarsest run has as many steps,
+# and an implicit step over which u grows by more than e is not monotone.
+MOST_GROWTH = 4.0
+# An asymptote's last rise above round-off is under this share of the whole. A cap's is not.
+LAST_RISE = 1e-3
+
+
+def wrong_robin_conditions(
+    searching: Search, reader: Reader, axes: Sequence[Axis], root: Node, times: Floats
+) -> Iterator[InputError]:
+    """w u + ∂u/∂n = g with w < 0 feeds u back into the domain, as a negative discount does.
+
+    The comparison principle survives if there is a positive supersolution φ, as u/φ then has a
+    condition with w ≥ 0. See Protter and Weinberger, Maximum Principles, chapter 2, section 5.
+    """
+    horizon = float(searching.ranges[reader.t].high)
+    for k, axis in enumerate(axes):
+        found = {
+            side: searching.negative(end.weight, {axis.symbol: Range.at(axis.limit(side))})
+            for side, end in enumerate(axis.ends)
+            if end.kind == "slope"
+        }
+        if not (wrong := {side: point for side, point in found.items() if point}):
+            continue
+        x = np.vstack([survey.sample(axes), *([p[s] for s in reader.x] for p in wrong.values())])
+        when = np.union1d(times, [point[reader.t] for point in wrong.values()])
+        weights = [_least_weight(reader, axis, k, side, when, x) for side in (0, 1)]
+        growth = MOST_GROWTH / horizon if horizon else 0.0
+        if not _has_a_supersolution(root, axes, k, when, weights, growth):
+            u = reader.unknown
+            yield InputError(
+                f"the Robin condition at {' and '.join(map(axis.named, wrong))} has the wrong "
+                f"sign: in w {u} + ∂{u}/∂n = g, with n outwards, w is {min(weights):.3g}. It feeds "
+                f"{u} back faster than the equation damps it, so the comparison principle fails. "
+                "Make w ≥ 0, or give a value or a slope there"
+            )
+
+
+def _least_weight(reader: Reader, axis: Axis, k: int, side: int, times: Floats, x: Floats) -> float:
+    """A given value is the limit of a large weight, and nothing crosses the other kinds of end."""
+    end = axis.ends[side]
+    if end.kind != "slope":
+        return np.inf if end.kind == "value" else 0.0
+    there = [axis.limit(side) if j == k else line for j, line in enumerate(x.T)]
+    return float(np.nanmin(numeric(reader.point, [end.weight])(times[:, None], *there)[0]))
+
+
+def _rows(node: Node, k: int, t: float, points: Points, own: Any = 0.0) -> Iterator[Floats]:
+    """[drift, diffusion, coefficient of u, of u_t] × control × point, of each leaf along axis k."""
+    if node.leaf:
+        found = node.leaf(points.arguments(t, node.leaf.controls))
+        own = own + np.array([np.broadcast_to(c, points.shape) for c in (found.own, found.rate)])
+        if k in tree.axes_of(node.leaf.terms):
+            parts = found.drift.get(k, 0.0), found.second.get((k, k), 0.0), *own
+            rows = np.array(np.broadcast_arrays(*parts)) + 0 * found.source
+            yield rows.reshape(4, -1, points.node.size)
+    for choice in node.choices:
+        inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
+        above = own.reshape(2, 1, -1) if choice.is_continuous and np.ndim(own) else own
+        for option in choice.options:
+            for rows in _rows(option, k, t, inner, above):
+                yield rows.reshape(4, -1, points.node.size)
+
+
+def _has_a_supersolution(
+    root: Node, axes: Sequence[Axis], k: int, times: Floats, weights: list[float], growth: float
+) -> bool:
+    """Under all controls, and as a function of coordinate k alone. Jumps are left out.
+
+    Each row of an upwind scheme bounds the ratio of φ at the next node to φ at its own. The largest
+    ratios are the pivots of Gaussian elimination, which are positive just for an M-matrix.
+    """
+    axis = axes[k]
+    line = axis.low + axis.width * np.sin(np.linspace(0, np.pi / 2, CELLS + 1)) ** 2
+    across = np.unique(np.delete(survey.sample(axes, survey.MOST_SAMPLES), k, axis=1), axis=0)
+    x = np.insert(np.repeat(across, line.size, axis=0), k, np.tile(line, len(across)), axis=1)
+    points = Points(np.arange(len(x)), list(x.T), most=survey.MOST_FOR_A_LEAF)
+    rows = [each for t in times.tolist() for each in _rows(root, k, t, points)]
+    table = np.concatenate([np.zeros((4, 1, len(x))), *rows], axis=1).reshape(4, -1, line.size)
+    cells = np.diff(line)
+    ratio = max(1 + weights[0] * cells[0], 0.0)
+    for i in range(1, CELLS):
+        if not ratio > 0:
+            return False
+        (drift, diffusion, own, rate), before, after = table[..., i], cells[i - 1], cells[i]
+        twice = np.maximum(2 * diffusion, np.maximum(drift * after, -drift * before))
+        down = (twice - drift * after) / (before * (before + after))
+        up = (twice + drift * before) / (after * (before + after))
+        room = down * (1 - 1 / ratio) - own + growth * rate
+        with np.errstate(all="ignore"):
+            ratio = 1 + float(np.fmin.reduce(room / np.abs(up), initial=np.inf))
+    return bool(ratio > 0 and 1 - 1 / ratio + weights[1] * cells[-1] > 0)
+
+
+def free_controls(
+    reader: Reader, axes: Sequence[Axis], node: Node, t: float, points: Points
+) -> Iterator[InputError]:
+    """Controls whose only price is an outward drift, which a "dropped" end takes away."""
+    dropped = [
+        (k, side)
+        for k, axis in enumerate(axes)
+        for side, end in enumerate(axis.ends)
+        if end.kind == "dropped"
+    ]
+    for choice in node.choices if dropped else ():
+        inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
+        for k, side in dropped if choice.is_continuous else ():
+            if _acts_only_along(choice, k) and _is_free(choice, t, points, axes[k], k, side):
+                name = reader.written[choice.control]
+                yield InputError(
+                    f"the {'supremum' if choice.sense > 0 else 'infimum'} over {name} is unbounded "
+                    f'or not attained at {axes[k].named(side)}: "dropped" removes the outward '
+                    f"drift there, so {name} can grow at no cost. Make that end "
+                    f'"constrained", give it a value, or give {name} finite ends'
+                )
+        for option in choice.options:
+            yield from free_controls(reader, axes, option, t, inner)
+
+
+def _acts_only_along(choice: Choice, k: int) -> bool:
+    """Its control enters nothing but the source and the derivatives along axis k."""
+
+    def holds(node: Node) -> bool:
+        terms = node.leaf.terms.items() if node.leaf else ()
+        return all(
+            key == tree.SOURCE or tree.axes_of([key]) == {k}
+            for key, coefficient in terms
+            if sp.Tuple(key, coefficient).has(choice.control)
+        ) and all(holds(option) for inner in node.choices for option in inner.options)
+
+    return holds(choice.options[0])
+
+
+def _is_free(choice: Choice, t: float, points: Points, axis: Axis, k: int, side: int) -> bool:
+    """Towards an infinite end of the control, the drift leads out ever faster, and the reward rises
+    to the best of the whole domain. No other choice at that end can then do as well."""
+    flat = on_its_grid(choice, t, points)[0]
+    low, high = choice.ends(t, flat)
+    if np.isfinite([low, high]).all():
+        return False
+    bound = flat.binding(choice.control, search.candidates(low, high, choice.cells))
+
+    def most(of: Any) -> Floats:
+        def value(node: Node, at: Points) -> Any:
+            assert node.leaf
+            return of(node.leaf.as_written(at.arguments(t, node.leaf.controls)))
+
+        return largest(choice.options[0], t, bound, value)
+
+    rewards = most(lambda found: choice.sense * found.source)
+    outflows = most(lambda found: (2 * side - 1) * found.drift.get(k, 0.0) + 0 * found.source)
+    best = np.fmax.reduce(rewards, axis=None)
+    for limit, way in ((low, -1), (high, 1)):
+        there = axis.is_at(side, flat.x[k]) & np.isinf(limit)
+        reward, outflow = rewards[::way, there], outflows[::way, there]
+        rises = np.where(outflow[:-1] > 0, np.nan_to_num(np.diff(reward, axis=0), posinf=0), 0.0)
+        whole = rises.sum(axis=0)
+        last = np.take_along_axis(rises, (rises > 0).cumsum(axis=0).argmax(axis=0)[None], 0)[0]
+        goes_on = (rises[-1] > 0) | (last < LAST_RISE * whole)
+        is_best = reward[-1] >= best - LAST_RISE * whole
+        if (goes_on & is_best & (outflow[-1] > 2 * np.abs(outflow[-3]))).any():
+            return True
+    return False
