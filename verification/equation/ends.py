@@ -66,20 +66,19 @@ def _least_weight(reader: Reader, axis: Axis, k: int, side: int, times: Floats, 
 
 
 def _rows(node: Node, k: int, t: float, points: Points, own: Any = 0.0) -> Iterator[Floats]:
-    """[drift, diffusion, coefficient of u, of u_t] × control × point, of each leaf along axis k."""
+    """[drift, diffusion, coefficient of u, of u_t] × sample, of each leaf along axis k."""
+    own = own + np.zeros((2, *points.shape))
     if node.leaf:
         found = node.leaf(points.arguments(t, node.leaf.controls))
-        own = own + np.array([np.broadcast_to(c, points.shape) for c in (found.own, found.rate)])
+        own[0], own[1] = own[0] + found.own, own[1] + found.rate
         if k in tree.axes_of(node.leaf.terms):
             parts = found.drift.get(k, 0.0), found.second.get((k, k), 0.0), *own
-            rows = np.array(np.broadcast_arrays(*parts)) + 0 * found.source
-            yield rows.reshape(4, -1, points.node.size)
+            yield np.array(np.broadcast_arrays(*parts)) + 0 * found.source
     for choice in node.choices:
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
-        above = own.reshape(2, 1, -1) if choice.is_continuous and np.ndim(own) else own
+        above = own.reshape(2, 1, -1) if choice.is_continuous else own
         for option in choice.options:
-            for rows in _rows(option, k, t, inner, above):
-                yield rows.reshape(4, -1, points.node.size)
+            yield from _rows(option, k, t, inner, above)
 
 
 def _has_a_supersolution(
@@ -95,7 +94,9 @@ def _has_a_supersolution(
     across = np.unique(np.delete(survey.sample(axes, survey.MOST_SAMPLES), k, axis=1), axis=0)
     x = np.insert(np.repeat(across, line.size, axis=0), k, np.tile(line, len(across)), axis=1)
     points = Points(np.arange(len(x)), list(x.T), most=survey.MOST_FOR_A_LEAF)
-    rows = [each for t in times.tolist() for each in _rows(root, k, t, points)]
+    rows = [
+        each.reshape(4, -1, len(x)) for t in times.tolist() for each in _rows(root, k, t, points)
+    ]
     table = np.concatenate([np.zeros((4, 1, len(x))), *rows], axis=1).reshape(4, -1, line.size)
     cells = np.diff(line)
     ratio = max(1 + weights[0] * cells[0], 0.0)

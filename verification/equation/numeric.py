@@ -20,7 +20,12 @@ GAUSS_POINTS = 4  # in each panel
 FINE_PANELS = 1024
 # A density is looked at from 1e-12 to 1e12, in steps of 0.3 %.
 SCAN = np.geomspace(1e-12, 1e12, 20_000)
-SCANNED_POINTS, CHUNK = 7, 2_000_000
+CHUNK = 2_000_000
+# A density that depends on the point is scanned at so many points at a time, at most so many times.
+SCANNED_POINTS, MOST_SCANS = 7, 36
+# Scans end with one whose densities exceed the earlier ones by this factor only in their tails.
+EXCESS = 10.0
+NEGLIGIBLE = 1e-4  # of a density's mass
 # Complex arithmetic leaves a real result with an imaginary part of up to this share of it.
 IMAGINARY_ROUND_OFF = 64 * EPSILON
 
@@ -152,15 +157,26 @@ class Quadrature:
         else:
             sides = [-SCAN[::-1]] if not self._is_finite[0] else []
             s = np.concatenate([*sides, [0], *([SCAN] if not self._is_finite[1] else [])])
-        some = np.linspace(0, max([a.size for a in own], default=1) - 1, SCANNED_POINTS).astype(int)
-        density = np.abs(self._placed([a[some] for a in own], (s[1:] + s[:-1])[:, None] / 2)[1])
-        widths = np.diff(s)
-        density = (density / np.maximum(widths @ density, np.finfo(float).tiny)).max(axis=1)
+        count, widths = max([a.size for a in own], default=1), np.diff(s)
+        inner = np.random.default_rng(0).permutation(count)[: SCANNED_POINTS * MOST_SCANS]
+        order, density = np.array([*dict.fromkeys([0, count - 1, *inner])]), np.zeros(widths.size)
+        for some in np.array_split(order, -(-order.size // SCANNED_POINTS)):
+            table = np.abs(self._placed([a[some] for a in own], (s[1:] + s[:-1])[:, None] / 2)[1])
+            table = table / np.maximum(widths @ table, np.finfo(float).tiny)
+            beyond = widths @ np.where(table > EXCESS * density[:, None], table, 0.0)
+            density = np.maximum(density, table.max(axis=1))
+            if beyond.max() < NEGLIGIBLE and density.any():
+                break
         mass = density * widths
         # Each decade at the ends of the scan must hold next to nothing.
         decade = SCAN.size // 24
-        at_zero = np.abs(s[1:]) < 10 * SCAN[0]
-        if max(mass[:decade].sum(), mass[-decade:].sum(), mass[at_zero].sum()) > 1e-4:
+        at_zero, held = np.abs(s[1:]) < 10 * SCAN[0], mass
+        if all(self._is_finite) and mass.any():
+            # Beside a pole a denominator may round to 0, as 1 − cos z does up to √ε.
+            first, last = np.flatnonzero(mass)[[0, -1]]
+            rounded = np.count_nonzero(SCAN < 100 * EPSILON**0.5)
+            held = mass[min(first, rounded) : max(last + 1, mass.size - rounded)]
+        if max(held[:decade].sum(), held[-decade:].sum(), mass[at_zero].sum()) > NEGLIGIBLE:
             raise InputError(
                 "an integral has no finite mass. For infinitely many small jumps, cut them off, "
                 "and write what they add as a diffusion"

@@ -15,6 +15,7 @@ from scheme.equation.statement import tree
 from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.gathering import gathered
+from scheme.equation.statement.integrals import rewritten
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
@@ -101,6 +102,8 @@ class Posed:
             )
         search = Search(ranges_of(reader, self.axes, self.horizon))
         require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
+        self.expression = rewritten(self.expression, self.axes)
+        self.terminal = rewritten(self.terminal, self.axes)
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))

@@ -1,7 +1,7 @@
 """Sympy's expressions as values of a graph."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial, reduce
 from typing import Any
 
@@ -19,6 +19,8 @@ FINE_PANELS = 1024
 NESTED_PANELS = 32  # for each variable of a multiple integral
 # Of nodes or points that are evaluated at once under such an integral.
 CHUNK = 512
+# An integrand that depends on the point is sampled at so many points at a time, so many times.
+SAMPLED, MOST_SAMPLINGS = 16, 16
 
 
 def _extreme(bounded: Callable[[Value, Value], Value], *values: Value) -> Value:
@@ -98,18 +100,22 @@ class Formulas:
     def measure(self, integral: Any) -> Measure:
         """Where the mass of an integral over one variable lies."""
         [(_, low, high)] = integral.limits
-        points = {symbol: self.samples[symbol] for symbol in integral.free_symbols}
+        points = {symbol: self.samples[symbol] for symbol in sorted(integral.free_symbols, key=str)}
         graph = Graph()
         symbols = {symbol: graph.variable() for symbol in points}
         s, formulas = graph.variable(), Formulas(graph, symbols, self.samples, self.panels)
         density = formulas.at(s, integral)[1]
-        given = {symbols[symbol]: x for symbol, x in points.items()}
 
-        def sampled(places: Floats) -> Floats:
+        def sampled(shares: Floats, places: Floats) -> Floats:
+            given = {
+                symbols[symbol]: x.min() + np.ptp(x) * share
+                for (symbol, x), share in zip(points.items(), shares, strict=True)
+            }
             [found] = evaluate([density], Memory(graph), given | {s: places[:, None]})
             return np.asarray(found + 0 * places[:, None])
 
-        return Measure(sampled, not low.is_infinite, not high.is_infinite)
+        samples = (partial(sampled, shares) for shares in _spread(len(points)))
+        return Measure(samples, not low.is_infinite, not high.is_infinite)
 
     def at(self, s: Value, integral: Any) -> tuple["Formulas", Value]:
         """With the variable bound, and the integrand for ds. Between two ends s is a share of the
@@ -135,6 +141,17 @@ class Formulas:
             self.graph.tables[integral] = formulas.measure(integral).rule(formulas.panels)
         s = self.graph.variable()
         return integrated(formulas.at(s, integral)[1], s, integral)
+
+
+def _spread(dimension: int) -> Iterator[Floats]:
+    """Batches of Roberts' low-discrepancy points in the unit cube, denser towards its faces."""
+    ratio = 2.0
+    for _ in range(64):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    steps = ratio ** -np.arange(1.0, dimension + 1)[:, None]
+    shares = np.sin(np.pi / 2 * (steps * np.arange(SAMPLED * MOST_SAMPLINGS) % 1)) ** 2
+    shares[:, 1] = 1
+    yield from np.split(shares, MOST_SAMPLINGS, axis=1) if dimension else [shares]
 
 
 def integrated(integrand: Value, s: Value, rule: Any) -> Value:

@@ -3,23 +3,30 @@
 The checks have a rule of their own, so that a fault in this one shows as an inconsistency.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from scheme.actions import EPSILON, Floats
+from scheme.errors import InputError
 
 GAUSS_POINTS = 4  # in each panel
 # An integrand is looked at from 1e-12 to 1e12, in steps of 0.3 %.
 DISTANCES = np.geomspace(1e-12, 1e12, 20_000)
 # Panels are as dense as this power of the integrand, which keeps enough of them in the tails.
 FLATTENING = 0.2
+# The panels serve a density that exceeds those sampled by up to this factor, which costs it a third
+# of its panels. Of its mass, the share below may lie elsewhere, as in a far tail.
+EXCESS, UNSERVED = 10.0, 1e-4
 
 
 class Measure:
-    """``integrand`` maps places to a table, with a column for each point of a sample."""
+    """Each of ``samples`` maps places to a table of the integrand, with a column for each of some
+    points. They are taken until one has no mass where those before it had none."""
 
-    def __init__(self, integrand: Callable[[Floats], Floats], has_low: bool, has_high: bool):
+    def __init__(
+        self, samples: Iterable[Callable[[Floats], Floats]], has_low: bool, has_high: bool
+    ):
         if has_low and has_high:
             near = DISTANCES[DISTANCES < 1 / 2]
             edges = np.unique([*np.linspace(0, 1, DISTANCES.size), *near, *(1 - near)])
@@ -28,9 +35,21 @@ class Measure:
                 [[] if has_low else -DISTANCES[::-1], [0], [] if has_high else DISTANCES]
             )
         widths = np.diff(edges)
-        density = np.abs(integrand(edges[:-1] + widths / 2))
-        masses = (density * widths[:, None]).sum(axis=0)
-        density = (density / np.where(masses > 0, masses, 1.0)).max(axis=1)
+        density, is_served = np.zeros(widths.size), True
+        for count, integrand in enumerate(samples):
+            table = np.abs(integrand(edges[:-1] + widths / 2))
+            masses = widths @ table
+            table = table / np.where(masses > 0, masses, 1.0)
+            unserved = widths @ np.where(table > EXCESS * density[:, None], table, 0.0)
+            is_served = not count or unserved.max() < UNSERVED
+            density = np.maximum(density, table.max(axis=1))
+            if count > 1 and is_served:
+                break
+        if not is_served:
+            raise InputError(
+                "the density of an integral is too narrow for how far it moves with the point, so "
+                "a quadrature could miss its mass. Integrate over the size of the jump instead"
+            )
         if not density.any():
             density = np.ones(widths.size)
         mass = density * widths

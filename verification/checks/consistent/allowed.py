@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scheme.actions import EPSILON, Step
+from verification.checks.consistent.coverage import if_covered
 from verification.checks.consistent.moments import branches_of
 from verification.results import Check, Json
 from verification.subject.mesh import Snapshot
@@ -109,4 +110,4 @@ def mask_matches(subject: Subject) -> Check:
                 return Check("inconclusive", f"{would_gain(witness)}; {remedy}", None, witness)
         subject.mesh.opening.complete()
     summary = "each action is barred only where the operator bars it, or where it would not gain"
-    return Check("pass", summary)
+    return if_covered(subject, subject.mesh, Check("pass", summary))

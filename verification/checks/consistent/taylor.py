@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats, Mask, Step
+from verification.checks.consistent.coverage import if_covered
 from verification.checks.consistent.moments import Comparison, compare
 from verification.estimator import FIT, fitted
 from verification.results import Check, Json, NotChecked, Status, worst_status
@@ -172,7 +173,8 @@ def _verdict(subject: Subject, terms: list[Term], finest: int) -> Check:
         order = min((term.order for term in inexact if term.order is not None), default=None)
         decay = "exact" if order is None else f"of order {order:.2f} or more"
         summary = f"up to third derivatives, the truncation error is {decay}"
-        return Check("pass", summary, order, data=data | {"order": order})
+        check = Check("pass", summary, order, data=data | {"order": order})
+        return if_covered(subject, meshes[-1], check)
     term = next(term for term in terms if term.status == status)
     trouble = "does not vanish" if status == "fail" else "is not seen to vanish on these grids"
     summary = f"the error in the {term.where['term']} term of {term.action!r} {trouble}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from scheme.actions import Floats, Mask
 from scheme.errors import SolverError
+from verification.checks.consistent.coverage import if_covered
 from verification.checks.consistent.truncation import GRIDS, SMOOTH, Errors, Truncation, scale_of
 from verification.estimator import FIT, extrapolated, fitted
 from verification.results import Check, Json, Status, worst
@@ -197,7 +198,7 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
     summary += (
         "" if points.resolved.all() else "; the others, as at kinks or in layers, show nothing"
     )
-    return Check("pass", summary, RESOLVED - share, data=data)
+    return if_covered(subject, subject.mesh, Check("pass", summary, RESOLVED - share, data=data))
 
 
 def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:

@@ -1,0 +1,30 @@
+"""A pass on almost no nodes shows nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from verification.results import Check
+from verification.subject.mesh import Mesh
+from verification.subject.subject import Subject
+
+# Of the inner nodes. The middle half of each of three axes is an eighth of them, and still passes.
+LEAST_TESTED = 0.1
+
+
+def if_covered(subject: Subject, mesh: Mesh, check: Check) -> Check:
+    """Nodes on the edge do not count, since their rows are often boundary conditions."""
+    if check.status != "pass" or not subject.interior:
+        return check
+    inner = ~subject.on_edge(mesh)
+    inner = inner if inner.any() else ~inner
+    tested, count = np.count_nonzero(subject.tested(mesh) & inner), np.count_nonzero(inner)
+    if tested >= LEAST_TESTED * count:
+        return check
+    cause = (
+        "the others have a cut cross term, or a jump halfway round a circle"
+        if subject.engine
+        else "interior leaves out the others"
+    )
+    summary = f"only {tested:,} of {count:,} inner nodes were tested: {cause}"
+    return replace(check, status="inconclusive", summary=summary, margin=None)
