@@ -1,6 +1,6 @@
 """Families of problems with known values, chosen for what could mislead an error estimate.
 
-Each takes a number s between 0 and 1, which sets its parameters, and gives an equation and its value.
+Each takes a number s between 0 and 1, for its parameters, and gives an equation and its value.
 """
 
 import numpy as np
@@ -233,7 +233,7 @@ def refraction(s):
     hjb = Inf(heading, (a, np.pi, 1.5 * np.pi)) + where(y < 0.43, 1, slowness)
     square, point = dict.fromkeys((x, y), (0, 1)), {x: 0.9, y: 0.8}
     ends = dict.fromkeys(square, (Eq(f, arrival), "constrained"))
-    return Equation(hjb, domain=square, boundary=ends, at=point), arrival.subs(point)
+    return Equation(hjb, domain=square, boundary=ends, at=point, sense="min"), arrival.subs(point)
 
 
 @family
