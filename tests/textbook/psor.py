@@ -25,7 +25,7 @@ SWEEPS = {"five_sweeps": 5, "forty_sweeps": 40}
 BUGS = dict.fromkeys((*SWEEPS, "loose_tolerance"), "step") | {"no_projection": "controls"}
 
 
-def make(bug=None):
+def make(bug=None, steps=8):
     def step(S, dt, old):
         down, n = dt * (SIGMA * S / S[1]) ** 2 / 2, len(S)
         up = down + dt * R * S / S[1]
@@ -43,4 +43,4 @@ def make(bug=None):
                 break
         return v
 
-    return Scheme(equation=equation, nodes=line(0, 2.5, 40), steps=8, step=step)
+    return Scheme(equation=equation, nodes=line(0, 2.5, 40), steps=steps, step=step)

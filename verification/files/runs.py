@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from scheme import InputError
 from verification.document import Document, document
 from verification.estimator import BAND
+from verification.files.arrangement import Clock
 from verification.files.matrices import read_matrix
 from verification.files.matrix import examine
 from verification.files.order import table_converges
@@ -77,8 +78,10 @@ def compare(
     from verification.runs import compare as runs
 
     posed = equation._posed
-    time = str(posed.reader.time) if posed.horizon else None
-    wanted = Wanted([axis.name for axis in posed.axes], str(posed.reader.unknown), time, **chosen)
+    clock = (
+        Clock(str(posed.reader.time), posed.horizon, posed.terminal_at) if posed.horizon else None
+    )
+    wanted = Wanted([axis.name for axis in posed.axes], str(posed.reader.unknown), clock, **chosen)
     read = [read_values(path, wanted) for path in paths]
     files = [runs.File(str(path), *each[:-1]) for path, each in zip(paths, read, strict=True)]
     warnings = [warning for each in read for warning in each.warnings]

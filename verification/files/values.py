@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme import InputError
-from scheme.actions import Floats
+from scheme.actions import Floats, Indices
 from scheme.errors import place
+from verification.files.arrangement import Clock, at_the_start, column_at_the_start, on_a_product
 from verification.files.matrices import named_arrays
 from verification.files.tables.cells import column, decimal_mark, full_row
 from verification.files.tables.digits import rounding
@@ -22,13 +23,13 @@ from verification.files.text import holds_number, line_list, number, read_bytes
 # Other names of a coordinate, as the paper has them.
 ALIASES = {"alpha": ("α",), "q": ("inventory",)}
 VALUES, IGNORED = ("value", "values", "v", "u"), ("", "index", "format_version")
-SAME_TIME = 1e-9  # as a share of the largest
+SQUARE = "the values are square, so their first index is taken for the first coordinate"
 
 
 class Wanted(NamedTuple):
     coordinates: Sequence[str]
     unknown: str
-    time: str | None  # without a horizon there is none
+    clock: Clock | None  # without a horizon there is none
     value: str | None = None  # the user's choice
     decimal: str | None = None
 
@@ -36,7 +37,7 @@ class Wanted(NamedTuple):
 class Values(NamedTuple):
     nodes: Floats
     values: Floats
-    rounding: Floats  # how far printing may have moved each column, with the value last
+    rounding: Floats  # how far printing may have moved each number, by node, with the value last
     reading: str
     warnings: list[str]
 
@@ -75,13 +76,14 @@ def _coordinates(names: Collection[str], wanted: Wanted) -> list[str | None]:
 
 def _chosen(names: Collection[str], wanted: Wanted) -> list[str]:
     """The names of the coordinates, of the value, and of the time if it is there."""
-    found = _coordinates(names, wanted)
+    found, clock = _coordinates(names, wanted), wanted.clock
     if missing := [c for c, name in zip(wanted.coordinates, found, strict=True) if not name]:
         raise InputError(f"it has no column {' or '.join(missing)}, among {list(names)[:20]}")
     others = [name for name in names if name not in found and name not in IGNORED]
-    times = [name for name in others if wanted.time and _bare(name) in (wanted.time, "t", "times")]
+    times = [name for name in others if clock and _bare(name) in (clock.name, "t", "times")]
     others = [name for name in others if name not in times]
-    value = _find(others, [wanted.value] if wanted.value else [wanted.unknown, *VALUES])
+    value = column_at_the_start(others, clock) if clock and not (wanted.value or times) else None
+    value = value or _find(others, [wanted.value] if wanted.value else [wanted.unknown, *VALUES])
     if not value and (wanted.value or len(others) != 1):
         remedy = f"pick one with --value NAME, among {others[:20]}" if others else "it needs one"
         raise InputError(f"no column is known to hold the value; {remedy}")
@@ -103,10 +105,15 @@ def _in_words(names: list[str], wanted: Wanted) -> str:
 
 
 def _header(sheet: Sheet, first: int, wanted: Wanted) -> Row | None:
-    """The last line above the numbers that names the coordinates, or else has a name for each."""
-    above = [row for row in sheet.rows[:first][::-1] if not row.numbers]
-    named = (row for row in above if all(_coordinates(row.cells, wanted)))
-    fitting = (row for row in above[:1] if len(row.cells) == len(sheet.rows[first].cells))
+    """The last line above the numbers that names the coordinates, or else has a name for each.
+
+    The names of the other columns may be times, and so look like the first row of numbers.
+    """
+    lines = sheet.rows[: first + 1][::-1]
+    above, width = [row for row in lines if not row.numbers], len(sheet.rows[first].cells)
+    lines = [row for row in lines if not row.numbers or len(row.cells) == width]
+    named = (row for row in lines if all(_coordinates(row.cells, wanted)))
+    fitting = (row for row in above[:1] if len(row.cells) == width)
     return next(named, None) or next((row for row in fitting if not row.is_comment), None)
 
 
@@ -129,29 +136,20 @@ def _of_a_sheet(sheet: Sheet, wanted: Wanted) -> _Columns:
     table = (
         np.array([[number(cell, decimal) for cell in each] for each in cells], float).T * factors
     )
-    digits = [rounding(sorted(set(each)), decimal) for each in cells[: len(wanted.coordinates) + 1]]
+    digits = np.array([_rounding(each, decimal) for each in cells[: len(wanted.coordinates) + 1]])
     used = {row.line for row in rows} | {header.line if header else 0}
     skipped, warnings = [row for row in sheet.rows if row.line not in used], []
     reading += f", skipping {line_list([row.line for row in skipped])}" if skipped else ""
     if lost := [row for row in skipped if holds_number(row.text)]:
         lines = line_list([row.line for row in lost])
         warnings.append(f"skipped {lines}, with numbers as in {lost[0].text[:50]!r}")
-    return _Columns(
-        table, np.array([max(each) for each in digits]) * factors.max(), reading, warnings
-    )
+    return _Columns(table, digits.T * factors, reading, warnings)
 
 
-def _on_a_product(lines: list[Floats], v: Floats) -> tuple[list[Floats], list[str]]:
-    """The values have an axis for each line, in their order or the reverse."""
-    shape, sizes = np.squeeze(v).shape, tuple(line.size for line in lines if line.size > 1)
-    if shape not in (sizes, sizes[::-1]):
-        raise InputError(
-            f"the values have the shape {v.shape}, but the coordinates {sizes} entries"
-        )
-    v = np.squeeze(v) if shape == sizes else np.squeeze(v).T
-    doubt = "the values are square, so their first index is taken for the first coordinate"
-    is_square = len(sizes) > 1 and sizes == sizes[::-1]
-    return [*np.meshgrid(*map(np.ravel, lines), indexing="ij"), v], [doubt] * is_square
+def _rounding(cells: list[str], decimal: str) -> list[float]:
+    distinct = sorted(set(cells))
+    of_cell = dict(zip(distinct, rounding(distinct, decimal), strict=True))
+    return [of_cell[cell] for cell in cells]
 
 
 def _of_arrays(arrays: dict[str, Any], wanted: Wanted) -> _Columns:
@@ -166,13 +164,15 @@ def _of_arrays(arrays: dict[str, Any], wanted: Wanted) -> _Columns:
         parts, reading, warnings = [arrays[name] for name in chosen], _in_words(chosen, wanted), []
         if len({np.squeeze(part).shape for part in parts}) > 1:
             times = parts[count + 1 :]
-            (*lines, v), warnings = _on_a_product([*times, *parts[:count]], parts[count])
+            clock = wanted.clock if times else None
+            (*lines, v), is_a_guess = on_a_product([*times, *parts[:count]], parts[count], clock)
+            warnings = [SQUARE] * is_a_guess
             parts = [*lines[len(times) :], v, *lines[: len(times)]]
     if any(part.dtype.kind == "c" for part in parts):
         raise InputError("it holds complex numbers")
     eps = [np.finfo(part.dtype).eps if part.dtype.kind == "f" else 0 for part in parts[: count + 1]]
     table = np.column_stack([part.ravel() for part in parts]).astype(float)
-    sizes = np.abs(np.nan_to_num(table[:, : count + 1], posinf=0, neginf=0)).max(axis=0)
+    sizes = np.abs(np.nan_to_num(table[:, : count + 1], posinf=0, neginf=0))
     return _Columns(table, np.array(eps, dtype=float) * sizes, reading, warnings)
 
 
@@ -186,18 +186,15 @@ def _columns(data: bytes, wanted: Wanted) -> _Columns:
     return _of_a_sheet(sheets[0], wanted)
 
 
-def _at_the_start(table: Floats, wanted: Wanted) -> Floats:
+def _at_the_start(table: Floats, wanted: Wanted) -> Indices:
     """One row for each node, at t = 0."""
-    count = len(wanted.coordinates)
+    count, rows = len(wanted.coordinates), np.arange(len(table))
     if not np.isfinite(np.delete(table, count, axis=1)).all():
         raise InputError("a coordinate is not a finite number")
-    if table.shape[1] > count + 1:
-        times = np.abs(table[:, -1])
-        if not (table := table[times <= SAME_TIME * times.max(), :-1]).size:
-            raise InputError(
-                f"it has no values at {wanted.time} = 0; the nearest time is {times.min():g}"
-            )
-    table = table[np.lexsort(table.T[::-1])]
+    if wanted.clock and table.shape[1] > count + 1:
+        rows = rows[at_the_start(table[:, -1], wanted.clock)]
+    rows = rows[np.lexsort(table[rows].T[::-1])]
+    table = table[rows]
     again = (table[1:, :count] == table[:-1, :count]).all(axis=1)
     if (clash := np.flatnonzero(again & (np.abs(np.diff(table[:, count])) > 0))).size:
         where = place(dict(zip(wanted.coordinates, table[clash[0]].tolist(), strict=False)))
@@ -205,14 +202,15 @@ def _at_the_start(table: Floats, wanted: Wanted) -> Floats:
             f"it has several values at {where}. Give each grid a file of its own, with enough "
             "digits to tell its nodes apart"
         )
-    return np.asarray(table[np.append(True, ~again)])
+    return np.asarray(rows[np.append(True, ~again)])
 
 
 def read_values(path: Path, wanted: Wanted) -> Values:
     data = read_bytes(path)
     try:
         table, digits, reading, warnings = _columns(data, wanted)
-        table = _at_the_start(table, wanted)
+        rows, count = _at_the_start(table, wanted), len(wanted.coordinates)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from error
-    return Values(table[:, :-1], table[:, -1], digits, reading, [f"{path}: {w}" for w in warnings])
+    warnings = [f"{path}: {warning}" for warning in warnings]
+    return Values(table[rows, :count], table[rows, count], digits[rows], reading, warnings)

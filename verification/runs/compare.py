@@ -35,7 +35,7 @@ class File(NamedTuple):
     name: str
     nodes: Floats
     values: Floats
-    rounding: Floats  # of each coordinate, and last of the value
+    rounding: Floats  # at each node: of each coordinate, and last of the value
     reading: str
 
 
@@ -51,18 +51,16 @@ def _spacings(posed: Posed, nodes: Floats) -> Floats:
 
 def _output(posed: Posed, file: File, h: float) -> Output:
     """A rounded coordinate moves the value by as much as it changes over that distance."""
-    nodes, noise = file.nodes.copy(), float(file.rounding[-1])
-    for k, (axis, blur) in enumerate(zip(posed.axes, file.rounding, strict=False)):
-        x = nodes[:, k]
+    nodes, noise = file.nodes.copy(), file.rounding[:, -1].copy()
+    for k, (axis, blur) in enumerate(zip(posed.axes, file.rounding.T, strict=False)):
+        x, cell = nodes[:, k], np.diff(np.unique(nodes[:, k])).min(initial=np.inf)
         for side in () if axis.states else (0, 1):
-            x[
-                np.abs(x - axis.limit(side))
-                <= min(blur, np.diff(np.unique(x)).min(initial=np.inf) / 4)
-            ] = axis.limit(side)
+            x[np.abs(x - axis.limit(side)) <= np.minimum(blur, cell / 4)] = axis.limit(side)
         order = np.lexsort([x, *np.delete(nodes, k, axis=1).T])
         steps, rises = np.diff(x[order]), np.abs(np.diff(file.values[order]))
         if not axis.states and (steps > 0).any() and not _is_even(np.unique(x)):
-            noise += blur * float((rises[steps > 0] / steps[steps > 0]).max())
+            slopes = np.pad(rises / np.where(steps > 0, steps, np.inf), 1)
+            noise[order] += blur[order] * np.maximum(slopes[:-1], slopes[1:])
     return Output(nodes, file.values, h, noise)
 
 
@@ -164,11 +162,13 @@ def _not_finite(posed: Posed, files: Sequence[File]) -> Iterator[Check]:
 
 
 def _checks(
-    problem: Problem, outputs: list[Output], size: Size, tolerance: float | None, most_work: float
+    equation: Equation, outputs: list[Output], size: Size, tolerance: float | None, most_work: float
 ) -> dict[str, Check]:
+    problem = equation._problem
     checks = {} if tolerance is None else {"compare.size": size.check(tolerance)}
     if len(outputs) >= GRIDS:
-        limit = difference_of(problem, outputs, most_work).check("add the output of a finer grid")
+        difference = difference_of(problem, outputs, most_work, bool(equation.at))
+        limit = difference.check("add the output of a finer grid")
         if limit.status == "fail":
             checks["compare.limit"] = replace(limit, summary=limit.summary + ASSUMED)
         elif limit.status == "pass" or tolerance is None:
@@ -223,7 +223,7 @@ def compare(
         "compare",
         name,
         command,
-        checks=named(_checks(problem, outputs, size, tolerance, most_work)),
+        checks=named(_checks(equation, outputs, size, tolerance, most_work)),
         settings=settings,
         warnings=warnings,
         compared={"files": rows, **_picture(problem, size)},

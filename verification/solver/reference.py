@@ -35,9 +35,10 @@ class Finest:
         def read(found: Solution) -> Floats:
             return found.grid.among(found.v, x)
 
-        kept = self.rungs[-3:]
+        kept = self.rungs[-LEAST_LEVELS:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
-        return Ours(by_grid, unseen(self.rungs, read) + (0.0 if kept[0].sees_the_data else np.inf))
+        blind = 0.0 if kept[-3].sees_the_data else np.inf
+        return Ours(by_grid, unseen(self.rungs, read) + blind)
 
     def of_the_diffusion(self, x: Floats) -> Floats:
         coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]

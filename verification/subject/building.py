@@ -21,7 +21,7 @@ from verification.subject.engine import Engine
 from verification.subject.forms import Form, Improving, Listed, Offers, OwnSteps, Solved, Whole
 from verification.subject.ladder import Ladder
 from verification.subject.mesh import Mesh, StepFailed, refining
-from verification.subject.problem import Problem
+from verification.subject.problem import Stated
 from verification.subject.spline import Spline, interpolated
 from verification.subject.subject import Bounds, Subject
 
@@ -220,10 +220,12 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
         quantity=given.quantity and partial(_quantity, given.quantity),
         order=given.order,
     )
-    return _held_to(problem, subject) if problem else subject
+    return _held_to(given.equation, subject) if given.equation else subject
 
 
-def _held_to(problem: Problem, subject: Subject) -> Subject:
+def _held_to(equation: Stated, subject: Subject) -> Subject:
+    problem = equation._problem
+
     """The equation takes the place of ``operator`` and ``interior``, and fills in what is left."""
 
     def at_the_point(mesh: Mesh, v: Floats) -> float:
@@ -233,6 +235,7 @@ def _held_to(problem: Problem, subject: Subject) -> Subject:
     return replace(
         subject,
         problem=problem,
+        asks_at_a_point=bool(equation.at),
         operator=None,
         interior=None,
         has_one_player=problem.posed.turns == 1,

@@ -8,7 +8,7 @@ from verification.equation.posed import Posed
 
 
 class Approximation(Protocol):
-    """Our three finest solutions so far, at t = 0."""
+    """Our four finest solutions so far, at t = 0."""
 
     @property
     def level(self) -> int: ...
@@ -51,6 +51,10 @@ class Problem(Protocol):
 @runtime_checkable
 class Stated(Protocol):
     """An ``Equation``, which lives above the checks."""
+
+    @property
+    def at(self) -> Any:
+        """None, unless its owner asks for the value at a point."""
 
     @property
     def _problem(self) -> Problem: ...

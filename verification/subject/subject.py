@@ -45,6 +45,7 @@ class Subject:
     seed: int = 0
 
     problem: Problem | None = None  # the whole of it, in place of ``operator`` and ``interior``
+    asks_at_a_point: bool = False  # the problem's ``at`` was given, and is not the default
     engine: Engine | None = None  # if the scheme is our own, of an equation
     operator: Operator | None = None
     period: tuple[float, ...] = ()  # of each axis; 0 where it has none

@@ -130,3 +130,20 @@ def test_bad_input_is_refused(hjbqvi, files):
     assert hjbqvi("compare", "absent.csv", *DIVIDENDS).is_refusal("cannot read absent.csv")
     rewritten([path], lambda rows: rows + 10)
     assert hjbqvi("compare", path, *DIVIDENDS).is_refusal("no node lies in the equation's domain")
+
+
+def test_the_digits_of_large_values_do_not_blur_a_small_one(hjbqvi, tmp_path):
+    (tmp_path / "steep.py").write_text(
+        "import sympy as sp\nfrom verification import Equation\n"
+        "x = sp.Symbol('x')\nv = sp.Function('u')(x)\n"
+        "equation = Equation(sp.exp(x) - v, domain={x: (-1, 12)}, at={x: 0})\n"
+    )
+
+    def status(shift):
+        for n in (131, 261, 521):
+            x = np.linspace(-1, 12, n)
+            np.savetxt(tmp_path / f"{n}.txt", np.column_stack([x, np.exp(x) + shift]), fmt="%.6g")
+        names = "131.txt", "261.txt", "521.txt"
+        return hjbqvi("compare", *names, "--equation", "steep.py:equation", "--json").status
+
+    assert (status(0), status(0.02)) == (0, 1)

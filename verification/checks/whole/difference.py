@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheme.actions import Floats, Mask
+from scheme.actions import Floats, Indices, Mask
 from scheme.equation.statement.domain import Axis, by_name
 from scheme.errors import place
 from verification.checks.whole.limits import Around, Limit, limit_of
 from verification.equation.posed import Posed
-from verification.estimator import halvings
+from verification.estimator import ROUND_OFF, halvings
 from verification.results import Check, Json
 from verification.subject.problem import Approximation, Problem
 from verification.subject.spline import nearest
@@ -27,7 +27,11 @@ PASSES, AIMED_AT = 5e-3, 1e-3
 IN_LAYERS, FALLING = 0.1, 1.2
 # Where our own changes fall by more, about as at first order, their likely error is enough.
 REGULAR = 1.8
+# Our own error is an estimate, which on coarse grids has been too small by 3. So ours is refined
+# until a difference that fails is this many times that.
+BEYOND_DOUBT = 10
 SHARPENING = 0.1  # the share of the work beyond which only an open verdict gets a further level
+OURS_IS_COARSE = "our own solution is too coarse there"
 
 
 class Output(NamedTuple):
@@ -36,7 +40,7 @@ class Output(NamedTuple):
     nodes: Floats
     values: Floats
     h: float  # in any unit
-    noise: float  # from round-off and iterations
+    noise: Floats | float  # from round-off and iterations; one for all nodes, or for each
 
     def inside(self, posed: Posed) -> "Output":
         """Without ghost nodes, and with a circle's nodes on its first lap."""
@@ -46,14 +50,16 @@ class Output(NamedTuple):
             ~np.isin(x, a.states) for a, x in zip(posed.axes, nodes.T, strict=True) if a.states
         ]
         kept = ~np.any(is_out, axis=0)
-        return self._replace(nodes=nodes[kept], values=self.values[kept])
+        noise = np.broadcast_to(self.noise, kept.shape)[kept]
+        return self._replace(nodes=nodes[kept], values=self.values[kept], noise=noise)
 
 
 def ours_at(ours: Approximation, x: Floats, around: Around) -> Limit:
     by_grid, unseen = ours(x)
-    found = limit_of(by_grid, halvings(3), around)
+    found = limit_of(by_grid, halvings(len(by_grid)), around)
     at_most = np.where(found.falls > REGULAR, found.likely, found.at_most)
-    return found._replace(here=found.here + unseen, at_most=at_most + unseen)
+    here, at_most, sure = (error + unseen for error in (found.here, at_most, found.sure))
+    return found._replace(here=here, at_most=at_most, sure=sure)
 
 
 def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
@@ -63,15 +69,16 @@ def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """Of three grids from ours, at the nodes of the coarsest of them."""
+    """Of three grids from ours, at the nodes of the coarsest. A fourth may come before them."""
 
     posed: Posed
     outputs: Sequence[Output]
     ours: Approximation
+    asks_at_a_point: bool  # the value at ``posed.at`` matters for itself
 
     @property
     def points(self) -> Floats:
-        return self.outputs[0].nodes
+        return self.outputs[-3].nodes
 
     @cached_property
     def around(self) -> Around:
@@ -86,24 +93,53 @@ class Difference:
         return float(np.abs(self.own.value).max() or np.abs(self.outputs[-1].values).max()) or 1.0
 
     @cached_property
-    def by_grid(self) -> Floats:
-        """Each grid's is taken at its own nearest node, so nothing of theirs is interpolated."""
-        found = []
-        for nodes, values, *_ in self.outputs:
-            at = nearest(nodes, self.points)
-            found.append(
-                gap(self.posed, values[at], ours_at(self.ours, nodes[at], self.around).value)
-            )
+    def at(self) -> int:
+        """The point nearest to the equation's ``at``."""
+        return int(nearest(self.points, np.array([self.posed.at]))[0])
+
+    @cached_property
+    def scale(self) -> Floats:
+        """What a difference is a share of: max |v|, and at ``at`` the value there.
+
+        Where v changes sign nearby, it is the size of v on both sides. A value that cannot be told
+        from 0 has no relative error, and neither has one that is known only up to a constant.
+        """
+        scale, own, at = np.full(len(self.points), self.size), self.own, self.at
+        on_both_sides = min(self.around(np.maximum(sign * own.value, 0))[at] for sign in (1, -1))
+        local = max(abs(own.value[at]), on_both_sides)
+        is_zero = local <= own.at_most[at] + ROUND_OFF * self.size
+        if self.asks_at_a_point and not (is_zero or self.posed.is_long_run):
+            scale[at] = local
+        return scale
+
+    @cached_property
+    def _nearest(self) -> list[Indices]:
+        """Each grid is read at its own nodes, so nothing of theirs is interpolated."""
+        return [nearest(output.nodes, self.points) for output in self.outputs]
+
+    @cached_property
+    def _by_every_grid(self) -> Floats:
+        found = [
+            gap(self.posed, values[at], ours_at(self.ours, nodes[at], self.around).value)
+            for (nodes, values, *_), at in zip(self.outputs, self._nearest, strict=True)
+        ]
         return np.array(found)
+
+    @property
+    def by_grid(self) -> Floats:
+        return self._by_every_grid[-3:]
 
     @cached_property
     def limit(self) -> Limit:
-        return limit_of(self.by_grid, [output.h for output in self.outputs], self.around)
+        return limit_of(self._by_every_grid, [output.h for output in self.outputs], self.around)
 
     @cached_property
-    def noise(self) -> float:
+    def noise(self) -> Floats:
         """Extrapolation at first order carries that of the values three times over."""
-        return NEGLIGIBLE * self.size + 3 * max(output.noise for output in self.outputs)
+        pairs = zip(self.outputs[-3:], self._nearest[-3:], strict=True)
+        theirs = [self.around(np.broadcast_to(o.noise, o.values.shape)[at]) for o, at in pairs]
+        ignored = np.minimum(NEGLIGIBLE * self.size, AIMED_AT / 2 * self.scale)
+        return np.asarray(ignored + 3 * np.max(theirs, axis=0))
 
     def _stays(self, beyond: Floats | float) -> Mask:
         limit, (*_, before, last) = self.limit, np.abs(self.by_grid)
@@ -118,18 +154,21 @@ class Difference:
 
     @cached_property
     def wrong(self) -> Mask:
-        return self._stays(self.limit.at_most + self.own.at_most + self._of_the_diffusion)
+        return self._stays(self.limit.sure + self.own.sure + self._of_the_diffusion)
+
+    @property
+    def _theirs_likely(self) -> Floats:
+        return np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
 
     @cached_property
     def suspect(self) -> Mask:
         """These have grown, or only an error that falls more slowly than √h would excuse them."""
-        likely = np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
         has_grown = self._grows[-1] & (self._beyond_ours[-1] > 0)
-        return np.asarray(self._stays(likely + self.own.at_most) | has_grown)
+        return np.asarray(self._stays(self._theirs_likely + self.own.at_most) | has_grown)
 
     @cached_property
     def _beyond_ours(self) -> Floats:
-        return np.asarray(np.maximum(np.abs(self.by_grid) - self.own.at_most - self.noise, 0))
+        return np.asarray(np.maximum(np.abs(self.by_grid) - self.own.sure - self.noise, 0))
 
     @cached_property
     def _grows(self) -> list[bool]:
@@ -161,26 +200,32 @@ class Difference:
 
     @cached_property
     def is_open(self) -> Mask:
-        return np.asarray(~(self.hidden <= PASSES * self.size))
+        return np.asarray(~(self.hidden <= PASSES * self.scale))
 
     @cached_property
     def in_layers(self) -> bool:
         """Whether all that is open may be put down to kinks and layers."""
         coarse, _, fine = map(self.around, self.by_grid)
         falls = FALLING**2 * (fine - self.around(self.own.at_most)) <= coarse
-        is_known = np.isfinite(self.hidden).all()
+        is_known = np.isfinite(self.hidden).all() and not self.is_open[self.scale < self.size].any()
         return bool(is_known and self.is_open.mean() <= IN_LAYERS and falls[self.is_open].all())
 
     @cached_property
     def _is_blurred_by_ours(self) -> Mask:
         return np.asarray(
-            (self.hidden > AIMED_AT * self.size) & ~(self.own.here <= self.hidden / 3)
+            (self.hidden > AIMED_AT * self.scale) & ~(self.own.here <= self.hidden / 3)
         )
+
+    @cached_property
+    def _rests_on_ours(self) -> Mask:
+        """The suspects that a larger error of ours would explain."""
+        likely = self._theirs_likely
+        return self._stays(likely + self.own.at_most) & ~self._stays(likely + self.own.sure)
 
     @property
     def ours_could_decide(self) -> bool:
         """Whether a finer solution of ours could change the verdict."""
-        excused = self._stays(self.limit.at_most + AIMED_AT / 10 * self.size)
+        excused = self._stays(self.limit.sure + AIMED_AT / 10 * self.scale) | self._rests_on_ours
         in_the_way = self._is_blurred_by_ours & self.is_open & (not self.in_layers)
         return bool(excused.any() or in_the_way.any())
 
@@ -191,6 +236,12 @@ class Difference:
     @property
     def fails(self) -> bool:
         return bool(self.wrong.any() or self.moves_away)
+
+    @property
+    def fails_beyond_doubt(self) -> bool:
+        """Whether it would fail even if our own error were far larger than its estimate."""
+        is_clear = np.abs(self.limit.value) > BEYOND_DOUBT * self.own.at_most
+        return bool((self.wrong & is_clear).any() or (self.moves_away and is_clear.any()))
 
     @property
     def is_sharp(self) -> bool:
@@ -219,21 +270,23 @@ class Difference:
         found = {"exact": self.own.value[point], "errors": self.by_grid[:, point].tolist()}
         return {"t": 0.0, **self.where(point), **found}
 
-    def _shown(self, size: float) -> str:
-        return f"{size:.2g} ({100 * size / self.size:.2g} % of max |v|)"
+    def _shown(self, size: float, point: int | None = None) -> str:
+        scale = self.size if point is None else self.scale[point]
+        of = "max |v|" if scale == self.size else "|v| there"
+        return f"{size:.2g} ({100 * size / scale:.2g} % of {of})"
 
     def check(self, remedy: str) -> Check:
         """``remedy`` says how to get finer grids."""
         largest = np.abs(self.by_grid).max(axis=1)
-        data: Json = {"nodes": [len(output.nodes) for output in self.outputs]}
+        data: Json = {"nodes": [len(output.nodes) for output in self.outputs[-3:]]}
         data |= {"errors": largest.tolist(), "size": self.size, "reference_level": self.ours.level}
         if self.wrong.any():
             at = self.peak(self.wrong)
-            limit, error = self.limit.value[at], self.limit.at_most[at] + self.own.at_most[at]
+            limit, error = self.limit.value[at], self.limit.sure[at] + self.own.sure[at]
             summary = (
                 f"the limit is not the equation's solution: at {place(self.where(at))} it is "
-                f"{self._shown(abs(limit))} too {'high' if limit > 0 else 'low'}, and the errors "
-                f"of both solutions explain at most {error + self.noise:.2g}"
+                f"{self._shown(abs(limit), at)} too {'high' if limit > 0 else 'low'}, and the "
+                f"errors of both solutions explain at most {error + self.noise[at]:.2g}"
             )
             return Check("fail", summary, error - abs(limit), self._witness(at), data=data)
         if self.moves_away:
@@ -245,19 +298,22 @@ class Difference:
             return Check("fail", summary, -largest[-1], self._witness(at), data=data)
         if self.suspect.any():
             at = self.peak(self.suspect)
+            remedy = OURS_IS_COARSE if self._rests_on_ours[at] else remedy
             summary = (
                 f"at {place(self.where(at))} the difference from the equation's solution seems to "
-                f"tend to {self._shown(abs(self.limit.value[at]))}, or falls very slowly; {remedy}"
+                f"tend to {self._shown(abs(self.limit.value[at]), at)}, or falls very slowly; "
+                f"{remedy}"
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
-        at, most = int(np.argmax(self.hidden)), float(self.hidden.max())
+        at = int(np.argmax(self.hidden / self.scale))
+        most = float(self.hidden[at])
         if not self.in_layers:
             if not self.own.here[at] <= most / 2:
-                remedy = "our own solution is too coarse there"
-            elif self.noise > most / 2:
+                remedy = OURS_IS_COARSE
+            elif self.noise[at] > most / 2:
                 remedy = "the values have too few digits, or too large a tolerance"
             summary = (
-                f"a lasting difference of {self._shown(most)} could hide at "
+                f"a lasting difference of {self._shown(most, at)} could hide at "
                 f"{place(self.where(at))}, and a pass allows {PASSES:.1%}; {remedy}"
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
@@ -266,20 +322,26 @@ class Difference:
             "the values approach the equation's solution over the whole domain; a lasting "
             f"difference could be at most {self._shown(usual)}"
         )
+        if self.scale[self.at] < self.size:
+            bound = self._shown(self.hidden[self.at], self.at)
+            summary += f", and {bound} at {place(self.where(self.at))}"
         if self.is_open.any():
             summary += (
                 f", but {self._shown(most)} at {self.is_open.sum():,} of {self.is_open.size:,} "
                 f"nodes where it still falls, as at a kink; one is {place(self.where(at))}"
             )
-        return Check("pass", summary, PASSES - usual / self.size, data=data | {"could_hide": most})
+        margin = PASSES - float((self.hidden / self.scale)[~self.is_open].max())
+        return Check("pass", summary, margin, data=data | {"could_hide": float(self.hidden.max())})
 
 
-def difference_of(problem: Problem, outputs: Sequence[Output], most_work: float) -> Difference:
-    """Of the three finest outputs. Our own solution is refined for as long as that matters."""
-    inside = [output.inside(problem.posed) for output in outputs[-3:]]
+def difference_of(
+    problem: Problem, outputs: Sequence[Output], most_work: float, asks_at_a_point: bool
+) -> Difference:
+    """Of the finest outputs. Our own solution is refined for as long as that matters."""
+    inside = [output.inside(problem.posed) for output in outputs[-4:]]
     for ours in problem.approximations(most_work):
-        found = Difference(problem.posed, inside, ours)
+        found = Difference(problem.posed, inside, ours, asks_at_a_point)
         sharpens = found.ours_could_sharpen and ours.work <= SHARPENING * most_work
-        if found.fails or not (found.ours_could_decide or sharpens):
+        if found.fails_beyond_doubt or not (found.fails or found.ours_could_decide or sharpens):
             break
     return found

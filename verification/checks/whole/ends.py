@@ -65,11 +65,11 @@ class _Condition:
         by_grid = np.array([self.residual(step.t, mesh.nodes, step.value) for mesh, step in pairs])
         limit = limit_of(by_grid, halvings(3), Around(difference.posed.axes, self.x))
         given, weight = self.stated(t)
-        noise = difference.noise * (np.abs(weight) + self.is_slope / self.axis.width)
+        noise = difference.noise.max() * (np.abs(weight) + self.is_slope / self.axis.width)
         if self.is_slope:
             noise += 4 * steps[-1].tolerance / np.diff(np.unique(nodes[:, self.k])).min()
         ours = np.abs(self.residual(0.0, nodes, difference.ours_on_the_finest))
-        if (wrong := np.abs(limit.value) > limit.at_most + noise + BEYOND_OURS * ours).any():
+        if (wrong := np.abs(limit.value) > limit.sure + noise + BEYOND_OURS * ours).any():
             at = int(np.argmax(np.abs(limit.value) * wrong))
             where = {"t": t} | by_name(difference.posed.axes, self.x[at])
             what = "value" if not self.is_slope else "mixture" if weight[at] else "outward slope"

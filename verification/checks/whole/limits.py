@@ -1,4 +1,4 @@
-"""The limit of values on three grids at many points, with how well each is known."""
+"""What is assumed of a solver's convergence at each point, to pass it and to fail it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,13 +7,20 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.statement.domain import Axis
-from verification.estimator import extrapolated
+from verification.refinement.richardson import Candidate, Decay, richardson
 
-# On each continuous axis. At one point an error may vanish by chance, so its neighbours count too.
+# On each continuous axis; a state is a region of its own. At one point an error may vanish by
+# chance, so its neighbours count too.
 REGIONS = 24
-ORDERS = (np.inf, 1, 2)  # of the term that is removed; ∞ is none
-# An error of this order, of which nothing was removed, is still covered. Monotone schemes reach ½.
-SLOWEST_ORDER = 1 / 4
+# No term is removed, or that of order 1, or that of order 2.
+CANDIDATES: tuple[Candidate, ...] = ((), (2,), (4,))
+# What is left is likely to be of order ½ or more, which monotone schemes reach. A failure allows
+# for order ¼. The difference before the last counts as at second order.
+LIKELY, AT_MOST = Decay.at(2 ** (1 / 2), chance=4), Decay.at(2 ** (1 / 4), chance=4)
+# An erratic error, as of interpolation at the feet of a semi-Lagrangian scheme, falls only at first
+# order, and fits an order on three grids by chance. So a failure needs a fourth grid to fit it too,
+# or a fit that is so many times closer.
+ERRATIC, CLOSER = AT_MOST._replace(chance=2, safety=2), 10
 # Terms of several orders can cancel in one move of the limit, but not also in the last change.
 OF_THE_CHANGE = 1 / 3
 
@@ -22,7 +29,7 @@ class Around:
     """The largest size of something in a point's own region, and in those beside it."""
 
     def __init__(self, axes: Sequence[Axis], points: Floats) -> None:
-        places, self.width = [], [1 if axis.states else 3 for axis in axes]
+        places = []
         for axis, x in zip(axes, points.T, strict=True):
             line, place = np.unique(x, return_inverse=True)
             places.append(place // (1 if axis.states else 1 + line.size // REGIONS))
@@ -35,7 +42,7 @@ class Around:
         table = np.zeros(self.shape)
         sizes = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
         np.maximum.at(table.reshape(-1), self.own, sizes)
-        return np.asarray(maximum_filter(table, self.width, mode="nearest").ravel()[self.own])
+        return np.asarray(maximum_filter(table, 3, mode="nearest").ravel()[self.own])
 
 
 class Limit(NamedTuple):
@@ -44,30 +51,31 @@ class Limit(NamedTuple):
     here: Floats  # its error by this point alone, if what was not removed is of order ½ or more
     likely: Floats  # the same by the points around, so that it is not small by chance
     at_most: Floats  # the same, with every allowance
+    sure: Floats  # the same, if the error may be erratic
     falls: Floats  # the factor by which the changes around the point do
 
 
 def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
-    """By the order after whose removal the limit moves least. ``by_grid`` runs coarse to fine."""
-    ratios, (before, change) = np.divide(h[:-1], h[1:]), np.abs(np.diff(by_grid, axis=0))
-    last = np.maximum(change, before / ratios[0] ** 2)  # it may be small by chance
-    limits = np.array(
-        [extrapolated(by_grid[:-1], by_grid[1:], ratios[:, None] ** p) for p in ORDERS]
+    """``by_grid`` runs coarse to fine. The last three give the limit, and a fourth confirms it."""
+    three, spacings = by_grid[-3:], h[-3:]
+    ratios, (before, change) = np.divide(h[-3:-1], h[-2:]), np.abs(np.diff(three, axis=0))
+    each = [richardson(three, [one], LIKELY, h=spacings) for one in CANDIDATES]
+    best = richardson(three, CANDIDATES, LIKELY, h=spacings, pooled=around)
+    slow = richardson(three, CANDIDATES, AT_MOST, h=spacings, pooled=around)
+    first_order = Decay.at(2, LIKELY.chance, safety=OF_THE_CHANGE)
+    least = richardson(three, [()], first_order, h=spacings).error
+    here, size = (
+        np.min([np.abs(one.value - of) + np.maximum(one.error, least / 4) for one in each], axis=0)
+        for of in (best.value, 0.0)
     )
-    moves = np.array([last, *np.abs(limits[1:, 1] - limits[1:, 0])])
-    nearby = np.array([around(move) for move in moves])
-    best, points = nearby.argmin(axis=0), np.arange(last.size)
-
-    def to_come(move: Floats, order: float) -> Floats:
-        return np.asarray(move / (ratios[-1] ** order - 1))
-
-    errors = np.maximum(to_come(moves, 1 / 2), OF_THE_CHANGE / 4 * to_come(last, 1))
-    value = limits[best, -1, points]
-    here, size = ((np.abs(limits[:, -1] - of) + errors).min(axis=0) for of in (value, 0.0))
-    least = OF_THE_CHANGE * to_come(nearby[0], 1)
     # A node on an obstacle stands still for several grids, with an error like its neighbours'.
-    held = np.where(change < around(change) / 2, to_come(around(change), 1 / 2), 0.0)
-    likely = np.maximum(to_come(nearby[best, points], 1 / 2), least / 4)
-    at_most = np.maximum(to_come(nearby[best, points], SLOWEST_ORDER), np.maximum(least, held))
+    held = np.where(change < around(change) / 2, around(change) / (ratios[-1] ** 0.5 - 1), 0.0)
+    likely = np.maximum(best.error, around(least) / 4)
+    at_most = np.maximum(slow.error, np.maximum(around(least), held))
+    if len(by_grid) > 3:
+        erratic = richardson(by_grid[-4:], CANDIDATES, ERRATIC, h=h[-4:], pooled=around).error
+    else:
+        plain = richardson(three, [()], ERRATIC, h=spacings, pooled=around)
+        erratic = np.minimum(plain.error, CLOSER * slow.error)
     falls = around(before) / np.maximum(around(change), np.finfo(float).tiny ** 0.5)
-    return Limit(value, size, here, likely, at_most, falls)
+    return Limit(best.value, size, here, likely, at_most, np.maximum(at_most, erratic), falls)

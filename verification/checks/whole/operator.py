@@ -12,7 +12,14 @@ from scheme.errors import place
 from verification.checks.consistent.truncation import SMOOTH, scale_of
 from verification.checks.consistent.whole_step import RESOLVED, STEADY
 from verification.checks.whole.culprit import Culprit, by_its_sign, explained
-from verification.checks.whole.residuals import Seen, on_other_functions, on_the_solutions
+from verification.checks.whole.cut_short import on_much_finer_grids
+from verification.checks.whole.residuals import (
+    BY_CHANCE,
+    FEWEST,
+    Seen,
+    on_other_functions,
+    on_the_solutions,
+)
 from verification.checks.whole.signs import Signs, signs_of
 from verification.checks.whole.solution import compared
 from verification.equation.posed import Posed
@@ -27,16 +34,14 @@ WRONG = {
     "end": "the boundary is wrong",
     "step": "the step is wrong",
 }
+CUT_SHORT = Culprit(
+    "step",
+    "its error grows on finer grids, as when an iteration is cut short (if the step iterates to an "
+    "accuracy, give that as tolerance)",
+)
 GROWS = 1.5  # over four grids; the error of a wrong term tends to a constant
-# An error can look steady by chance at a few points, as in a layer; not at so many, or this share.
-FEWEST, BY_CHANCE = 3, 0.05
 # A pass needs the error to be seen to vanish at this share of the points. The solutions cover all.
 COVERED = 0.5
-
-
-def _is_sure(seen: Seen) -> bool:
-    counted = seen.counted.sum()
-    return bool(seen.wrong.sum() >= max(min(FEWEST, counted), 1, BY_CHANCE * counted))
 
 
 def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
@@ -46,7 +51,7 @@ def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
     is_solved = not subject.grids[subject.levels - 1].run.failure
     grows = last > max(GROWS * first, SMOOTH) or (is_solved and compared(subject)[0].moves_away)
     if grows and not subject.offers(Offers.ROWS):
-        return Culprit("step", "its error grows on finer grids, as when an iteration is cut short")
+        return CUT_SHORT
     places = np.vstack([one.jet.x[one.wrong] for one in seen]).T
     for axis, x in zip(posed.axes, places, strict=True):
         if len(axis.states or ()) > 2 and np.isin(x, (axis.low, axis.high)).all():
@@ -59,8 +64,10 @@ def _failure(culprit: Culprit, evidence: str, witness: Json) -> Check:
     return Check("fail", summary, None, {"part": culprit.part, **witness})
 
 
-def _of_residuals(subject: Subject, posed: Posed, seen: list[Seen]) -> Check:
-    first = next(one for one in sorted(seen, key=_is_sure, reverse=True) if one.wrong.any())
+def _evidence(subject: Subject, seen: list[Seen]) -> tuple[str, Json]:
+    first = next(
+        one for one in sorted(seen, key=lambda one: one.is_sure, reverse=True) if one.wrong.any()
+    )
     scale, errors = scale_of(first.errors.finest), first.errors.by_grid
     at = int(np.argmax(np.where(first.wrong, np.abs(errors[-1]) / scale, -1)))
     where = {"t": first.errors.t, **subject.mesh.describe(int(first.truncation.points[at]))}
@@ -69,8 +76,12 @@ def _of_residuals(subject: Subject, posed: Posed, seen: list[Seen]) -> Check:
         f"{first.counted.sum():,} points, and is up to "
         f"{100 * abs(errors[-1, at]) / scale[at]:.3g} % of the terms"
     )
-    witness = where | {"errors": errors[:, at].tolist(), "sum_of_terms": scale[at]}
-    return _failure(explained(posed, seen) or _unexplained(subject, posed, seen), evidence, witness)
+    return evidence, where | {"errors": errors[:, at].tolist(), "sum_of_terms": scale[at]}
+
+
+def _of_residuals(subject: Subject, posed: Posed, seen: list[Seen]) -> Check:
+    culprit = explained(posed, seen) or _unexplained(subject, posed, seen)
+    return _failure(culprit, *_evidence(subject, seen))
 
 
 def _of_signs(posed: Posed, signs: Signs) -> Check:
@@ -128,15 +139,17 @@ def operator_is_the_equations(subject: Subject) -> Check:
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
     posed, others = subject.problem.posed, on_other_functions(subject)
-    if any(map(_is_sure, others)) and subject.grids[subject.levels - 1].run.failure:
+    if any(one.is_sure for one in others) and subject.grids[subject.levels - 1].run.failure:
         return _of_residuals(subject, posed, others)
     seen, difference = [on_the_solutions(subject), *others], compared(subject)[0]
     # Differences of a solution need not converge, so they convict only one that is wrong.
-    is_convicted = any(map(_is_sure, seen if difference.fails else others))
+    is_convicted = any(one.is_sure for one in (seen if difference.fails else others))
     # A wrong solution has a cause. Unless an end could be it, one point is enough to show that.
     fewest = FEWEST if difference.peaks_at_an_end else 1
     if is_convicted or (difference.wrong.any() and max(s.wrong.sum() for s in seen) >= fewest):
         return _of_residuals(subject, posed, seen)
+    if growing := on_much_finer_grids(subject):
+        return _failure(CUT_SHORT, *_evidence(subject, [growing]))
     signs = signs_of(subject) if subject.mesh.stationary else None
     if signs and signs.is_wrong:
         return _of_signs(posed, signs)

@@ -3,22 +3,24 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scheme.actions import Floats, Mask
+from scheme.actions import Floats, Indices, Mask
 from scheme.equation.statement.domain import shares_of
 from scheme.errors import SolverError
-from verification.checks.consistent.truncation import Errors, Truncation
+from verification.checks.consistent.truncation import GRIDS, Errors, Truncation
 from verification.checks.consistent.whole_step import FEW_KNOTS, Points, points_of
 from verification.checks.whole.solution import compared
 from verification.equation.hamiltonian import Jet, evolves
 from verification.equation.operator import Derivatives, Evaluated
 from verification.equation.survey import where_it_holds
 from verification.subject.forms import Offers
+from verification.subject.mesh import Mesh
 from verification.subject.problem import Problem
-from verification.subject.spline import Spline
+from verification.subject.spline import Spline, nearest
 from verification.subject.subject import Subject, shared
 
 WAVES = 4  # in time; each costs one step on each of four grids
@@ -26,6 +28,8 @@ NODES_IN_A_PERIOD, MOST_PERIODS = 8, 4  # of a wave, so that the coarsest grid s
 STEEPER = 2  # than the solution, at most, so that a control reaches values that it has not needed
 # By the number of continuous axes. Level 0 has some tens of nodes on each.
 MOST_NODES = {0: 30_000, 1: 1_500}
+# An error can look steady by chance at a few points, as in a layer; not at so many, or this share.
+FEWEST, BY_CHANCE = 3, 0.05
 
 
 class Seen(NamedTuple):
@@ -46,21 +50,38 @@ class Seen(NamedTuple):
         return self.points.wrong & self.counted
 
     @property
+    def is_sure(self) -> bool:
+        return self.are_many(self.wrong)
+
+    def are_many(self, points: Mask) -> bool:
+        counted = self.counted.sum()
+        return bool(points.sum() >= max(min(FEWEST, counted), 1, BY_CHANCE * counted))
+
+    @property
     def resolved(self) -> Mask:
         return self.points.resolved & self.counted
 
 
 @dataclass(frozen=True, eq=False)
 class _OfTheEquation(Truncation):
+    level: int | None = None  # of the finest grid, if the budget is not to choose it
+
+    @cached_property
+    def used(self) -> list[tuple[Mesh, Indices]]:
+        if self.level is None:
+            return super().used
+        meshes, x = self.subject.grids.first(self.level + 1), self.subject.mesh.nodes[self.points]
+        return [(mesh, nearest(mesh.nodes, x)) for mesh in meshes[-GRIDS:]]
+
     def hamiltonian(self, t: float, x: Floats, u: Derivatives) -> Evaluated:
         assert self.subject.problem
         return Jet(t, x, u).evaluated(self.subject.problem.posed.root)
 
 
-def _truncation(subject: Subject, **options: int) -> Truncation:
+def truncation_of(subject: Subject, level: int | None = None, **options: int) -> Truncation:
     """At the inner nodes. The ends have a check of their own."""
     among = holds_at(subject, subject.mesh.nodes) & ~_at_an_end(subject)
-    return _OfTheEquation(replace(subject, interior=lambda x: among), **options)
+    return _OfTheEquation(replace(subject, interior=lambda x: among), level=level, **options)
 
 
 def holds_at(subject: Subject, x: Floats) -> Mask:
@@ -85,7 +106,7 @@ def _at_an_end(subject: Subject) -> Mask:
 def on_the_solutions(subject: Subject) -> Seen:
     """At t = 0. A solution that is rough from node to node shows nothing here."""
     assert subject.problem
-    truncation = _truncation(subject, solved=compared(subject)[1])
+    truncation = truncation_of(subject, solved=compared(subject)[1])
     errors = truncation.errors(0.0, None)
     return Seen(
         "its own solutions",
@@ -138,27 +159,36 @@ def within_the_usual(problem: Problem, jet: Jet) -> Mask:
     return usual & np.isfinite(decided.value)
 
 
+def on_data(truncation: Truncation, later: float, data: Floats, is_a_copy: bool) -> Seen:
+    """One step from these values on level 0. A stop or an impulse acts at once on data that break
+    it, so only the points where time passes count."""
+    problem = truncation.subject.problem
+    assert problem
+    errors = truncation.errors(later, data)
+    jet = Jet(errors.t, *errors.at)
+    counted = evolves(jet.decided(problem.posed.root))
+    counted &= True if is_a_copy else within_the_usual(problem, jet)
+    what = "a smooth copy of its solution" if is_a_copy else "other functions"
+    return Seen(what, truncation, errors, points_of(truncation, errors, is_a_copy), counted)
+
+
+@shared
+def functions(subject: Subject) -> tuple[float, list[Floats]]:
+    """A time in the middle of the run, with the solution then and the waves."""
+    mesh = subject.mesh
+    if mesh.stationary or not (kept := mesh.run.snapshots):
+        return 0.0, []
+    middle = kept[len(kept) // 2]
+    return mesh.time(middle.taken - 1), [middle.value, *waves(subject, middle.value, WAVES)]
+
+
 @shared
 def on_other_functions(subject: Subject) -> list[Seen]:
-    """One step from a smooth copy of the solution, and from waves. A stop or an impulse acts at
-    once on data that break it, so only the points where time passes count."""
-    assert subject.problem
-    problem, mesh, found = subject.problem, subject.mesh, []
-    if mesh.stationary or not (kept := mesh.run.snapshots):
-        return []
     # An iteration that is cut short shows only on fine grids. One function is enough for that.
-    others = _truncation(subject, most_nodes=most_nodes(subject))
-    first = others if subject.offers(Offers.ROWS) else _truncation(subject)
-    middle = kept[len(kept) // 2]
-    later, v = mesh.time(middle.taken - 1), middle.value
-    for k, data in enumerate([v, *waves(subject, v, WAVES)]):
+    others = truncation_of(subject, most_nodes=most_nodes(subject))
+    first = others if subject.offers(Offers.ROWS) else truncation_of(subject)
+    (later, given), found = functions(subject), []
+    for k, data in enumerate(given):
         with suppress(SolverError):  # the solver is not defined there
-            truncation = others if k else first
-            errors = truncation.errors(later, data)
-            jet = Jet(errors.t, *errors.at)
-            counted = evolves(jet.decided(problem.posed.root))
-            counted &= within_the_usual(problem, jet) if k else True
-            what = "other functions" if k else "a smooth copy of its solution"
-            points = points_of(truncation, errors, not k)
-            found.append(Seen(what, truncation, errors, points, counted))
+            found.append(on_data(others if k else first, later, data, is_a_copy=not k))
     return found

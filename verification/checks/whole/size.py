@@ -40,7 +40,7 @@ class Size:
     def bounds(self) -> tuple[float, float]:
         """On the largest distance from the true solution."""
         gaps, noise = np.abs(self.gaps), NEGLIGIBLE * np.abs(self.own.value).max()
-        least, most = (gaps - self.own.at_most).max() - noise, (gaps + self.own.here).max() + noise
+        least, most = (gaps - self.own.sure).max() - noise, (gaps + self.own.here).max() + noise
         return max(float(least), 0.0), float(most)
 
     @property

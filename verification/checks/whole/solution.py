@@ -27,7 +27,7 @@ def _on_so_many_grids(subject: Subject, count: int) -> Difference:
     ]
     if not all(output.inside(subject.problem.posed).values.size for output in outputs):
         raise InputError("no node lies in the equation's domain")
-    return difference_of(subject.problem, outputs, MOST_WORK)
+    return difference_of(subject.problem, outputs, MOST_WORK, subject.asks_at_a_point)
 
 
 @shared

@@ -16,6 +16,7 @@ from tests.textbook import textbook
 from tests.textbook.common import line, only, t, u, upwind, x
 from tests.textbook.judging import first_part, judged, passes_strictly, plan_of
 from verification import Action, Equation, Scheme, verify
+from verification.checks.plan import attempt
 from verification.checks.whole import solution
 from verification.results import worst_status
 
@@ -53,6 +54,15 @@ def test_a_bug_fails_and_its_part_is_named(name, bug, id, words):
     assert (checks[id].status, first_part(checks.values())) == ("fail", textbook(name).BUGS[bug])
     assert words in checks[id].summary
     assert checks[SOLUTION].status == ("pass" if bug == "forty_sweeps" else "fail")
+
+
+def test_sweeps_that_suffice_on_every_grid_that_is_solved_still_fail():
+    put = textbook("psor")
+    check = attempt(plan_of(put.make("forty_sweeps", steps=100))[OPERATOR])
+    assert (check.status, check.witness["part"]) == ("fail", "step")
+    # The step is then no stiffer on a finer grid.
+    check = attempt(plan_of(put.make("forty_sweeps", lambda k: 4 * 4**k))[OPERATOR])
+    assert check.status == "pass"
 
 
 def diffusing(size=1.0, length=1.0, factor=1.0, **changes):

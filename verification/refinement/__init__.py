@@ -1,0 +1,1 @@
+"""How far a solution on a grid is from the limit."""
