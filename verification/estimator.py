@@ -1,19 +1,17 @@
-"""The order, limit and error of results on finer and finer grids.
+"""The observed order, the limit and the GCI of a table of results, after Celik et al. (2008).
 
-Every limit comes from ``extrapolated``: an error that falls by a factor r from one grid to the next
-has 1 / (r − 1) of the last change still to come. The factor is known, fitted or observed.
-The order for unequal ratios, the limit and the GCI follow Celik et al. (2008).
+This is the published procedure, for reports. Where a verdict needs the error of a limit, that is
+from ``refinement.richardson``. Both take their limits from ``extrapolated``.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from scheme.actions import EPSILON, Floats
+from scheme.actions import EPSILON
 from scheme.errors import InputError
 from verification.results import Check, Json, Status
 
@@ -56,33 +54,6 @@ def halvings(count: int) -> list[float]:
 def extrapolated(coarse: Any, fine: Any, ratio: Any = 2.0) -> Any:
     """The limit, if the error falls by ``ratio`` from ``coarse`` to ``fine``. Takes arrays too."""
     return fine + (fine - coarse) / (ratio - 1)
-
-
-class Fit(NamedTuple):
-    limit: Floats  # from the two finest grids
-    spread: Floats  # of the limits from all pairs of grids
-    last_move: Floats  # of the limit, from the pair before
-
-
-def fitted(results: ArrayLike, ratios: Sequence[float]) -> Fit:
-    """For each column of ``results``, by the one of ``ratios`` whose limits agree best.
-
-    >>> float(fitted([5, 2, 1.25], ratios=(2, 4)).limit)
-    1.0
-    """
-    results = np.asarray(results, dtype=float)
-    limits = np.array([extrapolated(results[:-1], results[1:], ratio) for ratio in ratios])
-    best = np.ptp(limits, axis=1).argmin(axis=0)
-    limits = np.take_along_axis(limits, best[None, None], axis=0)[0]
-    return Fit(limits[-1], np.ptp(limits, axis=0), np.abs(limits[-1] - limits[-2]))
-
-
-def observed_limits(results: Sequence[float]) -> Floats:
-    """For each three halved grids in a row, by their own ratio; NaN unless the changes shrink."""
-    values, changes = np.asarray(results, dtype=float), np.diff(results)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = changes[:-1] / changes[1:]
-        return np.where(abs(ratios) > 1, extrapolated(values[1:-1], values[2:], ratios), np.nan)
 
 
 def analyse(

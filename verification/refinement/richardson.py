@@ -38,6 +38,8 @@ class Decay(NamedTuple):
 
 # From order ⅓ to order 1, or to 1.6 if three differences show it. Calibrated on random equations.
 USUAL = Decay(slowest=1.25, fastest={2: 2, 3: 3}, chance=4, safety=2, must_show=True)
+# The largest of the last three differences, for asking only whether the extrapolants agree.
+AGREEMENT = Decay.at(2, chance=1, count=3)
 
 
 class Limit(NamedTuple):

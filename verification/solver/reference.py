@@ -1,6 +1,6 @@
 """Our solution of an equation over its whole domain, to which other solvers are held."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +10,14 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.equation.runs import Solution
 from verification.estimator import extrapolated
+from verification.refinement.loop import refine_until
 from verification.solver.family import Family, Rung
 from verification.solver.levels import Levels
 from verification.solver.limit import unseen
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS
-from verification.subject.ladder import Ladder
-from verification.subject.problem import Ours
+from verification.subject.ladder import MOST_LEVELS, Ladder
+from verification.subject.problem import Ours, Result
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,17 @@ class Reference:
         met = self._solution.controls.items()
         return {c: (np.nanmin(a), np.nanmax(a)) for c, a in met if not np.isnan(a).all()}
 
-    def approximations(self, most_work: float) -> Iterator[Finest]:
-        for count in self._ladder.climb(LEAST_LEVELS, [work_limit(most_work)]):
-            yield Finest(self._ladder.first(count))
+    def refined(
+        self,
+        most_work: float,
+        assess: Callable[[Finest], Result],
+        suffices: Callable[[Result], bool],
+    ) -> Result:
+        return refine_until(
+            self._ladder,
+            [work_limit(most_work)],
+            lambda count: assess(Finest(self._ladder.first(count))),
+            suffices,
+            least=LEAST_LEVELS,
+            most=MOST_LEVELS,
+        ).result

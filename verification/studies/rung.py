@@ -30,11 +30,11 @@ class Surface(NamedTuple):
         """In the quantity, and the largest at the nodes of ``other``."""
         return np.array([abs(self.quantity - other.quantity), self.gaps(other).max()])
 
-    def limit_from(self, coarse: "Surface", ratios: tuple[float, float] = (2, 2)) -> "Surface":
-        """On the coarse nodes, if the two distances from it fall by these ratios."""
+    def limit_from(self, coarse: "Surface", ratio: float = 2) -> "Surface":
+        """On the coarse nodes, if the distance from it falls by this ratio."""
         return coarse._replace(
-            quantity=extrapolated(coarse.quantity, self.quantity, ratios[0]),
-            value=extrapolated(coarse.value, self.on(coarse.nodes), ratios[1]),
+            quantity=extrapolated(coarse.quantity, self.quantity, ratio),
+            value=extrapolated(coarse.value, self.on(coarse.nodes), ratio),
         )
 
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from scheme.actions import Floats
-from scheme.errors import InputError, SolverError
+from scheme.errors import InputError
 from verification.estimator import Analysis
 from verification.payloads import ErrorSource, Refinement, grid_name
+from verification.refinement.loop import Halted as Halted
+from verification.refinement.loop import refine_until
 from verification.results import Check, Status
 from verification.studies.refinement import (
     Refined,
@@ -28,10 +28,6 @@ MOST_WORK = 1e9
 LEAST_LEVELS = 4
 # At first order, a limit carries the solver's noise twice over.
 NOISE_IN_A_LIMIT = 2
-
-
-class Halted(SolverError):
-    """A grid cannot be solved, and the grids before it are the result. The message names why."""
 
 
 class Estimate(NamedTuple):
@@ -52,22 +48,6 @@ class Flaw(NamedTuple):
     scope: str  # what the limit is then for
 
 
-class Decay(NamedTuple):
-    """The rates at which the moves of an extrapolated value may be taken to fall."""
-
-    fastest: float
-    slowest: float
-    safety: float
-
-
-def remainder(moves: Floats, floor: float, decay: Decay) -> float:
-    """The error left in a value that has moved by so much from each grid to the next."""
-    earlier, last = np.abs(moves[-2:])
-    rate = np.clip(last / max(earlier, floor, np.finfo(float).tiny), decay.fastest, decay.slowest)
-    # The last move may be small by chance. Those to come are summed as a geometric series.
-    return float(decay.safety * max(last, decay.fastest * earlier) * rate / (1 - rate))
-
-
 def require_tolerance(tolerance: float) -> None:
     if not 0 < tolerance < np.inf:
         raise InputError(f"the tolerance must be a positive number, not {tolerance}")
@@ -82,26 +62,28 @@ def refine_to(
     flaw: Flaw | None = None,
 ) -> Refined[R]:
     """``estimate`` is given the grids so far. No grid removes the ``lasting`` errors."""
-    stopped_by, found, rungs = None, None, list[R]()
-    for levels in count(1):
-        try:
-            last = ladder[levels - 1]
-            noise = last.noise.quantity if has_quantity(last) else last.noise.value
-            found = estimate([*rungs, last]) if levels >= LEAST_LEVELS else None
-        except Halted as halt:
-            if not rungs:
-                raise
-            stopped_by = str(halt)
-            break
-        rungs.append(last)
-        fixed: dict[ErrorSource, float] = {"solver": NOISE_IN_A_LIMIT * noise, **(lasting or {})}
-        if found and (found := found._replace(errors=found.errors | fixed)).error <= tolerance:
-            break
-        stopped_by = ladder.obstacle(levels, budget)
-        if not stopped_by and levels >= LEAST_LEVELS and tolerance < (least := sum(fixed.values())):
-            stopped_by = f"the solver's own tolerance, which allows no less than {least:.2g}"
-        if stopped_by:
-            break
+
+    def fixed(last: R) -> dict[ErrorSource, float]:
+        noise = last.noise.quantity if has_quantity(last) else last.noise.value
+        return {"solver": NOISE_IN_A_LIMIT * noise, **(lasting or {})}
+
+    def assess(levels: int) -> tuple[list[R], Estimate | None]:
+        errors = fixed((rungs := ladder.first(levels))[-1])
+        found = estimate(rungs) if levels >= LEAST_LEVELS else None
+        return rungs, found and found._replace(errors=found.errors | errors)
+
+    def suffices(result: tuple[list[R], Estimate | None]) -> bool:
+        return result[1] is not None and result[1].error <= tolerance
+
+    def futile(result: tuple[list[R], Estimate | None]) -> str | None:
+        rungs, _ = result
+        if len(rungs) >= LEAST_LEVELS and tolerance < (least := sum(fixed(rungs[-1]).values())):
+            return f"the solver's own tolerance, which allows no less than {least:.2g}"
+        return None
+
+    (rungs, found), _, stopped_by = refine_until(
+        ladder, budget, assess, suffices, least=1, futile=futile
+    )
     stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
 
     ending = f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}"

@@ -1,10 +1,12 @@
 """The whole problem that a solver is held to, with our own solution of it."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from scheme.actions import Floats
 from verification.equation.posed import Posed
+
+Result = TypeVar("Result")
 
 
 class Approximation(Protocol):
@@ -44,8 +46,13 @@ class Problem(Protocol):
     def controls(self) -> dict[Any, tuple[float, float]]:
         """The least and the largest value that each takes on the solution."""
 
-    def approximations(self, most_work: float) -> Iterator[Approximation]:
-        """Ever finer ones."""
+    def refined(
+        self,
+        most_work: float,
+        assess: Callable[[Approximation], Result],
+        suffices: Callable[[Result], bool],
+    ) -> Result:
+        """From the first of ever finer solutions that suffices, or the last that is affordable."""
 
 
 @runtime_checkable

@@ -10,7 +10,8 @@ import numpy as np
 
 from scheme.actions import Floats, Mask, Step
 from verification.checks.consistent.moments import Comparison, compare
-from verification.estimator import FIT, fitted
+from verification.estimator import FIT
+from verification.refinement.richardson import AGREEMENT, richardson
 from verification.results import Check, Json, NotChecked, Status, worst_status
 from verification.subject.budgets import ASSEMBLED, IN_MEMORY, SOLVED
 from verification.subject.forms import Offers
@@ -30,7 +31,7 @@ LONG_RUN = 7
 
 def _constant(errors: list[float], floor: float) -> float:
     """a, where the errors fit a + b h or a + b h² beyond round-off; otherwise 0."""
-    limit, spread, _ = fitted(errors, ratios=(2, 4))
+    limit, _, _, spread, _ = richardson(errors, [(2,), (4,)], AGREEMENT)
     return float(limit) if max(float(spread), floor) < FIT * abs(limit) else 0.0
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from scheme.actions import Floats, Mask
 from scheme.errors import SolverError
 from verification.checks.consistent.truncation import GRIDS, SMOOTH, Errors, Truncation, scale_of
-from verification.estimator import FIT, extrapolated, fitted
+from verification.estimator import FIT
+from verification.refinement.richardson import AGREEMENT, extrapolants, richardson
 from verification.results import Check, Json, Status, worst
 from verification.subject.mesh import landmarks
 from verification.subject.subject import Subject
@@ -63,8 +64,7 @@ def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
 
     Only two estimates of it are left. They agree by chance at some points, but not at most.
     """
-    once = extrapolated(found.by_grid[:-1], found.by_grid[1:], ratio)
-    before, limit = extrapolated(once[:-1], once[1:], ratio**2)
+    before, limit = extrapolants(found.by_grid, (ratio, ratio**2))
     agrees = np.abs(limit - before) + found.floor < FIT * np.abs(limit)
     return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
 
@@ -92,7 +92,7 @@ def points_of(
 ) -> Points:
     """``before`` is what a rougher function showed at the same points."""
     errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
-    limit, spread, last_move = fitted(errors, RATIOS)
+    limit, _, _, spread, last_move = richardson(errors, [(r,) for r in RATIOS], AGREEMENT)
     steady = (spread + found.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
     # Beside a free boundary an implicit step feels the obstacle at its neighbours, and the gap to
     # the obstacle is then the error for several grids. A wrong obstacle fills a whole region.

@@ -7,7 +7,8 @@ import numpy as np
 
 from scheme.actions import Floats
 from verification.checks.converges.settling import until_settled
-from verification.estimator import ROUND_OFF, Convergence, converges, halvings, observed_limits
+from verification.estimator import ROUND_OFF, Convergence, converges, halvings
+from verification.refinement.richardson import OBSERVED, extrapolants
 from verification.results import BEST_TO_WORST, Check
 from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
@@ -34,7 +35,7 @@ def _falls_to_zero(
     found = converges(halvings(len(errors)), errors, errors=True, expected=order, floor=floor)
     if found.analysis.convergence == "exact":
         return Norm(name, found, misses=False)
-    limits = observed_limits(errors)
+    limits = extrapolants(errors, [OBSERVED])
     # Terms of higher order leave a false limit, but that shrinks from one grid to the next.
     agree = np.abs(limits[:-1] - limits[-1]) + floor < SAME_LIMIT * abs(limits[-1])
     twice, thrice = agree[-1:].sum() == 1, agree[-2:].sum() == 2

@@ -339,9 +339,13 @@ def difference_of(
 ) -> Difference:
     """Of the finest outputs. Our own solution is refined for as long as that matters."""
     inside = [output.inside(problem.posed) for output in outputs[-4:]]
-    for ours in problem.approximations(most_work):
-        found = Difference(problem.posed, inside, ours, asks_at_a_point)
-        sharpens = found.ours_could_sharpen and ours.work <= SHARPENING * most_work
-        if found.fails_beyond_doubt or not (found.fails or found.ours_could_decide or sharpens):
-            break
-    return found
+
+    def suffices(found: Difference) -> bool:
+        if found.fails:
+            return found.fails_beyond_doubt
+        sharpens = found.ours_could_sharpen and found.ours.work <= SHARPENING * most_work
+        return not (found.ours_could_decide or sharpens)
+
+    return problem.refined(
+        most_work, lambda ours: Difference(problem.posed, inside, ours, asks_at_a_point), suffices
+    )

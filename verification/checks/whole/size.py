@@ -82,7 +82,8 @@ class Size:
 
 def size_of(problem: Problem, output: Output, tolerance: float | None, most_work: float) -> Size:
     """Without a tolerance no verdict rests on it, so it gets a tenth of the work."""
-    for ours in problem.approximations(most_work / (1 if tolerance else 10)):
-        if (found := Size(problem.posed, output, ours)).is_known(tolerance):
-            break
-    return found
+    return problem.refined(
+        most_work / (1 if tolerance else 10),
+        lambda ours: Size(problem.posed, output, ours),
+        lambda size: size.is_known(tolerance),
+    )

@@ -1,11 +1,11 @@
 """A scheme's solutions approach ours. Grids are added while that could decide, and is cheap."""
 
-from contextlib import suppress
-
 from scheme.errors import InputError
 from verification.checks.whole.difference import Difference, Output, difference_of
+from verification.refinement.loop import refine_until
 from verification.results import Check, NotChecked
 from verification.subject.budgets import SOLVED
+from verification.subject.ladder import MOST_LEVELS
 from verification.subject.mesh import StepFailed
 from verification.subject.subject import Subject, shared
 
@@ -35,11 +35,15 @@ def compared(subject: Subject) -> tuple[Difference, int]:
     """With the number of grids that were solved."""
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
-    counts = subject.grids.climb(max(subject.levels, FEWEST_GRIDS), SOLVED)
-    found = _on_so_many_grids(subject, solved := next(counts))
-    with suppress(StepFailed):  # a grid that its owner did not ask for may fail without blame
-        while not (found.is_sharp or found.fails) and (count := next(counts, None)):
-            found, solved = _on_so_many_grids(subject, count), count
+    found, solved, _ = refine_until(
+        subject.grids,
+        SOLVED,
+        lambda count: _on_so_many_grids(subject, count),
+        lambda found: found.is_sharp or found.fails,
+        least=max(subject.levels, FEWEST_GRIDS),
+        most=MOST_LEVELS,
+        halts=StepFailed,  # a grid that its owner did not ask for may fail without blame
+    )
     return found, solved
 
 

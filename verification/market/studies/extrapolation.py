@@ -18,11 +18,12 @@ from verification.market.studies.domain import measure_domain
 from verification.market.studies.layer import layer_error
 from verification.market.studies.rung import MarketRung
 from verification.payloads import ErrorSource
+from verification.refinement.richardson import Decay, richardson
 from verification.results import Progress
 from verification.studies import tolerance as study
 from verification.studies.refinement import Refined, quantities
 from verification.studies.rung import work_limit
-from verification.studies.tolerance import MOST_WORK, Decay, Estimate, Flaw, remainder
+from verification.studies.tolerance import MOST_WORK, Estimate, Flaw
 from verification.subject.ladder import Ladder
 
 LAYER_SAFETY = 2  # the layer is measured on a coarser grid, and carried back in long steps
@@ -30,14 +31,15 @@ LAYER_SAFETY = 2  # the layer is measured on a coarser grid, and carried back in
 STALLED = 0.9
 # The share of the tolerance that the effect of A may take. ``Domain.at_most`` doubles it.
 DOMAIN_SHARE = 0.4
-# Second order would be ¼. These were set on 400 random models, whose errors then reached 0.7 of the
+# Second order would be 4. These were set on 400 random models, whose errors then reached 0.7 of the
 # estimate. They are stricter in α, where the edges of the policy cross the nodes erratically.
-IN_TIME, IN_ALPHA = Decay(1 / 3, 0.8, safety=1.5), Decay(1 / 2, 2 / 3, safety=3)
+IN_TIME = Decay(slowest=1.25, fastest={2: 3}, chance=3, safety=1.5)
+IN_ALPHA = Decay(slowest=1.5, fastest={2: 2}, chance=2, safety=3)
 
 
-def _left_by_extrapolating(changes: Floats, floor: float, decay: Decay) -> float:
+def _left_by_extrapolating(changes: Floats, decay: Decay) -> float:
     """Values that have these changes in one direction."""
-    return remainder(extrapolated(changes[:-1], changes[1:]), floor, decay)
+    return float(richardson(np.append(0, np.cumsum(changes)), [(2,)], decay).error)
 
 
 def interpolation_bias(changes: Floats, spacings: Floats, length: float) -> float:
@@ -78,9 +80,9 @@ def estimate(rungs: list[MarketRung], between: list[float]) -> Estimate | None:
     if not model.is_long_run:
         layer = layer_error(coarse.settings, fine.size["steps"], fine.point)
         # Once the layer is resolved, both measure the same error.
-        errors["time"] = max(_left_by_extrapolating(in_time, floor, IN_TIME), LAYER_SAFETY * layer)
+        errors["time"] = max(_left_by_extrapolating(in_time, IN_TIME), LAYER_SAFETY * layer)
     errors |= {
-        "alpha": _left_by_extrapolating(in_alpha, floor, IN_ALPHA),
+        "alpha": _left_by_extrapolating(in_alpha, IN_ALPHA),
         "interpolation": sum(interpolation_bias(in_alpha, spacings, x) for x in lengths),
     }
     return Estimate(float(extrapolated(*values[-2:])), errors)

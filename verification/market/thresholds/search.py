@@ -1,8 +1,7 @@
 """The thresholds of the model: the range of α is widened until it holds them, and then refined."""
 
 from dataclasses import dataclass, field, replace
-from itertools import count
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from verification.market.studies.refinement import widened
 from verification.market.studies.rung import MarketRung
 from verification.market.thresholds.reading import DECISIONS, QUOTED, SIGNS, Reading, reach, read
 from verification.payloads import GridSize, ThresholdRow, ThresholdTable, grid_name
+from verification.refinement.loop import refine_until
+from verification.refinement.richardson import Decay, richardson
 from verification.results import Check, Json, Progress
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS, require_tolerance
@@ -27,8 +28,8 @@ WIDENING, MOST_WIDENINGS = 1.5, 20
 # A range will do if no threshold lies beyond this share of it, and widening it moves none by more
 # than that share of the tolerance. The move counts twice in the error.
 INNER_PART, DOMAIN_SHARE = 0.9, 0.1
-# Times the last move of an extrapolated threshold, or half the move before.
-SAFETY = 3
+# Where a threshold falls in its cell is chance, so extrapolation leaves an error of first order.
+ERRATIC = Decay.at(2, chance=2, safety=3)
 
 
 @dataclass(frozen=True)
@@ -123,18 +124,37 @@ def _wide_enough(
     return grids, moved
 
 
-def _limit(readings: list[Reading]) -> tuple[Floats, Floats]:
-    """The thresholds, and their errors. Both are NaN unless the last grids have one form."""
-    found = np.array([reading.thresholds for reading in readings[-LEAST_LEVELS:]])
-    with np.errstate(invalid="ignore"):
-        limits = np.where(found[:-1] == found[1:], found[1:], extrapolated(found[:-1], found[1:]))
-    earlier, last = _moves(limits[:-1], limits[1:])
-    errors = SAFETY * np.maximum(last, earlier / 2) + readings[-1].blur
-    is_known = np.isfinite(errors)
-    # Where a threshold falls in its cell is chance, so one's moves may be small by chance too.
+class _Table(NamedTuple):
+    """By decision and q. NaN is unknown."""
+
+    thresholds: Floats
+    errors: Floats
+    of_range: Floats  # the part of the errors that the range of α causes
+    is_lost: np.ndarray  # beyond that range
+    is_formless: np.ndarray
+
+    @property
+    def error(self) -> float:
+        return float(np.nanmax(self.errors, initial=0))
+
+
+def _table(readings: list[Reading], moved: Floats, model: Model) -> _Table:
+    """A threshold is known if the last grids have one form. An infinity that stays is exact."""
+    *_, coarse, fine = readings
+    by_grid = np.array([reading.thresholds for reading in readings[-LEAST_LEVELS:]])
+    stays = np.isinf(fine.thresholds) & (by_grid[1:] == fine.thresholds).all(axis=0)
+    stays &= ~np.isnan(by_grid[0])
+    limit = richardson(np.where(stays, 0, by_grid), [(2,)], ERRATIC)
+    is_known = np.isfinite(errors := limit.error + fine.blur)
+    # One threshold's moves may be small by chance, so those of the next inventories count too.
     padded = np.pad(np.where(is_known, errors, 0), ((0, 0), (1, 1)))
     errors = np.maximum.reduce([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]])
-    return np.where(is_known, limits[-1], np.nan), np.where(is_known, errors, np.nan)
+    is_formless = np.isnan(coarse.thresholds) & np.isnan(fine.thresholds)
+    is_lost = (_is_beyond(fine, model) | ~np.isfinite(moved)) & ~is_formless
+    found = np.where(is_known & ~is_lost, np.where(stays, fine.thresholds, limit.value), np.nan)
+    of_range = np.where(np.isfinite(found), 2 * moved, 0)
+    errors = np.where(np.isfinite(found), errors + of_range, np.where(np.isnan(found), np.nan, 0))
+    return _Table(found, errors, of_range, is_lost, is_formless)
 
 
 def _named(at: tuple[int, int], levels: int) -> Json:
@@ -195,34 +215,28 @@ def find(
     budget = [work_limit(most_work, is_foreseen=True)]
     grids, moved = _wide_enough(_coarsest(settings), tolerance, budget)
     alpha_max = grids.coarsest.model.alpha_max
-    for levels in count(LEAST_LEVELS):
-        *_, coarse, fine = readings = grids.readings.first(levels)
-        found, errors = _limit(readings)
-        is_formless = np.isnan(coarse.thresholds) & np.isnan(fine.thresholds)
-        is_lost = (_is_beyond(fine, settings.model) | ~np.isfinite(moved)) & ~is_formless
-        found[is_lost] = np.nan
-        of_range = np.where(np.isfinite(found), 2 * moved, 0)
-        errors = np.where(
-            np.isfinite(found), errors + of_range, np.where(np.isnan(found), np.nan, 0)
-        )
-        error, wanted = float(np.nanmax(errors, initial=0)), _tolerance(tolerance, found)
-        # No finer grid finds what the range has lost, or mends a form that two have shown.
-        is_done = error <= wanted and not (np.isnan(found) & ~is_lost & ~is_formless).any()
-        if progress:
-            progress(levels, levels + (not is_done))
-        if is_done:
-            stopped_by = None
-        elif of_range.max() > wanted:
-            stopped_by = f"the range of α, which could not be widened beyond {alpha_max:g}"
-        elif is_formless.any():
-            stopped_by = "the form of the policy"
-        elif levels == most_levels:
-            stopped_by = "the number of grids"
-        else:
-            stopped_by = grids.rungs.obstacle(levels, budget)
-        if is_done or stopped_by:
-            break
 
+    def suffices(table: _Table) -> bool:
+        """No finer grid finds what the range has lost, or mends a form that two have shown."""
+        is_open = np.isnan(table.thresholds) & ~table.is_lost & ~table.is_formless
+        return table.error <= _tolerance(tolerance, table.thresholds) and not is_open.any()
+
+    def assess(levels: int) -> _Table:
+        table = _table(grids.readings.first(levels), moved, settings.model)
+        if progress:
+            progress(levels, levels + (not suffices(table)))
+        return table
+
+    def futile(table: _Table) -> str | None:
+        if table.of_range.max() > _tolerance(tolerance, table.thresholds):
+            return f"the range of α, which could not be widened beyond {alpha_max:g}"
+        return "the form of the policy" if table.is_formless.any() else None
+
+    table, levels, stopped_by = refine_until(
+        grids.rungs, budget, assess, suffices, least=LEAST_LEVELS, most=most_levels, futile=futile
+    )
+    (found, errors, _, is_lost, is_formless), error = table, table.error
+    wanted, (*_, coarse, fine) = _tolerance(tolerance, found), grids.readings.first(levels)
     finest = grids.rungs[levels - 1].size
     summary = f"the thresholds are known to ± {error:.2g} on {grid_name(finest)}"
     summary += f", stopped by {stopped_by}" if stopped_by else f", within {wanted:.2g}"

@@ -12,20 +12,21 @@ import numpy as np
 
 from verification.checks.converges.quantity import covers
 from verification.checks.plan import plan_for, run
-from verification.estimator import ROUND_OFF, observed_limits
+from verification.estimator import ROUND_OFF
 from verification.payloads import ErrorSource
+from verification.refinement.richardson import OBSERVED, Decay, richardson
 from verification.studies import refinement, tolerance
 from verification.studies.refinement import Refined, convergence_of, largest_changes, quantities
 from verification.studies.rung import work_limit
 from verification.studies.schemes.family import LARGEST, Family, SchemeRung, require_within_reach
-from verification.studies.tolerance import MOST_WORK, Decay, Estimate, Flaw, remainder
+from verification.studies.tolerance import MOST_WORK, Estimate, Flaw
 from verification.subject.forms import Offers
 from verification.subject.ladder import Limit
 from verification.subject.mesh import Mesh
 
 # A term of lower order may lie under the one that shows, so no decay is trusted beyond first
 # order. The slowest is that of order ⅓; changes that fall more slowly still give no estimate.
-UNKNOWN_ORDER = Decay(1 / 2, 0.8, safety=3)
+UNKNOWN_ORDER = Decay(slowest=1.25, fastest={2: 2}, chance=2, safety=3)
 # Interpolating errs by ¼ as much at each halving where data are smooth, and as much at a jump.
 JUMP = 0.75
 
@@ -54,17 +55,19 @@ def estimate(rungs: list[SchemeRung]) -> Estimate | None:
     """None until the order has settled."""
     found, finest = convergence_of(rungs), rungs[-1]
     order, error = found.analysis.order, found.analysis.error_estimate
-    if found.status != "pass" or error is None or (order and 2**-order > UNKNOWN_ORDER.slowest):
+    if found.status != "pass" or error is None or (order and 2**order < UNKNOWN_ORDER.slowest):
         return None
     if not refinement.has_quantity(finest):
-        changes = np.array(largest_changes(rungs))
-        return Estimate(None, {"grids": remainder(changes, finest.noise.value, UNKNOWN_ORDER)})
+        moved = np.cumsum([0, *largest_changes(rungs)])
+        return Estimate(None, {"grids": float(richardson(moved, [()], UNKNOWN_ORDER).error)})
     if order is not None:  # or else the values agree to round-off
-        moves = np.abs(np.diff(observed_limits(quantities(rungs))))
-        if len(moves) > 1 and np.isfinite(moves[-2]):
-            error = remainder(moves, finest.noise.quantity, UNKNOWN_ORDER)
-        else:  # one move shows no decay, so the limit is trusted no more than the finest value
-            error += remainder(moves[[-1, -1]], 0.0, UNKNOWN_ORDER)
+        values = quantities(rungs)
+        of_one_move, of_two = (
+            float(richardson(values[-count:], [(OBSERVED,)], UNKNOWN_ORDER).error)
+            for count in (4, 5)
+        )
+        # One move shows no decay, so the limit is then trusted no more than the finest value.
+        error = of_two if len(values) > 4 and of_two < np.inf else error + of_one_move
     hidden: dict[ErrorSource, float] = {"reading": _reading_error(*rungs[-2:])}
     if not finest.mesh.stationary:
         hidden["terminal"] = _sampling_error(*rungs[-3:])

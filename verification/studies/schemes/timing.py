@@ -11,6 +11,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.errors import InputError
 from verification.payloads import ProjectedRun, Timing
+from verification.refinement.richardson import Decay, richardson
 from verification.results import Stages, silent
 from verification.studies.bench import Bench, Depth
 from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
@@ -27,6 +28,8 @@ FULL = Depth(repeats=5, long_run=0.2, long_repeats=3, most_work=2e8, thorough=Tr
 NORMS = ("quantity", "max")
 # Changes that fall by less, which is order ⅓, are not extrapolated.
 LEAST_RATIO = 1.25
+# What extrapolation leaves is taken to be of first order.
+DOUBT = Decay.at(2, chance=2, safety=2)
 # An error is measured only if it is this many times the doubt about the limit.
 RESOLVED = 4
 
@@ -52,18 +55,27 @@ class Compared(NamedTuple):
     warnings: list[str]
 
 
+def _ratio(surfaces: Sequence[Surface]) -> float:
+    """Of the last two changes in the maximum norm, or ∞ if they show no order.
+
+    The quantity is extrapolated by it too, or else it could err by more than every node.
+    """
+    before, last = (fine.gaps(coarse).max() for coarse, fine in pairwise(surfaces[-3:]))
+    return float(before / last) if before >= LEAST_RATIO * last > 0 else math.inf
+
+
 def _limit(surfaces: Sequence[Surface]) -> tuple[Surface, float]:
-    """From three grids, with the order in the maximum norm. If none shows, that is taken as 1."""
-    before, last = (fine.distance(coarse) for coarse, fine in pairwise(surfaces))
-    ratios = np.where((last > 0) & (before >= LEAST_RATIO * last), before / last, np.inf)
-    order = math.log2(ratios[1]) if ratios[1] < np.inf else 1.0
-    return surfaces[-1].limit_from(surfaces[-2], tuple(ratios)), order
+    """With its order. If none shows, that is taken as 1."""
+    ratio = _ratio(surfaces)
+    return surfaces[-1].limit_from(surfaces[-2], ratio), math.log2(ratio) if ratio < np.inf else 1.0
 
 
 def _limit_of(rungs: Sequence[SchemeRung]) -> Truth:
     surfaces = [rung.answer.surface for rung in rungs[-LEAST_LEVELS:]]
-    (before, _), (last, _) = _limit(surfaces[-4:-1]), _limit(surfaces[-3:])
-    return Truth(last, last.distance(before) + rungs[-1].noise)
+    results = [np.append(each.quantity, each.on(surfaces[0].nodes)) for each in surfaces]
+    errors = richardson(results, [(_ratio(surfaces),)], DOUBT).error
+    doubt = np.array([errors[0], errors[1:].max()]) + rungs[-1].noise
+    return Truth(_limit(surfaces)[0], doubt)
 
 
 def _contenders(bench: Bench, rungs: Sequence[SchemeRung], truth: Surface) -> Iterator[Contender]:

@@ -64,6 +64,12 @@ def test_the_errors_of_one_scheme_are_the_true_ones():
     assert found["equal_error"] and not any(row["ratio"] for row in found["equal_error"])
 
 
+def test_the_largest_error_is_no_smaller_than_that_at_one_node():
+    depth = replace(QUICK, most_work=0, targets=())
+    found, _ = compare({"first": example("american_put.py:scheme")}, depth)
+    assert all(run["max_error"] >= run["quantity_error"] - 1e-12 for run in found["equal_grid"])
+
+
 def test_a_stationary_scheme_without_a_quantity():
     found, _ = compare({"first": replace(exit_time(), quantity=None)}, QUICK)
     assert {row["norm"] for row in found["equal_error"]} == {"max"}
