@@ -1,6 +1,6 @@
 """Our solution of an equation over its whole domain, to which other solvers are held."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +10,14 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.equation.runs import Solution
 from verification.estimator import extrapolated
+from verification.refinement.loop import refine_until
 from verification.solver.family import Family, Rung
 from verification.solver.levels import Levels
 from verification.solver.limit import unseen
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS
-from verification.subject.ladder import Ladder
-from verification.subject.problem import Ours
+from verification.subject.ladder import MOST_LEVELS, Ladder
+from verification.subject.problem import Ours, Result
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,10 @@ class Finest:
         def read(found: Solution) -> Floats:
             return found.grid.among(found.v, x)
 
-        kept = self.rungs[-3:]
+        kept = self.rungs[-LEAST_LEVELS:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
-        return Ours(by_grid, unseen(self.rungs, read) + (0.0 if kept[0].sees_the_data else np.inf))
+        blind = 0.0 if kept[-3].sees_the_data else np.inf
+        return Ours(by_grid, unseen(self.rungs, read) + blind)
 
     def of_the_diffusion(self, x: Floats) -> Floats:
         coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]
@@ -76,6 +78,17 @@ class Reference:
         met = self._solution.controls.items()
         return {c: (np.nanmin(a), np.nanmax(a)) for c, a in met if not np.isnan(a).all()}
 
-    def approximations(self, most_work: float) -> Iterator[Finest]:
-        for count in self._ladder.climb(LEAST_LEVELS, [work_limit(most_work)]):
-            yield Finest(self._ladder.first(count))
+    def refined(
+        self,
+        most_work: float,
+        assess: Callable[[Finest], Result],
+        suffices: Callable[[Result], bool],
+    ) -> Result:
+        return refine_until(
+            self._ladder,
+            [work_limit(most_work)],
+            lambda count: assess(Finest(self._ladder.first(count))),
+            suffices,
+            least=LEAST_LEVELS,
+            most=MOST_LEVELS,
+        ).result

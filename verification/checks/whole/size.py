@@ -40,7 +40,7 @@ class Size:
     def bounds(self) -> tuple[float, float]:
         """On the largest distance from the true solution."""
         gaps, noise = np.abs(self.gaps), NEGLIGIBLE * np.abs(self.own.value).max()
-        least, most = (gaps - self.own.at_most).max() - noise, (gaps + self.own.here).max() + noise
+        least, most = (gaps - self.own.sure).max() - noise, (gaps + self.own.here).max() + noise
         return max(float(least), 0.0), float(most)
 
     @property
@@ -82,7 +82,8 @@ class Size:
 
 def size_of(problem: Problem, output: Output, tolerance: float | None, most_work: float) -> Size:
     """Without a tolerance no verdict rests on it, so it gets a tenth of the work."""
-    for ours in problem.approximations(most_work / (1 if tolerance else 10)):
-        if (found := Size(problem.posed, output, ours)).is_known(tolerance):
-            break
-    return found
+    return problem.refined(
+        most_work / (1 if tolerance else 10),
+        lambda ours: Size(problem.posed, output, ours),
+        lambda size: size.is_known(tolerance),
+    )
