@@ -11,9 +11,9 @@ from scheme.actions import Floats
 from scheme.arguments import nonnegative
 from scheme.errors import place
 from verification.results import Progress
+from verification.solver.agreement import Gap, checked, estimate, ladder_of
 from verification.solver.family import Family, FirstRung, Rung
 from verification.solver.levels import Levels
-from verification.solver.limit import Gap, checked, estimate, ladder_of
 from verification.studies.refinement import Refined
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import Estimate, Flaw, Halted, refine_to, require_tolerance
