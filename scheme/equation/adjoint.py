@@ -7,8 +7,8 @@ there.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +20,12 @@ from scheme.equation import linear
 from scheme.equation.chain import Chain
 from scheme.equation.evaluation import most_iterations
 from scheme.equation.integrals import as_sparse
-from scheme.equation.linear import CLOCK
-from scheme.equation.matrices import matrices_of
+from scheme.equation.linear import CLOCK, OWN, WEIGHTS
 from scheme.equation.runs import Kept
 from scheme.errors import SolverError
 
 SUBSTEPS = 8, 2  # of the adjoint in a block of steps: with one continuous axis, and with more
-LOST = 1e-3  # the share of the mass that an iterative solve may misplace
+LOST = 1e-4  # the share of the mass that one iterative solve may misplace, of up to 200
 
 
 class Weights(NamedTuple):
@@ -42,49 +41,52 @@ def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weight
         chain.begin(step.t, step.dt, step.v_next)
         chain.v[:] = step.v
         chain.repeat(step.moves)
-        length, count = (
-            np.ptp(step.times),
-            min(step.times.size - 1, SUBSTEPS[chain.problem.dimension > 1]),
-        )
+        length, most = np.ptp(step.times), SUBSTEPS[chain.problem.dimension > 1]
         # With a negative discount, only a step shorter than its inverse is monotone.
-        count = max(count, min(math.ceil(4 * chain.problem.growth * length), step.times.size - 1))
-        policy, dt = chain.policy(), length / count
-        A, C, _ = matrices_of(policy, dt)
-        local = matrices_of(policy._replace(integrals=[]), dt).A if policy.integrals else A
-        solve, z = _transposed(A, local, step.v, most_iterations(chain)), np.zeros(mass.size)
+        count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)
+        per_time = count / length if length else 0.0
+        transposed, z = _Transposed(chain, per_time), np.zeros(mass.size)
         for _ in range(count):
-            part = np.maximum(solve(mass), 0)
-            z, mass = z + part, C @ part
-        clock = policy.rows[:, CLOCK]
-        yield Weights(
-            step, z * np.divide(dt, clock, where=clock > 0, out=1 + 0 * z), z * A.diagonal(), mass
-        )
+            part = np.maximum(transposed.solve(mass), 0)
+            z, mass = z + part, per_time * chain.rows[:, CLOCK] * part
+        yield Weights(step, z, z * transposed.diagonal, mass)
 
 
-def _transposed(A: Any, local: Any, v: Floats, most: int) -> Callable[[Floats], Floats]:
-    """Solves with Aᵀ. ``local`` is A without its integrals, and so has sparse factors.
+class _Transposed:
+    """Bᵀ for the chain's policy. Its integrals stay apart, so that its factors are sparse.
 
     Mass counts by the size of v at its node, since a residual there may be that much larger.
     """
-    sizes = np.abs(v) + (np.median(np.abs(v)) or np.abs(v).max() or 1.0)
-    local = local + sparse.diags_array(A.diagonal() - local.diagonal()) if local is not A else A
-    near, far = (
-        (sparse.diags_array(sizes) @ part.T).tocsr().sorted_indices() for part in (local, A - local)
-    )
-    parts, factors = (as_sparse(near), as_sparse(far), np.ones(v.size)), cache(partial(_factors, A))
 
-    def solve(mass: Floats) -> Floats:
-        unit, z = LOST * float(mass @ sizes) / mass.size, np.zeros(mass.size)
+    def __init__(self, chain: Chain, per_time: float) -> None:
+        size, rows, self.most = chain.grid.size, chain.rows, most_iterations(chain)
+        self.sizes = np.abs(chain.v) + (np.median(np.abs(chain.v)) or np.abs(chain.v).max() or 1.0)
+        weights, columns = np.hsplit(rows[:, WEIGHTS:], 2)
+        origins, columns = np.arange(size)[:, None], columns.astype(np.intp)
+        weights, self.far = weights * (columns != origins), sparse.csr_array((size, size))
+        self.diagonal = weights.sum(axis=1) + per_time * rows[:, CLOCK] - rows[:, OWN]
+        for factors, each in zip(chain.factors.T, chain.integrals, strict=True):
+            self.diagonal += factors * each.mass
+            part = each.transposed.copy()
+            part.data *= factors[part.indices]
+            self.far = self.far + part if self.far.nnz else part
+        entries = np.hstack([-weights * self.sizes[columns], (self.diagonal * self.sizes)[:, None]])
+        places = np.hstack([columns, origins]).ravel(), origins.repeat(entries.shape[1])
+        self.near = sparse.csr_array((entries.ravel(), places), shape=(size, size))
+        self._parts = as_sparse(self.near), as_sparse(self.far), -self.sizes
+
+    def solve(self, mass: Floats) -> Floats:
+        unit, z = LOST * float(mass @ self.sizes) / mass.size, np.zeros(mass.size)
+        if not unit > 0:
+            return z
         # Constants are no near-solutions of the transpose, so its factors are not compensated.
-        if not unit > 0 or linear.bicgstab(*parts, mass * sizes / unit, z, most, 0.0) >= 0:
+        if linear.bicgstab(*self._parts, mass * self.sizes / unit, z, self.most, 0.0) >= 0:
             return unit * z
-        return np.asarray(factors().solve(mass))
+        return np.asarray(self._factors.solve(mass * self.sizes))
 
-    return solve
-
-
-def _factors(A: Any) -> Any:
-    try:
-        return splu(A.T.tocsc())
-    except RuntimeError as error:
-        raise SolverError(f"a policy's matrix cannot be factorised ({error})") from error
+    @cached_property
+    def _factors(self) -> Any:
+        try:
+            return splu((self.near - sparse.diags_array(self.sizes) @ self.far).tocsc())
+        except RuntimeError as error:
+            raise SolverError(f"a policy's matrix cannot be factorised ({error})") from error

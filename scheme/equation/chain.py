@@ -235,6 +235,11 @@ class Chain:
         self.rows[nodes, CLOCK], self.rows[nodes, OWN], self._sizes[nodes] = 0, -1, np.abs(values)
 
     @property
+    def factors(self) -> Floats:
+        """Node × integral of jumps: its factor in the row."""
+        return self._tables["factors"]
+
+    @property
     def is_unbounded(self) -> Floats:
         """Node × control: 1 where the last search rose without limit."""
         return self._tables["unbounded"]

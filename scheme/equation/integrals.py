@@ -1,6 +1,7 @@
 """The weights of the integrals of jumps. They reach many nodes, so each has a sparse matrix."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,11 @@ class Integral:
         pointers = np.append(0, counts.cumsum()).astype(np.int32)
         self.matrix = sparse.csr_array((rates, columns, pointers), shape=(self.size,) * 2)
         self.sparse, self.mass = as_sparse(self.matrix), self.matrix @ np.ones(self.size)
+        vars(self).pop("transposed", None)
+
+    @cached_property
+    def transposed(self) -> Any:
+        return self.matrix.T.tocsr()
 
     def apply(self, v: Floats) -> None:
         linear.changes(*self.sparse, v, self.change)

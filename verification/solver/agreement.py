@@ -36,7 +36,8 @@ class Gap(NamedTuple):
     @property
     def covered(self) -> float:
         """The error that it asks for. A real gap is known only to first order in its cause."""
-        return (SAFETY_FACTOR if self.is_real else 1) * abs(self.value) + self.error / RESOLVED
+        size, bound = abs(self.value), abs(self.value) + self.error
+        return max(SAFETY_FACTOR * size, bound) if self.is_real else max(size, bound / RESOLVED)
 
 
 def gap_of(rungs: list[Rung], used: slice) -> Gap:
@@ -54,10 +55,10 @@ def gap_of(rungs: list[Rung], used: slice) -> Gap:
 
 def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
     """The extrapolation, with an error that also covers the gap. The residuals of more levels are
-    taken while they leave the tolerance in doubt."""
+    taken, the finest last, while they leave the tolerance in doubt."""
     if not (found := extrapolate(rungs)):
         return None
-    for used in (slice(-3, -1), slice(-3, None), slice(-4, None)):
+    for used in (slice(-3, -1), slice(-5, -1), slice(-4, None)):
         gap, errors = gap_of(rungs, used), dict(found.errors)
         finer = SECOND_ORDER ** (rungs[-1].level - gap.finest.level)
         errors["grids"] = max(errors["grids"], gap.finest.corrected.of_a_free_boundary / finer)

@@ -1,18 +1,26 @@
-"""What a "dropped" end costs, by solving again on a wider domain."""
+"""What a "dropped" end costs, by solving again with more nodes beyond it.
 
+The nodes inside stay where they are, so the errors of the two solves cancel, and coarse levels do.
+"""
+
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from scheme.actions import Floats
+from scheme.equation.chain import Chain
+from scheme.equation.discretisation import IMPLICIT, Discretisation
+from scheme.equation.grid import Grid
+from scheme.equation.runs import in_the_long_run, marched
 from scheme.equation.statement.domain import Axis
-from scheme.errors import InputError
+from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
 from verification.solver.family import Rung
 from verification.solver.found import Found
+from verification.solver.levels import discretisation_of
 
-# The second solve gets this share of the work of the first one's last level, or about a second.
-SHARE, LEAST_WORK = 1 / 4, 5e6
 TOWARDS_ZERO = 1 / 4  # of an end that would cross 0, which a price or a variance cannot
 
 Ends = dict[int, list[float]]  # by the number of the axis
@@ -52,27 +60,61 @@ def _moved(axis: Axis, side: int, at: float, factor: float) -> float:
     return TOWARDS_ZERO * end if factor > 1 and end and moved / end <= 0 else moved
 
 
-def warning(found: Found, solve_on: Callable[[Ends, float], Found]) -> str | None:
-    """``solve_on`` takes other ends, and a limit on the work. If the equation has no meaning
-    further out, the ends move inwards instead."""
+def _to_the_ends(line: Floats, old: Axis, new: Axis) -> Floats:
+    """With cells beyond an end as long as the last, or longer if that would take many."""
+    for side in (side for side in (0, 1) if new.limit(side) != old.limit(side)):
+        end, outwards = new.limit(side), line if side else line[::-1]
+        kept = outwards[(end - outwards) * (2 * side - 1) > 0]
+        count = min(math.ceil(abs((end - kept[-1]) / (kept[-1] - kept[-2]))), line.size)
+        line = np.sort([*kept, *np.linspace(kept[-1], end, count + 1)[1:]])
+    return line
+
+
+def _change(rung: Rung, other: Discretisation) -> float:
+    family, found, axes = rung.family, rung.solution, other.problem.axes
+    grid = Grid(axes, list(map(_to_the_ends, found.grid.lines, found.grid.axes, axes)))
+    chain = Chain(other.compiled(IMPLICIT), grid, rung.level, family.grids.scanned)
+    stepper = family.stepper(chain, rung.steps)
+    if family.posed.horizon:
+        start = other.terminal(grid)
+    else:
+        inside = [
+            np.clip(x, old[0], old[-1]) for x, old in zip(grid.lines, found.grid.lines, strict=True)
+        ]
+        start = found.grid.on(found.v, inside, degree=1)
+    if family.posed.is_long_run:
+        return in_the_long_run(stepper, start, found.dt).value - found.value
+    return marched(stepper, start, family.grids.times(rung.steps)).value - found.value
+
+
+def warning(found: Found, posed_on: Callable[[Ends], Posed]) -> str | None:
+    """If the equation has no meaning further out, the ends move inwards instead."""
     if not found._checked or not (cuts := list(_that_could_matter(found._checked))):
         return None
-    posed, work = found._checked.family.posed, max(SHARE * found._refined.finest.work, LEAST_WORK)
+    family, finest = found._checked.family, found._refined.finest.level
+    axes, at = family.posed.axes, family.posed.at
     for factor in (2, 3 / 4):
-        ends: Ends = {k: [posed.axes[k].low, posed.axes[k].high] for k, _ in cuts}
+        ends: Ends = {k: [axes[k].low, axes[k].high] for k, _ in cuts}
         for k, side in cuts:
-            ends[k][side] = _moved(posed.axes[k], side, posed.at[k], factor)
-        with suppress(InputError):
-            return _in_words(found, solve_on(ends, work), posed.axes, ends)
+            ends[k][side] = _moved(axes[k], side, at[k], factor)
+        with suppress(InputError, SolverError):
+            other = discretisation_of(posed_on(ends))
+            # Coarse grids have fat tails. So a change counts by what the next level leaves of it.
+            if abs(coarse := _change(family.whole_level(finest - 2), other)) <= found.tol:
+                return None
+            change = _change(family.whole_level(finest - 1), other)
+            matters = abs(change) - abs(change - coarse) > max(found.tol, found.error)
+            return _in_words(found, change, axes, ends) if matters else None
     return None
 
 
-def _in_words(found: Found, other: Found, axes: Sequence[Axis], ends: Ends) -> str | None:
-    change = other.value - found.value
-    if not abs(change) > max(found.tol, found.error + other.error):
-        return None
+def _in_words(found: Found, change: float, axes: Sequence[Axis], ends: Ends) -> str:
     domain = " and ".join(f"{axes[k].name} in ({a:.4g}, {b:.4g})" for k, (a, b) in ends.items())
-    share = f", or {abs(change / found.value):.1%} of it" if abs(found.value) > found.error else ""
+    share = (
+        f", or {100 * abs(change / found.value):.2g} % of it"
+        if abs(found.value) > found.error
+        else ""
+    )
     return (
         f'a "dropped" end matters: with {domain} the value moves by about {change:+.2g}{share}. '
         "The error does not cover that. Widen the domain, or give that end a condition"

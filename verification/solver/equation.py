@@ -73,13 +73,11 @@ class Equation:
         """It warns if a ``"dropped"`` end moves the value by more than the tolerance."""
         found = solve_to(self._levels, tol, max_work, max_seconds, progress)
 
-        def solve_on(ends: cuts.Ends, work: float) -> Found:
+        def posed_on(ends: cuts.Ends) -> Posed:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
             with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
-                other = self.replace(domain=domain, at=found.at)
-            seconds = found._refined.finest.family.seconds_left
-            return solve_to(other._levels, found.tol, min(work, max_work), seconds, None)
+                return self.replace(domain=domain, at=found.at)._posed
 
-        if warning := cuts.warning(found, solve_on):
+        if warning := cuts.warning(found, posed_on):
             warnings.warn(warning, NarrowDomainWarning, stacklevel=2)
         return dataclasses.replace(found, _warning=warning)

@@ -47,7 +47,7 @@ FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
 # a node, or a thousandth as many of a small grid.
 GRACE = 2e6
 # Of the residual's own quadrature of jumps: on level 0, and where it is exact to about 1e-8.
-PANELS, MOST_PANELS = 4, 32
+PANELS, MOST_PANELS = 2, 64
 
 Pair = tuple[Solution, Solution]
 

@@ -26,6 +26,13 @@ class Start(NamedTuple):
     failure: str | None
 
 
+def discretisation_of(posed: Posed) -> Discretisation:
+    root = branched(posed.tree, posed.reader)
+    statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
+    run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
+    return Discretisation.of(Problem(*statement, *run))
+
+
 class Levels:
     """Graded for the value at the point, or for the whole domain. Nothing is solved unasked."""
 
@@ -40,11 +47,7 @@ class Levels:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
         if self._start:
             return self._start
-        posed = self.posed
-        root = branched(posed.tree, posed.reader)
-        statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
-        run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
-        grids = Discretisation.of(Problem(*statement, *run))
+        grids = discretisation_of(self.posed)
         try:
             self._start = Start(*Pilot(self._weights, watch)(grids), None)
         except SolverError as error:

@@ -1,5 +1,6 @@
 """The check of each answer against the equation: what it estimates, and what it withholds."""
 
+import re
 import warnings
 from unittest import mock
 
@@ -146,7 +147,22 @@ def variance_on(half_width):
 def test_a_cut_that_matters_is_told_with_its_size():
     with pytest.warns(NarrowDomainWarning, match=r"x in \(-3, 3\)") as told:
         lost = 1 - variance_on(1.5).solve(1e-4).value
-    assert lost > 0.09 and f"{lost:+.2g}, or 10.0%" in str(told[0].message)
+    size = float(re.search(r"by about (\S+), or \S+ % of it", str(told[0].message))[1])
+    assert size == pytest.approx(lost, rel=0.1)
+
+
+def test_a_cut_beyond_which_the_equation_has_no_meaning_is_moved_inwards():
+    spread = v.diff(t) + sp.sqrt(2.5 - x**2) * v.diff(x, 2) / 2
+    line = {"domain": {x: (-1.5, 1.5)}, "boundary": {x: "dropped"}}
+    with pytest.warns(NarrowDomainWarning, match=r"x in \(-1.125, 1.125\).* by about -0"):
+        Equation(spread, horizon=1, terminal=x**2, **line).solve()
+
+
+@pytest.mark.parametrize("kind", [{}, {"gain": a}], ids=["discounted", "in the long run"])
+def test_a_cut_of_a_stationary_problem_is_told(kind):
+    hjb = w.diff(x, 2) / 2 - x * w.diff(x) + x**2 - (a if kind else w)
+    with pytest.warns(NarrowDomainWarning, match=r"x in \(-2, 2\).* by about \+0"):
+        Equation(hjb, domain={x: (-1, 1)}, boundary={x: "dropped"}, **kind).solve()
 
 
 def test_a_cut_that_does_not_matter_is_not_told():
