@@ -18,6 +18,7 @@ equation = Equation(
     1 + x / 2 - Sup(sp.cos(a) * v.diff(x) + sp.sin(a) * v.diff(y), (a, 0, 2 * sp.pi)),
     domain={x: (0, 1), y: (0, 1)},
     boundary={x: sp.Eq(v, 0), y: sp.Eq(v, 0)},
+    sense="min",
 )
 BUGS = {"max_norm": "controls", "speed_for_slowness": "term", "one_edge_wrong": "end"}
 

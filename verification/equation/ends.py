@@ -1,6 +1,6 @@
 """Conditions at the ends that leave a problem without a unique solution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,20 +18,26 @@ from verification.equation.numeric import numeric
 
 # Of the line on which a supersolution is sought. Its error is of second order, about 1e-4.
 CELLS = 256
-# With a horizon, a supersolution may grow by e to this power. The coarsest run has as many steps,
-# and an implicit step over which u grows by more than e is not monotone.
-MOST_GROWTH = 4.0
+# With a horizon, a supersolution may grow by e to this power. An error estimate takes at least as
+# many steps, and an implicit step over which u grows by more than e may damp it instead.
+MOST_GROWTH = 16.0
 # An asymptote's last rise above round-off is under this share of the whole. A cap's is not.
 LAST_RISE = 1e-3
 
 
 def wrong_robin_conditions(
-    searching: Search, reader: Reader, axes: Sequence[Axis], root: Node, times: Floats
+    searching: Search,
+    reader: Reader,
+    axes: Sequence[Axis],
+    root: Node,
+    times: Floats,
+    is_damped: Callable[[], bool],
 ) -> Iterator[InputError]:
     """w u + ∂u/∂n = g with w < 0 feeds u back into the domain, as a negative discount does.
 
     The comparison principle survives if there is a positive supersolution φ, as u/φ then has a
     condition with w ≥ 0. See Protter and Weinberger, Maximum Principles, chapter 2, section 5.
+    With a horizon, one control with a supersolution will do if growth ``is_damped`` by choice.
     """
     horizon = float(searching.ranges[reader.t].high)
     for k, axis in enumerate(axes):
@@ -46,7 +52,8 @@ def wrong_robin_conditions(
         when = np.union1d(times, [point[reader.t] for point in wrong.values()])
         weights = [_least_weight(reader, axis, k, side, when, x) for side in (0, 1)]
         growth = MOST_GROWTH / horizon if horizon else 0.0
-        if not _has_a_supersolution(root, axes, k, when, weights, growth):
+        over_controls = np.fmax if horizon and is_damped() else np.fmin
+        if not _has_a_supersolution(root, axes, k, when, weights, growth, over_controls):
             u = reader.unknown
             yield InputError(
                 f"the Robin condition at {' and '.join(map(axis.named, wrong))} has the wrong "
@@ -82,9 +89,15 @@ def _rows(node: Node, k: int, t: float, points: Points, own: Any = 0.0) -> Itera
 
 
 def _has_a_supersolution(
-    root: Node, axes: Sequence[Axis], k: int, times: Floats, weights: list[float], growth: float
+    root: Node,
+    axes: Sequence[Axis],
+    k: int,
+    times: Floats,
+    weights: list[float],
+    growth: float,
+    over_controls: np.ufunc,
 ) -> bool:
-    """Under all controls, and as a function of coordinate k alone. Jumps are left out.
+    """As a function of coordinate k alone. Jumps are left out.
 
     Each row of an upwind scheme bounds the ratio of φ at the next node to φ at its own. The largest
     ratios are the pivots of Gaussian elimination, which are positive just for an M-matrix.
@@ -94,10 +107,11 @@ def _has_a_supersolution(
     across = np.unique(np.delete(survey.sample(axes, survey.MOST_SAMPLES), k, axis=1), axis=0)
     x = np.insert(np.repeat(across, line.size, axis=0), k, np.tile(line, len(across)), axis=1)
     points = Points(np.arange(len(x)), list(x.T), most=survey.MOST_FOR_A_LEAF)
-    rows = [
-        each.reshape(4, -1, len(x)) for t in times.tolist() for each in _rows(root, k, t, points)
-    ]
-    table = np.concatenate([np.zeros((4, 1, len(x))), *rows], axis=1).reshape(4, -1, line.size)
+    nothing, shape = np.full((4, 1, len(x)), np.nan), (4, -1, len(across), line.size)
+    by_time = ([nothing, *_rows(root, k, t, points)] for t in times.tolist())
+    table = np.concatenate(
+        [np.hstack([r.reshape(shape) for r in rows]) for rows in by_time], axis=2
+    )
     cells = np.diff(line)
     ratio = max(1 + weights[0] * cells[0], 0.0)
     for i in range(1, CELLS):
@@ -109,7 +123,9 @@ def _has_a_supersolution(
         up = (twice + drift * before) / (after * (before + after))
         room = down * (1 - 1 / ratio) - own + growth * rate
         with np.errstate(all="ignore"):
-            ratio = 1 + float(np.fmin.reduce(room / np.abs(up), initial=np.inf))
+            ratio = 1 + float(
+                np.fmin.reduce(over_controls.reduce(room / np.abs(up)), initial=np.inf)
+            )
     return bool(ratio > 0 and 1 - 1 / ratio + weights[1] * cells[-1] > 0)
 
 

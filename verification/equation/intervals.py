@@ -145,7 +145,7 @@ RULES: dict[Any, Callable[..., Any]] = {
 
 def enclosure(expression: Any, box: Mapping[Any, Interval]) -> Interval:
     """Up to round-off. A function without a rule is unbounded, unless its arguments are points."""
-    known = dict(box)
+    known: dict[Any, Interval] = dict(box)
 
     def bounded(part: Any) -> Interval:
         if part not in known:
@@ -165,7 +165,8 @@ def enclosure(expression: Any, box: Mapping[Any, Interval]) -> Interval:
             return Interval(-HUGE, HUGE)
         code = tuple(getattr(call, "_imp_", None) for call in part.atoms(sp.Function))
         compute = _compiled(symbols, part, tuple(map(id, code)))
-        return Interval(*compute(*(box[symbol].low for symbol in symbols)) * 2)
+        [values] = compute(*(box[symbol].low for symbol in symbols))
+        return Interval(values, values)
 
     with np.errstate(all="ignore"):
         return bounded(expression)

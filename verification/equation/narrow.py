@@ -63,7 +63,7 @@ def _least(part: tree.Sum, key: Any, sign: int) -> Any:
 def _of_a_leaf(
     terms: dict[Any, Any], reader: Reader, axes: Sequence[Axis]
 ) -> Iterator[tuple[Any, Scope]]:
-    """The coefficient of u_t, the principal minors of the diffusion, and the inflow at free ends."""
+    """The coefficient of u_t, the diffusion's principal minors, and the inflow at free ends."""
 
     def of(*symbols: Any) -> Any:
         orders = (symbols.count(symbol) for symbol in reader.point)

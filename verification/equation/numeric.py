@@ -26,6 +26,8 @@ SCANNED_POINTS, MOST_SCANS = 7, 36
 # Scans end with one whose densities exceed the earlier ones by this factor only in their tails.
 EXCESS = 10.0
 NEGLIGIBLE = 1e-4  # of a density's mass
+# Limits that move may cut a density anywhere, so this share of the panels is then spread evenly.
+EVEN = 1 / 4
 # Complex arithmetic leaves a real result with an imaginary part of up to this share of it.
 IMAGINARY_ROUND_OFF = 64 * EPSILON
 
@@ -131,6 +133,7 @@ class Quadrature:
             numeric(own, [low, high]),
         )
         self._is_finite = not low.is_infinite, not high.is_infinite
+        self._ends_move = all(self._is_finite) and not (high - low).is_number
         self._measure: tuple[Floats, Floats] | None = None
         self._last: tuple[list[Floats], Floats] | None = None
 
@@ -184,10 +187,11 @@ class Quadrature:
         if not mass.any():
             return s[[0, -1]], np.array([0.0, 1.0])
         tails = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1])
-        first, last = np.flatnonzero(tails > EPSILON / 100)[[0, -1]]
+        first, last = np.flatnonzero((tails > EPSILON / 100) | self._ends_move)[[0, -1]]
         # The root keeps enough panels in the tails.
         share = np.append(0, np.cumsum((density**0.2 * widths)[first : last + 1]))
-        return s[first : last + 2], share / share[-1]
+        s, share = s[first : last + 2], share / share[-1]
+        return s, (1 - EVEN) * share + EVEN * s if self._ends_move else share
 
     def _own(self, arguments: Sequence[Any]) -> tuple[list[Floats], tuple[int, ...]]:
         own = np.broadcast_arrays(*(np.asarray(arguments[k], dtype=float) for k in self.used))

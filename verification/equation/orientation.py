@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError
 from verification.equation import ends, narrow, survey
-from verification.equation.deciding import Node, Points, compiled
+from verification.equation.deciding import Node, Points, all_choices, compiled
 from verification.equation.negative import Search
 
 SENSES = {"max": 1, "min": -1}
@@ -33,6 +34,7 @@ class Setting:
     times: Floats
     is_long_run: bool
     search: Search
+    terminal: Any
 
 
 class Signed:
@@ -59,9 +61,20 @@ class Signed:
         yield from faults(self.root, s.points, self.seen)
         for each in narrow.surveys(s.search, self.tree, self.root, s.reader, s.axes, s.is_long_run):
             yield from faults(*each)
-        yield from ends.wrong_robin_conditions(s.search, s.reader, s.axes, self.root, s.times)
+        yield from ends.wrong_robin_conditions(
+            s.search, s.reader, s.axes, self.root, s.times, self._is_damped
+        )
         limited = survey.limited(self.root, s.points)
         yield from ends.free_controls(s.reader, s.axes, self.root, s.times[0], limited)
+
+    def _is_damped(self) -> bool:
+        """A reward that is never positive, or a cost that is never negative, is best kept small."""
+        senses, s = {choice.sense for choice in all_choices(self.root)}, self.setting
+        if len(senses) != 1:
+            return False
+        [sense] = senses
+        gains = any((sense * one.spread(one.found.source) > 0).any() for one in self.seen)
+        return not gains and s.search.negative(-sense * s.terminal) is None
 
     @cached_property
     def cost(self) -> float:

@@ -115,7 +115,9 @@ class Posed:
         whole = gathered(tree.Parser(reader, sign_of).parse(self.expression, []), reader, self.axes)
         terms = sum(1 for _ in whole.all_terms())
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes, terms))
-        setting = Setting(reader, self.axes, self.points, self.times, self.is_long_run, search)
+        setting = Setting(
+            reader, self.axes, self.points, self.times, self.is_long_run, search, self.terminal
+        )
         meant, self.ambiguity = oriented(whole, setting, sense)
         self.tree, self.root, self.seen = meant.tree, meant.root, meant.seen
         self.expression *= meant.sign
@@ -144,7 +146,7 @@ class Posed:
                 f"the expression has no {u}_{self.reader.time}, so it takes no horizon"
             )
         if self.is_long_run and any(end.weight != 0 for _, _, end in self.conditions):
-            raise survey.has_a_level(reader)
+            raise survey.has_a_level(self.reader)
 
     @property
     def conditions(self) -> list[tuple[int, int, End]]:

@@ -115,7 +115,8 @@ class Formulas:
             return np.asarray(found + 0 * places[:, None])
 
         samples = (partial(sampled, shares) for shares in _spread(len(points)))
-        return Measure(samples, not low.is_infinite, not high.is_infinite)
+        has_ends = not low.is_infinite, not high.is_infinite
+        return Measure(samples, *has_ends, all(has_ends) and not (high - low).is_number)
 
     def at(self, s: Value, integral: Any) -> tuple["Formulas", Value]:
         """With the variable bound, and the integrand for ds. Between two ends s is a share of the

@@ -18,6 +18,8 @@ FLATTENING = 0.2
 # The panels serve a density that exceeds those sampled by up to this factor, which costs it a third
 # of its panels. Of its mass, the share below may lie elsewhere, as in a far tail.
 EXCESS, UNSERVED = 10.0, 1e-4
+# Limits that move may cut a density anywhere, so this share of the panels is then spread evenly.
+EVEN = 1 / 4
 
 
 class Measure:
@@ -25,7 +27,11 @@ class Measure:
     points. They are taken until one has no mass where those before it had none."""
 
     def __init__(
-        self, samples: Iterable[Callable[[Floats], Floats]], has_low: bool, has_high: bool
+        self,
+        samples: Iterable[Callable[[Floats], Floats]],
+        has_low: bool,
+        has_high: bool,
+        ends_move: bool = False,
     ):
         if has_low and has_high:
             near = DISTANCES[DISTANCES < 1 / 2]
@@ -54,9 +60,11 @@ class Measure:
             density = np.ones(widths.size)
         mass = density * widths
         matters = np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1]) > EPSILON / 100
-        first, last = np.flatnonzero(matters)[[0, -1]]
+        first, last = np.flatnonzero(matters | ends_move)[[0, -1]]
         self.edges = edges[first : last + 2]
         self.shares = np.append(0, (density**FLATTENING * widths)[first : last + 1].cumsum())
+        if ends_move:
+            self.shares = (1 - EVEN) * self.shares / self.shares[-1] + EVEN * self.edges
 
     def rule(self, panels: int) -> Floats:
         """Its size, its points and its weights, in one array."""

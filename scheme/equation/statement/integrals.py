@@ -1,7 +1,7 @@
 """Integrals, rewritten exactly so that one quadrature rule serves at every point.
 
 The panels of a rule follow the density, and are the same at all points. So the variable is changed
-until the mass no longer moves with the point, and the range is split where the density is not smooth.
+until the mass no longer moves with the point, and the range is split at the density's breakpoints.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +18,11 @@ from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.unknown import U
 
 # Each piece has a rule and a matrix of its own, so a density with more is left whole.
-MOST_PIECES = 32
+MOST_PIECES = 64
 # A range without an end is searched up to each of these distances, as its units are unknown.
 REACHES = 1e3 ** np.arange(-2, 5)
 DISTANCES = np.geomspace(1e-12, 1e12, 20_000)  # at which a density is looked for its tails
+SPIKE = 0.01  # of its distance from the start of a scan, whose steps are 0.3 %
 SWITCHING = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.core.relational.Relational)
 
 
@@ -37,13 +38,13 @@ def rewritten(expression: Any, axes: Sequence[Axis]) -> Any:
             return part if arguments == part.args else part.func(*arguments, **kept)
         if part.limits[1:] or part.function.has(sp.Integral, Extremum):
             return part
-        [(z, low, high)], changes = part.limits, dict[tuple[Any, Any], Any]()
-        for slot, coefficient in _terms(part.function):
+        [(z, low, high)], changes = part.limits, dict[Any, Any]()
+        for slot, terms in sp.sift(_terms(part.function), lambda term: term[0]).items():
+            coefficient = sp.Add(*(coefficient for _, coefficient in terms))
+            coefficient = sp.factor_terms(coefficient) if terms[1:] else coefficient
             factor, density = coefficient.as_independent(z, as_Add=False)
             plain, where = factor.as_independent(sp.Piecewise, as_Add=False)
             changes[where, density] = changes.get((where, density), 0) + plain * slot
-        if len(changes) > MOST_PIECES:
-            return part
         given = [_Integral(change, key[1], z, low, high) for key, change in changes.items()]
         found = [each.in_parts(signed) for each in given]
         if found == [each.stated for each in given]:
@@ -51,6 +52,13 @@ def rewritten(expression: Any, axes: Sequence[Axis]) -> Any:
         return sp.Add(*(where * each for (where, _), each in zip(changes, found, strict=True)))
 
     return within(expression)
+
+
+def _has_plain_cases(part: Any) -> bool:
+    """It is a ``Piecewise`` with a default, and its conditions do not hold the unknown."""
+    if not isinstance(part, sp.Piecewise):
+        return False
+    return bool(part.args[-1].cond == sp.true) and not any(case.cond.has(U) for case in part.args)
 
 
 def _terms(part: Any) -> Iterator[tuple[Any, Any]]:
@@ -61,10 +69,16 @@ def _terms(part: Any) -> Iterator[tuple[Any, Any]]:
     elif part.is_Mul and len(holding) == 1:
         factor = sp.Mul(*(inner for inner in part.args if inner is not holding[0]))
         yield from ((slot, factor * coefficient) for slot, coefficient in _terms(holding[0]))
-    elif holding and isinstance(part, sp.Piecewise) and part.args[-1].cond == sp.true:
-        for k, (value, condition) in enumerate(part.args):
-            holds = sp.Piecewise(*((0, c.cond) for c in part.args[:k]), (1, condition), (0, True))
-            yield from ((slot, holds * coefficient) for slot, coefficient in _terms(value))
+    elif holding and _has_plain_cases(part):
+        cases = [list(_terms(case.expr)) for case in part.args]
+        for slot in dict.fromkeys(slot for terms in cases for slot, _ in terms):
+            values = [sp.Add(*(c for each, c in terms if each == slot)) for terms in cases]
+            # With the sign outside, u(y) and −u(x) have one density.
+            sign = -1 if next(filter(None, values), sp.S.One).could_extract_minus_sign() else 1
+            pairs = (
+                (sign * value, case.cond) for value, case in zip(values, part.args, strict=True)
+            )
+            yield slot, sign * sp.Piecewise(*pairs)
     elif part != 0:
         yield (part, sp.S.One) if part.has(U) else (sp.S.One, part)
 
@@ -153,7 +167,11 @@ class _Integral(NamedTuple):
 
     @property
     def stated(self) -> Any:
-        return sp.Integral(self.change * self.density, (self.z, self.low, self.high))
+        """Past sympy's constructor, whose folding of cases takes exponential time."""
+        limits = sp.Tuple(self.z, self.low, self.high)
+        integral = sp.Expr.__new__(sp.Integral, self.change * self.density, limits)
+        integral.is_commutative = True
+        return integral
 
     @property
     def motion(self) -> tuple[int, int]:
@@ -163,25 +181,37 @@ class _Integral(NamedTuple):
 
     def in_parts(self, signed: dict[Any, Any]) -> Any:
         z, density = self.z, self.density
-        # A density that differs between places or times has an integral for each.
-        for cases in sorted(density.atoms(sp.Piecewise), key=sp.default_sort_key):
-            if cases.has(z) and not any(case.cond.has(z) for case in cases.args):
-                each = (
-                    self._replace(density=density.xreplace({cases: c.expr})) for c in cases.args
-                )
-                pairs = zip(each, cases.args, strict=True)
-                return sp.Piecewise(*((one.in_parts(signed), case.cond) for one, case in pairs))
         if density == 0:
             return sp.S.Zero
+        # A density that differs between places or times has an integral for each case.
+        piecewise = sorted(density.atoms(sp.Piecewise), key=sp.default_sort_key)
+        varying = [p for p in piecewise if not any(case.cond.has(z) for case in p.args)]
+        if varying[1:] and (components := self._components()):
+            return sp.Add(*(each.in_parts(signed) for each in components))
+        if varying and 2 ** len(varying) <= MOST_PIECES:
+            cases = [
+                (
+                    self._replace(density=density.xreplace({varying[0]: value})).in_parts(signed),
+                    holds,
+                )
+                for value, holds in varying[0].args
+            ]
+            return sp.Piecewise(*cases)
         shapes = dict.fromkeys(shape for shape in _shapes(density, z) if shape.moves)
         changed = filter(None, (self._standardised(shape, signed) for shape in shapes))
         best = min([self, *changed], key=lambda one: one.motion)
-        # So has each component of a mixture, if they move in different ways.
-        for factor in sp.Mul.make_args(density) if best.motion[0] else ():
-            if factor.is_Add and sum(any(_shapes(term, z)) for term in factor.args) > 1:
-                terms = (self._replace(density=density / factor * term) for term in factor.args)
-                return sp.Add(*(term.in_parts(signed) for term in terms))
+        if any(best.motion) and (components := self._components()):
+            return sp.Add(*(each.in_parts(signed) for each in components))
         return sp.Add(*(piece.stated for piece in best._pieces()))
+
+    def _components(self) -> list["_Integral"]:
+        """Of a mixture. A term that is taken away would be a negative rate on its own."""
+        for factor in sp.Mul.make_args(self.density):
+            terms = sp.Add.make_args(factor)
+            is_mixture = sum(any(_shapes(term, self.z)) for term in terms) > 1
+            if is_mixture and not any(term.could_extract_minus_sign() for term in terms):
+                return [self._replace(density=self.density / factor * term) for term in terms]
+        return []
 
     def _standardised(self, shape: _Shape, signed: dict[Any, Any]) -> "_Integral | None":
         """In the variable w, where g = centre + width · w. It keeps the symbol of the old one."""
@@ -233,12 +263,13 @@ class _Integral(NamedTuple):
 
     def _cuts(self, low: float, high: float) -> list[float]:
         z = self.z
-        singular = (sp.Abs(base, evaluate=False) for base in _poles(self.density, z))
+        anchor = next((end for end in (low, high) if np.isfinite(end)), 0.0)
+        zeros = [*_poles(self.density, z), *self._spikes(anchor)]
+        singular = (sp.Abs(each, evaluate=False) for each in zeros)
         data = sp.Tuple(self.density, *singular)
         if not any(switch.free_symbols == {z} for switch in switches(data)):
             return []
-        anchor, found = next((end for end in (low, high) if np.isfinite(end)), 0.0), list[float]()
-        searched = 0.0
+        found, searched = list[float](), 0.0
         for reach in [np.inf] if np.isfinite(high - low) else REACHES.tolist():
             points = breakpoints(data, z, max(low, anchor - reach), min(high, anchor + reach))
             # Successive ranges overlap, since a breakpoint at an end is not reported.
@@ -248,6 +279,19 @@ class _Integral(NamedTuple):
             if len(found) >= MOST_PIECES:
                 return []
         return sorted(found)
+
+    def _spikes(self, anchor: float) -> Iterator[Any]:
+        """What is 0 at a peak so narrow that a scan from the anchor could step over it."""
+        for shape in _shapes(self.density, self.z) if self._shape is not None else ():
+            if not (shape.moves or shape.is_a_switch):
+                centre = -shape.offset / shape.slope
+                centre = centre if shape.g == self.z else sp.exp(centre)
+                places = (centre + k * SPIKE * (centre - anchor) for k in (0, -1, 1))
+                top, *beside = (abs(self._shape.xreplace({self.z: x})).evalf() for x in places)
+                if all(each.is_Float or each == 0 for each in (top, *beside)) and top > 2 * max(
+                    beside
+                ):
+                    yield self.z - centre
 
     def _resolved(self, first: float, last: float) -> "_Integral":
         """With the conditions in the variable alone decided, as they are between two cuts."""

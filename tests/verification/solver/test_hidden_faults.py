@@ -32,6 +32,7 @@ def bump(s, centre, width=1e-5):
 
 
 DAY = during((t > 0.71) & (t < 0.7101))
+SPOT = bump(x, 0.3) * bump(y, 0.8)
 TABLE = implemented_function("table", lambda s: np.interp(s, [0.55, 0.552, 0.554], [0, 1, 0]))
 
 # Each is well posed for a depth up to 1, and ill posed beyond.
@@ -41,14 +42,14 @@ NARROW = {
         v.diff(t) + (1 + x) * (1 - d * bump(x, 0.613)) * v.diff(x, 2), TIMED, "x = 0.61",
     ),
     "a moving layer": lambda d: (
-        v.diff(t) + (1 - d * during(abs(x - t / 3 - 0.21) < 1e-6)) * v.diff(x, 2), TIMED, "diffusion",
+        v.diff(t) + (1 - d * during(abs(x - t / 3 - 0.21) < 1e-6)) * v.diff(x, 2), TIMED, "u_xx",
     ),
     "a table": lambda d: (v.diff(t) + (1 - d * TABLE(t)) * v.diff(x, 2), TIMED, "t = 0.55"),
     "a control": lambda d: (
         v.diff(t) + Sup((1 - d * bump(a, 7.3)) * v.diff(x, 2) - a, (a, 0, oo)), TIMED, "a = 7",
     ),
     "a correlation": lambda d: (
-        f.diff(t) + f.diff(x, 2) + f.diff(y, 2) + 2 * d * bump(x, 0.3) * bump(y, 0.8) * f.diff(x, y),
+        f.diff(t) + f.diff(x, 2) + f.diff(y, 2) + 2 * d * SPOT * f.diff(x, y),
         PLANE, "semidefinite",
     ),
     "the clock": lambda d: ((1 - d * DAY) * v.diff(t) + v.diff(x, 2), TIMED, "coefficient of u_t"),
@@ -63,7 +64,7 @@ NARROW = {
         w.diff(x, 2) - (1 - d * bump(x, 0.377)) * w + x, STILL, "discount is negative at .x = 0.37",
     ),
     "outflow": lambda d: (
-        v.diff(t) + (d * DAY - 1) * x * v.diff(x), TIMED | {"boundary": None}, "out through the high",
+        v.diff(t) + (d * DAY - 1) * x * v.diff(x), TIMED | {"boundary": None}, "the high end",
     ),
     "a factor": lambda d: (HEAT + (1 - d * DAY) * abs(v.diff(x)), TIMED, "changes its sign"),
 }  # fmt: skip
@@ -111,6 +112,14 @@ def test_a_robin_condition_is_refused_where_comparison_fails():
         Equation(HEAT, **TIMED | {"boundary": {x: Eq(v.diff(x), -50 * DAY * v)}})
 
 
+def test_an_investor_may_avoid_the_growth_at_a_robin_end():
+    invest = v.diff(t) + Sup(a * x * v.diff(x) / 20 + (a * x) ** 2 * v.diff(x, 2), (a, -oo, oo))
+    given = {"domain": {x: (0.2, 5)}, "horizon": 1, "boundary": {x: Eq(x * v.diff(x), -v)}}
+    Equation(invest, **given, terminal=-1 / x)
+    with pytest.raises(InputError, match="Robin condition at the low end"):
+        Equation(invest, **given, terminal=1 / x)
+
+
 @pytest.mark.parametrize("utility", [-1 / a, -sp.exp(-a), sp.log(a), sp.sqrt(a)])
 def test_spending_is_not_free_at_a_dropped_end(utility):
     saver = Sup(utility + (x / 50 - a) * w.diff(x), (a, 0, oo)) - w / 20
@@ -123,6 +132,12 @@ def test_leverage_is_not_free_at_a_dropped_end():
     invest = v.diff(t) + Sup(a * v.diff(x) / 10 + a**2 * v.diff(x, 2), (a, 0, oo))
     with pytest.raises(InputError, match=r'at the low end of x \(0\), where "dropped"'):
         Equation(invest, **TIMED | {"terminal": -sp.exp(-x)}).solve()
+
+
+def test_a_gain_takes_no_discount_and_no_value():
+    for discount, end in ((during(abs(x - 0.41) < 1e-6), Eq(w.diff(x), 0)), (0, Eq(w, 0))):
+        with pytest.raises(InputError, match="known only up to a constant"):
+            Equation(w.diff(x, 2) - discount * w + x - g, **STILL | {"boundary": {x: end}}, gain=g)
 
 
 def test_a_range_must_fit_the_assumptions():
