@@ -58,15 +58,15 @@ def _nearest_to_the_terminal_value(
 
 
 def column_at_the_start(names: Sequence[str], clock: Clock) -> str | None:
-    """If each name is a time, as in 0.5, t=0.5, t_0.5 or u(t=0.5), the one that is 0."""
+    """If several names are times, as in 0.5, t=0.5, t_0.5 or u(t=0.5), the one that is 0."""
     time = rf"(?:{re.escape(clock.name)}|t|time)"
-    label = re.compile(rf"(?:\w*[ (\[_])??(?:{time} ?[=_]? ?)([^)\]]+)[)\]]?|(.+)")
+    label = re.compile(rf"(?:\w*[ (\[_])??(?:{time} ?[=_]? ?)([^)\]]+)[)\]]?|(.+)", re.I)
     read = [number(found[1] or found[2]) if (found := label.fullmatch(n)) else None for n in names]
-    times = np.array(read, dtype=float)
-    if times.size < 2 or np.isnan(times).any():
+    names = [name for name, time in zip(names, read, strict=True) if time is not None]
+    if (times := np.array([time for time in read if time is not None])).size < 2:
         return None
     # Numbers of steps may count from either end.
-    if times.min() < -SAME_TIME * clock.horizon or times.max() > (1 + SAME_TIME) * clock.horizon:
+    if not (np.abs(times / clock.horizon - 1 / 2) <= 1 / 2 + SAME_TIME).all():
         raise InputError(
             f"its columns run from {times.min():g} to {times.max():g}, but {clock.name} from 0 to "
             f"{clock.horizon:g}; pick the one at {clock.name} = 0 with --value NAME"

@@ -82,8 +82,10 @@ def _chosen(names: Collection[str], wanted: Wanted) -> list[str]:
     others = [name for name in names if name not in found and name not in IGNORED]
     times = [name for name in others if clock and _bare(name) in (clock.name, "t", "times")]
     others = [name for name in others if name not in times]
-    value = column_at_the_start(others, clock) if clock and not (wanted.value or times) else None
-    value = value or _find(others, [wanted.value] if wanted.value else [wanted.unknown, *VALUES])
+    usual = [wanted.value] if wanted.value else [wanted.unknown, *VALUES]
+    is_named = wanted.value or times or {*map(str.casefold, usual)} & {*map(str.casefold, others)}
+    value = column_at_the_start(others, clock) if clock and not is_named else None
+    value = value or _find(others, usual)
     if not value and (wanted.value or len(others) != 1):
         remedy = f"pick one with --value NAME, among {others[:20]}" if others else "it needs one"
         raise InputError(f"no column is known to hold the value; {remedy}")
@@ -131,7 +133,7 @@ def _of_a_sheet(sheet: Sheet, wanted: Wanted) -> _Columns:
     below = (r for r in sheet.rows if r.line > header.line) if header else sheet.rows[first:]
     rows = [full_row(layout, r, max(places)) for r in below if r.numbers and not r.is_comment]
     cells = [column(rows, k, remedy="")[0] for k in places]
-    decimal = wanted.decimal or decimal_mark(rows, cells, sheet.delimiter)
+    decimal = wanted.decimal or decimal_mark(rows, cells + _with_commas(rows), sheet.delimiter)
     factors = np.array([row.factor for row in rows])[:, None]
     table = (
         np.array([[number(cell, decimal) for cell in each] for each in cells], float).T * factors
@@ -144,6 +146,14 @@ def _of_a_sheet(sheet: Sheet, wanted: Wanted) -> _Columns:
         lines = line_list([row.line for row in lost])
         warnings.append(f"skipped {lines}, with numbers as in {lost[0].text[:50]!r}")
     return _Columns(table, digits.T * factors, reading, warnings)
+
+
+def _with_commas(rows: list[Row]) -> list[list[str]]:
+    """Columns that are not read may show that a comma is a decimal mark."""
+    shown = (
+        (cell for cell in row.cells if re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", cell)) for row in rows
+    )
+    return [[next(cells, "") for cells in shown]]
 
 
 def _rounding(cells: list[str], decimal: str) -> list[float]:

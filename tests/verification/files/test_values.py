@@ -31,7 +31,7 @@ TEXTS = {
     "units and an index": ",x [m],q,V\n" + lines("7,{0},{1},{2}"),
     "a history": "t,x,q,v,action\n" + lines("1,{0},{1},9,stop") + lines("0,{0},{1},{2},go"),
     "a column for each time": "x,q,1,0.5,0\n" + lines("{0},{1},9,8,{2}"),
-    "named times": "x q t=0 t=1\n" + lines("{0} {1} {2} 9"),
+    "named times": "x q T=0 T=1 note\n" + lines("{0} {1} {2} 9 fine"),
     "the unknown at times": "x;q;h(t=0,5);h(t=0)\n" + lines("{0};{1};9;{2}").replace(".", ","),
     "blocks for gnuplot": "x q u\n" + lines("{0} {1} {2}\n"),
     "Octave's save": "".join(
@@ -109,6 +109,7 @@ def test_a_history_that_stops_before_the_horizon_is_still_a_guess(tmp_path):
         ("t,x,q,v\n1,0,0,1\n", "no values at t = 0"),
         ("x,q,0.5,1\n0,0,1,2\n", "no values at t = 0"),
         ("x,q,0,1,2\n0,0,1,2,3\n", "columns run from 0 to 2"),
+        ("x;q;1;0\n0.5;0;9,25;1,125\n", "give --decimal"),
         ("0 0 1 2\n1 0 1 2\n", "4 columns, and no header"),
         ("x,q,v\n", "no tables of numbers"),
     ],
