@@ -202,6 +202,17 @@ def one_noise_at_an_irrational_angle(s):
 
 
 @family
+def unlike_volatilities(s):
+    """Correlated at 0.9, on a torus, where no grading evens them out."""
+    small, torus = 10 ** (-1 - s), dict.fromkeys((x, y), (0, 2 * np.pi))
+    noise = f.diff(x, 2) / 2 + 0.9 * small * f.diff(x, y) + small**2 * f.diff(y, 2) / 2
+    problem = Equation(
+        noise - f + sp.cos(x - 3 * y), domain=torus, boundary=dict.fromkeys(torus, "periodic")
+    )
+    return problem, 1 / (1.5 - 2.7 * small + 4.5 * small**2)
+
+
+@family
 def elastic_boundary(s):
     """The survival of a Brownian motion that is killed by its local time."""
     k, start = 0.5 + 20 * s, 0.1

@@ -55,13 +55,18 @@ class Fronts:
     def _carry_on(self, move: Floats, before: Floats, strides: Indices) -> None:
         grid, changed, last = self.chain.grid, np.flatnonzero(move != before), strides.copy()
         strides[:], strides[changed] = 0, 1
+        if not (changed.size and last.any()):
+            return
         places = np.unravel_index(changed, grid.shape)
         for k, side in product(range(len(grid.shape)), (-1, 1)):
             room = grid.shape[k] - 1 - places[k] if side > 0 else places[k]
             is_inner, step = room < grid.shape[k] - 1, side * grid.strides[k]
             nodes, room = changed[is_inner], room[is_inner]
+            follows = before[nodes - step] == move[nodes]
+            if not follows.any():
+                continue
             behind = _through_regions(last.reshape(grid.shape), before.reshape(grid.shape), k, side)
-            stride = behind.ravel()[nodes - step] * (before[nodes - step] == move[nodes])
+            stride = behind.ravel()[nodes - step] * follows
             strides[nodes] = np.maximum(strides[nodes], stride)
             further = np.clip(2 * stride - 1, 0, room) * (self.count % PLAIN > 0)
             origin = np.repeat(nodes, further)

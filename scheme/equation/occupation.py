@@ -1,6 +1,6 @@
 """Where the optimal state goes from the point. Errors elsewhere hardly reach its value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -17,29 +17,48 @@ QUANTILES = 0.16, 0.5, 0.84  # for a normal law, the mean and one deviation to e
 Step = tuple[float, Policy, Floats]  # δt, and the step's policy and value
 
 
-def influence(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Floats:
-    """As axis × node. ``steps`` go back in time, and their adjoints carry ``mass`` on from t = 0.
+def _variances(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Iterator[tuple[Floats, Floats]]:
+    """For each step, its values, and as axis × node the visits times the squares of the moves.
 
-    A node counts along an axis as its truncation error does: by its visits, the squares of its
-    moves and the curvature of v. No scaling of a row changes that.
+    ``steps`` go back in time, and their adjoints carry ``mass`` on from t = 0.
     """
-    weights = np.zeros((len(grid.axes), grid.size))
-    moving = [k for k, axis in enumerate(grid.axes) if not axis.states]
     for dt, policy, v in reversed(steps):
         A, C, _ = matrices_of(policy, dt)
         try:
             visits = np.maximum(splu(A.T.tocsc()).solve(mass), 0)
         except RuntimeError:  # an exit so rare that A is singular in floating point
-            return 0 * weights
-        mass, moves = C.T @ visits, A.tocoo()
-        for k in moving:
-            x, line = grid.nodes[:, k], grid.lines[k]
-            cells = np.gradient(line)[line.searchsorted(x)]
+            return
+        mass, moves, found = C.T @ visits, A.tocoo(), np.zeros((len(grid.axes), grid.size))
+        for k in _continuous(grid):
+            x, cells = grid.nodes[:, k], _cells(grid, k)
             squares = np.minimum(np.abs(x[moves.col] - x[moves.row]), cells[moves.row]) ** 2
-            variance = np.bincount(moves.row, -moves.data * squares, grid.size)
-            weights[k] += visits * variance * _curvature(v.reshape(grid.shape), line, k).ravel()
+            found[k] = visits * np.bincount(moves.row, -moves.data * squares, grid.size)
+        yield v, found
+
+
+def _continuous(grid: Grid) -> list[int]:
+    return [k for k, axis in enumerate(grid.axes) if not axis.states]
+
+
+def _cells(grid: Grid, k: int) -> Floats:
+    return np.asarray(np.gradient(grid.lines[k])[grid.lines[k].searchsorted(grid.nodes[:, k])])
+
+
+def influence(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Floats:
+    """As axis × node. A node counts along an axis as its truncation error does: by its visits, the
+    squares of its moves and the curvature of v. No scaling of a row changes that."""
+    weights = np.zeros((len(grid.axes), grid.size))
+    for v, variances in _variances(grid, mass, steps):
+        for k in _continuous(grid):
+            weights[k] += variances[k] * _curvature(v.reshape(grid.shape), grid.lines[k], k).ravel()
     totals = weights.sum(axis=1, keepdims=True)
     return np.asarray(weights / np.where(totals > 0, totals, 1.0))
+
+
+def cells_crossed(grid: Grid, mass: Floats, steps: Sequence[Step]) -> dict[int, float]:
+    """The deviation of a whole path along each continuous axis, in cells."""
+    total = sum((each for _, each in _variances(grid, mass, steps)), np.zeros(grid.nodes.T.shape))
+    return {k: float(np.sqrt((total[k] / _cells(grid, k) ** 2).sum())) for k in _continuous(grid)}
 
 
 def _curvature(v: Floats, line: Floats, k: int) -> Floats:

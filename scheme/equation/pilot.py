@@ -12,7 +12,8 @@ from scheme.equation.chain import Chain
 from scheme.equation.discretisation import Discretisation
 from scheme.equation.grid import Grid
 from scheme.equation.linear import DIAGONAL
-from scheme.equation.occupation import Step, influence, spread_of
+from scheme.equation.lines import CELLS
+from scheme.equation.occupation import Step, cells_crossed, influence, spread_of
 from scheme.equation.runs import Kept, Solution, in_the_long_run, marched
 from scheme.equation.statement.choices import Branch
 from scheme.equation.stepper import Stepper
@@ -25,6 +26,8 @@ GRADINGS, MOST_NODES = 3, 3000
 # Doubling the cells of one axis and halving those of the other pays, at second order, from 4 on; at
 # first order, from 2 on.
 LOPSIDED = 3
+# Steps of so many cells fit from level 1 on. And the most cells of one axis for each of another's.
+OBLIQUE, MOST_STRETCHED = 4, 64
 # The finest scan of a control's range, and the most controls that one such pass may try in all.
 FINEST_SCAN, MOST_TRIED = 1000, 1e6
 
@@ -43,12 +46,15 @@ class Pilot:
         problem, (first, steps) = levels.problem, self._solved(levels, 0)
         if (scanned := self._scanned(levels, first)) > levels.scanned:
             first, steps = self._solved(levels := replace(levels, scanned=scanned), 0)
-        if all(axis.states or axis.period for axis in problem.axes):
+        is_graded = not all(axis.states or axis.period for axis in problem.axes)
+        if not (is_graded or problem.has_cross_terms):
             return levels, first
         # Coarse cells elsewhere may miss what ends a run. The nodes then stay where they were.
         with suppress(Endless):
-            graded = self._graded(levels, first, steps)
-            if problem.dimension == 2 and not problem.has_cross_terms:  # those need square cells
+            graded = self._graded(levels, first, steps) if is_graded else levels
+            if problem.has_cross_terms:
+                graded = self._isotropic(graded)
+            elif problem.dimension == 2:
                 graded = self._balanced(graded)
             return graded, self._solved(graded, 0)[0]
         return levels, first
@@ -74,6 +80,20 @@ class Pilot:
                 break
             found, steps = self._solved(levels, level)
         return levels
+
+    def _isotropic(self, levels: Discretisation) -> Discretisation:
+        """A cross term needs steps as oblique as the cells are unlike the deviations. So an axis
+        along which the state crosses far fewer cells gets more, and the others fewer."""
+        found, steps = self._solved(levels, 0)
+        crossed = cells_crossed(found.grid, self.weights(found.grid), steps)
+        crossed = {k: count for k, count in crossed.items() if k in levels.problem.crossed_axes}
+        if not 0 < OBLIQUE * min(crossed.values()) < max(crossed.values()):
+            return levels
+        most, cells = max(crossed.values()), list(levels.cells)
+        for k, count in crossed.items():
+            stretch = min(most / count, MOST_STRETCHED ** (1 / (len(crossed) - 1)))
+            cells[k] = round(max(cells[k] / 2, CELLS[3]) * stretch)
+        return replace(levels, cells=cells)
 
     def _balanced(self, levels: Discretisation) -> Discretisation:
         """If the cells of one axis cause most of the error, it takes half of those of the other."""

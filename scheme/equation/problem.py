@@ -52,8 +52,16 @@ class Problem:
         return sum(axis.states is None for axis in self.axes)
 
     @cached_property
+    def crossed_axes(self) -> set[int]:
+        """Those of the cross terms."""
+        mixed = (slot.orders[1:] for slot in self.expression.atoms(U))
+        return {
+            k for orders in mixed if orders.count(1) > 1 for k in np.flatnonzero(orders).tolist()
+        }
+
+    @property
     def has_cross_terms(self) -> bool:
-        return any(slot.orders[1:].count(1) > 1 for slot in self.expression.atoms(U))
+        return bool(self.crossed_axes)
 
     @cached_property
     def samples(self) -> dict[Any, Floats]:
