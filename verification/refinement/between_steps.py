@@ -7,6 +7,7 @@ does not fall if they miss a peak or a jump.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from verification.equation.hamiltonian import Jet
 from verification.refinement.residual import Residual, drawn, finite
 
 DRAWS = 8  # of nodes, for each alternative and each boundary condition
+PANELS = 2  # of an integral of jumps, of which only the change in time counts here
 TIMES = 2048  # the least at which the whole run is sampled
 
 
@@ -33,8 +35,9 @@ def between_steps(residual: Residual) -> Floats:
     def add(region: Mask, of: Callable[[Jet, Indices], Floats]) -> None:
         nodes, z = drawn(step.z, region, DRAWS)
         if nodes.size:
-            repeated = np.repeat(nodes, t.size)
-            values = of(residual.at_the_nodes(repeated, np.tile(t, nodes.size)), repeated)
+            repeated = np.arange(nodes.size).repeat(t.size)
+            jet = residual.at_the_nodes(nodes).at(repeated)
+            values = of(replace(jet, t=np.tile(t, nodes.size), panels=PANELS), nodes[repeated])
             found[nodes] += z * finite(values.reshape(nodes.size, -1) @ weights.ravel())
 
     def of_a_condition(number: int, jet: Jet, nodes: Indices) -> Floats:

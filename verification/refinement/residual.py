@@ -127,11 +127,9 @@ class Residual:
         spline = self.grid.spline(self.rate) if orders[0] else self.phi
         return spline.on(self.grid.points.own_lines, orders[1:])
 
-    def at_the_nodes(self, nodes: Indices, t: Floats | None = None) -> Jet:
-        """With ``t``, each node has a time of its own, while φ stays that of this step."""
+    def at_the_nodes(self, nodes: Indices) -> Jet:
         u = self.phi.derivatives(self.rate[nodes], self.step.v[nodes])
-        when = self.step.t if t is None else t
-        return Jet(when, self.grid.nodes[nodes], u, panels=self.grid.panels, cells=SCANNED)
+        return Jet(self.step.t, self.grid.nodes[nodes], u, panels=self.grid.panels, cells=SCANNED)
 
     def under(self, row: Alternative, jet: Jet, nodes: Indices) -> Floats:
         """The row at the jet's points, under the moves of these nodes."""
