@@ -39,11 +39,14 @@ def rewritten(expression: Any, axes: Sequence[Axis]) -> Any:
         if part.limits[1:] or part.function.has(sp.Integral, Extremum):
             return part
         [(z, low, high)], changes = part.limits, dict[Any, Any]()
-        for slot, terms in sp.sift(_terms(part.function), lambda term: term[0]).items():
+        by_slot = sp.sift(_terms(part.function), lambda term: term[0])
+        for slot, terms in sorted(by_slot.items(), key=lambda pair: not pair[0].has(z)):
             coefficient = sp.Add(*(coefficient for _, coefficient in terms))
             coefficient = sp.factor_terms(coefficient) if terms[1:] else coefficient
             factor, density = coefficient.as_independent(z, as_Add=False)
             plain, where = factor.as_independent(sp.Piecewise, as_Add=False)
+            if (where, _negated(density)) in changes:  # u(y) and −u(x) have one density
+                plain, density = -plain, _negated(density)
             changes[where, density] = changes.get((where, density), 0) + plain * slot
         given = [_Integral(change, key[1], z, low, high) for key, change in changes.items()]
         found = [each.in_parts(signed) for each in given]
@@ -52,6 +55,12 @@ def rewritten(expression: Any, axes: Sequence[Axis]) -> Any:
         return sp.Add(*(where * each for (where, _), each in zip(changes, found, strict=True)))
 
     return within(expression)
+
+
+def _negated(density: Any) -> Any:
+    if isinstance(density, sp.Piecewise):
+        return sp.Piecewise(*((-value, holds) for value, holds in density.args))
+    return -density
 
 
 def _has_plain_cases(part: Any) -> bool:
@@ -73,12 +82,7 @@ def _terms(part: Any) -> Iterator[tuple[Any, Any]]:
         cases = [list(_terms(case.expr)) for case in part.args]
         for slot in dict.fromkeys(slot for terms in cases for slot, _ in terms):
             values = [sp.Add(*(c for each, c in terms if each == slot)) for terms in cases]
-            # With the sign outside, u(y) and −u(x) have one density.
-            sign = -1 if next(filter(None, values), sp.S.One).could_extract_minus_sign() else 1
-            pairs = (
-                (sign * value, case.cond) for value, case in zip(values, part.args, strict=True)
-            )
-            yield slot, sign * sp.Piecewise(*pairs)
+            yield slot, sp.Piecewise(*zip(values, (case.cond for case in part.args), strict=True))
     elif part != 0:
         yield (part, sp.S.One) if part.has(U) else (sp.S.One, part)
 
@@ -209,7 +213,7 @@ class _Integral(NamedTuple):
         for factor in sp.Mul.make_args(self.density):
             terms = sp.Add.make_args(factor)
             is_mixture = sum(any(_shapes(term, self.z)) for term in terms) > 1
-            if is_mixture and not any(term.could_extract_minus_sign() for term in terms):
+            if is_mixture and len({term.could_extract_minus_sign() for term in terms}) == 1:
                 return [self._replace(density=self.density / factor * term) for term in terms]
         return []
 
