@@ -41,6 +41,7 @@ class Discretisation:
     compiled: Callable[[Method], Compiled]
     cells: Sequence[int]  # of each axis, on level 0
     spreads: Sequence[Spread | None]  # towards which each is graded
+    scanned: int = 15  # the cells in which a control's range is scanned
 
     @classmethod
     def of(cls, problem: Problem) -> "Discretisation":
@@ -57,7 +58,7 @@ class Discretisation:
         return Grid(self.problem.axes, [line(level, is_shifted) for line in self._lines])
 
     def chain(self, level: int, method: Method = IMPLICIT, is_shifted: bool = False) -> Chain:
-        return Chain(self.compiled(method), self.grid(level, is_shifted), level)
+        return Chain(self.compiled(method), self.grid(level, is_shifted), level, self.scanned)
 
     def times(self, steps: int) -> Floats:
         """From the horizon back to 0. A stationary problem has one step, of length 0.
@@ -102,9 +103,9 @@ class Discretisation:
             rules.append([(x, w + 0 * x) for x, w in zip(lines, weights, strict=True)])
         total = np.zeros(grid.shape)
         for chosen in product(*rules):
-            x, weights = zip(*chosen, strict=True)
+            x, shares = zip(*chosen, strict=True)
             values = self.problem.terminal_at(self.problem.horizon, *np.ix_(*x))
-            total += math.prod(np.ix_(*weights)) * values
+            total += math.prod(np.ix_(*shares)) * values
         if not (is_finite := np.isfinite(total)).all():
             where = place(grid.describe(int(is_finite.argmin())))
             raise InputError(f"terminal is not finite at {where}; move that end inwards")

@@ -7,9 +7,11 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+from scheme.errors import NarrowDomainWarning
 from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
 from verification.results import Progress
+from verification.solver import cuts
 from verification.solver.found import MOST_WORK, Found, solve_to
 from verification.solver.levels import Levels
 from verification.solver.reference import Reference
@@ -68,4 +70,14 @@ class Equation:
         max_seconds: float | None = None,
         progress: Progress | None = None,
     ) -> Found:
-        return solve_to(self._levels, tol, max_work, max_seconds, progress)
+        """It warns if a ``"dropped"`` end moves the value by more than the tolerance."""
+        found = solve_to(self._levels, tol, max_work, max_seconds, progress)
+
+        def posed_on(ends: cuts.Ends) -> Posed:
+            domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
+            with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
+                return self.replace(domain=domain, at=found.at)._posed
+
+        if warning := cuts.warning(found, posed_on):
+            warnings.warn(warning, NarrowDomainWarning, stacklevel=2)
+        return dataclasses.replace(found, _warning=warning)

@@ -15,6 +15,7 @@ from scheme.equation.runs import Solution
 from scheme.equation.statement.choices import branched
 from scheme.errors import SolverError
 from verification.equation.posed import Posed
+from verification.refinement.residual import Evaluator
 from verification.solver.features import Features
 from verification.studies.tolerance import Halted
 
@@ -23,6 +24,13 @@ class Start(NamedTuple):
     grids: Discretisation
     first: Solution  # on level 0; all NaN after a failure
     failure: str | None
+
+
+def discretisation_of(posed: Posed) -> Discretisation:
+    root = branched(posed.tree, posed.reader)
+    statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
+    run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
+    return Discretisation.of(Problem(*statement, *run))
 
 
 class Levels:
@@ -39,11 +47,7 @@ class Levels:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
         if self._start:
             return self._start
-        posed = self.posed
-        root = branched(posed.tree, posed.reader)
-        statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
-        run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
-        grids = Discretisation.of(Problem(*statement, *run))
+        grids = discretisation_of(self.posed)
         try:
             self._start = Start(*Pilot(self._weights, watch)(grids), None)
         except SolverError as error:
@@ -54,13 +58,13 @@ class Levels:
         return self._start
 
     @cached_property
-    def _features(self) -> dict[int, Features]:
-        """By the number of the axis, and −1 for time."""
-        posed = self.posed
-        ranges = {k: (a.symbol, a.low, a.high) for k, a in enumerate(posed.axes) if not a.states}
-        ranges |= {-1: (posed.reader.t, 0, posed.horizon)} if posed.horizon else {}
-        return {k: Features(posed, *extent) for k, extent in ranges.items()}
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.posed)
+
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.posed)
 
     def see_the_data(self, level: int, steps: int) -> bool:
-        lines = [*self.start().grids.grid(level).lines, self.start().grids.times(steps)[::-1]]
-        return all(features.are_seen_by(lines[k]) for k, features in self._features.items())
+        grids = self.start().grids
+        return self._features.are_seen_by(grids.times(steps)[::-1], grids.grid(level).lines)

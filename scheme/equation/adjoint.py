@@ -1,0 +1,92 @@
+"""The adjoint of a run: how much a residual at each node and step changes a sum of its values.
+
+Under a policy, a step is B v = (clock / δt) v_next + source. A residual r in its rows changes m · v
+by z · r, where Bᵀ z = m, and hands the mass (clock / δt) z on to the step before. So z is the time
+that the optimal state spends at each node. At a stop or a Dirichlet end, it is the mass that ends
+there.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scheme.actions import Floats
+from scheme.equation import linear
+from scheme.equation.chain import Chain
+from scheme.equation.evaluation import most_iterations
+from scheme.equation.integrals import as_sparse
+from scheme.equation.linear import CLOCK, OWN, WEIGHTS
+from scheme.equation.runs import Kept
+from scheme.errors import SolverError
+
+SUBSTEPS = 8, 2  # of the adjoint in a block of steps: with one continuous axis, and with more
+LOST = 1e-4  # the share of the mass that one iterative solve may misplace, of up to 200
+
+
+class Weights(NamedTuple):
+    step: Kept
+    z: Floats  # over the step's whole block
+    visits: Floats  # of the chain to each node: z times the row's diagonal
+    passed_on: Floats  # the mass at the block's end
+
+
+def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weights]:
+    """From t = 0 to the horizon. Each block has the policy of the step that was kept of it."""
+    for step in reversed(kept):
+        chain.begin(step.t, step.dt, step.v_next)
+        chain.v[:] = step.v
+        chain.repeat(step.moves)
+        length, most = np.ptp(step.times), SUBSTEPS[chain.problem.dimension > 1]
+        # With a negative discount, only a step shorter than its inverse is monotone.
+        count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)
+        per_time = count / length if length else 0.0
+        transposed, z = _Transposed(chain, per_time), np.zeros(mass.size)
+        for _ in range(count):
+            part = np.maximum(transposed.solve(mass), 0)
+            z, mass = z + part, per_time * chain.rows[:, CLOCK] * part
+        yield Weights(step, z, z * transposed.diagonal, mass)
+
+
+class _Transposed:
+    """Bᵀ for the chain's policy. Its integrals stay apart, so that its factors are sparse.
+
+    Mass counts by the size of v at its node, since a residual there may be that much larger.
+    """
+
+    def __init__(self, chain: Chain, per_time: float) -> None:
+        size, rows, self.most = chain.grid.size, chain.rows, most_iterations(chain)
+        self.sizes = np.abs(chain.v) + (np.median(np.abs(chain.v)) or np.abs(chain.v).max() or 1.0)
+        weights, columns = np.hsplit(rows[:, WEIGHTS:], 2)
+        origins, columns = np.arange(size)[:, None], columns.astype(np.intp)
+        weights, self.far = weights * (columns != origins), sparse.csr_array((size, size))
+        self.diagonal = weights.sum(axis=1) + per_time * rows[:, CLOCK] - rows[:, OWN]
+        for factors, each in zip(chain.factors.T, chain.integrals, strict=True):
+            self.diagonal += factors * each.mass
+            part = each.transposed.copy()
+            part.data *= factors[part.indices]
+            self.far = self.far + part if self.far.nnz else part
+        entries = np.hstack([-weights * self.sizes[columns], (self.diagonal * self.sizes)[:, None]])
+        places = np.hstack([columns, origins]).ravel(), origins.repeat(entries.shape[1])
+        self.near = sparse.csr_array((entries.ravel(), places), shape=(size, size))
+        self._parts = as_sparse(self.near), as_sparse(self.far), -self.sizes
+
+    def solve(self, mass: Floats) -> Floats:
+        unit, z = LOST * float(mass @ self.sizes) / mass.size, np.zeros(mass.size)
+        if not unit > 0:
+            return z
+        # Constants are no near-solutions of the transpose, so its factors are not compensated.
+        if linear.bicgstab(*self._parts, mass * self.sizes / unit, z, self.most, 0.0) >= 0:
+            return unit * z
+        return np.asarray(self._factors.solve(mass * self.sizes))
+
+    @cached_property
+    def _factors(self) -> Any:
+        try:
+            return splu((self.near - sparse.diags_array(self.sizes) @ self.far).tocsc())
+        except RuntimeError as error:
+            raise SolverError(f"a policy's matrix cannot be factorised ({error})") from error
