@@ -65,7 +65,7 @@ def assess(
         row_sum = rows[i, CLOCK] * per_time - (own if abs(own) > NO_DISCOUNT * leaving else 0.0)
         diagonal = row_sum + leaving
         round_off = (width + 4) * EPSILON * (diagonal * abs(v[i]) + sizes[i])
-        allowed = tolerance * (row_sum or diagonal / visits) + round_off + searched * sizes[i]
+        allowed = tolerance * (abs(row_sum) or diagonal / visits) + round_off + searched * sizes[i]
         found[ROW_SUM, i], found[DIAGONAL, i], found[ALLOWED, i] = row_sum, diagonal, allowed
         unsolved += abs(rows[i, GAIN]) > allowed
         unanchored += row_sum == 0

@@ -116,3 +116,13 @@ def test_an_integral_may_have_its_infinite_limit_first():
     (x, z), u = sp.symbols("x z"), sp.Function("u")
     found = Equation(sp.Integral(x * sp.exp(-z), (z, sp.oo, 0)) - u(x), domain={x: (0, 1)}).solve()
     assert found.value == pytest.approx(-0.5, abs=found.error)
+
+
+def test_a_robin_condition_with_a_negative_weight_is_solved_where_it_is_damped():
+    """x u′ = u at the far end, as for a call. u = x solves it."""
+    t, x = sp.symbols("t x")
+    v = sp.Function("u")(t, x)
+    hold = v.diff(t) + x**2 * v.diff(x, 2) / 8 + (x * v.diff(x) - v) / 20
+    ends = {x: (None, sp.Eq(x * v.diff(x), v))}
+    found = Equation(hold, domain={x: (0, 3)}, horizon=1, terminal=x, boundary=ends).solve(1e-4)
+    assert found.reached and abs(found.value - 1.5) <= found.error
