@@ -5,7 +5,6 @@ ones, where the step is stiffer. So single steps are taken on finer grids while 
 """
 
 from contextlib import suppress
-from itertools import count
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from verification.checks.consistent.truncation import SMOOTH, scale_of
 from verification.checks.whole.residuals import (
     Seen,
     functions,
+    levels_of,
     on_data,
     on_other_functions,
     truncation_of,
@@ -50,8 +50,7 @@ def on_much_finer_grids(subject: Subject) -> Seen | None:
     if not copy.are_many(_rises(copy, 1)):
         return None
     wave = max(range(1, len(seen)), key=lambda k: seen[k].counted.sum())
-    finest, budget = copy.truncation.used[-1][0], stepped_once(MOST_NODES, subject.tolerance)
-    least = next(level for level in count(1) if subject.grids[level - 1] is finest)
+    least, budget = levels_of(copy.truncation), stepped_once(MOST_NODES, subject.tolerance)
     with suppress(SolverError):
         for levels in subject.grids.climb(least, budget, least + FURTHER_LEVELS):
             found = on_data(truncation_of(subject, levels - 1), later, given[wave], False)

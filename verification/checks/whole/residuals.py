@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from verification.checks.whole.solution import compared
 from verification.equation.hamiltonian import Jet, evolves
 from verification.equation.operator import Derivatives, Evaluated
 from verification.equation.survey import where_it_holds
+from verification.subject.budgets import stepped_once
 from verification.subject.forms import Offers
 from verification.subject.mesh import Mesh
 from verification.subject.problem import Problem
@@ -172,6 +174,22 @@ def on_data(truncation: Truncation, later: float, data: Floats, is_a_copy: bool)
     return Seen(what, truncation, errors, points_of(truncation, errors, is_a_copy), counted)
 
 
+def levels_of(truncation: Truncation) -> int:
+    """Up to its finest grid."""
+    grids, (finest, _) = truncation.subject.grids, truncation.used[-1]
+    return next(level + 1 for level in count() if grids[level] is finest)
+
+
+def _confirmed(truncation: Truncation, later: float, data: Floats, is_a_copy: bool) -> Seen:
+    """An erratic error can seem to stay at all points at once, so a further grid must agree."""
+    subject, seen = truncation.subject, on_data(truncation, later, data, is_a_copy)
+    budget = stepped_once(Truncation.most_nodes, subject.tolerance)
+    if not (seen.is_sure and subject.grids.affords(level := levels_of(truncation), budget)):
+        return seen
+    again = on_data(truncation_of(subject, level), later, data, is_a_copy)
+    return seen if again.is_sure else again
+
+
 @shared
 def functions(subject: Subject) -> tuple[float, list[Floats]]:
     """A time in the middle of the run, with the solution then and the waves."""
@@ -190,5 +208,5 @@ def on_other_functions(subject: Subject) -> list[Seen]:
     (later, given), found = functions(subject), []
     for k, data in enumerate(given):
         with suppress(SolverError):  # the solver is not defined there
-            found.append(on_data(others if k else first, later, data, is_a_copy=not k))
+            found.append(_confirmed(others if k else first, later, data, is_a_copy=not k))
     return found

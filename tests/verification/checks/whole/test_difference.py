@@ -5,8 +5,10 @@ import pytest
 import sympy as sp
 from scipy.stats import norm
 
-from tests.textbook.common import a, b, t, u, x
-from verification import Equation, Sup
+from tests.textbook.common import a, b, line, t, u, x
+from tests.textbook.judging import plan_of
+from verification import Equation, Scheme, Sup
+from verification.checks.plan import attempt
 from verification.checks.whole.difference import Output, difference_of
 
 v = u(t, x)
@@ -61,6 +63,19 @@ def semi_lagrangian(cells, steps, grids, sigma=0.5):
 def test_an_erratic_error_that_fits_an_order_by_chance_does_not_fail(grid):
     assert judged(CIRCLE, semi_lagrangian(*grid)).status != "fail"
     assert judged(CIRCLE, semi_lagrangian(*grid, sigma=0.65)).status == "fail"
+
+
+def test_an_erratic_truncation_error_is_not_taken_for_a_wrong_term():
+    def status(sigma):
+        def step(y, dt, w):
+            feet = y + np.array([[-1], [1]]) * sigma * dt**0.5
+            return np.interp(feet, y, w, period=2 * np.pi).mean(axis=0)
+
+        nodes = lambda level: line(0, 2 * np.pi, 81)(level)[:-1]  # noqa: E731
+        plan = plan_of(Scheme(equation=CIRCLE, nodes=nodes, steps=7, step=step))
+        return attempt(plan["consistency.operator"]).status
+
+    assert (status(0.5), status(0.52)) == ("pass", "fail")
 
 
 def call(width, at, sigma, error=0.0):
