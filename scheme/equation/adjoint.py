@@ -61,8 +61,8 @@ class _Transposed:
     def __init__(self, chain: Chain, per_time: float) -> None:
         size, rows, self.most = chain.grid.size, chain.rows, most_iterations(chain)
         self.sizes = np.abs(chain.v) + (np.median(np.abs(chain.v)) or np.abs(chain.v).max() or 1.0)
-        weights, columns = np.hsplit(rows[:, WEIGHTS:], 2)
-        origins, columns = np.arange(size)[:, None], columns.astype(np.intp)
+        weights, numbers = np.hsplit(rows[:, WEIGHTS:], 2)
+        origins, columns = np.arange(size)[:, None], numbers.astype(np.intp)
         weights, self.far = weights * (columns != origins), sparse.csr_array((size, size))
         self.diagonal = weights.sum(axis=1) + per_time * rows[:, CLOCK] - rows[:, OWN]
         for factors, each in zip(chain.factors.T, chain.integrals, strict=True):

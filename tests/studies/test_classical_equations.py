@@ -1,4 +1,4 @@
-"""How often ``error`` is too small, and how often a tolerance is given up, on classical problems."""
+"""How often ``error`` is too small, or a tolerance is given up, on classical problems."""
 
 import numpy as np
 import sympy as sp

@@ -11,6 +11,7 @@ from scheme.actions import Floats
 from scheme.equation.runs import Solution
 from verification.estimator import extrapolated
 from verification.refinement.loop import refine_until
+from verification.solver.agreement import gap_of
 from verification.solver.family import Family, Rung
 from verification.solver.levels import Levels
 from verification.solver.limit import unseen
@@ -32,13 +33,19 @@ class Finest:
     def work(self) -> float:
         return self.rungs[-1].work
 
+    @cached_property
+    def _bias(self) -> float:
+        """Where the residual refutes our limit at the point, no node is known any better."""
+        gap = gap_of(self.rungs, slice(-LEAST_LEVELS, None))
+        return gap.covered if gap.is_real else 0.0
+
     def __call__(self, x: Floats) -> Ours:
         def read(found: Solution) -> Floats:
             return found.grid.among(found.v, x)
 
         kept = self.rungs[-LEAST_LEVELS:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
-        blind = 0.0 if kept[-3].sees_the_data else np.inf
+        blind = self._bias if kept[-3].sees_the_data else np.inf
         return Ours(by_grid, unseen(self.rungs, read) + blind)
 
     def of_the_diffusion(self, x: Floats) -> Floats:

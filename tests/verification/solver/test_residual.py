@@ -1,5 +1,6 @@
 """The check of each answer against the equation: what it estimates, and what it withholds."""
 
+import dataclasses
 import re
 import warnings
 from unittest import mock
@@ -13,7 +14,11 @@ from scheme import NarrowDomainWarning
 from scheme.equation.problem import Problem
 from tests.engine_defects import DEFECTS, is_slow, seeded, stated
 from tests.equations import equation
+from tests.textbook import textbook
+from tests.textbook.judging import plan_of
 from verification import Equation, Sup
+from verification.checks.plan import run
+from verification.checks.whole import solution
 from verification.solver.family import Family
 
 t, x, y, a, z = sp.symbols("t x y a z")
@@ -39,9 +44,11 @@ def test_one_grid_gives_its_own_error_in_space():
     assert rung.corrected.value - rung.solution.value == pytest.approx(error, rel=0.05)
 
 
+[TOO_DIFFUSIVE] = (each for each in DEFECTS if each.description == "diffusion 0.5 % too large")
+
+
 def test_it_does_not_trust_the_scheme():
-    [defect] = (each for each in DEFECTS if each.description == "diffusion 0.5 % too large")
-    with seeded(defect):
+    with seeded(TOO_DIFFUSIVE):
         found = equation("american_put").solve(1e-3, max_work=1e6)
     assert not found.reached
     assert "residual, which puts the value -0.009" in found.reason and ", S = " in found.reason
@@ -168,3 +175,12 @@ def test_a_cut_of_a_stationary_problem_is_told(kind):
 def test_a_cut_that_does_not_matter_is_not_told():
     with warnings.catch_warnings(action="error"):
         within_its_error(variance_on(6).solve(1e-4), 1.0)
+
+
+def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes(monkeypatch):
+    monkeypatch.setattr(solution, "MOST_WORK", 1e5)
+    theirs = textbook("psor").make()
+    fresh = dataclasses.replace(theirs, equation=theirs.equation.replace())
+    with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
+        [found] = run({"it": plan_of(fresh)["reference.equation"]}).checks
+    assert found.status == "inconclusive" and "our own solution" in found.summary
