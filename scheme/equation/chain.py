@@ -212,9 +212,10 @@ class Chain:
         for k, side, _ in self.problem.conditions:
             if self.grid.axes[k].is_at(side, self.grid.nodes[node, k]):
                 return InputError(f"the condition at {self.grid.axes[k].named(side)} is not finite")
+        when = {"t": self._t or 0.0} if self.problem.horizon else {}
         return InputError(
             "no choice is allowed, or a coefficient is not finite, at "
-            f"{place(self.grid.describe(node))}. "
+            f"{place(when | self.grid.describe(node))}. "
             'At a "constrained" end, some control must keep the state inside'
         )
 

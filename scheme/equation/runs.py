@@ -12,6 +12,7 @@ from scheme.actions import Floats
 from scheme.equation.chain import Chain
 from scheme.equation.grid import Grid
 from scheme.equation.stepper import Stepper
+from scheme.equation.switching import Switching
 from scheme.errors import InputError, place
 from scheme.march import march
 
@@ -51,6 +52,7 @@ class Solution:
     kept: Sequence[
         Kept
     ] = ()  # from the horizon back; ``v_next`` of the first is the terminal value
+    switching: Floats | float = 0.0  # at each node, the most that a switch between two steps costs
 
     @property
     def size(self) -> float:
@@ -86,9 +88,15 @@ def _blocks(times: Floats, most: int) -> dict[int, Floats]:
 
 
 def marched(
-    stepper: Stepper, terminal: Floats, times: Floats, tick: Callable[[], object] = tuple
+    stepper: Stepper,
+    terminal: Floats,
+    times: Floats,
+    tick: Callable[[], object] = tuple,
+    is_timed: bool = False,
 ) -> Solution:
-    """For a stationary problem ``terminal`` is a guess."""
+    """For a stationary problem ``terminal`` is a guess. Unless the data depend on time, a choice
+    changes at each node in turn, and not at one best time."""
+    switching = Switching(stepper.chain, times)
     grid, extremes = stepper.chain.grid, [terminal.min(), terminal.max()] if times[0] else []
     blocks = _blocks(times, math.ceil(MOST_KEPT / grid.size / (2 + len(stepper.chain.moves))))
     kept, v_next = list[Kept](), terminal
@@ -97,11 +105,13 @@ def marched(
         if n in blocks:
             step = float(times[n + 1]), float(times[n] - times[n + 1]), blocks[n]
             kept.append(Kept(*step, v, v_next, _moves(stepper)))
+        if is_timed and switching.moves:
+            switching()
         v_next = v
         tick()
     error = (times.size - 1) * (stepper.tolerance + stepper.share * float(np.abs(v).max()))
     value, span = grid.at(v, stepper.problem.at), (min(extremes), max(extremes))
-    return _solution(stepper, v, value, times[-2] - times[-1], error, span, kept)
+    return _solution(stepper, v, value, times[-2] - times[-1], error, span, kept, switching.costs)
 
 
 def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:

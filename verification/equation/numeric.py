@@ -45,6 +45,11 @@ class _Printer(SciPyPrinter):  # type: ignore[misc]
     def _print_Or(self, condition: Any) -> str:
         return self._folded("logical_or", condition)
 
+    def _print_ITE(self, condition: Any) -> str:
+        """Sympy's would be a number, which is no condition."""
+        where = self._module_format("numpy.where")
+        return f"{where}({', '.join(map(self._print, condition.args))})"
+
     def _print_Integer(self, number: Any) -> str:
         """NumPy takes a huge whole number for an object."""
         return str(number.p if abs(number.p) <= LARGEST_WHOLE else sp.Float(number, 17))

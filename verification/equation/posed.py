@@ -12,6 +12,7 @@ import sympy as sp
 
 from scheme.actions import Floats
 from scheme.equation.statement import tree
+from scheme.equation.statement.breakpoints import with_instants_widened
 from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.gathering import gathered
@@ -102,6 +103,7 @@ class Posed:
             )
         search = Search(ranges_of(reader, self.axes, self.horizon))
         require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
+        self.expression = with_instants_widened(self.expression, reader.t, self.horizon)
         self.expression = rewritten(self.expression, self.axes)
         self.terminal = rewritten(self.terminal, self.axes)
         self._terminal = numeric(reader.point, [self.terminal])

@@ -25,9 +25,15 @@ class Alternative:
         taken = (moves[choice] == option for choice, option in self.path)
         return np.asarray(np.logical_and.reduce([np.ones(size, dtype=bool), *taken]))
 
-    def sense_against(self, other: "Alternative") -> int:
-        """Of the choice between the two."""
-        return next(a[0].sense for a, b in zip(self.path, other.path, strict=False) if a != b)
+    @cached_property
+    def rivals(self) -> list[tuple[int, Node]]:
+        """The options that were passed over on the way, each with the sense of its choice."""
+        return [
+            (choice.sense, option)
+            for choice, taken in self.path
+            for k, option in enumerate(choice.options)
+            if k != taken
+        ]
 
     @cached_property
     def choices(self) -> list[Choice]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from scheme.actions import Floats, Indices
 from scheme.equation.statement.domain import Axis
-from verification.equation.deciding import Decided
 from verification.equation.hamiltonian import Jet
 from verification.refinement.alternatives import Alternative
 from verification.refinement.residual import Residual, drawn
@@ -59,32 +58,14 @@ def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> F
 
 def _by_another(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
     """In the units of v: by how much the best other alternative would move the node alone."""
-    others = [each for each in residual.grid.evaluator.alternatives if each is not row]
     best, random = np.zeros(nodes.size), np.random.default_rng(0)
-    for k in random.permutation(len(others))[:MOST_RIVALS]:
-        decided = jet.decided(others[k].node)
-        change = decided.value / _diagonal(residual, decided, nodes, jet)
-        wins = (row.sense_against(others[k]) * change > np.abs(best)) & np.isfinite(change)
+    for k in random.permutation(len(row.rivals))[:MOST_RIVALS]:
+        sense, rival = row.rivals[k]
+        decided = jet.decided(rival)
+        change = decided.value / residual.diagonal(decided, nodes)
+        wins = (sense * change > np.abs(best)) & np.isfinite(change)
         best = np.where(wins, change, best)
     return best
-
-
-def _diagonal(residual: Residual, decided: Decided, nodes: Indices, jet: Jet) -> Floats:
-    """How fast the row falls as u at the node alone rises."""
-    grid, dt, total = residual.grid, residual.step.dt, np.zeros(nodes.size)
-    places = zip(grid.lines, np.unravel_index(nodes, grid.points.shape), strict=True)
-    h = [np.gradient(line)[at] if line.size > 1 else np.nan for line, at in places]
-    for node, points, where in decided.taken:
-        assert node.leaf
-        found = node.leaf(arguments := points.arguments(jet.t, node.leaf.controls))
-        rates = [found.rate / (dt or np.inf) - found.own, *(jump.rate for jump in found.jumps)]
-        rates += [np.abs(drift) / h[k] for k, drift in found.drift.items()]
-        rates += [2 * d / h[i] ** 2 for (i, j), d in found.second.items() if i == j]
-        rates += [
-            c * each.quadrature.total(*arguments) for c, each in found.integrals if each.quadrature
-        ]
-        total += np.where(True if where is None else where, sum(rates), 0.0)
-    return total
 
 
 def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:

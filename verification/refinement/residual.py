@@ -12,9 +12,11 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
+from sympy.core.relational import Relational
 
 from scheme.actions import Floats, Indices, Mask
-from verification.equation.deciding import all_choices
+from verification.equation.deciding import Decided, all_choices
 from verification.equation.hamiltonian import Jet
 from verification.equation.numeric import Function, numeric
 from verification.equation.posed import Posed
@@ -53,6 +55,11 @@ class Evaluator:
         self.conditions: list[Function] = [
             numeric(posed.reader.point, [end.given, end.weight]) for _, _, end in posed.conditions
         ]
+        steps = posed.expression.atoms(
+            Relational, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod
+        )
+        continuous = {axis.symbol for axis in posed.axes if not axis.states}
+        self.has_jumping_data = any(each.free_symbols & continuous for each in steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +143,23 @@ class Residual:
         moves = {choice: self.moves[choice][nodes] for choice in row.choices}
         return followed(row.node, jet, jet.points, moves)
 
+    def diagonal(self, decided: Decided, nodes: Indices) -> Floats:
+        """How fast the chosen row falls as u alone rises, on the cells of these nodes."""
+        grid, t, dt, total = self.grid, self.step.t, self.step.dt, np.zeros(nodes.size)
+        places = zip(grid.lines, np.unravel_index(nodes, grid.points.shape), strict=True)
+        h = [np.gradient(line)[at] if line.size > 1 else np.nan for line, at in places]
+        for node, points, where in decided.taken:
+            assert node.leaf
+            found = node.leaf(arguments := points.arguments(t, node.leaf.controls))
+            rates = [found.rate / (dt or np.inf) - found.own, *(jump.rate for jump in found.jumps)]
+            rates += [np.abs(drift) / h[k] for k, drift in found.drift.items()]
+            rates += [2 * d / h[i] ** 2 for (i, j), d in found.second.items() if i == j]
+            rates += [
+                c * i.quadrature.total(*arguments) for c, i in found.integrals if i.quadrature
+            ]
+            total += np.where(True if where is None else where, sum(rates), 0.0)
+        return total
+
     def of_a_condition(self, number: int, jet: Jet) -> Floats:
         (k, side, end), axes = self.posed.conditions[number], range(-1, len(self.posed.axes))
         given, weight = self.grid.evaluator.conditions[number](jet.t, *jet.x.T)
@@ -166,7 +190,14 @@ class Residual:
             else np.tile(self.moves[choice][nodes], len(index[0]))
             for choice in row.choices
         }
-        return self._mean(followed(row.node, jet, jet.points, moves), index)
+        found = followed(row.node, jet, jet.points, moves)
+        if self.grid.evaluator.has_jumping_data:
+            # Across a jump the row may have another scale than at the node, for which z holds.
+            own = {choice: self.moves[choice][nodes] for choice in row.choices}
+            here = self.diagonal(self.at_the_nodes(nodes).decided(row.node, own), nodes)
+            there = self.diagonal(jet.decided(row.node, moves), np.tile(nodes, len(index[0])))
+            found = found * np.tile(here, len(index[0])) / there
+        return self._mean(found, index)
 
     def _mean(self, residuals: Floats, index: tuple[Indices, ...]) -> Floats:
         """Over each node's points."""

@@ -62,10 +62,20 @@ def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
         gap, errors = gap_of(rungs, used), dict(found.errors)
         finer = SECOND_ORDER ** (rungs[-1].level - gap.finest.level)
         errors["grids"] = max(errors["grids"], gap.finest.corrected.of_a_free_boundary / finer)
+        if "time" in errors:
+            errors["time"] = max(errors["time"], _of_switching(gap.finest, rungs[-1].steps))
         errors["residual"] = max(gap.covered - errors["grids"], 0.0)
         if _suffices(both := found._replace(errors=errors), rungs[-1]):
             break
     return both, gap
+
+
+def _of_switching(rung: Rung, steps: int) -> float:
+    """With so many steps, on average over the nodes that the state visits."""
+    visits = rung.corrected.visits
+    return float(
+        (visits * rung.solution.switching).sum() / visits.sum() * (rung.steps / steps) ** 2
+    )
 
 
 def _suffices(found: Estimate | None, last: Rung) -> bool:

@@ -138,7 +138,8 @@ class Family:
                 found = in_the_long_run(self.stepper(chain, 1), start, near.dt)
                 tick()
             else:
-                found = marched(self.stepper(chain, steps), start, self.grids.times(steps), tick)
+                times, is_timed = self.grids.times(steps), self.posed.is_timed
+                found = marched(self.stepper(chain, steps), start, times, tick, is_timed)
         except Halted:
             raise
         except TooLarge as error:

@@ -3,49 +3,21 @@
 Every solve is monotone; only the numbers are extrapolated.
 """
 
-from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from scheme.equation.runs import Solution
 from verification.payloads import ErrorSource
-from verification.refinement.richardson import USUAL, Limit, richardson
-from verification.solver.family import Pair, Rung
+from verification.refinement.richardson import Limit, richardson
+from verification.solver.family import Rung
 from verification.studies.tolerance import Estimate
 
 # The ratios of the terms that may lead an error: none that is known, order 1, order 2, or both.
 IN_SPACE = ((), (2,), (4,), (2, 4))
 IN_TIME = ((), (2,), (2, 4))
 SECOND_ORDER = 4
-# Where no adjoint gives a free boundary's error, it is at least this share of a change: where the
-# boundary stands still, and where time moves it across the nodes.
-ERRATIC = (2, 1 / 16)
 # Steps err at first order. Changes that fall much faster than by 2 have not shown that term yet.
 PREMATURE = 2**1.5
-
-
-def _at_second_order(changes: Sequence[Any]) -> Any:
-    """The largest of the changes, each carried forward to the last level."""
-    return np.max([np.abs(change) / 4.0**back for back, change in enumerate(changes[::-1])], axis=0)
-
-
-def unseen(rungs: list[Rung], read: Callable[[Solution], Any]) -> Any:
-    """The error in space that no extrapolation shows, in what is read from a solution."""
-
-    def change(pair: Pair) -> Any:
-        return read(pair[1]) - read(pair[0])
-
-    posed = rungs[0].family.posed
-    errors = [USUAL.safety * np.abs(change(rungs[-2].hidden_diffusion))]
-    if posed.has_free_boundary:
-        changes = [change((coarse.solution, fine.before)) for coarse, fine in pairwise(rungs)]
-        errors.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
-        if not posed.horizon:
-            shifts = [change(rung.displaced) for rung in rungs[:2]]
-            errors.append(USUAL.safety * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
-    return np.max(errors, axis=0)
 
 
 def levels_of(rungs: list[Rung]) -> list[Rung]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,40 @@ from scheme.actions import Floats
 from scheme.equation.runs import Solution
 from verification.estimator import extrapolated
 from verification.refinement.loop import refine_until
+from verification.refinement.richardson import USUAL
 from verification.solver.agreement import gap_of
-from verification.solver.family import Family, Rung
+from verification.solver.family import Family, Pair, Rung
 from verification.solver.levels import Levels
-from verification.solver.limit import unseen
 from verification.studies.rung import work_limit
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.ladder import MOST_LEVELS, Ladder
 from verification.subject.problem import Ours, Result
+
+# No adjoint serves all nodes, so a free boundary's error is at least this share of a change: where
+# the boundary stands still, and where time moves it across the nodes.
+ERRATIC = (2, 1 / 16)
+
+
+def _at_second_order(changes: Any) -> Any:
+    """The largest of the changes, each carried forward to the last level."""
+    return np.max([np.abs(change) / 4.0**back for back, change in enumerate(changes[::-1])], axis=0)
+
+
+def _unseen(rungs: list[Rung], read: Callable[[Solution], Any]) -> Any:
+    """The error in space that no extrapolation shows, in what is read from a solution."""
+
+    def change(pair: Pair) -> Any:
+        return read(pair[1]) - read(pair[0])
+
+    posed = rungs[0].family.posed
+    errors = [USUAL.safety * np.abs(change(rungs[-2].hidden_diffusion))]
+    if posed.has_free_boundary:
+        changes = [change((coarse.solution, fine.before)) for coarse, fine in pairwise(rungs)]
+        errors.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
+        if not posed.horizon:
+            shifts = [change(rung.displaced) for rung in rungs[:2]]
+            errors.append(USUAL.safety * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
+    return np.max(errors, axis=0)
 
 
 @dataclass(frozen=True)
@@ -46,7 +73,7 @@ class Finest:
         kept = self.rungs[-LEAST_LEVELS:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
         blind = self._bias if kept[-3].sees_the_data else np.inf
-        return Ours(by_grid, unseen(self.rungs, read) + blind)
+        return Ours(by_grid, _unseen(self.rungs, read) + blind)
 
     def of_the_diffusion(self, x: Floats) -> Floats:
         coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]

@@ -12,6 +12,8 @@ from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.unknown import U
 
 SAMPLES = 4001  # at which a switch is evaluated, beside its own breakpoints and extrema
+# Of the horizon. It changes a value by about that share, and a thousand graded steps still fit.
+INSTANT = 1e-8
 SAME = 1e-12  # of the range: nearer points differ only by the round-off of their roots
 
 
@@ -36,6 +38,28 @@ def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
     near = SAME * (high - low) + 4 * EPSILON * max(abs(low), abs(high))
     is_new = (np.diff(points) > near) & (points[1:] < high - near)
     return [float(x) for x in points[1:][is_new]]
+
+
+def with_instants_widened(expression: Any, t: Any, horizon: float) -> Any:
+    """A condition that holds only at some instants, as an exercise date does, would fall between
+    the steps. It holds for a short while from each instead."""
+
+    def widened(condition: Any) -> Any:
+        difference = condition.lhs - condition.rhs
+        dates = np.array([0.0, *breakpoints(condition, t, 0.0, horizon)])
+        compute = sp.lambdify(t, difference, ["scipy", "numpy"])
+        at, later, between = (
+            np.abs(compute(dates + share * np.diff(dates, append=horizon)))
+            for share in (0.0, INSTANT, 0.37)
+        )
+        if not between.all():  # it holds over whole periods
+            return condition
+        starts = dates[np.minimum(at, later) <= INSTANT**0.5 * between]
+        return sp.Or(*((t >= start) & (t < start + INSTANT * horizon) for start in starts))
+
+    instants = (each for each in expression.atoms(sp.Eq) if each.free_symbols == {t})
+    changes = {each: widened(each) for each in instants if horizon and not each.has(U, Extremum)}
+    return expression.replace(changes.__contains__, changes.get) if changes else expression
 
 
 @lru_cache(maxsize=256)

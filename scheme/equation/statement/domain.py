@@ -179,4 +179,9 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
     given = -stated.xreplace({u: 0, slope: 0})
     if outwards == 0:
         return End("value", given / weight)
+    if sp.piecewise_fold(1 / outwards).has(sp.zoo):
+        raise InputError(
+            f"the condition at {where} holds a slope only at some times or places. An end keeps "
+            "one kind of condition; for a value in part of it, give u a large weight there"
+        )
     return End("slope", given / outwards, weight / outwards)

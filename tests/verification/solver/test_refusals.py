@@ -27,6 +27,10 @@ STATEMENTS = {
     '"periodic" is for both ends': (HEAT, {"boundary": {x: ("periodic", "dropped")}}),
     "must be linear in the unknown": (HEAT, {"boundary": {x: sp.Eq(v**2, 1)}}),
     "condition at the low end.*reflect": (HEAT, {"boundary": {x: "reflect"}}),
+    "a slope only at some times": (
+        HEAT,
+        {"boundary": {x: sp.Eq(sp.Piecewise((v, t > 0.5), (v.diff(x), True)), 0)}},
+    ),
     "needs terminal": (HEAT, {"terminal": None}),
     "outside its domain": (HEAT, {"at": {x: 2}}),
     "domain of x is empty": (HEAT, {"domain": {x: (1, 0)}}),

@@ -184,3 +184,47 @@ def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes(mo
     with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
         [found] = run({"it": plan_of(fresh)["reference.equation"]}).checks
     assert found.status == "inconclusive" and "our own solution" in found.summary
+
+
+def stopping(payoff, terminal, discount=0, horizon=1):
+    hold = v.diff(t) + v.diff(x, 2) / 2 - discount * v
+    line = {"domain": {x: (-7, 7)}, "boundary": {x: sp.Eq(v.diff(x), 0)}}
+    return Equation(sp.Max(hold, payoff - v), horizon=horizon, terminal=terminal, **line)
+
+
+@pytest.mark.parametrize("date", [0.3, 1 / 3])
+def test_an_exercise_date(date):
+    found = stopping(sp.Piecewise((x, sp.Eq(t, date)), (-9, True)), 0).solve(1e-3)
+    within_its_error(found, np.sqrt(date / 2 / np.pi))
+
+
+def test_exercise_dates_that_recur():
+    within_its_error(stopping(sp.Piecewise((t, sp.Eq(t % 0.3, 0)), (0, True)), 0).solve(), 0.9)
+
+
+@pytest.mark.parametrize("best", [0.113, 0.377, 0.52, 0.741, 0.9])
+def test_a_best_time_to_stop_between_the_steps(best):
+    within_its_error(stopping(1 - (t - best) ** 2, 0).solve(1e-4), 1.0)
+
+
+def test_a_game_in_which_one_player_stops_at_a_corner():
+    """The minimiser stops at 0 only, and the maximiser never does."""
+    hjb = sp.Min(sp.Max(w.diff(x, 2) - w + 1, -1 - w), 5 * sp.Abs(x) - w)
+    ends = {x: sp.Eq(w, 1 - np.exp(-3))}
+    found = Equation(hjb, domain={x: (-3, 3)}, boundary=ends, at={x: 0.4}).solve(1e-4)
+    within_its_error(found, 1 - np.exp(-0.4))
+
+
+def test_a_level_that_steps_within_a_condition():
+    above = sp.Piecewise((1, x > sp.Piecewise((-9, t < 0.4), (0, True))), (0, True))
+    line = {"domain": {x: (-6, 6)}, "boundary": {x: sp.Eq(v.diff(x), 0)}}
+    found = Equation(v.diff(t) + v.diff(x, 2) + above, horizon=1, terminal=0, **line).solve()
+    within_its_error(found, 0.7)
+
+
+def test_a_domain_that_a_condition_cuts_out():
+    """The rows outside a disc are u = 0, on another scale than those inside."""
+    f, square = u(x, y), dict.fromkeys((x, y), (-1, 1))
+    rows = sp.Piecewise((f.diff(x, 2) + f.diff(y, 2) + 4, x**2 + y**2 < 0.81), (-f, True))
+    found = Equation(rows, domain=square, boundary=dict.fromkeys(square, sp.Eq(f, 0))).solve(2e-2)
+    within_its_error(found, 0.81)
