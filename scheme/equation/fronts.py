@@ -12,7 +12,7 @@ import numpy as np
 
 from scheme.actions import Floats, Indices
 from scheme.equation.chain import Assessment, Chain
-from scheme.equation.linear import ALLOWED, DIAGONAL, GAIN
+from scheme.equation.linear import GAIN
 from scheme.equation.search.objective import KEEP
 
 # One iteration in so many is plain, so the bound on plain policy iteration holds times this.
@@ -74,13 +74,13 @@ class Fronts:
             ahead = origin + step * distance
             is_taken = move[ahead] == before[origin]
             move[ahead[is_taken]] = move[origin[is_taken]]
-            np.maximum.at(strides, ahead[is_taken], np.repeat(further + 1, further)[is_taken])
+            is_alike = move[ahead] == move[origin]
+            np.maximum.at(strides, ahead[is_alike], np.repeat(further + 1, further)[is_alike])
 
     def keep_the_better(self, before: Floats) -> None:
-        """Where the value has fallen, the boundary went too far, and starts again from one node."""
-        chain, fall = self.chain, self.chain.problem.sense * (before - self.chain.v)
-        chain.v[fall > 0] = before[fall > 0]
-        self.strides[:, fall * chain.assessed[DIAGONAL] > chain.assessed[ALLOWED]] = 0
+        """Where the value has fallen, the boundary went too far, and the next policy turns back."""
+        better = np.maximum if self.chain.problem.sense > 0 else np.minimum
+        better(self.chain.v, before, out=self.chain.v)
 
 
 def _through_regions(strides: Indices, moves: Floats, k: int, side: int) -> Indices:

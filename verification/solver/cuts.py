@@ -111,7 +111,7 @@ def warning(found: Found, posed_on: Callable[[Ends], Posed]) -> str | None:
 def _in_words(found: Found, change: float, axes: Sequence[Axis], ends: Ends) -> str:
     domain = " and ".join(f"{axes[k].name} in ({a:.4g}, {b:.4g})" for k, (a, b) in ends.items())
     share = (
-        f", or {100 * abs(change / found.value):.2g} % of it"
+        f", or {float(format(100 * abs(change / found.value), '.2g')):g} % of it"
         if abs(found.value) > found.error
         else ""
     )

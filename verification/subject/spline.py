@@ -10,6 +10,9 @@ from verification.equation.operator import Derivatives
 from verification.estimator import ROUND_OFF
 from verification.results import NotChecked
 
+# SciPy finds a point's interval by a linear search, so a long axis is taken in blocks of so many.
+BLOCK = 256
+
 
 class Spline:
     """A tensor spline of this degree along the axes that refine, and one for each regime.
@@ -85,7 +88,23 @@ class Spline:
         for axis in np.flatnonzero(self.period):
             start = self.starts[axis]
             points[:, axis] = start + (points[:, axis] - start) % self.period[axis]
-        return np.asarray(self.spline(points, nu=orders))
+        axis = int(np.argmax(self.spline.c.shape))
+        if self.spline.c.shape[axis] <= 2 * BLOCK:
+            return np.asarray(self.spline(points, nu=orders))
+        k, knots, found = self.spline.k[axis], self.spline.t[axis], np.empty(len(points))
+        blocks = knots[k + BLOCK : -k - 1 : BLOCK].searchsorted(points[:, axis], "right")
+        rising = blocks.argsort(kind="stable")
+        for which in np.split(rising, np.flatnonzero(np.diff(blocks[rising])) + 1):
+            if which.size:
+                found[which] = self._block(axis, BLOCK * blocks[which[0]])(points[which], nu=orders)
+        return found
+
+    def _block(self, axis: int, first: int) -> Any:
+        """The same spline, on the intervals of one axis from this one on."""
+        knots, k = list(self.spline.t), self.spline.k[axis]
+        knots[axis] = knots[axis][first : first + BLOCK + 2 * k + 1]
+        kept = np.arange(first, first + knots[axis].size - k - 1)
+        return type(self.spline)(tuple(knots), self.spline.c.take(kept, axis), self.spline.k)
 
     def on(self, lines: Sequence[Floats], orders: tuple[int, ...] | None = None) -> Floats:
         """On a product grid, which is far quicker than at its points one by one."""
