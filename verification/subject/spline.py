@@ -1,6 +1,7 @@
 """A smooth function through the values on a grid, with its derivatives."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,26 @@ from verification.results import NotChecked
 
 # SciPy finds a point's interval by a linear search, so a long axis is taken in blocks of so many.
 BLOCK = 256
+
+
+def _along(line: Floats, table: Floats, degree: int, is_periodic: bool) -> tuple[Floats, Floats]:
+    """The knots and the coefficients, along the first axis. SciPy takes a circle's columns one by
+    one, so for many of them it is quicker to combine the splines through the unit vectors."""
+    from scipy.interpolate import make_interp_spline  # slow to import
+
+    if is_periodic and 2 * table[0].size > line.size:
+        units = _cardinal(tuple(line), degree)
+        return units.t, np.tensordot(units.c, table[:-1], 1)
+    spline = make_interp_spline(line, table, degree, bc_type="periodic" if is_periodic else None)
+    return spline.t, spline.c
+
+
+@lru_cache(maxsize=8)
+def _cardinal(line: tuple[float, ...], degree: int) -> Any:
+    from scipy.interpolate import make_interp_spline  # slow to import
+
+    units = np.eye(len(line) - 1)
+    return make_interp_spline(line, np.vstack([units, units[0]]), degree, bc_type="periodic")
 
 
 class Spline:
@@ -61,7 +82,7 @@ class Spline:
         degree: int,
         knots: int | None,
     ) -> None:
-        from scipy.interpolate import NdBSpline, make_interp_spline  # slow to import
+        from scipy.interpolate import NdBSpline  # slow to import
 
         self.starts, self.period = [line[0] for line in lines], period or (0.0,) * len(lines)
         breaks, degrees = [], []
@@ -76,10 +97,11 @@ class Spline:
                 kept = np.unique(np.linspace(0, line.size - 1, knots).round().astype(int))
                 line, table = line[kept], table.take(kept, axis)
             k = min(degree if refines[axis] else 1, line.size - 1 - line.size % 2)
-            ends = "periodic" if length and k > 1 else None
-            spline = make_interp_spline(line, table, k, bc_type=ends, axis=axis)
-            table = np.moveaxis(spline.c, 0, axis)
-            breaks.append(spline.t)
+            knots_of_axis, table = _along(
+                line, np.moveaxis(table, axis, 0), k, bool(length and k > 1)
+            )
+            table = np.moveaxis(table, 0, axis)
+            breaks.append(knots_of_axis)
             degrees.append(k)
         self.spline = NdBSpline(tuple(breaks), table, tuple(degrees))
 
