@@ -107,9 +107,8 @@ class Spline:
 
     def __call__(self, points: Floats, orders: tuple[int, ...] | None = None) -> Floats:
         points = points.copy()
-        for axis in np.flatnonzero(self.period):
-            start = self.starts[axis]
-            points[:, axis] = start + (points[:, axis] - start) % self.period[axis]
+        for k in np.flatnonzero(self.period).tolist():
+            points[:, k] = self.starts[k] + (points[:, k] - self.starts[k]) % self.period[k]
         axis = int(np.argmax(self.spline.c.shape))
         if self.spline.c.shape[axis] <= 2 * BLOCK:
             return np.asarray(self.spline(points, nu=orders))
