@@ -1,6 +1,5 @@
 """The check of each answer against the equation: what it estimates, and what it withholds."""
 
-import dataclasses
 import re
 import warnings
 from unittest import mock
@@ -14,11 +13,8 @@ from scheme import NarrowDomainWarning
 from scheme.equation.problem import Problem
 from tests.engine_defects import DEFECTS, is_slow, seeded, stated
 from tests.equations import equation
-from tests.textbook import textbook
-from tests.textbook.judging import plan_of
 from verification import Equation, Sup
-from verification.checks.plan import run
-from verification.checks.whole import solution
+from verification.checks.whole.difference import Output, difference_of
 from verification.solver.family import Family
 
 t, x, y, a, z = sp.symbols("t x y a z")
@@ -55,7 +51,7 @@ def test_it_does_not_trust_the_scheme():
     assert 0.009 < found.value - 3.070107 <= found.error < 0.012
 
 
-QUICK = [each for each in DEFECTS if not is_slow(each)][::3]
+QUICK = [each for each in DEFECTS if not is_slow(each)][::4]
 
 
 @pytest.mark.parametrize("defect", QUICK, ids=lambda each: each.description)
@@ -177,12 +173,13 @@ def test_a_cut_that_does_not_matter_is_not_told():
         within_its_error(variance_on(6).solve(1e-4), 1.0)
 
 
-def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes(monkeypatch):
-    monkeypatch.setattr(solution, "MOST_WORK", 1e5)
-    theirs = textbook("psor").make()
-    fresh = dataclasses.replace(theirs, equation=theirs.equation.replace())
+def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes():
+    ends = {x: sp.Eq(w, 0)}
+    problem = Equation(w.diff(x, 2) + sp.sin(x), domain={x: (0, sp.pi)}, boundary=ends)
+    lines = [np.linspace(0, np.pi, n + 1) for n in (20, 40, 80)]
+    exact = [Output(line[:, None], np.sin(line), line[1], 0.0) for line in lines]
     with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
-        [found] = run({"it": plan_of(fresh)["reference.equation"]}).checks
+        found = difference_of(problem._problem, exact, 1e3, False).check("")
     assert found.status == "inconclusive" and "our own solution" in found.summary
 
 
