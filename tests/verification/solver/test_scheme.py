@@ -35,6 +35,13 @@ def test_ends_jumps_and_controls_pass_strictly():
     assert report.status == "pass", str(report)
 
 
+def test_jumps_that_outgrow_the_cells_pass_strictly():
+    ticks = v.diff(t) + 100 * (u(t, x + 0.02) + u(t, x - 0.02) - 2 * v)
+    ring = {"domain": {x: (0, 2 * sp.pi)}, "boundary": {x: "periodic"}}
+    report = verify(Equation(ticks, horizon=1, terminal=sp.cos(x), **ring), strict=True)
+    assert report.status == "pass", str(report)
+
+
 def test_a_jump_halfway_round_a_circle_is_not_judged():
     arguments = {"horizon": 0.3, "terminal": sp.cos(2 * sp.pi * x), "boundary": {x: "periodic"}}
     report = verify(Equation(v.diff(t) + u(t, x + 0.5) - v, domain={x: (0, 1)}, **arguments))

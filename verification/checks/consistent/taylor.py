@@ -60,6 +60,8 @@ def _decay(errors: list[float], floor: float) -> tuple[Status, float | None]:
     steady = before >= SLOWEST_ORDER and last >= before - 0.05
     if last >= FIRST_ORDER or (last >= SLOWEST_ORDER and (steady or before > 2)):
         return "pass", float(last)
+    if min(errors) <= floor:  # it has only now appeared, as where a jump outgrows the cells
+        return "inconclusive", float(last)
     stalls = max(before, last) < STALLED or _constant(errors, floor) > errors[-1] / 2
     return ("fail" if stalls else "inconclusive"), float(last)
 
