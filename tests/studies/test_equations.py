@@ -1,11 +1,14 @@
 """Each equation with a known value reaches it and passes strictly, and each seeded defect fails."""
 
+from functools import partial
+
 import pytest
 
 from tests.engine_defects import DEFECTS, seeded, stated
 from tests.equations import GALLERY, equation
 from tests.hard_equations import HARD, MAKERS
 from verification import verify
+from verification.solver import scheme
 
 KNOWN = GALLERY | HARD
 
@@ -30,7 +33,9 @@ def test_it_passes_strictly(name):
 
 
 @pytest.mark.parametrize("defect", DEFECTS, ids=lambda defect: defect.description)
-def test_a_defect_in_the_engine_fails(defect):
+def test_a_defect_in_the_engine_fails(defect, monkeypatch):
+    # Where the residual disagrees, refinement.order would refine for minutes.
+    monkeypatch.setattr(scheme, "solved", partial(scheme.solved, most_work=3e6))
     with seeded(defect):
         report = verify(stated(defect.equation))
     assert report.status == report[defect.check].status == "fail"
