@@ -72,6 +72,15 @@ def test_steps_that_miss_a_date_are_not_reached():
     assert not found.reached or abs(found.value - 0.102) <= 3e-3
 
 
+def test_a_peak_between_the_steps_that_only_the_residual_sees():
+    """It holds a control, so the sampling of the data leaves it out."""
+    source = Sup(sp.exp(-(((t - 0.33) / 1e-3) ** 2) - a**2), (a, 0, 0.1))
+    problem = Equation(v.diff(t) + source, domain={x: (0, 1)}, horizon=1, terminal=0)
+    found = problem.solve(1e-4, max_work=6e4)
+    assert not found.reached and "residual" in found.reason
+    assert abs(found.value - 1e-3 * np.sqrt(np.pi)) <= found.error
+
+
 def put(variance, terminal=None, at=100):
     hold = v.diff(t) + variance * x**2 * v.diff(x, 2) / 2
     ends, pay = {x: (None, sp.Eq(v, 0))}, sp.Max(100 - x, 0) if terminal is None else terminal
