@@ -38,9 +38,7 @@ class Weights(NamedTuple):
 def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weights]:
     """From t = 0 to the horizon. Each block has the policy of the step that was kept of it."""
     for step in reversed(kept):
-        chain.begin(step.t, step.dt, step.v_next)
-        chain.v[:] = step.v
-        chain.repeat(step.moves)
+        step.restore(chain)
         length, most = np.ptp(step.times), SUBSTEPS[chain.problem.dimension > 1]
         # With a negative discount, only a step shorter than its inverse is monotone.
         count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)

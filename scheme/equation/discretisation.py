@@ -88,9 +88,7 @@ class Discretisation:
         held = [switch.free_symbols & symbols for switch in switches(self.problem.terminal)]
         is_oblique = any(len(each) > 1 for each in held)
         for axis, line, points in zip(grid.axes, grid.lines, self.problem.breakpoints, strict=True):
-            before, after = (line[-1] - axis.period, axis.high) if axis.period else line[[0, -1]]
-            cells = np.diff(line, prepend=before, append=after)
-            below, above = cells[:-1], cells[1:]
+            below, above = axis.cells_beside(line)
             if is_oblique and not axis.states:
                 places, weights = np.polynomial.legendre.leggauss(12 // len(symbols))
                 offsets, weights = np.outer(places, np.minimum(below, above) / 2), weights / 2

@@ -152,9 +152,7 @@ def _depth(branch: Branch) -> int:
 
 def _can_gain(chain: Chain, step: Kept) -> bool:
     """Whether this chain's search improves on the step by far more than it was solved to."""
-    chain.begin(step.t, step.dt, step.v_next)
-    chain.v[:] = step.v
-    chain.repeat(step.moves)
+    step.restore(chain)
     chain.improve()
     return chain.assess(1e3 * SHARE * float(np.abs(step.v).max()), 1.0).unsolved > 0
 

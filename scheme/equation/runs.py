@@ -34,6 +34,12 @@ class Kept(NamedTuple):
     v_next: Floats
     moves: list[Floats]
 
+    def restore(self, chain: Chain) -> None:
+        """The chain, on the same grid, takes this step's values and policy."""
+        chain.begin(self.t, self.dt, self.v_next)
+        chain.v[:] = self.v
+        chain.repeat(self.moves)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -49,9 +55,7 @@ class Solution:
     dt: float  # of the last step
     error: float  # of ``value``, from the solver's own tolerances
     span: tuple[float, float]  # the least and the largest value at any time
-    kept: Sequence[
-        Kept
-    ] = ()  # from the horizon back; ``v_next`` of the first is the terminal value
+    kept: Sequence[Kept] = ()  # from the horizon back; the first starts from the terminal value
     switching: Floats | float = 0.0  # at each node, the most that a switch between two steps costs
 
     @property

@@ -27,9 +27,7 @@ def _sides(axis: Axis, line: Floats) -> Sides:
     """At an end another row holds than beside it, so an end's points are the end itself."""
     if axis.states:
         return Sides(line[:, None], np.ones((line.size, 1)), np.zeros((line.size, 1)))
-    before, after = (line[-1] - axis.period, axis.high) if axis.period else line[[0, -1]]
-    cells = np.diff(line, prepend=before, append=after)
-    cells = np.column_stack([cells[:-1], cells[1:]])
+    cells = np.column_stack(axis.cells_beside(line))
     offsets = NEAR * cells * [-1, 1]
     if not axis.period:
         offsets[[0, -1]] = 0.0

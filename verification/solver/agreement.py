@@ -93,10 +93,11 @@ def ladder_of(family: Family) -> Ladder[Rung]:
     """The last level is finer in time alone, or in space alone, if that reaches the tolerance."""
 
     def shortcuts(before: list[Rung], found: Estimate | None, steps: int) -> Iterator[Rung]:
-        if found:
-            found.errors["time"] /= SECOND_ORDER
-            # More steps cannot help where it is the residual that has failed.
-            if _suffices(found, before[-1]) and not _suffices(extrapolate(before), before[-1]):
+        # More steps cannot help where it is the residual that has failed.
+        if found and not _suffices(found, before[-1]):
+            errors = dict(found.errors)
+            errors["time"] /= SECOND_ORDER
+            if _suffices(found._replace(errors=errors), before[-1]):
                 yield Rung(family, len(before) - 1, steps, steps // 2)
         if len(before) + 1 >= LEAST_LEVELS:
             yield Rung(family, len(before), steps // 2, steps // 2)

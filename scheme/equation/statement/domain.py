@@ -70,6 +70,12 @@ class Axis:
         inside = np.clip(x, self.low, self.high)
         return inside, np.abs(x - inside) > AT_AN_END * (self.width or 1)
 
+    def cells_beside(self, line: Floats) -> tuple[Floats, Floats]:
+        """The lengths below and above each node. Beyond an end that is not periodic, it is 0."""
+        before, after = (line[-1] - self.period, self.high) if self.period else line[[0, -1]]
+        cells = np.diff(line, prepend=before, append=after)
+        return cells[:-1], cells[1:]
+
     def named(self, side: int) -> str:
         return f"the {'high' if side else 'low'} end of {self.name} ({self.limit(side):g})"
 
