@@ -73,6 +73,11 @@ def _moves(stepper: Stepper) -> list[Floats]:
     return [move.copy() for move in stepper.chain.moves]
 
 
+def kept_step(stepper: Stepper, ends: Floats, block: Floats, v: Floats, v_next: Floats) -> Kept:
+    """The step between these ends, which the stepper has just solved."""
+    return Kept(float(ends[1]), float(ends[0] - ends[1]), block, v, v_next, _moves(stepper))
+
+
 def _solution(stepper: Stepper, v: Floats, value: float, *more: Any) -> Solution:
     policy = stepper.chain.policy().controls, _moves(stepper)
     return Solution(stepper.chain.grid, v, value, *policy, stepper.solves, stepper.work, *more)
@@ -107,8 +112,7 @@ def marched(
     for n, (v, _) in enumerate(march(times, terminal, stepper)):
         extremes += [v.min(), v.max()]
         if n in blocks:
-            step = float(times[n + 1]), float(times[n] - times[n + 1]), blocks[n]
-            kept.append(Kept(*step, v, v_next, _moves(stepper)))
+            kept.append(kept_step(stepper, times[n : n + 2], blocks[n], v, v_next))
         if is_timed and switching.moves:
             switching()
         v_next = v

@@ -1,6 +1,6 @@
 """Policy iteration on a chain, step by step. docs/theory/equation.md says why it ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +73,12 @@ class Stepper:
         if dt:
             self.trend = (v - v_next) / dt
         return Solved(v, self.solves - before)
+
+    def resume(self, moves: Sequence[Floats], trend: Floats) -> None:
+        """As after a step that ended with these moves, and changed v at this rate."""
+        for own, given in zip(self.chain.moves, moves, strict=True):
+            own[:] = given
+        self.trend, self._is_new = trend, False
 
     def choose_afresh(self) -> None:
         """Controls without limits first get a scale, by a penalty on speed as large as v."""

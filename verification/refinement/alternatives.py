@@ -1,6 +1,6 @@
 """The equation as a maximum or minimum of whole rows, and a row's value under given moves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,7 @@ from scheme.actions import Floats, Mask
 from scheme.equation.statement.tree import orders_of
 from verification.equation.deciding import Choice, Node, Points, all_choices
 from verification.equation.hamiltonian import Jet
-
-Moves = Mapping[Choice, Floats]  # a control's value, or the number of an option, at each point
+from verification.equation.motion import Moves
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from scheme.actions import Floats
 from scheme.equation.adjoint import adjoint
 from scheme.equation.chain import Chain, TooLarge
 from scheme.equation.discretisation import IMPLICIT
+from scheme.equation.history import History, Store
 from scheme.equation.leaves import Method
 from scheme.equation.runs import Solution, in_the_long_run, marched
 from scheme.equation.stepper import Stepper
@@ -79,6 +80,7 @@ class Family:
     def _begin(self, tolerance: float) -> None:
         self.tolerance, self.corrected = tolerance, cache(self._corrected)
         self.solved, self._chain = cache(self._solved), lru_cache(maxsize=1)(self.grids.chain)
+        self.history, self._store = cache(self._history), Store()
 
     def tightened(self, value: float, error: float) -> "Family | None":
         """With the default tolerance for this value, if that is tighter. It shares the clock."""
@@ -108,6 +110,15 @@ class Family:
     def release(self) -> None:
         """The solve has ended. Its result needs no chain."""
         self._chain.cache_clear()
+
+    def chain(self, level: int) -> Chain:
+        return self._chain(level, IMPLICIT, False)
+
+    def _history(self, level: int, steps: int) -> History:
+        """A problem without a horizon has one step."""
+        kept = self.solved(level, steps)[0].kept
+        times = self.grids.times(steps) if self.posed.horizon else kept[0].times
+        return History(times, kept, lambda: self.stepper(self.chain(level), steps), self._store)
 
     def _watch_the_pilot(self, nodes: int) -> None:
         self._piloted += nodes + 1000
@@ -166,7 +177,7 @@ class Family:
         return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
 
     def _corrected(self, level: int, steps: int) -> Corrected:
-        found, chain = self.solved(level, steps)[0], self._chain(level, IMPLICIT, False)
+        found, chain = self.solved(level, steps)[0], self.chain(level)
         try:
             weights = list(adjoint(chain, found.kept, found.grid.around(self.posed.at)))
         except SolverError as error:
