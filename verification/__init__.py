@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from verification.reporting.solution import plot
     from verification.results import Check
     from verification.solver.equation import Equation
+    from verification.solver.found import Found
     from verification.subject.description import StepFunction
     from verification.subject.scheme import Scheme
 
@@ -22,6 +23,7 @@ __all__ = [
     "Action",
     "Check",
     "Equation",
+    "Found",
     "Inf",
     "Report",
     "Scheme",
@@ -39,6 +41,7 @@ _HOMES = {
     "Action": "scheme",
     "Check": "verification.results",
     "Equation": "verification.solver.equation",
+    "Found": "verification.solver.found",
     "Inf": "scheme.equation.statement.extrema",
     "Sup": "scheme.equation.statement.extrema",
     "market_equation": "verification.market.equation",

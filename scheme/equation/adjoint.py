@@ -20,7 +20,7 @@ from scheme.equation import linear
 from scheme.equation.chain import Chain
 from scheme.equation.evaluation import most_iterations
 from scheme.equation.integrals import as_sparse
-from scheme.equation.linear import CLOCK, OWN, WEIGHTS
+from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
 from scheme.errors import SolverError
 
@@ -35,36 +35,39 @@ class Weights(NamedTuple):
     passed_on: Floats  # the mass at the block's end
 
 
+def substeps(chain: Chain, step: Kept) -> tuple[int, float]:
+    """How many equal steps stand for this step's block, and the inverse of their length."""
+    length, most = float(np.ptp(step.times)), SUBSTEPS[chain.problem.dimension > 1]
+    # With a negative discount, only a step shorter than its inverse is monotone.
+    count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)
+    return count, count / length if length else 0.0
+
+
 def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weights]:
     """From t = 0 to the horizon. Each block has the policy of the step that was kept of it."""
     for step in reversed(kept):
         step.restore(chain)
-        length, most = np.ptp(step.times), SUBSTEPS[chain.problem.dimension > 1]
-        # With a negative discount, only a step shorter than its inverse is monotone.
-        count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)
-        per_time = count / length if length else 0.0
-        transposed, z = _Transposed(chain, per_time), np.zeros(mass.size)
+        count, per_time = substeps(chain, step)
+        transposed, z = Transposed(chain, per_time), np.zeros(mass.size)
         for _ in range(count):
             part = np.maximum(transposed.solve(mass), 0)
             z, mass = z + part, per_time * chain.rows[:, CLOCK] * part
         yield Weights(step, z, z * transposed.diagonal, mass)
 
 
-class _Transposed:
+class Transposed:
     """Bᵀ for the chain's policy. Its integrals stay apart, so that its factors are sparse.
 
     Mass counts by the size of v at its node, since a residual there may be that much larger.
     """
 
-    def __init__(self, chain: Chain, per_time: float) -> None:
-        size, rows, self.most = chain.grid.size, chain.rows, most_iterations(chain)
+    def __init__(self, chain: Chain, per_time: float, lost: float = LOST) -> None:
+        size, rows, self.most, self.lost = chain.grid.size, chain.rows, most_iterations(chain), lost
         self.sizes = np.abs(chain.v) + (np.median(np.abs(chain.v)) or np.abs(chain.v).max() or 1.0)
-        weights, numbers = np.hsplit(rows[:, WEIGHTS:], 2)
-        origins, columns = np.arange(size)[:, None], numbers.astype(np.intp)
-        weights, self.far = weights * (columns != origins), sparse.csr_array((size, size))
-        self.diagonal = weights.sum(axis=1) + per_time * rows[:, CLOCK] - rows[:, OWN]
+        (weights, columns), origins = chain.links(), np.arange(size)[:, None]
+        self.diagonal = chain.outflow() + per_time * rows[:, CLOCK] - rows[:, OWN]
+        self.far = sparse.csr_array((size, size))
         for factors, each in zip(chain.factors.T, chain.integrals, strict=True):
-            self.diagonal += factors * each.mass
             part = each.transposed.copy()
             part.data *= factors[part.indices]
             self.far = self.far + part if self.far.nnz else part
@@ -74,7 +77,7 @@ class _Transposed:
         self._parts = as_sparse(self.near), as_sparse(self.far), -self.sizes
 
     def solve(self, mass: Floats) -> Floats:
-        unit, z = LOST * float(mass @ self.sizes) / mass.size, np.zeros(mass.size)
+        unit, z = self.lost * float(mass @ self.sizes) / mass.size, np.zeros(mass.size)
         if not unit > 0:
             return z
         # Constants are no near-solutions of the transpose, so its factors are not compensated.

@@ -151,9 +151,12 @@ class Chain:
         """Of the searches' objectives and of integrands, so far."""
         return float(self.memory.all[0])
 
+    def set_step(self, per_time: float) -> None:
+        self._per_time = self.memory["1/dt"] = per_time
+
     def begin(self, t: float, dt: float, v_next: Floats) -> None:
         """The step that ends at t. A stationary problem has δt = 0."""
-        self._per_time = self.memory["1/dt"] = 1 / dt if dt else 0.0
+        self.set_step(1 / dt if dt else 0.0)
         self.memory["t"], self.v_next[:] = t, v_next
         if self._timed and t != self._t:
             self._tabulate(self._timed)
@@ -236,9 +239,25 @@ class Chain:
         self.rows[nodes, CLOCK], self.rows[nodes, OWN], self._sizes[nodes] = 0, -1, np.abs(values)
 
     @property
+    def sizes(self) -> Floats:
+        """The absolute sum of the terms of each row's gain."""
+        return self._sizes
+
+    @property
     def factors(self) -> Floats:
         """Node × integral of jumps: its factor in the row."""
         return self._tables["factors"]
+
+    def links(self) -> tuple[Floats, Indices]:
+        """The weights of each row and the nodes that they lead to, without the integrals."""
+        weights, numbers = np.hsplit(self.rows[:, WEIGHTS:], 2)
+        columns = numbers.astype(np.intp)
+        return weights * (columns != np.arange(self.grid.size)[:, None]), columns
+
+    def outflow(self) -> Floats:
+        """The sum of each row's weights, with those of its integrals."""
+        pairs = zip(self.factors.T, self.integrals, strict=True)
+        return np.asarray(sum((f * each.mass for f, each in pairs), self.links()[0].sum(axis=1)))
 
     @property
     def is_unbounded(self) -> Floats:

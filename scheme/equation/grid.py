@@ -53,6 +53,20 @@ def cell_of(memory: Pointer, line: int, x: float) -> int:
     return max(min(int(memory[bucket]) + int(x > memory[bucket + 1]), cells - 1), 0)
 
 
+def lagrange(places: Floats, x: Floats, order: int = 0) -> Floats:
+    """The weights of a derivative at x of the polynomial through ``places``, as place × point."""
+    derivatives = [np.ones(places.shape), *[np.zeros(places.shape)] * order]
+    for m, place in enumerate(places):
+        distance = places - place
+        distance[m] = np.inf
+        factor = (x - place) / distance
+        factor[m] = 1.0
+        for k in range(order, 0, -1):  # Leibniz's rule
+            derivatives[k] = derivatives[k] * factor + k * derivatives[k - 1] / distance
+        derivatives[0] = derivatives[0] * factor
+    return derivatives[order]
+
+
 class Grid:
     """The last axis runs fastest."""
 
@@ -90,17 +104,14 @@ class Grid:
             settings["widest cell", k] = np.diff(closed).max(initial=0)
         return settings, regions
 
-    def _nearest(self, k: int, x: Floats, degree: int) -> tuple[Indices, Floats]:
+    def _nearest(self, k: int, x: Floats, degree: int, order: int = 0) -> tuple[Indices, Floats]:
         """The nodes of the polynomial along an axis, and their weights, each on a first axis."""
         axis, line = self.axes[k], self.lines[k]
         count = min(line.size, 1 + (degree if axis.states is None else 0))
         first = np.searchsorted(line, x, "right") - 1 - (count - 1) // 2
         first = first if axis.period else np.clip(first, 0, line.size - count)
         laps, near = np.divmod(first + np.arange(count)[:, None], line.size)
-        places = line[near] + laps * axis.period
-        others = [np.delete(places, m, axis=0) for m in range(count)]
-        pairs = zip(places, others, strict=True)
-        return near, np.array([np.prod((x - rest) / (own - rest), axis=0) for own, rest in pairs])
+        return near, lagrange(line[near] + laps * axis.period, x, order)
 
     def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
         """On another product grid, by the polynomial through the nearest nodes of each axis."""
@@ -114,11 +125,8 @@ class Grid:
 
     def around(self, point: Sequence[float]) -> Floats:
         """The weight of each node in linear interpolation at this point."""
-        lines = []
-        for k, x in enumerate(point):
-            near, weights = self._nearest(k, np.array([x]), 1)
-            lines.append(np.bincount(near.ravel(), weights.ravel(), self.shape[k]))
-        return np.asarray(math.prod(np.ix_(*lines))).ravel()
+        nodes, weights = self.stencil(np.array([point], dtype=float), 1)
+        return np.asarray(np.bincount(nodes.ravel(), weights.ravel(), self.size))
 
     @property
     def volumes(self) -> Floats:
@@ -126,13 +134,20 @@ class Grid:
         lengths = (np.gradient(line) if line.size > 1 else np.ones(1) for line in self.lines)
         return np.asarray(math.prod(np.ix_(*(each / each.sum() for each in lengths)))).ravel()
 
-    def among(self, v: Floats, points: Floats) -> Floats:
-        """At scattered points, given as rows, by the same cubics."""
+    def stencil(
+        self, points: Floats, degree: int = 3, orders: Sequence[int] | None = None
+    ) -> tuple[Indices, Floats]:
+        """Of interpolation, or of a derivative, at scattered points that are given as rows: the
+        nodes and their weights, as node × point."""
         columns, weights = np.zeros((1, len(points)), dtype=np.intp), np.ones((1, len(points)))
         for k, x in enumerate(points.T):
-            near, along = self._nearest(k, x, 3)
+            near, along = self._nearest(k, x, degree, orders[k] if orders else 0)
             columns = (columns[:, None] + near * self.strides[k]).reshape(-1, len(points))
             weights = (weights[:, None] * along).reshape(-1, len(points))
+        return columns, weights
+
+    def among(self, v: Floats, points: Floats) -> Floats:
+        columns, weights = self.stencil(points)
         return np.asarray((v[columns] * weights).sum(axis=0))
 
     def at(self, v: Floats, point: Sequence[float]) -> float:

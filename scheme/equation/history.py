@@ -39,7 +39,7 @@ class History:
         stepper: Callable[[], Stepper],
         store: Store,
     ) -> None:
-        self.times, self._stepper, self._store, self._id = times, stepper, store, object()
+        self.times, self.stepper, self._store, self._id = times, stepper, store, object()
         numbers = (-times[1:]).searchsorted([-step.t for step in checkpoints]).tolist()
         self._checkpoints = dict(zip(numbers, checkpoints, strict=True))
 
@@ -54,7 +54,7 @@ class History:
         start, step = next((k, held) for k in range(n, -1, -1) if (held := self._held(k)))
         if start == n:
             return step
-        stepper = self._stepper()
+        stepper = self.stepper()
         stepper.resume(step.moves, (step.v - step.v_next) / step.dt)
         for k in range(start + 1, n + 1):
             t, dt = float(self.times[k + 1]), float(self.times[k] - self.times[k + 1])

@@ -56,6 +56,7 @@ class Solution:
     error: float  # of ``value``, from the solver's own tolerances
     span: tuple[float, float]  # the least and the largest value at any time
     kept: Sequence[Kept] = ()  # from the horizon back; the first starts from the terminal value
+    last: Kept | None = None  # the step that ends at t = 0
     switching: Floats | float = 0.0  # at each node, the most that a switch between two steps costs
 
     @property
@@ -115,11 +116,12 @@ def marched(
             kept.append(kept_step(stepper, times[n : n + 2], blocks[n], v, v_next))
         if is_timed and switching.moves:
             switching()
-        v_next = v
+        v_next, before = v, v_next
         tick()
+    last = kept_step(stepper, times[-2:], times[-2:], v, before)
     error = (times.size - 1) * (stepper.tolerance + stepper.share * float(np.abs(v).max()))
     value, span = grid.at(v, stepper.problem.at), (min(extremes), max(extremes))
-    return _solution(stepper, v, value, times[-2] - times[-1], error, span, kept, switching.costs)
+    return _solution(stepper, v, value, last.dt, error, span, kept, last, switching.costs)
 
 
 def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
@@ -131,7 +133,7 @@ def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
         rise, v = (reached - v) / dt, reached - grid.at(reached, stepper.problem.at)
         if np.ptp(rise) <= (error := enough * float(np.abs(reached).max()) / dt):
             span = v.min(), v.max()
-            return _solution(stepper, v, float(rise.mean()), dt, 2 * error, span, [last])
+            return _solution(stepper, v, float(rise.mean()), dt, 2 * error, span, [last], last)
         if np.ptp(rise) > enough**0.5 * max(np.ptp(v) / dt, np.abs(rise).max()):
             dt *= LONGER
     where = [place(grid.describe(int(node))) for node in (rise.argmin(), rise.argmax())]

@@ -80,6 +80,17 @@ class Stepper:
             own[:] = given
         self.trend, self._is_new = trend, False
 
+    def response(self, per_time: float, source: Floats) -> Floats:
+        """B⁻¹ source, for the rows that the chain holds and a step of 1 / ``per_time``. It
+        overwrites the chain's values and gains."""
+        chain = self.chain
+        chain.set_step(per_time)
+        chain.rows[:, GAIN] = source
+        self._assessed()
+        chain.v[:] = 0.0
+        self.evaluate()
+        return chain.v.copy()
+
     def choose_afresh(self) -> None:
         """Controls without limits first get a scale, by a penalty on speed as large as v."""
         if self._growths.size:

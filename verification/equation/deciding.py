@@ -50,8 +50,10 @@ class Points:
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(self.node.shape, *(a.shape for a in self.bound.values()))
 
-    def arguments(self, t: float, controls: Sequence[Any]) -> list[Any]:
-        return [t, *self.x, *(self.bound[control] for control in controls)]
+    def arguments(self, t: Any, controls: Sequence[Any]) -> list[Any]:
+        """t may have a time for each node."""
+        when = t[self.node] if np.ndim(t) else t
+        return [when, *self.x, *(self.bound[control] for control in controls)]
 
     def binding(self, control: Any, values: Floats) -> "Points":
         bound = {**self.bound, control: values}
@@ -185,7 +187,7 @@ def all_choices(node: Node) -> Iterator[Choice]:
 def on_its_grid(choice: Choice, t: float, points: Points) -> tuple[Points, Points]:
     """The points flattened, and those with each coarse candidate of a continuous control."""
     when = t if choice.is_timed else None
-    if choice not in points.kept or points.kept[choice][0] != when:
+    if choice not in points.kept or np.any(points.kept[choice][0] != when):
         flat = points.at(np.arange(int(np.prod(points.shape))))
         low, high = choice.ends(t, flat)
         if points.most is None:

@@ -1,6 +1,6 @@
 """A posed problem on a smooth function, with every control at its best. No grid is known."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ PRECISION = 1e-8  # of the search for a continuous control
 class Jet:
     """A ``Field``: a function with its derivatives, at the points ``x`` and the time t.
 
-    Unless controls are searched for, t may be an array with a time for each point.
+    t may be an array with a time for each point.
     """
 
     t: Any
@@ -33,9 +33,6 @@ class Jet:
     @cached_property
     def points(self) -> Points:
         return Points(np.arange(len(self.x)), list(self.x.T), cells=self.cells)
-
-    def time_of(self, points: Points) -> Any:
-        return self.t[points.node] if np.ndim(self.t) else self.t
 
     @cached_property
     def _known(self) -> dict[tuple[int, ...], Floats]:
@@ -56,16 +53,20 @@ class Jet:
             self._known[axes] = self.u(orders, self.x, True)
         return self._known[axes]
 
+    def _reached(self, there: Sequence[Floats], points: Points) -> Floats:
+        """u where jumps from these points land."""
+        flat = np.column_stack([line.ravel() for line in there])
+        return self.u((0,) * (1 + len(there)), flat, False)
+
     def _change(self, jump: Jump, points: Points) -> Any:
         there = np.broadcast_arrays(*(jump.landing.get(k, x) for k, x in enumerate(points.x)))
-        flat = np.column_stack([line.ravel() for line in there])
-        reached = self.u((0,) * (1 + len(there)), flat, False).reshape(there[0].shape)
+        reached = self._reached(there, points).reshape(there[0].shape)
         return jump.rate * (reached - self._local()[points.node])
 
     def parts(self, node: Node, points: Points) -> dict[Any, Any]:
         """The terms of a leaf, by their derivative."""
         assert node.leaf
-        arguments, at = points.arguments(self.time_of(points), node.leaf.controls), points.node
+        arguments, at = points.arguments(self.t, node.leaf.controls), points.node
         found = node.leaf(arguments)
         factors: dict[Any, Any] = {(): found.own, (-1,): found.rate, **found.second}
         factors |= {(k,): drift for k, drift in found.drift.items()}

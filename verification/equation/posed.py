@@ -88,7 +88,7 @@ class Posed:
         if twice := [x for x in (*domain, gain) if x is not None and x.name in values]:
             raise InputError(f"{twice[0]} is a coordinate or the gain, so it is no parameter")
         self.reader = reader = Reader(expression, list(domain), horizon is not None, values)
-        self.is_long_run = gain is not None
+        self.gain, self.is_long_run = gain, gain is not None
         rate = U(1, *[0] * len(domain), *reader.point)
         self.expression = reader.read(expression, "the expression", {gain: -rate} if gain else {})
         self.horizon = 0.0 if horizon is None else reader.number(horizon, "horizon")

@@ -60,7 +60,7 @@ def followed(node: Node, jet: Jet, points: Points, moves: Moves) -> Floats:
     for choice in node.choices:
         move, part = moves[choice][points.node], np.full(points.shape, np.nan)
         if choice.is_continuous:
-            move = np.clip(move, *choice.ends(jet.time_of(points), points))
+            move = np.clip(move, *choice.ends(jet.t, points))
             inner = followed(choice.options[0], jet, points.binding(choice.control, move), moves)
             part = np.where(np.isnan(move), np.nan, inner)
         else:

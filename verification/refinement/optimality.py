@@ -68,37 +68,47 @@ def _by_another(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) 
     return best
 
 
-def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
-    """For each axis, a bound on the error from the boundary's nodes on each of its lines.
+def displacement(residual: Residual) -> list[Floats]:
+    """For each axis, by how much u may be off at the nodes of a free boundary that crosses it.
 
     This error depends on where the boundary falls between two nodes, so no extrapolation shows it.
-    ``is_first`` says that the step is the nearest to t = 0.
     """
     grid, step, shape = residual.grid, residual.step, residual.grid.points.shape
     labels, is_constraint = np.full(step.v.size, -1), np.zeros(step.v.size, dtype=bool)
     for number, (row, region) in enumerate(residual.regions):
         labels[region], is_constraint[region] = number, row.order < 2 and not row.node.evolves
-    visits = step.visits.reshape(shape).copy()
-    if is_first and not grid.posed.is_long_run:
-        dimension = sum(not axis.states for axis in grid.posed.axes)
-        near = np.ix_(*map(_near, grid.posed.axes, grid.lines, grid.posed.at))
-        visits[near] = np.maximum(visits[near], 1 / (2 * REACH) ** max(dimension - 1, 0))
-    found = [np.zeros(line.size) for line in grid.lines]
+    found = [np.zeros(shape) for _ in grid.lines]
     for k, (axis, line) in enumerate(zip(grid.posed.axes, grid.lines, strict=True)):
         if axis.states or line.size < 5:
             continue
-        v, label, weight = (
+        v, label, counts, costs = (
             np.moveaxis(each.reshape(shape), k, -1)
-            for each in (step.v, labels, visits * is_constraint.reshape(shape))
+            for each in (step.v, labels, is_constraint, found[k])
         )
         cells = np.diff(line)
         bends = 2 * np.diff(np.diff(v) / cells) / (cells[1:] + cells[:-1])
         own, sides = label[..., 2:-2], (label[..., 1:-3], label[..., 3:-1])
         is_beside = np.any([(side != own) & (side >= 0) for side in sides], axis=0)
         jumps = np.abs(bends[..., 2:] - bends[..., :-2]) * np.maximum(cells[1:-2], cells[2:-1]) ** 2
-        costs = DISPLACED * jumps * is_beside * weight[..., 2:-2]
-        found[k][2:-2] = costs.reshape(-1, line.size - 4).sum(axis=0)
+        costs[..., 2:-2] = DISPLACED * jumps * is_beside * counts[..., 2:-2]
     return found
+
+
+def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
+    """For each axis, a bound on the value's error from the boundary's nodes on each of its lines.
+
+    ``is_first`` says that the step is the nearest to t = 0.
+    """
+    grid = residual.grid
+    visits = residual.step.visits.reshape(grid.points.shape).copy()
+    if is_first and not grid.posed.is_long_run:
+        dimension = sum(not axis.states for axis in grid.posed.axes)
+        near = np.ix_(*map(_near, grid.posed.axes, grid.lines, grid.posed.at))
+        visits[near] = np.maximum(visits[near], 1 / (2 * REACH) ** max(dimension - 1, 0))
+    return [
+        np.moveaxis(costs * visits, k, -1).reshape(-1, costs.shape[k]).sum(axis=0)
+        for k, costs in enumerate(displacement(residual))
+    ]
 
 
 def _near(axis: Axis, line: Floats, x: float) -> Indices:

@@ -12,10 +12,9 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
-from sympy.core.relational import Relational
 
 from scheme.actions import Floats, Indices, Mask
+from scheme.equation.statement.breakpoints import jumps_in
 from verification.equation.deciding import Decided, all_choices
 from verification.equation.hamiltonian import Jet
 from verification.equation.numeric import Function, numeric
@@ -55,11 +54,8 @@ class Evaluator:
         self.conditions: list[Function] = [
             numeric(posed.reader.point, [end.given, end.weight]) for _, _, end in posed.conditions
         ]
-        steps = posed.expression.atoms(
-            Relational, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod
-        )
         continuous = {axis.symbol for axis in posed.axes if not axis.states}
-        self.has_jumping_data = any(each.free_symbols & continuous for each in steps)
+        self.has_jumping_data = bool(jumps_in(posed.expression) & continuous)
 
 
 @dataclass(frozen=True, eq=False)

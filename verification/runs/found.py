@@ -24,7 +24,7 @@ def picture(found: Found, is_thinned: bool = False) -> Nodes:
 
 def residual(found: Found) -> Nodes | None:
     """The weighted residual as a density: its integral over the domain is the error in space."""
-    if not (rung := found._checked):
+    if not (rung := found._solved.checked):
         return None
     grid = rung.solution.grid
     volume = math.prod(len(axis.states) if axis.states else axis.width for axis in grid.axes)

@@ -4,15 +4,15 @@ Each level's residual gives its error in space, and so does the extrapolation. T
 two tends to 0, unless the grids tend to something else than the equation's solution.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from verification.estimator import SAFETY_FACTOR
 from verification.refinement.richardson import USUAL, richardson
 from verification.solver.family import Family, Rung
-from verification.solver.limit import IN_SPACE, SECOND_ORDER, extrapolate, in_space, levels_of
+from verification.solver.limit import IN_SPACE, SECOND_ORDER, Quantity, extrapolate, in_space, levels_of
 from verification.studies.tolerance import LEAST_LEVELS, NOISE_IN_A_LIMIT, Estimate
 from verification.subject.ladder import Ladder
 
@@ -25,32 +25,39 @@ SAMPLED = USUAL._replace(slowest=2, must_show=False)
 class Gap(NamedTuple):
     """By how much the residuals put the limit above the extrapolated one."""
 
-    value: float
-    error: float
+    value: Any
+    error: Any
     finest: Rung  # whose residual was taken
 
     @property
-    def is_real(self) -> bool:
+    def is_real(self) -> Any:
         return abs(self.value) > self.error
 
     @property
-    def covered(self) -> float:
+    def covered(self) -> Any:
         """The error that it asks for. A real gap is known only to first order in its cause."""
         size, bound = abs(self.value), abs(self.value) + self.error
-        return max(SAFETY_FACTOR * size, bound) if self.is_real else max(size, bound / RESOLVED)
+        either = np.maximum(SAFETY_FACTOR * size, bound), np.maximum(size, bound / RESOLVED)
+        return np.where(self.is_real, *either)[()]
 
 
-def gap_of(rungs: list[Rung], used: slice) -> Gap:
-    """From the residuals of some of the levels."""
-    (changes, limit), levels = in_space(rungs), levels_of(rungs)[used]
-    ends = (sum(changes[rung.level :]) + np.nan_to_num(limit.to_come) for rung in levels)
-    gaps = [r.corrected.value - r.solution.value - e for r, e in zip(levels, ends, strict=True)]
-    if not np.isfinite(gaps).all():
-        return Gap(np.inf, 0.0, levels[-1])
+def gap_of(
+    rungs: list[Rung],
+    used: slice,
+    quantity: Quantity | None = None,
+    corrected: Callable[[Rung], Any] = lambda rung: rung.corrected.value,
+) -> Gap:
+    """From the residuals of some of the last levels; by default, for the value."""
+    quantity, levels = quantity or Quantity.value(rungs), levels_of(rungs)[used]
+    results, limit = in_space(rungs, quantity)
+    ends = np.nan_to_num(limit.to_come) - results[used]
+    gaps = np.array([corrected(rung) - quantity.read(rung) for rung in levels]) - ends
     # No term is removed unless two differences are left to show what that leaves.
     candidates = [each for each in IN_SPACE if not each or len(each) + 3 <= len(gaps)]
-    found = richardson(gaps, candidates, SAMPLED, floor=rungs[-1].noise.quantity)
-    return Gap(float(found.value), float(found.error), levels[-1])
+    found = richardson(gaps, candidates, SAMPLED, floor=quantity.noise)
+    is_known = np.isfinite(gaps).all(axis=0)
+    value, error = np.where(is_known, found.value, np.inf), np.where(is_known, found.error, 0.0)
+    return Gap(value[()], error[()], levels[-1])
 
 
 def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
@@ -64,7 +71,7 @@ def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
         errors["grids"] = max(errors["grids"], gap.finest.corrected.of_a_free_boundary / finer)
         if "time" in errors:
             errors["time"] = max(errors["time"], _of_switching(gap.finest, rungs[-1].steps))
-        errors["residual"] = max(gap.covered - errors["grids"], 0.0)
+        errors["residual"] = max(float(gap.covered) - errors["grids"], 0.0)
         if _suffices(both := found._replace(errors=errors), rungs[-1]):
             break
     return both, gap

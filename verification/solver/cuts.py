@@ -18,8 +18,8 @@ from scheme.equation.statement.domain import Axis
 from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
 from verification.solver.family import Rung
-from verification.solver.found import Found
 from verification.solver.levels import discretisation_of
+from verification.solver.solving import Solved
 
 TOWARDS_ZERO = 1 / 4  # of an end that would cross 0, which a price or a variance cannot
 
@@ -40,7 +40,7 @@ def _drops_something(posed: Posed, k: int, side: int) -> bool:
     return False
 
 
-def _that_could_matter(rung: Rung) -> Iterator[tuple[int, int]]:
+def _that_could_matter(rung: Rung, allowed: float) -> Iterator[tuple[int, int]]:
     """An end changes the value by at most its visits, times the change of v along its axis."""
     posed, solution, shape = rung.family.posed, rung.solution, rung.solution.grid.shape
     tables = [v.reshape(shape) for v in (solution.v, solution.kept[0].v_next)]
@@ -48,7 +48,7 @@ def _that_could_matter(rung: Rung) -> Iterator[tuple[int, int]]:
         for side in (side for side, end in enumerate(axis.ends) if end.kind == "dropped"):
             visits = rung.corrected.visits.reshape(shape).take(-side, axis=k)
             change = np.max([np.ptp(table, axis=k) for table in tables], axis=0)
-            if (visits * change).sum() > rung.family.tolerance and _drops_something(posed, k, side):
+            if (visits * change).sum() > allowed and _drops_something(posed, k, side):
                 yield k, side
 
 
@@ -87,11 +87,11 @@ def _change(rung: Rung, other: Discretisation) -> float:
     return marched(stepper, start, family.grids.times(rung.steps)).value - found.value
 
 
-def warning(found: Found, posed_on: Callable[[Ends], Posed]) -> str | None:
+def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -> str | None:
     """If the equation has no meaning further out, the ends move inwards instead."""
-    if not found._checked or not (cuts := list(_that_could_matter(found._checked))):
+    if not result.checked or not (cuts := list(_that_could_matter(result.checked, allowed))):
         return None
-    family, finest = found._checked.family, found._refined.finest.level
+    family, finest = result.checked.family, result.refined.finest.level
     axes, at = family.posed.axes, family.posed.at
     for factor in (2, 3 / 4):
         ends: Ends = {k: [axes[k].low, axes[k].high] for k, _ in cuts}
@@ -100,19 +100,19 @@ def warning(found: Found, posed_on: Callable[[Ends], Posed]) -> str | None:
         with suppress(InputError, SolverError):
             other = discretisation_of(posed_on(ends))
             # Coarse grids have fat tails. So a change counts by what the next level leaves of it.
-            if abs(coarse := _change(family.whole_level(finest - 2), other)) <= found.tol:
+            if abs(coarse := _change(family.whole_level(finest - 2), other)) <= allowed:
                 return None
             change = _change(family.whole_level(finest - 1), other)
-            matters = abs(change) - abs(change - coarse) > max(found.tol, found.error)
-            return _in_words(found, change, axes, ends) if matters else None
+            matters = abs(change) - abs(change - coarse) > max(allowed, result.error)
+            return _in_words(result, change, axes, ends) if matters else None
     return None
 
 
-def _in_words(found: Found, change: float, axes: Sequence[Axis], ends: Ends) -> str:
+def _in_words(result: Solved, change: float, axes: Sequence[Axis], ends: Ends) -> str:
     domain = " and ".join(f"{axes[k].name} in ({a:.4g}, {b:.4g})" for k, (a, b) in ends.items())
     share = (
-        f", or {float(format(100 * abs(change / found.value), '.2g')):g} % of it"
-        if abs(found.value) > found.error
+        f", or {float(format(100 * abs(change / result.value), '.2g')):g} % of it"
+        if abs(result.value) > result.error
         else ""
     )
     return (

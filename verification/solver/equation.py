@@ -1,8 +1,9 @@
 """``Equation``: a whole problem, stated once."""
 
 import dataclasses
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -12,10 +13,12 @@ from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver import cuts
-from verification.solver.found import MOST_WORK, Found, solve_to
+from verification.solver.family import USUAL
+from verification.solver.found import Found, QuantityOf
 from verification.solver.levels import Levels
 from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
+from verification.solver.solving import MOST_WORK, solve_to
 from verification.subject.scheme import Scheme
 
 
@@ -66,18 +69,30 @@ class Equation:
         self,
         tol: float | None = None,
         *,
+        of: Callable[[Found], Any] | None = None,
         max_work: float = MOST_WORK,
         max_seconds: float | None = None,
         progress: Progress | None = None,
     ) -> Found:
-        """It warns if a ``"dropped"`` end moves the value by more than the tolerance."""
-        found = solve_to(self._levels, tol, max_work, max_seconds, progress)
+        """``tol`` is for the value, or for the estimates that ``of`` takes from a result.
+
+        It warns if a ``"dropped"`` end moves the value by more than the tolerance.
+        """
+        target = None if of is None else QuantityOf(self, of)
+        solved = solve_to(self._levels, tol, max_work, max_seconds, progress, target)
 
         def posed_on(ends: cuts.Ends) -> Posed:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
+            at = dict(zip(domain, self._posed.at, strict=True))
             with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
-                return self.replace(domain=domain, at=found.at)._posed
+                return self.replace(domain=domain, at=at)._posed
 
-        if warning := cuts.warning(found, posed_on):
+        # A quantity's tolerance is not in the units of the value.
+        allowed = max(solved.error, USUAL * abs(solved.value)) if target else solved.tol
+        if warning := cuts.warning(solved, allowed, posed_on):
             warnings.warn(warning, NarrowDomainWarning, stacklevel=2)
-        return dataclasses.replace(found, _warning=warning)
+        return Found.of(self, solved, warning, target.requests if target else None)
+
+    def load(self, path: str | os.PathLike[str]) -> Found:
+        """What ``Found.save`` or ``hjbqvi solve --equation`` has stored of this equation."""
+        return Found.read(self, path)

@@ -18,6 +18,7 @@ from scheme.actions import Floats
 from scheme.equation.adjoint import adjoint
 from scheme.equation.chain import Chain, TooLarge
 from scheme.equation.discretisation import IMPLICIT
+from scheme.equation.grid import Grid
 from scheme.equation.history import History, Store
 from scheme.equation.leaves import Method
 from scheme.equation.runs import Solution, in_the_long_run, marched
@@ -28,6 +29,8 @@ from verification.payloads import GridSize
 from verification.refinement.dual_weighted import Corrected, corrected
 from verification.refinement.residual import OnAGrid, Weighted
 from verification.results import Progress
+from verification.solution.defect import Defects, defects
+from verification.solution.run import Run
 from verification.solver.levels import Levels
 from verification.solver.progress import Meter
 from verification.studies.rung import Answer, Noise, Surface
@@ -38,6 +41,7 @@ USUAL = 1e-3
 # It is at least these shares of the typical |v|: the first is a hundred times what round-off leaves
 # on fine grids, and the second is for a value that cannot be told from 0.
 RESOLVABLE, OF_A_ZERO = 1e-7, 1e-5
+FOR_A_QUANTITY = 1e-6  # of the size of u; the iterations then leave about 1e-8 of it
 # The share of the tolerance for all that the iterations leave.
 SOLVER_SHARE = 1 / 400
 # As a share of v's size. The long run's own test needs the first; the second keeps a loose
@@ -53,7 +57,7 @@ PANELS, MOST_PANELS = 2, 64
 Pair = tuple[Solution, Solution]
 
 
-def _rounded(tolerance: float) -> float:
+def rounded(tolerance: float) -> float:
     return float(f"{tolerance:.0e}")
 
 
@@ -69,30 +73,36 @@ class Family:
         self.most_seconds, self._started = most_seconds, time.perf_counter()
         self.last_level: float = LEAST_LEVELS  # as far as can be foreseen
         self._piloted = 0
+        self.stored: dict[tuple[int, int], Solution] = {}  # from a file, by level and steps
         self.grids, self.first, self.failure = levels.start(self._watch_the_pilot)
         first = self.first
         size = np.abs(first.v).max() / (first.dt if self.posed.is_long_run else 1.0)
         self._size = size = float(np.nan_to_num(max(size, abs(first.value)))) or 1.0
         self.has_default_tolerance = not tolerance
         # The first value may be far off, so the default starts loose, and is tightened later.
-        self._begin(tolerance or _rounded(USUAL * max(size / 100, abs(first.value))))
+        self._begin(tolerance or rounded(USUAL * max(size / 100, abs(first.value))))
 
     def _begin(self, tolerance: float) -> None:
         self.tolerance, self.corrected = tolerance, cache(self._corrected)
         self.solved, self._chain = cache(self._solved), lru_cache(maxsize=1)(self.grids.chain)
-        self.history, self._store = cache(self._history), Store()
+        self.run, self.defects, self._store = cache(self._run), cache(self._defects), Store()
 
     def tightened(self, value: float, error: float) -> "Family | None":
         """With the default tolerance for this value, if that is tighter. It shares the clock."""
         typical = self.first.size / (self.first.dt if self.posed.is_long_run else 1.0)
         least = (RESOLVABLE if abs(value) > error else OF_A_ZERO) * typical
-        tolerance = _rounded(max(USUAL * abs(value), least))
+        tolerance = rounded(max(USUAL * abs(value), least))
         if not (self.has_default_tolerance and tolerance < self.tolerance):
             return None
         family = copy.copy(self)
         vars(family).pop("first_steps", None)
         family._begin(tolerance)
         return family
+
+    def for_any_quantity(self) -> "Family":
+        """A quantity's tolerance says nothing in the units of u, so the solver's is tight."""
+        self._begin(rounded(FOR_A_QUANTITY * self._size))
+        return self
 
     def whole_level(self, level: int) -> "Rung":
         steps = self.first_steps * 2**level if self.posed.horizon else 1
@@ -108,17 +118,35 @@ class Family:
         return Stepper(chain, allowed / steps, 0.0, self._watch, steps)
 
     def release(self) -> None:
-        """The solve has ended. Its result needs no chain."""
         self._chain.cache_clear()
+
+    def finish(self) -> None:
+        """The solve has ended, and so has its time limit. Its result needs no chain."""
+        self.release()
+        self.meter.finish()
+        self.most_seconds, self.meter = math.inf, Meter(None)
 
     def chain(self, level: int) -> Chain:
         return self._chain(level, IMPLICIT, False)
 
-    def _history(self, level: int, steps: int) -> History:
+    def history(self, level: int, steps: int) -> History:
+        return self.run(level, steps).history
+
+    def _stated_on(self, level: int, grid: Grid) -> OnAGrid:
+        return OnAGrid(self.levels.evaluator, grid.lines, min(PANELS << level, MOST_PANELS))
+
+    def _run(self, level: int, steps: int) -> Run:
         """A problem without a horizon has one step."""
-        kept = self.solved(level, steps)[0].kept
-        times = self.grids.times(steps) if self.posed.horizon else kept[0].times
-        return History(times, kept, lambda: self.stepper(self.chain(level), steps), self._store)
+        found = self.solved(level, steps)[0]
+        assert found.last
+        kept = [*found.kept, found.last]
+        times = self.grids.times(steps) if self.posed.horizon else found.last.times
+        history = History(times, kept, lambda: self.stepper(self.chain(level), steps), self._store)
+        stated, dates = self._stated_on(level, found.grid), self.grids.problem.dates
+        return Run(stated, found, history, level, dates, self.levels.decisions)
+
+    def _defects(self, level: int, steps: int) -> Defects:
+        return defects(self.run(level, steps))
 
     def _watch_the_pilot(self, nodes: int) -> None:
         self._piloted += nodes + 1000
@@ -139,6 +167,8 @@ class Family:
         """With the seconds."""
         if self.failure:
             raise Halted(self.failure)
+        if method == IMPLICIT and not is_shifted and (level, steps) in self.stored:
+            return self.stored[level, steps], 0.0
         near = self.near(level + (method != IMPLICIT or is_shifted))
         self._watch()
         started, tick = time.perf_counter(), self._ticker(level, steps)
@@ -183,8 +213,8 @@ class Family:
         except SolverError as error:
             raise Halted(f"a failure of the adjoint on level {level} ({error})") from error
         steps_weighted = [Weighted(*each.step, each.z, each.visits) for each in weights]
-        grid = OnAGrid(self.levels.evaluator, found.grid.lines, min(PANELS << level, MOST_PANELS))
-        return corrected(grid, found.v, steps_weighted, weights[-1].passed_on)
+        stated = self._stated_on(level, found.grid)
+        return corrected(stated, found.v, steps_weighted, weights[-1].passed_on)
 
     @cached_property
     def first_steps(self) -> int:
@@ -233,6 +263,14 @@ class Rung:
     @property
     def corrected(self) -> Corrected:
         return self.family.corrected(self.level, self.steps)
+
+    @property
+    def run(self) -> Run:
+        return self.family.run(self.level, self.steps)
+
+    @property
+    def defects(self) -> Defects:
+        return self.family.defects(self.level, self.steps)
 
     @property
     def displaced(self) -> Pair:

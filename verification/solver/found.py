@@ -1,98 +1,160 @@
-"""What solving an equation to a tolerance gives."""
+"""``Found``: what solving an equation gives, and all that can be asked of it."""
 
-import math
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.arguments import nonnegative
-from scheme.errors import place
-from verification.results import Progress
-from verification.solver.agreement import Gap, checked, estimate, ladder_of
-from verification.solver.family import Family, FirstRung, Rung
+from scheme.arguments import LARGEST
+from scheme.equation.statement.domain import Axis
+from scheme.errors import InputError, SolverError
+from verification.equation.posed import Posed
+from verification.solution.boundaries import Line
+from verification.solution.expressions import Expression, Values
+from verification.solution.law import NoLaw, laws
+from verification.solution.means import Mean
+from verification.solution.points import names_of, number_of, places_of, within
+from verification.solver import storage
+from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels
-from verification.studies.refinement import Refined
-from verification.studies.rung import work_limit
-from verification.studies.tolerance import Estimate, Flaw, Halted, refine_to, require_tolerance
-from verification.subject.ladder import Ladder
+from verification.solver.solving import Solved
 
-# Of one level, in nodes times linear solves. That is about a minute.
-MOST_WORK = 3e8
+Request = TypeVar("Request")
+MOST_REQUESTS = 16  # whose readings of the grids are kept
 
 
-@dataclass(frozen=True, repr=False)
-class Found:
+class Stated(Protocol):
+    """An ``Equation``."""
+
+    @property
+    def _posed(self) -> Posed: ...
+
+    @property
+    def _levels(self) -> Levels: ...
+
+
+class Requests:
+    """The latest questions, each with what it has read. So ``of`` reads no grid twice."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+
+    def __call__(self, key: Hashable, request: Request) -> Request:
+        request = self._kept[key] = self._kept.pop(key, request)
+        if len(self._kept) > MOST_REQUESTS:
+            del self._kept[next(iter(self._kept))]
+        return request
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Found(storage.Record):
     """``value`` is extrapolated. The arrays are the finest grid's at t = 0, with an axis for each
-    coordinate."""
+    coordinate. docs/reference/results.md describes the methods."""
 
-    _refined: Refined[Rung]
-    _checked: Rung | None = None  # the finest whose residual was taken
+    _equation: Stated
+    _grids: Callable[[], Estimator]
+    _solved: Solved | None = None  # unless it comes from a file
     _warning: str | None = None
+    _requests: Requests = field(default_factory=Requests)
 
-    @property
-    def value(self) -> float:
-        """At the point, or the gain. If the grids show no limit yet, the finest one's."""
-        limit = self._refined.headline["limit"]
-        return float(self._refined.finest.solution.value if limit is None else limit)
+    @classmethod
+    def of(
+        cls,
+        equation: Stated,
+        solved: Solved,
+        warning: str | None = None,
+        requests: Requests | None = None,
+    ) -> "Found":
+        def grids() -> Estimator:
+            return Estimator([*solved.refined.rungs], solved.doubt)
 
-    @property
-    def error(self) -> float:
-        """An estimate for ``value``; infinite if the grids show no limit yet."""
-        error = self._refined.headline["error_estimate"]
-        return math.inf if error is None else float(error)
+        more = equation, grids, solved, warning, requests or Requests()
+        return cls(*vars(storage.record_of(solved)).values(), *more)
 
-    @property
-    def tol(self) -> float:
-        return self._refined.finest.family.tolerance
+    @classmethod
+    def read(cls, equation: Stated, path: str | os.PathLike[str]) -> "Found":
+        record, grids = storage.read(equation, path)
+        return cls(*vars(record).values(), equation, grids)
 
-    @property
-    def reached(self) -> bool:
-        return self.reason is None
-
-    @property
-    def reason(self) -> str | None:
-        """What stopped the refinement short of ``tol``."""
-        return self._refined.found.get("stopped_by")
-
-    @property
-    def at(self) -> dict[str, float]:
-        """The point, by the name of each coordinate."""
-        return dict(zip(self.grid, self._refined.finest.family.posed.at, strict=True))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._equation, storage.arrays_of(self, self._estimator, None))
 
     @cached_property
-    def grid(self) -> dict[str, Floats]:
-        """The nodes of each coordinate, by its name."""
-        grid = self._refined.finest.solution.grid
-        lines = zip(grid.axes, grid.lines, grid.inside, strict=True)
-        return {axis.name: line[inside] for axis, line, inside in lines}
-
-    @cached_property
-    def values(self) -> Floats:
-        solution = self._refined.finest.solution
-        return solution.grid.table(solution.v)
-
-    @cached_property
-    def controls(self) -> dict[str, Floats]:
-        """By name; NaN where one is not in use. That of a ``Max`` is the number of its argument."""
-        rung = self._refined.finest
-        grid, found = rung.solution.grid, rung.solution.controls
-        return {
-            control.name: grid.table(found[control.symbol])
-            for control in rung.family.posed.reader.controls
-            if control.symbol in found
-        }
+    def _estimator(self) -> Estimator:
+        return self._grids()
 
     @property
-    def options(self) -> dict[str, tuple[str, ...]]:
-        """The arguments of each ``Max`` or ``Min``, as its entry in ``controls`` numbers them."""
-        controls = self._refined.finest.family.posed.reader.controls
-        return {c.name: c.options for c in controls if c.options and c.name in self.controls}
+    def _posed(self) -> Posed:
+        return self._equation._posed
+
+    @property
+    def _readable(self) -> Estimator:
+        if failure := self._estimator.rungs[-1].family.failure:
+            raise SolverError(f"no grid was solved, because of {failure}")
+        return self._estimator
+
+    def evaluate(self, expression: Any, /, **point: Any) -> Estimate:
+        """Any expression in the unknown, its derivatives, the controls, the coordinates and time.
+
+        Arrays broadcast. What ``point`` leaves out comes from ``at``, and t is 0.
+        """
+        posed = self._posed
+        wanted, places = Expression(posed, expression), places_of(posed, point)
+        key = "values", wanted.read, places.t.tobytes(), places.x.tobytes()
+        value, error = self._readable.of_values(self._requests(key, Values(wanted, places)))
+        if wanted.is_the_value:
+            is_here = (places.x == posed.at).all(axis=1) & (places.t == 0) | posed.is_long_run
+            value, error = np.where(is_here, self.value, value), np.where(is_here, self.error, error)
+        return shaped(value, error, places.shape)
+
+    def boundaries(self, coordinate: Any, /, **point: Any) -> list[Boundary]:
+        """The places along a coordinate, or along time, at which a discrete choice changes."""
+        k, places = number_of(self._posed, coordinate), places_of(self._posed, point)
+        if (name := names_of(self._posed)[k]) in point:
+            raise InputError(f"boundaries searches along {name}, so that takes no value")
+        if places.shape:
+            raise InputError("boundaries takes numbers, and no arrays; call it for each point")
+        key = "boundaries", k, places.t.tobytes(), places.x.tobytes()
+        line = self._requests(key, Line(k, float(places.t[0]), places.x[0]))
+        return self._readable.of_boundaries(line)
+
+    def _times(self, t: Any) -> Floats | None:
+        horizon = self._posed.horizon
+        if t is None:
+            return np.array(horizon) if horizon else None
+        return within(Axis("t", None, 0.0, horizon or LARGEST), t)
+
+    def density(self, t: Any = None) -> Floats:
+        """The probability of each node of ``grid``, under the optimal policy from ``at``.
+
+        Without t it is that at the horizon, or else the stationary law.
+        """
+        times, run = self._times(t), self._readable.rungs[-1].run
+        rising, places = _distinct(times)
+        tables = [
+            run.grid.table(np.sum([weight * law.mass for weight, law in mixture], axis=0))
+            for mixture in laws(run, rising)
+        ]
+        return np.asarray(np.array(tables)[places])
+
+    def mean(self, expression: Any, t: Any = None) -> Estimate:
+        """The expectation under ``density(t)``."""
+        wanted, (rising, places) = Expression(self._posed, expression), _distinct(self._times(t))
+        key = "mean", wanted.read, None if rising is None else rising.tobytes()
+        value, error = self._readable.of_a_mean(self._requests(key, Mean(wanted, rising)))
+        return shaped(value[places], error[places], places.shape)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As an ``.npz``, which the equation's ``load`` opens."""
+        storage.write(path, storage.arrays_of(self, self._estimator, self._equation))
 
     def __repr__(self) -> str:
-        return f"<Found: {self._refined.check.summary}>"
+        return f"<Found: {self._summary}>"
 
     def _repr_html_(self) -> str:
         facts = {
@@ -109,79 +171,42 @@ class Found:
         return f"<details><summary>{title}</summary><table>{rows}</table></details>"
 
 
-def solve_to(
-    levels: Levels,
-    tolerance: float | None,
-    most_work: float,
-    most_seconds: float | None,
-    progress: Progress | None,
-) -> Found:
-    if tolerance is not None:
-        require_tolerance(tolerance)
-    seconds = (
-        math.inf if most_seconds in (None, math.inf) else nonnegative("max_seconds", most_seconds)
-    )
-    return solved(Family(levels, tolerance, progress, seconds), most_work)
+def _distinct(times: Floats | None) -> tuple[Floats | None, Any]:
+    """In rising order, and the place of each given time among them."""
+    if times is None:
+        return None, np.zeros((), dtype=np.intp)
+    if not times.size:
+        raise InputError("t holds no time")
+    rising, places = np.unique(times, return_inverse=True)
+    return rising, places.reshape(times.shape)
 
 
-def solved(family: Family, most_work: float = MOST_WORK) -> Found:
-    found = _refined(family, most_work)
-    while found.reached and (tighter := family.tightened(found.value, found.error)):
-        family.release()
-        family, found = tighter, _refined(tighter, most_work)
-    family.release()
-    family.meter.finish()
-    return found
+def _unpickled(equation: Stated, arrays: storage.Arrays) -> Found:
+    record, grids = storage.restored(equation, arrays)
+    return Found(*vars(record).values(), equation, grids)
 
 
-def _refined(family: Family, most_work: float) -> Found:
-    ladder, rungs = ladder_of(family), list[Rung]()
+class QuantityOf:
+    """A ``Target``, from the user's ``of``."""
 
-    def estimated(so_far: list[Rung]) -> Estimate | None:
-        found, rungs[:] = estimate(so_far), so_far
-        return found
+    def __init__(self, equation: Stated, of: Callable[[Found], Any]) -> None:
+        if not callable(of):
+            raise InputError(f"of must be a function, such as lambda found: found.mean(x), not {of!r}")
+        self.equation, self.of, self.requests = equation, of, Requests()
 
-    try:
-        refined = refine_to(ladder, family.tolerance, estimated, [work_limit(most_work)])
-    except Halted as halt:
-        steps = family.grids.fewest_steps if family.posed.horizon else 1
-        return Found(_ending([FirstRung(family, 0, steps, steps)], str(halt), None))
-    if not rungs or not family.seconds_left:
-        return Found(refined)
-    try:
-        both = checked(rungs)
-    except Halted:
-        return Found(refined)
-    if both and (reason := refined.found.get("stopped_by")):
-        refined = _ending(rungs, reason, both[0], _flaw(*both))
-    return Found(refined, both and both[1].finest)
-
-
-def _ending(
-    rungs: list[Rung], reason: str, found: Estimate | None, flaw: Flaw | None = None
-) -> Refined[Rung]:
-    """A refinement that stops at the last of these, with this estimate."""
-
-    def rung(level: int) -> Rung:
-        if level == len(rungs):
-            raise Halted(reason)
-        return rungs[level]
-
-    def estimated(so_far: list[Rung]) -> Estimate | None:
-        return found if len(so_far) == len(rungs) else None
-
-    return refine_to(Ladder(rung), rungs[0].family.tolerance, estimated, [], flaw=flaw)
-
-
-def _flaw(found: Estimate, gap: Gap) -> Flaw | None:
-    """Where the residual is, if that is most of the error."""
-    if not found.errors["residual"] > found.error / 2:
-        return None
-    grid, corrected = gap.finest.solution.grid, gap.finest.corrected
-    where = {"t": corrected.t} if gap.finest.family.posed.horizon else {}
-    where |= grid.describe(int(np.abs(corrected.by_node).argmax()))
-    cause = (
-        f"the equation's residual, which puts the value {gap.value:+.2g} from the grids' limit, "
-        f"and weighs most at {place(where)}"
-    )
-    return Flaw(cause, "these grids")
+    def __call__(self, solved: Solved) -> tuple[Floats, Floats] | None:
+        try:
+            given = self.of(Found.of(self.equation, solved, None, self.requests))
+        except IndexError:  # a boundary that these grids do not have yet
+            return None
+        estimates = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(each, Estimate | Found) for each in estimates):
+            raise InputError(
+                "of must return what evaluate, mean or boundaries does, or a list of those, and "
+                f"not {given!r}. Leave out .value"
+            )
+        values, errors = (
+            np.concatenate([[], *(np.ravel(getattr(each, name)) for each in estimates)])
+            for name in ("value", "error")
+        )
+        return None if values.size and np.isnan(values).all() else (values, errors)

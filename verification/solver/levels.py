@@ -16,6 +16,7 @@ from scheme.equation.statement.choices import branched
 from scheme.errors import SolverError
 from verification.equation.posed import Posed
 from verification.refinement.residual import Evaluator
+from verification.solution.decisions import Decision, decisions_of
 from verification.solver.features import Features
 from verification.studies.tolerance import Halted
 
@@ -60,6 +61,10 @@ class Levels:
     @cached_property
     def evaluator(self) -> Evaluator:
         return Evaluator(self.posed)
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        return decisions_of(self.posed, self.start().grids.problem.forks)
 
     @cached_property
     def _features(self) -> Features:

@@ -18,8 +18,8 @@ from scheme.errors import InputError, unknown
 from verification.equation.barriers import Bounds
 from verification.equation.linearised import operator_of
 from verification.solver.family import Family
-from verification.solver.found import solved
 from verification.solver.levels import Levels
+from verification.solver.solving import solved
 from verification.solver.watched import Watched, action_of
 from verification.subject.engine import Following, Limit
 from verification.subject.scheme import Scheme
@@ -162,12 +162,12 @@ class _Built:
 
     def refined(self) -> Limit:
         found = solved(self.family)
-        finest = found._refined.finest
+        finest = found.refined.finest
         rungs = [*map(finest.family.whole_level, range(finest.level)), finest]
         if finest.level and finest != (whole := finest.family.whole_level(finest.level)):
             rungs[-1:] = [whole] * (finest.steps > whole.steps)  # or else it is finer only in space
         values = [rung.solution.value for rung in rungs]
-        return Limit(values, found.value, found.error, found.reached, found._refined.check.summary)
+        return Limit(values, found.value, found.error, not found.reason, found.refined.check.summary)
 
     def quantity(self, x: Floats, v: Floats) -> float:
         if self.posed.is_long_run:

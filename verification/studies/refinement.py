@@ -22,7 +22,11 @@ class Refined(Generic[R]):
     check: Check
     headline: Json  # the order, the limit and the error, which open a report
     found: Refinement
-    finest: R
+    rungs: Sequence[R]
+
+    @property
+    def finest(self) -> R:
+        return self.rungs[-1]
 
     @property
     def results(self) -> Json:
@@ -108,4 +112,4 @@ def refine(rungs: Sequence[R], expected: float | None, band: float) -> Refined[R
     check = found.check(f"run --levels {len(rungs) + 1} next" if is_open else None)
     check = replace(check, id="study.refinement")
     headline = {**found.analysis.headline, **found.table}
-    return Refined(check, headline, {"studies": {"both": study_of(rungs, headline)}}, rungs[-1])
+    return Refined(check, headline, {"studies": {"both": study_of(rungs, headline)}}, rungs)

@@ -53,6 +53,15 @@ def require_tolerance(tolerance: float) -> None:
         raise InputError(f"the tolerance must be a positive number, not {tolerance}")
 
 
+def _fixed(last: Rung) -> dict[ErrorSource, float]:
+    noise = last.noise.quantity if has_quantity(last) else last.noise.value
+    return {"solver": NOISE_IN_A_LIMIT * noise}
+
+
+def with_its_noise(found: Estimate, last: Rung) -> Estimate:
+    return found._replace(errors=found.errors | _fixed(last))
+
+
 def refine_to(
     ladder: Ladder[R],
     tolerance: float,
@@ -64,8 +73,7 @@ def refine_to(
     """``estimate`` is given the grids so far. No grid removes the ``lasting`` errors."""
 
     def fixed(last: R) -> dict[ErrorSource, float]:
-        noise = last.noise.quantity if has_quantity(last) else last.noise.value
-        return {"solver": NOISE_IN_A_LIMIT * noise, **(lasting or {})}
+        return {**_fixed(last), **(lasting or {})}
 
     def assess(levels: int) -> tuple[list[R], Estimate | None]:
         errors = fixed((rungs := ladder.first(levels))[-1])
@@ -84,8 +92,18 @@ def refine_to(
     (rungs, found), _, stopped_by = refine_until(
         ladder, budget, assess, suffices, least=1, futile=futile
     )
-    stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
+    return ended(rungs, found, tolerance, stopped_by, flaw)
 
+
+def ended(
+    rungs: list[R],
+    found: Estimate | None,
+    tolerance: float,
+    stopped_by: str | None,
+    flaw: Flaw | None = None,
+) -> Refined[R]:
+    """The report of a refinement that has these grids and this estimate."""
+    stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
     ending = f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}"
     summary = f"{_in_words(found, flaw)} on {grid_name(rungs[-1].size)}, {ending}"
     margin = tolerance - found.error if found and not flaw else None
@@ -98,7 +116,7 @@ def refine_to(
     }
     status: Status = "inconclusive" if stopped_by else "pass"
     check = Check(status, summary, margin, data=headline, id="study.limit")
-    return Refined(check, headline, stored, rungs[-1])
+    return Refined(check, headline, stored, rungs)
 
 
 def _analysis(rungs: Sequence[Rung], found: Estimate | None) -> Analysis:

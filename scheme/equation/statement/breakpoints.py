@@ -30,6 +30,12 @@ def switches(expression: Any) -> Iterator[Any]:
             yield sp.sin(sp.pi * part.args[0] / sp.Mul(*part.args[1:]), evaluate=False)
 
 
+def jumps_in(expression: Any) -> set[Any]:
+    """The symbols in which it may be discontinuous."""
+    steps = sp.core.relational.Relational, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod
+    return set[Any]().union(*(each.free_symbols for each in expression.atoms(*steps)))
+
+
 def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
     """In rising order, strictly between the ends. Only switches in this symbol alone count."""
     own = (s for s in dict.fromkeys(switches(data)) if s.free_symbols == {symbol})

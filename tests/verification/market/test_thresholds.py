@@ -7,7 +7,8 @@ import pytest
 
 from scheme import Grid, Model
 from verification import thresholds
-from verification.market.thresholds.reading import Reading, _across_a_tie
+from verification.market.thresholds.reading import Reading
+from verification.refinement.switching_point import start_of_a_region
 from verification.market.thresholds.search import _form
 
 # By q: the ask, the buy, and the buy with a fee of 0.01. They come from another solver.
@@ -71,7 +72,7 @@ def test_an_exact_tie_is_no_change_of_decision():
     ("sizes", "blur"), [([2, 1, 0, 1, 2], 0), ([0, 0, 0, 1, 2], 1), ([1.25, 0.25, 0, 1, 2], 0.75)]
 )
 def test_a_tie_blurs_a_threshold_by_its_own_width(sizes, blur):
-    assert _across_a_tie(np.arange(5.0), np.array(sizes, float), 2) == (2, blur)
+    assert start_of_a_region(np.arange(5.0), np.array(sizes, float), 2) == (2, blur)
 
 
 def test_a_second_change_on_the_finest_grid_alone_leaves_the_form_open():

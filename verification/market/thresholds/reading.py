@@ -9,6 +9,7 @@ from scheme.actions import EPSILON, Floats, Mask
 from scheme.market.discretisation import ORDERS, QUOTES
 from verification.market.last_step import LastStep
 from verification.market.tolerance import PROMISED_ERROR
+from verification.refinement.switching_point import start_of_a_region
 
 # A decision is taken where this sign times α is above a threshold.
 DECISIONS = {"ask_below": -1, "bid_above": 1, "buy_above": 1, "sell_below": -1}
@@ -75,19 +76,6 @@ def reach(model: Model) -> float:
     return model.alpha_max - pushes * model.orders_move_signal
 
 
-def _across_a_tie(x: Floats, size: Floats, i: int) -> tuple[float, float]:
-    """The threshold and its blur. A tie at node i shows nothing, so lines are drawn to it."""
-    h = x[1] - x[0]
-
-    def to_zero(sizes: Floats) -> float:
-        """The distance from the first of these nodes, or NaN if they do not rise from it."""
-        return float(h * sizes[0] / rise) if (rise := np.diff(sizes[:2]).sum()) > 0 else np.nan
-
-    back, forth = np.nan_to_num(to_zero(size[i + 1 :]), nan=h), to_zero(size[:i][::-1])
-    is_alone = np.isfinite(forth) and size[i - 1] > 0  # the zero fell on a node by chance
-    return x[i + 1] - back, abs(2 * h - back - forth) if is_alone else max(back, h)
-
-
 def read(last: LastStep) -> Reading:
     margins, alpha, h = _margins(last), last.problem.alpha, last.problem.spacing
     is_possible = np.array([margin.is_possible for margin in margins])
@@ -107,8 +95,6 @@ def read(last: LastStep) -> Reading:
             thresholds[d, j] = -np.inf if is_taken[0] else np.inf
         elif changes.size > 1 or is_taken[0]:
             thresholds[d, j], switches[d, j] = np.nan, np.sort(sign * (x[changes] + h / 2)).tolist()
-        elif size[i := changes[0]]:
-            thresholds[d, j] = x[i] + h * size[i] / (size[i] + size[i + 1])
         else:
-            thresholds[d, j], blur[d, j] = _across_a_tie(x, size, i)
+            thresholds[d, j], blur[d, j] = start_of_a_region(x, size, changes[0])
     return Reading(thresholds, blur, is_possible, switches, last.profit_rate)

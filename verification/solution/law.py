@@ -1,0 +1,143 @@
+"""The law of the optimal state on one grid: the Kolmogorov forward equation of the policy's chain."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import splu
+
+from scheme.actions import Floats, Indices
+from scheme.equation.adjoint import Transposed
+from scheme.equation.chain import Chain
+from scheme.equation.linear import CLOCK, OWN
+from scheme.equation.runs import Kept
+from scheme.errors import InputError, place
+from verification.equation.motion import takes_time
+from verification.solution.run import Run
+
+LOST = 1e-11  # the share of the mass that one linear solve may misplace
+INSTANT = 1e-12  # of a step: in it the state takes its impulses and stops, and no more
+STEPS = 16  # on level 0, of an equation that has no steps of its own
+# The shift of inverse iteration, as a share of each diagonal. The slowest rate of mixing is about
+# 1 / nodes² of that along a line, so each iteration gains several digits.
+SHIFT, ITERATIONS = 1e-13, 4
+
+Policy = Callable[[Run, Kept], Kept]  # gives a step other moves
+
+
+def as_solved(run: Run, step: Kept) -> Kept:
+    return step
+
+
+def markov_chain(run: Run, step: Kept, policy: Policy = as_solved) -> tuple[Chain, Floats]:
+    """The step's rows without their discount, which is returned too. In a row that takes time the
+    clock is positive. A stop, a Dirichlet and a Robin condition still remove their mass."""
+    step = policy(run, step)
+    step.restore(chain := run.history.stepper().chain)
+    rows, holds = chain.rows, run.stated.condition_of < 0
+    if not run.posed.evolves:
+        rows[:, CLOCK] = takes_time(run.posed, run.moves(step), len(rows)) & holds
+    goes_on = (rows[:, CLOCK] > 0) | (rows[:, OWN] > 0) | (holds & (chain.outflow() > 0))
+    discount = np.where(goes_on, -rows[:, OWN], 0.0)
+    rows[:, OWN] += discount
+    return chain, discount
+
+
+class Law(NamedTuple):
+    """The probability of each node, and the controls under which the state has come there."""
+
+    mass: Floats
+    controls: dict[Any, Floats]
+
+
+Mixture = list[tuple[float, Law]]
+
+
+def laws(run: Run, times: Floats | None, policy: Policy = as_solved) -> Iterator[Mixture]:
+    """At each of the rising times, between the two nearest steps. Without times, the stationary
+    law."""
+    if times is None:
+        yield [(1.0, _stationary(run, policy))]
+        return
+    if run.posed.horizon:
+        edges, steps = run.history.times[::-1], range(len(run.history))[::-1]
+    else:
+        count = STEPS << run.level
+        edges, steps = np.linspace(0, times[-1] or 1.0, count + 1), [0] * count
+    later = np.maximum(edges.searchsorted(times), 1)
+    is_needed = np.isin(np.arange(edges.size), [later - 1, later])
+    lengths = np.diff(edges)
+    moves = zip([steps[0], *steps], [INSTANT * lengths[0], *lengths], strict=True)
+    mass, known, solver = run.grid.around(run.posed.at), list[Law](), None
+    for k, (n, dt) in zip(range(later.max() + 1), moves, strict=False):
+        # Whoever takes a law may use the chain.
+        if run.posed.horizon or k < 2 or is_needed[k] or not solver:
+            chain, _ = markov_chain(run, run.step(n), policy)
+            solver, clock = Transposed(chain, 1 / dt, LOST), chain.rows[:, CLOCK] / dt
+        mass = clock * np.maximum(solver.solve(mass), 0)
+        known = [*known[-1:], Law(mass, chain.policy().controls if is_needed[k] else {})]
+        for t in times[later == k].tolist():
+            share = (t - edges[k - 1]) / lengths[k - 1]
+            yield [(w, law) for w, law in zip((1 - share, share), known, strict=True) if w]
+
+
+def _stationary(run: Run, policy: Policy) -> Law:
+    chain, _ = markov_chain(run, run.step(0), policy)
+    (weights, columns), size = chain.links(), run.grid.size
+    origins = np.arange(size).repeat(columns.shape[1])
+    rates = sparse.csr_array((weights.ravel(), (origins, columns.ravel())), shape=(size, size))
+    for factors, each in zip(chain.factors.T, chain.integrals, strict=True):
+        rates = rates + sparse.diags_array(factors) @ each.matrix
+    rates.eliminate_zeros()
+    clock, ending, start = chain.rows[:, CLOCK], -chain.rows[:, OWN], run.grid.around(run.posed.at)
+    diagonal = rates @ np.ones(size) + ending
+    reached = np.zeros(size, dtype=bool)
+    for node in np.flatnonzero(start):
+        reached[breadth_first_order(rates, node, return_predecessors=False)] = True
+    inside = _closed_class(run, rates, ending, reached)
+    transposed = (sparse.diags_array(diagonal) - rates).T.tocsc()
+    z, shift = np.ones(inside.size), SHIFT * diagonal[inside]
+    if inside.size > 1:
+        factors = splu((transposed[inside][:, inside] + sparse.diags_array(shift)).tocsc())
+        for _ in range(ITERATIONS):
+            z = np.maximum(factors.solve(shift * z), 0)
+    mass, reached[inside] = np.zeros(size), False
+    mass[inside] = clock[inside] * z / (clock[inside] @ z)
+    if (passed := np.flatnonzero(reached)).size and ending[passed].any():
+        mass *= 1 - ending[passed] @ splu(transposed[passed][:, passed]).solve(start[passed])
+    return Law(mass, chain.policy().controls)
+
+
+def _closed_class(run: Run, rates: Any, ending: Floats, reached: Any) -> Indices:
+    """The nodes that the state never leaves. Those that lie on an end and cannot be reached, as a
+    price of 0, do not count."""
+    count, labels = connected_components(rates, connection="strong")
+    links, is_open = rates.tocoo(), np.zeros(count, dtype=bool)
+    is_open[labels[links.row[labels[links.row] != labels[links.col]]]] = True
+    is_open[labels[ending > 0]] = True
+    ends = [
+        axis.is_at(side, x)
+        for axis, x in zip(run.grid.axes, run.grid.nodes.T, strict=True)
+        for side, end in enumerate(axis.ends)
+        if not axis.states and end.kind in ("free", "dropped")
+    ]
+    counts = np.bincount(labels, reached | ~np.any([0 * reached, *ends], axis=0)) > 0
+    classes = [np.flatnonzero(labels == k) for k in np.flatnonzero(~is_open & counts)[:2]]
+    if classes[1:]:
+        first, second = (place(run.grid.describe(int(each[each.size // 2]))) for each in classes)
+        raise NoLaw(
+            f"the stationary law is not unique: the state never goes from {first} to {second}, nor "
+            "back. Give a time t, for the law from the equation's point"
+        )
+    if not classes or not reached[classes[0]].any():
+        raise NoLaw(
+            "there is no stationary law, since every path from the equation's point stops or leaves "
+            "the domain. Give a time t"
+        )
+    return classes[0]
+
+
+class NoLaw(InputError):
+    """On this grid the stationary law is not unique, or there is none."""

@@ -1,0 +1,144 @@
+"""The expectation of an expression under the optimal policy, and what no extrapolation shows."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from scheme.actions import EPSILON, Floats
+from scheme.equation.linear import CLOCK, GAIN
+from scheme.equation.runs import Kept
+from scheme.equation.statement.breakpoints import jumps_in
+from scheme.errors import InputError, place
+from verification.solution.defect import residual_of
+from verification.solution.expressions import Expression
+from verification.solution.interpolant import Interpolant
+from verification.solution.law import Law, Policy, as_solved, laws, markov_chain
+from verification.solution.regions import Regions
+from verification.solution.run import Run
+
+# An expression that jumps is averaged over each cell, at the points of a lattice with these strides.
+LATTICE, STRIDES = 31, (1, 12, 7)
+BACKWARD_STEPS = 8
+MOST_RESIDUALS = 3  # the times at which the residual is taken
+LONG = 1e10  # a step after which the law is stationary, in units of the briefest stay at a node
+
+
+class Mean:
+    """At each of the rising ``times``, or without them under the stationary law."""
+
+    def __init__(self, expression: Expression, times: Floats | None) -> None:
+        self.expression, self.times = expression, times
+        self._when = np.zeros(1) if times is None else times
+        whole = {axis.symbol for axis in expression.posed.axes if axis.states}
+        self._jumps = bool(jumps_in(expression.read) - whole)
+        self._read, self.residual = cache(self._under), cache(self._residuals)
+
+    def _at_the_nodes(self, run: Run, t: float, law: Law) -> Floats:
+        """A node at an end stands for the end alone, where mass may gather."""
+        grid, count = run.grid, LATTICE if self._jumps else 1
+        x, strides = np.tile(grid.nodes, (count, 1, 1)), iter(STRIDES)
+        for k, (axis, line) in enumerate(zip(grid.axes, grid.lines, strict=True)):
+            if count > 1 and not axis.states:
+                below, above = (h[line.searchsorted(x[0, :, k])] for h in axis.cells_beside(line))
+                shares = (np.arange(count)[:, None] * next(strides) % count + 0.5) / count
+                x[..., k] += (shares * (below + above) - below) / 2 * (below * above > 0)
+        u = Interpolant(run, np.array([t]))
+
+        def at(points: Floats) -> Floats:
+            controls = {c: law.controls[c] for c in self.expression.controls if c in law.controls}
+            if count > 1 and controls:
+                nodes, weights = grid.stencil(points, 1)
+                between = ((c, a, (a[nodes] * weights).sum(axis=0)) for c, a in controls.items())
+                controls = {c: np.where(np.isnan(b), a, b) for c, a, b in between}
+            return self.expression.under(u, np.full(grid.size, t), points, controls)
+
+        values = np.mean([at(points) for points in x], axis=0)
+        if (is_lost := ~np.isfinite(values) & (law.mass > EPSILON)).any():
+            where = place(grid.describe(int((is_lost * law.mass).argmax())))
+            raise Undefined(
+                f"the expression has no finite value at {where}, where the state goes. A control "
+                "has a value only where it is in use"
+            )
+        return np.where(np.isfinite(values), values, 0.0)
+
+    def _terms(self, run: Run, policy: Policy) -> Iterator[list[tuple[Floats, Floats]]]:
+        for t, mixture in zip(self._when.tolist(), laws(run, self.times, policy), strict=True):
+            yield [(w * law.mass, self._at_the_nodes(run, t, law)) for w, law in mixture]
+
+    def __call__(self, run: Run, policy: Policy = as_solved) -> Floats:
+        """As (the mean, that of the absolute value, what its lattice leaves open) × time."""
+        return self._read(run, policy)
+
+    def _under(self, run: Run, policy: Policy) -> Floats:
+        found = [
+            np.sum([mass @ np.c_[f, np.abs(f), self._rough(run, f)] for mass, f in terms], axis=0)
+            for terms in self._terms(run, policy)
+        ]
+        return np.array(found).T
+
+    def _rough(self, run: Run, f: Floats) -> Floats:
+        table, found = f.reshape(run.grid.shape), np.zeros(run.grid.shape)
+        for k in (k for k, axis in enumerate(run.grid.axes) if self._jumps and not axis.states):
+            np.moveaxis(found, k, 0)[1:-1] += np.abs(np.diff(np.moveaxis(table, k, 0), 2, axis=0))
+        return found.ravel() / (2 * LATTICE)
+
+    def of_the_regions(self, run: Run) -> Floats:
+        """A region ends at a node, up to half a cell from its boundary, and that offset can stay the
+        same on several grids. This is the effect of a whole cell, for each side in turn."""
+        axes = [k for k, axis in enumerate(run.grid.axes) if not axis.states and run.decisions]
+        means = self(run)[0]
+        policies = (partial(_extended, k, side) for k in axes for side in (-1, 1))
+        return np.asarray(sum((abs(self._under(run, each)[0] - means) for each in policies), 0 * means))
+
+    def _residuals(self, run: Run) -> Floats:
+        """The error in space, from the residual of the stated generator."""
+        means = self(run)[0]
+        some = np.unique(np.linspace(means.size - 1, 0, MOST_RESIDUALS).astype(int))
+        found = [self._residual(run, float(self._when[k]), float(means[k])) for k in some]
+        return np.asarray(np.interp(self._when, self._when[some], found))
+
+    def _residual(self, run: Run, t: float, mean: float) -> float:
+        """The mean is w(0) at the point, where w solves the backward equation from the expression.
+        Its defect is corrected as that of u is."""
+        if self.times is not None and not t:
+            return 0.0
+        [mixture] = laws(run, None if self.times is None else np.array([t]))
+        w = self._at_the_nodes(run, t, mixture[-1][1]) - mean * (self.times is None)
+        stepper, e = run.history.stepper(), np.zeros(w.size)
+        count, size = 1 if self.times is None else BACKWARD_STEPS, run.solution.size
+        for middle in t * (np.arange(count)[::-1] + 0.5) / count:
+            step = min(run.solution.kept, key=lambda each: abs(each.t - middle))
+            chain, discount = markov_chain(run, step)
+            clock = chain.rows[:, CLOCK].copy()
+            per_time = count / t if t else (chain.outflow() / (clock + (clock == 0))).max() / LONG
+            # The solver's tolerance is for values of the size of u.
+            scale = (np.abs(w).max() or 1.0) / size
+            w, w_next = scale * stepper.response(per_time, per_time * clock * w / scale), w
+            scale = (np.abs(w).max() or 1.0) / size
+            stated, at_zero = (
+                residual_of(run, step._replace(v=each, v_next=each)).weighted()
+                for each in (w / scale, 0 * w)
+            )
+            r = scale * (stated - at_zero) + discount * w + per_time * clock * (w_next - w)
+            e = scale * stepper.response(per_time, (r + per_time * clock * e) / scale)
+        return run.grid.at(e, run.posed.at)
+
+
+def _extended(k: int, side: int, run: Run, step: Kept) -> Kept:
+    """Each region of a later option grows by one node, to one side along axis k."""
+    numbers, regions = np.arange(run.grid.size).reshape(run.grid.shape), Regions(run, step)
+    count = numbers.shape[k]
+    beside = numbers.take(np.clip(np.arange(count) + side, 0, count - 1), axis=k).ravel()
+    taken = [regions.taken(decision) for decision in run.decisions]
+    grows = np.any([(each[beside] > each) & (each >= 0) for each in taken], axis=0)
+
+    def moved(where: Floats) -> Kept:
+        return step._replace(moves=[np.where(where, each[beside], each) for each in step.moves])
+
+    moved(grows).restore(chain := run.history.stepper().chain)
+    return moved(grows & np.isfinite(chain.rows[:, GAIN]))
+
+
+class Undefined(InputError):
+    """On this grid the expression has no value where the state goes."""

@@ -1,0 +1,97 @@
+"""Which option of each discrete choice a node takes, and what each other option would lose."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from scheme.actions import EPSILON, Floats, Indices
+from scheme.equation.chain import Chain
+from scheme.equation.linear import CLOCK, GAIN, OWN
+from scheme.equation.runs import Kept
+from verification.equation.deciding import Choice, Points
+from verification.equation.motion import in_use
+from verification.solution.decisions import Decision
+from verification.solution.run import Run
+
+UNUSED, TIED = -1, -2  # in the place of an option's number
+# A loss is a difference of two rows, each with the solver's error and some ten roundings.
+NOISE, ROUND_OFF = 4, 16 * EPSILON
+
+
+class Regions:
+    """Of one step."""
+
+    def __init__(self, run: Run, step: Kept) -> None:
+        self.run, self.step, self.moves = run, step, run.moves(step)
+
+    def _ends(self, choice: Choice) -> list[Floats]:
+        nodes, bound = self.run.grid.nodes, dict.fromkeys(choice.controls, np.zeros(1))
+        return choice.ends(self.step.t, Points(np.arange(len(nodes)), list(nodes.T), bound))
+
+    def taken(self, decision: Decision) -> Indices:
+        """The number of each node's option. A control between its two ends is in a tie."""
+        found, holds = np.full(self.step.v.size, UNUSED), self.run.stated.condition_of < 0
+        for node, where in in_use(self.run.posed.root, self.moves, holds):
+            for choice in (each for each in node.choices if each in decision.choices):
+                move = self.moves[choice]
+                if choice.is_continuous:
+                    low, high = self._ends(choice)
+                    near = ROUND_OFF**0.5 * (high - low)
+                    sides = [np.isnan(move), move <= low + near, move >= high - near]
+                    move = np.select(sides, [UNUSED, 0, 1], TIED)
+                found = np.where(where, move, found).astype(np.intp)
+        return found
+
+    def _changes(self, moves: Iterable[Floats]) -> tuple[Floats, Floats]:
+        """What each row under these moves asks of v, and its round-off."""
+        chain = self.run.history.stepper().chain
+        self.step._replace(moves=list(moves)).restore(chain)
+        with np.errstate(all="ignore"):
+            weight = _coupling(chain, self.step.dt)
+            changes, sizes = chain.rows[:, GAIN] / weight, chain.sizes / weight
+        return changes, ROUND_OFF * np.nan_to_num(np.abs(self.step.v) + sizes, posinf=0)
+
+    @cached_property
+    def _own(self) -> tuple[Floats, Floats]:
+        changes, round_off = self._changes(self.step.moves)
+        changes = np.nan_to_num(changes, posinf=0, neginf=0)
+        return changes, round_off + NOISE * np.abs(changes).max() * (not self.run.added)
+
+    def loss(self, decision: Decision, option: int) -> Floats:
+        """Of this option at each node, in the units of v: 0 in a tie, and ∞ where it is barred.
+        It can be negative only for values to which something was added."""
+        forced = {
+            choice: self._ends(choice)[option] if choice.is_continuous else option + 0 * self.step.v
+            for choice in decision.choices
+        }
+        (own, noise), (changes, round_off) = self._own, self._changes((self.moves | forced).values())
+        losses = np.where(np.isnan(changes), np.inf, decision.choices[0].sense * (own - changes))
+        is_tied = (np.abs(losses) if self.run.added else losses) <= noise + round_off
+        return np.where(is_tied, 0.0, losses)
+
+    def strict(self, decision: Decision) -> Indices:
+        """As ``taken``, with a tie wherever an option that is taken elsewhere would do as well."""
+        taken = self.taken(decision)
+        options = np.unique(taken[taken >= 0]).tolist()
+        return without_ties(taken, {k: self.loss(decision, k) for k in options})
+
+
+def without_ties(taken: Indices, losses: dict[int, Floats]) -> Indices:
+    is_tied = np.any([0 * taken, *((taken != k) & (x == 0) for k, x in losses.items())], axis=0)
+    return np.where(is_tied & (taken >= 0), TIED, taken)
+
+
+def _coupling(chain: Chain, dt: float) -> Floats:
+    """Each row's diagonal, less its lighter neighbour along each axis.
+
+    On one side of a free boundary waiting loses, and on the other stopping does. Divided by this,
+    both losses are the same linear function of the distance to it.
+    """
+    (weights, columns), rows, grid = chain.links(), chain.rows, chain.grid
+    found = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
+    offsets = columns - np.arange(grid.size)[:, None]
+    for axis, stride in zip(grid.axes, grid.strides, strict=True):
+        if not axis.states:
+            found -= np.minimum(*((weights * (offsets == s)).sum(axis=1) for s in (-stride, stride)))
+    return np.asarray(found)

@@ -1,0 +1,84 @@
+"""An equation's solution on one grid, at every step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scheme.actions import Floats, Indices
+from scheme.equation.grid import Grid, lagrange
+from scheme.equation.history import History
+from scheme.equation.runs import Kept, Solution
+from verification.equation.deciding import Choice, all_choices
+from verification.equation.posed import Posed
+from verification.refinement.residual import OnAGrid
+from verification.solution.decisions import Decision
+
+Addend = Callable[[float], Floats]  # t ↦ a number for each node
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """``added`` changes the values, and leaves the policy as it is."""
+
+    stated: OnAGrid  # the equation as it was written, on these nodes
+    solution: Solution
+    history: History
+    level: int
+    dates: list[float]  # the breakpoints in time
+    decisions: list[Decision]
+    added: Addend | None = None
+
+    @property
+    def posed(self) -> Posed:
+        return self.stated.posed
+
+    @property
+    def grid(self) -> Grid:
+        return self.solution.grid
+
+    @property
+    def ends(self) -> Floats:
+        """The time at which each step ends, falling from the horizon."""
+        return self.history.times[1:]
+
+    def step(self, n: int) -> Kept:
+        step = self.history[n]
+        if not self.added:
+            return step
+        later = self.added(step.t + step.dt)
+        return step._replace(v=step.v + self.added(step.t), v_next=step.v_next + later)
+
+    def moves(self, step: Kept) -> dict[Choice, Floats]:
+        return dict(zip(all_choices(self.posed.root), step.moves, strict=True))
+
+    @cached_property
+    def _periods(self) -> Indices:
+        return np.searchsorted(self.dates, self.ends, "right")
+
+    def steps_around(self, t: float, degree: int) -> tuple[Indices, Floats]:
+        """The steps and the weights of a polynomial in time.
+
+        It stays within a period between two breakpoints. Its variable is the root of the time left
+        in that period, in which the steps are equal.
+        """
+        if not self.posed.horizon:
+            return np.zeros(1, dtype=np.intp), np.ones(1)
+        period = np.flatnonzero(self._periods == np.searchsorted(self.dates, t, "right"))
+        first = (-self.ends[period]).searchsorted(-t) - (degree + 1) // 2
+        steps = period[np.clip(first, 0, max(period.size - degree - 1, 0)) :][: degree + 1]
+        end = self.history.times[period[0]]
+        weights = lagrange(np.sqrt(end - self.ends[steps])[:, None], np.sqrt([end - t]))[:, 0]
+        return steps[weights != 0], weights[weights != 0]
+
+    def values(self, t: float, degree: int, order: int = 0) -> Floats:
+        """u or u_t at the nodes. In the long run u is 0 at the point, and −u_t is the gain."""
+        if self.posed.horizon and t == self.posed.horizon and not order:
+            return self.step(0).v_next
+        found = np.zeros(self.grid.size)
+        for n, weight in zip(*self.steps_around(t, degree), strict=True):
+            step = self.step(n)
+            found += weight * ((step.v_next - step.v) / (step.dt or np.inf) if order else step.v)
+        is_relative = self.posed.is_long_run and not order
+        return found - self.grid.at(found, self.posed.at) if is_relative else found

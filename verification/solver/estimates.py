@@ -1,0 +1,160 @@
+"""What is read from each grid, extrapolated, with an error from the estimator and the residual."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.errors import SolverError
+from verification.refinement.richardson import USUAL, Decay
+from verification.solution.boundaries import Line, nearest_alike
+from verification.solution.expressions import Values
+from verification.solution.law import NoLaw
+from verification.solution.means import Mean, Undefined
+from verification.solution.run import Run
+from verification.solver.agreement import gap_of
+from verification.solver.family import Rung
+from verification.solver.limit import SECOND_ORDER, Quantity, extrapolated, levels_of
+from verification.studies.tolerance import LEAST_LEVELS
+
+# Where differences do not fall, as round-off does not, the slowest decay is assumed.
+READ = USUAL._replace(must_show=False)
+# A control is found to about the root of round-off.
+SEARCHED = 1e-7
+
+
+def _shown(value: Any, error: Any) -> str:
+    if np.ndim(value):
+        return f"{np.array2string(value, precision=6, threshold=12)} ± {np.max(error, initial=0):.2g}"
+    return f"{value:.8g} ± {error:.2g}"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """Numbers, or arrays of one shape. The error is infinite where the grids show no limit."""
+
+    value: Any
+    error: Any
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        return f"<Estimate: {_shown(self.value, self.error)}>"
+
+
+@dataclass(frozen=True, repr=False)
+class Boundary(Estimate):
+    """Where ``control`` changes from the option ``below`` to the option ``above``."""
+
+    below: str
+    above: str
+    control: str
+
+    def __repr__(self) -> str:
+        return f"<Boundary: {self.below} | {_shown(self.value, self.error)} | {self.above}>"
+
+
+def shaped(value: Floats, error: Floats, shape: tuple[int, ...]) -> Estimate:
+    return Estimate(*(each.reshape(shape) if shape else each.item() for each in (value, error)))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """``doubt`` is by what factor the residual has raised the error of the value."""
+
+    rungs: list[Rung]
+    doubt: float = 1.0
+    _levels: list[Rung] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_levels", levels_of(self.rungs))
+
+    @cached_property
+    def _has_a_limit(self) -> bool:
+        return len(self.rungs) >= LEAST_LEVELS and self._levels[-3].sees_the_data
+
+    @cached_property
+    def _noise(self) -> float:
+        """Of the solver, as a share of the values."""
+        return self.rungs[-1].noise.quantity / self.rungs[-1].solution.size
+
+    def _limit(
+        self,
+        read: Callable[[Run], Floats],
+        corrected: Callable[[Rung], Floats],
+        unseen: Callable[[], Floats],
+        decay: Decay = READ,
+    ) -> tuple[Floats, Floats]:
+        """``corrected`` reads a level without its error in space, as its residual gives that.
+        ``unseen`` is the error that no extrapolation shows."""
+        finest = read(self.rungs[-1].run)
+        if not self._has_a_limit:
+            return finest, np.where(np.isnan(finest), np.nan, np.inf)
+        quantity = Quantity(lambda rung: read(rung.run), 0.0, decay)
+        with np.errstate(all="ignore"):
+            value, parts = extrapolated(self.rungs, quantity)
+            gap = gap_of(self.rungs, slice(-LEAST_LEVELS, -1), quantity, corrected)
+            lasting = np.where(gap.is_real & np.isfinite(gap.value), gap.covered, 0.0)
+            in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
+            error = np.nan_to_num(in_space + sum(parts.values()) + unseen(), nan=np.inf, posinf=np.inf)
+        value = np.where(np.isfinite(error), value, finest)
+        return value, np.where(np.isnan(finest), np.nan, error)
+
+    def of_values(self, read: Values) -> tuple[Floats, Floats]:
+        def unseen() -> Floats:
+            run, coarse = self.rungs[-1].run, self._levels[-2]
+            error = np.abs(read(run, True) - read(run))
+            if displaced := coarse.defects.displaced:
+                error += np.abs(read(displaced) - read(coarse.run)) / SECOND_ORDER
+            share = self._noise + SEARCHED * bool(read.expression.controls)
+            return np.asarray(error + share * np.abs(read(run)))
+
+        return self._limit(read, lambda rung: read(rung.defects.corrected), unseen)
+
+    def of_boundaries(self, line: Line) -> list[Boundary]:
+        finest = line.changes(self.rungs[-1].run)
+
+        def read(run: Run) -> Floats:
+            twins = nearest_alike(finest, line.changes(run))
+            return np.array([twin.place if twin else np.nan for twin in twins])
+
+        def unseen() -> Floats:
+            return np.array([each.blur for each in finest])
+
+        if not finest:
+            return []
+        values, errors = self._limit(read, lambda rung: read(rung.defects.corrected), unseen)
+        found = (
+            Boundary(value, error, decision.options[below], decision.options[above], decision.name)
+            for value, error, (decision, below, above, *_) in zip(
+                values.tolist(), errors.tolist(), finest, strict=True
+            )
+        )
+        return sorted(found, key=lambda each: each.value)
+
+    def of_a_mean(self, mean: Mean) -> tuple[Floats, Floats]:
+        finest, size, rough = mean(self.rungs[-1].run)
+
+        def or_nan(read: Callable[[], Floats]) -> Floats:
+            """A coarse grid may have no such law."""
+            try:
+                return read()
+            except (NoLaw, Undefined, SolverError):
+                return np.nan * finest
+
+        def read(run: Run) -> Floats:
+            return or_nan(lambda: mean(run)[0])
+
+        def corrected(rung: Rung) -> Floats:
+            return read(rung.run) + or_nan(lambda: mean.residual(rung.run))
+
+        def unseen() -> Floats:
+            run = self._levels[-2].run
+            of_the_regions = or_nan(lambda: mean.of_the_regions(run)) / 2
+            return np.asarray(of_the_regions + rough + self._noise * size)
+
+        return self._limit(read, corrected, unseen)

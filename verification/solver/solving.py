@@ -1,0 +1,187 @@
+"""Refining an equation's grids until its value, or another quantity, is within a tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.arguments import nonnegative
+from scheme.errors import place
+from verification.refinement.loop import refine_until
+from verification.results import Progress
+from verification.solver.agreement import Gap, checked, estimate, ladder_of
+from verification.solver.family import USUAL, Family, FirstRung, Rung, rounded
+from verification.solver.levels import Levels
+from verification.solver.limit import levels_of
+from verification.studies.refinement import Refined
+from verification.studies.rung import work_limit
+from verification.studies.tolerance import (
+    LEAST_LEVELS,
+    Estimate,
+    Flaw,
+    Halted,
+    ended,
+    refine_to,
+    require_tolerance,
+    with_its_noise,
+)
+from verification.subject.ladder import Ladder
+
+# Of one level, in nodes times linear solves. That is about a minute.
+MOST_WORK = 3e8
+# An error that so many further levels do not halve has an order under ⅓, or is noise.
+STALLED = 3
+
+
+@dataclass(frozen=True)
+class Solved:
+    refined: Refined[Rung]
+    checked: Rung | None = None  # the finest whose residual was taken
+    doubt: float = 1.0  # the factor by which a residual that disagrees has raised the error
+
+    @property
+    def value(self) -> float:
+        """At the point, or the gain. If the grids show no limit yet, the finest one's."""
+        limit = self.refined.headline["limit"]
+        return float(self.refined.finest.solution.value if limit is None else limit)
+
+    @property
+    def error(self) -> float:
+        error = self.refined.headline["error_estimate"]
+        return math.inf if error is None else float(error)
+
+    @property
+    def tol(self) -> float:
+        return self.refined.found["tolerance"]
+
+    @property
+    def reason(self) -> str | None:
+        return self.refined.found.get("stopped_by")
+
+
+# A result so far ↦ the values and the errors of the quantity, or None if it does not show yet
+Target = Callable[[Solved], tuple[Floats, Floats] | None]
+
+
+def solve_to(
+    levels: Levels,
+    tolerance: float | None,
+    most_work: float,
+    most_seconds: float | None,
+    progress: Progress | None,
+    target: Target | None = None,
+) -> Solved:
+    if tolerance is not None:
+        require_tolerance(tolerance)
+    seconds = (
+        math.inf if most_seconds in (None, math.inf) else nonnegative("max_seconds", most_seconds)
+    )
+    if not target:
+        return solved(Family(levels, tolerance, progress, seconds), most_work)
+    family = Family(levels, None, progress, seconds).for_any_quantity()
+    result = _for_a_quantity(family, tolerance, most_work, target)
+    family.finish()
+    return result
+
+
+def solved(family: Family, most_work: float = MOST_WORK) -> Solved:
+    result = _for_the_value(family, most_work)
+    while not result.reason and (tighter := family.tightened(result.value, result.error)):
+        family.release()
+        family, result = tighter, _for_the_value(tighter, most_work)
+    family.finish()
+    return result
+
+
+def _for_the_value(family: Family, most_work: float) -> Solved:
+    try:
+        refined = refine_to(ladder_of(family), family.tolerance, estimate, [work_limit(most_work)])
+    except Halted as halt:
+        return _first_alone(family, family.tolerance, halt)
+    if len(refined.rungs) < LEAST_LEVELS or not family.seconds_left:
+        return Solved(refined)
+    try:
+        return _checked([*refined.rungs], family.tolerance, refined.found.get("stopped_by"))
+    except Halted:
+        return Solved(refined)
+
+
+def _first_alone(family: Family, tolerance: float, halt: Halted) -> Solved:
+    steps = family.grids.fewest_steps if family.posed.horizon else 1
+    return Solved(ended([FirstRung(family, 0, steps, steps)], None, tolerance, str(halt)))
+
+
+def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
+    """With the value's error from both the extrapolation and the residual."""
+    if len(rungs) < LEAST_LEVELS or not (both := checked(rungs)):
+        return Solved(ended(rungs, None, tolerance, reason))
+    (found, gap), flaw = (with_its_noise(both[0], rungs[-1]), both[1]), _flaw(*both)
+    doubt = found.error / (found.error - found.errors["residual"]) if flaw and gap.is_real else 1.0
+    return Solved(ended(rungs, found, tolerance, reason, flaw if reason else None), gap.finest, doubt)
+
+
+def _for_a_quantity(
+    family: Family, tolerance: float | None, most_work: float, target: Target
+) -> Solved:
+    """By default the tolerance is 0.1 % of the quantity, or of its first error if that is larger."""
+    ladder, errors, sizes = Ladder(family.whole_level), list[float](), list[float]()
+
+    def wanted() -> float:
+        return tolerance or rounded(USUAL * max(sizes[:1] + sizes[-1:], default=family.first.size))
+
+    def assess(count: int) -> tuple[Solved, float]:
+        result = _checked(rungs := ladder.first(count), wanted(), None)
+        if count < LEAST_LEVELS or not levels_of(rungs)[-3].sees_the_data:
+            return result, math.inf
+        if not (quantity := target(result)):
+            errors.append(math.inf)
+            return result, math.inf
+        size, error = (float(np.nanmax(np.abs(each), initial=0)) for each in quantity)
+        errors.append(error)
+        if error < math.inf:
+            sizes.extend([size] if sizes else [error, size])
+            excess = max(error / wanted(), 1) if error else 1
+            family.last_level = count - 1 + math.log(excess, 4)
+        return result, error
+
+    def futile(_: object) -> str | None:
+        if len(errors) <= STALLED or errors[-1] < errors[-1 - STALLED] / 2:
+            return None
+        if errors[-1] == math.inf:
+            return f"the quantity, which has no estimate on {STALLED + 1} grids in a row"
+        return f"the quantity's error, which {STALLED} further grids did not halve"
+
+    try:
+        (result, error), count, reason = refine_until(
+            ladder,
+            [work_limit(most_work)],
+            assess,
+            lambda each: each[1] <= wanted(),
+            least=1,
+            futile=futile,
+        )
+    except Halted as halt:
+        return _first_alone(family, wanted(), halt)
+    family.finish()
+    result = _checked(ladder.first(count), wanted(), reason)
+    opening = result.refined.check.summary.partition(", stopped by" if reason else ", within")[0]
+    ending = f"stopped by {result.reason}" if reason else f"within {wanted():g}"
+    summary = f"{opening}; the quantity is known to ± {error:.2g}, {ending}"
+    check = replace(result.refined.check, summary=summary, margin=wanted() - error)
+    return replace(result, refined=replace(result.refined, check=check))
+
+
+def _flaw(found: Estimate, gap: Gap) -> Flaw | None:
+    """Where the residual is, if that is most of the error."""
+    if not found.errors["residual"] > found.error / 2:
+        return None
+    grid, corrected = gap.finest.solution.grid, gap.finest.corrected
+    where = {"t": corrected.t} if gap.finest.family.posed.horizon else {}
+    where |= grid.describe(int(np.abs(corrected.by_node).argmax()))
+    cause = (
+        f"the equation's residual, which puts the value {gap.value:+.2g} from the grids' limit, "
+        f"and weighs most at {place(where)}"
+    )
+    return Flaw(cause, "these grids")
