@@ -16,6 +16,7 @@ from verification.market.thresholds.search import MOST_WORK, Thresholds, find
 from verification.reporting.baseline import compared, read_baseline
 from verification.reporting.report import Report
 from verification.results import Progress
+from verification.runs.equations import with_its_names
 from verification.runs.verify import verify_own
 from verification.solver.equation import Equation
 from verification.subject.description import StepFunction
@@ -44,6 +45,7 @@ def verify(
     if not isinstance(baseline, str | os.PathLike | None):
         raise InputError("baseline must be the path of a report.json, as Report.write leaves it")
     old = None if baseline is None else read_baseline(Path(baseline))
+    equation = subject if isinstance(subject, Equation) else None
     if isinstance(subject, Equation):
         subject, method = subject.scheme(method), "implicit"
     if subject is None or isinstance(subject, Model):
@@ -59,6 +61,8 @@ def verify(
         raise InputError("grid, method and engine go with a Model; a scheme brings its own")
     else:
         report = verify_own(subject, f"verification.verify(<{subject.name}>, seed={seed})", seed)
+    if equation:  # the settings stay the scheme's, as in the baselines that this function wrote
+        report = with_its_names(report, equation) | {"settings": report["settings"]}
     report = strictly(report) if strict else report
     return Report(report if old is None else compared(report, old))
 

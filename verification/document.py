@@ -64,6 +64,7 @@ class Document(payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, t
     strict: bool
     engines: dict[str, str]  # by check, for the market model
     equation_lines: list[str]
+    statement: list[payloads.Stated]  # of an ``Equation``
     baseline: Baseline
     domain: payloads.DomainEffect
     enclosure: payloads.Interval

@@ -262,7 +262,14 @@ class Nodes(TypedDict):
     at: NotRequired[list[float]]  # the point whose value is reported
     values: NotRequired[Numbers]
     control_names: NotRequired[list[str]]
-    options: NotRequired[dict[str, list[str]]]  # the terms of a Max or a Min, by its control
+    options: NotRequired[dict[str, list[str]]]  # the names or terms of a choice, by its control
+
+
+class Stated(TypedDict):
+    """A part of an equation's statement. One without a label continues the one before."""
+
+    label: str
+    formula: list[object]  # a tree of ``typesetting``
 
 
 class ComparedFile(TypedDict):

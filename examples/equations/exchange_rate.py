@@ -8,10 +8,11 @@ t, x, w, y, sigma, a, b, rho, cost = sp.symbols("t x w y sigma a b rho cost")
 u = sp.Function("u")
 v = u(t, x)
 steer = Sup(-a * w * v.diff(x) - b * w**2, (w, -0.07, 0.07))
+wait = v.diff(t) + sigma**2 / 2 * v.diff(x, 2) + steer - rho * v - x**2
 intervene = Sup(u(t, y) - abs(y - x) - cost, (y, -abs(x), abs(x))) - v
 
 equation = Equation(
-    sp.Max(v.diff(t) + sigma**2 / 2 * v.diff(x, 2) + steer - rho * v - x**2, intervene),
+    Sup(wait=wait, intervene=intervene),
     domain={x: (-2, 2)},
     horizon=10,
     terminal=0,

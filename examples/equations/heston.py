@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from verification import Equation
+from verification import Equation, Sup
 
 t, S, y, K, r, kappa, theta, sigma, rho = sp.symbols("t S y K r kappa theta sigma rho")
 v = sp.Function("u")(t, S, y)
@@ -10,7 +10,7 @@ noise = y / 2 * (S**2 * v.diff(S, 2) + 2 * rho * sigma * S * v.diff(S, y) + sigm
 hold = v.diff(t) + noise + r * S * v.diff(S) + kappa * (theta - y) * v.diff(y) - r * v
 
 equation = Equation(
-    sp.Max(hold, K - S - v),
+    Sup(hold=hold, exercise=K - S - v),
     domain={S: (0, 20), y: (0, 1)},
     horizon=0.25,
     terminal=sp.Max(K - S, 0),

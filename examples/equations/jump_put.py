@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from verification import Equation
+from verification import Equation, Sup
 
 t, S, z, K, r, sigma, rate, m, s = sp.symbols("t S z K r sigma rate m s")
 u = sp.Function("u")
@@ -13,7 +13,7 @@ drift = r - rate * (sp.exp(m + s**2 / 2) - 1)
 hold = v.diff(t) + sigma**2 * S**2 / 2 * v.diff(S, 2) + drift * S * v.diff(S) - r * v + jumps
 
 equation = Equation(
-    sp.Max(hold, K - S - v),
+    Sup(hold=hold, exercise=K - S - v),
     domain={S: (0, 1000)},
     horizon=0.25,
     terminal=sp.Max(K - S, 0),

@@ -222,7 +222,8 @@ def _sweep_equation(call: Call, seed: int, executors: "Executors") -> Document:
     limits, is_checked = (call.get("tol"), call.get("max_work")), not call.get("no_checks")
     work = equations.cases_of(equation, load, *limits, method, is_checked)
     output.keep_out_of_git(call.out)
-    return reported(work, call.command, cases, seed, call.out, executors, call.bars("cases"))
+    report = reported(work, call.command, cases, seed, call.out, executors, call.bars("cases"))
+    return equations.with_statement(report, equation, varied=cases[0])
 
 
 def audit(call: Call) -> Document:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from scheme.equation.statement.named import without_names
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.blame import SchemeError
@@ -92,7 +93,8 @@ class Statement:
                 "it must return a sympy expression or {action name: sympy expression}, "
                 f"not {type(expression).__name__}"
             )
-        expression = sp.sympify(expression).replace(_is_pending, lambda pending: pending.doit())
+        expression = without_names(sp.sympify(expression))
+        expression = expression.replace(_is_pending, lambda pending: pending.doit())
         if allowed is None:
             expression, allowed = _without_gaps(expression)
         elif not isinstance(allowed := sp.sympify(allowed), sp.logic.boolalg.Boolean):

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from verification.payloads import ControlMaps
+from verification.typesetting.latex import aligned, to_lines
+from verification.typesetting.tree import Node, is_tree
 
 # Not allowed in XML, and able to steer a terminal.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u2028\u2029]")
@@ -19,11 +21,26 @@ Rows = Sequence[Mapping[str, object]]
 
 
 class Formula(NamedTuple):
+    """A cell of a table, or a displayed block whose label is ``text``."""
+
     latex: str
     text: str
+    tree: Node | None = None  # if there is one, we wrote ``latex`` from it
+
+    @classmethod
+    def of(cls, tree: Node, label: str) -> "Formula":
+        if not is_tree(tree):
+            raise ValueError(f"the formula of {show(label)!r:.40} is damaged")
+        return cls(aligned(to_lines(tree)), clean(label), tree)
+
+    @property
+    def brief(self) -> bool:
+        return False
 
     @property
     def is_safe(self) -> bool:
+        if self.tree:
+            return True
         balanced = self.latex.count("{") == self.latex.count("}") and "^^" not in self.latex
         return balanced and _FORMULA.fullmatch(self.latex) is not None
 
@@ -95,7 +112,7 @@ class Slider:
     brief = False
 
 
-Block = Text | Command | Table | Figure | Slider
+Block = Text | Command | Formula | Table | Figure | Slider
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from verification.document import Document, data_of, subject_of
 from verification.reporting.sections import SECTIONS
 from verification.reporting.sections.timing import MARKET_METHODS
 from verification.shapes import Rules, misfit
+from verification.typesetting.tree import is_tree
 
 # What each kind of report holds, though others need not.
 ESSENTIAL = {
@@ -142,6 +143,7 @@ def _has_its_methods(found: payloads.Timing) -> bool:
 _RULES: Rules = {
     Document: _is_whole,
     payloads.Case: _has_its_errors,
+    payloads.Stated: lambda p: is_tree(p["formula"]),
     payloads.Nodes: _is_one_grid,
     payloads.ControlMaps: _has_its_maps,
     payloads.ConvergenceTable: _is_one_table,

@@ -8,15 +8,17 @@ from scheme.files import atomic_writer, write_text
 from verification.document import Document
 from verification.helper import ALONE, Helper
 from verification.reporting import figures
-from verification.reporting.blocks import Figure, Table
+from verification.reporting.blocks import Figure, Formula, Table
 from verification.reporting.damage import blaming_damage
 from verification.reporting.html import to_html
 from verification.reporting.junit import to_junit
-from verification.reporting.latex import to_latex
+from verification.reporting.latex import to_displays, to_latex
 from verification.reporting.markdown import to_markdown
 from verification.reporting.sections import sections
 from verification.reporting.stored import read_document, to_json
 from verification.reporting.tables import to_csv
+
+STATEMENT = "tables/statement.tex"
 
 
 def _formats(pdf: bool) -> tuple[str, ...]:
@@ -41,6 +43,8 @@ def rendered(report: Document, pdf: bool, helper: Helper = ALONE) -> dict[str, s
         if isinstance(block, Table):
             files[f"tables/{block.name}.csv"] = to_csv(block)
             files[f"tables/{block.name}.tex"] = to_latex(block)
+    if formulas := [block for block in blocks if isinstance(block, Formula)]:
+        files[STATEMENT] = to_displays(formulas)
     pictures = {}
     for name, drawn in _drawn([b for b in blocks if isinstance(b, Figure)], pdf, helper).items():
         files |= {f"figures/{name}.{suffix}": data for suffix, data in drawn.items()}
@@ -63,9 +67,9 @@ def write_files(files: dict[str, str | bytes], folder: Path) -> None:
 
 
 def _listed(report: Document, pdf: bool) -> set[str]:
-    """The files of its tables and figures."""
+    """The files of its statement, tables and figures."""
     kinds = {Table: ("tables", ("csv", "tex")), Figure: ("figures", _formats(pdf))}
-    return {
+    return ({STATEMENT} if report.get("statement") else set()) | {
         f"{subfolder}/{block.name}.{suffix}"
         for section in sections(report)
         for block in section.blocks

@@ -14,6 +14,7 @@ from verification.reporting.blocks import Block, Figure, Formula, clean, show
 from verification.reporting.figures.style import ACTION_COLOURS
 from verification.reporting.sections import sections
 from verification.reporting.sections.record import headline, not_established
+from verification.typesetting.mathml import to_mathml
 
 
 def _inline(data: bytes, kind: str) -> str:
@@ -44,7 +45,7 @@ def to_html(report: Document, pictures: Mapping[str, bytes] | None = None) -> st
         lstrip_blocks=True,
     )
     environment.filters |= {"clean": clean, "runs": _runs, "picture": picture}
-    environment.filters |= {"show": show, "typeset": _typeset}
+    environment.filters |= {"show": show, "typeset": _typeset, "mathml": to_mathml}
     return environment.get_template("report.html").render(
         report=report,
         headline=headline(report),

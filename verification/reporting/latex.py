@@ -1,4 +1,4 @@
-"""A table as LaTeX with booktabs. It compiles whatever the text, and fits the page."""
+"""Tables and formulas as LaTeX. They compile whatever the text, and fit the page."""
 
 import math
 import re
@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from itertools import chain, repeat
 from typing import Any, NamedTuple
 
+from scheme.tex import math_symbol
 from verification.reporting.blocks import Column, Formula, RoundOff, Table, clean, show
 from verification.reporting.tables import FORMAT_VERSION
+from verification.typesetting.latex import to_lines
 
 PACKAGES = r"\usepackage{array, booktabs, graphicx, longtable}"
 # The text block of the article class, 345 pt by 550 pt, is the smallest in common use.
@@ -26,31 +28,9 @@ _TEXT = {
     "‘": "{`}", "’": "'", "“": "{``}", "”": "''", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
     "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}", "§": r"\S{}",
 } | {special: "\\" + special for special in "&%$#_{}"}  # fmt: skip
-_MATH = {
-    "−": "-", "×": r"\times", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "≡": r"\equiv", "·": r"\cdot",
-    "≈": r"\approx", "≠": r"\ne", "→": r"\to", "←": r"\gets", "↑": r"\uparrow", "∈": r"\in",
-    "↓": r"\downarrow", "∂": r"\partial", "∇": r"\nabla", "∞": r"\infty", "√": r"\surd",
-    "‖": r"\|", "′": "'", "½": r"\frac12", "𝒫": r"\mathcal{P}", "ε": r"\varepsilon",
-    "φ": r"\varphi", "ς": r"\varsigma", "ο": "o",
-}  # fmt: skip
-_MATH |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
                     "`'^~=u.\"rHvc", strict=True))  # fmt: skip
 _MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0307": "dot"}
-
-
-def _math(char: str) -> str | None:
-    if char in _MATH:
-        return _MATH[char]
-    if "α" <= char <= "ω" or char in "ΓΔΘΛΞΠΣΥΦΨΩ":
-        name = unicodedata.name(char).split()[-1].lower().replace("lamda", "lambda")
-        return "\\" + (name if char.islower() else name.title())
-    kind, _, code = unicodedata.decomposition(char).partition(" ")
-    if kind in ("<super>", "<sub>") and " " not in code:
-        base = chr(int(code, 16))
-        inner = base if base.isascii() else _math(base)
-        return inner and f"{{}}{'^' if kind == '<super>' else '_'}{{{inner}}}"
-    return None
 
 
 def _letter(letter: str) -> str:
@@ -60,10 +40,10 @@ def _letter(letter: str) -> str:
         return _TEXT.get(base, base)
     if base.isascii() and base.isalpha() and marks in _ACCENTS:
         return rf"\{_ACCENTS[marks]}{{{base}}}"
-    if marks in _MATH_ACCENTS and (symbol := _math(base)):
+    if marks in _MATH_ACCENTS and (symbol := math_symbol(base)):
         return rf"$\{_MATH_ACCENTS[marks]}{{{symbol}}}$"
     composed = unicodedata.normalize("NFC", letter)
-    if len(composed) == 1 and (symbol := _math(composed)):
+    if len(composed) == 1 and (symbol := math_symbol(composed)):
         return f"${symbol}$"
     if (plain := unicodedata.normalize("NFKC", letter)).isascii():
         return "".join(map(_letter, plain))
@@ -234,3 +214,24 @@ def to_latex(table: Table) -> str:
         further = repeat(rf"\caption{{Further columns of Table~\ref{{tab:{label}}}.}}")
         lines = list(_wrapped(columns, grid, most, chain([caption], further)))
     return "\n".join([f"% format_version {FORMAT_VERSION}", f"% Needs {PACKAGES}", *lines, ""])
+
+
+def to_displays(formulas: list[Formula]) -> str:
+    """Each below its label. A long one may run over several pages."""
+    lines = [f"% format_version {FORMAT_VERSION}", r"% Needs \usepackage{amsmath}"]
+    lines.append(r"\begingroup\allowdisplaybreaks")
+    groups: list[tuple[str, list[str]]] = []
+    for formula in formulas:
+        if formula.text or not groups:
+            groups.append((formula.text, []))
+        groups[-1][1].extend(to_lines(formula.tree or ["row"]))
+    for label, rows in groups:
+        # What is not ASCII stands inside \text, where pdfLaTeX needs it spelt out.
+        body = re.sub(r"[^\0-\x7f]+", lambda run: _text(run[0]).code, " \\\\\n".join(rows))
+        lines += [
+            rf"\par\noindent{{}}{_text(label).code}",
+            r"\begin{align*}",
+            body,
+            r"\end{align*}",
+        ]
+    return "\n".join([*lines, r"\endgroup", ""])

@@ -41,6 +41,8 @@ def _block(block: Block) -> str:
         return escape(block.text)
     if isinstance(block, Command):
         return "\n".join(f"    {clean(line)}" for line in block.lines)
+    if isinstance(block, Formula):
+        return f"{escape(block.text)}\n\n```math\n{block.latex}\n```".lstrip()
     if isinstance(block, Figure):
         caption = escape(block.caption)
         return f"![{caption}](figures/{block.name}.png)\n\n{caption}"

@@ -17,7 +17,7 @@ from verification.equation.hamiltonian import Jet, breach
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
 from verification.results import Check, Json, NotChecked, named
-from verification.runs.equations import parameters_of
+from verification.runs.equations import parameters_of, with_statement
 from verification.solver.equation import Equation
 from verification.studies.tolerance import require_tolerance
 from verification.subject.problem import Problem
@@ -199,7 +199,8 @@ def compare(
     if tolerance is not None:
         require_tolerance(tolerance)
     if broken := next(_not_finite(problem.posed, files), None):
-        return document("compare", name, command, checks=[broken], settings=settings)
+        report = document("compare", name, command, checks=[broken], settings=settings)
+        return with_statement(report, equation)
     pairs = _coarse_to_fine(problem.posed, files)
     outputs = [output.inside(problem.posed) for _, output in pairs]
     for (file, _), output in zip(pairs, outputs, strict=True):
@@ -219,7 +220,7 @@ def compare(
         }
         for (file, _), each in zip(pairs, sizes, strict=True)
     ]
-    return document(
+    report = document(
         "compare",
         name,
         command,
@@ -228,3 +229,4 @@ def compare(
         warnings=warnings,
         compared={"files": rows, **_picture(problem, size)},
     )
+    return with_statement(report, equation)

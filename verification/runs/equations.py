@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import redirect_stdout
 from dataclasses import fields
 from functools import partial
@@ -16,10 +16,11 @@ from verification.document import Document, Kind, document
 from verification.equation.posed import parameter_values
 from verification.payloads import CaseResult
 from verification.results import Check, Json, Stages, named, plain
-from verification.runs.fingerprint import fingerprint
 from verification.runs.found import picture, residual
 from verification.solver.equation import Equation
+from verification.solver.fingerprint import fingerprint
 from verification.solver.found import MOST_WORK, Found
+from verification.solver.statement import statement_of
 from verification.studies.sweep import FUNCTIONS, Work, judged
 from verification.studies.tolerance import require_tolerance
 from verification.subject.building import subject_of
@@ -39,6 +40,11 @@ def parameters_of(equation: Equation) -> Json:
     return {PARAMETER + name: x for name, x in parameter_values(equation.parameters).items()}
 
 
+def with_statement(report: Document, equation: Equation, varied: Collection[str] = ()) -> Document:
+    """Any report that holds the statement opens with it. ``varied`` names a sweep's parameters."""
+    return report | {"statement": statement_of(equation, varied)}
+
+
 def with_its_names(report: Document, equation: Equation) -> Document:
     """The report of its scheme, which knows no parameters, and its controls only by number."""
     report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
@@ -49,7 +55,7 @@ def with_its_names(report: Document, equation: Equation) -> Document:
             "control_names": [control.name for control in controls],
             "options": {each.name: list(each.options) for each in controls if each.options},
         }
-    return report
+    return with_statement(report, equation)
 
 
 def _name(equation: Equation) -> str:
@@ -85,7 +91,8 @@ def solve(
     results |= {"level": finest.level, "iterations": finest.answer.iterations}
     results |= {"residual": weighted} if (weighted := residual(found)) else {}
     results |= {"warnings": [found._warning]} if found._warning else {}
-    return document(kind, _name(equation), command, settings=settings, **results), found
+    report = document(kind, _name(equation), command, settings=settings, **results)
+    return with_statement(report, equation), found
 
 
 def _headline(found: Found) -> Json:

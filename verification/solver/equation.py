@@ -14,9 +14,12 @@ from verification.results import Progress
 from verification.solver import cuts
 from verification.solver.found import MOST_WORK, Found, solve_to
 from verification.solver.levels import Levels
+from verification.solver.pickling import packed, unpacked
 from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
+from verification.solver.statement import statement_of
 from verification.subject.scheme import Scheme
+from verification.typesetting.latex import to_latex
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,19 @@ class Equation:
     def __post_init__(self) -> None:
         if ambiguity := self._posed.ambiguity:  # a statement outside the class is refused at once
             warnings.warn(ambiguity, SenseWarning, stacklevel=3)
+
+    def __getstate__(self) -> Any:
+        """Only the arguments. A copy reads them when it is first used, and warns of nothing."""
+        return packed(
+            {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}, {}
+        )
+
+    def __setstate__(self, state: Any) -> None:
+        vars(self).update(unpacked(state, {}))
+
+    def _repr_latex_(self) -> str:
+        rows = [(row["label"], row["formula"]) for row in statement_of(self)]
+        return f"$\\displaystyle {to_latex(rows)}$"
 
     @cached_property
     def _posed(self) -> Posed:

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from scheme.equation.statement.named import NamedChoice, NamedMax, NamedMin
 from scheme.errors import InputError
 
 # Of a listed control. Each is compiled and tried at every node; a search of an interval is cheaper.
@@ -15,11 +16,24 @@ class Extremum(sp.Expr):  # type: ignore[misc]
     """Its arguments are the body, then ``(a, low, high)`` or ``(a, (values))`` for each control."""
 
     sense = 0
+    named: type[NamedChoice]
     is_commutative = is_extended_real = True
 
-    def __new__(cls, body: Any, *ranges: Any) -> Any:
-        if not ranges:
-            raise InputError(f"{cls.__name__} needs a control: (a, low, high) or (a, [values])")
+    def __new__(cls, /, *arguments: Any, **options: Any) -> Any:
+        name = cls.__name__
+        if options and arguments:
+            raise InputError(
+                f"{name} takes a body with controls, or named options, and not both. Put one inside "
+                f"the other: {name}(hold=..., move={name}(body, (a, low, high)))"
+            )
+        if options:
+            return cls.named.of(options)
+        if not arguments[1:]:
+            raise InputError(
+                f"{name} needs a control: (a, low, high) or (a, [values]); or named options, as "
+                f"in {name}(hold=..., stop=...)"
+            )
+        body, *ranges = arguments
         return sp.Expr.__new__(cls, sp.sympify(body, strict=True), *map(cls._range, ranges))
 
     @classmethod
@@ -92,12 +106,18 @@ class Extremum(sp.Expr):  # type: ignore[misc]
 
 
 class Sup(Extremum):
-    """``Sup(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state."""
+    """``Sup(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state.
 
-    sense = 1
+    ``Sup(hold=..., exercise=...)`` is ``sp.Max`` with a name for each option.
+    """
+
+    sense, named = 1, NamedMax
 
 
 class Inf(Extremum):
-    """``Inf(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state."""
+    """``Inf(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state.
 
-    sense = -1
+    ``Inf(hold=..., move=...)`` is ``sp.Min`` with a name for each option.
+    """
+
+    sense, named = -1, NamedMin

@@ -1,7 +1,7 @@
 """A user's expressions in our own symbols, with the unknown as slots and every choice numbered.
 
-``Max``, ``Min`` and ``Abs`` of the unknown become a ``Sup`` or an ``Inf`` over the number of their
-argument, so that there is one kind of choice.
+``Max``, ``Min``, ``Abs`` and named choices of the unknown become a ``Sup`` or an ``Inf`` over the
+number of their argument, so that there is one kind of choice.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from scheme.equation.statement.extrema import Extremum, Inf, Sup
 from scheme.equation.statement.functions import computable
+from scheme.equation.statement.named import NamedChoice, NamedMin
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 
@@ -25,13 +26,14 @@ LARGEST_WHOLE = 2**53  # up to which every whole number is a float
 MOST_NESTED_CHOICES = 48
 # Each is reported as an array over the grid. An ``Abs`` doubles the choices inside it.
 MOST_CHOICES = 500
+CHOICES = (sp.Max, sp.Min, sp.Abs, NamedChoice)
 
 
 @dataclass(frozen=True)
 class Control:
     symbol: Any  # ours
     name: str
-    options: tuple[str, ...] = ()  # of a ``Max`` or a ``Min``: its arguments, as they were written
+    options: tuple[str, ...] = ()  # of a choice: their names, or else their terms as text
 
 
 @lru_cache(maxsize=1024)
@@ -48,6 +50,14 @@ def _rebuilt(part: Any, arguments: tuple[Any, ...]) -> Any:
     if isinstance(part, sp.Max | sp.Min) and not all(each.is_number for each in arguments):
         return part.func(*arguments, evaluate=False)
     return part.func(*arguments)
+
+
+def _options(choice: Any) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+    """Their names and their terms."""
+    if isinstance(choice, NamedChoice):
+        return choice.names, choice.terms
+    terms = choice.args if choice.args[1:] else (choice.args[0], -choice.args[0])
+    return tuple(map(shortened, terms)), terms
 
 
 def shortened(expression: Any) -> str:
@@ -139,7 +149,7 @@ class Reader:
     def _nesting(self, part: Any) -> int:
         """Of the choices in it."""
         depth = max(map(self._nesting, part.args), default=0)
-        is_choice = isinstance(part, sp.Max | sp.Min | sp.Abs) and (depth or part.has(self.unknown))
+        is_choice = isinstance(part, CHOICES) and (depth or part.has(self.unknown))
         return depth + bool(is_choice or isinstance(part, Extremum))
 
     def number(self, given: Any, what: str) -> float:
@@ -188,12 +198,15 @@ class Reader:
             )
         if isinstance(part, Extremum):
             return self._controlled(type(part), part.args[0], part.args[1:], known, what)
-        if isinstance(part, sp.Max | sp.Min | sp.Abs) and part.has(self.unknown):
-            options = part.args if part.args[1:] else (part.args[0], -part.args[0])
-            index = self._control(sp.Symbol("choice"), tuple(map(shortened, options)))
+        if isinstance(part, CHOICES) and part.has(self.unknown):
+            names, options = _options(part)
+            index = self._control(sp.Symbol("choice"), names)
             cases = [(read(option), index < k + sp.S.Half) for k, option in enumerate(options)]
             body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
-            return (Inf if isinstance(part, sp.Min) else Sup)(body, (index, range(len(options))))
+            kind = Inf if isinstance(part, sp.Min | NamedMin) else Sup
+            return kind(body, (index, range(len(options))))
+        if isinstance(part, NamedChoice):
+            return read(part.without_names())
         if isinstance(part, sp.KroneckerDelta):
             return sp.Piecewise((1, sp.Eq(*map(read, part.args[:2]))), (0, True))
         return _rebuilt(part, tuple(map(read, part.args))) if part.args else part

@@ -9,7 +9,7 @@ import pytest
 from scipy.interpolate import CubicSpline, RegularGridInterpolator, UnivariateSpline, interp1d
 from scipy.stats import norm
 
-from verification.runs.fingerprint import fingerprint
+from verification.solver.fingerprint import fingerprint
 
 TABULATED = """
 import numpy as np, sympy as sp

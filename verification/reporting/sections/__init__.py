@@ -18,6 +18,7 @@ from verification.reporting.sections import (
     refinement,
     simulation,
     solution,
+    statement,
     sweep,
     thresholds,
     timing,
@@ -88,4 +89,5 @@ def sections(report: Document, problems_last: bool = False) -> list[Section]:
     )
     body = [*opening, *SECTIONS[report["kind"], subject_of(report)], record.record]
     builders = [*body, checks.problems] if problems_last else [checks.problems, *body]
+    builders.insert(0, statement.statement)
     return [section for build in builders if (section := build(report)).blocks]
