@@ -4,6 +4,7 @@ Sympy's own LaTeX and MathML printers pass names through unescaped, and cannot b
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -31,9 +32,10 @@ def listed(parts: list[Node]) -> Node:
 class TreePrinter(Printer):  # type: ignore[misc]
     """``value`` is the unknown at the point itself, which is printed without its arguments."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, is_timed: bool) -> None:
         super().__init__()
         self.value, self.parts = value, 0
+        self.rate = value.diff(value.args[0]) if is_timed else None
 
     def tree(self, given: Any) -> Node:
         """Each call may print ``MOST_PARTS`` parts."""
@@ -80,8 +82,6 @@ class TreePrinter(Printer):  # type: ignore[misc]
 
     def _print_Symbol(self, symbol: Any) -> Node:
         return name_of(symbol.name)
-
-    _print_Dummy = _print_Symbol
 
     def _print_Number(self, number: Any) -> Node:
         if number.is_Rational and 1 < number.q < 1e10 and abs(number.p) < 1e10:
@@ -137,12 +137,12 @@ class TreePrinter(Printer):  # type: ignore[misc]
         slopes = [d for d in term.atoms(sp.Derivative) if d.expr == self.value]
         if any(d.derivative_count > 1 for d in slopes):
             return 1
-        is_rate = term in slopes and term.variables == self.value.args[:1]
-        return 0 if is_rate else 2 if slopes else 4
+        return 0 if self.rate in slopes else 2 if slopes else 4
 
     def _print_Add(self, total: Any) -> Node:
-        def order(term: Any) -> tuple[int, bool, bool]:
-            return self._rank(term), _is_negative(term), term.has(self.value)
+        def order(term: Any) -> tuple[int, ...]:
+            is_coordinate = term in self.value.args
+            return self._rank(term), _is_negative(term), term.has(self.value), not is_coordinate
 
         # Sympy's order of terms takes a time that is quadratic in their number.
         terms = total.as_ordered_terms() if len(total.args) <= 4 * MOST_TERMS else total.args
@@ -160,7 +160,7 @@ class TreePrinter(Printer):  # type: ignore[misc]
     def _print_Mul(self, product: Any) -> Node:
         number, factors = product.as_coeff_mul(rational=False)
         p, q = abs(number).as_numer_denom() if number.is_Rational else (abs(number), sp.S.One)
-        above, below, after = [p] * (p != 1), [q] * (q != 1), []
+        above, below, after = [p] * (float(p) != 1), [q] * (q != 1), list[Any]()
         for factor in sorted(factors, key=self._place):
             if factor.is_Pow and _is_negative(factor.exp) and factor.exp.is_Number:
                 below.append(sp.Pow(factor.base, -factor.exp))
@@ -267,7 +267,7 @@ def _spaced(factors: list[Node]) -> list[Node]:
         return node[0] in ("number", "()", "||") or (node[0] == "name" and len(node[1]) == 1)
 
     parts = factors[:1]
-    for before, factor in zip(factors, factors[1:], strict=False):
+    for before, factor in pairwise(factors):
         if (factor[1] if factor[0] == "sup" else factor)[0] in ("number", "fraction"):
             parts.append(sign("×"))
         elif not (is_letter(before) and is_letter(factor)):

@@ -24,7 +24,7 @@ SENSES = {"max": " is a reward", "min": " is a cost"}
 def statement_of(equation: Any, varied: Collection[str] = ()) -> list[Stated]:
     """Of an ``Equation``. The ``varied`` parameters, as of a sweep, get no value."""
     reader = equation._posed.reader
-    printer = TreePrinter(reader.unknown(*reader.arguments))
+    printer = TreePrinter(reader.unknown(*reader.arguments), reader.is_timed)
     given = equation.expression
     sides = given.args if isinstance(given, sp.Eq) else (given, 0)
     parts = {

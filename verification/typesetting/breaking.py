@@ -16,7 +16,7 @@ from verification.typesetting.tree import (
     width,
 )
 
-WIDEST_CHOICE = 22.0  # em; the options of a wider one each begin a line
+WIDEST_CHOICE = 28.0  # em; the options of a wider one each begin a line
 DEEPEST_INDENT = 3
 MAY_BREAK = -1
 
@@ -49,7 +49,8 @@ def _tokens(node: Node, widest: float, indent: int) -> Iterator[Node | int]:
             yield from _term(term, widest, indent)
     elif tag in BRACKETS:
         size = "tall" if is_tall(node) else "short"
-        yield from (["open", tag[0], size], MAY_BREAK)
+        yield ["open", tag[0], size]
+        yield from [MAY_BREAK] * (tag == "{}")  # what stands before a brace is wide itself
         yield from _tokens(parts[0], widest, indent)
         yield ["close", tag[1], size]
     elif tag == "options":

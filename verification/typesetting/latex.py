@@ -17,7 +17,7 @@ from verification.typesetting.tree import (
 )
 
 # In em. The text block of the article class, 34.5 em, is the smallest in common use.
-LINE, WIDEST_PIECE, INDENT, HANGING = 33.0, 22.0, 2.5, 2.0
+LINE, WIDEST_PIECE, INDENT, HANGING = 32.0, 24.0, 2.5, 3.5
 SIGNS = {THIN: r"\,", WIDE: r"\quad", "-": "{-}", ":": r"{:}\ ", "∫": r"\int", "∑": r"\sum"}
 SIGNS |= {"…": r"\ldots", "⋯": r"\cdots", "{": r"\{", "}": r"\}", "|": r"\vert"}
 SIGNS |= {"⌊": r"\lfloor", "⌋": r"\rfloor", "⌈": r"\lceil", "⌉": r"\rceil"}
@@ -25,14 +25,14 @@ FORMS = {"fraction": r"\frac{%s}{%s}", "root": r"\sqrt{%s}", "under": r"\mathop{
 FORMS |= {"sub": "%s_{%s}", "sup": "%s^{%s}", "subsup": "%s_{%s}^{%s}"}
 
 
-def to_lines(formula: Node, room: float = LINE) -> list[str]:
+def to_lines(formula: Node) -> list[str]:
     """For an alignment: each begins with its ``&``."""
     lines = []
     for indent, pieces in lines_of(formula, WIDEST_PIECE):
         start = INDENT * indent
         used, codes = start, [_space(start)]
         for k, piece in enumerate(pieces):
-            if k and used + width(piece) > room:
+            if k and used + width(piece) > LINE:
                 lines.append(" ".join(codes))
                 used, codes = start + HANGING, [_space(start + HANGING) + "{}"]
             used += width(piece)

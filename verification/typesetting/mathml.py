@@ -3,7 +3,7 @@
 from html import escape
 
 from scheme.tex import printable
-from verification.typesetting.breaking import lines_of
+from verification.typesetting.breaking import WIDEST_CHOICE, lines_of
 from verification.typesetting.tree import BRACKETS, INFIX, THIN, WIDE, Node, is_tall, joined, sign
 
 WIDEST_PIECE = 14.0  # em, which a phone holds beside an indent
@@ -26,10 +26,15 @@ SIGNS = {
 
 def to_mathml(formula: Node) -> list[tuple[int, str]]:
     """Lines with their indents. Browsers break no ``math`` element, so each piece is one."""
-    return [
-        (indent, "<wbr>".join(f'<math displaystyle="true">{_set(p)}</math>' for p in pieces))
-        for indent, pieces in lines_of(formula, WIDEST_PIECE)
-    ]
+    lines = lines_of(formula, WIDEST_CHOICE)
+    return [(indent, "<wbr>".join(map(_term, terms))) for indent, terms in lines]
+
+
+def _term(term: Node) -> str:
+    """A wide page keeps it on one line, and a narrow one may break it."""
+    pieces = (piece for line in lines_of(term, WIDEST_PIECE) for piece in line.pieces)
+    inner = "<wbr>".join(f'<math displaystyle="true">{_set(piece)}</math>' for piece in pieces)
+    return f'<span class="term">{inner}</span>'
 
 
 def _bracket(char: str, size: str) -> str:

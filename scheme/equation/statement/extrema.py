@@ -23,8 +23,8 @@ class Extremum(sp.Expr):  # type: ignore[misc]
         name = cls.__name__
         if options and arguments:
             raise InputError(
-                f"{name} takes a body with controls, or named options, and not both. Put one inside "
-                f"the other: {name}(hold=..., move={name}(body, (a, low, high)))"
+                f"{name} takes a body with controls, or named options, and not both. Put one "
+                f"inside the other: {name}(hold=..., move={name}(body, (a, low, high)))"
             )
         if options:
             return cls.named.of(options)

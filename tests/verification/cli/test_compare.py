@@ -37,6 +37,7 @@ def test_a_bug_fails_and_is_drawn_with_its_residual(hjbqvi, files, tmp_path):
         "residual.png",
     }
     assert hjbqvi("report", "out").status == 1
+    assert "<math" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
 def test_a_difference_that_grows_is_no_pass(hjbqvi, files):

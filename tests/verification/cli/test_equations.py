@@ -34,6 +34,7 @@ def wave(hjbqvi):
 
 def renders_again(hjbqvi, folder, status=0):
     before = Path(folder, "report.md").read_text("utf-8")
+    assert before.split("\n## ")[1].startswith("Statement")
     assert hjbqvi("report", folder, "--out", "again").status == status
     return Path("again/report.md").read_text("utf-8") == before
 
@@ -101,6 +102,7 @@ def test_verify_takes_either_method(hjbqvi):
     for method in ("implicit", "explicit"):
         ran = hjbqvi("verify", *OWN, "--method", method, "--set", "D=2", "--strict", "--json")
         assert (ran.status, ran.json["settings"]["parameters.D"]) == (0, 2)
+        assert ran.json["statement"][0]["label"] == "Equation"
         steps.append(ran.json["settings"]["steps"])
     assert steps[0] < steps[1]
 
@@ -126,6 +128,7 @@ def test_a_sweep_solves_verifies_and_resumes_until_its_file_changes(hjbqvi):
     assert bad["value"] is None and "diffusion" in bad["problems"][0]["summary"]
     assert "case,status,D,value (parameter),value,error" in Path("out/tables/sweep.csv").read_text()
     assert renders_again(hjbqvi, "out", status=3)
+    assert r"D \text{ varies}" in Path("out/report.md").read_text("utf-8")
     assert hjbqvi(*options).json["resumed"] == 2
     Path("wave.py").write_text(WAVE.replace("horizon=0.5", "horizon=0.6"))
     ran = hjbqvi(*options)
