@@ -75,7 +75,14 @@ def black_scholes(draw):
 
 def regulator(draw):
     """Linear and quadratic, by Riccati's equation."""
-    k, s, T, cost, end, v = draw(-1, 1), draw(0.2, 0.8), draw(0.5, 2), draw(0.3, 2), draw(0, 2), u(t, x)
+    k, s, T, cost, end, v = (
+        draw(-1, 1),
+        draw(0.2, 0.8),
+        draw(0.5, 2),
+        draw(0.3, 2),
+        draw(0, 2),
+        u(t, x),
+    )
     P = flow(lambda _, p: p**2 / cost - 2 * k * p - 1, T, 0, [end])
     square = flow(lambda time, m: 2 * (k - P(time) / cost) * m + s**2, 0, T, [0.49])
     stated = Equation(
@@ -160,9 +167,18 @@ def follower(draw):
 
 
 def merton(draw):
-    r, excess, s, rho, v = draw(0.01, 0.04), draw(0.02, 0.06), draw(0.15, 0.3), draw(0.04, 0.1), u(x)
+    r, excess, s, rho, v = (
+        draw(0.01, 0.04),
+        draw(0.02, 0.06),
+        draw(0.15, 0.3),
+        draw(0.04, 0.1),
+        u(x),
+    )
     gamma = draw(1.5, 4)
-    share, spent = excess / (gamma * s**2), (rho - (1 - gamma) * (r + excess**2 / (2 * gamma * s**2))) / gamma
+    share, spent = (
+        excess / (gamma * s**2),
+        (rho - (1 - gamma) * (r + excess**2 / (2 * gamma * s**2))) / gamma,
+    )
     exact = spent**-gamma * x ** (1 - gamma) / (1 - gamma)
     invest = Sup(a * excess * x * v.diff(x) + (a * s * x) ** 2 / 2 * v.diff(x, 2), (a, 0, 3))
     consume = Sup(c ** (1 - gamma) / (1 - gamma) - c * v.diff(x), (c, 0, oo))
@@ -245,7 +261,13 @@ def exchange_option(draw):
 
 def moving_boundary(draw):
     """A source is made for which stopping is best below a given curve."""
-    s, swing, speed, drift, v = draw(0.3, 1), draw(0.2, 0.6), draw(0.5, 1.4), draw(-0.5, 0.5), u(t, x)
+    s, swing, speed, drift, v = (
+        draw(0.3, 1),
+        draw(0.2, 0.6),
+        draw(0.5, 1.4),
+        draw(-0.5, 0.5),
+        u(t, x),
+    )
     edge = swing * sp.sin(speed * t) - 0.3
     gap = x - edge
     shape = 1 - sp.cos(gap / 2)
@@ -314,7 +336,13 @@ def entry_and_exit(draw):
 
 def jump_call(draw):
     """Merton's jumps, in the logarithm of the price."""
-    s, rate, size, spread, v = draw(0.15, 0.3), draw(0.2, 1), draw(-0.2, 0.1), draw(0.1, 0.2), u(t, x)
+    s, rate, size, spread, v = (
+        draw(0.15, 0.3),
+        draw(0.2, 1),
+        draw(-0.2, 0.1),
+        draw(0.1, 0.2),
+        u(t, x),
+    )
     drift = -(s**2) / 2 - rate * (math.exp(size + spread**2 / 2) - 1)
     density = sp.exp(-((z - size) ** 2) / (2 * spread**2)) / (spread * math.sqrt(2 * math.pi))
     jumps = rate * sp.Integral((u(t, x + z) - v) * density, (z, -oo, oo))

@@ -19,7 +19,8 @@ from verification.results import Check, Json, Stages, named, plain
 from verification.runs.found import picture, residual
 from verification.solver.equation import Equation
 from verification.solver.fingerprint import fingerprint
-from verification.solver.found import MOST_WORK, Found
+from verification.solver.found import Found
+from verification.solver.solving import MOST_WORK
 from verification.solver.statement import statement_of
 from verification.studies.sweep import FUNCTIONS, Work, judged
 from verification.studies.tolerance import require_tolerance
@@ -76,7 +77,7 @@ def solve(
     found = equation.solve(
         tolerance, max_work=most_work, max_seconds=most_seconds, progress=stages("solving")
     )
-    finest, horizon = found._refined.finest, equation._posed.horizon or None
+    finest, horizon = found._solved.refined.finest, equation._posed.horizon or None
     settings = {
         "equation": _name(equation),
         "nodes": finest.size["nodes"],
@@ -86,7 +87,7 @@ def solve(
         **parameters_of(equation),
     }
     results: Json = (
-        _headline(found) | {"grid": picture(found, is_thinned=True)} | found._refined.results
+        _headline(found) | {"grid": picture(found, is_thinned=True)} | found._solved.refined.results
     )
     results |= {"level": finest.level, "iterations": finest.answer.iterations}
     results |= {"residual": weighted} if (weighted := residual(found)) else {}
@@ -136,7 +137,7 @@ def run_case(
     def solved() -> Check:
         found = equation.solve(base["tolerance"], max_work=base["max_work"])
         headline.update(_headline(found))
-        return found._refined.check
+        return found._solved.refined.check
 
     limit = named({"study.limit": attempt(solved)})
     if not is_checked:  # a tolerance that was missed is still told

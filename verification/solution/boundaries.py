@@ -11,7 +11,7 @@ from scheme.actions import Floats, Indices
 from verification.refinement.switching_point import start_of_a_region
 from verification.solution.decisions import Decision
 from verification.solution.interpolant import corners
-from verification.solution.regions import UNUSED, Regions, without_ties
+from verification.solution.regions import TIED, UNUSED, Regions, without_ties
 from verification.solution.run import Run
 
 
@@ -21,6 +21,7 @@ class Change(NamedTuple):
     above: int
     place: float
     blur: float  # the distance within which a tie leaves it open
+    cell: float  # the distance between the two nodes or steps; 0 between whole numbers
 
 
 def nearest_alike(changes: Sequence[Change], others: Sequence[Change]) -> list[Change | None]:
@@ -36,25 +37,24 @@ def nearest_alike(changes: Sequence[Change], others: Sequence[Change]) -> list[C
 
 def _changes(
     decision: Decision, x: Floats, taken: Indices, loss: Callable[[int], Floats], is_whole: bool
-) -> Iterator[Change]:
-    """Along rising places x. Between two whole numbers, a change lies in the middle."""
+) -> Iterator[tuple[Change, int]]:
+    """Along rising places x, each with the number of the last place below it."""
     if len(options := np.unique(taken[taken >= 0]).tolist()) < 2:
         return
     losses = {option: loss(option) for option in options}
     labels = without_ties(taken, losses)
-    strict = np.flatnonzero(labels >= UNUSED).tolist()
-    for i, j in pairwise(strict):
+    for i, j in pairwise(np.flatnonzero(labels != TIED).tolist()):
         below, above = int(labels[i]), int(labels[j])
         if below == above or UNUSED in (below, above):
             continue
         if is_whole:
-            yield Change(decision, below, above, (x[i] + x[j]) / 2, (x[j - 1] - x[i]) / 2)
+            yield Change(decision, below, above, (x[i] + x[j]) / 2, (x[j - 1] - x[i]) / 2, 0.0), i
             continue
         sizes = np.concatenate([losses[above][: i + 1], np.zeros(j - i - 1), losses[below][j:]])
         high, high_blur = start_of_a_region(x, sizes, j - 1)
         low, low_blur = start_of_a_region(-x[::-1], sizes[::-1], x.size - 2 - i)
         blur = abs(high + low) / 2 + max(low_blur, high_blur)
-        yield Change(decision, below, above, (high - low) / 2, blur)
+        yield Change(decision, below, above, (high - low) / 2, blur, x[i + 1] - x[i]), i
 
 
 class Line:
@@ -69,13 +69,15 @@ class Line:
         lines lack has an infinite blur."""
         if not run.decisions:
             return []
-        weights, lines = zip(*sorted(self._on_the_grid(run), key=lambda each: -each[0]), strict=True)
+        weights, lines = zip(
+            *sorted(self._on_the_grid(run), key=lambda each: -each[0]), strict=True
+        )
         found = []
         for change, *twins in zip(
             lines[0], *(nearest_alike(lines[0], line) for line in lines), strict=True
         ):
             if all(twins):
-                place, blur = np.array(weights) @ [twin[-2:] for twin in twins]
+                place, blur = np.array(weights) @ [(twin.place, twin.blur) for twin in twins]
                 found.append(change._replace(place=place, blur=blur))
             else:
                 found.append(change._replace(blur=np.inf))
@@ -96,19 +98,26 @@ class Line:
         for n, in_time in zip(*run.steps_around(self.t, 1), strict=True):
             regions = Regions(run, run.step(n))
             for start, weight in zip(starts, np.bincount(which, in_space), strict=True):
-                found = self._along(regions, start + stride * numbers, x, bool(axis.states))
+                found = list(self._along(regions, start + stride * numbers, x))
                 inside = [each for each in found if axis.low <= each.place < axis.high]
                 yield in_time * weight, inside if axis.period else found
 
-    def _along(self, regions: Regions, nodes: Indices, x: Floats, is_whole: bool) -> list[Change]:
-        found: list[Change] = []
+    def _along(self, regions: Regions, nodes: Indices, x: Floats) -> Iterator[Change]:
+        """Beside a stop or an impulse, u − payoff is a parabola. The losses put the change half a
+        cell from its vertex, towards the diffusion."""
+        is_whole = bool(regions.run.grid.axes[self.k].states)
         for each in regions.run.decisions:
 
             def loss(option: int, decision: Decision = each) -> Floats:
-                return regions.loss(decision, option)[nodes]
+                return regions.option(decision, option).loss[nodes]
 
-            found += _changes(each, x, regions.taken(each)[nodes], loss, is_whole)
-        return found
+            for change, i in _changes(each, x, regions.taken(each)[nodes], loss, is_whole):
+                below, above = (
+                    regions.option(each, option).balance[self.k][node]
+                    for option, node in ((change.below, nodes[i]), (change.above, nodes[i + 1]))
+                )
+                share = -above if np.isnan(below) else below if np.isnan(above) else 0.0
+                yield change._replace(place=change.place + np.nan_to_num(share) * change.cell / 2)
 
     def _along_time(self, run: Run, nodes: Indices) -> list[list[Change]]:
         def each_step(read: Callable[[Regions], list[Floats] | list[Indices]]) -> Floats:
@@ -122,8 +131,9 @@ class Line:
         found: list[list[Change]] = [[] for _ in nodes]
         if not pairs:
             return found
-        losses = each_step(lambda regions: [regions.loss(*pair) for pair in pairs])
+        losses = each_step(lambda regions: [regions.option(*pair).loss for pair in pairs])
         for i, (j, decision) in product(range(nodes.size), enumerate(run.decisions)):
             own = {k: losses[i, m] for m, (d, k) in enumerate(pairs) if d is decision}
-            found[i] += _changes(decision, run.ends[::-1], taken[i, j], own.__getitem__, False)
+            changes = _changes(decision, run.ends[::-1], taken[i, j], own.__getitem__, False)
+            found[i] += (change for change, _ in changes)
         return found

@@ -83,7 +83,9 @@ class Expression:
     def is_the_value(self) -> bool:
         """It is what ``solve`` reports: the gain, or else the unknown."""
         reader = self.posed.reader
-        return bool(self.read == (-reader.value.diff(reader.t) if self.posed.gain else reader.value))
+        return bool(
+            self.read == (-reader.value.diff(reader.t) if self.posed.gain else reader.value)
+        )
 
     def _unknown(self, *arguments: Any) -> Floats:
         """NaN outside the domain."""

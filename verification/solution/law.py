@@ -1,5 +1,6 @@
 """The law of the optimal state on one grid: the Kolmogorov forward equation of the policy's chain."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
 from scheme.errors import InputError, place
 from verification.equation.motion import takes_time
-from verification.solution.run import Run
+from verification.solution.run import Run, polynomial
 
 LOST = 1e-11  # the share of the mass that one linear solve may misplace
 INSTANT = 1e-12  # of a step: in it the state takes its impulses and stops, and no more
@@ -55,9 +56,11 @@ class Law(NamedTuple):
 Mixture = list[tuple[float, Law]]
 
 
-def laws(run: Run, times: Floats | None, policy: Policy = as_solved) -> Iterator[Mixture]:
-    """At each of the rising times, between the two nearest steps. Without times, the stationary
-    law."""
+def laws(
+    run: Run, times: Floats | None, degree: int = 1, policy: Policy = as_solved
+) -> Iterator[Mixture]:
+    """At each of the rising times, as a polynomial in time through the laws after the nearest
+    steps. Without times, the stationary law."""
     if times is None:
         yield [(1.0, _stationary(run, policy))]
         return
@@ -66,21 +69,37 @@ def laws(run: Run, times: Floats | None, policy: Policy = as_solved) -> Iterator
     else:
         count = STEPS << run.level
         edges, steps = np.linspace(0, times[-1] or 1.0, count + 1), [0] * count
-    later = np.maximum(edges.searchsorted(times), 1)
-    is_needed = np.isin(np.arange(edges.size), [later - 1, later])
-    lengths = np.diff(edges)
+    stencils = deque(_around(run, edges, t, degree) for t in times.tolist())
+    needed, lengths = {k for nearest, _ in stencils for k in nearest}, np.diff(edges)
     moves = zip([steps[0], *steps], [INSTANT * lengths[0], *lengths], strict=True)
-    mass, known, solver = run.grid.around(run.posed.at), list[Law](), None
-    for k, (n, dt) in zip(range(later.max() + 1), moves, strict=False):
+    mass, known, solver = run.grid.around(run.posed.at), dict[int, Law](), None
+    for k, (n, dt) in enumerate(moves):
         # Whoever takes a law may use the chain.
-        if run.posed.horizon or k < 2 or is_needed[k] or not solver:
+        if run.posed.horizon or k < 2 or k in needed or not solver:
             chain, _ = markov_chain(run, run.step(n), policy)
             solver, clock = Transposed(chain, 1 / dt, LOST), chain.rows[:, CLOCK] / dt
         mass = clock * np.maximum(solver.solve(mass), 0)
-        known = [*known[-1:], Law(mass, chain.policy().controls if is_needed[k] else {})]
-        for t in times[later == k].tolist():
-            share = (t - edges[k - 1]) / lengths[k - 1]
-            yield [(w, law) for w, law in zip((1 - share, share), known, strict=True) if w]
+        if k in needed:
+            known = {j: law for j, law in known.items() if j >= k - 2 * degree}
+            known[k] = Law(mass, chain.policy().controls)
+        while stencils[0][0][-1] <= k:
+            yield [(weight, known[j]) for j, weight in zip(*stencils.popleft(), strict=True)]
+            if not stencils:
+                return
+
+
+def _around(run: Run, edges: Floats, t: float, degree: int) -> tuple[list[int], list[float]]:
+    """The law may jump just after a breakpoint in time. A line must give no negative mass, so it
+    goes across that; a higher degree stays within the period."""
+    numbers = np.arange(edges.size)
+    if degree > 1 and t:
+        periods = np.searchsorted(run.dates, edges[:-1], "right")
+        numbers = 1 + np.flatnonzero(periods == np.searchsorted(run.dates, t))
+    places = np.append(edges[numbers], t)
+    if run.posed.horizon:  # as the steps are graded
+        places = -np.sqrt(np.maximum(edges[numbers[-1]] - places, 0))
+    nearest, weights = polynomial(places[:-1], places[-1], degree)
+    return numbers[nearest].tolist(), weights.tolist()
 
 
 def _stationary(run: Run, policy: Policy) -> Law:

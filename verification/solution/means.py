@@ -63,7 +63,7 @@ class Mean:
         return np.where(np.isfinite(values), values, 0.0)
 
     def _terms(self, run: Run, policy: Policy) -> Iterator[list[tuple[Floats, Floats]]]:
-        for t, mixture in zip(self._when.tolist(), laws(run, self.times, policy), strict=True):
+        for t, mixture in zip(self._when.tolist(), laws(run, self.times, 3, policy), strict=True):
             yield [(w * law.mass, self._at_the_nodes(run, t, law)) for w, law in mixture]
 
     def __call__(self, run: Run, policy: Policy = as_solved) -> Floats:
@@ -89,7 +89,9 @@ class Mean:
         axes = [k for k, axis in enumerate(run.grid.axes) if not axis.states and run.decisions]
         means = self(run)[0]
         policies = (partial(_extended, k, side) for k in axes for side in (-1, 1))
-        return np.asarray(sum((abs(self._under(run, each)[0] - means) for each in policies), 0 * means))
+        return np.asarray(
+            sum((abs(self._under(run, each)[0] - means) for each in policies), 0 * means)
+        )
 
     def _residuals(self, run: Run) -> Floats:
         """The error in space, from the residual of the stated generator."""

@@ -1,7 +1,8 @@
 """Which option of each discrete choice a node takes, and what each other option would lose."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,23 @@ UNUSED, TIED = -1, -2  # in the place of an option's number
 NOISE, ROUND_OFF = 4, 16 * EPSILON
 
 
+class Option(NamedTuple):
+    """At each node, if it were taken there."""
+
+    # In the units of v: 0 in a tie, and ∞ where it is barred. It is negative only for values to
+    # which something was added.
+    loss: Floats
+    # For each axis, the weight of the lighter neighbour over that of the heavier. It is near 1 for
+    # a diffusion, 0 for a drift alone, and NaN for a stop or an impulse.
+    balance: list[Floats]
+
+
 class Regions:
     """Of one step."""
 
     def __init__(self, run: Run, step: Kept) -> None:
         self.run, self.step, self.moves = run, step, run.moves(step)
+        self.option = cache(self._option)
 
     def _ends(self, choice: Choice) -> list[Floats]:
         nodes, bound = self.run.grid.nodes, dict.fromkeys(choice.controls, np.zeros(1))
@@ -43,38 +56,37 @@ class Regions:
                 found = np.where(where, move, found).astype(np.intp)
         return found
 
-    def _changes(self, moves: Iterable[Floats]) -> tuple[Floats, Floats]:
-        """What each row under these moves asks of v, and its round-off."""
+    def _under(self, moves: Iterable[Floats]) -> tuple[Floats, Floats, list[Floats]]:
+        """What each row under these moves asks of v, the round-off of that, and its balance."""
         chain = self.run.history.stepper().chain
         self.step._replace(moves=list(moves)).restore(chain)
         with np.errstate(all="ignore"):
-            weight = _coupling(chain, self.step.dt)
+            weight, balance = _coupling(chain, self.step.dt)
             changes, sizes = chain.rows[:, GAIN] / weight, chain.sizes / weight
-        return changes, ROUND_OFF * np.nan_to_num(np.abs(self.step.v) + sizes, posinf=0)
+        return changes, ROUND_OFF * np.nan_to_num(np.abs(self.step.v) + sizes, posinf=0), balance
 
     @cached_property
     def _own(self) -> tuple[Floats, Floats]:
-        changes, round_off = self._changes(self.step.moves)
+        changes, round_off, _ = self._under(self.step.moves)
         changes = np.nan_to_num(changes, posinf=0, neginf=0)
         return changes, round_off + NOISE * np.abs(changes).max() * (not self.run.added)
 
-    def loss(self, decision: Decision, option: int) -> Floats:
-        """Of this option at each node, in the units of v: 0 in a tie, and ∞ where it is barred.
-        It can be negative only for values to which something was added."""
+    def _option(self, decision: Decision, number: int) -> Option:
         forced = {
-            choice: self._ends(choice)[option] if choice.is_continuous else option + 0 * self.step.v
+            choice: self._ends(choice)[number] if choice.is_continuous else number + 0 * self.step.v
             for choice in decision.choices
         }
-        (own, noise), (changes, round_off) = self._own, self._changes((self.moves | forced).values())
-        losses = np.where(np.isnan(changes), np.inf, decision.choices[0].sense * (own - changes))
+        changes, round_off, balance = self._under((self.moves | forced).values())
+        (own, noise), sense = self._own, decision.choices[0].sense
+        losses = np.where(np.isnan(changes), np.inf, sense * (own - changes))
         is_tied = (np.abs(losses) if self.run.added else losses) <= noise + round_off
-        return np.where(is_tied, 0.0, losses)
+        return Option(np.where(is_tied, 0.0, losses), balance)
 
     def strict(self, decision: Decision) -> Indices:
         """As ``taken``, with a tie wherever an option that is taken elsewhere would do as well."""
         taken = self.taken(decision)
         options = np.unique(taken[taken >= 0]).tolist()
-        return without_ties(taken, {k: self.loss(decision, k) for k in options})
+        return without_ties(taken, {k: self.option(decision, k).loss for k in options})
 
 
 def without_ties(taken: Indices, losses: dict[int, Floats]) -> Indices:
@@ -82,8 +94,8 @@ def without_ties(taken: Indices, losses: dict[int, Floats]) -> Indices:
     return np.where(is_tied & (taken >= 0), TIED, taken)
 
 
-def _coupling(chain: Chain, dt: float) -> Floats:
-    """Each row's diagonal, less its lighter neighbour along each axis.
+def _coupling(chain: Chain, dt: float) -> tuple[Floats, list[Floats]]:
+    """Each row's diagonal, less its lighter neighbour along each axis; and its balance.
 
     On one side of a free boundary waiting loses, and on the other stopping does. Divided by this,
     both losses are the same linear function of the distance to it.
@@ -91,7 +103,9 @@ def _coupling(chain: Chain, dt: float) -> Floats:
     (weights, columns), rows, grid = chain.links(), chain.rows, chain.grid
     found = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
     offsets = columns - np.arange(grid.size)[:, None]
+    balance = []
     for axis, stride in zip(grid.axes, grid.strides, strict=True):
-        if not axis.states:
-            found -= np.minimum(*((weights * (offsets == s)).sum(axis=1) for s in (-stride, stride)))
-    return np.asarray(found)
+        sides = [(weights * (offsets == each)).sum(axis=1) for each in (-stride, stride)]
+        found -= 0.0 if axis.states else np.minimum(*sides)
+        balance.append(np.minimum(*sides) / np.maximum(*sides))
+    return found, balance

@@ -18,6 +18,14 @@ from verification.solution.decisions import Decision
 Addend = Callable[[float], Floats]  # t ↦ a number for each node
 
 
+def polynomial(places: Floats, x: float, degree: int) -> tuple[Indices, Floats]:
+    """Which of the rising places are nearest to x, and their weights in interpolation."""
+    first = np.clip(places.searchsorted(x) - (degree + 1) // 2, 0, max(places.size - degree - 1, 0))
+    nearest = np.arange(places.size)[first : first + degree + 1]
+    weights = lagrange(places[nearest, None], np.array([x]))[:, 0]
+    return nearest[weights != 0], weights[weights != 0]
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """``added`` changes the values, and leaves the policy as it is."""
@@ -66,11 +74,9 @@ class Run:
         if not self.posed.horizon:
             return np.zeros(1, dtype=np.intp), np.ones(1)
         period = np.flatnonzero(self._periods == np.searchsorted(self.dates, t, "right"))
-        first = (-self.ends[period]).searchsorted(-t) - (degree + 1) // 2
-        steps = period[np.clip(first, 0, max(period.size - degree - 1, 0)) :][: degree + 1]
         end = self.history.times[period[0]]
-        weights = lagrange(np.sqrt(end - self.ends[steps])[:, None], np.sqrt([end - t]))[:, 0]
-        return steps[weights != 0], weights[weights != 0]
+        nearest, weights = polynomial(np.sqrt(end - self.ends[period]), (end - t) ** 0.5, degree)
+        return period[nearest], weights
 
     def values(self, t: float, degree: int, order: int = 0) -> Floats:
         """u or u_t at the nodes. In the long run u is 0 at the point, and −u_t is the gain."""

@@ -12,7 +12,14 @@ import numpy as np
 from verification.estimator import SAFETY_FACTOR
 from verification.refinement.richardson import USUAL, richardson
 from verification.solver.family import Family, Rung
-from verification.solver.limit import IN_SPACE, SECOND_ORDER, Quantity, extrapolate, in_space, levels_of
+from verification.solver.limit import (
+    IN_SPACE,
+    SECOND_ORDER,
+    Quantity,
+    extrapolate,
+    in_space,
+    levels_of,
+)
 from verification.studies.tolerance import LEAST_LEVELS, NOISE_IN_A_LIMIT, Estimate
 from verification.subject.ladder import Ladder
 

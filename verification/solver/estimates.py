@@ -24,11 +24,16 @@ from verification.studies.tolerance import LEAST_LEVELS
 READ = USUAL._replace(must_show=False)
 # A control is found to about the root of round-off.
 SEARCHED = 1e-7
+# Reading a boundary between two nodes errs at second order, by an amount that depends on where it
+# falls, and so shows in no extrapolation. On level 0 that is up to this share of the cell.
+WITHIN_A_CELL = 1 / 4
 
 
 def _shown(value: Any, error: Any) -> str:
     if np.ndim(value):
-        return f"{np.array2string(value, precision=6, threshold=12)} ± {np.max(error, initial=0):.2g}"
+        return (
+            f"{np.array2string(value, precision=6, threshold=12)} ± {np.max(error, initial=0):.2g}"
+        )
     return f"{value:.8g} ± {error:.2g}"
 
 
@@ -100,7 +105,9 @@ class Estimator:
             gap = gap_of(self.rungs, slice(-LEAST_LEVELS, -1), quantity, corrected)
             lasting = np.where(gap.is_real & np.isfinite(gap.value), gap.covered, 0.0)
             in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
-            error = np.nan_to_num(in_space + sum(parts.values()) + unseen(), nan=np.inf, posinf=np.inf)
+            error = np.nan_to_num(
+                in_space + sum(parts.values()) + unseen(), nan=np.inf, posinf=np.inf
+            )
         value = np.where(np.isfinite(error), value, finest)
         return value, np.where(np.isnan(finest), np.nan, error)
 
@@ -123,7 +130,8 @@ class Estimator:
             return np.array([twin.place if twin else np.nan for twin in twins])
 
         def unseen() -> Floats:
-            return np.array([each.blur for each in finest])
+            level = self.rungs[-1].level
+            return np.array([each.blur + WITHIN_A_CELL * each.cell / 2**level for each in finest])
 
         if not finest:
             return []

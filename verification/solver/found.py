@@ -16,7 +16,7 @@ from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
 from verification.solution.boundaries import Line
 from verification.solution.expressions import Expression, Values
-from verification.solution.law import NoLaw, laws
+from verification.solution.law import laws
 from verification.solution.means import Mean
 from verification.solution.points import names_of, number_of, places_of, within
 from verification.solver import storage
@@ -109,7 +109,10 @@ class Found(storage.Record):
         value, error = self._readable.of_values(self._requests(key, Values(wanted, places)))
         if wanted.is_the_value:
             is_here = (places.x == posed.at).all(axis=1) & (places.t == 0) | posed.is_long_run
-            value, error = np.where(is_here, self.value, value), np.where(is_here, self.error, error)
+            value, error = (
+                np.where(is_here, self.value, value),
+                np.where(is_here, self.error, error),
+            )
         return shaped(value, error, places.shape)
 
     def boundaries(self, coordinate: Any, /, **point: Any) -> list[Boundary]:
@@ -191,7 +194,9 @@ class QuantityOf:
 
     def __init__(self, equation: Stated, of: Callable[[Found], Any]) -> None:
         if not callable(of):
-            raise InputError(f"of must be a function, such as lambda found: found.mean(x), not {of!r}")
+            raise InputError(
+                f"of must be a function, such as lambda found: found.mean(x), not {of!r}"
+            )
         self.equation, self.of, self.requests = equation, of, Requests()
 
     def __call__(self, solved: Solved) -> tuple[Floats, Floats] | None:

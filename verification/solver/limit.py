@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
+from verification.estimator import SAFETY_FACTOR
 from verification.payloads import ErrorSource
 from verification.refinement.richardson import USUAL, Candidate, Decay, Limit, richardson
 from verification.solver.family import Rung
@@ -61,6 +62,9 @@ def _in_time(rungs: list[Rung], quantity: Quantity) -> Limit:
     changes = [quantity.read(rung) - quantity.before(rung) for rung in halved]
     found, (before, last) = quantity.limit(changes, IN_TIME)[1], np.abs(changes[-2:])
     least = np.where(before > PREMATURE * last, np.maximum(before / SECOND_ORDER, last), 0.0)
+    # Terms of orders 1 and 2 with opposite signs make the changes small just before they turn.
+    of_both = (5 * changes[-1] - changes[-2]) / 3
+    least = np.maximum(least, SAFETY_FACTOR * np.abs(of_both - found.to_come))
     return found._replace(error=np.maximum(found.error, least))
 
 

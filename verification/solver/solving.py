@@ -119,7 +119,9 @@ def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
         return Solved(ended(rungs, None, tolerance, reason))
     (found, gap), flaw = (with_its_noise(both[0], rungs[-1]), both[1]), _flaw(*both)
     doubt = found.error / (found.error - found.errors["residual"]) if flaw and gap.is_real else 1.0
-    return Solved(ended(rungs, found, tolerance, reason, flaw if reason else None), gap.finest, doubt)
+    return Solved(
+        ended(rungs, found, tolerance, reason, flaw if reason else None), gap.finest, doubt
+    )
 
 
 def _for_a_quantity(

@@ -59,7 +59,10 @@ def record_of(solved: Solved) -> Record:
     grid, used = solution.grid, [c for c in posed.reader.controls if c.symbol in solution.controls]
     return Record(
         *(solved.value, solved.error, solved.tol, solved.reason, _point(posed)),
-        {a.name: x[inside] for a, x, inside in zip(grid.axes, grid.lines, grid.inside, strict=True)},
+        {
+            a.name: x[inside]
+            for a, x, inside in zip(grid.axes, grid.lines, grid.inside, strict=True)
+        },
         grid.table(solution.v),
         {control.name: grid.table(solution.controls[control.symbol]) for control in used},
         {control.name: control.options for control in used if control.options},
@@ -137,7 +140,14 @@ def read(equation: Any, path: str | os.PathLike[str]) -> tuple[Record, Grids]:
         cause = f"it has no array {error}"
     except OSError as error:
         cause = error.strerror or str(error)
-    except (ValueError, TypeError, IndexError, EOFError, NotImplementedError, RuntimeError) as error:
+    except (
+        ValueError,
+        TypeError,
+        IndexError,
+        EOFError,
+        NotImplementedError,
+        RuntimeError,
+    ) as error:
         cause = str(error)
     except (zipfile.BadZipFile, zlib.error) as error:
         cause = f"it is damaged, or is no .npz ({error})"
@@ -152,7 +162,10 @@ def _record(posed: Posed, arrays: Arrays, tol: float, reason: str, summary: str)
     if names != own:
         raise _OfAnother(f"its coordinates are {names}, and not {own}")
     grid = {name: np.asarray(arrays[f"grid_{name}"], dtype=float) for name in names}
-    values, shape = np.asarray(arrays["values"], dtype=float), sum((x.shape for x in grid.values()), ())
+    values, shape = (
+        np.asarray(arrays["values"], dtype=float),
+        sum((x.shape for x in grid.values()), ()),
+    )
     controls = {name: np.asarray(each, dtype=float) for name, each in named("control_").items()}
     if len(shape) != len(grid) or any(a.shape != shape for a in (values, *controls.values())):
         raise ValueError("its arrays do not fit its grid")
@@ -170,7 +183,9 @@ def restored(equation: Any, arrays: Arrays) -> tuple[Record, Grids]:
     ladder, (tolerance, doubt) = arrays["ladder"].tolist(), map(float, arrays["ladder_settings"])
     for number, (level, steps, before) in enumerate(ladder or [(-1, 0, 0)]):
         is_last = number == len(ladder) - 1
-        if not (level in (number, number - is_last) and before >= 1 and steps in (before, 2 * before)):
+        if not (
+            level in (number, number - is_last) and before >= 1 and steps in (before, 2 * before)
+        ):
             raise ValueError("its ladder is no sequence of halved grids")
     if not (0 < tolerance < math.inf and doubt >= 1) or arrays["ladder"].dtype.kind != "i":
         raise ValueError("its ladder has no valid settings")
@@ -229,7 +244,9 @@ def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Gri
         )
 
     def grids() -> Estimator:
-        solved = solve_to(equation._levels, tolerance, MOST_WORK, None, None) if ours.reason else ours
+        solved = (
+            solve_to(equation._levels, tolerance, MOST_WORK, None, None) if ours.reason else ours
+        )
         return Estimator([*solved.refined.rungs], solved.doubt)
 
     return record, grids

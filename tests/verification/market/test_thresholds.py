@@ -8,8 +8,8 @@ import pytest
 from scheme import Grid, Model
 from verification import thresholds
 from verification.market.thresholds.reading import Reading
-from verification.refinement.switching_point import start_of_a_region
 from verification.market.thresholds.search import _form
+from verification.refinement.switching_point import start_of_a_region
 
 # By q: the ask, the buy, and the buy with a fee of 0.01. They come from another solver.
 TABLE = {-2: (17.8, 186.8, 286.8), 0: (35.6, 204.7, 304.8), 1: (44.5, 213.3, 313.2)}

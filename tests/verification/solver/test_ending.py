@@ -109,7 +109,7 @@ def test_a_free_boundary_crosses_many_states_in_few_iterations(discount):
     x, k = np.linspace(0.3, 1, 10_001), np.sqrt(2 * discount)
     exact = np.cosh(k / 5) * ((x - 0.3) / np.cosh(k * x)).max() if discount else 0.7 / 5
     assert found.value == pytest.approx(exact, abs=5 / states)
-    assert found._refined.finest.family.first.solves < states / 100
+    assert found._solved.refined.finest.family.first.solves < states / 100
 
 
 def test_an_integral_may_have_its_infinite_limit_first():
