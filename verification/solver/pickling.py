@@ -6,7 +6,7 @@ for a ``Max`` and can merge two choices into one.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 from sympy.core.function import UndefinedFunction
@@ -17,14 +17,20 @@ from sympy.utilities.lambdify import implemented_function
 EVALUATING = (AssocOp, sp.Pow, sp.Function, Relational)
 
 
+class _Immutable:
+    def __deepcopy__(self, memo: Any) -> Self:
+        """Copying nested choices part by part would pass Python's recursion limit."""
+        return self
+
+
 @dataclass(frozen=True, eq=False)
-class _Call:
+class _Call(_Immutable):
     function: Any
     arguments: list[Any]
 
 
 @dataclass(frozen=True, eq=False)
-class _Implemented:
+class _Implemented(_Immutable):
     name: str
     assumptions: dict[str, Any]
     implementation: Any

@@ -32,6 +32,7 @@ def test_the_gallery_passes_strictly(name):
 
 def test_ends_jumps_and_controls_pass_strictly():
     report = verify(mixed(), strict=True)
+    assert report.to_dict()["statement"][0]["label"] == "Equation"
     assert report.status == "pass", str(report)
 
 
