@@ -46,7 +46,9 @@ class Baseline(TypedDict):
     changed_settings: Json
 
 
-class Document(payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, total=False):
+class Document(
+    payloads.Solved, payloads.MatrixFacts, payloads.ThresholdTable, payloads.Views, total=False
+):
     format_version: Required[int]
     kind: Required[Kind]
     title: Required[str]

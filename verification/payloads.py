@@ -194,9 +194,12 @@ class Trace(TypedDict):
     wealth: Numbers
 
 
-class Simulation(Band):
+class Distribution(TypedDict):
     quantiles: dict[str, Number]
     histogram: Histogram
+
+
+class Simulation(Band, Distribution):
     path: Trace
     value_at_origin: float
     paths: int
@@ -250,6 +253,11 @@ DataById = TypedDict(
 # What runs put beside their checks.
 
 
+class Regions(TypedDict):
+    options: list[str]
+    taken: Numbers  # null in a tie, and where the control is not in use
+
+
 class Nodes(TypedDict):
     """A user's grid, and what was chosen on it at t = 0."""
 
@@ -263,6 +271,43 @@ class Nodes(TypedDict):
     values: NotRequired[Numbers]
     control_names: NotRequired[list[str]]
     options: NotRequired[dict[str, list[str]]]  # the names or terms of a choice, by its control
+    unknown: NotRequired[str]
+    regions: NotRequired[dict[str, Regions]]  # of each control with finitely many options
+    time: NotRequired[str]  # the name of the first axis, if that is time
+    fixed: NotRequired[dict[str, float]]  # the coordinates that are no axes
+
+
+class SimulatedPaths(TypedDict):
+    """Each curve has a list for each path."""
+
+    curves: dict[str, list[Numbers]]  # time, the coordinates, the controls, and last the reward
+    axes: list[str]
+    whole: list[str]  # the axes of whole numbers
+
+
+class Rewards(Mean, Distribution):
+    paths: int
+    bias: Number
+
+
+class BoundaryRow(TypedDict):
+    point: dict[str, float]
+    value: float
+    error: Number
+    control: str
+    below: str
+    above: str
+
+
+class Views(TypedDict, total=False):
+    """Of an equation's solution, beyond t = 0."""
+
+    over_time: Nodes
+    density: Nodes
+    sample: SimulatedPaths
+    rewards: Rewards
+    along: str
+    boundaries: list[BoundaryRow]
 
 
 class Stated(TypedDict):

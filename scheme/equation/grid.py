@@ -87,6 +87,12 @@ class Grid:
         pairs = zip(self.axes, self.lines, strict=True)
         return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
 
+    @property
+    def by_name(self) -> dict[str, Floats]:
+        """The nodes inside, of each axis."""
+        lines = zip(self.axes, self.lines, self.inside, strict=True)
+        return {axis.name: line[inside] for axis, line, inside in lines}
+
     def table(self, v: Floats) -> Floats:
         """With an axis for each coordinate, and only the nodes inside."""
         return v.reshape(self.shape)[np.ix_(*self.inside)]

@@ -77,7 +77,7 @@ class Call:
         stated = load_equation(self.get("equation"))
         return with_parameters(stated, assignments(self.get("set", []), names_of(stated)))
 
-    def write(self, solution: "Solution | Frames | Found") -> None:
+    def write(self, solution: "Solution | Frames | Found", history: bool = False) -> None:
         """As the one file that ``--out`` names, or in both formats into its folder."""
         from verification.reporting.solution import write_csv, write_npz
 
@@ -85,7 +85,7 @@ class Call:
             suffix = output.file_type(self.arguments, self.out)
             for wanted, write in ((".npz", write_npz), (".csv", write_csv)):
                 if suffix in (wanted, None):
-                    write(solution, self.out if suffix else self.out / f"solution{wanted}")
+                    write(solution, self.out if suffix else self.out / f"solution{wanted}", history)
 
     @cached_property
     def settings(self) -> Settings:

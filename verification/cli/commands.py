@@ -12,7 +12,7 @@ from verification.cli import output
 from verification.cli.call import SETTINGS, Call, names_of
 from verification.document import Document, Kind, strictly
 from verification.estimator import BAND
-from verification.files.ranges import sweep_cases
+from verification.files.ranges import listed_points, sweep_cases
 from verification.market.executors import dask, local
 from verification.market.runs import studies as market
 from verification.reporting.stored import read_document, stored_at, to_json
@@ -31,8 +31,12 @@ def _to_a_tolerance(call: Call, kind: Kind, refused: tuple[str, ...]) -> Documen
 
     call.refuse(("method",), "solving to a tolerance, which takes implicit steps")
     limits = map(call.get, TOLERANCE)
-    report, found = equations.solve(kind, call.equation(refused), call.command, call.bars, *limits)
-    call.write(found)
+    report, found = equations.solve(kind, call.equation(refused), call.command, call.bars, limits)
+    if call.get("history"):
+        from verification.runs.results import with_its_history
+
+        report = with_its_history(report, found)
+    call.write(found, "over_time" in report)
     return report
 
 
@@ -48,7 +52,7 @@ def _recording(report: Document, equation: "Equation") -> Document:
 
 def solve(call: Call) -> Document:
     if call.has_equation:
-        return _to_a_tolerance(call, "solve", ("level", "history", "force", "strict"))
+        return _to_a_tolerance(call, "solve", ("level", "force", "strict"))
     call.refuse(TOLERANCE, "one fixed grid; give --equation, or run hjbqvi refine --tol")
     if call.get("scheme") is not None:
         from verification.runs import studies
@@ -151,15 +155,25 @@ def _refine_scheme(call: Call, band: float, most_work: float) -> tuple[Document,
 
 
 def thresholds(call: Call) -> Document:
-    from verification.market.runs import thresholds as runs
-    from verification.market.thresholds.search import MOST_WORK
-    from verification.reporting.sections.thresholds import exported
+    from verification.reporting.sections import equation, thresholds
     from verification.reporting.tables import to_csv
 
-    limits = call.get("tol"), call.get("max_work", MOST_WORK)
-    report = runs.thresholds(call.settings, call.command, *limits, call.bars)
+    if call.has_equation:
+        from verification.runs.results import boundaries
+
+        stated, limits = call.equation(), map(call.get, TOLERANCE)
+        points = listed_points(call.get("at", []))
+        report = boundaries(stated, call.command, call.bars, call.get("along"), points, limits)
+    else:
+        from verification.market.runs import thresholds as runs
+        from verification.market.thresholds.search import MOST_WORK
+
+        call.refuse(("along", "at", "max_seconds"), "the market model; give --equation")
+        tolerance, most_work = call.get("tol"), call.get("max_work", MOST_WORK)
+        report = runs.thresholds(call.settings, call.command, tolerance, most_work, call.bars)
     if call.out and (suffix := output.file_type(call.arguments, call.out)) != ".json":
-        write_text(call.out if suffix else call.out / "thresholds.csv", to_csv(exported(report)))
+        table = (equation if call.has_equation else thresholds).exported(report)
+        write_text(call.out if suffix else call.out / "thresholds.csv", to_csv(table))
     return report
 
 
@@ -192,6 +206,13 @@ def timing(call: Call) -> Document:
 
 def simulate(call: Call) -> Document:
     paths, seed = call.get("paths", 20_000), call.get("seed", 0)
+    if call.has_equation:
+        from verification.runs.results import simulated
+
+        call.refuse(("method",), "solving to a tolerance, which takes implicit steps")
+        limits = map(call.get, TOLERANCE)
+        return simulated(call.equation(), call.command, call.bars, paths, seed, limits)
+    call.refuse(TOLERANCE, "the market model, which is solved on one grid; give --equation")
     return market.simulate(call.settings, call.command, paths, seed, call.bars)
 
 

@@ -90,11 +90,21 @@ def _refine(commands: Any) -> None:
 
 
 def _thresholds(commands: Any) -> None:
-    about = "find the alpha at which each quote and each market order starts"
-    examples = ["--set T=inf --out thresholds.csv", "--set fee=0.01 --tol 0.1 --json"]
+    about = "find where each quote and each market order starts, or any equation's choices"
+    examples = [
+        "--set T=inf --out thresholds.csv",
+        "--set fee=0.01 --tol 0.1 --json",
+        "--equation mine.py:equation --along S --at t=0,0.1,0.2",
+    ]
     add = add_command(commands, "thresholds", about, examples, GRID_OPTIONS[:3])
-    add("--tol", type=number(float, 0), help="in alpha (default 0.1 %% of the largest threshold)")
-    add("--max-work", type=number(float, 0), help="of one solve (default 2e9)")
+    add_equation(add, "find where the discrete choices of an Equation change")
+    about = "a coordinate of the equation, or time (default: the first continuous one)"
+    add("--along", metavar="NAME", help=about)
+    about = "time or another coordinate: a list a,b,c or a range low:high:count"
+    add("--at", action="append", metavar="NAME=VALUES", help=about)
+    add("--tol", type=number(float, 0), help="of the thresholds (default 0.1 %% of the largest)")
+    add("--max-work", type=number(float, 0), help="of one solve (default 2e9; for an equation 3e8)")
+    add_time_limit(add)
 
 
 def _timing(commands: Any) -> None:
@@ -113,9 +123,12 @@ def _timing(commands: Any) -> None:
 
 
 def _simulate(commands: Any) -> None:
-    about = "simulate the four-state model under the computed policy"
-    examples = ["--paths 100000 --alpha-points 401 --steps 800"]
+    about = "simulate the four-state model, or your equation, under the computed policy"
+    examples = ["--paths 100000 --alpha-points 401 --steps 800", "--equation mine.py:equation"]
     add = add_command(commands, "simulate", about, examples, GRID_OPTIONS)
+    add_equation(add, "simulate the process behind an Equation")
+    add_tolerance(add)
+    add_time_limit(add)
     add("--paths", type=number(int, 2), metavar="N", help="(default 20000)")
     add_seed(add)
 

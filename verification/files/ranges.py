@@ -74,6 +74,11 @@ def sweep_cases(
     return [dict(zip(texts, row, strict=True)) for row in rows]
 
 
+def listed_points(ranges: list[str]) -> list[Json]:
+    """The full grid of ranges of any names. Without ranges it is one point that names nothing."""
+    return sweep_cases(ranges, None, 0, Names(str.strip))
+
+
 def _require_manageable(count: int) -> None:
     if not 1 <= count <= MOST_CASES:
         raise InputError(f"a sweep takes from 1 to {MOST_CASES:,} cases, not {count:,}")

@@ -19,6 +19,10 @@ ESSENTIAL = {
     "audit": {"claims"},
     "thresholds": {"thresholds", "threshold_errors", "error", "widened_to"},
 }
+OF_AN_EQUATION = {
+    ("thresholds", "equation"): {"boundaries", "along"},
+    ("simulate", "equation"): {"rewards", "value", "error"},
+}
 SOLVED = {
     "scheme": {"form", "value"},
     "equation": {"value", "error", "reached", "grid", "refinement"},
@@ -50,6 +54,8 @@ def _even(*lists: Sized) -> bool:
 
 def _is_whole(report: Document) -> bool:
     kind, subject, settings = report["kind"], subject_of(report), report["settings"] or {}
+    if (kind, subject) in OF_AN_EQUATION:
+        return report.keys() >= OF_AN_EQUATION[kind, subject]
     if (kind, subject) not in SECTIONS or not ESSENTIAL.get(kind, set()) <= report.keys():
         return False
     if subject == "market" and kind in ("verify", "timing"):

@@ -19,15 +19,18 @@ from verification.runs.solution import Frames, axes_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from verification.solution.frames import Frame as EquationFrame
     from verification.solver.found import Found
 
 # Of a CSV. A coordinate or a control with one of these names is told apart.
 OWN_COLUMNS = ("value", "format_version")
 MOST_ABREAST = 3
+MOST_IN_A_HISTORY = 20_000_000  # values and controls of an equation; beyond it, steps are left out
 
 
 def plot(solution: "Solution | Found") -> "Figure":
-    """The values, controls and regions at t = 0. Call ``savefig`` on it, or display it."""
+    """The values, controls and regions at t = 0. For an equation also the policy over time, the
+    density of the state and some paths. Call ``savefig`` on it, or display it."""
     from verification.reporting.figures import drawing
     from verification.reporting.figures.style import SIZE, Sheet, styled
 
@@ -49,8 +52,10 @@ def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
             ("solution.surface", (found["solution"], found["value"], "profit_rate" in found)),
             ("solution.control_map", (found["solution"],)),
         ]
+    from verification.reporting.sections.equation import views
     from verification.reporting.sections.own import fields
     from verification.runs.found import picture as picture_of
+    from verification.runs.results import all_views
     from verification.solver.found import Found
 
     if not isinstance(solution, Found):
@@ -58,7 +63,8 @@ def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
             f"plot takes what solve or Equation.solve returns, not {type(solution).__name__}"
         )
     grid = picture_of(solution)
-    return [(figure.drawing, figure.arguments) for figure in fields(grid, grid["values"])]
+    figures = [*fields(grid, grid["values"]), *views(all_views(solution))]
+    return [(figure.drawing, figure.arguments) for figure in figures]
 
 
 Columns = list[tuple[str, Any]]  # each is named, and holds a cell for each node
@@ -114,42 +120,52 @@ def _scheme_columns(frames: Frames) -> Iterator[Columns]:
         yield columns
 
 
-def _equation_columns(found: "Found") -> Iterator[Columns]:
+def _history(found: "Found") -> list["EquationFrame"]:
+    """From t = 0 on."""
+    from verification.solution.frames import frames
+
+    most = MOST_IN_A_HISTORY // (found.values.size * (1 + len(found.controls)))
+    return list(frames(found._readable.rungs[-1].run, most))[::-1]
+
+
+def _equation_columns(found: "Found", history: bool) -> Iterator[Columns]:
     def named(name: str, role: str) -> str:
         return f"{name} ({role})" if name in OWN_COLUMNS else name
 
     nodes = np.meshgrid(*found.grid.values(), indexing="ij")
-    columns: Columns = [(named(n, "axis"), x) for n, x in zip(found.grid, nodes, strict=True)]
-    columns.append(("value", found.values))
-    for name, control in found.controls.items():
-        is_idle = np.isnan(control)
-        if options := found.options.get(name):
-            chosen = np.where(is_idle, -1, control).astype(int)
-            terms = np.array([*map(csv_cell, options), ""], dtype=object)[chosen]
-            columns += [(name, _but(chosen, is_idle)), (f"{name}_term", terms)]
-        else:
-            columns.append((named(name, "control"), _but(control, is_idle)))
-    yield columns
+    steps = [each[:3] for each in _history(found)] if history else []
+    for t, values, controls in steps or [(0.0, found.values, found.controls)]:
+        time = named(str(found._posed.reader.time), "axis")
+        columns: Columns = [(time, np.full(values.shape, t))] if history else []
+        columns += [(named(n, "axis"), x) for n, x in zip(found.grid, nodes, strict=True)]
+        columns.append(("value", values))
+        for name, control in controls.items():
+            is_idle = np.isnan(control)
+            if options := found.options.get(name):
+                chosen = np.where(is_idle, -1, control).astype(int)
+                terms = np.array([*map(csv_cell, options), ""], dtype=object)[chosen]
+                columns += [(name, _but(chosen, is_idle)), (f"{name}_term", terms)]
+            else:
+                columns.append((named(name, "control"), _but(control, is_idle)))
+        yield columns
 
 
-def _equation_arrays(found: "Found") -> dict[str, Any]:
-    return {
-        **{name: getattr(found, name) for name in ("value", "error", "reached", "values")},
-        "axes": np.array(list(found.grid), dtype=str),
-        **{f"grid_{name}": line for name, line in found.grid.items()},
-        **{f"control_{name}": control for name, control in found.controls.items()},
-        **{f"options_{name}": np.array(terms, dtype=str) for name, terms in found.options.items()},
-    }
+def _history_arrays(found: "Found") -> dict[str, Any]:
+    times, values, controls, _ = zip(*_history(found), strict=True)
+    by_time = {f"history_control_{name}": [each[name] for each in controls] for name in controls[0]}
+    return {"times": times, "history_values": values, **by_time}
 
 
-def write_csv(solution: "Solution | Frames | Found", path: str | os.PathLike[str]) -> None:
-    """One row for each time kept and each node."""
+def write_csv(
+    solution: "Solution | Frames | Found", path: str | os.PathLike[str], history: bool = False
+) -> None:
+    """One row for each time kept and each node. ``history`` asks an equation for its steps."""
     if isinstance(solution, Solution):
         by_time = _market_columns(solution)
     elif isinstance(solution, Frames):
         by_time = _scheme_columns(solution)
     else:
-        by_time = _equation_columns(solution)
+        by_time = _equation_columns(solution, history)
     with atomic_writer(path) as stream:
         for n, columns in enumerate(by_time):
             writer = csv.writer(text := io.StringIO(), lineterminator="\n")
@@ -160,10 +176,13 @@ def write_csv(solution: "Solution | Frames | Found", path: str | os.PathLike[str
             stream.write(text.getvalue().encode())
 
 
-def write_npz(solution: "Solution | Frames | Found", path: str | os.PathLike[str]) -> None:
+def write_npz(
+    solution: "Solution | Frames | Found", path: str | os.PathLike[str], history: bool = False
+) -> None:
     if isinstance(solution, Solution):
         solution.save(path)
-    else:
-        arrays = _arrays(solution) if isinstance(solution, Frames) else _equation_arrays(solution)
+    elif isinstance(solution, Frames):
         with atomic_writer(path) as stream:
-            np.savez_compressed(stream, format_version=FORMAT_VERSION, **arrays)
+            np.savez_compressed(stream, format_version=FORMAT_VERSION, **_arrays(solution))
+    else:
+        solution._save(path, _history_arrays(solution) if history else {})

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import redirect_stdout
 from dataclasses import fields
 from functools import partial
@@ -18,15 +18,19 @@ from verification.payloads import CaseResult
 from verification.results import Check, Json, Stages, named, plain
 from verification.runs.found import picture, residual
 from verification.solver.equation import Equation
+from verification.solver.family import Rung
 from verification.solver.fingerprint import fingerprint
 from verification.solver.found import Found
 from verification.solver.solving import MOST_WORK
 from verification.solver.statement import statement_of
+from verification.studies.refinement import Refined
 from verification.studies.sweep import FUNCTIONS, Work, judged
 from verification.studies.tolerance import require_tolerance
 from verification.subject.building import subject_of
 
 PARAMETER = "parameters."
+
+Limits = Iterable[float | None]  # --tol, --max-work and --max-seconds
 
 
 def with_parameters(equation: Equation, values: Json) -> Equation:
@@ -63,37 +67,38 @@ def _name(equation: Equation) -> str:
     return str(equation.name or "equation")
 
 
-def solve(
-    kind: Kind,
-    equation: Equation,
-    command: str,
-    stages: Stages,
-    tolerance: float | None,
-    most_work: float | None,
-    most_seconds: float | None,
-) -> tuple[Document, Found]:
-    """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
-    most_work = MOST_WORK if most_work is None else most_work
+def solved(
+    equation: Equation, stages: Stages, limits: Limits, of: Callable[[Found], Any] | None = None
+) -> tuple[Found, Refined[Rung], Json]:
+    """With what every report of a solve holds, as arguments of ``document``."""
+    tolerance, most_work, most_seconds = limits
+    most_work, progress = MOST_WORK if most_work is None else most_work, stages("solving")
     found = equation.solve(
-        tolerance, max_work=most_work, max_seconds=most_seconds, progress=stages("solving")
+        tolerance, of=of, max_work=most_work, max_seconds=most_seconds, progress=progress
     )
-    finest, horizon = found._solved.refined.finest, equation._posed.horizon or None
+    assert found._solved
+    refined, horizon = found._solved.refined, equation._posed.horizon or None
     settings = {
         "equation": _name(equation),
-        "nodes": finest.size["nodes"],
-        "steps": horizon and finest.size["steps"],
+        "nodes": refined.finest.size["nodes"],
+        "steps": horizon and refined.finest.size["steps"],
         "horizon": horizon,
         "gain": equation.gain,
         **parameters_of(equation),
     }
-    results: Json = (
-        _headline(found) | {"grid": picture(found, is_thinned=True)} | found._solved.refined.results
-    )
-    results |= {"level": finest.level, "iterations": finest.answer.iterations}
+    shared = {"title": _name(equation), "settings": settings, "statement": statement_of(equation)}
+    return found, refined, shared | ({"warnings": [found._warning]} if found._warning else {})
+
+
+def solve(
+    kind: Kind, equation: Equation, command: str, stages: Stages, limits: Limits
+) -> tuple[Document, Found]:
+    """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
+    found, refined, results = solved(equation, stages, limits)
+    results |= _headline(found) | {"grid": picture(found, is_thinned=True)} | refined.results
+    results |= {"level": refined.finest.level, "iterations": refined.finest.answer.iterations}
     results |= {"residual": weighted} if (weighted := residual(found)) else {}
-    results |= {"warnings": [found._warning]} if found._warning else {}
-    report = document(kind, _name(equation), command, settings=settings, **results)
-    return with_statement(report, equation), found
+    return document(kind, command=command, **results), found
 
 
 def _headline(found: Found) -> Json:
@@ -134,12 +139,13 @@ def run_case(
     values = {k.removeprefix(PARAMETER): x for k, x in base.items() if k.startswith(PARAMETER)}
     equation, headline = with_parameters(equation, values | changes), Json()
 
-    def solved() -> Check:
+    def refined() -> Check:
         found = equation.solve(base["tolerance"], max_work=base["max_work"])
         headline.update(_headline(found))
+        assert found._solved
         return found._solved.refined.check
 
-    limit = named({"study.limit": attempt(solved)})
+    limit = named({"study.limit": attempt(refined)})
     if not is_checked:  # a tolerance that was missed is still told
         return judged(None if limit[0].status == "pass" else limit, **headline)
     checks = run(plan_for(subject_of(equation.scheme(base["method"]), seed))).checks

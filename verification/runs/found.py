@@ -1,47 +1,131 @@
 """The solution of an equation, as reports and figures take it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
 from scheme.actions import Floats, Indices
-from verification.payloads import Nodes
+from scheme.errors import SolverError
+from verification.equation.posed import Posed
+from verification.payloads import Nodes, Views
 from verification.results import Json
+from verification.solution.frames import Frame, frame, frames
+from verification.solution.law import NoLaw, laws, mass_of
+from verification.solution.run import Run
 from verification.solver.found import Found
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
+MOST_TIMES = 96  # of a figure over time
 
 
 def picture(found: Found, is_thinned: bool = False) -> Nodes:
-    tables = found.values, *found.controls.values()
-    grid, (values, *controls) = _nodes(found, list(found.grid.values()), tables, is_thinned)
-    more = {"control_names": list(found.controls), "controls": controls, "options": found.options}
-    return cast(Nodes, grid | {"values": values} | more)
+    """At t = 0."""
+    now = Frame(0.0, found.values, found.controls, {})
+    with suppress(SolverError):  # no grid was solved
+        run = found._readable.rungs[-1].run
+        # A file of another release may have other nodes.
+        if all(map(np.array_equal, run.grid.by_name.values(), found.grid.values())):
+            now = frame(run, len(run.history) - 1, True)
+    return _policy(found, found.grid, found.at, now, is_thinned)
+
+
+def _policy(
+    found: Found, lines: Mapping[str, Floats], at: Mapping[str, float], of: Frame, is_thinned: bool
+) -> Nodes:
+    tables = of.values, *of.controls.values(), *of.regions.values()
+    grid, (values, *rest) = _nodes(lines, at, tables, is_thinned)
+    decisions = found._equation._levels.decisions if of.regions else []
+    regions = zip(decisions, rest[len(of.controls) :], strict=True)
+    more = {
+        "unknown": str(found._posed.reader.unknown),
+        "values": values,
+        "control_names": list(of.controls),
+        "controls": rest[: len(of.controls)],
+        "options": found.options,
+        "regions": {each.name: {"options": each.options, "taken": a} for each, a in regions},
+    }
+    return cast(Nodes, grid | more)
+
+
+def _drawn(found: Found) -> Run:
+    """The finest run that is quick to solve again."""
+    rungs = found._readable.rungs
+    return [rungs[0], *(rung for rung in rungs if rung.size["nodes"] <= MOST_NODES)][-1].run
+
+
+def main_axis(posed: Posed) -> int:
+    """The first continuous one, or else the longest."""
+    sizes = [len(axis.states) if axis.states else math.inf for axis in posed.axes]
+    return sizes.index(max(sizes))
+
+
+def over_time(found: Found, along: int | None = None) -> Views:
+    """Along one axis, and at the nodes nearest to the point along the others."""
+    if not found._posed.horizon:
+        return {}
+    run, k = _drawn(found), main_axis(found._posed) if along is None else along
+    lines, time = run.grid.by_name, str(found._posed.reader.time)
+    name = list(lines)[k]
+    nearest = {n: int(np.abs(x - found.at[n]).argmin()) for n, x in lines.items() if n != name}
+    cut = tuple(nearest.get(each, slice(None)) for each in lines)
+    steps = [
+        Frame(t, v[cut], *({n: a[cut] for n, a in each.items()} for each in (controls, regions)))
+        for t, v, controls, regions in frames(run, MOST_TIMES, True)
+    ][:0:-1]
+    times, values, *choices = zip(*steps, strict=True)
+    stacked = ({n: np.array([step[n] for step in each]) for n in each[0]} for each in choices)
+    plane, at = {time: np.array(times), name: lines[name]}, {time: 0.0, name: found.at[name]}
+    policy = _policy(found, plane, at, Frame(0.0, np.array(values), *stacked), True)
+    policy["time"], policy["fixed"] = time, {n: float(lines[n][j]) for n, j in nearest.items()}
+    return {"over_time": policy}
+
+
+def density(found: Found) -> Views:
+    """For a unit of each continuous coordinate. With a horizon, that of one coordinate over time;
+    otherwise the stationary one, if there is one."""
+    run, posed, k = _drawn(found), found._posed, main_axis(found._posed)
+    lines = run.grid.by_name
+    cells = [
+        np.ones(x.size) if axis.states else np.mean(axis.cells_beside(x), axis=0)
+        for axis, x in zip(posed.axes, lines.values(), strict=True)
+    ]
+    times = np.linspace(0, posed.horizon, MOST_TIMES // 2 + 1)[1:] if posed.horizon else None
+    try:
+        masses = [run.grid.table(mass_of(mixture)) for mixture in laws(run, times)]
+    except NoLaw:
+        return {}
+    if times is None:
+        nodes, [values] = _nodes(lines, found.at, [masses[0] / math.prod(np.ix_(*cells))], True)
+        return {"density": cast(Nodes, nodes | {"values": values})}
+    time, name = str(posed.reader.time), list(lines)[k]
+    marginal = np.array([np.moveaxis(m, k, 0).reshape(cells[k].size, -1).sum(1) for m in masses])
+    plane, at = {time: times, name: lines[name]}, {time: 0.0, name: found.at[name]}
+    nodes, [values] = _nodes(plane, at, [marginal / cells[k]], True)
+    return {"density": cast(Nodes, nodes | {"values": values, "time": time})}
 
 
 def residual(found: Found) -> Nodes | None:
     """The weighted residual as a density: its integral over the domain is the error in space."""
-    if not (rung := found._solved.checked):
+    if not (found._solved and (rung := found._solved.checked)):
         return None
     grid = rung.solution.grid
     volume = math.prod(len(axis.states) if axis.states else axis.width for axis in grid.axes)
-    density = grid.table(rung.corrected.by_node / (volume * grid.volumes))
-    lines = [line[inside] for line, inside in zip(grid.lines, grid.inside, strict=True)]
-    nodes, [values] = _nodes(found, lines, [density], True)
+    table = grid.table(rung.corrected.by_node / (volume * grid.volumes))
+    nodes, [values] = _nodes(grid.by_name, found.at, [table], True)
     return cast(Nodes, nodes | {"values": values})
 
 
 def _nodes(
-    found: Found, lines: list[Floats], tables: Sequence[Floats], is_thinned: bool
+    lines: Mapping[str, Floats], at: Mapping[str, float], tables: Sequence[Floats], is_thinned: bool
 ) -> tuple[Json, list[Floats]]:
-    at, shape = list(found.at.values()), tables[0].shape
-    counts = _thinned(shape) if is_thinned else shape
-    kept = [_spread(*each) for each in zip(lines, counts, at, strict=True)]
-    nodes = np.meshgrid(*(line[k] for line, k in zip(lines, kept, strict=True)), indexing="ij")
-    grid = {"axes": list(found.grid), "nodes": [x.ravel() for x in nodes], "at": at}
+    counts = _thinned(tables[0].shape) if is_thinned else tables[0].shape
+    kept = [_spread(*each) for each in zip(lines.values(), counts, at.values(), strict=True)]
+    nodes = np.meshgrid(*(x[k] for x, k in zip(lines.values(), kept, strict=True)), indexing="ij")
+    grid = {"axes": list(lines), "nodes": [x.ravel() for x in nodes], "at": list(at.values())}
     return grid, [table[np.ix_(*kept)].ravel() for table in tables]
 
 

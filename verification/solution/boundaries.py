@@ -85,7 +85,7 @@ class Line:
 
     def _on_the_grid(self, run: Run) -> Iterator[tuple[float, list[Change]]]:
         grid, k = run.grid, self.k
-        nodes, in_space = (each[:, 0] for each in corners(run, self.x[None]))
+        nodes, in_space = corners(run, self.x[None])
         nodes, in_space = nodes[in_space > 0], in_space[in_space > 0]
         if k == len(grid.axes):
             yield from zip(in_space.tolist(), self._along_time(run, nodes), strict=True)

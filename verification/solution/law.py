@@ -1,4 +1,4 @@
-"""The law of the optimal state on one grid: the Kolmogorov forward equation of the policy's chain."""
+"""The law of the optimal state on one grid, by the Kolmogorov forward equation of its chain."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -56,6 +56,10 @@ class Law(NamedTuple):
 Mixture = list[tuple[float, Law]]
 
 
+def mass_of(mixture: Mixture) -> Floats:
+    return np.asarray(sum(weight * law.mass for weight, law in mixture))
+
+
 def laws(
     run: Run, times: Floats | None, degree: int = 1, policy: Policy = as_solved
 ) -> Iterator[Mixture]:
@@ -65,7 +69,7 @@ def laws(
         yield [(1.0, _stationary(run, policy))]
         return
     if run.posed.horizon:
-        edges, steps = run.history.times[::-1], range(len(run.history))[::-1]
+        edges, steps = run.history.times[::-1], [*range(len(run.history))][::-1]
     else:
         count = STEPS << run.level
         edges, steps = np.linspace(0, times[-1] or 1.0, count + 1), [0] * count
@@ -152,8 +156,8 @@ def _closed_class(run: Run, rates: Any, ending: Floats, reached: Any) -> Indices
         )
     if not classes or not reached[classes[0]].any():
         raise NoLaw(
-            "there is no stationary law, since every path from the equation's point stops or leaves "
-            "the domain. Give a time t"
+            "there is no stationary law, since every path from the equation's point stops or "
+            "leaves the domain. Give a time t"
         )
     return classes[0]
 

@@ -17,7 +17,7 @@ from verification.solution.law import Law, Policy, as_solved, laws, markov_chain
 from verification.solution.regions import Regions
 from verification.solution.run import Run
 
-# An expression that jumps is averaged over each cell, at the points of a lattice with these strides.
+# An expression that jumps is averaged over each cell, on a lattice with these strides.
 LATTICE, STRIDES = 31, (1, 12, 7)
 BACKWARD_STEPS = 8
 MOST_RESIDUALS = 3  # the times at which the residual is taken
@@ -84,8 +84,8 @@ class Mean:
         return found.ravel() / (2 * LATTICE)
 
     def of_the_regions(self, run: Run) -> Floats:
-        """A region ends at a node, up to half a cell from its boundary, and that offset can stay the
-        same on several grids. This is the effect of a whole cell, for each side in turn."""
+        """A region ends at a node, up to half a cell from its boundary, and that offset can stay
+        the same on several grids. This is the effect of a whole cell, for each side in turn."""
         axes = [k for k, axis in enumerate(run.grid.axes) if not axis.states and run.decisions]
         means = self(run)[0]
         policies = (partial(_extended, k, side) for k in axes for side in (-1, 1))

@@ -31,9 +31,8 @@ WITHIN_A_CELL = 1 / 4
 
 def _shown(value: Any, error: Any) -> str:
     if np.ndim(value):
-        return (
-            f"{np.array2string(value, precision=6, threshold=12)} ± {np.max(error, initial=0):.2g}"
-        )
+        largest = np.fmax.reduce(error, axis=None, initial=0)
+        return f"{np.array2string(value, precision=6, threshold=12)} ± up to {largest:.2g}"
     return f"{value:.8g} ± {error:.2g}"
 
 
@@ -152,7 +151,7 @@ class Estimator:
             try:
                 return read()
             except (NoLaw, Undefined, SolverError):
-                return np.nan * finest
+                return np.full(finest.shape, np.nan)
 
         def read(run: Run) -> Floats:
             return or_nan(lambda: mean(run)[0])

@@ -14,12 +14,13 @@ from scheme.arguments import LARGEST
 from scheme.equation.statement.domain import Axis
 from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
+from verification.paths.simulation import Simulated
 from verification.solution.boundaries import Line
 from verification.solution.expressions import Expression, Values
-from verification.solution.law import laws
+from verification.solution.law import laws, mass_of
 from verification.solution.means import Mean
 from verification.solution.points import names_of, number_of, places_of, within
-from verification.solver import storage
+from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels
 from verification.solver.solving import Solved
@@ -73,13 +74,19 @@ class Found(storage.Record):
         def grids() -> Estimator:
             return Estimator([*solved.refined.rungs], solved.doubt)
 
-        more = equation, grids, solved, warning, requests or Requests()
-        return cls(*vars(storage.record_of(solved)).values(), *more)
+        return cls(
+            **vars(storage.record_of(solved)),
+            _equation=equation,
+            _grids=grids,
+            _solved=solved,
+            _warning=warning,
+            _requests=requests or Requests(),
+        )
 
     @classmethod
     def read(cls, equation: Stated, path: str | os.PathLike[str]) -> "Found":
         record, grids = storage.read(equation, path)
-        return cls(*vars(record).values(), equation, grids)
+        return cls(**vars(record), _equation=equation, _grids=grids)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._equation, storage.arrays_of(self, self._estimator, None))
@@ -139,10 +146,7 @@ class Found(storage.Record):
         """
         times, run = self._times(t), self._readable.rungs[-1].run
         rising, places = _distinct(times)
-        tables = [
-            run.grid.table(np.sum([weight * law.mass for weight, law in mixture], axis=0))
-            for mixture in laws(run, rising)
-        ]
+        tables = [run.grid.table(mass_of(mixture)) for mixture in laws(run, rising)]
         return np.asarray(np.array(tables)[places])
 
     def mean(self, expression: Any, t: Any = None) -> Estimate:
@@ -152,9 +156,16 @@ class Found(storage.Record):
         value, error = self._readable.of_a_mean(self._requests(key, Mean(wanted, rising)))
         return shaped(value[places], error[places], places.shape)
 
+    def simulate(self, paths: int, seed: int = 0) -> Simulated:
+        """Of the continuous process under the finest grid's policy, from ``at``."""
+        return policy.simulate(self._readable.rungs[-1], paths, seed)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """As an ``.npz``, which the equation's ``load`` opens."""
-        storage.write(path, storage.arrays_of(self, self._estimator, self._equation))
+        self._save(path, {})
+
+    def _save(self, path: str | os.PathLike[str], more: storage.Arrays) -> None:
+        storage.write(path, {**storage.arrays_of(self, self._estimator, self._equation), **more})
 
     def __repr__(self) -> str:
         return f"<Found: {self._summary}>"
@@ -186,7 +197,7 @@ def _distinct(times: Floats | None) -> tuple[Floats | None, Any]:
 
 def _unpickled(equation: Stated, arrays: storage.Arrays) -> Found:
     record, grids = storage.restored(equation, arrays)
-    return Found(*vars(record).values(), equation, grids)
+    return Found(**vars(record), _equation=equation, _grids=grids)
 
 
 class QuantityOf:

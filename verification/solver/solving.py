@@ -127,7 +127,7 @@ def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
 def _for_a_quantity(
     family: Family, tolerance: float | None, most_work: float, target: Target
 ) -> Solved:
-    """By default the tolerance is 0.1 % of the quantity, or of its first error if that is larger."""
+    """By default the tolerance is 0.1 % of the quantity, or of its first error if larger."""
     ladder, errors, sizes = Ladder(family.whole_level), list[float](), list[float]()
 
     def wanted() -> float:

@@ -59,10 +59,7 @@ def record_of(solved: Solved) -> Record:
     grid, used = solution.grid, [c for c in posed.reader.controls if c.symbol in solution.controls]
     return Record(
         *(solved.value, solved.error, solved.tol, solved.reason, _point(posed)),
-        {
-            a.name: x[inside]
-            for a, x, inside in zip(grid.axes, grid.lines, grid.inside, strict=True)
-        },
+        grid.by_name,
         grid.table(solution.v),
         {control.name: grid.table(solution.controls[control.symbol]) for control in used},
         {control.name: control.options for control in used if control.options},
@@ -90,7 +87,7 @@ def arrays_of(record: Record, grids: Estimator, equation: Any) -> dict[str, Any]
 
 
 def _checkpoints(rungs: list[Rung]) -> Iterator[tuple[str, Any]]:
-    """The first and the last step of each run; and all its checkpoints if its residual is needed."""
+    """The first and the last step of each run, and all checkpoints where a residual is taken."""
     for rung in rungs:
         for steps in {rung.steps_before, rung.steps}:
             run, name = rung.with_steps(steps).solution, f"run_{rung.level}_{steps}"
@@ -133,7 +130,12 @@ def read(equation: Any, path: str | os.PathLike[str]) -> tuple[Record, Grids]:
             return _of_format_1(equation, arrays, path)
         if str(arrays["equation"]) != digest(equation):
             raise _OfAnother("its statement or its parameters differ")
-        return restored(equation, arrays)
+        record, grids = restored(equation, arrays)
+        own = {control.name: control.options for control in equation._posed.reader.controls}
+        if any(own.get(name) != options for name, options in record.options.items()):
+            # Another release of sympy may order a Max otherwise, and so number the stored moves.
+            grids().rungs[-1].family.stored.clear()
+        return record, grids
     except _OfAnother as error:
         raise InputError(f"{path} is the solution of another equation: {error}") from None
     except KeyError as error:
@@ -237,9 +239,9 @@ def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Gri
     ours = solve_to(equation._levels, tolerance, GLANCE, None, None)
     if abs(ours.value - value) > 2 * (ours.error + error):
         warnings.warn(
-            f"{path} has the value {value:.8g} ± {error:.2g}, but this equation has {ours.value:.8g} "
-            f"± {ours.error:.2g}. Format 1 does not name its equation: either it is another one, "
-            "or the stored value is wrong",
+            f"{path} has the value {value:.8g} ± {error:.2g}, but this equation has "
+            f"{ours.value:.8g} ± {ours.error:.2g}. Format 1 does not name its equation: either it "
+            "is another one, or the stored value is wrong",
             stacklevel=5,
         )
 

@@ -13,6 +13,7 @@ from verification.market.settings import Settings
 from verification.market.studies.rung import noise_floor, on_nodes
 from verification.payloads import Band, Mean, PrivateCopy, Simulation
 from verification.results import Check, NotChecked, Progress, judge
+from verification.studies.distribution import distribution
 
 VERIFY_PATHS, BLIND_FROM, MOST_PATHS = 1_000, 20_000, 100_000_000
 # A correct solver lands outside this many standard errors once in 150,000 runs.
@@ -155,11 +156,9 @@ def _private_copy(
 
 
 def _described(sample: Sample, value: float, allowance: float) -> Simulation:
-    counts, edges = np.histogram(np.round(sample.profit, 12), bins=60)
     t, alpha, q, wealth = sample.trace[:: 1 + len(sample.trace) // PLOTTED_ROWS].T.tolist()
     return cast(Simulation, _compared(sample, value, allowance)) | {
-        "quantiles": {f"{p} %": float(np.percentile(sample.profit, p)) for p in PERCENTILES},
-        "histogram": {"counts": counts.tolist(), "edges": edges.tolist()},
+        **distribution(sample.profit),
         "path": {"t": t, "alpha": alpha, "q": q, "wealth": wealth},
         "value_at_origin": value,
         "paths": sample.profit.size,

@@ -18,6 +18,7 @@ from verification.reporting.figures.style import (
     VERMILION,
     floats,
     literal,
+    symbol,
 )
 
 MOST_CURVES = 6  # an axis with no more values than this holds regimes
@@ -26,6 +27,7 @@ COLOURS = (BLUE, ORANGE, GREEN, SKY, GREY, "#CC79A7")
 MARKERS = "XPDs^v"
 # A grid whose spacings differ by this factor is read best on a logarithmic axis.
 GRADED = 1000
+PEAKS = 0.98  # the quantile of a density at which its colours end
 GAP, NOT_ZERO = 50, 1e-5
 MOST_KEYS, LONG_NAME = 12, 20  # of a legend; with a longer name it has one column
 
@@ -39,16 +41,18 @@ def field(
     label: str,
     places: Places,
     names: list[str] | None = None,
+    **colours: Any,
 ) -> None:
     """``names`` make the values a choice among them."""
-    nodes, axes_names = floats(grid["nodes"]), [literal(name) for name in grid["axes"]]
+    nodes, axes_names = floats(grid["nodes"]), [symbol(name) for name in grid["axes"]]
     z = np.full(nodes.shape[1], np.nan) if values is None else floats(values)
     is_control = not names and label in grid.get("control_names", ())
-    lines, label = [np.unique(x) for x in nodes], literal(label)
-    across, *others = _by_interest(lines)
+    lines, label = [np.unique(x) for x in nodes], symbol(label)
+    across, *others = range(2) if "time" in grid else _by_interest(lines)
     axes = figure.add_subplot(xlabel=axes_names[across])
     # Further axes are cut where the first witness lies, at the reported point, or in the middle.
-    shown, cuts = np.ones(z.size, dtype=bool), []
+    shown = np.ones(z.size, dtype=bool)
+    cuts = [f"{symbol(name)} = {at:g}" for name, at in grid.get("fixed", {}).items()]
     point = places[0][1] if places else grid.get("at", [np.median(line) for line in lines])
     for k in others[1:]:
         at = nodes[k, shown][np.argmin(np.abs(nodes[k, shown] - point[k]))]
@@ -59,8 +63,9 @@ def field(
         z = np.where(np.abs(z) < far, z, np.nan)
         cuts.append(f"left out where |{label}| ≥ {far:.3g}")
     y, y_name = (nodes[others[0], shown], axes_names[others[0]]) if others else (0 * x, "")
-    if names or (others and lines[others[0]].size > MOST_CURVES):
-        keys = _regions(axes, x, y, z, names) if names else _map(axes, x, y, z, label)
+    is_over_states = "time" in grid and is_control and _is_whole(lines[1])
+    if names or (others and lines[others[0]].size > (MOST_KEYS if is_over_states else MOST_CURVES)):
+        keys = _regions(axes, x, y, z, names) if names else _map(axes, x, y, z, label, **colours)
         axes.set_ylabel(y_name or label)
         if not others:
             axes.set_yticks([])
@@ -87,9 +92,20 @@ def field(
     if keys or cuts:
         where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "title": ", ".join(cuts)}
         columns = 1 if any(len(name) > LONG_NAME for name in names or ()) else 2 if places else 3
+        columns += len(keys) > 9
         # Matplotlib leaves out a label that begins with an underscore.
         labels = [f" {key.get_label()}" for key in keys]
         axes.legend(keys, labels, ncols=columns, fontsize=8, **where)
+
+
+def density(figure: Any, grid: Nodes) -> None:
+    """It starts as a point mass, and may keep one at an end. Those would flatten the rest."""
+    values = floats(grid["values"])
+    held = values[values > 1e-6 * np.nanmax(values, initial=0)]
+    most = np.quantile(held, PEAKS, method="lower") if held.size else 1.0
+    field(figure, grid, values, "density", [], cmap="Blues", vmin=0, vmax=most)
+    if (axes := figure.axes[0]).lines and held.size and held.max() > 3 * most:
+        axes.set_ylim(0, 2 * most)
 
 
 def _off_the_scale(z: Any) -> float | None:
@@ -116,8 +132,10 @@ def _by_interest(lines: list[Any]) -> list[int]:
 
 
 def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
-    keys = []
-    for value, colour in zip(np.unique(regime), COLOURS, strict=False):
+    keys, values = [], np.unique(regime)
+    many = colormaps["turbo"](np.linspace(0.05, 0.95, values.size))
+    colours = COLOURS if values.size <= len(COLOURS) else many
+    for value, colour in zip(values, colours, strict=False):
         at = np.flatnonzero(regime == value)
         at = at[np.argsort(x[at])]
         style = {"color": colour, "marker": "o" if at.size < 30 else "", "ms": 4}
@@ -143,9 +161,9 @@ def _coloured(axes: Any, x: Any, y: Any, z: Any, **colours: Any) -> Any:
     return axes.pcolormesh(_edges(xs), _edges(ys), table, rasterized=True, **colours)
 
 
-def _map(axes: Any, x: Any, y: Any, z: Any, label: str) -> list[Any]:
-    drawn = _coloured(axes, x, y, z, cmap=colormaps["viridis"])
-    axes.figure.colorbar(drawn, ax=axes, label=label)
+def _map(axes: Any, x: Any, y: Any, z: Any, label: str, **colours: Any) -> list[Any]:
+    drawn = _coloured(axes, x, y, z, **({"cmap": "viridis"} | colours))
+    axes.figure.colorbar(drawn, ax=axes, label=label, extend="max" if colours else None)
     return []
 
 

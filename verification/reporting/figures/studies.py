@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
-from verification.payloads import GridResult, Interval, Simulation, Trace, grid_name
+from verification.payloads import GridResult, Interval, Trace, grid_name
 from verification.reporting.figures.style import BLUE, SKY, VERMILION, floats, log_axes
 
 
@@ -28,15 +28,6 @@ def closing(figure: Any, found: Interval) -> None:
     work, lower, upper = floats([(r["work"], r["lower"], r["upper"]) for r in found["history"]]).T
     axes.step(work, upper - lower, where="post", marker="o", color=BLUE, mfc="none", label="proved")
     axes.axhline(found["target"], color=VERMILION, ls="--", label="asked for")
-    axes.legend()
-
-
-def profit(figure: Any, found: Simulation) -> None:
-    axes = figure.add_subplot(xlabel="profit at T, less penalties", ylabel="paths")
-    histogram = found["histogram"]
-    axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=SKY)
-    axes.axvline(found["value_at_origin"], color=BLUE, label="v(0, 0, 0)")
-    axes.axvline(found["mean"], color=VERMILION, ls="--", label="simulated mean")
     axes.legend()
 
 

@@ -2,9 +2,10 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import matplotlib.style
@@ -60,6 +61,19 @@ def floats(values: Any) -> np.ndarray:
 def literal(name: str) -> str:
     """A user's text, which Matplotlib must not take for a formula."""
     return clean(name).replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """With a Greek letter for its name.
+
+    >>> symbol("alpha"), symbol("Delta"), symbol("lambda"), symbol("wealth")
+    ('α', 'Δ', 'λ', 'wealth')
+    """
+    case, letter = "CAPITAL" if name[:1].isupper() else "SMALL", name.upper().replace("MBD", "MD")
+    with suppress(KeyError, UnicodeError):
+        if name[1:].islower():
+            return unicodedata.lookup(f"GREEK {case} LETTER {letter}")
+    return literal(name)
 
 
 def log_axes(figure: Any, xlabel: str, ylabel: str) -> Any:

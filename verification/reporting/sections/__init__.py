@@ -60,6 +60,8 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("solve", "scheme"): [own.solved],
     ("solve", "equation"): [equation.solved, refinement.refinement],
     ("refine", "equation"): [partial(refinement.refinement, alone=True), equation.solved],
+    ("thresholds", "equation"): [equation.boundaries, checks.all_checks],
+    ("simulate", "equation"): [checks.all_checks, equation.simulated],
     ("sweep", "equation"): [checks.all_checks, sweep.sweep],
     ("refine", "scheme"): [
         checks.all_checks,

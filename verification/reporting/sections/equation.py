@@ -3,7 +3,8 @@
 import math
 
 from verification.document import Document
-from verification.reporting.blocks import Figure, Section, Text, show
+from verification.payloads import Views
+from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections import own
 
 
@@ -16,12 +17,14 @@ def followed(report: Document) -> str:
     return f"The value at {'t = 0, ' if settings['horizon'] else ''}{point}"
 
 
-def within(value: float, error: float) -> str:
+def within(value: float, error: float | None) -> str:
     """To the second digit of the error.
 
     >>> within(3.07010674, 4.12e-5), within(1234.5678, 25)
     ('3.070107 ± 4.1e-05', '1235 ± 25')
     """
+    if error is None:
+        return f"{value:.4g} ± ∞"
     digits = (
         math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) if value * error else 8
     )
@@ -44,7 +47,74 @@ def solved(report: Document) -> Section:
     scope = f"The error is an estimate from {source}, for the stated domain and ends."
     notes = [f"{followed(report)} {answer} {ending}", f"{own.effort(report)} {scope}"]
     blocks = [Text(note, brief=True) for note in notes[: 1 if error is None else 2]]
-    return Section("Solution", [*blocks, *own.solution(report).blocks, *_residual(report)])
+    figures = [*own.solution(report).blocks, *views(report), *_residual(report)]
+    return Section("Solution", [*blocks, *figures])
+
+
+def views(found: Views) -> list[Figure]:
+    """The policy over time, the density of the state, and some paths."""
+    figures = []
+    if plane := found.get("over_time"):
+        when = " over time" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")
+        figures += own.fields(plane, None, when, suffix="_over_time")
+    if law := found.get("density"):
+        what = "The density of the state over time" if "time" in law else "The stationary density"
+        caption = f"{what}, under the optimal policy from the point."
+        figures.append(Figure("density", caption, "own.density", (law,)))
+    if sample := found.get("sample"):
+        caption = "Simulated paths under the computed policy."
+        figures.append(Figure("paths", caption, "paths.sample", (sample,)))
+    return figures
+
+
+def boundaries(report: Document) -> Section:
+    rows, along = report["boundaries"], report["along"]
+    if not rows:
+        note = Text(f"No discrete choice changes along {along}.", brief=True)
+        return Section("Boundaries", [note, *views(report)])
+    shown = [
+        {f"at {name}": x for name, x in row["point"].items()}
+        | {**row, "value": within(row["value"], row["error"])}
+        for row in rows
+    ]
+    columns = [Column(f"at {name}", name, "g") for name in rows[0]["point"]]
+    columns += [Column("below", "below"), Column("value", along), Column("above", "above")]
+    caption = f"The values of {along} at which a discrete choice changes, with estimated errors."
+    table = Table("policy", caption, columns, shown, brief=True)
+    return Section("Boundaries", [table, exported(report), *views(report)])
+
+
+def exported(report: Document) -> Table:
+    rows, along, facts = report["boundaries"], report["along"], ("control", "below", "above")
+    coordinates = [*(rows[0]["point"] if rows else ()), along]
+    names = {name: name + " (axis)" * (name in ("error", *facts)) for name in coordinates}
+    cells = [
+        {names[name]: x for name, x in (row["point"] | {along: row["value"]}).items()}
+        | {key: fact for key, fact in row.items() if key in facts}
+        | {"error": math.inf if row["error"] is None else row["error"]}
+        for row in rows
+    ]
+    columns = [Column(name, name, ".6g") for name in (*names.values(), "error")]
+    columns += [Column(name, name) for name in facts]
+    return Table("thresholds", "The boundaries.", columns, cells, shown=False)
+
+
+def simulated(report: Document) -> Section:
+    found, value = report["rewards"], report["value"]
+    assert isinstance(value, int | float)
+    what = "reward for a unit of time" if (report["settings"] or {}).get("gain") else "reward"
+    note = (
+        f"Under the computed policy, the mean {what} of {found['paths']:,} paths is "
+        f"{within(found['mean'], found['standard_error'])} (one standard error). The equation's "
+        f"value is {within(value, report['error'])}."
+    )
+    columns = [Column(name, name, ".4g") for name in found["quantiles"]]
+    blocks: list[Block] = [
+        Text(note, brief=True),
+        Table("quantiles", f"Quantiles of the {what}.", columns, [found["quantiles"]], True),
+        Figure("profit", f"The distribution of the {what}.", "paths.rewards", (found, value, what)),
+    ]
+    return Section("Simulation", [*blocks, *views(report)])
 
 
 def _residual(report: Document) -> list[Figure]:

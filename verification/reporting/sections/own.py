@@ -11,6 +11,7 @@ from verification.reporting.sections.checks import not_passed
 from verification.reporting.sections.convergence import error_figure
 
 MOST_PLACES, MOST_CONTROLS = 6, 4
+MOST_LISTED = 6  # a control with more values than this is drawn as a number
 
 Places = Sequence[tuple[str, list[float]]]
 
@@ -29,21 +30,29 @@ def _places(report: Document, axes: list[str]) -> Places:
     ]
 
 
-def fields(grid: Nodes, value: Any, when: str = "", places: Places = ()) -> list[Figure]:
+def fields(
+    grid: Nodes, value: Any, when: str = "", places: Places = (), suffix: str = ""
+) -> list[Figure]:
     """The value, each control, and the regions of each choice."""
     marks = ". Marks show where the witnesses lie." if places else "."
-    controls = grid.get("controls", [])
+    controls, unknown = grid.get("controls", []), grid.get("unknown", "v")
 
     def figure(name: str, caption: str, values: Any, label: str, *names: list[str]) -> Figure:
-        return Figure(name, caption + marks, "own.field", (grid, values, label, places, *names))
+        arguments = grid, values, label, places, *names
+        return Figure(name + suffix, caption + marks, "own.field", arguments)
 
-    caption = "The run has no solution" if value is None else f"The value v{when}"
-    figures = [figure("value", caption, value, "v")] if value is not None or places else []
+    caption = "The run has no solution" if value is None else f"The value {unknown}{when}"
+    figures = [figure("value", caption, value, unknown)] if value is not None or places else []
     numbered = [f"control[{k}]" if controls[1:] else "control" for k in range(len(controls))]
     names = grid.get("control_names", numbered[:MOST_CONTROLS])
     for k, (name, values) in enumerate(zip(names, controls, strict=False)):
-        if options := grid.get("options", {}).get(name):
-            caption = f"The regions of {name}{when}, by the term that is chosen"
+        options, regions = grid.get("options", {}).get(name), grid.get("regions", {}).get(name)
+        if regions and (options or len(regions["options"]) <= MOST_LISTED):
+            caption = f"The regions of {name}{when}. White is a tie, or where it is not in use"
+            taken, options = regions["taken"], list(regions["options"])
+            figures.append(figure(f"control_{k}", caption, taken, name, options))
+        elif options:
+            caption = f"The regions of {name}{when}, by the option that is chosen"
             figures.append(figure(f"control_{k}", caption, values, name, list(options)))
         else:
             caption = f"The {'control ' if 'control_names' in grid else ''}{name}{when}"

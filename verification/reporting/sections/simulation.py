@@ -36,10 +36,11 @@ def simulation(report: Document, alone: bool = False) -> Section:
             f"signal is worth {estimate(found['signal_worth'])}."
         )
     columns = [Column(name, name, ".4g") for name in found["quantiles"]]
+    drawn = found, found["value_at_origin"], "profit at T, less penalties", "v(0, 0, 0)"
     blocks: list[Block] = [
         *(Text(note, alone) for note in notes),
         Table("quantiles", "Quantiles of the profit.", columns, [found["quantiles"]], alone),
-        Figure("profit", "The distribution of the profit.", "studies.profit", (found,)),
+        Figure("profit", "The distribution of the profit.", "paths.rewards", drawn),
         Figure("path", "The first path.", "studies.path", (found["path"],)),
     ]
     return Section("Simulation", blocks)

@@ -1,0 +1,45 @@
+"""A run's values and controls at its own steps, for files and figures."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.solution.regions import Regions
+from verification.solution.run import Run
+
+
+class Frame(NamedTuple):
+    """Each array has an axis for each coordinate."""
+
+    t: float
+    values: Floats
+    controls: dict[str, Floats]  # NaN where one is not in use
+    regions: dict[str, Floats]  # of each discrete choice, its option's number; NaN also in a tie
+
+
+def frame(run: Run, n: int, with_regions: bool = False) -> Frame:
+    step, table = run.step(n), run.grid.table
+    step.restore(chain := run.history.stepper().chain)
+    used, regions = chain.policy().controls, Regions(run, step)
+    strict = {each.name: regions.strict(each) for each in run.decisions if with_regions}
+    return Frame(
+        step.t,
+        table(step.v if run.posed.horizon else run.solution.v),
+        {c.name: table(used[c.symbol]) for c in run.posed.reader.controls if c.symbol in used},
+        {name: table(np.where(taken < 0, np.nan, taken)) for name, taken in strict.items()},
+    )
+
+
+def frames(run: Run, most: int, with_regions: bool = False) -> Iterator[Frame]:
+    """From the horizon back to t = 0, at all steps or at so many evenly among them. Nothing is
+    chosen at the horizon itself."""
+    numbers = np.unique(np.linspace(len(run.history) - 1, 0, max(most, 1)).round().astype(int))
+    for n in numbers.tolist():
+        found = frame(run, n, with_regions)
+        if n == numbers[0] and run.posed.horizon:
+            idle = np.full(found.values.shape, np.nan)
+            nothing = (dict.fromkeys(each, idle) for each in (found.controls, found.regions))
+            yield Frame(run.posed.horizon, run.grid.table(run.step(0).v_next), *nothing)
+        yield found
