@@ -9,7 +9,7 @@ import numpy as np
 
 from scheme.errors import InputError, SolverError
 from verification.checks.consistent import allowed, operator
-from verification.checks.converges import exact, quantity
+from verification.checks.converges import exact, quantity, simulation
 from verification.checks.monotone import comparison, scheme, signs
 from verification.checks.solved import (
     controls,
@@ -73,6 +73,7 @@ CHECKS = {
     "reference.exact": Entry(exact.converges_to_exact, Offers.GRID, exact.applies),
     "reference.equation": Entry(solution.approaches_ours, Offers.GRID, solution.applies),
     "refinement.order": Entry(quantity.quantity_converges, Offers.GRID, quantity.applies),
+    "reference.simulation": Entry(simulation.policy_earns_the_value, ROWS, simulation.applies),
 }
 
 

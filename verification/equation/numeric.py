@@ -93,17 +93,19 @@ def lambdified(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
     return evaluate
 
 
-def numeric(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
+def numeric(
+    symbols: Sequence[Any], expressions: Sequence[Any], rule: "type[Quadrature] | None" = None
+) -> Function:
     """A result that does not depend on the arguments is one number."""
     whole = sp.Tuple(*expressions)
     integrals = sorted(_outermost(whole), key=sp.default_sort_key)
     totals = {integral: sp.Symbol(f"_total_{id(integral)}") for integral in integrals}
-    rules = [Quadrature(symbols, integral) for integral in integrals]
+    rules = [(rule or Quadrature)(symbols, integral) for integral in integrals]
     compute = lambdified([*symbols, *totals.values()], whole.xreplace(totals))
 
     def evaluate(*arguments: Any) -> list[Any]:
         with np.errstate(all="ignore"):
-            masses = [rule.total(*arguments) for rule in rules]
+            masses = [each.total(*arguments) for each in rules]
         try:
             return compute(*arguments, *masses)
         except (InputError, MemoryError, RecursionError):

@@ -18,8 +18,9 @@ from scheme.errors import InputError, unknown
 from verification.equation.barriers import Bounds
 from verification.equation.linearised import operator_of
 from verification.solver.family import Family
-from verification.solver.found import solved
+from verification.solver.found import Found, solved
 from verification.solver.levels import Levels
+from verification.solver.policy import Computed, coarser, policies
 from verification.solver.watched import Watched, action_of
 from verification.subject.engine import Following, Limit
 from verification.subject.scheme import Scheme
@@ -160,8 +161,18 @@ class _Built:
         found = self.family.solved(self._level(x), steps if self.posed.horizon else 1)[0]
         return found.v, found.value, found.error
 
+    @cached_property
+    def _found(self) -> Found:
+        return solved(self.family)
+
+    def policies(self, most: float) -> tuple[Computed, Computed | None]:
+        rung = self._found._refined.finest
+        while rung.size["nodes"] * rung.steps > most and (below := coarser(rung)) and below.level:
+            rung = below
+        return policies(rung)
+
     def refined(self) -> Limit:
-        found = solved(self.family)
+        found = self._found
         finest = found._refined.finest
         rungs = [*map(finest.family.whole_level, range(finest.level)), finest]
         if finest.level and finest != (whole := finest.family.whole_level(finest.level)):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 from scheme.actions import Action, Floats
 from verification.equation.posed import Posed
 from verification.subject.forms import Stepper
+from verification.subject.policy import Policy
 
 
 class Limit(NamedTuple):
@@ -49,6 +50,10 @@ class Engine(Protocol):
 
     def refined(self) -> Limit:
         """By ``solve``, at its default tolerance."""
+
+    def policies(self, most: float) -> tuple[Policy, Policy | None]:
+        """Of that solve: on its finest grid with at most so many nodes times steps, and on the grid
+        before that one."""
 
 
 class Following(Protocol):

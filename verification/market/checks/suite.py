@@ -67,7 +67,7 @@ def _barriers(case: Case) -> Check:
 # The model has its own checks of what is allowed, and of convergence.
 OFFERED = Offers.ROWS | Offers.ALL_ROWS | Offers.TIME | Offers.DATA | Offers.GRID
 GENERAL = {id for id, entry in CHECKS.items() if entry.needs in OFFERED}
-GENERAL -= {"consistency.allowed", "reference.exact", "refinement.order"}
+GENERAL -= {"consistency.allowed", "reference.exact", "reference.simulation", "refinement.order"}
 # These need a whole ``Equation``.
 GENERAL -= {"consistency.boundary", "reference.equation", "policy.controls", "engines.solve"}
 # These need only the one grid.

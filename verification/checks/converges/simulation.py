@@ -1,0 +1,100 @@
+"""The verification theorem, run numerically: the policy's mean reward is the value."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from verification.estimator import ROUND_OFF
+from verification.paths.simulation import Evidence, Simulated, combined, simulate
+from verification.paths.stepping import NotAllowed
+from verification.results import Check
+from verification.subject.subject import Subject
+
+# A normal mean lies beyond so many standard errors once in 150,000 runs.
+STANDARD_ERRORS = 4.5
+FEWEST_PATHS = 200  # under which a mean is not taken to be normal
+# The error that is left, as a multiple of the last change under halving, is 1 / (2ᵖ − 1) at the
+# order p. For the steps this covers p ≥ ½, and a change whose sign a higher order has turned.
+OF_THE_STEPS = -0.5, 2.5
+OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the first at a corner
+WIDEST = (
+    0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
+)
+# The paths and the work of a first simulation, and of the one that decides if that does not pass.
+EFFORTS = (1_000, 5e5), (8_000, 8e6)
+MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
+
+
+def _interval(evidence: Evidence) -> tuple[float, float]:
+    """For the limit of the mean reward, as the steps and the policy's grid are refined. It holds
+    the confidence interval of every extrapolation at the orders above."""
+    fine, doubled, coarser = evidence.fine, evidence.doubled, evidence.coarser or evidence.doubled
+    limits = [
+        combined((1 + a, fine), (b - a, doubled), (-b, coarser))
+        for a, b in product(OF_THE_STEPS, OF_THE_POLICY if evidence.coarser else (0.0,))
+    ]
+    ends = [each.value + side * STANDARD_ERRORS * each.error for each in limits for side in (-1, 1)]
+    return float(np.min(ends)) - evidence.unfinished, float(np.max(ends)) + evidence.unfinished
+
+
+def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
+    """``error`` is that of ``value``."""
+    evidence, count = simulated.evidence, simulated.rewards.size
+    (low, high), mean = _interval(evidence), combined((2, evidence.fine), (-1, evidence.doubled))
+    typical = float(np.abs(simulated.rewards).mean())
+    error += ROUND_OFF * typical
+    who = f"{count:,} paths earn" if evidence.is_random else "the one path earns"
+    noise = f" ± {mean.error:.2g}" if evidence.is_random else ""
+    opening = f"under the policy, {who} {mean.value:.6g}{noise}"
+    doubt = None
+    if not math.isfinite(high - low):
+        doubt = "the rewards are not finite"
+    elif not math.isfinite(value + error):
+        doubt = "the value has no estimate of its error"
+    elif evidence.has_choices and not evidence.coarser:
+        doubt = "the policy's own error cannot be estimated from one grid"
+    elif evidence.is_random and count < FEWEST_PATHS:
+        doubt = f"a verdict takes at least {FEWEST_PATHS} paths"
+    if doubt:
+        return Check("inconclusive", f"{opening}, but {doubt}")
+    margin = min(value - low, high - value) + error
+    if margin < 0:
+        summary = (
+            f"{opening}, but the value is {value:.6g} ± {error:.2g}; sampling, the time steps and "
+            f"the policy's grid explain only {low:.6g} to {high:.6g}"
+        )
+        witness = {"value": value, "mean": mean.value, "standard_error": mean.error}
+        witness |= {"low": low, "high": high, "paths": count, "seed": evidence.seed}
+        return Check("fail", summary, margin, witness)
+    # A value that cannot be told from 0 gives no scale, so the rewards do.
+    missed, size = (
+        max(value - low, high - value) + error,
+        abs(value) if abs(value) > error else typical,
+    )
+    share = f" ({100 * missed / size:.2g} %)" if 0 < missed < size else ""
+    summary = f"{opening}, and the value is {value:.6g}"
+    summary += f"; a gap of up to {missed:.2g}{share} could be missed"
+    if missed > WIDEST * size:
+        return Check("inconclusive", f"{summary}, which is too large to show anything", margin)
+    return Check("pass", summary, margin)
+
+
+def applies(subject: Subject) -> bool:
+    return subject.engine is not None and subject.engine.is_reported
+
+
+def policy_earns_the_value(subject: Subject) -> Check:
+    engine = subject.engine
+    assert engine
+    limit, policies = engine.refined(), engine.policies(MOST_TABULATED)
+    if not math.isfinite(limit.error):
+        return Check("inconclusive", "the grids show no limit with which to compare the reward")
+    for paths, work in EFFORTS:
+        try:
+            simulated = simulate(engine.posed, *policies, paths, subject.seed, work)
+        except NotAllowed as error:
+            return Check("fail", str(error), witness=error.witness)
+        if (found := reward_matches(simulated, limit.limit, limit.error)).status == "pass":
+            break
+    return found

@@ -1,0 +1,1 @@
+"""Paths of the continuous process behind an equation, under a computed feedback policy."""

@@ -1,0 +1,52 @@
+"""The integrals of a statement, cheaply enough for every step of every path."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from scheme.actions import Floats
+from verification.equation.numeric import FINE_PANELS, MOST_SCANS, SCANNED_POINTS, Quadrature
+
+# Of a density that depends on the point. The atoms of the rule then hold about 1 % of it each.
+PANELS = 32
+
+
+class Law(Quadrature):
+    """The same rule, whose panels are placed again only when the points leave those scanned."""
+
+    def __init__(self, symbols: Sequence[Any], integral: Any) -> None:
+        super().__init__(symbols, integral)
+        self._seen, self._fixed = np.zeros((len(self.used), 0)), list[Floats]()
+
+    def _scanned(self, own: list[Floats]) -> tuple[Floats, Floats]:
+        if not own:
+            return super()._scanned(own)
+        points, seen = np.array(own), self._seen
+        if self._measure and (np.clip(points.T, seen.min(1), seen.max(1)) == points.T).all():
+            return self._measure
+        both = np.hstack([seen, points])
+        some = np.linspace(0, both.shape[1] - 1, SCANNED_POINTS * MOST_SCANS).astype(int)
+        self._seen = both[:, np.unique([*some, *both.argmin(axis=1), *both.argmax(axis=1)])]
+        return super()._scanned(list(self._seen))
+
+    def _atoms(self, arguments: Sequence[Any]) -> tuple[Floats, Floats, tuple[int, ...]]:
+        """Their places and cumulative masses, as [atom, point], and the shape of the points."""
+        own, shape = self._own(arguments)
+        if own or not self._fixed:
+            z, weights = self._rule(own, PANELS if own else FINE_PANELS)
+            self._fixed = [z, weights.cumsum(axis=0)]
+        return self._fixed[0], self._fixed[1], shape
+
+    def total(self, *arguments: Any) -> Floats:
+        _, masses, shape = self._atoms(arguments)
+        return np.asarray(masses[-1].reshape(shape))
+
+    def drawn(self, arguments: Sequence[Any], shares: Floats) -> tuple[Floats, Floats]:
+        """The quantiles at these shares, and the whole mass."""
+        z, masses, _ = self._atoms(arguments)
+        sizes = np.abs(masses)
+        if sizes.shape[1] == 1:
+            return z[sizes[:-1, 0].searchsorted(shares * sizes[-1]), 0], masses[-1]
+        atoms = (sizes[:-1] < shares * sizes[-1]).sum(axis=0)
+        return z[atoms, np.arange(shares.size)], masses[-1]
