@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from scheme.actions import Floats, Indices
+from scheme.actions import Floats, Indices, Mask
 from scheme.equation.statement.tree import SOURCE
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
@@ -23,6 +23,8 @@ from verification.paths.integrals import Law
 CANCELLED = 1e-6
 # What a row holds of each kind. A derivative is named by its axes, of which −1 is time.
 CLOCK, OWN, REWARD = (-1,), (), "reward"
+# A row takes time or diffuses; or it stops or jumps at once; or it pushes the state.
+RUNS, ACTS, PUSHES = range(3)
 
 
 class Jump(NamedTuple):
@@ -45,11 +47,28 @@ class Row:
     drift: Floats
     covariance: Floats
     jumps: list[Jump]
+    jumping: Floats  # the sum of their rates
     controls: dict[Any, Floats]  # NaN where one is not in use
 
     @property
     def variance(self) -> Floats:
         return np.asarray(self.covariance.diagonal().T)
+
+    @property
+    def is_barred(self) -> Mask:
+        """Or it holds no term in u at all."""
+        is_void = (self.clock == 0) & (self.own == 0) & (self.jumping == 0)
+        if is_void.any():
+            is_void &= ~(self.drift.any(axis=0) | self.variance.any(axis=0))
+        return np.asarray(is_void | np.isnan(self.reward))
+
+    def kind(self, passes: Mask) -> Indices:
+        """``passes`` says where time does."""
+        if passes.all():
+            return np.full(passes.size, RUNS)
+        drifts = self.drift.any(axis=0)
+        runs = passes | self.variance.any(axis=0) | (drifts & (self.jumping > 0))
+        return np.where(runs, RUNS, np.where(drifts, PUSHES, ACTS))
 
 
 class _Part(NamedTuple):
@@ -144,13 +163,13 @@ class Generator:
             if which.size == move.size:
                 part = self._of_a_node(choice.options[k], arguments, moves, random)
                 return _Part(part.sums, part.known | {choice.control: limits[k]})
-            some = [arguments[0], *(each[which] for each in arguments[1:])]
+            some = [each[which] for each in arguments]
             part = self._of_a_node(choice.options[k], some, _Some(moves, which), random)
             part.known[choice.control] = limits[k][which] if np.ndim(limits[k]) else limits[k]
             found.put(which, move.size, part)
         return found
 
-    def __call__(self, t: float, x: Floats, moves: Moves, random: Any) -> Row:
+    def __call__(self, t: Floats, x: Floats, moves: Moves, random: Any) -> Row:
         """``x`` is [axis, point]. Nothing crosses an end at which the equation itself holds."""
         sums, known = self._of_a_node(self.posed.root, [t, *x], moves, random)
         count, zero = len(self.moving), np.zeros(x.shape[1])
@@ -168,14 +187,15 @@ class Generator:
                         covariance[i, :, there] = covariance[:, i, there] = 0
         clock, own, reward = (sums.get(key, 0.0) + zero for key in (CLOCK, OWN, REWARD))
         jumps = [self._jump(key, x, sums, known) for key in self._leaves if key in sums]
-        in_all = clock + own + reward + drift.sum(axis=0) + covariance.sum(axis=(0, 1))
-        reward[~np.isfinite(in_all + sum(jump.rate for jump in jumps))] = np.nan
+        jumping = sum((jump.rate for jump in jumps), zero)
+        in_all = clock + own + reward + jumping + drift.sum(axis=0) + covariance.sum(axis=(0, 1))
+        reward[~np.isfinite(in_all)] = np.nan
         controls = {key: a + zero for key, a in known.items() if isinstance(key, sp.Symbol)}
-        return Row(clock, own, reward, drift, covariance, jumps, controls)
+        return Row(clock, own, reward, drift, covariance, jumps, jumping, controls)
 
     def _jump(self, key: Any, x: Floats, sums: dict[Any, Any], known: dict[Any, Any]) -> Jump:
         leaf, landing, zero = self._leaves[key], x.copy(), np.zeros(x.shape[1])
-        if np.any(sums[key] < -CANCELLED * sums["parts", key]):
+        if (sums[key] + zero < -CANCELLED * sums["parts", key]).any():
             raise InputError(
                 f"the term {self.posed.reader.shown(key)} has a negative rate under the policy, so "
                 "there is no process to simulate"

@@ -10,8 +10,9 @@ import numpy as np
 from scheme.actions import Floats
 from verification.equation.deciding import all_choices
 from verification.equation.posed import Posed
+from verification.paths.process import Process
 from verification.paths.rows import Generator
-from verification.paths.run import OVERHEAD, Process, Run
+from verification.paths.run import OVERHEAD, Run
 from verification.paths.sample import Sample
 from verification.paths.state import Paths
 from verification.paths.stepping import Stepper
@@ -54,7 +55,8 @@ class Evidence(NamedTuple):
 
     fine: Mean
     doubled: Mean  # with steps twice as long
-    coarser: Mean | None  # with those steps, and the policy of a grid half as fine
+    quadrupled: Mean
+    coarser: Mean | None  # with steps twice as long, and the policy of a grid half as fine
     has_choices: bool
     unfinished: float  # the part of the mean that is u, paid to paths that had not ended
     is_random: bool
@@ -89,9 +91,7 @@ def _earned(run: Run, duration: float) -> Earned:
     paths, process = run.paths, run.process
     if not process.posed.is_long_run:
         return Earned(paths.reward, paths.reward, paths.reward - paths.martingale, run.unfinished)
-    table, start = process.table(0.0), Paths.at(process.posed.at, 1)
-    first, last = (table.u(table.nodes.cell(each.x)) for each in (start, paths))
-    rewards, estimates = paths.reward / duration, (paths.reward + last - first) / duration
+    rewards, estimates = paths.reward / duration, (paths.reward + run.rise) / duration
     unfinished = float(np.abs(estimates).mean() * (duration / paths.t.mean() - 1))
     return Earned(rewards, estimates, estimates - paths.martingale / duration, abs(unfinished))
 
@@ -170,10 +170,10 @@ def simulate(
         ]
         if coarser and has_choices:
             runs.append(earned(Process(generator, coarser), 2, (0.85, 1)))
-    fine, doubled, longest, *other = (Mean.of(each.controlled) for each in runs)
+    fine, doubled, quadrupled, *other = (Mean.of(each.controlled) for each in runs)
     own, unfinished = runs[0], max(each.unfinished for each in runs[:2])
     value = combined((1, Mean.of(own.estimates + own.controlled)), (-1, doubled))
-    bias = _bias(fine, doubled, longest, plan.is_random)
+    bias = _bias(fine, doubled, quadrupled, plan.is_random)
     shown = max(bias.value - SIGNIFICANT * bias.error, 0.0) + unfinished
     if progress:
         progress(TOTAL, TOTAL)
@@ -184,15 +184,22 @@ def simulate(
         np.resize(own.rewards, paths),
         sample.arrays(plan.times(process, 4) if posed.horizon else None),
         Evidence(
-            fine, doubled, next(iter(other), None), has_choices, unfinished, plan.is_random, seed
+            fine,
+            doubled,
+            quadrupled,
+            next(iter(other), None),
+            has_choices,
+            unfinished,
+            plan.is_random,
+            seed,
         ),
     )
 
 
-def _bias(fine: Mean, doubled: Mean, longest: Mean, is_random: bool) -> Mean:
+def _bias(fine: Mean, doubled: Mean, quadrupled: Mean, is_random: bool) -> Mean:
     """The size of Richardson's correction, or the difference of two extrapolants if that is less.
     One path meets the policy's switches erratically, so without noise it is the larger."""
     correction = combined((1, fine), (-1, doubled))
-    change = combined((2, fine), (-3, doubled), (1, longest))
+    change = combined((2, fine), (-3, doubled), (1, quadrupled))
     sizes = (Mean(abs(each.value), each.error) for each in (correction, change))
     return (min if is_random else max)(sizes)

@@ -1,172 +1,123 @@
-"""One period of a policy, between its nodes: the moves, u, and where the regions end."""
+"""Some periods of a policy, between its nodes: the moves, u, and where the regions end."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scheme.actions import Floats, Indices, Mask
 from verification.equation.deciding import Choice, all_choices
-from verification.equation.motion import takes_time
-from verification.paths.rows import Generator, Row
-
-# A row takes time or diffuses; or it stops or jumps at once; or it pushes the state.
-RUNS, ACTS, PUSHES = range(3)
+from verification.equation.motion import Moves, takes_time
+from verification.paths.nodes import Nodes
+from verification.paths.rows import ACTS, PUSHES, RUNS, Row
 
 
 class Cell(NamedTuple):
+    period: Indices
     node: Indices  # the nearest
-    offset: Floats  # from it, as [continuous axis, point]
+    entry: Indices  # of that node in that period
+    offset: Floats  # from the node, as [continuous axis, point]
 
 
-def kind_of(row: Row, passes: Mask) -> Indices:
-    """``passes`` says where time does."""
-    if passes.all():
-        return np.full(passes.size, RUNS)
-    drifts, jumps = row.drift.any(axis=0), sum(jump.rate for jump in row.jumps) > 0
-    runs = passes | row.variance.any(axis=0) | (drifts & jumps)
-    return np.where(runs, RUNS, np.where(drifts, PUSHES, ACTS))
-
-
-class Nodes:
-    """A product grid, with both ends of a periodic axis."""
-
-    def __init__(self, generator: Generator, lines: Sequence[Floats]) -> None:
-        self.generator, self.axes = generator, generator.posed.axes
-        self.continuous = [k for k, axis in enumerate(self.axes) if not axis.states]
-        pairs = list(zip(self.axes, lines, strict=True))
-        self.lines = [np.append(line, axis.high) if axis.period else line for axis, line in pairs]
-        self.shape = tuple(line.size for line in self.lines)
-        self._middles = [(line[1:] + line[:-1]) / 2 for line in self.lines]
-        # For each node, the policy's own one; and the nearest of those at which the equation holds.
-        own = [np.arange(n) % line.size for n, line in zip(self.shape, lines, strict=True)]
-        inner = [
-            np.clip(index, low.replaces_the_equation, index.max() - high.replaces_the_equation)
-            for index, (low, high) in zip(own, (axis.ends for axis in self.axes), strict=True)
-        ]
-        self.own, self.inner = (
-            np.ravel_multi_index(np.ix_(*each), [line.size for line in lines]).ravel()
-            for each in (own, inner)
-        )
-        self.x = _product(self.lines)
-        self.inner_x = _product([line[index] for line, index in zip(lines, inner, strict=True)])
-        # The length of each moving axis if all its cells were like the node's own.
-        lengths = [np.gradient(x) * (x.size - 1) if x.size > 1 else x for x in self.lines]
-        self.lengths = _product(lengths)[generator.moving]
-
-    def nearest(self, x: Floats) -> Indices:
-        node = self._middles[0].searchsorted(x[0])
-        for k in range(1, len(x)):
-            node = node * self.shape[k] + self._middles[k].searchsorted(x[k])
-        return np.asarray(node)
-
-    def cell(self, x: Floats, node: Indices | None = None) -> Cell:
-        node = self.nearest(x) if node is None else node
-        offset = x - self.x.take(node, axis=1)
-        return Cell(node, offset if len(self.continuous) == len(x) else offset[self.continuous])
-
-    def drawn(self, x: Floats, random: np.random.Generator) -> Indices:
-        """A corner of each point's cell, with the weights of linear interpolation."""
-        places = [np.interp(x[k], line, np.arange(line.size)) for k, line in enumerate(self.lines)]
-        corners = np.floor(places + random.random(x.shape)).astype(np.intp)
-        return np.asarray(np.ravel_multi_index(tuple(corners), self.shape, mode="clip"))
-
-    def slopes(self, values: Floats) -> Floats:
-        """Central differences along the continuous axes, on a new first axis."""
-        table = values.reshape(self.shape)
-        found = [np.gradient(table, self.lines[k], axis=k, edge_order=2) for k in self.continuous]
-        return np.reshape(found, (-1, values.size))
-
-    def limited_slopes(self, values: Floats) -> Floats:
-        """By minmod, since a control may jump."""
-        found = np.zeros((len(self.continuous), *self.shape))
-        for slope, k in zip(found, self.continuous, strict=True):
-            both = np.diff(np.moveaxis(values.reshape(self.shape), k, -1)) / np.diff(self.lines[k])
-            sides = both[..., :-1], both[..., 1:]
-            np.moveaxis(slope, k, -1)[..., 1:-1] = np.clip(
-                0, np.minimum(*sides), np.maximum(*sides)
-            )
-        return np.nan_to_num(found.reshape(-1, values.size), posinf=0, neginf=0)
-
-    def next_with(self, is_marked: Mask, k: int, side: int) -> Floats:
-        """For each node, the coordinate of the next marked one on that side; infinite if none."""
-        sign = 2 * side - 1
-        places = np.where(is_marked, sign * self.x[k], np.inf).reshape(self.shape)
-        ahead = np.moveaxis(places, k, 0)[::-sign]
-        ahead[1:], ahead[0] = np.minimum.accumulate(ahead)[:-1], np.inf
-        return np.asarray(sign * places.ravel())
-
-
-def _product(lines: Sequence[Floats]) -> Floats:
-    return np.reshape(np.meshgrid(*lines, indexing="ij"), (len(lines), -1))
-
-
+@dataclass(frozen=True, eq=False)
 class Table:
     """A choice is the nearest node's. A continuous control is linear around that node."""
 
-    def __init__(self, nodes: Nodes, t: float, u: Floats, moves: Sequence[Floats]) -> None:
-        self.nodes, self.t, self.generator, self._u = nodes, t, nodes.generator, u[nodes.own]
-        choices = all_choices(self.generator.posed.root)
-        self._moves = {c: move[nodes.inner] for c, move in zip(choices, moves, strict=True)}
-        self._slopes = {
-            c: nodes.limited_slopes(move) for c, move in self._moves.items() if c.is_continuous
-        }
-        self._gradient = nodes.slopes(self._u)
-        count = len(self._gradient)
-        second = [nodes.slopes(slope) for slope in self._gradient]
-        self._hessian = np.reshape(second, (count, count, self._u.size))
+    nodes: Nodes
+    times: Floats  # at which each period's moves were computed
+    arrays: dict[Any, Any]  # with the entries on the last axis
 
-    def moves(self, cell: Cell) -> dict[Choice, Floats]:
+    @classmethod
+    def of_a_period(cls, nodes: Nodes, t: float, u: Floats, moves: Sequence[Floats]) -> "Table":
+        generator, u = nodes.generator, u[nodes.own]
+        posed, gradient = generator.posed, nodes.slopes(u)
+        made = {c: a[nodes.inner] for c, a in zip(all_choices(posed.root), moves, strict=True)}
+        row = generator(np.full(u.size, t), nodes.inner_x, made, np.random.default_rng(0))
+        passes = row.clock > 0 if posed.evolves else takes_time(posed, made, u.size)
+        hessian = [nodes.slopes(slope) for slope in gradient]
+        own = zip(row.drift, nodes.among_the_continuous, strict=True)
+        reversion = [-nodes.limited_slopes(drift)[k] for drift, k in own]
+        arrays: dict[Any, Any] = {
+            "u": u,
+            "gradient": gradient,
+            "hessian": np.reshape(hessian, (len(gradient), len(gradient), u.size)),
+            "passes": passes,
+            "barriers": _barriers(nodes, row, passes),
+            "reversion": np.reshape(reversion, (-1, u.size)).clip(0),
+        }
+        arrays |= {
+            ("slopes", c): nodes.limited_slopes(a) for c, a in made.items() if c.is_continuous
+        }
+        return cls(nodes, np.array([t]), arrays | made)
+
+    @classmethod
+    def joined(cls, tables: Sequence["Table"]) -> "Table":
+        first = tables[0]
+        arrays = {key: np.concatenate([t.arrays[key] for t in tables], -1) for key in first.arrays}
+        return cls(first.nodes, np.concatenate([table.times for table in tables]), arrays)
+
+    def cell(self, period: Indices, x: Floats, node: Indices | None = None) -> Cell:
+        nodes = self.nodes
+        node = nodes.nearest(x) if node is None else node
+        offset = x - nodes.x.take(node, axis=1)
+        offset = offset if len(nodes.continuous) == len(x) else offset[nodes.continuous]
+        return Cell(period, node, period * nodes.own.size + node, offset)
+
+    def _at(self, key: Any, cell: Cell) -> Floats:
+        return np.asarray(self.arrays[key].take(cell.entry, axis=-1))
+
+    def moves(self, cell: Cell) -> Moves:
         return _Moves(self, cell)
 
     def move(self, choice: Choice, cell: Cell) -> Floats:
-        move = self._moves[choice][cell.node]
+        move = self._at(choice, cell)
         if choice.is_continuous:
-            move += (self._slopes[choice].take(cell.node, axis=1) * cell.offset).sum(axis=0)
+            move += (self._at(("slopes", choice), cell) * cell.offset).sum(axis=0)
         return move
 
     def derivatives(self, cell: Cell) -> tuple[Floats, Floats]:
         """The gradient and the Hessian of u along the continuous axes."""
-        hessian = self._hessian.take(cell.node, axis=2)
-        return self._gradient.take(cell.node, axis=1) + (hessian * cell.offset).sum(1), hessian
+        hessian = self._at("hessian", cell)
+        return self._at("gradient", cell) + (hessian * cell.offset).sum(axis=1), hessian
 
-    def u(self, cell: Cell) -> Floats:
-        """By Taylor's polynomial of degree 2 at the node."""
-        slope = self._gradient.take(cell.node, axis=1) + self.derivatives(cell)[0]
-        return np.asarray(self._u[cell.node] + (slope * cell.offset).sum(axis=0) / 2)
+    def u(self, period: Indices, x: Floats) -> Floats:
+        """By Taylor's polynomial of degree 2 at the nearest node."""
+        cell = self.cell(period, x)
+        bend = (self._at("hessian", cell) * cell.offset).sum(axis=1)
+        rise = ((self._at("gradient", cell) + bend / 2) * cell.offset).sum(axis=0)
+        return np.asarray(self._at("u", cell) + rise)
 
-    @cached_property
-    def _takes_time(self) -> Mask:
-        return takes_time(self.generator.posed, self._moves, self._u.size)
-
-    def clock(self, row: Row, node: Indices) -> Floats:
+    def clock(self, row: Row, cell: Cell) -> Floats:
         """How fast time passes. A stationary equation has no u_t, so its rows set the unit."""
-        return row.clock if self.generator.posed.evolves else self._takes_time[node].astype(float)
+        evolves = self.nodes.generator.posed.evolves
+        return row.clock if evolves else self._at("passes", cell).astype(float)
 
-    @cached_property
-    def barriers(self) -> Floats:
-        """As [side, moving axis, node]: where a step from that node ends early.
+    def barriers(self, cell: Cell) -> Floats:
+        """As [side, moving axis, point]."""
+        return self._at("barriers", cell)
 
-        That is at an end which neither reflects nor wraps, and at a stop or an impulse. Motion
-        without noise also ends where it would turn.
-        """
-        nodes, every = self.nodes, np.arange(self._u.size)
-        found = np.empty((2, len(self.generator.moving), every.size))
-        row = self.generator(self.t, nodes.inner_x, self._moves, np.random.default_rng(0))
-        kind = kind_of(row, self.clock(row, every) > 0)
-        for i, k in enumerate(self.generator.moving):
-            axis, is_quiet = nodes.axes[k], row.variance[i] == 0
-            for side, sign in enumerate((-1, 1)):
-                place = nodes.next_with(kind == ACTS, k, side)
-                for own in (RUNS, PUSHES):
-                    if (is_own := is_quiet & (kind == own)).any():
-                        turns = (kind != own) | ~(sign * row.drift[i] > 0)
-                        place = np.where(is_own, nodes.next_with(turns, k, side), place)
-                if axis.ends[side].kind not in ("slope", "periodic"):
-                    place = np.clip(place, axis.low, axis.high)
-                found[side, i] = place
-        return found
+    def reversion(self, cell: Cell) -> Floats:
+        """How fast each moving axis's drift falls along that axis."""
+        return self._at("reversion", cell)
+
+
+def _barriers(nodes: Nodes, row: Row, passes: Mask) -> Floats:
+    """Where a step from each node ends early: at an end that neither reflects nor wraps, and at a
+    stop or an impulse. Motion without noise also ends where it would turn."""
+    kind, found = row.kind(passes), np.empty((2, *row.drift.shape))
+    for i, k in enumerate(nodes.generator.moving):
+        axis, is_quiet = nodes.axes[k], row.variance[i] == 0
+        for side, sign in enumerate((-1, 1)):
+            place = nodes.next_with(kind == ACTS, k, side)
+            for own in (RUNS, PUSHES):
+                if (is_own := is_quiet & (kind == own)).any():
+                    turns = (kind != own) | ~(sign * row.drift[i] > 0)
+                    place = np.where(is_own, nodes.next_with(turns, k, side), place)
+            if axis.ends[side].kind not in ("slope", "periodic"):
+                place = np.clip(place, axis.low, axis.high)
+            found[side, i] = place
+    return found
 
 
 class _Moves(dict[Choice, Floats]):

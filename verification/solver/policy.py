@@ -24,7 +24,7 @@ class Computed:
 
     def period(self, n: int) -> tuple[Floats, Sequence[Floats]]:
         step = self._history[-1 - n]
-        return (step.v + step.v_next) / 2 if self.rung.family.posed.horizon else step.v, step.moves
+        return step.v, step.moves
 
 
 def coarser(rung: Rung) -> Rung | None:

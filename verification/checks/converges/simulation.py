@@ -30,9 +30,12 @@ def _interval(evidence: Evidence) -> tuple[float, float]:
     """For the limit of the mean reward, as the steps and the policy's grid are refined. It holds
     the confidence interval of every extrapolation at the orders above."""
     fine, doubled, coarser = evidence.fine, evidence.doubled, evidence.coarser or evidence.doubled
-    limits = [
-        combined((1 + a, fine), (b - a, doubled), (-b, coarser))
-        for a, b in product(OF_THE_STEPS, OF_THE_POLICY if evidence.coarser else (0.0,))
+    factors = list(product(OF_THE_STEPS, OF_THE_POLICY if evidence.coarser else (0.0,)))
+    limits = [combined((1 + a, fine), (b - a, doubled), (-b, coarser)) for a, b in factors]
+    # One change may vanish by chance, so the one before it is tried too, at the first order.
+    limits += [
+        combined((1, fine), (a / 2 + b, doubled), (-a / 2, evidence.quadrupled), (-b, coarser))
+        for a, b in factors
     ]
     ends = [each.value + side * STANDARD_ERRORS * each.error for each in limits for side in (-1, 1)]
     return float(np.min(ends)) - evidence.unfinished, float(np.max(ends)) + evidence.unfinished
