@@ -33,7 +33,6 @@ FEWEST_POINTS = 21  # so that the halved grid still has five cells on each side
 # Intervals of a path per call, so that Ctrl-C is noticed; and in all, inside ``verify``.
 BURST, VERIFY_INTERVALS = 2_000_000, 2_000_000
 MOST_POLICIES, MOST_STORED, TRACE_ROWS, PLOTTED_ROWS = 2_001, 20_000_000, 200_000, 1_500
-PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 
 
 class Sample(NamedTuple):
