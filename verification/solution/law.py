@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.sparse.linalg import splu
 
 from scheme.actions import Floats, Indices
 from scheme.equation.adjoint import Transposed
@@ -19,11 +18,9 @@ from verification.equation.motion import takes_time
 from verification.solution.run import Run, polynomial
 
 LOST = 1e-11  # the share of the mass that one linear solve may misplace
+ROUGHLY = 1e-2  # the same, where only the largest entry is sought
 INSTANT = 1e-12  # of a step: in it the state takes its impulses and stops, and no more
 STEPS = 16  # on level 0, of an equation that has no steps of its own
-# The shift of inverse iteration, as a share of each diagonal. The slowest rate of mixing is about
-# 1 / nodes² of that along a line, so each iteration gains several digits.
-SHIFT, ITERATIONS = 1e-13, 4
 
 Policy = Callable[[Run, Kept], Kept]  # gives a step other moves
 
@@ -114,23 +111,32 @@ def _stationary(run: Run, policy: Policy) -> Law:
     for factors, each in zip(chain.factors.T, chain.integrals, strict=True):
         rates = rates + sparse.diags_array(factors) @ each.matrix
     rates.eliminate_zeros()
-    clock, ending, start = chain.rows[:, CLOCK], -chain.rows[:, OWN], run.grid.around(run.posed.at)
-    diagonal = rates @ np.ones(size) + ending
+    clock, ending, start = (
+        chain.rows[:, CLOCK].copy(),
+        -chain.rows[:, OWN],
+        run.grid.around(run.posed.at),
+    )
     reached = np.zeros(size, dtype=bool)
     for node in np.flatnonzero(start):
         reached[breadth_first_order(rates, node, return_predecessors=False)] = True
-    inside = _closed_class(run, rates, ending, reached)
-    transposed = (sparse.diags_array(diagonal) - rates).T.tocsc()
-    z, shift = np.ones(inside.size), SHIFT * diagonal[inside]
-    if inside.size > 1:
-        factors = splu((transposed[inside][:, inside] + sparse.diags_array(shift)).tocsc())
-        for _ in range(ITERATIONS):
-            z = np.maximum(factors.solve(shift * z), 0)
-    mass, reached[inside] = np.zeros(size), False
-    mass[inside] = clock[inside] * z / (clock[inside] @ z)
-    if (passed := np.flatnonzero(reached)).size and ending[passed].any():
-        mass *= 1 - ending[passed] @ splu(transposed[passed][:, passed]).solve(start[passed])
-    return Law(mass, chain.policy().controls)
+    is_inside = np.isin(np.arange(size), _closed_class(run, rates, ending, reached))
+    diagonal, controls = rates @ np.ones(size) + ending, chain.policy().controls
+    diagonal[diagonal == 0] = 1.0
+
+    def visits(killing: Floats, source: Floats, lost: float) -> Floats:
+        """Of a state that also ends at these rates, in units of each row's diagonal."""
+        chain.rows[:, OWN] = -ending - diagonal * killing
+        return np.asarray(diagonal * np.maximum(Transposed(chain, 0.0, lost).solve(source), 0))
+
+    # Until it ends at one node from which it also starts, the state visits each node in proportion
+    # to its stationary measure. A node that it visits often keeps that system well conditioned.
+    often = visits(np.where(is_inside, 1 / size, 1.0), is_inside * 1.0, ROUGHLY).argmax()
+    source = 1.0 * (np.arange(size) == often)
+    mass = is_inside * clock / diagonal * visits(source + ~is_inside, source, size * LOST / 100)
+    stays = 1.0
+    if ending[reached].any():
+        stays = visits(1.0 * (is_inside | ~reached), start, size * LOST / 100) @ is_inside
+    return Law(stays * mass / mass.sum(), controls)
 
 
 def _closed_class(run: Run, rates: Any, ending: Floats, reached: Any) -> Indices:

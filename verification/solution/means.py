@@ -21,7 +21,8 @@ from verification.solution.run import Run
 LATTICE, STRIDES = 31, (1, 12, 7)
 BACKWARD_STEPS = 8
 MOST_RESIDUALS = 3  # the times at which the residual is taken
-LONG = 1e10  # a step after which the law is stationary, in units of the briefest stay at a node
+# After a step of so many times that in which a random walk crosses the grid, the law is stationary.
+LONG = 100
 
 
 class Mean:
@@ -113,7 +114,8 @@ class Mean:
             step = min(run.solution.kept, key=lambda each: abs(each.t - middle))
             chain, discount = markov_chain(run, step)
             clock = chain.rows[:, CLOCK].copy()
-            per_time = count / t if t else (chain.outflow() / (clock + (clock == 0))).max() / LONG
+            rate = np.median(chain.outflow()[clock > 0] / clock[clock > 0]) or 1.0
+            per_time = count / t if t else rate / (LONG * max(run.grid.shape) ** 2)
             # The solver's tolerance is for values of the size of u.
             scale = (np.abs(w).max() or 1.0) / size
             w, w_next = scale * stepper.response(per_time, per_time * clock * w / scale), w

@@ -156,8 +156,9 @@ def _private_copy(
 
 def _described(sample: Sample, value: float, allowance: float) -> Simulation:
     t, alpha, q, wealth = sample.trace[:: 1 + len(sample.trace) // PLOTTED_ROWS].T.tolist()
-    return cast(Simulation, _compared(sample, value, allowance)) | {
-        **distribution(sample.profit),
+    return cast(
+        Simulation, {**_compared(sample, value, allowance), **distribution(sample.profit)}
+    ) | {
         "path": {"t": t, "alpha": alpha, "q": q, "wealth": wealth},
         "value_at_origin": value,
         "paths": sample.profit.size,
