@@ -81,7 +81,8 @@ class Transposed:
         if not unit > 0:
             return z
         # Constants are no near-solutions of the transpose, so its factors are not compensated.
-        if linear.bicgstab(*self._parts, mass * self.sizes / unit, z, self.most, 0.0) >= 0:
+        scaled, is_factorised = mass * self.sizes / unit, "_factors" in vars(self)
+        if not is_factorised and linear.bicgstab(*self._parts, scaled, z, self.most, 0.0) >= 0:
             return unit * z
         return np.asarray(self._factors.solve(mass * self.sizes))
 

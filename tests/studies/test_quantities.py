@@ -1,6 +1,7 @@
 """Derivatives, controls, boundaries and means against their closed forms."""
 
 import time
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from tests.hard_equations import fast_switching_income
 from tests.known_quantities import FAMILIES, case
 from verification import market_equation, thresholds
 
-t, S, a, alpha = sp.symbols("t S a alpha")
+t, S, alpha = sp.symbols("t S alpha")
 SEEDS = range(100, 112)
 
 
@@ -58,8 +59,10 @@ def test_the_put_against_an_integral_equation(name):
 def test_the_rate_that_clears_huggetts_market():
     stated, started = fast_switching_income(), time.process_time()
 
+    [a, _] = stated.domain
+
     def wealth(rate):
-        saver = stated.replace(expression=stated.expression.subs(0.03 * a, rate * a))
+        saver = stated.replace(expression=stated.expression.xreplace({sp.Float(0.03): rate}))
         return saver.solve(1e-4, of=lambda found: found.mean(a)).mean(a).value
 
     rate = brentq(wealth, 0.02, 0.045, xtol=1e-5)
@@ -75,7 +78,7 @@ def test_boundaries_are_the_market_models_thresholds(model):
     def lines(found):
         return [found.boundaries(alpha, q=q) for q in states]
 
-    found = market_equation(model).solve(0.5, of=lambda found: sum(lines(found), []))
+    found = market_equation(model).solve(0.5, of=lambda found: [*chain(*lines(found))])
     assert found.reached
     for row, errors, line in zip(table.thresholds, table.errors, lines(found), strict=True):
         assert len(line) == sum(row[key] is not None for key in row) - 1

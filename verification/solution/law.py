@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -13,6 +14,7 @@ from scheme.equation.adjoint import Transposed
 from scheme.equation.chain import Chain
 from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation.motion import takes_time
 from verification.solution.run import Run, polynomial
@@ -37,6 +39,8 @@ def markov_chain(run: Run, step: Kept, policy: Policy = as_solved) -> tuple[Chai
     rows, holds = chain.rows, run.stated.condition_of < 0
     if not run.posed.evolves:
         rows[:, CLOCK] = takes_time(run.posed, run.moves(step), len(rows)) & holds
+        if any(each.has(U) for each in run.posed.expression.atoms(sp.Piecewise)):
+            rows[:, CLOCK] *= chain.outflow() > 0  # a case that only gives u is a stop
     goes_on = (rows[:, CLOCK] > 0) | (rows[:, OWN] > 0) | (holds & (chain.outflow() > 0))
     discount = np.where(goes_on, -rows[:, OWN], 0.0)
     rows[:, OWN] += discount

@@ -9,6 +9,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import SolverError
+from verification.estimator import SAFETY_FACTOR
 from verification.refinement.richardson import USUAL, Decay
 from verification.solution.boundaries import Line, nearest_alike
 from verification.solution.expressions import Values
@@ -101,8 +102,9 @@ class Estimator:
         quantity = Quantity(lambda rung: read(rung.run), 0.0, decay)
         with np.errstate(all="ignore"):
             value, parts = extrapolated(self.rungs, quantity)
-            gap = gap_of(self.rungs, slice(-LEAST_LEVELS, -1), quantity, corrected)
-            lasting = np.where(gap.is_real & np.isfinite(gap.value), gap.covered, 0.0)
+            gap = gap_of(self.rungs, slice(-1 - LEAST_LEVELS, -1), quantity, corrected)
+            lasting = np.where(gap.is_real, gap.covered, SAFETY_FACTOR * np.abs(gap.value))
+            lasting = np.where(np.isfinite(lasting), lasting, 0.0)  # a coarse grid lacks it
             in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
             error = np.nan_to_num(
                 in_space + sum(parts.values()) + unseen(), nan=np.inf, posinf=np.inf

@@ -42,7 +42,9 @@ class Quantity(NamedTuple):
     def limit(self, changes: list[Any], candidates: tuple[Candidate, ...]) -> tuple[Floats, Limit]:
         """Each result less the finest, and their limit. One that is NaN spoils no finer one."""
         results = -np.cumsum([np.zeros(np.shape(changes[0])), *changes[::-1]], axis=0)[::-1]
-        return results, richardson(results, candidates, self.decay, floor=self.noise)
+        # No term is removed unless two differences are left to show what that leaves.
+        usable = [each for each in candidates if len(each) + 2 <= len(changes)]
+        return results, richardson(results, usable, self.decay, floor=self.noise)
 
 
 def levels_of(rungs: list[Rung]) -> list[Rung]:

@@ -117,7 +117,8 @@ def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
     """With the value's error from both the extrapolation and the residual."""
     if len(rungs) < LEAST_LEVELS or not (both := checked(rungs)):
         return Solved(ended(rungs, None, tolerance, reason))
-    (found, gap), flaw = (with_its_noise(both[0], rungs[-1]), both[1]), _flaw(*both)
+    found, gap = with_its_noise(both[0], rungs[-1]), both[1]
+    flaw = _flaw(found, gap)
     doubt = found.error / (found.error - found.errors["residual"]) if flaw and gap.is_real else 1.0
     return Solved(
         ended(rungs, found, tolerance, reason, flaw if reason else None), gap.finest, doubt

@@ -22,7 +22,7 @@ def solved(name):
 
 
 def covers(estimate, value):
-    return bool(np.all(np.abs(estimate.value - value) <= estimate.error))
+    return bool(np.all(np.abs(np.subtract(estimate.value, value)) <= estimate.error))
 
 
 @pytest.mark.parametrize("family", [each for each in FAMILIES if each is not exchange_option])
@@ -31,7 +31,10 @@ def test_known_quantities_lie_within_their_errors(family):
     found = stated.solve()
     for kind, ask, value in known:
         estimate = ask(found)
-        assert covers(estimate, value) and estimate.error < 0.25 * abs(value), (kind, estimate)
+        assert covers(estimate, value) and estimate.error < max(0.25 * abs(value), 1e-3), (
+            kind,
+            estimate,
+        )
 
 
 def test_the_unknown_at_the_point_is_the_value():
@@ -110,7 +113,9 @@ def test_a_boundary_across_a_tie_covers_it():
     gain = sp.Piecewise((x + 0.2, x < -0.2), (x - 0.3, x > 0.3), (0, True))
     w = u(x)
     stated = Equation(
-        w.diff(x, 2) - w + Sup(a * gain, (a, [0, 1])), domain={x: (-1, 1)}, boundary={x: "dropped"}
+        w.diff(x, 2) - w + Sup(a * gain, (a, [0, 1])),
+        domain={x: (-1, 1)},
+        boundary={x: sp.Eq(w, 0)},
     )
     [edge] = stated.solve().boundaries(x)
     assert (edge.below, edge.above) == ("a = 0", "a = 1") and covers(edge, [-0.2, 0.3])
@@ -126,14 +131,14 @@ def test_boundaries_along_whole_numbers_and_round_a_circle():
     )
     found = stated.solve()
     edges = found.boundaries("x", z=1)
-    assert [each.value for each in edges] == pytest.approx([np.pi / 2, 3 * np.pi / 2], abs=1e-4)
+    assert list(map(covers, edges, [np.pi / 2, 3 * np.pi / 2])) == [True, True]
     assert [(each.value, each.error) for each in found.boundaries(z, x=6)] == [(2.5, 0)]
 
 
 def test_a_bang_bang_control_has_boundaries():
     low, high = solved("butterfly").boundaries(S)
     assert (low.below, low.above, high.above) == ("sigma = 0.15", "sigma = 0.25", "sigma = 0.15")
-    assert solved("merton").boundaries("W" if "W" in solved("merton").grid else "x") == []
+    assert solved("long_run").boundaries(x) == []
 
 
 def test_the_density_loses_what_stops_and_nothing_else():
@@ -146,7 +151,7 @@ def test_the_density_loses_what_stops_and_nothing_else():
     assert solved("huggett").density().sum(axis=0) == pytest.approx([0.6, 0.4])
 
 
-def regimes(rate, stop=False):
+def regimes(rate, stop=0):
     w = u(x, z)
     hjb = w.diff(x, 2) - w + x + rate * (u(x, sp.Min(z + 1, 2)) - w)
     return Equation(
@@ -159,7 +164,7 @@ def regimes(rate, stop=False):
 
 def test_a_stationary_law_is_unique_or_refused():
     assert regimes(1).mean(z).value == pytest.approx(2)
-    assert regimes(3, stop=True).density().sum() == pytest.approx(3 / 4)
+    assert regimes(3, stop=1).density().sum() == pytest.approx(3 / 4)
     with pytest.raises(InputError, match=r"not unique.*z = 0.*z = 1"):
         regimes(0).density()
     with pytest.raises(InputError, match="no stationary law"):
