@@ -102,10 +102,11 @@ def _coupling(chain: Chain, dt: float) -> tuple[Floats, list[Floats]]:
     """
     (weights, columns), rows, grid = chain.links(), chain.rows, chain.grid
     found = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
-    offsets = columns - np.arange(grid.size)[:, None]
+    numbers = np.arange(grid.size).reshape(grid.shape)
     balance = []
-    for axis, stride in zip(grid.axes, grid.strides, strict=True):
-        sides = [(weights * (offsets == each)).sum(axis=1) for each in (-stride, stride)]
+    for k, axis in enumerate(grid.axes):
+        beside = (np.roll(numbers, side, axis=k).reshape(-1, 1) for side in (-1, 1))
+        sides = [(weights * (columns == each)).sum(axis=1) for each in beside]
         found -= 0.0 if axis.states else np.minimum(*sides)
         balance.append(np.minimum(*sides) / np.maximum(*sides))
     return found, balance
