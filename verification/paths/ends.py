@@ -11,38 +11,48 @@ from verification.paths.state import Paths
 
 
 class Ends:
-    def __init__(self, posed: Posed) -> None:
-        self.axes = posed.axes
+    def __init__(self, posed: Posed, moving: list[int]) -> None:
+        self.axes, self.moving = posed.axes, moving
         self._conditions = [
             (k, side, end.kind, numeric(posed.reader.point, [end.given, end.weight]))
             for k, side, end in posed.conditions
         ]
 
     def move(
-        self, paths: Paths, k: int, moved: Floats, variance: Floats, random: np.random.Generator
+        self, paths: Paths, moved: Floats, covariance: Floats, random: np.random.Generator
     ) -> None:
-        """Along one axis. Where w u + ∂u/∂n = g, the state is reflected. Each unit of its local
-        time then pays g, and is discounted at the rate w."""
-        axis, start = self.axes[k], paths.x[k].copy()
-        paths.x[k] += moved
-        for along, side, kind, data in self._conditions:
-            if along == k and kind == "slope":
-                sign = 2 * side - 1
-                room, outwards = sign * (axis.limit(side) - start), sign * moved
-                reach = outwards.clip(0) + OUT_OF_REACH / 2 * np.sqrt(variance)
-                [near] = np.nonzero(room < reach)
-                if near.size:
-                    local_time = overshoot(outwards[near], variance[near], room[near], random)
-                    there = paths.x[:, near]
-                    there[k] = axis.limit(side)
-                    given, rate = data(paths.t[near], *there)
-                    earned = given * local_time * exprel(-rate * local_time)
-                    paths.reward[near] += paths.weight[near] * earned
-                    paths.weight[near] *= np.exp(-rate * local_time)
-                    paths.x[k, near] -= sign * local_time
-        paths.x[k] = (
-            axis.landed(paths.x[k])[0] if axis.period else paths.x[k].clip(axis.low, axis.high)
-        )
+        """By a step with this covariance. Where w u + ∂u/∂n = g, the state is reflected. Each unit
+        of its local time then pays g, and is discounted at the rate w."""
+        start = paths.x.copy()
+        paths.x[self.moving] += moved
+        for k, side, kind, data in self._conditions:
+            if kind != "slope" or k not in self.moving:
+                continue
+            i, sign, end = self.moving.index(k), 2 * side - 1, self.axes[k].limit(side)
+            room, outwards, variance = sign * (end - start[k]), sign * moved[i], covariance[i, i]
+            [near] = np.nonzero(room < outwards.clip(0) + OUT_OF_REACH / 2 * np.sqrt(variance))
+            if not near.size:
+                continue
+            local_time = overshoot(outwards[near], variance[near], room[near], random)
+            # Correlated coordinates have moved too by the time that the end is met.
+            regression = np.nan_to_num(covariance[i][:, near] / variance[near])
+            there = start[:, near]
+            there[self.moving] += regression * sign * (room[near] + local_time / 2)
+            there[k] = end
+            given, rate = data(paths.t[near], *self._inside(there))
+            paths.reward[near] += (
+                paths.weight[near] * given * local_time * exprel(-rate * local_time)
+            )
+            paths.weight[near] *= np.exp(-rate * local_time)
+            paths.x[k, near] -= sign * local_time
+        self._inside(paths.x)
+
+    def _inside(self, x: Floats) -> Floats:
+        """In place."""
+        for k in self.moving:
+            axis = self.axes[k]
+            x[k] = axis.landed(x[k])[0] if axis.period else x[k].clip(axis.low, axis.high)
+        return x
 
     def absorb(self, paths: Paths) -> None:
         """A path that is at a Dirichlet condition takes its value, and ends."""

@@ -1,11 +1,12 @@
 """The integrals of a statement, cheaply enough for every step of every path."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from scheme.actions import Floats
+from scheme.actions import Floats, Indices
 from verification.equation.numeric import FINE_PANELS, MOST_SCANS, SCANNED_POINTS, Quadrature
 
 # Of a density that depends on the point. The atoms of the rule then hold about 1 % of it each.
@@ -30,23 +31,27 @@ class Law(Quadrature):
         self._seen = both[:, np.unique([*some, *both.argmin(axis=1), *both.argmax(axis=1)])]
         return super()._scanned(list(self._seen))
 
-    def _atoms(self, arguments: Sequence[Any]) -> tuple[Floats, Floats, tuple[int, ...]]:
-        """Their places and cumulative masses, as [atom, point], and the shape of the points."""
+    def _atoms(self, arguments: Sequence[Any]) -> tuple[Floats, Floats, Indices]:
+        """Their places and cumulative masses, as [atom, column], and the column of each point."""
         own, shape = self._own(arguments)
+        columns = np.arange(math.prod(shape))
+        if len(own) == 1:  # paths share their times and their regimes
+            own[0], columns = np.unique(own[0], return_inverse=True)
         if own or not self._fixed:
             z, weights = self._rule(own, PANELS if own else FINE_PANELS)
             self._fixed = [z, weights.cumsum(axis=0)]
-        return self._fixed[0], self._fixed[1], shape
+        return self._fixed[0], self._fixed[1], columns.reshape(shape)
 
     def total(self, *arguments: Any) -> Floats:
-        _, masses, shape = self._atoms(arguments)
-        return np.asarray(masses[-1].reshape(shape))
+        _, masses, columns = self._atoms(arguments)
+        return np.asarray(masses[-1, columns])
 
     def drawn(self, arguments: Sequence[Any], shares: Floats) -> tuple[Floats, Floats]:
         """The quantiles at these shares, and the whole mass."""
-        z, masses, _ = self._atoms(arguments)
+        z, masses, columns = self._atoms(arguments)
         sizes = np.abs(masses)
         if sizes.shape[1] == 1:
-            return z[sizes[:-1, 0].searchsorted(shares * sizes[-1]), 0], masses[-1]
-        atoms = (sizes[:-1] < shares * sizes[-1]).sum(axis=0)
-        return z[atoms, np.arange(shares.size)], masses[-1]
+            atoms = sizes[:-1, 0].searchsorted(shares * sizes[-1])
+        else:
+            atoms = (sizes[:-1, columns] < shares * sizes[-1, columns]).sum(axis=0)
+        return z[atoms, columns], masses[-1, columns]

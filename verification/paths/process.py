@@ -34,7 +34,11 @@ class Process:
 
     def __init__(self, generator: Generator, policy: Policy) -> None:
         self.posed = posed = generator.posed
-        self.policy, self.nodes, self.ends = policy, Nodes(generator, policy.lines), Ends(posed)
+        self.policy, self.nodes, self.ends = (
+            policy,
+            Nodes(generator, policy.lines),
+            Ends(posed, generator.moving),
+        )
         self._most = 1 + int(MOST_TABULATED / self.nodes.own.size)
         self._table = lru_cache(self._most)(self._tabulated)
         ends = (part for _, _, end in posed.conditions for part in (end.given, end.weight))

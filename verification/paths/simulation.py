@@ -10,27 +10,15 @@ import numpy as np
 from scheme.actions import Floats
 from verification.equation.deciding import all_choices
 from verification.equation.posed import Posed
+from verification.estimator import ROUND_OFF
+from verification.paths.plan import Plan
 from verification.paths.process import Process
 from verification.paths.rows import Generator
-from verification.paths.run import OVERHEAD, Run
 from verification.paths.sample import Sample
-from verification.paths.state import Paths
-from verification.paths.stepping import Stepper
 from verification.results import Progress
 from verification.subject.policy import Policy
 
-# The resolution of the longest steps, which is a quarter of that of the shortest: the least, the
-# most, and the most without noise, where one path will do.
-COARSEST, FINEST, FINEST_WITHOUT_NOISE = 8, 64, 256
-PILOT_PATHS = 128  # enough for the mean number of steps
-# A run in the long run lasts as long as so many steps of the pilot, in which the state can drift
-# across its domain twice.
-LONG_RUN_STEPS = 32
-OVERRUN = 8  # a run is cut short at this multiple of the work that it was meant to take
-# Paths that have not ended are neglected at this share of a standard error, for rewards that vary
-# by their own size; without noise, at this discount.
-NEGLECTED, NEGLECTED_WITHOUT_NOISE = 0.02, 1e-6
-SIGNIFICANT = 3  # standard errors, beyond which an estimate of the bias is not put down to noise
+SIGNIFICANT = 3  # standard errors, beyond which a difference is not put down to noise
 TOTAL = 1_000  # of the progress
 
 
@@ -42,6 +30,10 @@ class Mean(NamedTuple):
     def of(cls, samples: Floats) -> "Mean":
         spread = samples.std(ddof=1) if samples.size > 1 else 0.0
         return cls(float(samples.mean()), float(spread / samples.size**0.5))
+
+    @property
+    def is_significant(self) -> bool:
+        return abs(self.value) > SIGNIFICANT * self.error
 
 
 def combined(*terms: tuple[float, Mean]) -> Mean:
@@ -68,7 +60,7 @@ class Simulated:
     """docs/theory/simulation.md has the method."""
 
     value: float  # the mean reward, or the gain, extrapolated to steps of length 0
-    error: float  # its standard error; or the bias, where that is shown to be larger
+    error: float  # its standard error; or what the steps and the grid leave, if that is larger
     bias: float  # an estimate of what the steps and the unfinished paths leave in ``value``
     rewards: Floats  # of each path; in the long run, for a unit of time
     paths: dict[str, Floats]  # a few, as [path, time]
@@ -78,64 +70,26 @@ class Simulated:
         return f"<Simulated: {self.value:.6g} ± {self.error:.2g} from {self.rewards.size:,} paths>"
 
 
-class Earned(NamedTuple):
-    """By each path."""
+class _Meter:
+    """One count for all the runs."""
 
-    rewards: Floats
-    estimates: Floats  # in the long run, with the change of u, which removes the start's effect
-    controlled: Floats  # those, less the control variate
-    unfinished: float
+    def __init__(self, progress: Progress | None) -> None:
+        self.progress, self.done, self._share = progress, 0, 0.0
 
+    def up_to(self, end: float) -> Callable[[float], None]:
+        """For the next run, which tells it the share of itself that is done."""
+        start, self._share = self._share, end
+        return lambda share: self._show(
+            min(int(TOTAL * (start + share * (end - start))), TOTAL - 1)
+        )
 
-def _earned(run: Run, duration: float) -> Earned:
-    paths, process = run.paths, run.process
-    if not process.posed.is_long_run:
-        return Earned(paths.reward, paths.reward, paths.reward - paths.martingale, run.unfinished)
-    rewards, estimates = paths.reward / duration, (paths.reward + run.rise) / duration
-    unfinished = float(np.abs(estimates).mean() * (duration / paths.t.mean() - 1))
-    return Earned(rewards, estimates, estimates - paths.martingale / duration, abs(unfinished))
+    def finish(self) -> None:
+        self._show(TOTAL)
 
-
-class _Plan:
-    """The resolution that the work affords, by a pilot run with the longest steps."""
-
-    def __init__(self, process: Process, paths: int, work: float, seed: int) -> None:
-        self.posed, self.random = process.posed, np.random.default_rng(seed)
-        self.steps, self.duration, self.most_work = COARSEST, math.inf, OVERRUN * work / 4
-        self.neglected = NEGLECTED / paths**0.5
-        if self.posed.is_long_run:
-            self.most_work = LONG_RUN_STEPS * (OVERHEAD + PILOT_PATHS)
-        pilot = self.run(process, PILOT_PATHS, 1)
-        if self.posed.is_long_run:  # a state that never moves has its gain at once
-            self.duration = float(pilot.paths.t.mean()) or 1.0
-        self.is_random, self.most_work = pilot.stepper.has_met_noise, OVERRUN * work
-        self.paths = paths if self.is_random else 1
-        if not self.is_random:
-            self.neglected = NEGLECTED_WITHOUT_NOISE
-        needed = 4 * (OVERHEAD * pilot.rounds + pilot.steps * self.paths / PILOT_PATHS)
-        finest = FINEST if self.is_random else FINEST_WITHOUT_NOISE
-        self.steps = int(np.clip(COARSEST * work / max(needed, 1), COARSEST, finest))
-
-    def times(self, process: Process, parts: int) -> Floats:
-        """In the long run the error of a finite duration is of first order too, so that doubles
-        as the steps halve, and is extrapolated with them."""
-        if self.posed.horizon:
-            return process.times(self.steps, parts)
-        return np.array([0.0, self.duration * parts / 2])
-
-    def run(
-        self,
-        process: Process,
-        count: int,
-        parts: int,
-        sample: Sample | None = None,
-        tick: Callable[[float], object] = float,
-    ) -> Run:
-        stepper = Stepper(process.ends, self.steps * parts, self.random)
-        paths, most_work = Paths.at(self.posed.at, count), self.most_work
-        neglected = 0.0 if self.posed.is_long_run else self.neglected
-        run = Run(process, stepper, paths, most_work, neglected, sample, tick)
-        return run.through(self.times(process, parts))
+    def _show(self, done: int) -> None:
+        if self.progress and done > self.done:
+            self.done = done
+            self.progress(done, TOTAL)
 
 
 def simulate(
@@ -148,58 +102,43 @@ def simulate(
     progress: Progress | None = None,
 ) -> Simulated:
     """``work`` is meant for the run with the shortest steps. The others add about as much."""
-    generator, has_choices = Generator(posed), any(all_choices(posed.root))
-    done = 0
-
-    def earned(process: Process, parts: int, span: tuple[float, float]) -> Earned:
-        def tick(share: float) -> None:
-            nonlocal done
-            if progress and (now := int((TOTAL - 1) * np.interp(share, (0, 1), span))) > done:
-                progress(done := now, TOTAL)
-
-        count = plan.paths if parts == 4 or not plan.is_random else max(paths // 2, PILOT_PATHS)
-        run = plan.run(process, count, parts, sample if parts == 4 else None, tick)
-        return _earned(run, plan.duration * parts / 2)
-
+    generator, has_choices, meter = Generator(posed), any(all_choices(posed.root)), _Meter(progress)
     with np.errstate(all="ignore"):
-        process = Process(generator, policy)
-        plan = _Plan(process, paths, work, seed)
+        plan = Plan(process := Process(generator, policy), paths, work, seed)
         sample = Sample(posed, plan.paths)
-        runs = [
-            earned(process, *each) for each in ((4, (0, 0.6)), (2, (0.6, 0.75)), (1, (0.75, 0.85)))
+        own = plan.earned(process, plan.paths, 4, meter.up_to(0.6), sample)
+        runs = [(process, 2, 0.75), (process, 1, 0.85)]
+        runs += [(Process(generator, coarser), 2, 1.0)] if coarser and has_choices else []
+        others = [
+            plan.earned(each, plan.fewer, parts, meter.up_to(end)) for each, parts, end in runs
         ]
-        if coarser and has_choices:
-            runs.append(earned(Process(generator, coarser), 2, (0.85, 1)))
-    fine, doubled, quadrupled, *other = (Mean.of(each.controlled) for each in runs)
-    own, unfinished = runs[0], max(each.unfinished for each in runs[:2])
-    value = combined((1, Mean.of(own.estimates + own.controlled)), (-1, doubled))
+        fine, doubled, quadrupled, *rest = (Mean.of(each.controlled) for each in (own, *others))
+        value = combined((1, Mean.of(own.estimates + own.controlled)), (-1, doubled))
+    unfinished = max(own.unfinished, others[0].unfinished)
     bias = _bias(fine, doubled, quadrupled, plan.is_random)
-    shown = max(bias.value - SIGNIFICANT * bias.error, 0.0) + unfinished
-    if progress:
-        progress(TOTAL, TOTAL)
-    return Simulated(
-        value.value,
-        max(value.error, shown),
-        bias.value + unfinished,
-        np.resize(own.rewards, paths),
-        sample.arrays(plan.times(process, 4) if posed.horizon else None),
-        Evidence(
-            fine,
-            doubled,
-            quadrupled,
-            next(iter(other), None),
-            has_choices,
-            unfinished,
-            plan.is_random,
-            seed,
-        ),
+    losses = [combined((1, doubled), (-1, each)) for each in rest]
+    shown = sum(abs(each.value) for each in (bias, *losses) if each.is_significant) + unfinished
+    error = max(value.error, shown, ROUND_OFF * abs(value.value))
+    of_the_coarser = rest[0] if rest else None
+    evidence = Evidence(
+        fine, doubled, quadrupled, of_the_coarser, has_choices, unfinished, plan.is_random, seed
     )
+    plotted = sample.arrays(plan.times(process, 4) if posed.horizon else None)
+    meter.finish()
+    rewards = np.resize(own.rewards, paths)
+    return Simulated(value.value, error, bias.value + unfinished, rewards, plotted, evidence)
 
 
 def _bias(fine: Mean, doubled: Mean, quadrupled: Mean, is_random: bool) -> Mean:
-    """The size of Richardson's correction, or the difference of two extrapolants if that is less.
-    One path meets the policy's switches erratically, so without noise it is the larger."""
+    """What Richardson's extrapolation at the first order leaves. At an order of ½ or more, that is
+    at most √2 times its correction. It is also the difference of two extrapolants over r − 1, if
+    the changes fall r times. One path meets the switches erratically, so there the larger counts.
+    """
     correction = combined((1, fine), (-1, doubled))
-    change = combined((2, fine), (-3, doubled), (1, quadrupled))
-    sizes = (Mean(abs(each.value), each.error) for each in (correction, change))
+    difference = combined((2, fine), (-3, doubled), (1, quadrupled))
+    ratio = (
+        (doubled.value - quadrupled.value) / correction.value if correction.is_significant else 2.0
+    )
+    terms = (2**0.5, correction), (1 / (min(max(ratio, 2**0.5), 2) - 1), difference)
+    sizes = (Mean(factor * abs(mean.value), factor * mean.error) for factor, mean in terms)
     return (min if is_random else max)(sizes)

@@ -102,8 +102,7 @@ class Stepper:
         paths.weight *= decay
         paths.t = np.where(s >= left, until, paths.t + clock * s)
         paths.impulses = (paths.impulses + 1) * (kind == ACTS)
-        for i, k in enumerate(generator.moving):
-            self.ends.move(paths, k, row.drift[i] * s + noise[i], row.variance[i] * s, random)
+        self.ends.move(paths, row.drift * s + noise, row.covariance * s, random)
         if row.jumps:
             _jump(start, paths, jumps, chosen)
         self.ends.absorb(paths)

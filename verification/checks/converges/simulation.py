@@ -22,7 +22,7 @@ WIDEST = (
     0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
 )
 # The paths and the work of a first simulation, and of the one that decides if that does not pass.
-EFFORTS = (1_000, 5e5), (8_000, 8e6)
+EFFORTS = (2_000, 1e6), (8_000, 6e6)
 MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
 
 
@@ -78,7 +78,7 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
     share = f" ({100 * missed / size:.2g} %)" if 0 < missed < size else ""
     summary = f"{opening}, and the value is {value:.6g}"
     summary += f"; a gap of up to {missed:.2g}{share} could be missed"
-    if missed > WIDEST * size:
+    if missed > WIDEST * size > 0:
         return Check("inconclusive", f"{summary}, which is too large to show anything", margin)
     return Check("pass", summary, margin)
 
@@ -90,9 +90,10 @@ def applies(subject: Subject) -> bool:
 def policy_earns_the_value(subject: Subject) -> Check:
     engine = subject.engine
     assert engine
-    limit, policies = engine.refined(), engine.policies(MOST_TABULATED)
+    limit = engine.refined()
     if not math.isfinite(limit.error):
         return Check("inconclusive", "the grids show no limit with which to compare the reward")
+    policies = engine.policies(MOST_TABULATED)
     for paths, work in EFFORTS:
         try:
             simulated = simulate(engine.posed, *policies, paths, subject.seed, work)
