@@ -23,14 +23,14 @@ def longest(row: Row, lengths: Floats, resolution: int, has_times: bool) -> Floa
 
 
 def steadied(row: Row, reversion: Floats, lengths: Floats, resolution: int, s: Floats) -> Floats:
-    """Euler's step overshoots an equilibrium if it is longer than 1 / ``reversion``. It is cut to
-    that, which leads there. From there it may be long, and the row then takes the mean and the
-    covariance of an Ornstein–Uhlenbeck process."""
-    if not (is_stiff := (reversion * s > 1) & (s < np.inf)).any():
+    """Near an equilibrium, the row takes the mean and the covariance of an Ornstein–Uhlenbeck
+    process, so its step may be long. Further away, a step is at most 1 / ``reversion``, with which
+    Euler's leads to the equilibrium and not beyond it."""
+    if not reversion.any():
         return s
-    near = SETTLED * np.sqrt(row.variance / (2 * reversion)) + lengths / resolution**3
-    is_settled = is_stiff & (np.abs(row.drift) <= near * reversion)
-    s = np.minimum(s, np.where(is_stiff & ~is_settled, 1 / reversion, np.inf).min(axis=0))
+    near = SETTLED * np.sqrt(row.variance * reversion / 2) + reversion * lengths / resolution**3
+    is_settled = (np.abs(row.drift) <= near) & (reversion > 0)
+    s = np.minimum(s, np.where(is_settled, np.inf, 1 / np.abs(reversion)).min(axis=0))
     decay = np.where(is_settled, -reversion * s, 0.0)
     row.drift *= exprel(decay)
     row.covariance *= exprel(decay[:, None] + decay)

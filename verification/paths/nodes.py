@@ -80,7 +80,7 @@ def _product(lines: Sequence[Floats]) -> Floats:
 
 
 def _lengths(line: Floats) -> Floats:
-    """Of the axis, if all its cells were like each node's own. The grid has the problem's scales."""
+    """Of the axis, if all its cells were like each node's. The grid has the problem's scales."""
     if line.size == 1:
         return line
     own, x = np.gradient(line) * (line.size - 1), SLOPE * (line - line[0])

@@ -77,11 +77,9 @@ class _Meter:
         self.progress, self.done, self._share = progress, 0, 0.0
 
     def up_to(self, end: float) -> Callable[[float], None]:
-        """For the next run, which tells it the share of itself that is done."""
+        """For the next run, which reports the share of itself that is done."""
         start, self._share = self._share, end
-        return lambda share: self._show(
-            min(int(TOTAL * (start + share * (end - start))), TOTAL - 1)
-        )
+        return lambda share: self._show(int((TOTAL - 1) * (start + share * (end - start))))
 
     def finish(self) -> None:
         self._show(TOTAL)

@@ -81,6 +81,7 @@ class Stepper:
         # A path that stays for ever is paid at once, like one that stops.
         [at_once] = np.nonzero((kind == ACTS) | (s == np.inf))
         s[at_once] = 0
+        foreseen = np.exp(row.own * s)  # a discount that knew of the barrier would bias the noise
         s, noise, is_cut = until_a_barrier(row.drift, row.covariance, s, room, random)
         annuity, decay, jumps = (
             s * exprel(row.own * s),
@@ -93,7 +94,7 @@ class Stepper:
         paths.reward += paths.weight * row.reward * annuity
         if noise.any():
             self.has_met_noise, change = True, martingale.of_the_noise(table, cell, row, noise, s)
-            paths.martingale += paths.weight * decay * change
+            paths.martingale += paths.weight * foreseen * change
         if row.jumps:
             rates, chosen = np.array([jump.rate for jump in row.jumps]), self._chosen(row, kind)
             changes = martingale.of_the_jumps(table, cell, row, paths.x)
@@ -111,7 +112,7 @@ class Stepper:
         self, table: Table, start: Start, which: Indices, x: Floats, room: Floats, s: Floats
     ) -> Floats:
         """Their lengths. A singular control undoes steps of the size √δt, so it takes such steps
-        too. Its row is taken at the midpoint, which keeps the sum of their errors of first order."""
+        too. The midpoint rule keeps the sum of their errors of the first order."""
         (t, cell, row), generator = start, table.nodes.generator
         drift, x = row.drift[:, which], x[:, which]
         ahead = np.where(drift > 0, room[1][:, which], room[0][:, which])
@@ -148,7 +149,7 @@ def _jump(start: Start, paths: Paths, jumps: Mask, chosen: Indices) -> None:
 
 
 def _at_once(jumping: Floats, own: Floats) -> tuple[Floats, Floats]:
-    """The factors of the reward and of u there, in  own · u + reward + jumping · (u there − u) = 0."""
+    """The factors in u = annuity · reward + decay · u there, for a row that does not move."""
     leaving = jumping - own
     if ((leaving <= 0) & (own > 0)).any():
         raise InputError(

@@ -21,7 +21,7 @@ OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the fi
 WIDEST = (
     0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
 )
-# The paths and the work of a first simulation, and of the one that decides if that does not pass.
+# The paths and the work of a first simulation, and of the one that decides if that leaves doubt.
 EFFORTS = (2_000, 1e6), (8_000, 6e6)
 MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
 
@@ -99,6 +99,9 @@ def policy_earns_the_value(subject: Subject) -> Check:
             simulated = simulate(engine.posed, *policies, paths, subject.seed, work)
         except NotAllowed as error:
             return Check("fail", str(error), witness=error.witness)
-        if (found := reward_matches(simulated, limit.limit, limit.error)).status == "pass":
+        found = reward_matches(simulated, limit.limit, limit.error)
+        low, high = _interval(simulated.evidence)
+        # A wrong policy widens its own interval, so only the middle half of that ends the check.
+        if found.status == "pass" and (found.margin or 0.0) >= (high - low) / 4:
             break
     return found
