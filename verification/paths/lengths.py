@@ -23,15 +23,16 @@ def longest(row: Row, lengths: Floats, resolution: int, has_times: bool) -> Floa
 
 
 def steadied(row: Row, reversion: Floats, lengths: Floats, resolution: int, s: Floats) -> Floats:
-    """Near an equilibrium, the row takes the mean and the covariance of an Ornstein–Uhlenbeck
-    process, so its step may be long. Further away, a step is at most 1 / ``reversion``, with which
-    Euler's leads to the equilibrium and not beyond it."""
+    """The row takes the mean and the covariance of an Ornstein–Uhlenbeck process, so a step near
+    an equilibrium may be long. On the way there the policy changes, so a step is then at most
+    1 / ``reversion``.
+    """
     if not reversion.any():
         return s
     near = SETTLED * np.sqrt(row.variance * reversion / 2) + reversion * lengths / resolution**3
     is_settled = (np.abs(row.drift) <= near) & (reversion > 0)
     s = np.minimum(s, np.where(is_settled, np.inf, 1 / np.abs(reversion)).min(axis=0))
-    decay = np.where(is_settled, -reversion * s, 0.0)
+    decay = np.where(reversion > 0, -reversion * s, 0.0)
     row.drift *= exprel(decay)
     row.covariance *= exprel(decay[:, None] + decay)
     return s

@@ -8,7 +8,7 @@ from scheme.actions import Floats, Indices, Mask
 from verification.paths.rows import Generator
 
 # The most slope of an axis's local length. At the least resolution of the shortest steps, a path is
-# then three deviations of a step away from any narrower cells, and does not step over them.
+# then two deviations of a step away from any narrower cells, and does not step over them.
 SLOPE = 4
 
 
@@ -37,11 +37,16 @@ class Nodes:
         self.inner_x = _product([line[index] for line, index in zip(lines, inner, strict=True)])
         self.lengths = _product([_lengths(line) for line in self.lines])[generator.moving]
 
+    def _along(self, k: int, x: Floats) -> Indices:
+        if states := self.axes[k].states:
+            return ((x - states.start) / states.step + 0.5).astype(np.intp)
+        return self._middles[k].searchsorted(x)
+
     def nearest(self, x: Floats) -> Indices:
-        node = self._middles[0].searchsorted(x[0])
+        node = self._along(0, x[0])
         for k in range(1, len(x)):
-            node = node * self.shape[k] + self._middles[k].searchsorted(x[k])
-        return np.asarray(node)
+            node = node * self.shape[k] + self._along(k, x[k])
+        return node
 
     def drawn(self, x: Floats, random: np.random.Generator) -> Indices:
         """A corner of each point's cell, with the weights of linear interpolation."""

@@ -11,6 +11,7 @@ from scheme.actions import Floats, Indices
 from scheme.equation.statement.breakpoints import breakpoints
 from verification.paths.ends import Ends
 from verification.paths.nodes import Nodes
+from verification.paths.rewards import Source
 from verification.paths.rows import Generator
 from verification.paths.table import Table
 from verification.subject.policy import Policy
@@ -39,6 +40,7 @@ class Process:
             Nodes(generator, policy.lines),
             Ends(posed, generator.moving),
         )
+        self.source = Source(posed)
         self._most = 1 + int(MOST_TABULATED / self.nodes.own.size)
         self._table = lru_cache(self._most)(self._tabulated)
         ends = (part for _, _, end in posed.conditions for part in (end.given, end.weight))

@@ -44,6 +44,7 @@ class Row:
     clock: Floats
     own: Floats
     reward: Floats
+    source: Any  # the part of the reward that is stated as such, and is not a value beyond an end
     drift: Floats
     covariance: Floats
     jumps: list[Jump]
@@ -109,10 +110,8 @@ class Generator:
         symbols = [*self.posed.reader.point, *leaf.controls]
         self._leaves |= dict.fromkeys(leaf.landings, leaf)
         names = [
-            REWARD
-            if key == SOURCE
-            else key
-            if key in leaf.landings
+            key
+            if key == SOURCE or key in leaf.landings
             else tuple(np.repeat(np.arange(-1, len(leaf.axes)), key.orders).tolist())
             for key in leaf.terms
         ]
@@ -127,13 +126,14 @@ class Generator:
         """An integral stands as one jump, whose size is drawn."""
         coefficients, names, laws = self._compiled(leaf)
         sums, known = dict(zip(names, coefficients(*arguments), strict=True)), dict[Any, Any]()
+        sums[REWARD] = sums.get(SOURCE, 0.0)
         for key, aim in leaf.landings.items():
             size = []
             if key in laws:
                 z, mass = laws[key].drawn(arguments, random.random(arguments[1].size))
                 size, known["size", key], sums[key] = [z], z, sums[key] * mass
             jump, beyond = aim([*arguments, *size], sums[key])
-            sums[REWARD], sums["parts", key] = sums.get(REWARD, 0.0) + beyond, np.abs(sums[key])
+            sums[REWARD], sums["parts", key] = sums[REWARD] + beyond, np.abs(sums[key])
             known |= {(k, key): x for k, x in jump.landing.items()}
         return _Part(sums, known)
 
@@ -191,7 +191,9 @@ class Generator:
         in_all = clock + own + reward + jumping + drift.sum(axis=0) + covariance.sum(axis=(0, 1))
         reward[~np.isfinite(in_all)] = np.nan
         controls = {key: a + zero for key, a in known.items() if isinstance(key, sp.Symbol)}
-        return Row(clock, own, reward, drift, covariance, jumps, jumping, controls)
+        return Row(
+            clock, own, reward, sums.get(SOURCE, 0.0), drift, covariance, jumps, jumping, controls
+        )
 
     def _jump(self, key: Any, x: Floats, sums: dict[Any, Any], known: dict[Any, Any]) -> Jump:
         leaf, landing, zero = self._leaves[key], x.copy(), np.zeros(x.shape[1])

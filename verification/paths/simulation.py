@@ -11,7 +11,7 @@ from scheme.actions import Floats
 from verification.equation.deciding import all_choices
 from verification.equation.posed import Posed
 from verification.estimator import ROUND_OFF
-from verification.paths.plan import Plan
+from verification.paths.plan import Effort, Plan
 from verification.paths.process import Process
 from verification.paths.rows import Generator
 from verification.paths.sample import Sample
@@ -94,15 +94,14 @@ def simulate(
     posed: Posed,
     policy: Policy,
     coarser: Policy | None,
-    paths: int,
+    effort: Effort,
     seed: int,
-    work: float,
     progress: Progress | None = None,
 ) -> Simulated:
-    """``work`` is meant for the run with the shortest steps. The others add about as much."""
+    """``coarser`` is the policy of a grid half as fine, if there is one."""
     generator, has_choices, meter = Generator(posed), any(all_choices(posed.root)), _Meter(progress)
     with np.errstate(all="ignore"):
-        plan = Plan(process := Process(generator, policy), paths, work, seed)
+        plan = Plan(process := Process(generator, policy), effort, seed)
         sample = Sample(posed, plan.paths)
         own = plan.earned(process, plan.paths, 4, meter.up_to(0.6), sample)
         runs = [(process, 2, 0.75), (process, 1, 0.85)]
@@ -123,7 +122,7 @@ def simulate(
     )
     plotted = sample.arrays(plan.times(process, 4) if posed.horizon else None)
     meter.finish()
-    rewards = np.resize(own.rewards, paths)
+    rewards = np.resize(own.rewards, effort.paths)
     return Simulated(value.value, error, bias.value + unfinished, rewards, plotted, evidence)
 
 

@@ -1,4 +1,4 @@
-"""One Euler step of each path, with the coefficients that it has at its start.
+"""One step of each path, with the drift, the noise and the rates that it has at its start.
 
 Every row of the equation is a process on a clock s of its own, with dt = clock · ds. A stop, an
 impulse and a singular control are rows in which no time passes.
@@ -17,7 +17,8 @@ from verification.paths import martingale
 from verification.paths.brownian import until_a_barrier
 from verification.paths.ends import Ends
 from verification.paths.lengths import longest, steadied
-from verification.paths.rows import ACTS, PUSHES, Row
+from verification.paths.rewards import Source, weight_of_the_end
+from verification.paths.rows import ACTS, PUSHES, RUNS, Row
 from verification.paths.state import Paths
 from verification.paths.table import Cell, Table
 
@@ -41,6 +42,7 @@ class Start(NamedTuple):
 @dataclass(eq=False)
 class Stepper:
     ends: Ends
+    source: Source
     resolution: int
     random: np.random.Generator
     has_met_noise: bool = False
@@ -77,7 +79,7 @@ class Stepper:
         left = (until - paths.t) / clock
         waiting = random.standard_exponential(s.size) / row.jumping if row.jumps else np.inf
         s = np.minimum(np.minimum(s, left), waiting)
-        s = steadied(row, table.reversion(cell), lengths, self.resolution, s)
+        s = steadied(row, reversion := table.reversion(cell), lengths, self.resolution, s)
         # A path that stays for ever is paid at once, like one that stops.
         [at_once] = np.nonzero((kind == ACTS) | (s == np.inf))
         s[at_once] = 0
@@ -91,7 +93,7 @@ class Stepper:
         if at_once.size:
             annuity[at_once], decay[at_once] = _at_once(row.jumping[at_once], row.own[at_once])
             jumps[at_once] = row.jumping[at_once] > 0
-        paths.reward += paths.weight * row.reward * annuity
+        paid = paths.weight * annuity
         if noise.any():
             self.has_met_noise, change = True, martingale.of_the_noise(table, cell, row, noise, s)
             paths.martingale += paths.weight * foreseen * change
@@ -104,6 +106,10 @@ class Stepper:
         paths.t = np.where(s >= left, until, paths.t + clock * s)
         paths.impulses = (paths.impulses + 1) * (kind == ACTS)
         self.ends.move(paths, row.drift * s + noise, row.covariance * s, random)
+        paths.reward += paid * row.reward
+        if generator.moving:
+            share = weight_of_the_end(reversion.max(axis=0) * s) * (kind == RUNS)
+            paths.reward += paid * share * self._rise(table, start, paths.x)
         if row.jumps:
             _jump(start, paths, jumps, chosen)
         self.ends.absorb(paths)
@@ -126,6 +132,11 @@ class Stepper:
         row.drift[:, which] = middle.drift[:, is_same]
         row.own[which], row.reward[which] = middle.own[is_same], middle.reward[is_same]
         return s
+
+    def _rise(self, table: Table, start: Start, x: Floats) -> Floats:
+        """Of the running reward. The discrete choices stay those of the start."""
+        moves = table.moves(table.cell(start.cell.period, x), start.cell)
+        return self.source.rise(start.row, start.t, x, moves)
 
     def _chosen(self, row: Row, kind: Indices) -> Indices:
         """The jump that comes next, in proportion to the rates."""

@@ -67,8 +67,8 @@ class Table:
     def _at(self, key: Any, cell: Cell) -> Floats:
         return np.asarray(self.arrays[key].take(cell.entry, axis=-1))
 
-    def moves(self, cell: Cell) -> Moves:
-        return _Moves(self, cell)
+    def moves(self, cell: Cell, of_the_discrete: Cell | None = None) -> Moves:
+        return _Moves(self, cell, of_the_discrete or cell)
 
     def move(self, choice: Choice, cell: Cell) -> Floats:
         move = self._at(choice, cell)
@@ -123,8 +123,8 @@ def _barriers(nodes: Nodes, row: Row, passes: Mask) -> Floats:
 class _Moves(dict[Choice, Floats]):
     """Each is looked up when it is asked for."""
 
-    def __init__(self, table: Table, cell: Cell) -> None:
-        self.table, self.cell = table, cell
+    def __init__(self, table: Table, cell: Cell, of_the_discrete: Cell) -> None:
+        self.table, self.cells = table, (of_the_discrete, cell)
 
     def __missing__(self, choice: Choice) -> Floats:
-        return self.table.move(choice, self.cell)
+        return self.table.move(choice, self.cells[choice.is_continuous])

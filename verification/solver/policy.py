@@ -6,13 +6,15 @@ from scheme.actions import Floats
 from scheme.arguments import whole_number
 from scheme.errors import InputError
 from verification.paths import simulation
+from verification.paths.plan import Effort
 from verification.paths.simulation import Simulated
 from verification.results import Progress
 from verification.solver.family import Rung
 
 MOST_PATHS = 10_000_000  # their states then take about 1 GB
 # In steps of one path. 20,000 paths then take a few seconds, and few paths take short steps.
-WORK, WORK_PER_PATH = 2e6, 300
+WORK, WORK_PER_PATH = 2e6, 200
+OVERRUN = 16  # for paths that need many steps; 20,000 are then cut short after about a minute
 
 
 class Computed:
@@ -46,4 +48,5 @@ def simulate(rung: Rung, paths: int, seed: int, progress: Progress | None = None
     if paths > MOST_PATHS:
         raise InputError(f"paths must be at most {MOST_PATHS:,}, not {paths:,}")
     work = WORK + WORK_PER_PATH * paths
-    return simulation.simulate(rung.family.posed, *policies(rung), paths, seed, work, progress)
+    effort = Effort(paths, work, OVERRUN * work)
+    return simulation.simulate(rung.family.posed, *policies(rung), effort, seed, progress)

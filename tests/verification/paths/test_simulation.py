@@ -13,7 +13,7 @@ from tests.equations import GALLERY, equation
 from tests.processes import made
 from verification.equation.deciding import all_choices
 from verification.paths import process, simulation
-from verification.paths.plan import Plan
+from verification.paths.plan import Effort, Plan
 from verification.paths.rows import Generator
 from verification.solver import policy
 from verification.solver.family import Family
@@ -30,7 +30,9 @@ def put():
 
 def quickly(rung, paths=500, seed=0, progress=None):
     policies = policy.policies(rung)
-    return simulation.simulate(rung.family.posed, *policies, paths, seed, 1e5, progress)
+    return simulation.simulate(
+        rung.family.posed, *policies, Effort(paths, 1e5, 1e7), seed, progress
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,7 @@ def test_the_control_variate_has_the_mean_0_whatever_u_is(monkeypatch):
     monkeypatch.setattr(policy.Computed, "period", lambda self, n: (wrong, period(self, n)[1]))
     with np.errstate(all="ignore"):
         own = process.Process(Generator(rung.family.posed), policy.Computed(rung))
-        earned = Plan(own, 50_000, 1e6, 0).earned(own, 50_000, 1, float)
+        earned = Plan(own, Effort(50_000, 1e6, 1e8), 0).earned(own, 50_000, 1, float)
     martingale = simulation.Mean.of(earned.rewards - earned.controlled)
     assert not martingale.is_significant
 
@@ -111,7 +113,9 @@ def test_a_policy_too_large_for_the_memory_is_taken_in_parts(monkeypatch):
 
 def test_paths_that_outlast_the_work_count_as_bias():
     rung = rung_of(made("rare_exit")[0])
-    simulated = simulation.simulate(rung.family.posed, *policy.policies(rung), 200, 0, 2e4)
+    simulated = simulation.simulate(
+        rung.family.posed, *policy.policies(rung), Effort(200, 2e4, 1e5), 0
+    )
     assert simulated.error >= simulated.evidence.unfinished > simulated.value / 2
 
 

@@ -8,6 +8,7 @@ import pytest
 from tests.wrong_policies import checked, spoil
 from verification.checks.converges import simulation
 from verification.checks.converges.simulation import reward_matches
+from verification.paths.plan import Effort
 from verification.paths.simulation import Evidence, Mean, Simulated
 from verification.solver.scheme import _Built
 from verification.subject.engine import Limit
@@ -53,11 +54,19 @@ def test_it_says_how_large_a_gap_it_could_miss():
     [("merton", lambda move: 2 * move), ("huggett", lambda move: 0.9 * move)],
 )
 def test_a_wrong_policy_fails(name, change, monkeypatch):
-    monkeypatch.setattr(simulation, "EFFORTS", [(300, 1e5)] * 2)
+    monkeypatch.setattr(simulation, "EFFORTS", [Effort(300, 1e5, 1e7)] * 2)
     spoil(monkeypatch, change)
     check = checked(name)
     assert check.status == "fail"
     assert check.witness["mean"] < check.witness["value"]
+
+
+def test_a_gap_near_the_edge_of_the_interval_is_looked_at_again(monkeypatch):
+    runs = iter([simulated([2.3] * 4, 0.01), simulated([2.3] * 4)])
+    monkeypatch.setattr(simulation, "simulate", lambda *_: next(runs))
+    monkeypatch.setattr(_Built, "refined", lambda _: Limit([], 2.47, 0.0, True, ""))
+    assert reward_matches(simulated([2.3] * 4, 0.01), 2.47, 0).status == "pass"
+    assert checked("merton").status == "fail"
 
 
 def test_a_move_that_is_barred_fails(monkeypatch):

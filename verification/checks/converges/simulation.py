@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from verification.estimator import ROUND_OFF
+from verification.paths.plan import Effort
 from verification.paths.simulation import Evidence, Simulated, combined, simulate
 from verification.paths.stepping import NotAllowed
 from verification.results import Check
@@ -21,8 +22,8 @@ OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the fi
 WIDEST = (
     0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
 )
-# The paths and the work of a first simulation, and of the one that decides if that leaves doubt.
-EFFORTS = (2_000, 1e6), (8_000, 6e6)
+# Of a first simulation, in about half a second, and of the one that decides if that leaves doubt.
+EFFORTS = Effort(2_000, 8e5, 4e6, coarsest=4), Effort(8_000, 5e6, 2e7)
 MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
 
 
@@ -94,9 +95,9 @@ def policy_earns_the_value(subject: Subject) -> Check:
     if not math.isfinite(limit.error):
         return Check("inconclusive", "the grids show no limit with which to compare the reward")
     policies = engine.policies(MOST_TABULATED)
-    for paths, work in EFFORTS:
+    for effort in EFFORTS:
         try:
-            simulated = simulate(engine.posed, *policies, paths, subject.seed, work)
+            simulated = simulate(engine.posed, *policies, effort, subject.seed)
         except NotAllowed as error:
             return Check("fail", str(error), witness=error.witness)
         found = reward_matches(simulated, limit.limit, limit.error)
