@@ -35,4 +35,4 @@ def steadied(row: Row, reversion: Floats, lengths: Floats, resolution: int, s: F
     decay = np.where(reversion > 0, -reversion * s, 0.0)
     row.drift *= exprel(decay)
     row.covariance *= exprel(decay[:, None] + decay)
-    return s
+    return np.asarray(s)

@@ -90,4 +90,5 @@ def _lengths(line: Floats) -> Floats:
         return line
     own, x = np.gradient(line) * (line.size - 1), SLOPE * (line - line[0])
     from_below = x + np.minimum.accumulate(own - x)
-    return np.minimum(from_below, np.minimum.accumulate((own + x)[::-1])[::-1] - x)
+    from_above = np.minimum.accumulate((own + x)[::-1])[::-1] - x
+    return np.asarray(np.minimum(from_below, from_above))

@@ -41,12 +41,15 @@ class Earned(NamedTuple):
     estimates: Floats  # in the long run, with the rise of u, which removes the effect of the start
     controlled: Floats  # those, less the control variate
     unfinished: float
+    is_random: bool
 
 
 class Plan:
     """A pilot run with long steps counts the work, and shows whether there is any noise."""
 
-    def __init__(self, process: Process, effort: Effort, seed: int) -> None:
+    def __init__(
+        self, process: Process, effort: Effort, seed: int, is_random: bool = False
+    ) -> None:
         paths = effort.paths
         self.posed, self.random = process.posed, np.random.default_rng(seed)
         self.steps, self.duration, self.most_work = PILOT, math.inf, effort.most_work
@@ -56,7 +59,7 @@ class Plan:
         pilot = self._run(process, PILOT_PATHS, 1)
         if self.posed.is_long_run:  # a state that never moves has its gain at once
             self.duration = float(pilot.paths.t.mean()) or 1.0
-        self.is_random, self.most_work = pilot.stepper.has_met_noise, effort.most_work
+        self.is_random, self.most_work = is_random or pilot.stepper.has_met_noise, effort.most_work
         self.paths, self.fewer, finest = paths, max(paths // 2, PILOT_PATHS), FINEST
         if not self.is_random:
             self.paths, self.fewer, finest = 1, 1, FINEST_WITHOUT_NOISE
@@ -95,9 +98,12 @@ class Plan:
         """With each of the longest steps cut into so many parts."""
         run = self._run(process, count, parts, tick, sample)
         reward, martingale = run.paths.reward, run.paths.martingale
+        is_random = run.stepper.has_met_noise
         if not self.posed.is_long_run:
-            return Earned(reward, reward, reward - martingale, run.unfinished)
+            return Earned(reward, reward, reward - martingale, run.unfinished, is_random)
         duration, elapsed = self.times(process, parts)[-1], run.paths.t.mean()
         estimates = (reward + run.rise) / elapsed
         unfinished = float(np.abs(estimates).mean() * np.mean(1 - run.paths.t / duration))
-        return Earned(reward / elapsed, estimates, estimates - martingale / elapsed, unfinished)
+        return Earned(
+            reward / elapsed, estimates, estimates - martingale / elapsed, unfinished, is_random
+        )

@@ -96,7 +96,7 @@ class Run:
 
 
 def _interval(window: Window, paths: Paths) -> Indices:
-    return window.times[1:-1].searchsorted(paths.t, "right")
+    return np.asarray(window.times[1:-1].searchsorted(paths.t, "right"))
 
 
 def _u(window: Window, paths: Paths) -> Floats:

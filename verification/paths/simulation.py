@@ -101,9 +101,13 @@ def simulate(
     """``coarser`` is the policy of a grid half as fine, if there is one."""
     generator, has_choices, meter = Generator(posed), any(all_choices(posed.root)), _Meter(progress)
     with np.errstate(all="ignore"):
-        plan = Plan(process := Process(generator, policy), effort, seed)
-        sample = Sample(posed, plan.paths)
-        own = plan.earned(process, plan.paths, 4, meter.up_to(0.6), sample)
+        process = Process(generator, policy)
+        for is_random in (False, True):  # short steps may meet a noise that the pilot's passed over
+            plan = Plan(process, effort, seed, is_random)
+            sample = Sample(posed, plan.paths)
+            own = plan.earned(process, plan.paths, 4, meter.up_to(0.6), sample)
+            if plan.is_random or not own.is_random:
+                break
         runs = [(process, 2, 0.75), (process, 1, 0.85)]
         runs += [(Process(generator, coarser), 2, 1.0)] if coarser and has_choices else []
         others = [

@@ -131,7 +131,7 @@ class Stepper:
         which = which[is_same]
         row.drift[:, which] = middle.drift[:, is_same]
         row.own[which], row.reward[which] = middle.own[is_same], middle.reward[is_same]
-        return s
+        return np.asarray(s)
 
     def _rise(self, table: Table, start: Start, x: Floats) -> Floats:
         """Of the running reward. The discrete choices stay those of the start."""

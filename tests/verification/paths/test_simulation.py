@@ -69,6 +69,17 @@ def test_without_noise_the_error_is_that_of_the_steps_and_the_grid():
     assert abs(simulated.value - value) <= simulated.error <= 0.01
 
 
+def test_noise_that_the_pilot_passes_over_still_gets_all_paths(monkeypatch):
+    monkeypatch.setattr("verification.paths.plan.PILOT", 1)
+    rate = 1e4 * sp.Max(1e-4 - sp.sin(x - 0.5123) ** 2, 0)
+    stated = on_a_line(v.diff(t) + v.diff(x) + 50 * rate * (u(t, 2) - v), 0, 3, "dropped", 0, x)
+    rung = rung_of(stated)
+    simulated = simulation.simulate(
+        rung.family.posed, *policy.policies(rung), Effort(99, 4e5, 1e7), 0
+    )
+    assert np.ptp(simulated.rewards) > 1
+
+
 def test_the_control_variate_has_the_mean_0_whatever_u_is(monkeypatch):
     period = policy.Computed.period
     rung = rung_of(made("stop_at_one_point")[0], 1)

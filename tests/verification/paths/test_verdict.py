@@ -27,7 +27,7 @@ def simulated(means=(1, 1, 1, 1), error=0.001, paths=1000, unfinished=0.0):
         (simulated(), 1.05, 0.04, "pass"),
         (simulated(unfinished=0.04), 1.05, 0, "pass"),
         (simulated((1, 0.98, 0.96, 0.98)), 1.05, 0, "pass"),  # the steps explain it
-        (simulated((1, 1.02, 1.04, 1.02)), 1.05, 0, "fail"),  # but not with this sign
+        (simulated((1, 0.98, 0.96, 0.98)), 1.15, 0, "fail"),
         (simulated((1, 1, 1, 0.97)), 1.05, 0, "pass"),  # the policy's grid explains it
         (simulated((1, 1, 1, 1.05)), 1.05, 0, "fail"),  # a coarser policy that is better does not
         (simulated(error=0.05), 1, 0, "inconclusive"),

@@ -16,8 +16,9 @@ from verification.subject.subject import Subject
 STANDARD_ERRORS = 4.5
 FEWEST_PATHS = 200  # under which a mean is not taken to be normal
 # The error that is left, as a multiple of the last change under halving, is 1 / (2ᵖ − 1) at the
-# order p. For the steps this covers p ≥ ½, and a change whose sign a higher order has turned.
-OF_THE_STEPS = -0.5, 2.5
+# order p. For the steps this covers p ≥ 0.37, and as far again the other way from p = 1, for
+# errors of two orders with opposite signs.
+OF_THE_STEPS = -1.5, 3.5
 OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the first at a corner
 WIDEST = (
     0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
