@@ -22,6 +22,8 @@ from scheme.equation.problem import Problem
 from scheme.equation.rows import Row
 from scheme.equation.search.objective import PRECISION, THOROUGH
 from scheme.equation.statement.choices import Branch
+from scheme.equation.statement.domain import End
+from scheme.equation.tangents import KINDS, UNDEFINED
 from scheme.errors import InputError, place
 from scheme.factors import OVERFLOW, overflow
 
@@ -48,8 +50,10 @@ class Compiled:
         self.problem, self.method, self.leaves = problem, method, Leaves(problem, method)
         chooser = Chooser(self.leaves, measure)
         row, graph = chooser.row, self.leaves.graph
-        self.controls = list(row.controls)
-        self.searched = [k for fork, k in chooser.number.items() if fork.is_continuous]
+        controls = dict(row.controls)
+        faults = [controls.pop(rows.FAULT)] if rows.FAULT in controls else []
+        self.controls = list(controls)
+        self.searched = [k for fork, k in chooser.number.items() if fork.is_searched]
         self.unbounded = [
             fork for fork in chooser.is_unbounded if any(end.is_infinite for end in fork.limits)
         ]
@@ -58,12 +62,22 @@ class Compiled:
             "rows": [*numbers, *row.weights.values(), *row.weights],
             "size": [row[rows.SIZE]],
             "searched at": [chooser.searched_at] * bool(self.searched),
-            "controls": list(row.controls.values()),
+            "controls": list(controls.values()),
+            "faults": faults,
             "factors": [row[name] for name in self.leaves.integrals],
             "unbounded": [chooser.is_unbounded[fork] for fork in self.unbounded],
         }
         moves = {("move", chooser.number[fork]): [move] for fork, move in chooser.moves.items()}
         self.program = Program(graph, outputs | moves)
+
+
+def inner_nodes(grid: Grid, is_left: Callable[[End], bool]) -> Indices:
+    """Each node itself, but at these ends of the continuous axes the one next to it."""
+    places = [np.arange(count) for count in grid.shape]
+    for axis, index in zip(grid.axes, places, strict=True):
+        for side, end in enumerate(() if axis.states or axis.period else axis.ends):
+            index[-side] += (1 - 2 * side) * is_left(end)
+    return np.arange(grid.size).reshape(grid.shape)[np.ix_(*places)].ravel()
 
 
 class Assessment(NamedTuple):
@@ -120,6 +134,12 @@ class Chain:
         # One player's searches only ever gain. In a game, an answer that falls short is a loss.
         self._searched = 4 * PRECISION * (self.problem.turns > 1)
         self._t: float | None = None
+        forks = zip(self.problem.forks, self.moves, strict=True)
+        self._tangents = [move for fork, move in forks if fork.tangent]
+        if self._tangents:
+            beside = inner_nodes(grid, lambda end: end.replaces_the_equation)
+            self._idle = np.flatnonzero(beside != np.arange(size))
+            self._beside = beside[self._idle]
         self.forget()
 
     def _tabulate(self, values: list[Value]) -> None:
@@ -184,18 +204,47 @@ class Chain:
         for each in self.integrals:
             if each.is_controlled:
                 each.weigh()
+        for move in self._tangents:  # for a finer grid, whose nodes there may take them
+            move[self._idle] = move[self._beside]
 
     def assess(self, tolerance: float, visits: float) -> Assessment:
         """As in ``linear.assess``."""
         if self._implicit:
             self._sum_the_integrals()
+        if self._tangents:
+            self.memory["tolerance"] = tolerance
         unsolved, unanchored, broken = linear.assess(
             self.rows, self._sizes, self._outflow, self.v, self._per_time,
             self.method.is_explicit, tolerance, visits, self._searched, self.assessed,
         )  # fmt: skip
         if broken >= 0:
             raise self._not_finite(broken)
-        return Assessment(unsolved, unanchored)
+        return Assessment(unsolved or bool(self._tangents and self.lags.any()), unanchored)
+
+    @property
+    def lags(self) -> Mask:
+        """The nodes whose tangent is not at their differences."""
+        return np.asarray(self._tables["faults"][:, 0] > 0)
+
+    def fault_at(self, node: int) -> InputError:
+        """Of a node that lags."""
+        number, kind = divmod(int(self._tables["faults"][node, 0]), KINDS)
+        term, u = self.problem.nonlinear_terms[number], self.problem.reader.unknown
+        hint = "" if self.problem.horizon else ". If the iterates have strayed, give a better guess"
+        if kind == UNDEFINED:
+            return InputError(
+                f"the term {term} has no value or no slope at the solution, at {self.place(node)}"
+                f". Check the conditions at the ends{hint}"
+            )
+        return InputError(
+            f"the term {term} is not monotone at the solution, at {self.place(node)}. The equation "
+            f"must rise, without a pole, with the second derivatives and with {u} at other "
+            f"points{hint}"
+        )
+
+    def place(self, node: int) -> str:
+        when = {"t": self._t or 0.0} if self.problem.horizon else {}
+        return place(when | self.grid.describe(node))
 
     def _sum_the_integrals(self) -> None:
         parts = [(self._tables["factors"][:, k], self.integrals[k]) for k in self._implicit]
@@ -215,10 +264,10 @@ class Chain:
         for k, side, _ in self.problem.conditions:
             if self.grid.axes[k].is_at(side, self.grid.nodes[node, k]):
                 return InputError(f"the condition at {self.grid.axes[k].named(side)} is not finite")
-        when = {"t": self._t or 0.0} if self.problem.horizon else {}
+        if self._tangents and self.lags[node]:
+            return self.fault_at(node)
         return InputError(
-            "no choice is allowed, or a coefficient is not finite, at "
-            f"{place(when | self.grid.describe(node))}. "
+            f"no choice is allowed, or a coefficient is not finite, at {self.place(node)}. "
             'At a "constrained" end, some control must keep the state inside'
         )
 

@@ -20,6 +20,7 @@ from scheme.equation.search.interval import OVER_AN_INTERVAL
 from scheme.equation.statement import tree
 from scheme.equation.statement.choices import Branch, Fork, all_forks
 from scheme.equation.statement.unknown import U
+from scheme.equation.tangents import Touching
 
 # The least cells of a scan if the control says where a jump lands, and so meets all the shape of v.
 LANDING_CELLS = 47
@@ -78,7 +79,9 @@ class Chooser:
                 row = Row(row.zero, {GAIN: measured, SIZE: abs(measured)})
         is_whole &= not branch.terms and len(branch.forks) == 1 and not self.measure
         for fork in branch.forks:
-            if fork.is_continuous:
+            if fork.tangent and not self.measure:
+                made, is_possible = self._touching(fork, formulas, settled)
+            elif fork.is_continuous:
                 made, is_possible = self._over(fork, formulas, settled)
             else:
                 made, is_possible = self._among(fork, formulas, settled, is_whole)
@@ -104,6 +107,20 @@ class Chooser:
         self.moves[fork] = move
         return best, is_possible
 
+    def _touching(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:
+        """All coordinates of a tangent's point at once. That gains nothing for any player."""
+        assert fork.tangent
+        forks = [fork, *all_forks(fork.options[0])]
+        last = {each.control: self._current(each) for each in forks}
+        touching = Touching(self.leaves, fork.tangent, forks[-1].options[0], formulas, last)
+        before = self._current(fork)
+        may_stay = self.mode.equals(search.IF_ALLOWED) & before.equals(before)
+        row, point = touching.row(settled, self._is_kept(fork), may_stay, self.replaced)
+        for each in forks:
+            x = point[each.control]
+            self.moves[each] = x.is_finite().where(x, last[each.control])
+        return row, row[GAIN].is_finite()
+
     def _over(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:
         graph, [body], sample = self.graph, fork.options, _sample(fork, formulas)
         settled = settled.binding(fork.control, self._current(fork), sample)
@@ -128,6 +145,8 @@ class Chooser:
                 search.THOROUGH, mode
             )
         low, high = map(formulas, fork.limits)
+        if fork.argument and self.leaves.method.is_at_the_start:
+            low = high = formulas(fork.argument.start)
         mode, low = self._is_kept(fork).where(search.KEEP, mode), self.replaced.where(np.nan, low)
         arguments: list[Number] = [mode, low, high, self._current(fork)]
         if lines := self._crossed_lines(fork, formulas):
@@ -168,7 +187,7 @@ class Chooser:
         if not tried or any(outer.turn != fork.turn for outer in tried):
             return False
         [body], others = fork.options, [outer.control for outer in tried]
-        if len(tried) > 1 or any(inner.is_continuous for inner in all_forks(body)):
+        if len(tried) > 1 or any(inner.is_searched for inner in all_forks(body)):
             return True
         terms = [key * part for key, c in body.terms.items() for part in tree.parts(c)]
         shared = (term.has(fork.control) and term.has(*others) for term in terms)

@@ -66,6 +66,25 @@ class Evaluator:
         matrix = _matrix(local) + sparse.diags_array(factors) @ _matrix(jumps)
         chain.v += self._directly(matrix.tocsr(), rows[:, GAIN] / units)
 
+    def has_an_m_matrix(self) -> bool:
+        """With a negative discount, that is so just if A⁻¹ keeps a positive vector positive."""
+        chain, diagonal = self.chain, self.chain.assessed[DIAGONAL]
+        if chain.assessed[ROW_SUM].min() >= 0:
+            return True
+        if not diagonal.min() > 0:
+            return False
+        v, gains = chain.v.copy(), chain.rows[:, GAIN].copy()
+        # What the linear solver leaves of this vector does not change its sign.
+        size = 2 * (chain.assessed[ALLOWED] / diagonal).max() or 1.0
+        chain.v[:], chain.rows[:, GAIN] = 0.0, size * diagonal
+        try:
+            self()
+            return bool(chain.v.min() > 0 and chain.v.max() < np.inf)
+        except SolverError:  # it is singular
+            return False
+        finally:
+            chain.v[:], chain.rows[:, GAIN] = v, gains
+
     def _compressed(self, units: Floats) -> Sparse:
         chain = self.chain
         if self._local is None:

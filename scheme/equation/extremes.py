@@ -8,15 +8,18 @@ from scheme.actions import Floats
 from scheme.equation import rows
 from scheme.equation.chain import Chain, Compiled
 from scheme.equation.codegen.graph import Value
-from scheme.equation.discretisation import IMPLICIT, Discretisation
+from scheme.equation.discretisation import Discretisation
 from scheme.equation.linear import GAIN
+from scheme.equation.leaves import Method
 from scheme.equation.rows import Row
 from scheme.equation.statement.choices import Branch
 
 
 class Largest:
     def __init__(self, levels: Discretisation, measure: Callable[[Branch, Row], Value]) -> None:
-        self.levels, self.compiled = levels, Compiled(levels.problem, IMPLICIT, measure)
+        # Some tangent is inexact at every node, but only those near the solution are met.
+        method = Method(is_at_the_start=measure is inexactness)
+        self.levels, self.compiled = levels, Compiled(levels.problem, method, measure)
 
     def __call__(self, level: int, times: Iterable[float]) -> Floats:
         """As time × node. It is NaN where no row has that number, and ∞ if there is no limit."""

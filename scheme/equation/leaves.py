@@ -1,7 +1,7 @@
 """The affine terms of one sum as a row, with the rules of the boundaries applied."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -38,6 +38,7 @@ CANCELLED = 1e-14, 1e-11
 class Method(NamedTuple):
     is_explicit: bool = False  # a row that holds u_t takes its differences of v_next
     shows_hidden: bool = False  # as in ``weights.along``
+    is_at_the_start: bool = False  # a measure takes each tangent at the guess, and not anywhere
 
 
 class Jump(NamedTuple):
@@ -92,8 +93,11 @@ class Leaves:
     def v(self, column: Value, is_later: bool = False) -> Value:
         return self.graph.load("v_next" if is_later else "v", column, ITERATE)
 
-    def row(self, branch: Branch, formulas: Formulas, settled: Formulas) -> Row:
-        """``settled`` has each control as the policy holds it, once the loop has stored it."""
+    def row(
+        self, branch: Branch, formulas: Formulas, settled: Formulas, unbarred: Container[int] = ()
+    ) -> Row:
+        """``settled`` has each control as the policy holds it, once the loop has stored it. On the
+        ``unbarred`` axes, the caller keeps the state inside a "constrained" end."""
         found, is_later = _Terms(), self.method.is_explicit and branch.evolves
         for key, coefficient in branch.terms.items():
             value = formulas(coefficient)
@@ -116,7 +120,7 @@ class Leaves:
                         found.drift[k] = value
                     case [i, j]:
                         found.second[i, j] = value
-        self._stop_at_the_ends(found)
+        self._stop_at_the_ends(found, unbarred)
         for k, drift, diffusion in found.of_jumps:
             found.drift[k] = found.drift.get(k, 0.0) + drift
             found.second[k, k] = found.second.get((k, k), 0.0) + diffusion
@@ -146,7 +150,7 @@ class Leaves:
         left = CANCELLED[has_a_mass] * self.graph.total(rates)
         return (abs(own) <= left).where(0.0, own) if rates else own
 
-    def _stop_at_the_ends(self, found: _Terms) -> None:
+    def _stop_at_the_ends(self, found: _Terms, unbarred: Container[int]) -> None:
         """Nothing crosses an end without a condition. At a free one that only drops round-off."""
         for k in sorted({*found.drift, *(k for pair in found.second for k in pair)}):
             for side, end in enumerate(self.axes[k].ends):
@@ -155,7 +159,7 @@ class Leaves:
                 there = self.axes[k].is_at(side, self.place.x[k])
                 drift = found.drift.get(k, self.zero)
                 leaves = there & (drift > 0 if side else drift < 0)
-                if end.kind == "constrained":
+                if end.kind == "constrained" and k not in unbarred:
                     spreads = there & (found.second.get((k, k), self.zero) > 0)
                     found.sums.append((SOURCE, (leaves | spreads).where(np.nan, 0.0)))
                 found.drift[k] = leaves.where(0.0, drift)

@@ -28,11 +28,16 @@ class Problem:
     expression: Any
     root: Branch
     conditions: Sequence[tuple[int, int, End]]  # axis, side and end; at a corner the first holds
-    terminal: Any
+    terminal: Any  # without a horizon, the first iterate
     horizon: float  # 0 if there is none
     at: tuple[float, ...]
     is_long_run: bool
     growth: float  # the most negative discount, with its sign turned
+    nonlinear_terms: Sequence[str] = ()
+
+    @property
+    def is_stationary(self) -> bool:
+        return not (self.horizon or self.is_long_run)
 
     @cached_property
     def forks(self) -> list[Fork]:

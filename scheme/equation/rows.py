@@ -19,6 +19,7 @@ GAIN = "gain"
 SIZE = "size"  # the absolute sum of the terms of the gain
 LEAVING = "leaving"  # the diagonal: how fast the gain falls as v here rises
 CLOCK, OWN, SOURCE = "clock", "own", "source"
+FAULT = "fault"  # among the controls: why a tangent could not be taken at v
 INEXACT = "inexact"  # positive if its Taylor coefficients cannot be those of the equation
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
-from scheme.equation.chain import Chain
+from scheme.equation.chain import Chain, inner_nodes
 from scheme.equation.grid import Grid
 from scheme.equation.stepper import Stepper
 from scheme.equation.switching import Switching
@@ -66,7 +66,9 @@ class Solution:
 
     def lend_controls(self, chain: Chain) -> None:
         """Each of the chain's nodes takes those of a neighbour here."""
-        for move, ours in zip(chain.moves, self.moves, strict=False):
+        for fork, move, ours in zip(chain.problem.forks, chain.moves, self.moves, strict=False):
+            if fork.tangent:  # at an end, its point obeys another rule
+                ours = ours[inner_nodes(self.grid, lambda end: True)]
             move[:] = self.grid.on(ours, chain.grid.lines, degree=0)
 
 

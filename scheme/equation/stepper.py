@@ -1,6 +1,7 @@
 """Policy iteration on a chain, step by step. docs/theory/equation.md says why it ends."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scheme.equation.chain import Assessment, Chain, Policy
 from scheme.equation.evaluation import Evaluator
 from scheme.equation.fronts import Fronts
 from scheme.equation.linear import DIAGONAL, GAIN
+from scheme.equation.newton import Newton
 from scheme.equation.search.objective import AGAIN, IF_ALLOWED, NEARBY, THOROUGH
 from scheme.equation.traps import Traps
 from scheme.errors import InputError, SolverError, place
@@ -59,6 +61,7 @@ class Stepper:
         self._is_new = any(np.isnan(chain.moves[k]).all() for k in chain.compiled.searched)
         self._usual = [-1] * self.problem.turns  # how many iterations each player needed last time
         self._growths = np.zeros(chain.is_unbounded.shape)
+        self._newton: Newton | None = None
 
     def __call__(self, t: float, dt: float, v_next: Floats, guess: Floats | None = None) -> Solved:
         """By default it starts from where the last step's trend leads."""
@@ -68,7 +71,10 @@ class Stepper:
         chain.v[:] = v_next + dt * self.trend if guess is None else guess
         if self._is_new and self._growths.size:
             self.choose_afresh()
-        self._iterate(0, Traps(chain))
+        if self.problem.nonlinear_terms:
+            improved = partial(self._improved, self.problem.turns - 1, NEARBY)
+            self._newton = Newton(chain, self.evaluate, self._evaluate, improved, self._assessed)
+        self._iterate(0, Traps(chain, self.evaluate))
         v, self._is_new = chain.v.copy(), False
         if dt:
             self.trend = (v - v_next) / dt
@@ -126,7 +132,7 @@ class Stepper:
         """In a game, plain policy iteration can cycle. So after each move of this player the
         other's whole problem is solved, as Hoffman and Karp do."""
         chain, sense = self.chain, self.problem.sense * (-1) ** turn
-        record, scan = None if turn else self.record, THOROUGH
+        record, scan, found = None if turn else self.record, THOROUGH, Assessment(0, 0)
         fronts: Fronts | None = None
         # A front between two choices may advance by as little as one node in an iteration.
         for count in range(100 + 2 * chain.grid.size):
@@ -134,7 +140,9 @@ class Stepper:
             scans, may_end = count == self._usual[turn], count and traps.is_proper
             # A way out may lie far from the current control; and a game's first move costs a solve.
             scans |= traps.count < np.inf or (count > 0 and turn + 1 < self.problem.turns)
-            if not scans:
+            if count and self._newton and not self._newton.has_choices:
+                scans = False  # Newton's method has left the rows at v
+            elif not scans:
                 # A coarser grid's values have corners here, so its controls are the better start.
                 mode = NEARBY if self.solves or self._is_new or self.problem.horizon else IF_ALLOWED
                 found = self._improved(turn, mode, STALE * self.tolerance * (count > 1))
@@ -145,6 +153,8 @@ class Stepper:
             v = chain.v.copy() if record else chain.v
             if is_solved := may_end and not found.unsolved:
                 self._usual[turn] = count
+            elif self._newton and turn + 2 == self.problem.turns:
+                found = self._newton(found, traps)
             elif turn + 1 < self.problem.turns:
                 self._iterate(turn + 1, traps)
             else:
@@ -163,7 +173,7 @@ class Stepper:
         message = f"policy iteration has not ended after {count + 1:,} iterations"
         raise SolverError(f"{message}, at {place(where)}", where)
 
-    def _evaluate(self, fronts: Fronts | None) -> None:
+    def _evaluate(self, fronts: Fronts | None = None) -> None:
         before = self.chain.v.copy() if fronts and fronts.advance() else None
         self.evaluate()
         self.solves += 1

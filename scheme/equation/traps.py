@@ -1,10 +1,12 @@
-"""Policies under which some nodes never reach a row with a positive sum: singular matrices."""
+"""Policies that have no value: some nodes never reach a row with a positive sum, or a negative
+discount outweighs every way out. Their matrices are no nonsingular M-matrices."""
 
 import numpy as np
 
 from scheme.actions import Indices
 from scheme.equation.chain import Assessment, Chain
-from scheme.equation.linear import DIAGONAL, GAIN, WEIGHTS
+from scheme.equation.evaluation import Evaluator
+from scheme.equation.linear import DIAGONAL, GAIN, ROW_SUM, WEIGHTS
 from scheme.errors import InputError, place
 
 # Stopped nodes move by this much more each time that none leaves, and so often: by 1e15 in all.
@@ -24,20 +26,27 @@ class Traps:
     way out is better. With one player, only a cycle that pays traps after a proper policy.
     """
 
-    def __init__(self, chain: Chain) -> None:
-        self.chain, self.problem = chain, chain.problem
+    def __init__(self, chain: Chain, evaluate: Evaluator | None = None) -> None:
+        self.chain, self.problem, self.evaluate = chain, chain.problem, evaluate or Evaluator(chain)
         self.is_proper = False  # v is at least the value of a policy that needed no stops
         self.count, self.distance, self.repeats, self.direction = np.inf, 0.0, 0, 0.0
 
     def are_stopped(self, found: Assessment) -> bool:
         chain = self.chain
-        if not (found.unanchored and (trapped := chain.trapped()).size):
+        trapped = chain.trapped() if found.unanchored else np.zeros(0, dtype=np.intp)
+        # A tangent's discount is no choice, so Newton's method has its own remedy.
+        may_grow = self.problem.is_stationary and not (self.problem.nonlinear_terms or trapped.size)
+        if grows := may_grow and not self.evaluate.has_an_m_matrix():
+            trapped = np.flatnonzero(chain.assessed[ROW_SUM] < 0)
+        if not trapped.size:
             self.is_proper, self.count = True, np.inf
             return False
         is_repeated, self.count = trapped.size >= self.count, trapped.size
         self.is_proper &= self.problem.turns == 1
         self.repeats = self.repeats + 1 if is_repeated else 0
         if self.repeats > MOST_MOVES:
+            if grows:
+                raise negative_discount(chain)
             raise (_free_cycle if self.is_proper else _endless)(chain, trapped)
         gains, diagonal = chain.rows[trapped, GAIN], chain.assessed[DIAGONAL, trapped]
         changes = gains[diagonal > 0] / diagonal[diagonal > 0]
@@ -63,6 +72,27 @@ def require_costly_cycles(chain: Chain) -> None:
         costs = sense * chain.rows[:, GAIN] < -FREE * rates * np.abs(chain.v)
         if (free := chain.trapped(costs)).size:
             raise _free_cycle(chain, free)
+
+
+def negative_discount(chain: Chain) -> InputError:
+    problem, node = chain.problem, int(chain.assessed[ROW_SUM].argmin())
+    u, controls = problem.reader.unknown, chain.policy().controls
+    taken = {c: controls[c.symbol][node] for c in problem.reader.controls if c.symbol in controls}
+    under = ", ".join(
+        f"{c.name} = {c.options[int(a)] if c.options else f'{a:.4g}'}"
+        for c, a in taken.items()
+        if np.isfinite(a)
+    )
+    fault = (
+        f"the discount is negative at {chain.place(node)}{f', under {under}' if under else ''}, "
+        f"and {u} grows faster than anything ends the run"
+    )
+    if problem.nonlinear_terms:
+        return Endless(
+            f"{fault}, with the tangents of {' and '.join(problem.nonlinear_terms)}. If there is "
+            "a stable solution, give a guess near it"
+        )
+    return Endless(f"{fault}, so it has no finite value. Raise the discount, or limit the controls")
 
 
 def _free_cycle(chain: Chain, trapped: Indices) -> InputError:

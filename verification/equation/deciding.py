@@ -16,9 +16,10 @@ from scheme.actions import EPSILON, Floats, Indices, Mask
 from scheme.equation.statement import tree
 from scheme.equation.statement.choices import Branch, Fork, branched
 from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.nonlinear import Tangent
 from scheme.equation.statement.reading import Reader
 from verification.equation import search
-from verification.equation.leaves import Leaf
+from verification.equation.leaves import Argument, Leaf
 from verification.equation.numeric import Function, numeric
 
 # Of the coarse grid of a control. One that says where a jump lands meets all the shape of v.
@@ -97,17 +98,25 @@ class Choice:
     cells: int
     turn: int  # in a game, how often the player has changed above it
     may_lapse: bool  # if nothing is allowed it adds nothing, as a quote at an inventory limit
+    # If the control is a coordinate of a tangent's point: the tangent, and what a field gives as
+    # that coordinate. Both limits are then its value at the first iterate.
+    tangent: Tangent | None = None
+    argument: Node | None = None
+
+    @property
+    def is_searched(self) -> bool:
+        return self.is_continuous and not self.tangent
 
     @cached_property
     def nesting(self) -> int:
         """The most continuous controls within each other, from this choice inwards."""
         inner = (choice.nesting for option in self.options for choice in option.choices)
-        return self.is_continuous + max(inner, default=0)
+        return self.is_searched + max(inner, default=0)
 
     @cached_property
     def team(self) -> list["Choice"]:
         """A continuous choice, and those directly within it that the same player makes."""
-        inner = [c for c in self.options[0].choices if c.is_continuous and c.sense == self.sense]
+        inner = [c for c in self.options[0].choices if c.is_searched and c.sense == self.sense]
         return [self, *(member for choice in inner for member in choice.team)]
 
     def ends(self, t: float, points: Points) -> list[Floats]:
@@ -161,17 +170,23 @@ def compiled(
 
     def choice(fork: Fork, controls: list[Any]) -> Choice:
         inner = [*controls, fork.control] if fork.is_continuous else controls
+        limits, argument = fork.limits, None
+        if fork.argument:
+            limits, key = (fork.argument.start,) * 2, fork.argument.key
+            argument = Node(Argument({key: sp.S.One}, reader, axes, controls, {key}), [], False)
         return Choice(
             sense=fork.sense,
             control=fork.control,
             options=[node(option, inner) for option in fork.options],
             controls=controls,
-            limits=numeric([*reader.point, *controls], fork.limits),
+            limits=numeric([*reader.point, *controls], limits),
             is_continuous=fork.is_continuous,
-            is_timed=sp.Tuple(*fork.limits).has(reader.t),
+            is_timed=sp.Tuple(*limits).has(reader.t),
             cells=LANDING_CELLS if fork.moves_a_jump else CELLS,
             turn=fork.turn,
             may_lapse=fork.may_lapse,
+            tangent=fork.tangent,
+            argument=argument,
         )
 
     return node(branched(whole, reader), [*bound])
@@ -190,7 +205,9 @@ def on_its_grid(choice: Choice, t: float, points: Points) -> tuple[Points, Point
     if choice not in points.kept or np.any(points.kept[choice][0] != when):
         flat = points.at(np.arange(int(np.prod(points.shape))))
         low, high = choice.ends(t, flat)
-        if points.most is None:
+        if choice.tangent and not np.any(low < high):
+            grid = low[None]
+        elif points.most is None:
             grid = search.candidates(
                 low, high, max(choice.cells, points.cells * (choice.nesting == 1))
             )
@@ -237,7 +254,9 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
     """With every choice at its best."""
     total = field.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
-        if choice.is_continuous and choice.control in points.bound:
+        if choice.tangent:
+            best = worth(choice.options[0], field, touching(choice, field, points))
+        elif choice.is_continuous and choice.control in points.bound:
             best = worth(choice.options[0], field, _held(choice, field.t, points))
             best = np.where(np.less_equal(*choice.ends(field.t, points)), best, np.nan)
         elif choice.is_continuous:
@@ -249,6 +268,12 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
             )
         total = total + (np.where(np.isnan(best), 0.0, best) if choice.may_lapse else best)
     return np.asarray(total)
+
+
+def touching(choice: Choice, field: Field, points: Points) -> Points:
+    """With the tangent's point at the field's own values. The tangent is then the term itself."""
+    assert choice.argument
+    return points.binding(choice.control, field.value(choice.argument, points))
 
 
 def _held(choice: Choice, t: float, points: Points) -> Points:
@@ -371,6 +396,8 @@ def decide(node: Node, field: Field, points: Points, frozen: Mapping[Choice, Flo
 
 
 def _over(choice: Choice, field: Field, points: Points, frozen: Mapping[Choice, Floats]) -> Decided:
+    if choice.tangent:
+        return decide(choice.options[0], field, touching(choice, field, points), frozen)
     best = frozen[choice] if choice in frozen else _searched(choice, field, points)[0]
     made = decide(choice.options[0], field, points.binding(choice.control, best), frozen)
     made.value = np.where(np.isnan(best), np.nan, made.value)

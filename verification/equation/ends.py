@@ -141,7 +141,7 @@ def free_controls(
     ]
     for choice in node.choices if dropped else ():
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
-        for k, side in dropped if choice.is_continuous else ():
+        for k, side in dropped if choice.is_searched else ():
             if _acts_only_along(choice, k) and _is_free(choice, t, points, axes[k], k, side):
                 name = reader.written[choice.control]
                 yield InputError(

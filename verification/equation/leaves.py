@@ -187,6 +187,13 @@ class Leaf:
         return found
 
 
+class Argument(Leaf):
+    """Of a nonlinear term. No end drops or bars it."""
+
+    def __call__(self, arguments: list[Any]) -> Coefficients:
+        return self.as_written(arguments)
+
+
 def _stop_at(found: Coefficients, k: int, side: int, there: Any, kind: str) -> None:
     """Nothing crosses this end. At a free one there is only round-off to drop."""
     if not there.any():

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.utilities.lambdify import implemented_function
 
+from scheme.equation.statement import nonlinear
 from scheme.equation.statement.domain import Axis, End
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.unknown import U
@@ -23,8 +24,8 @@ UNUSED = 1e99
 
 
 def operator_of(posed: Posed) -> Callable[..., Any]:
-    """``control`` is a tuple, with an entry for each control of the reader."""
-    symbols = [*posed.reader.point, *(control.symbol for control in posed.reader.controls)]
+    """``control`` is a tuple, with an entry for each control, and each argument of a tangent."""
+    symbols = [*posed.reader.point, *posed.reader.chosen]
 
     def operator(u: Any, t: Any, x: Any, control: Any) -> Any:
         x, control = (part if isinstance(part, tuple) else (part,) for part in (x, control))
@@ -36,7 +37,8 @@ def operator_of(posed: Posed) -> Callable[..., Any]:
 
 def _linearised(posed: Posed, symbols: list[Any]) -> Any:
     point = posed.reader.point
-    inside = posed.expression.replace(lambda part: isinstance(part, Extremum), _body)
+    inside = nonlinear.replaced(posed.expression, lambda term: _tangent(term, posed))
+    inside = inside.replace(lambda part: isinstance(part, Extremum), _body)
     inside = inside.xreplace({slot: _landed(slot, posed) for slot in inside.atoms(U)})
     inside = _without_crossing(inside, posed).replace(
         lambda part: isinstance(part, sp.Integral), lambda part: _by_moments(part, point, symbols)
@@ -46,6 +48,22 @@ def _linearised(posed: Posed, symbols: list[Any]) -> Any:
         for k, side, end in posed.conditions
     ]
     return sp.Piecewise(*ends, (inside, True), evaluate=False) if ends else inside
+
+
+def _tangent(term: Any, posed: Posed) -> Any:
+    """Rows that agree with it at every point agree with the term, which it touches there."""
+    reader, marks = posed.reader, {slot: sp.Dummy(real=True) for slot in term.atoms(U)}
+    is_here = {slot: list(slot.point) == reader.point for slot in marks}
+    here = reader.tangents[reader.value]
+    point = {mark: reader.tangents[s] + (0 if is_here[s] else here) for s, mark in marks.items()}
+    function = term.xreplace(marks)
+    slopes = nonlinear.slopes_of(function, tuple(marks.values()))
+    # Where only differences of u enter, the point has no level of u.
+    if not function.xreplace(point).has(here):
+        point = {mark: a.xreplace({here: 0}) for mark, a in point.items()}
+    steps = (slope * (s - mark) for (s, mark), slope in zip(marks.items(), slopes, strict=True))
+    found = sp.Add(function, *steps).xreplace(point)
+    return sp.Piecewise((found, nonlinear.where_present(term, posed.axes)), (0, True))
 
 
 def _body(extremum: Any) -> Any:

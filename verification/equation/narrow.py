@@ -104,8 +104,8 @@ def _margins(
             yield rate, controls | {z: Range(*ends)}
         elif tree.is_jump(key, reader):
             yield _least(whole, key, 1), controls
-        elif key == reader.value and not reader.is_timed:
-            yield from ((_least(whole, key, s), controls) for s in (-1, 1)[: 1 + is_long_run])
+        elif key == reader.value and is_long_run:
+            yield from ((_least(whole, key, s), controls) for s in (-1, 1))
 
 
 def _pinned(node: Node, point: Mapping[Any, float]) -> Node:

@@ -12,7 +12,7 @@ from scheme.equation.statement import tree
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError
-from verification.equation import ends, narrow, survey
+from verification.equation import ends, narrow, survey, tangents
 from verification.equation.deciding import Node, Points, all_choices, compiled
 from verification.equation.negative import Search
 
@@ -35,6 +35,7 @@ class Setting:
     is_long_run: bool
     search: Search
     terminal: Any
+    nonlinear_terms: list[str]
 
 
 class Signed:
@@ -47,6 +48,13 @@ class Signed:
         self.seen = list(survey.look(self.root, setting.points, setting.times))
 
     @cached_property
+    def at_any_slope(self) -> list[survey.Seen]:
+        """``seen`` has each tangent at the first iterate."""
+        if not (s := self.setting).nonlinear_terms:
+            return self.seen
+        return list(survey.look(tangents.at_any_slope(self.root), s.points, s.times))
+
+    @cached_property
     def fault(self) -> InputError | None:
         return next(self._faults(), None)
 
@@ -56,9 +64,11 @@ class Signed:
         def faults(root: Node, points: Points, seen: list[survey.Seen]) -> Iterator[InputError]:
             yield from survey.faults(s.reader, s.axes, seen, s.is_long_run)
             yield from survey.negative_rates(s.reader, s.axes, root, points, seen)
-            yield from survey.wrong_discounts(s.reader, s.axes, root, points, seen, s.is_long_run)
 
+        yield from tangents.faults(s.reader, s.axes, self.root, self.seen, s.nonlinear_terms)
         yield from faults(self.root, s.points, self.seen)
+        for one in self.at_any_slope if s.nonlinear_terms else ():
+            yield from survey.exits(s.reader, s.axes, one)
         for each in narrow.surveys(s.search, self.tree, self.root, s.reader, s.axes, s.is_long_run):
             yield from faults(*each)
         yield from ends.wrong_robin_conditions(
@@ -78,12 +88,12 @@ class Signed:
 
     @cached_property
     def cost(self) -> float:
-        return float(sum(one.spread(one.found.source).mean() for one in self.seen))
+        return float(sum(one.spread(one.found.source).mean() for one in self.at_any_slope))
 
     @property
     def senses(self) -> list[int]:
         """Of the outermost choices."""
-        return [choice.sense for choice in self.root.choices]
+        return [choice.sense for choice in self.root.choices if not choice.tangent]
 
     @property
     def can_exit(self) -> bool:
@@ -93,7 +103,7 @@ class Signed:
             for k, axis in enumerate(self.setting.axes)
             for side, end in enumerate(axis.ends)
             if end.replaces_the_equation and end.weight != 0
-            for one in self.seen
+            for one in self.at_any_slope
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
-from scheme.equation.statement import tree
+from scheme.equation.statement import nonlinear, tree
 from scheme.equation.statement.breakpoints import with_instants_widened
 from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
@@ -74,6 +74,7 @@ class Posed:
         gain: Any,
         parameters: Any,
         sense: str | None = None,
+        guess: Any = None,
     ) -> None:
         if not isinstance(expression, sp.Expr | sp.Eq):
             raise InputError(
@@ -101,6 +102,8 @@ class Posed:
             raise InputError(
                 "terminal must be an expression in the coordinates, without the unknown or a Sup"
             )
+        start = self._start(guess)
+        nonlinear.require_the_class(self.expression, reader)
         search = Search(ranges_of(reader, self.axes, self.horizon))
         require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
         self.expression = with_instants_widened(self.expression, reader.t, self.horizon)
@@ -114,12 +117,16 @@ class Posed:
             sampled = survey.sign_of(reader, self.points, self.times, factor, scope)
             return narrow.sign_of(search, sampled, factor, scope)
 
-        whole = gathered(tree.Parser(reader, sign_of).parse(self.expression, []), reader, self.axes)
+        keyed, self.nonlinear_terms = nonlinear.with_terms_as_keys(
+            self.expression, reader, self.axes, start
+        )
+        whole = gathered(tree.Parser(reader, sign_of).parse(keyed, []), reader, self.axes)
         terms = sum(1 for _ in whole.all_terms())
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes, terms))
         setting = Setting(
-            reader, self.axes, self.points, self.times, self.is_long_run, search, self.terminal
-        )
+            reader, self.axes, self.points, self.times, self.is_long_run, search, self.terminal,
+            self.nonlinear_terms,
+        )  # fmt: skip
         meant, self.ambiguity = oriented(whole, setting, sense)
         self.tree, self.root, self.seen = meant.tree, meant.root, meant.seen
         self.expression *= meant.sign
@@ -127,6 +134,19 @@ class Posed:
         self.sense = choices[0].sense if choices else 1
         self.turns = 1 + max((choice.turn for choice in choices), default=0)
         self._require_its_terms(rate)
+
+    def _start(self, guess: Any) -> Any:
+        """Where the first tangents are taken. Without a horizon, it stands as the terminal value."""
+        if guess is None:
+            return self.terminal.xreplace({self.reader.t: self.horizon})
+        start = self.reader.read(guess, "guess")
+        if start.has(U, Extremum):
+            raise InputError(
+                "guess must be an expression in the coordinates, without the unknown or a Sup"
+            )
+        if not self.horizon:
+            self.terminal = start
+        return start
 
     def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
         """By default the middle."""
@@ -209,7 +229,7 @@ class Posed:
 
 def _effort(node: Node) -> float:
     """A search takes some dozens of values, and eight values cost about one solve."""
-    searches = ((c.cells + 20) / 8 if c.is_continuous else 1 for c in node.choices)
+    searches = ((c.cells + 20) / 8 if c.is_searched else 1 for c in node.choices)
     below = (sum(map(_effort, choice.options)) for choice in node.choices)
     return max(
         1.0,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +100,13 @@ class Seen(NamedTuple):
         is_number = np.isfinite(values) & ~np.isnan(self.found.source)
         return np.broadcast_to(np.where(is_number, values, 0.0), self.points.shape)
 
+    def where(self, reader: Reader, axes: Sequence[Axis], wrong: Any) -> str:
+        """The first place that is wrong, with its controls."""
+        at = self.points.at(np.flatnonzero(wrong)[:1])
+        named = {str(reader.time): self.t} if reader.is_timed else {}
+        named |= by_name(axes, (x[0] for x in at.x))
+        return place(named | {str(reader.written[c]): float(a[0]) for c, a in at.bound.items()})
+
     def is_positive(self, values: Any) -> Any:
         values = self.spread(values)
         return values > ROUND_OFF * np.abs(values).max(axis=-1, keepdims=True)
@@ -184,25 +192,6 @@ def has_a_level(reader: Reader) -> InputError:
     )
 
 
-def wrong_discounts(
-    reader: Reader,
-    axes: Sequence[Axis],
-    root: Node,
-    points: Points,
-    seen: list[Seen],
-    is_long_run: bool,
-) -> Iterator[InputError]:
-    if is_long_run and any(one.spread(one.found.own).any() for one in seen):
-        yield has_a_level(reader)
-    if not reader.is_timed and any(np.any(one.found.own > 0) for one in seen):
-        own, u = in_all(root, points, seen, lambda one: one.found.own), reader.unknown
-        if where := _first(reader, axes, points, seen, own > 0):
-            yield InputError(
-                f"the discount is negative at {where}: without a horizon, {u} must enter as "
-                f"−ρ {u}, with ρ ≥ 0"
-            )
-
-
 def orientation(seen: list[Seen]) -> tuple[int, str]:
     """The sign that makes the first of these terms positive, and its name; or 0 if it has none."""
     kinds: dict[str, Callable[[Seen], Any]] = {
@@ -223,14 +212,9 @@ def faults(
     """All that keeps the equation from being degenerate elliptic, or from being a whole problem."""
     u = reader.unknown
     for one in seen:
-        found = one.found
-
-        def where(wrong: Any, one: Seen = one) -> str:
-            at = one.points.at(np.flatnonzero(wrong)[:1])
-            named = {str(reader.time): one.t} if reader.is_timed else {}
-            named |= by_name(axes, (x[0] for x in at.x))
-            return place(named | {str(reader.written[c]): float(a[0]) for c, a in at.bound.items()})
-
+        found, where = one.found, partial(one.where, reader, axes)
+        if is_long_run and one.spread(found.own).any():
+            yield has_a_level(reader)
         if (wrong := one.is_positive(-found.rate)).any():
             term = "the gain" if is_long_run else f"{u}_{reader.time}"
             yield InputError(f"the coefficient of {term} changes its sign, at {where(wrong)}")
@@ -241,20 +225,7 @@ def faults(
                 "ill-posed. Its matrix must be positive semidefinite"
                 + (BACKWARDS if reader.is_timed else "")
             )
-        for k, axis in enumerate(axes):
-            for side in (
-                side for side in (0, 1) if axis.states is None and axis.ends[side].kind == "free"
-            ):
-                ways = {
-                    "drift": found.drift.get(k, 0.0) * (2 * side - 1),
-                    "diffusion": found.second.get((k, k), 0.0),
-                }
-                for way, size in ways.items():
-                    if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
-                        yield InputError(
-                            f"the {way} carries the state out through {axis.named(side)}, at "
-                            f"{where(wrong)}. Give that end a condition in boundary: {CHOICES}"
-                        )
+        yield from exits(reader, axes, one)
         if any(
             axes[k].states is not None
             for k in (*found.drift, *(k for pair in found.second for k in pair))
@@ -262,6 +233,25 @@ def faults(
             yield InputError(
                 "a whole-number coordinate has no derivative; write a difference instead"
             )
+
+
+def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputError]:
+    """Through the ends that have no condition."""
+    found, where = one.found, partial(one.where, reader, axes)
+    for k, axis in enumerate(axes):
+        for side in (
+            side for side in (0, 1) if axis.states is None and axis.ends[side].kind == "free"
+        ):
+            ways = {
+                "drift": found.drift.get(k, 0.0) * (2 * side - 1),
+                "diffusion": found.second.get((k, k), 0.0),
+            }
+            for way, size in ways.items():
+                if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
+                    yield InputError(
+                        f"the {way} carries the state out through {axis.named(side)}, at "
+                        f"{where(wrong)}. Give that end a condition in boundary: {CHOICES}"
+                    )
 
 
 def _is_not_elliptic(one: Seen) -> Any:

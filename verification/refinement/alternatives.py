@@ -8,7 +8,7 @@ import numpy as np
 
 from scheme.actions import Floats, Mask
 from scheme.equation.statement.tree import orders_of
-from verification.equation.deciding import Choice, Node, Points, all_choices
+from verification.equation.deciding import Choice, Node, Points, all_choices, touching
 from verification.equation.hamiltonian import Jet
 from verification.equation.motion import Moves
 
@@ -59,7 +59,9 @@ def followed(node: Node, jet: Jet, points: Points, moves: Moves) -> Floats:
     total = jet.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
         move, part = moves[choice][points.node], np.full(points.shape, np.nan)
-        if choice.is_continuous:
+        if choice.tangent:
+            part = followed(choice.options[0], jet, touching(choice, jet, points), moves)
+        elif choice.is_continuous:
             move = np.clip(move, *choice.ends(jet.t, points))
             inner = followed(choice.options[0], jet, points.binding(choice.control, move), moves)
             part = np.where(np.isnan(move), np.nan, inner)

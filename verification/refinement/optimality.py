@@ -28,7 +28,7 @@ def of_better_moves(residual: Residual) -> Floats:
             if not nodes.size:
                 continue
             jet = residual.at_the_nodes(nodes)
-            if row.choices:
+            if any(not choice.tangent for choice in row.choices):
                 z = visits * step.z[nodes] / step.visits[nodes]
                 found[nodes] += z * _within(residual, row, nodes, jet)
             # A run passes a node of a diffusion many times, but gains from leaving it only once.
@@ -40,7 +40,7 @@ def of_better_moves(residual: Residual) -> Floats:
 def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
     """In the units of the row."""
     best, own = jet.residual(row.node), residual.under(row, jet, nodes)
-    if len(senses := {choice.sense for choice in row.choices}) > 1:
+    if len(senses := {choice.sense for choice in row.choices if not choice.tangent}) > 1:
         gains = np.nan_to_num(best - own)
     else:
         # A switch that is off by one node costs next to nothing, but would sway a sample.

@@ -107,8 +107,9 @@ def _headline(found: Found) -> Json:
 
 def _statement(equation: Equation) -> str:
     """A digest of all but the parameters and the name, so that a sweep notices an edited file."""
-    # Stored sweeps from before there was a sense must keep their digest.
-    left_out = ["parameters", "name"] + ["sense"] * (equation.sense is None)
+    # Stored sweeps from before there were these fields must keep their digest.
+    added = (name for name in ("sense", "guess") if getattr(equation, name) is None)
+    left_out = ["parameters", "name", *added]
     names = [field.name for field in fields(equation) if field.name not in left_out]
     text = repr([getattr(equation, name) for name in names])
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -40,6 +40,7 @@ class Equation:
     parameters: Mapping[Any, Any] | None = None
     name: str | None = None
     sense: Literal["max", "min"] | None = None
+    guess: Any = None
 
     def __post_init__(self) -> None:
         if ambiguity := self._posed.ambiguity:  # a statement outside the class is refused at once
@@ -62,7 +63,7 @@ class Equation:
     def _posed(self) -> Posed:
         return Posed(
             self.expression, self.domain, self.horizon, self.terminal, self.boundary, self.at,
-            self.gain, self.parameters, self.sense,
+            self.gain, self.parameters, self.sense, self.guess,
         )  # fmt: skip
 
     @cached_property

@@ -31,7 +31,7 @@ def discretisation_of(posed: Posed) -> Discretisation:
     root = branched(posed.tree, posed.reader)
     statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
     run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
-    return Discretisation.of(Problem(*statement, *run))
+    return Discretisation.of(Problem(*statement, *run, posed.nonlinear_terms))
 
 
 class Levels:

@@ -22,10 +22,10 @@ NAME = "best"
 
 
 def action_of(owner: chain.Chain, policy: chain.Policy, dt: float) -> Action:
-    """A control that is not in use is given as ∞."""
+    """The tangents' points follow the controls. One that is not in use is given as ∞."""
     problem, (A, C, c) = owner.problem, matrices_of(policy, dt, owner.method.is_explicit)
     unused = np.full(c.size, np.nan)
-    controls = (policy.controls.get(each.symbol, unused) for each in problem.reader.controls)
+    controls = (policy.controls.get(symbol, unused) for symbol in problem.reader.chosen)
     given = tuple(np.where(np.isnan(values), np.inf, values) for values in controls)
     return Action(NAME, A, C if dt else None, c, control=given or None)
 

@@ -1,10 +1,13 @@
 """What each term and choice of a tree means in its place: who chooses, and what can be avoided."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import sympy as sp
+
 from scheme.equation.statement import tree
+from scheme.equation.statement.nonlinear import Argument, Nonlinear, Tangent
 from scheme.equation.statement.reading import Reader
 
 
@@ -20,7 +23,10 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Fork:
-    """A choice among ``options``, or of a continuous control in the one option."""
+    """A choice among ``options``, or of a continuous control in the one option.
+
+    Each coordinate of a tangent's point is such a control too, of a player who moves last.
+    """
 
     sense: int
     control: Any
@@ -30,15 +36,21 @@ class Fork:
     moves_a_jump: bool  # the control says where a jump lands
     turn: int  # in a game, how often the player has changed above it
     may_lapse: bool  # if nothing is allowed it adds nothing, as a quote at an inventory limit
+    tangent: Tangent | None = None
+    argument: Argument | None = None  # of the tangent, for which the control stands
+
+    @property
+    def is_searched(self) -> bool:
+        return self.is_continuous and not self.tangent
 
 
 def branched(whole: tree.Sum, reader: Reader) -> Branch:
     def jumps(part: tree.Sum) -> set[Any]:
-        return {key for key in part.terms if tree.is_jump(key, reader)}
+        return {key for key in tree.keys_of(part.terms) if tree.is_jump(key, reader)}
 
     def runs(part: tree.Sum) -> bool:
         """Time passes in it, unlike in a stop or an impulse."""
-        is_discounted = reader.value in part.terms and bool(part.choices or jumps(part))
+        is_discounted = reader.value in tree.keys_of(part.terms) and bool(part.choices or jumps(part))
         return bool(part.axes) or is_discounted
 
     def always_jumps(choice: tree.Choice) -> bool:
@@ -46,6 +58,8 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
 
     def has_a_rate(part: tree.Sum) -> bool:
         """It was written as λ (k u(y) − u), and not as the k u(y) of an impulse."""
+        if any(isinstance(key, Nonlinear) for key in part.terms):
+            return True
         written = part.terms.get(reader.value, 0) - sum(part.terms[key] for key in jumps(part))
         return written != 0 or any(has_a_rate(o) for c in part.choices for o in c.options)
 
@@ -85,7 +99,27 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
             )
         return Branch(part.terms, forks, evolves, forced)
 
-    return branch(whole, jumps(whole), [whole.choices[0].sense if whole.choices else 1], False)
+    sense = whole.choices[0].sense if whole.choices else 1
+    root = branch(whole, jumps(whole), [sense], False)
+    last = 1 + max((fork.turn for fork in all_forks(root)), default=0)
+    return _with_tangents(root, sense, last, reader) if reader.tangents else root
+
+
+def _with_tangents(branch: Branch, sense: int, turn: int, reader: Reader) -> Branch:
+    """The terms of each sum that has nonlinear ones move into the choice of a tangent."""
+    forks = [
+        replace(fork, options=[_with_tangents(o, fork.sense, turn, reader) for o in fork.options])
+        for fork in branch.forks
+    ]
+    if not any(isinstance(key, Nonlinear) for key in branch.terms):
+        return replace(branch, forks=forks)
+    tangent = Tangent(branch.terms, branch.forced, reader)
+    inner = replace(branch, terms=tangent.terms, forks=[])
+    for each in reversed(tangent.arguments):
+        ends = -sp.oo, sp.oo
+        fork = Fork(sense, each.symbol, [inner], ends, True, False, turn, False, tangent, each)
+        inner = replace(branch, terms={}, forks=[fork])
+    return replace(inner, forks=[*forks, *inner.forks])
 
 
 def all_forks(branch: Branch) -> Iterator[Fork]:

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.nonlinear import Nonlinear
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.tree import (
     MOST_LEAVES,
@@ -70,7 +71,9 @@ class _Gatherer:
         apart = [c for c in group.choices if c.axes <= self.separable and not _diffused(c)]
         together = tuple(c for c in group.choices if not any(c is other for other in apart))
         # On the axes of a cross term or a controlled diffusion, the rest might not be semidefinite.
-        crossed = axes_of(key for key in group.terms if len(axes_of([key])) > 1)
+        crossed = axes_of(
+            key for key in group.terms if len(axes_of([key])) > 1 or isinstance(key, Nonlinear)
+        )
         whole = crossed.union(*map(_diffused, together))
         diffusions = {
             k: key for key in group.terms if 2 in orders_of(key) for k in axes_of([key]) - whole
@@ -129,8 +132,8 @@ def _linked(tree: Sum) -> list[Sum]:
 
 
 def _diffused(choice: Choice) -> set[int]:
-    """The axes of its second derivatives."""
-    return axes_of(key for key in choice.keys if sum(orders_of(key)) == 2)
+    """The axes of its second derivatives, and of its nonlinear terms: each has one tangent."""
+    return axes_of(k for k in choice.keys if sum(orders_of(k)) == 2 or isinstance(k, Nonlinear))
 
 
 def _is_cheap(group: Sum, above: tuple[Choice, ...]) -> bool:

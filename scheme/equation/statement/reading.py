@@ -27,6 +27,8 @@ MOST_NESTED_CHOICES = 48
 # Each is reported as an array over the grid. An ``Abs`` doubles the choices inside it.
 MOST_CHOICES = 500
 CHOICES = (sp.Max, sp.Min, sp.Abs, NamedChoice)
+# Among the known symbols within a nonlinear term, where a ``Max`` is a function like any other.
+NONLINEAR = sp.Dummy()
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,16 @@ def shortened(expression: Any) -> str:
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
 
 
+def is_nonlinear(part: Any, unknown: Any) -> bool:
+    """It is not affine in those of its parts that hold the unknown."""
+    if part.is_Mul:
+        return sum(inner.has(unknown) for inner in part.args) > 1
+    if isinstance(part, sp.Piecewise):
+        return any(case.cond.has(unknown) for case in part.args)
+    is_function = part.is_Pow or isinstance(part, sp.Function | sp.Max | sp.Min)
+    return is_function and not isinstance(part, unknown) and bool(part.has(unknown))
+
+
 def unknown_of(expression: Any) -> Any:
     functions = sorted({found.func for found in expression.atoms(AppliedUndef)}, key=str)
     functions = [function for function in functions if not hasattr(function, "_imp_")]
@@ -83,6 +95,7 @@ class Reader:
     ) -> None:
         self.unknown, self.values, self.is_timed = unknown_of(expression), values, is_timed
         self.controls: list[Control] = []
+        self.tangents: dict[Any, Any] = {}  # the symbol for each argument of a nonlinear term
         self.written: dict[Any, Any] = {}  # for each of our symbols, the user's
         self.time = self._time_of(expression, coordinates) if is_timed else sp.Dummy("t")
         self.own = {given: self._ours(given) for given in (self.time, *coordinates)}
@@ -101,6 +114,18 @@ class Reader:
         symbol = sp.Symbol(f"_posed_{len(self.written)}", real=True)
         self.written[symbol] = given
         return symbol
+
+    @property
+    def chosen(self) -> list[Any]:
+        """The symbols that make the equation affine: the controls, and the tangents' points."""
+        return [*(control.symbol for control in self.controls), *self.tangents.values()]
+
+    def tangent(self, slot: U) -> Any:
+        """The coordinate of a tangent's point: the slot, or the change that its jump makes."""
+        if slot not in self.tangents:
+            change = slot if list(slot.point) == self.point else slot - self.value
+            self.tangents[slot] = self._ours(sp.Symbol(self.shown(change)))
+        return self.tangents[slot]
 
     def shown(self, expression: Any) -> str:
         """In the user's symbols, for a message."""
@@ -198,7 +223,7 @@ class Reader:
             )
         if isinstance(part, Extremum):
             return self._controlled(type(part), part.args[0], part.args[1:], known, what)
-        if isinstance(part, CHOICES) and part.has(self.unknown):
+        if isinstance(part, CHOICES) and part.has(self.unknown) and NONLINEAR not in known:
             names, options = _options(part)
             index = self._control(sp.Symbol("choice"), names)
             cases = [(read(option), index < k + sp.S.Half) for k, option in enumerate(options)]
@@ -209,6 +234,8 @@ class Reader:
             return read(part.without_names())
         if isinstance(part, sp.KroneckerDelta):
             return sp.Piecewise((1, sp.Eq(*map(read, part.args[:2]))), (0, True))
+        if is_nonlinear(part, self.unknown):
+            known = known | {NONLINEAR: None}
         return _rebuilt(part, tuple(map(read, part.args))) if part.args else part
 
     def _evaluated(self, part: Any, known: dict[Any, Any], what: str) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 
 from scheme.equation.statement.extrema import Extremum
+from scheme.equation.statement.nonlinear import Nonlinear
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
@@ -24,7 +25,8 @@ MOST_LEAVES = 5000
 
 @dataclass(frozen=True)
 class Sum:
-    """The keys of ``terms`` are ``SOURCE``, the unknown, its derivatives, and jumps.
+    """The keys of ``terms`` are ``SOURCE``, the unknown, its derivatives, jumps, and nonlinear
+    terms.
 
     A jump is the unknown at another point, or an integral of that against a density. Its key stands
     for the change that it makes, so that the unknown's own coefficient is minus the discount.
@@ -82,7 +84,7 @@ class Choice:
     def keys(self) -> set[Any]:
         """Of all terms in it, at any depth."""
         inner = (choice.keys for option in self.options for choice in option.choices)
-        return set[Any]().union(*(option.terms for option in self.options), *inner)
+        return set[Any]().union(*(keys_of(option.terms) for option in self.options), *inner)
 
     @cached_property
     def axes(self) -> set[int]:
@@ -94,12 +96,18 @@ def orders_of(key: Any) -> tuple[int, ...]:
     return key.orders if isinstance(key, U) else ()
 
 
+def keys_of(keys: Iterable[Any]) -> set[Any]:
+    """These, and the arguments of the nonlinear ones."""
+    found = set(keys)
+    return found | {a.key for key in found if isinstance(key, Nonlinear) for a in key.arguments}
+
+
 def axes_of(keys: Iterable[Any]) -> set[int]:
-    return {k - 1 for key in keys for k, order in enumerate(orders_of(key)) if order}
+    return {k - 1 for key in keys_of(keys) for k, order in enumerate(orders_of(key)) if order}
 
 
 def is_jump(key: Any, reader: Reader) -> bool:
-    return isinstance(key, sp.Integral) or (key != SOURCE and list(key.point) != reader.point)
+    return isinstance(key, sp.Integral) or (isinstance(key, U) and list(key.point) != reader.point)
 
 
 def too_many_leaves(reader: Reader, controls: Iterable[Any], why: str = "") -> InputError:
@@ -119,6 +127,10 @@ class Parser:
         holding = [inner for inner in part.args if inner.has(U, Extremum)]
         if isinstance(part, U):
             return self._slot(part, holding)
+        if isinstance(part, Nonlinear):
+            for argument in part.arguments:
+                self.parse(argument.key, scope)
+            return Sum({part: sp.S.One})
         if isinstance(part, Extremum):
             *free, held = _separated(part)
             found = sum((self.parse(summand, scope) for summand in free), Sum())
@@ -136,19 +148,18 @@ class Parser:
             return sum((self._case(part, k, scope) for k in range(len(part.args))), Sum())
         if isinstance(part, sp.Integral) and holding == [part.function]:
             return self._integral(part, scope)
-        raise self._not_affine(part)
-
-    def _not_affine(self, part: Any) -> InputError:
-        return InputError(
-            f"the term {self.reader.shown(part)} is not affine in the unknown. Write it as the "
-            "best of affine terms: p**2 is Sup(2*a*p - a**2, (a, -oo, oo)), and "
-            "sqrt(p**2 + q**2) is Sup(cos(a)*p + sin(a)*q, (a, 0, 2*pi))"
+        raise InputError(
+            f"the term {self.reader.shown(part)} is outside the class: it is not affine in a Sup "
+            "or an Inf, or the limits of an integral hold one or the unknown"
         )
 
     def _slot(self, slot: U, holding: list[Any]) -> Sum:
         (in_time, *in_space), shown = slot.orders, self.reader.shown
         if holding:
-            raise self._not_affine(slot)
+            raise InputError(
+                f"{shown(slot)} is outside the class: where the unknown is read may not depend on "
+                "the unknown or on a Sup. Make that place a control"
+            )
         if is_jump(slot, self.reader):
             if in_time or any(in_space):
                 raise InputError(

@@ -60,7 +60,8 @@ def _controls(posed: Posed) -> list[Control]:
 
 
 def applies(subject: Subject) -> bool:
-    return subject.engine is not None and any(all_choices(subject.engine.posed.root))
+    choices = all_choices(subject.engine.posed.root) if subject.engine else ()
+    return any(not choice.tangent for choice in choices)
 
 
 class _Contest:
@@ -72,7 +73,8 @@ class _Contest:
         self.posed, self.mesh, self.solved, self.random = engine.posed, mesh, solved, random
         self.controls, self.own = _controls(self.posed), solved.iterates.policies[-1].step
         symbols = [control.symbol for control in self.posed.reader.controls]
-        self.chosen = dict(zip(symbols, self.own.controls, strict=True))  # ∞ where not in use
+        # ∞ where not in use. The tangents' points, which follow, are no one's choice.
+        self.chosen = dict(zip(symbols, self.own.controls, strict=False))
         data = solved.t, mesh.length(solved.taken), solved.v_next, solved.value
         self.following = engine.following(mesh.nodes, *data)
 
