@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 import sympy as sp
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
 from verification import Sup
 
@@ -72,3 +74,293 @@ def disasters():
     hjb = 1 + growth * p + 0.08 * (0.0355 - x) * slope + risk
     cut = dict(domain={x: (0, 1)}, boundary={x: (None, "dropped")})
     return dict(expression=hjb, **cut, at={x: 0.0355}, guess=50), 1e-3, 78.511033
+
+
+def _integral(f, low, high):
+    return quad(f, low, high, epsabs=1e-13, epsrel=1e-12, limit=200)[0]
+
+
+def _heat(f, x0, variance):
+    """E f(x0 + √variance Z)."""
+    weight = 1 / math.sqrt(2 * math.pi)
+    return _integral(lambda z: f(x0 + variance**0.5 * z) * weight * math.exp(-z * z / 2), -12, 12)
+
+
+def _on_a_circle(expression, terminal, at, horizon=1):
+    circle = dict(domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"})
+    return dict(expression=expression, **circle, horizon=horizon, terminal=terminal, at={x: at})
+
+
+def _given(exact, **domain):
+    """The arguments for Dirichlet conditions from an exact solution."""
+    domain = {sp.Symbol(name): ends for name, ends in domain.items()}
+    v = u(t, *domain) if exact.has(t) else u(*domain)
+    return dict(domain=domain, boundary=dict.fromkeys(domain, Eq(v, exact)))
+
+
+def hopf_cole():
+    """The viscous Hamilton–Jacobi equation, which u = 2ν log w turns into the heat equation."""
+    v = u(t, x)
+    true = 0.2 * math.log(_heat(lambda z: math.exp(math.cos(z) / 0.2), 2.0, 0.2))
+    return _on_a_circle(v.diff(t) + 0.1 * v.diff(x, 2) + v.diff(x) ** 2 / 2, sp.cos(x), 2), 1e-4, true
+
+
+def hopf_lax():
+    """No viscosity, at the shock in the gradient. By u = max cos y − (x − y)²/2T."""
+    v, z = u(t, x), np.linspace(0, math.pi, 2_000_001)
+    true = np.max(np.cos(z) - (math.pi - z) ** 2 / 4)
+    return _on_a_circle(v.diff(t) + v.diff(x) ** 2 / 2, sp.cos(x), sp.pi, 2), 1e-3, true
+
+
+def rarefaction():
+    """A corner opens into a fan through the sonic point. By the Hopf–Lax formula."""
+    v = u(t, x)
+    cut = dict(domain={x: (-2, 2)}, boundary={x: "constrained"}, at={x: 0.3})
+    stated = dict(expression=v.diff(t) + v.diff(x) ** 2 / 2, horizon=1, terminal=-abs(x))
+    return stated | cut, 1e-3, -0.045
+
+
+def nonconvex_riemann():
+    """Osher and Shu's H = (p² − 1)(p² − 4)/4 from −2|x|. By Hopf's formula for concave data."""
+    v, p = u(t, x), np.linspace(-2, 2, 2_000_001)
+    true = np.min(0.2 * p - (p**2 - 1) * (p**2 - 4) / 4)
+    hj = v.diff(t) - (v.diff(x) ** 2 - 1) * (v.diff(x) ** 2 - 4) / 4
+    cut = dict(domain={x: (-1, 1)}, boundary={x: Eq(v, -2)}, at={x: 0.2})
+    return dict(expression=hj, horizon=1, terminal=-2 * abs(x), **cut), 2e-3, true
+
+
+def sine_of_the_slope():
+    """H = sin p from 5|x|, where the slopes span three extrema. By Hopf's formula for convex data."""
+    v, p = u(t, x), np.linspace(-5, 5, 2_000_001)
+    true = np.max(0.05 * p + np.sin(p))
+    ends = Eq(v.diff(x), -5), Eq(v.diff(x), 5)
+    cut = dict(domain={x: (-2, 2)}, boundary={x: ends}, at={x: 0.05})
+    return dict(expression=v.diff(t) + sp.sin(v.diff(x)), horizon=1, terminal=5 * abs(x), **cut), 2e-3, true
+
+
+def eikonal():
+    """u′² = (1 + x)², with a kink where the two ways out cost the same."""
+    v = u(x)
+    stated = dict(domain={x: (0, 1)}, boundary={x: Eq(v, 0)}, at={x: 0.7}, sense="min")
+    return dict(expression=Eq(v.diff(x) ** 2, (1 + x) ** 2), **stated), 1e-4, 0.555
+
+
+def distance_in_a_square():
+    """|∇u| = 1: the distance to the sides."""
+    v = u(x, y)
+    square = dict(domain={x: (0, 1), y: (0, 1)}, boundary={x: Eq(v, 0), y: Eq(v, 0)}, sense="min")
+    norm = sp.sqrt(v.diff(x) ** 2 + v.diff(y) ** 2)
+    return dict(expression=Eq(norm, 1), **square, at={x: 0.3, y: 0.45}), 1e-3, 0.3
+
+
+def level_set():
+    """A front at unit speed: u is the largest terminal value within the distance T."""
+    v = u(t, x, y)
+    hj = v.diff(t) + sp.sqrt(v.diff(x) ** 2 + v.diff(y) ** 2)
+    square = dict(domain={x: (-2, 2), y: (-2, 2)}, boundary={x: "constrained", y: "constrained"})
+    run = dict(horizon=0.5, terminal=-(x**2) - y**2, at={x: 0.6, y: 0.8})
+    return dict(expression=hj, **square, **run), 5e-3, -0.25
+
+
+def burgers():
+    """u u_x is neither convex nor concave. The travelling wave of Burgers' equation."""
+    v, wave = u(t, x), 0.5 - sp.tanh((x - 0.5 * (1 - t)) / 0.2)
+    pde = v.diff(t) - v * v.diff(x) + 0.1 * v.diff(x, 2)
+    run = dict(horizon=1, terminal=wave.subs(t, 1), at={x: 0.4})
+    return dict(expression=pde, **_given(wave, x=(-1, 2)), **run), 1e-3, 0.5 + math.tanh(0.5)
+
+
+def fisher_kpp():
+    """Ablowitz and Zeppetella's travelling wave."""
+    v, wave = u(t, x), (1 + sp.exp(x / sp.sqrt(6) - 5 * (4 - t) / 6)) ** -2
+    run = dict(horizon=4, terminal=wave.subs(t, 4), at={x: 7})
+    stated = dict(expression=v.diff(t) + v.diff(x, 2) + v * (1 - v), **_given(wave, x=(-10, 25)))
+    return stated | run, 1e-4, float(wave.subs({t: 0, x: 7}))
+
+
+def steady_fisher():
+    """u″ + u(1 − u) = 0 has the unstable solution 0 too. The top is 0.8 on the width that the
+    first integral gives."""
+    v = u(x)
+
+    def time(s):  # with u = 0.8 (1 − s²)
+        w = 0.8 * (1 - s * s)
+        return 1.6 / math.sqrt(0.8 * (0.8 + w - 2 * (0.64 + 0.8 * w + w * w) / 3))
+
+    half = _integral(time, 0, 1)
+    stated = dict(domain={x: (-half, half)}, boundary={x: Eq(v, 0)}, at={x: 0}, guess=0.01)
+    return dict(expression=v.diff(x, 2) + v * (1 - v), **stated), 1e-5, 0.8
+
+
+def bratu():
+    """u″ + 3 exp u = 0, whose discount is negative everywhere. The lower of its two solutions."""
+    v = u(x)
+    theta = brentq(lambda a: a - math.sqrt(6) * math.cosh(a / 4), 0, 4.79)
+    stated = dict(domain={x: (0, 1)}, boundary={x: Eq(v, 0)})
+    true = 2 * math.log(math.cosh(theta / 4))
+    return dict(expression=v.diff(x, 2) + 3 * sp.exp(v), **stated), 1e-5, true
+
+
+def growth_until_exit():
+    """u″ + 8u + 1 = 0: an affine equation whose discount is negative everywhere."""
+    v = u(x)
+    stated = dict(expression=v.diff(x, 2) + 8 * v + 1, domain={x: (0, 1)}, boundary={x: Eq(v, 0)})
+    return stated, 1e-5, (1 / math.cos(2**0.5) - 1) / 8
+
+
+def porous_pressure():
+    """Barenblatt's solution for the pressure, which is 0 beyond a moving front."""
+    v, s = u(t, x), 2 - t
+    exact = sp.Max(s ** sp.Rational(-1, 3) - x**2 / (6 * s), 0)
+    pde = v.diff(t) + v * v.diff(x, 2) + v.diff(x) ** 2
+    cut = dict(domain={x: (-4, 4)}, boundary={x: Eq(v, 0)}, at={x: 2.6})
+    true = float(exact.subs({t: 0, x: 2.6}))
+    return dict(expression=pde, horizon=1, terminal=exact.subs(t, 1), **cut), 1e-3, true
+
+
+def dead_core():
+    """u″ = 12 √u, whose slope is infinite where u = 0. The solution is (x − 1)⁴ beyond 1."""
+    v = u(x)
+    stated = dict(domain={x: (0, 2)}, boundary={x: (Eq(v, 0), Eq(v, 1))}, at={x: 1.5}, guess=1)
+    return dict(expression=Eq(v.diff(x, 2), 12 * sp.sqrt(v)), **stated), 1e-5, 0.0625
+
+
+def _call(s, left, sigma):
+    d = (sp.log(s / 100) + (0.05 + sigma**2 / 2) * left) / (sigma * sp.sqrt(left))
+    return (s * sp.erfc(-d / 2**0.5) - 100 * sp.exp(-0.05 * left) * sp.erfc((sigma * sp.sqrt(left) - d) / 2**0.5)) / 2
+
+
+def leland():
+    """Transaction costs, with the sign of gamma. A call has the price of Black and Scholes at the
+    volatility σ √(1 + A)."""
+    v = u(t, x)
+    variance = 0.04 * (1 + 0.5 * sp.sign(v.diff(x, 2)))
+    pde = v.diff(t) + variance * x**2 / 2 * v.diff(x, 2) + 0.05 * x * v.diff(x) - 0.05 * v
+    cut = dict(domain={x: (0, 500)}, boundary={x: (None, Eq(v.diff(x), 1))}, at={x: 100})
+    true = float(_call(sp.Integer(100), 1, 0.06**0.5))
+    return dict(expression=pde, horizon=1, terminal=sp.Max(x - 100, 0), **cut), 1e-3, true
+
+
+def frey():
+    """Illiquidity, with a pole in gamma. If x u_xx is a constant k, then u = k x log x + C x (T − t)."""
+    v = u(t, x)
+    exact = 2 * x * sp.log(x) + 0.08 * 2 / (1 - 0.2 * 2) ** 2 * x * (1 - t)
+    pde = v.diff(t) + 0.08 * x**2 * v.diff(x, 2) / (1 - 0.2 * x * v.diff(x, 2)) ** 2
+    run = dict(horizon=1, terminal=exact.subs(t, 1), at={x: 1})
+    return dict(expression=pde, **_given(exact, x=(0.2, 4)), **run), 1e-4, 0.16 / 0.36
+
+
+def barles_soner():
+    """Their equation for Ψ(A) = A and r = 0. A log contract keeps x² u_xx = 1."""
+    v = u(t, x)
+    gamma = x**2 * v.diff(x, 2)
+    exact = -sp.log(x) + 0.08 * 1.5 * (1 - t)
+    run = dict(horizon=1, terminal=-sp.log(x), at={x: 1})
+    stated = dict(expression=v.diff(t) + 0.08 * gamma * (1 + gamma / 2), **_given(exact, x=(0.2, 4)))
+    return stated | run, 1e-5, 0.12
+
+
+def epstein_zin():
+    """Duffie and Epstein's aggregator inside a Sup over consumption, for γ = 3 and ψ = 1.5.
+    The value is −(b x)⁻²/2, with b in closed form."""
+    v, p, psi, rho = u(x), u(x).diff(x), 1.5, 0.05
+    spent = psi * rho + (1 - psi) * (0.02 + 0.04 / 6)
+    exact = -((rho * (spent / rho) ** (1 / (1 - psi)) * x) ** -2) / 2
+    flow = rho * -2 * v / (1 - 1 / psi) * ((c * sp.sqrt(-2 * v)) ** (1 - 1 / psi) - 1)
+    hjb = Sup(flow - c * p, (c, 0, oo)) + 0.02 * x * p - 0.02 * p**2 / v.diff(x, 2)
+    true = float(exact.subs(x, 1))
+    return dict(expression=hjb, **_given(exact, x=(0.3, 4)), at={x: 1}, guess=-300 / x**2), 0.1, true
+
+
+def cara_consumption():
+    """Merton's problem for the utility −exp(−c), with the logarithm of marginal value."""
+    v, p = u(x), u(x).diff(x)
+    exact = -sp.exp(-0.04 * x + (0.04 - 0.05 - 0.02) / 0.04) / 0.04
+    hjb = p * sp.log(p) - p + 0.04 * x * p - 0.02 * p**2 / v.diff(x, 2) - 0.05 * v
+    stated = dict(expression=hjb, **_given(exact, x=(-40, 80)), at={x: 0}, guess=-sp.exp(-x / 20))
+    return stated, 1e-3, float(exact.subs(x, 0))
+
+
+def merton_over_six_decades():
+    """``merton`` with both ends "constrained". The value is within 0.01 of −625/x."""
+    stated, tol, true = merton()
+    return stated | dict(domain={x: (1e-4, 1e2)}, boundary={x: "constrained"}), tol, true
+
+
+def cake_eating():
+    """−2 √u′ alone at a state constraint: the wage 1 and no interest, by the Euler equation.
+    Consumption falls as exp(−ρ s/2) to 1, at which time the wealth is spent."""
+    v, p = u(x), u(x).diff(x)
+    end = brentq(lambda s: 40 * math.expm1(s / 40) - s - 2, 0, 100)
+    true = -_integral(lambda s: math.exp(-s / 20 - (end - s) / 40), 0, end) - 20 * math.exp(-end / 20)
+    stated = dict(domain={x: (0, 10)}, boundary={x: "constrained"}, at={x: 2}, guess=x - 20)
+    return dict(expression=Eq(0.05 * v, p - 2 * sp.sqrt(p)), **stated), 1e-4, true
+
+
+def entropy_regularised():
+    """The soft maximum of the drifts ±1: log cosh u′. Its long-run gain on a circle is known
+    because the source is made for u = sin x."""
+    v = u(x)
+    source = 0.3 + 0.1 * sp.sin(x) - 0.2 * sp.log(sp.cosh(sp.cos(x) / 0.2))
+    hjb = 0.1 * v.diff(x, 2) + 0.2 * sp.log(sp.cosh(v.diff(x) / 0.2)) + source - g
+    return dict(expression=hjb, domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"}, gain=g), 1e-4, 0.3
+
+
+def robust_regulator():
+    """Hansen and Sargent: a Sup over the control, against a concave square. By Riccati's equation,
+    u = −P x² − d with (1 − 1/4) P² + 0.1 P = 1."""
+    v, p = u(x), u(x).diff(x)
+    P = (math.sqrt(0.01 + 3) - 0.1) / 1.5
+    hjb = Sup(c * p - c**2, (c, -oo, oo)) - x**2 - p**2 / 16 + 0.125 * v.diff(x, 2) - 0.1 * v
+    cut = dict(domain={x: (-4, 4)}, boundary={x: "dropped"}, at={x: 0.5})
+    return dict(expression=hjb, **cut), 1e-3, -P * 0.25 - 2.5 * P
+
+
+def risk_sensitive_plane():
+    """A square of the gradient in two coordinates, with correlation. By Hopf and Cole, for a terminal
+    value that depends on x + y."""
+    v = u(t, x, y)
+    px, py = v.diff(x), v.diff(y)
+    spread = 0.1 * (v.diff(x, 2) + v.diff(x, y) + v.diff(y, 2))
+    hjb = v.diff(t) + spread - 0.2 * (px**2 + px * py + py**2)
+    torus = dict(domain={x: (0, 2 * sp.pi), y: (0, 2 * sp.pi)}, boundary={x: "periodic", y: "periodic"})
+    true = -math.log(_heat(lambda z: math.exp(-2 * math.cos(z)), 1.0, 0.6)) / 2
+    return dict(expression=hjb, **torus, horizon=1, terminal=sp.cos(x + y), at={x: 0.5, y: 0.5}), 2e-3, true
+
+
+def kim_omberg():
+    """A portfolio with a mean-reverting price of risk y, for γ = 2. The cross derivative is inside
+    the square. u = −exp(A + B y²/2)/x, by Riccati's equations."""
+    v = u(t, x, y)
+    hedged = y * v.diff(x) - 0.5 * 0.3 * v.diff(x, y)
+    hjb = v.diff(t) - y * v.diff(y) + 0.045 * v.diff(y, 2) - hedged**2 / (2 * v.diff(x, 2))
+    # In the time left, B′ = a B² + b B + k and A′ = 0.045 B.
+    a, b, k = 0.09 - 0.15**2 / 2, -2 + 0.15, -0.5
+    root = math.sqrt(b * b - 4 * a * k)
+    below = 2 * root - (b + root) * (1 - sp.exp(-root * (1 - t)))
+    B = 2 * k * (1 - sp.exp(-root * (1 - t))) / below
+    A = -0.045 / a * (sp.log(below / (2 * root)) + (b + root) * (1 - t) / 2)
+    exact = -sp.exp(A + B * y**2 / 2) / x
+    run = dict(horizon=1, terminal=-1 / x, at={x: 1, y: 0.4})
+    true = float(exact.subs({t: 0, x: 1, y: 0.4}))
+    return dict(expression=hjb, **_given(exact, x=(0.4, 2.5), y=(-0.8, 1.2)), **run), 1e-3, true
+
+
+def minimal_surface():
+    """Scherk's surface, with every derivative in a nonlinear term."""
+    v, exact = u(x, y), sp.log(sp.cos(y) / sp.cos(x))
+    px, py = v.diff(x), v.diff(y)
+    pde = (1 + py**2) * v.diff(x, 2) - 2 * px * py * v.diff(x, y) + (1 + px**2) * v.diff(y, 2)
+    stated = dict(expression=pde, **_given(exact, x=(-1, 1), y=(-1, 1)), at={x: 0.6, y: 0.2})
+    return stated, 1e-4, math.log(math.cos(0.2) / math.cos(0.6))
+
+
+def stopping_under_ambiguity():
+    """A Max with a concave square inside. Where it holds on, w = exp(−u) has w″ = w/4, so that
+    u = C − log cosh(x/2). That touches the payoff smoothly."""
+    v = u(x)
+    hold, payoff = v.diff(x, 2) - v.diff(x) ** 2 + 0.25, -((x - 0.6) ** 2)
+    edge = brentq(lambda z: math.tanh(z / 2) / 2 - 2 * (z - 0.6), 0, 1)
+    true = math.log(math.cosh(edge / 2)) - (edge - 0.6) ** 2
+    stated = dict(domain={x: (0, 1)}, boundary={x: (Eq(v.diff(x), 0), Eq(v, payoff))}, at={x: 0})
+    return dict(expression=sp.Max(hold, payoff - v), **stated), 1e-4, true

@@ -27,6 +27,7 @@ from scheme.equation.statement.nonlinear import Tangent
 UNDEFINED, NOT_MONOTONE, KINDS = 1, 2, 3
 # Of the square of a cross term, what round-off may leave of a minor that is 0.
 SINGULAR = 1e-10
+LARGEST = 1e150  # of a term or a slope, so that its product with a weight or a value is finite
 NOISE = 16 * EPSILON  # of |v|, in a difference of its values
 
 Point = dict[Any, Value]  # by the symbols of the arguments
@@ -144,8 +145,8 @@ class Touching:
             for base in sorted((b for b in poles if b.has(*point)), key=sp.default_sort_key):
                 is_beyond = (at(base) * before(base) < 0) & ~at(function).equals(0.0)
                 yield is_beyond, KINDS * number + NOT_MONOTONE
-            total = self.graph.total(map(at, [function, *slopes.values()]))
-            yield ~total.is_finite(), KINDS * number + UNDEFINED
+            total = self.graph.total(abs(at(each)) for each in [function, *slopes.values()])
+            yield ~(total < LARGEST), KINDS * number + UNDEFINED
 
     def _resolution(self, key: Any) -> Value:
         """The change of an argument as v changes by the solver's tolerance."""

@@ -4,16 +4,20 @@
 
 φ is 0 if that will do, as for the paper's U1 and U2, and otherwise a line or a parabola. The least
 M and K are found by putting ψ into the continuous equation. No weight of the scheme is used.
+
+A higher level M is a better supersolution only if the equation falls as u rises. With a negative
+discount and no horizon, or with a term that is not affine in u itself, many levels are tried.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from scheme.actions import Floats
-from verification.equation.deciding import Node, Points, worth
+from verification.equation.barrier import LEVEL, RATE, Barrier, Shape, tangents_of
+from verification.equation.deciding import Points, worth
 from verification.equation.numeric import numeric
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
@@ -21,58 +25,15 @@ from verification.equation.survey import where_it_holds
 # Times the size of the data: a level or a rate that outweighs every term which it meets.
 OVERWHELMING = 1e15
 STEEPNESSES = 2.0 ** np.arange(-10, 21)  # of φ, in units of the size of the data
-TIMES, PANELS, BISECTIONS = 33, 32, 10
+TIMES, BISECTIONS = 33, 10
 # What data may add between the sampled times, as a share of the bound's size.
 BETWEEN_TIMES = 0.02
 # With a negative discount −g, steps up to 1/(4g) keep this share of the slope of exp(2g (T − t)).
 KEPT_SLOPE = 0.75
-
-
-class Shape(NamedTuple):
-    """φ = Σ slope · y + bend · y²/2, where y is the distance from ``middle`` on each axis."""
-
-    middle: Floats
-    slope: Floats
-    bend: Floats
-
-    def part(self, k: int, x: Any) -> Any:
-        return (x - self.middle[k]) * (self.slope[k] + self.bend[k] * (x - self.middle[k]) / 2)
-
-    def __call__(self, x: Any) -> Any:
-        return sum(self.part(k, line) for k, line in enumerate(x))
-
-    def derivative(self, k: int, x: Any) -> Any:
-        return self.slope[k] + self.bend[k] * (x - self.middle[k])
-
-
-@dataclass(frozen=True)
-class Barrier:
-    """A ``Field``. ``side`` is 1 for the upper one, and −1 for the lower."""
-
-    side: int
-    shape: Shape
-    level: float
-    rate: float
-    t: float = 0.0
-    precision: float = 1e-8
-
-    def value(self, node: Node, points: Points) -> Floats:
-        assert node.leaf
-        arguments, shape, x = points.arguments(self.t, node.leaf.controls), self.shape, points.x
-        found = node.leaf(arguments)
-        source, total = found.source, found.own * (self.level + shape(x)) - found.rate * self.rate
-        total = total + sum(b * shape.derivative(k, x[k]) for k, b in found.drift.items())
-        total = total + sum(d * shape.bend[i] for (i, j), d in found.second.items() if i == j)
-
-        def change(jump: Any) -> Any:
-            moves = (shape.part(k, to) - shape.part(k, x[k]) for k, to in jump.landing.items())
-            return jump.rate * sum(moves)
-
-        total = total + sum(map(change, found.jumps))
-        for factor, landing in found.integrals:
-            jump, extra = landing.integral(arguments, PANELS)
-            source, total = source + factor * extra, total + factor * change(jump).sum(axis=0)
-        return np.asarray(np.broadcast_to(source + self.side * total, points.shape))
+# The levels and the rates that are tried, in units of the size of the data. They are screened at a
+# few nodes and times. If no level serves, those around the best are tried, twice.
+MULTIPLES = np.append(0, 2 ** np.arange(-20, 20.5, 0.5))
+SCREENED_NODES, SCREENED_TIMES, ZOOMS, CONFIRMED = 17, 5, 2, 8
 
 
 class Bounds:
@@ -81,8 +42,16 @@ class Bounds:
     def __init__(self, posed: Posed, x: Floats, terminal: Floats | None, horizon: float) -> None:
         self.posed, self.x, self.terminal, self.horizon = posed, x, terminal, horizon
         self.points = where_it_holds(posed.axes, x)
-        self.times = np.linspace(0, horizon, TIMES if posed.is_timed else 1)
-        self.size = float(np.abs(terminal).max() if terminal is not None else 0) or 1.0
+        self.tangents = tangents_of(posed.root)
+        holds_u = any(
+            posed.reader.value in node.leaf.terms
+            for node, (choice, *_) in self.tangents.items()
+            if node.leaf and node is choice.argument
+        )
+        is_searched = holds_u or (posed.growth > 0 and terminal is None)
+        self.times = np.linspace(0, horizon, TIMES if posed.is_timed or holds_u else 1)
+        self.times = self.times if horizon else self.times[:1]
+        self.size = float(np.abs(posed.terminal_at(x) if terminal is None else terminal).max()) or 1.0
         self.ends = []
         for k, side, end in posed.conditions:
             there = x[posed.axes[k].is_at(side, x[:, k])].T
@@ -90,27 +59,86 @@ class Bounds:
             data = numeric(posed.reader.point, [end.given, end.weight])
             self.ends.append((k, 2 * side - 1 if end.kind == "slope" else 0, inside, data))
         with np.errstate(all="ignore"):
-            self.barriers = [self._fitted(side) for side in (-1, 1)]
+            self.barriers = list(map(self._searched if is_searched else self._fitted, (-1, 1)))
 
     def __bool__(self) -> bool:
         return all(self.barriers)
 
-    def __call__(self, t: float) -> tuple[Any, ...]:
+    def _left(self, t: float) -> float:
+        """The factor of K."""
         left, growth = self.horizon - t, self.posed.growth
-        if growth > 0:
-            left = np.expm1(2 * growth * left) / (2 * growth * KEPT_SLOPE)
-        found = [b.level + b.shape(self.x.T) + b.rate * left for b in self.barriers if b]
+        return float(np.expm1(2 * growth * left) / (2 * growth * KEPT_SLOPE) if growth else left)
+
+    def __call__(self, t: float) -> tuple[Any, ...]:
+        found = [b.level + b.shape(self.x.T) + b.rate * self._left(t) for b in self.barriers if b]
         margin = BETWEEN_TIMES * np.abs(found).max() if self.posed.is_timed else 0.0
         return -found[0] - margin, found[1] + margin
 
     def _holds(self, barrier: Barrier) -> bool:
-        side, shape = barrier.side, barrier.shape
+        return bool(
+            self._keeps_the_ends(barrier, barrier.level) and self._excess(barrier, self.points) <= 0
+        )
+
+    def _keeps_the_ends(self, barrier: Barrier, level: Any) -> Any:
+        """For one level, or for a column of them."""
+        shape, keeps = barrier.shape, np.ones(np.shape(level)[:1], dtype=bool)
         for k, outwards, x, data in self.ends:
             given, weight = data(barrier.t, *x)
-            stated = weight * (barrier.level + shape(x)) + outwards * shape.derivative(k, x[k])
-            if np.any(stated < side * given):
-                return False
-        return not np.any(side * worth(self.posed.root, barrier, self.points) > 0)
+            stated = weight * (level + shape(x)) + outwards * shape.derivative(k, x[k])
+            keeps &= ~np.any(stated < barrier.side * given, axis=-1)
+        return keeps
+
+    def _excess(self, barrier: Barrier, points: Points) -> Any:
+        """The most by which it breaks its inequality."""
+        found = barrier.side * worth(self.posed.root, replace(barrier, tangents=self.tangents), points)
+        return np.where(np.isnan(found), np.inf if self.tangents else 0, found).max(axis=-1, initial=-np.inf)
+
+    def _of_candidates(
+        self, barrier: Barrier, levels: Floats, rates: Floats, points: Points, times: Floats
+    ) -> Floats:
+        """The excess of each, with the level and the slope in time that ψ has at these times."""
+        worst = np.full(levels.size, -np.inf)
+        for t in times.tolist():
+            at, level = replace(barrier, t=t), (levels + rates * self._left(t))[:, None]
+            rate = rates[:, None] * np.exp(2 * self.posed.growth * (self.horizon - t))
+            excess = self._excess(at, points.binding(LEVEL, level).binding(RATE, rate))
+            worst = np.maximum(worst, np.where(self._keeps_the_ends(at, level), excess, np.inf))
+        return worst
+
+    def _searched(self, side: int) -> Barrier | None:
+        for shape in self._shapes():
+            found = self._with_the_shape(side, shape)
+            if found and shape.bend.any():  # twice as steep, as in ``_fitted``
+                found = self._with_the_shape(side, shape._replace(bend=2 * shape.bend))
+            if found:
+                return found
+        return None
+
+    def _with_the_shape(self, side: int, shape: Shape) -> Barrier | None:
+        barrier, count = Barrier(side, shape, 0.0, 0.0), self.points.node.size
+        few = self.points.at(np.unique(np.linspace(0, count - 1, SCREENED_NODES).astype(int)))
+        times = self.times[:: max((self.times.size - 1) // (SCREENED_TIMES - 1), 1)]
+        if self.terminal is None:
+            levels = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
+            for _ in range(1 + ZOOMS):
+                excess = self._of_candidates(barrier, levels, rates := 0 * levels, few, times)
+                if (best := int(excess.argmin())) in (0, levels.size - 1) or excess[best] <= 0:
+                    break
+                if _ < ZOOMS:
+                    levels = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
+            # Another solution may lie below. Sliding down from above reaches only the highest run.
+            serves = np.flatnonzero(excess <= 0)
+            order = np.split(serves, 1 + np.flatnonzero(np.diff(serves) > 1))[-1]
+        else:
+            start = np.max(side * self.terminal - shape(self.x.T))
+            steps = self.size * np.append(0, MULTIPLES[1::4])
+            levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
+            serves = np.flatnonzero(self._of_candidates(barrier, levels, rates, few, times) <= 0)
+            order = serves[np.argsort((levels + rates * self._left(0.0))[serves], kind="stable")]
+        for k in order[np.unique(np.geomspace(1, order.size, CONFIRMED).astype(int)) - 1] if order.size else ():
+            if self._of_candidates(barrier, levels[[k]], rates[[k]], self.points, self.times) <= 0:
+                return replace(barrier, level=float(levels[k]), rate=float(rates[k]))
+        return None
 
     def _shapes(self) -> Iterator[Shape]:
         axes = self.posed.axes

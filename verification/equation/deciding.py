@@ -270,10 +270,14 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
     return np.asarray(total)
 
 
-def touching(choice: Choice, field: Field, points: Points) -> Points:
-    """With the tangent's point at the field's own values. The tangent is then the term itself."""
-    assert choice.argument
-    return points.binding(choice.control, field.value(choice.argument, points))
+def touching(choice: Choice, field: Field, points: Points, move: Floats | None = None) -> Points:
+    """With the tangent's point at the field's own values. The tangent is then the term itself.
+    At an end, which tangents are allowed is part of the condition, and a given ``move`` holds."""
+    assert choice.argument and isinstance(choice.argument.leaf, Argument)
+    a, leaf = field.value(choice.argument, points), choice.argument.leaf
+    return points.binding(
+        choice.control, a if move is None else np.where(leaf.is_at_an_end(points.x), move, a)
+    )
 
 
 def _held(choice: Choice, t: float, points: Points) -> Points:

@@ -10,7 +10,7 @@ import sympy as sp
 from scheme.actions import Floats
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
-from scheme.equation.statement.tree import SOURCE, is_jump, orders_of
+from scheme.equation.statement.tree import SOURCE, axes_of, is_jump, orders_of
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.numeric import Quadrature, numeric
@@ -189,6 +189,16 @@ class Leaf:
 
 class Argument(Leaf):
     """Of a nonlinear term. No end drops or bars it."""
+
+    def is_at_an_end(self, x: Sequence[Floats]) -> Any:
+        """Of an axis along which it is a derivative, where an end's rule changes the equation."""
+        there = [
+            self.axes[k].is_at(side, x[k])
+            for k in axes_of(self.terms)
+            for side, end in enumerate(self.axes[k].ends)
+            if end.kind in ("free", "dropped", "constrained")
+        ]
+        return np.any(there, axis=0)
 
     def __call__(self, arguments: list[Any]) -> Coefficients:
         return self.as_written(arguments)

@@ -41,7 +41,8 @@ def faults(
         controls, count = one.node.leaf.controls, one.points.node.size
         for number, function in tangent.functions.items():
             compute = numeric([*reader.point, *controls], [function, *tangent.slopes[number].values()])
-            total = sum(compute(*one.points.arguments(one.t, controls)), np.zeros(one.points.shape))
+            parts = map(np.abs, compute(*one.points.arguments(one.t, controls)))
+            total = sum(parts, np.zeros(one.points.shape))
             has_a_value = np.isfinite(total).reshape(-1, count).any(axis=0)
             if (wrong := ~np.isin(one.points.node, one.points.node[has_a_value])).any():
                 where = one.where(reader, axes, wrong)

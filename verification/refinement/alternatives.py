@@ -60,7 +60,7 @@ def followed(node: Node, jet: Jet, points: Points, moves: Moves) -> Floats:
     for choice in node.choices:
         move, part = moves[choice][points.node], np.full(points.shape, np.nan)
         if choice.tangent:
-            part = followed(choice.options[0], jet, touching(choice, jet, points), moves)
+            part = followed(choice.options[0], jet, touching(choice, jet, points, move), moves)
         elif choice.is_continuous:
             move = np.clip(move, *choice.ends(jet.t, points))
             inner = followed(choice.options[0], jet, points.binding(choice.control, move), moves)

@@ -8,6 +8,7 @@ import numpy as np
 
 from scheme.actions import Indices, Step
 from scheme.errors import InputError
+from verification.checks.monotone import weighted
 from verification.checks.monotone.rows import Rows
 from verification.results import Check, worst
 from verification.subject.budgets import ASSEMBLED, IN_MEMORY
@@ -40,11 +41,12 @@ def _at_all_times(
     name: str,
     choose: Callable[[Step], Indices] = _all_rows,
     matrix: str = "A",
+    weigh: Callable[[Timed], Timed] = list,
 ) -> Check:
     def tested(steps: Timed) -> list[Check]:
         return [
             test(rows_of(step, getattr(step, matrix), chosen, t))
-            for t, step in steps
+            for t, step in weigh(steps)
             if (chosen := choose(step)).size
         ]
 
@@ -118,9 +120,11 @@ def strict_dominance(subject: Subject) -> Check:
 
 def weak_dominance(subject: Subject) -> Check:
     name = "A" if subject.mesh.stationary else "A of impulses (I − B)"
-    return _at_all_times(
-        subject, Rows.weak_dominance, name, lambda s: np.flatnonzero(s.C_norms == 0)
+    weigh = weighted.weighted if weighted.may_be_weighted(subject) else list
+    check = _at_all_times(
+        subject, Rows.weak_dominance, name, lambda s: np.flatnonzero(s.C_norms == 0), weigh=weigh
     )
+    return weighted.noted(subject, check)
 
 
 def nonnegative_c(subject: Subject) -> Check:

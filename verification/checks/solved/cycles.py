@@ -15,12 +15,13 @@ from scipy import sparse
 from scheme.actions import EPSILON, Floats, Indices, Mask, Step, cannot_reach
 from scheme.errors import place
 from scheme.policies import admissible
+from verification.checks.monotone import weighted
 from verification.checks.monotone.signs import covering, inspected_levels, rows_of
 from verification.checks.solved.end_components import Moves, end_components
 from verification.checks.solved.mean_reward import Undecided, cycle_without_loss, mean_reward
 from verification.results import Check, worst
 from verification.subject.mesh import Mesh
-from verification.subject.rows import varies
+from verification.subject.rows import Timed, telling_rows, varies
 from verification.subject.subject import Subject
 
 LISTED_MOVES = 8
@@ -204,15 +205,25 @@ def _along_the_run(subject: Subject) -> Check:
 
 
 def weak_chaining(subject: Subject) -> Check:
-    checks = [_on_step(subject.mesh, t, step) for t, step in subject.rows]
+    is_weighted = weighted.may_be_weighted(subject)
+
+    def judged(mesh: Mesh, steps: Timed) -> list[Check]:
+        return [_on_step(mesh, *each) for each in (weighted.weighted(steps) if is_weighted else steps)]
+
+    def on(level: int, mesh: Mesh) -> Check:
+        # Only near the solution need the discount be outweighed.
+        steps = telling_rows(mesh) if is_weighted else [(mesh.time(1), mesh.first_rows)]
+        return _weakest(judged(mesh, steps))
+
+    checks = judged(subject.mesh, subject.rows)
     if any(check.data.get("needs_v_next") for check in checks):
         return subject.qualified(_along_the_run(subject))
     if (check := _weakest(checks)).status != "pass":
         return check
     count = inspected_levels(subject)
-    if found := subject.on_finer_grids(count, lambda _, m: _on_step(m, m.time(1), m.first_rows)):
+    if found := subject.on_finer_grids(count, on):
         return found
-    check = covering(subject, check)
+    check = weighted.noted(subject, covering(subject, check))
     if count == 1:
         return check
     steps = "the first step" if varies(subject.mesh) else "the step"
