@@ -43,7 +43,9 @@ def execution():
     h = u(t, alpha, q)
     signal = -2 * alpha * h.diff(alpha) + 0.005 * h.diff(alpha, 2)
     hjb = h.diff(t) + signal + alpha * q - 0.01 * q**2 + (0.001 * q + h.diff(q)) ** 2 / 0.04
-    cut = dict(domain={alpha: (-0.3, 0.3), q: (-2, 2)}, boundary={alpha: "dropped", q: "constrained"})
+    cut = dict(
+        domain={alpha: (-0.3, 0.3), q: (-2, 2)}, boundary={alpha: "dropped", q: "constrained"}
+    )
     run = dict(horizon=1, terminal=-(q**2), at={alpha: 0.05, q: 1})
     return dict(expression=hjb, **cut, **run), 1e-4, 0.001978276
 
@@ -102,7 +104,11 @@ def hopf_cole():
     """The viscous Hamilton–Jacobi equation, which u = 2ν log w turns into the heat equation."""
     v = u(t, x)
     true = 0.2 * math.log(_heat(lambda z: math.exp(math.cos(z) / 0.2), 2.0, 0.2))
-    return _on_a_circle(v.diff(t) + 0.1 * v.diff(x, 2) + v.diff(x) ** 2 / 2, sp.cos(x), 2), 1e-4, true
+    return (
+        _on_a_circle(v.diff(t) + 0.1 * v.diff(x, 2) + v.diff(x) ** 2 / 2, sp.cos(x), 2),
+        1e-4,
+        true,
+    )
 
 
 def hopf_lax():
@@ -135,7 +141,11 @@ def sine_of_the_slope():
     true = np.max(0.05 * p + np.sin(p))
     ends = Eq(v.diff(x), -5), Eq(v.diff(x), 5)
     cut = dict(domain={x: (-2, 2)}, boundary={x: ends}, at={x: 0.05})
-    return dict(expression=v.diff(t) + sp.sin(v.diff(x)), horizon=1, terminal=5 * abs(x), **cut), 2e-3, true
+    return (
+        dict(expression=v.diff(t) + sp.sin(v.diff(x)), horizon=1, terminal=5 * abs(x), **cut),
+        2e-3,
+        true,
+    )
 
 
 def eikonal():
@@ -227,7 +237,10 @@ def dead_core():
 
 def _call(s, left, sigma):
     d = (sp.log(s / 100) + (0.05 + sigma**2 / 2) * left) / (sigma * sp.sqrt(left))
-    return (s * sp.erfc(-d / 2**0.5) - 100 * sp.exp(-0.05 * left) * sp.erfc((sigma * sp.sqrt(left) - d) / 2**0.5)) / 2
+    return (
+        s * sp.erfc(-d / 2**0.5)
+        - 100 * sp.exp(-0.05 * left) * sp.erfc((sigma * sp.sqrt(left) - d) / 2**0.5)
+    ) / 2
 
 
 def leland():
@@ -256,7 +269,9 @@ def barles_soner():
     gamma = x**2 * v.diff(x, 2)
     exact = -sp.log(x) + 0.08 * 1.5 * (1 - t)
     run = dict(horizon=1, terminal=-sp.log(x), at={x: 1})
-    stated = dict(expression=v.diff(t) + 0.08 * gamma * (1 + gamma / 2), **_given(exact, x=(0.2, 4)))
+    stated = dict(
+        expression=v.diff(t) + 0.08 * gamma * (1 + gamma / 2), **_given(exact, x=(0.2, 4))
+    )
     return stated | run, 1e-5, 0.12
 
 
@@ -269,7 +284,11 @@ def epstein_zin():
     flow = rho * -2 * v / (1 - 1 / psi) * ((c * sp.sqrt(-2 * v)) ** (1 - 1 / psi) - 1)
     hjb = Sup(flow - c * p, (c, 0, oo)) + 0.02 * x * p - 0.02 * p**2 / v.diff(x, 2)
     true = float(exact.subs(x, 1))
-    return dict(expression=hjb, **_given(exact, x=(0.3, 4)), at={x: 1}, guess=-300 / x**2), 0.1, true
+    return (
+        dict(expression=hjb, **_given(exact, x=(0.3, 4)), at={x: 1}, guess=-300 / x**2),
+        0.1,
+        true,
+    )
 
 
 def cara_consumption():
@@ -292,7 +311,9 @@ def cake_eating():
     Consumption falls as exp(−ρ s/2) to 1, at which time the wealth is spent."""
     v, p = u(x), u(x).diff(x)
     end = brentq(lambda s: 40 * math.expm1(s / 40) - s - 2, 0, 100)
-    true = -_integral(lambda s: math.exp(-s / 20 - (end - s) / 40), 0, end) - 20 * math.exp(-end / 20)
+    true = -_integral(lambda s: math.exp(-s / 20 - (end - s) / 40), 0, end) - 20 * math.exp(
+        -end / 20
+    )
     stated = dict(domain={x: (0, 10)}, boundary={x: "constrained"}, at={x: 2}, guess=x - 20)
     return dict(expression=Eq(0.05 * v, p - 2 * sp.sqrt(p)), **stated), 1e-4, true
 
@@ -303,7 +324,11 @@ def entropy_regularised():
     v = u(x)
     source = 0.3 + 0.1 * sp.sin(x) - 0.2 * sp.log(sp.cosh(sp.cos(x) / 0.2))
     hjb = 0.1 * v.diff(x, 2) + 0.2 * sp.log(sp.cosh(v.diff(x) / 0.2)) + source - g
-    return dict(expression=hjb, domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"}, gain=g), 1e-4, 0.3
+    return (
+        dict(expression=hjb, domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"}, gain=g),
+        1e-4,
+        0.3,
+    )
 
 
 def robust_regulator():
@@ -323,9 +348,15 @@ def risk_sensitive_plane():
     px, py = v.diff(x), v.diff(y)
     spread = 0.1 * (v.diff(x, 2) + v.diff(x, y) + v.diff(y, 2))
     hjb = v.diff(t) + spread - 0.2 * (px**2 + px * py + py**2)
-    torus = dict(domain={x: (0, 2 * sp.pi), y: (0, 2 * sp.pi)}, boundary={x: "periodic", y: "periodic"})
+    torus = dict(
+        domain={x: (0, 2 * sp.pi), y: (0, 2 * sp.pi)}, boundary={x: "periodic", y: "periodic"}
+    )
     true = -math.log(_heat(lambda z: math.exp(-2 * math.cos(z)), 1.0, 0.6)) / 2
-    return dict(expression=hjb, **torus, horizon=1, terminal=sp.cos(x + y), at={x: 0.5, y: 0.5}), 2e-3, true
+    return (
+        dict(expression=hjb, **torus, horizon=1, terminal=sp.cos(x + y), at={x: 0.5, y: 0.5}),
+        2e-3,
+        true,
+    )
 
 
 def kim_omberg():

@@ -12,7 +12,7 @@ from scheme.actions import Floats, Indices
 from scheme.equation.chain import Chain, Compiled
 from scheme.equation.grid import Grid
 from scheme.equation.leaves import Method
-from scheme.equation.lines import CELLS, Spread, line_of
+from scheme.equation.lines import CELLS, Spread, continued, line_of
 from scheme.equation.problem import Problem
 from scheme.equation.statement.breakpoints import SAME, switches
 from scheme.errors import InputError, place
@@ -42,6 +42,7 @@ class Discretisation:
     cells: Sequence[int]  # of each axis, on level 0
     spreads: Sequence[Spread | None]  # towards which each is graded
     scanned: int = 15  # the cells in which a control's range is scanned
+    inner: "Discretisation | None" = None  # on another domain, whose nodes it keeps
 
     @classmethod
     def of(cls, problem: Problem) -> "Discretisation":
@@ -55,6 +56,9 @@ class Discretisation:
         return [line_of(self.problem, k, *each) for k, each in pairs]
 
     def grid(self, level: int, is_shifted: bool = False) -> Grid:
+        if self.inner:
+            inner, axes = self.inner.grid(level, is_shifted), self.problem.axes
+            return Grid(axes, list(map(continued, inner.lines, inner.axes, axes, self.problem.at)))
         return Grid(self.problem.axes, [line(level, is_shifted) for line in self._lines])
 
     def chain(self, level: int, method: Method = IMPLICIT, is_shifted: bool = False) -> Chain:

@@ -9,8 +9,8 @@ from scheme.equation import rows
 from scheme.equation.chain import Chain, Compiled
 from scheme.equation.codegen.graph import Value
 from scheme.equation.discretisation import Discretisation
-from scheme.equation.linear import GAIN
 from scheme.equation.leaves import Method
+from scheme.equation.linear import GAIN
 from scheme.equation.rows import Row
 from scheme.equation.statement.choices import Branch
 

@@ -15,7 +15,7 @@ from scheme.equation.statement.domain import Axis, by_name
 # A line in the memory: its number of cells and of buckets, the buckets in a unit of length, its
 # nodes, and then for each bucket the numbers of ``Bucket``.
 CELLS, BUCKETS, DENSITY, FIRST_NODE = range(4)
-MOST_BUCKETS = 64  # for each cell. Graded cells are at least a tenth of the mean.
+MOST_BUCKETS = 64  # for each cell. Without a cut, graded cells are at least a tenth of the mean.
 
 
 class Bucket(NamedTuple):
@@ -50,7 +50,10 @@ def cell_of(memory: Pointer, line: int, x: float) -> int:
     cells, nodes = cells_of(memory, line), line + FIRST_NODE
     position = min(max((x - memory[nodes]) * memory[line + DENSITY], 0.0), memory[line + BUCKETS])
     bucket = nodes + cells + 1 + 4 * int(position if position == position else 0.0)
-    return max(min(int(memory[bucket]) + int(x > memory[bucket + 1]), cells - 1), 0)
+    cell = max(min(int(memory[bucket]), cells - 1), 0)
+    while cell < cells - 1 and x > memory[nodes + cell + 1]:
+        cell += 1
+    return cell
 
 
 def lagrange(places: Floats, x: Floats, order: int = 0) -> Floats:

@@ -4,6 +4,7 @@ They are graded towards where the state goes from the point, by a smooth map of 
 breakpoints of the data are nodes on every level, so that errors fall regularly.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,12 +12,15 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.problem import Problem
+from scheme.equation.statement.domain import Axis
 
 # On level 0, by the number of continuous axes. The fourth level has 8 times as many on each.
 CELLS = {1: 24, 2: 8, 3: 4}
 # Cells stay small within so many deviations of the centre. As a share of the domain, that stretch
 # is within these bounds, so the cells far away are at most 200 times as large.
 DEVIATIONS, NARROWEST, WIDEST = 2, 1 / 200, 1 / 2
+FAR = 1e-9  # the narrowest stretch on an axis with a cut, whose width says nothing of the problem
+BISECTIONS = 90  # which place a node to round-off, also 1e-9 of the width from an end
 
 
 class Spread(NamedTuple):
@@ -34,14 +38,29 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
     if axis.states is not None:
         states = np.arange(axis.states.start, axis.states.stop, axis.states.step, dtype=float)
         return lambda level, is_shifted=False: states
-    centre, deviation = spread or (problem.at[k], np.inf)
+    centre, deviation = spread or (problem.at[k], (axis.scale or np.inf) / DEVIATIONS)
     # Both are rounded, so that round-off in the first solves moves no node.
-    share = np.clip(DEVIATIONS * deviation / axis.width, NARROWEST, WIDEST)
+    share = np.clip(DEVIATIONS * deviation / axis.width, FAR if axis.scale else NARROWEST, WIDEST)
     reach = axis.width * 2 ** (round(4 * np.log2(share)) / 4)
     centre = problem.at[k] + reach / 8 * round(8 * (centre - problem.at[k]) / reach)
+    poles = [end.beyond for end in axis.ends if end.beyond is not None and np.isfinite(end.beyond)]
 
     def stretched(x: Any) -> Any:
-        return x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
+        """Towards a singular end the cells shrink with the distance to it."""
+        y = x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
+        for pole in poles:
+            far = problem.at[k] - pole
+            y = y - np.sign(far) * min(reach, abs(far)) / 2 * np.log1p(far / (x - pole))
+        return y
+
+    def unstretched(y: Floats) -> Floats:
+        if not poles:
+            return np.asarray(centre + (y if axis.period else reach * np.sinh(y / reach)))
+        low, high = np.full(y.shape, axis.low), np.full(y.shape, axis.high)
+        for _ in range(BISECTIONS):
+            is_below = stretched(middle := (low + high) / 2) < y
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+        return low
 
     def in_cells(x: Any) -> Any:
         low, high = stretched(axis.low), stretched(axis.high)
@@ -56,7 +75,7 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
 
     def line(level: int, is_shifted: bool = False) -> Floats:
         y = mapping((np.arange(numbers[-1] * 2**level + 1) + is_shifted / 2) / 2**level)
-        x = centre + (y if axis.period else reach * np.sinh(y / reach))
+        x = unstretched(y)
         x[numbers * 2**level] = places
         # A slope is given between a pair of nodes around its end, which makes it of second order.
         if axis.ends[0].kind == "slope":
@@ -65,4 +84,20 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
             x = np.concatenate([x[:-1], x[-1] + (x[-1] - x[-2]) / 3 * np.array([-1, 1])])
         return np.asarray(x[:-1] if axis.period else x)
 
+    return line
+
+
+def continued(line: Floats, old: Axis, new: Axis, at: float) -> Floats:
+    """To the new ends, with cells as long as the last, or longer if that would take many. Beyond a
+    cut they go on growing, or shrinking, geometrically."""
+    for side in (side for side in (0, 1) if new.limit(side) != old.limit(side)):
+        end, outwards, beyond = new.limit(side), line if side else line[::-1], old.ends[side].beyond
+        kept = outwards[(end - outwards) * (2 * side - 1) > 0]
+        origin = 0.0 if beyond is None else at if np.isinf(beyond) else beyond
+        places = np.array([*kept[-2:], end]) - origin
+        is_geometric = beyond is not None and bool(places[0] * places[2] > 0)
+        before, last, final = np.log(np.abs(places)) if is_geometric else places
+        count = min(math.ceil(abs((final - last) / (last - before))), line.size)
+        added = (np.geomspace if is_geometric else np.linspace)(*places[1:], count + 1)[1:-1]
+        line = np.sort([*kept, *(origin + added), end])
     return line

@@ -93,4 +93,6 @@ class Newton:
             return chain.fault_at(int((self.lags * chain.lags).argmax()))
         where, terms = chain.grid.describe(node), " and ".join(chain.problem.nonlinear_terms)
         hint = "" if chain.problem.horizon else ". If there is a solution, give a guess near it"
-        return SolverError(f"Newton's method for {terms} has not ended, at {place(where)}{hint}", where)
+        return SolverError(
+            f"Newton's method for {terms} has not ended, at {place(where)}{hint}", where
+        )

@@ -59,6 +59,10 @@ class Pilot:
             return graded, self._solved(graded, 0)[0]
         return levels, first
 
+    def alone(self, levels: Discretisation) -> tuple[Discretisation, Solution]:
+        """For levels that are graded already."""
+        return levels, self._solved(levels, 0)[0]
+
     def _scanned(self, levels: Discretisation, first: Solution) -> int:
         """The cells of a scan: twice as many as find every peak that a far finer one finds."""
         depth = _depth(levels.problem.root)

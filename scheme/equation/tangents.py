@@ -62,7 +62,9 @@ class Touching:
         return self.value.diff(first), self.value.diff(first).diff(last)
 
     def _last_along(self, k: int) -> Reading:
-        return Reading(*(self.last.get(self.symbols.get(x), self.leaves.zero) for x in self._keys(k)))
+        return Reading(
+            *(self.last.get(self.symbols.get(x), self.leaves.zero) for x in self._keys(k))
+        )
 
     def _read(self, key: Any) -> Value:
         """An argument that is no derivative along one axis."""
@@ -120,7 +122,9 @@ class Touching:
             tried = self._extreme(readings | {k: axis(theta)}, is_searched)[0]
             local, size = self._local(k, tried), self.graph.total(map(abs, self._summands(tried)))
             objective = Function(theta, (axis.sign * local.value, size, *axis.slopes(theta, local)))
-            found = self.graph.call(search.OVER_THE_DIFFERENCES, axis.limits(is_searched), objective)
+            found = self.graph.call(
+                search.OVER_THE_DIFFERENCES, axis.limits(is_searched), objective
+            )
         readings, turns = self._extreme(readings | {k: axis(found[search.BEST])}, is_searched)
         return readings, turns | {k: found[search.TURNS]}
 

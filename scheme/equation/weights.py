@@ -20,6 +20,7 @@ from scheme.equation.statement.domain import Axis
 # The share of a diffusion that is kept beside upwinding. With none, a coarse chain could never move
 # against the drift, and would miss an exit that the process reaches.
 KEPT = 1 / 64
+MOST_HALVINGS = 22  # of a binary search; the limit on memory allows no longer line
 
 Entries = list[tuple[Value, Value]]  # columns, each with its weight
 
@@ -67,6 +68,13 @@ class Place:
         """The cell of a point in the domain, and the share of it that lies before the point."""
         load, fields = partial(self.graph.load, ("line", k)), len(Bucket._fields)
         self.searched.add(k)
+        if self.axes[k].scale:  # its cells differ too much for buckets
+            cell, last = self.graph.number(0.0), load(CELLS) - 1
+            for power in reversed(range(MOST_HALVINGS)):
+                further = (cell + 2.0**power).at_most(last)
+                cell = (self._coordinate(k, further) < x).where(further, cell)
+            start, end = (self._coordinate(k, cell + step) for step in (0.0, 1.0))
+            return cell, ((x - start) / (end - start)).at_least(0.0).at_most(1.0)
         bucket = fields * ((x - self.axes[k].low) * load(DENSITY)).floor()
         first = load(CELLS) + (FIRST_NODE + 1)
         found = Bucket(*(load(bucket + (first + field)) for field in range(fields)))

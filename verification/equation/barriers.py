@@ -51,7 +51,9 @@ class Bounds:
         is_searched = holds_u or (posed.growth > 0 and terminal is None)
         self.times = np.linspace(0, horizon, TIMES if posed.is_timed or holds_u else 1)
         self.times = self.times if horizon else self.times[:1]
-        self.size = float(np.abs(posed.terminal_at(x) if terminal is None else terminal).max()) or 1.0
+        self.size = (
+            float(np.abs(posed.terminal_at(x) if terminal is None else terminal).max()) or 1.0
+        )
         self.ends = []
         for k, side, end in posed.conditions:
             there = x[posed.axes[k].is_at(side, x[:, k])].T
@@ -90,8 +92,12 @@ class Bounds:
 
     def _excess(self, barrier: Barrier, points: Points) -> Any:
         """The most by which it breaks its inequality."""
-        found = barrier.side * worth(self.posed.root, replace(barrier, tangents=self.tangents), points)
-        return np.where(np.isnan(found), np.inf if self.tangents else 0, found).max(axis=-1, initial=-np.inf)
+        found = barrier.side * worth(
+            self.posed.root, replace(barrier, tangents=self.tangents), points
+        )
+        return np.where(np.isnan(found), np.inf if self.tangents else 0, found).max(
+            axis=-1, initial=-np.inf
+        )
 
     def _of_candidates(
         self, barrier: Barrier, levels: Floats, rates: Floats, points: Points, times: Floats
@@ -135,7 +141,11 @@ class Bounds:
             levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
             serves = np.flatnonzero(self._of_candidates(barrier, levels, rates, few, times) <= 0)
             order = serves[np.argsort((levels + rates * self._left(0.0))[serves], kind="stable")]
-        for k in order[np.unique(np.geomspace(1, order.size, CONFIRMED).astype(int)) - 1] if order.size else ():
+        for k in (
+            order[np.unique(np.geomspace(1, order.size, CONFIRMED).astype(int)) - 1]
+            if order.size
+            else ()
+        ):
             if self._of_candidates(barrier, levels[[k]], rates[[k]], self.points, self.times) <= 0:
                 return replace(barrier, level=float(levels[k]), rate=float(rates[k]))
         return None

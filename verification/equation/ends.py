@@ -137,7 +137,7 @@ def free_controls(
         (k, side)
         for k, axis in enumerate(axes)
         for side, end in enumerate(axis.ends)
-        if end.kind == "dropped"
+        if end.kind == "dropped" and end.beyond is None
     ]
     for choice in node.choices if dropped else ():
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points

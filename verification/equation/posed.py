@@ -22,6 +22,7 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation import narrow, survey
 from verification.equation.assumptions import require_assumptions
+from verification.equation.cutting import Cuts, cut, singular_in, without_diffusion_at
 from verification.equation.deciding import Node, all_choices
 from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
@@ -75,6 +76,7 @@ class Posed:
         parameters: Any,
         sense: str | None = None,
         guess: Any = None,
+        cuts: Cuts | None = None,
     ) -> None:
         if not isinstance(expression, sp.Expr | sp.Eq):
             raise InputError(
@@ -103,6 +105,7 @@ class Posed:
                 "terminal must be an expression in the coordinates, without the unknown or a Sup"
             )
         start = self._start(guess)
+        self._cut(cuts or {})
         nonlinear.require_the_class(self.expression, reader)
         search = Search(ranges_of(reader, self.axes, self.horizon))
         require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
@@ -127,7 +130,11 @@ class Posed:
             reader, self.axes, self.points, self.times, self.is_long_run, search, self.terminal,
             self.nonlinear_terms,
         )  # fmt: skip
-        meant, self.ambiguity = oriented(whole, setting, sense)
+        try:
+            meant, self.ambiguity = oriented(whole, setting, sense)
+        except survey.Exit as exit:
+            exit.at = self.at
+            raise
         self.tree, self.root, self.seen = meant.tree, meant.root, meant.seen
         self.expression *= meant.sign
         choices = list(all_choices(self.root))
@@ -148,12 +155,29 @@ class Posed:
             self.terminal = start
         return start
 
+    def _cut(self, given: Cuts) -> None:
+        """At the infinite ends, and beside those where the terminal value or the guess is infinite."""
+        self._where = self.reader, self.axes, self.at, self.horizon
+        self.cuts = {**singular_in(self.terminal, *self._where), **given}
+        self.axes = cut(self.axes, self.at, sp.Tuple(self.expression, self.terminal), self.cuts)
+        self.expression = without_diffusion_at(self.cuts, self.axes, self.expression)
+
+    @property
+    def steep_ends(self) -> Cuts:
+        """Those at which the terminal value or the guess has an infinite slope."""
+        slopes = (self.terminal.diff(x).replace(sp.DiracDelta, lambda *_: 0) for x in self.reader.x)
+        known = (slope for slope in slopes if not slope.has(sp.Derivative))
+        return singular_in(sp.Add(*(abs(slope) for slope in known)), *self._where)
+
     def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
-        """By default the middle."""
+        """By default the middle. Of an infinite range, 0 if that lies inside, or 1 from its end."""
         point = []
         for k, axis in enumerate(self.axes):
             states = axis.states
             middle = states[len(states) // 2] if states else (axis.low + axis.high) / 2
+            if np.isinf(axis.width):
+                inwards = axis.low + 1 if np.isfinite(axis.low) else axis.high - 1
+                middle = 0.0 if axis.low < 0 < axis.high else inwards
             x = self.reader.number(given[k], f"at[{axis.name}]") if k in given else float(middle)
             is_state = not states or (x.is_integer() and int(x) in states)
             if not (axis.low <= x <= axis.high and is_state):
@@ -218,8 +242,8 @@ class Posed:
         return bool(self.horizon) or self.is_long_run
 
     def terminal_at(self, x: Floats) -> Floats:
-        """Beyond an end, that of the end."""
-        inside = [axis.landed(line)[0] for axis, line in zip(self.axes, x.T, strict=True)]
+        """Beyond an end that is no cut, that of the end."""
+        inside = [axis.as_stated.landed(line)[0] for axis, line in zip(self.axes, x.T, strict=True)]
         values = np.broadcast_to(self._terminal(self.horizon, *inside)[0], len(x)).astype(float)
         if not np.isfinite(values).all():
             where = by_name(self.axes, x[np.argmin(np.isfinite(values))])

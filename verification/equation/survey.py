@@ -235,6 +235,14 @@ def faults(
             )
 
 
+class Exit(InputError):
+    """The state can leave through an end that has no condition."""
+
+    axis: Axis
+    side: tuple[int, int]  # the number of the axis, and of its end
+    at: Sequence[float]  # the equation's point
+
+
 def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputError]:
     """Through the ends that have no condition."""
     found, where = one.found, partial(one.where, reader, axes)
@@ -248,10 +256,12 @@ def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputErro
             }
             for way, size in ways.items():
                 if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
-                    yield InputError(
+                    fault = Exit(
                         f"the {way} carries the state out through {axis.named(side)}, at "
                         f"{where(wrong)}. Give that end a condition in boundary: {CHOICES}"
                     )
+                    fault.axis, fault.side = axis, (k, side)
+                    yield fault
 
 
 def _is_not_elliptic(one: Seen) -> Any:

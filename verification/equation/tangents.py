@@ -40,7 +40,9 @@ def faults(
             continue
         controls, count = one.node.leaf.controls, one.points.node.size
         for number, function in tangent.functions.items():
-            compute = numeric([*reader.point, *controls], [function, *tangent.slopes[number].values()])
+            compute = numeric(
+                [*reader.point, *controls], [function, *tangent.slopes[number].values()]
+            )
             parts = map(np.abs, compute(*one.points.arguments(one.t, controls)))
             total = sum(parts, np.zeros(one.points.shape))
             has_a_value = np.isfinite(total).reshape(-1, count).any(axis=0)

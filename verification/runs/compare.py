@@ -103,7 +103,7 @@ def _left_out(posed: Posed, nodes: Floats) -> Iterator[str]:
             continue
         cells = np.diff(line)[[0, -1]] if line.size > 1 else np.zeros(2)
         for side, (last, cell) in enumerate(zip(line[[0, -1]], cells, strict=True)):
-            if abs(last - axis.limit(side)) > 1.5 * cell:
+            if abs(last - axis.limit(side)) > 1.5 * cell and axis.ends[side].beyond is None:
                 yield f"{axis.name} from {last:g} to {axis.named(side)}"
 
 
@@ -162,12 +162,16 @@ def _not_finite(posed: Posed, files: Sequence[File]) -> Iterator[Check]:
 
 
 def _checks(
-    equation: Equation, outputs: list[Output], size: Size, tolerance: float | None, most_work: float
+    problem: Problem,
+    asks_at_a_point: bool,
+    outputs: list[Output],
+    size: Size,
+    tolerance: float | None,
+    most_work: float,
 ) -> dict[str, Check]:
-    problem = equation._problem
     checks = {} if tolerance is None else {"compare.size": size.check(tolerance)}
     if len(outputs) >= GRIDS:
-        difference = difference_of(problem, outputs, most_work, bool(equation.at))
+        difference = difference_of(problem, outputs, most_work, asks_at_a_point)
         limit = difference.check("add the output of a finer grid")
         if limit.status == "fail":
             checks["compare.limit"] = replace(limit, summary=limit.summary + ASSUMED)
@@ -193,7 +197,8 @@ def compare(
     most_work: float = MOST_WORK,
     warnings: Sequence[str] = (),
 ) -> Document:
-    problem, name = equation._problem, str(equation.name or "equation")
+    problem = equation._problem(np.vstack([file.nodes for file in files]))
+    name = str(equation.name or "equation")
     settings = {"equation": name, "horizon": problem.posed.horizon or None, "tolerance": tolerance}
     settings |= parameters_of(equation)
     if tolerance is not None:
@@ -224,7 +229,7 @@ def compare(
         "compare",
         name,
         command,
-        checks=named(_checks(equation, outputs, size, tolerance, most_work)),
+        checks=named(_checks(problem, bool(equation.at), outputs, size, tolerance, most_work)),
         settings=settings,
         warnings=warnings,
         compared={"files": rows, **_picture(problem, size)},

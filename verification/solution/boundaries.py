@@ -23,12 +23,16 @@ class Change(NamedTuple):
     blur: float  # the distance within which a tie leaves it open
     cell: float  # the distance between the two nodes or steps; 0 between whole numbers
 
+    @property
+    def kind(self) -> tuple[str, int, int]:
+        return self.decision.name, self.below, self.above
+
 
 def nearest_alike(changes: Sequence[Change], others: Sequence[Change]) -> list[Change | None]:
     """For each change, the other one of the same kind, if each is the nearest to the other."""
 
     def nearest(change: Change, among: Sequence[Change]) -> Change | None:
-        alike = (each for each in among if each[:3] == change[:3])
+        alike = (each for each in among if each.kind == change.kind)
         return min(alike, key=lambda each: abs(each.place - change.place), default=None)
 
     pairs = ((change, nearest(change, others)) for change in changes)

@@ -90,7 +90,7 @@ class Expression:
     def _unknown(self, *arguments: Any) -> Floats:
         """NaN outside the domain."""
         assert self._u
-        orders, axes = tuple(map(int, arguments[: len(arguments) // 2])), self.posed.axes
+        orders, axes = tuple(map(int, arguments[: len(arguments) // 2])), self._u.run.posed.axes
         t, *x = np.broadcast_arrays(*arguments[len(orders) :])
         landed = [axis.landed(line.ravel() * 1.0) for axis, line in zip(axes, x, strict=True)]
         inside = np.column_stack([line for line, _ in landed])

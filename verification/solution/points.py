@@ -41,9 +41,14 @@ def within(axis: Axis, given: Any) -> Floats:
         x = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{axis.name} must be a number or an array, not {given!r}") from None
-    near = AT_AN_END * axis.width
-    is_inside = (axis.low - near <= x) & (x <= axis.high + near)
+    near, poles, axis = AT_AN_END * axis.width, [end.beyond for end in axis.ends], axis.as_stated
+    is_inside = (axis.low - near <= x) & (x <= axis.high + near) & np.isfinite(x)
+    for side, pole in enumerate(poles):
+        is_inside &= True if pole is None else (pole - x) * (2 * side - 1) > 0
     extent = f"from {axis.low:g} to {axis.high:g}"
+    extent += "".join(
+        f", without the singular end {p:g}" for p in poles if p is not None and np.isfinite(p)
+    )
     if axis.states:
         is_inside &= (np.nan_to_num(x) - axis.low) % axis.states.step == 0
         extent = f"the whole numbers in {axis.states}"

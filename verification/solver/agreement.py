@@ -79,6 +79,11 @@ def checked(rungs: list[Rung]) -> tuple[Estimate, Gap] | None:
         if "time" in errors:
             errors["time"] = max(errors["time"], _of_switching(gap.finest, rungs[-1].steps))
         errors["residual"] = max(float(gap.covered) - errors["grids"], 0.0)
+        if wider := rungs[-1].family.wider:
+            coarse = levels_of(rungs)[-3]
+            errors["domain"] = USUAL.safety * abs(
+                coarse.of(wider).solution.value - coarse.solution.value
+            )
         if _suffices(both := found._replace(errors=errors), rungs[-1]):
             break
     return both, gap

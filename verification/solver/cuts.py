@@ -3,22 +3,16 @@
 The nodes inside stay where they are, so the errors of the two solves cancel, and coarse levels do.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from scheme.actions import Floats
-from scheme.equation.chain import Chain
-from scheme.equation.discretisation import IMPLICIT, Discretisation
-from scheme.equation.grid import Grid
-from scheme.equation.runs import in_the_long_run, marched
-from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.domain import Axis, End
 from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
-from verification.solver.family import Rung
-from verification.solver.levels import discretisation_of
+from verification.solver.family import Family, Rung
+from verification.solver.levels import Levels
 from verification.solver.solving import Solved
 
 TOWARDS_ZERO = 1 / 4  # of an end that would cross 0, which a price or a variance cannot
@@ -45,7 +39,7 @@ def _that_could_matter(rung: Rung, allowed: float) -> Iterator[tuple[int, int]]:
     posed, solution, shape = rung.family.posed, rung.solution, rung.solution.grid.shape
     tables = [v.reshape(shape) for v in (solution.v, solution.kept[0].v_next)]
     for k, axis in enumerate(posed.axes):
-        for side in (side for side, end in enumerate(axis.ends) if end.kind == "dropped"):
+        for side in (side for side, end in enumerate(axis.ends) if end == End("dropped")):
             visits = rung.corrected.visits.reshape(shape).take(-side, axis=k)
             change = np.max([np.ptp(table, axis=k) for table in tables], axis=0)
             if (visits * change).sum() > allowed and _drops_something(posed, k, side):
@@ -60,31 +54,8 @@ def _moved(axis: Axis, side: int, at: float, factor: float) -> float:
     return TOWARDS_ZERO * end if factor > 1 and end and moved / end <= 0 else moved
 
 
-def _to_the_ends(line: Floats, old: Axis, new: Axis) -> Floats:
-    """With cells beyond an end as long as the last, or longer if that would take many."""
-    for side in (side for side in (0, 1) if new.limit(side) != old.limit(side)):
-        end, outwards = new.limit(side), line if side else line[::-1]
-        kept = outwards[(end - outwards) * (2 * side - 1) > 0]
-        count = min(math.ceil(abs((end - kept[-1]) / (kept[-1] - kept[-2]))), line.size)
-        line = np.sort([*kept, *np.linspace(kept[-1], end, count + 1)[1:]])
-    return line
-
-
-def _change(rung: Rung, other: Discretisation) -> float:
-    family, found, axes = rung.family, rung.solution, other.problem.axes
-    grid = Grid(axes, list(map(_to_the_ends, found.grid.lines, found.grid.axes, axes)))
-    chain = Chain(other.compiled(IMPLICIT), grid, rung.level, family.grids.scanned)
-    stepper = family.stepper(chain, rung.steps)
-    if family.posed.horizon:
-        start = other.terminal(grid)
-    else:
-        inside = [
-            np.clip(x, old[0], old[-1]) for x, old in zip(grid.lines, found.grid.lines, strict=True)
-        ]
-        start = found.grid.on(found.v, inside, degree=1)
-    if family.posed.is_long_run:
-        return in_the_long_run(stepper, start, found.dt).value - found.value
-    return marched(stepper, start, family.grids.times(rung.steps)).value - found.value
+def _change(rung: Rung, other: Family) -> float:
+    return rung.of(other).solution.value - rung.solution.value
 
 
 def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -> str | None:
@@ -98,7 +69,7 @@ def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -
         for k, side in cuts:
             ends[k][side] = _moved(axes[k], side, at[k], factor)
         with suppress(InputError, SolverError):
-            other = discretisation_of(posed_on(ends))
+            other = Family(Levels(posed_on(ends), inner=family.levels), family.tolerance)
             # Coarse grids have fat tails. So a change counts by what the next level leaves of it.
             if abs(coarse := _change(family.whole_level(finest - 2), other)) <= allowed:
                 return None

@@ -5,22 +5,26 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, Literal
 
+from scheme.actions import Floats
 from scheme.errors import NarrowDomainWarning
+from verification.equation.cut_rules import cuts_of, first_posed
+from verification.equation.cutting import Cuts
 from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
 from verification.results import Progress
 from verification.solver import cuts
 from verification.solver.family import USUAL
-from verification.solver.found import Found, QuantityOf
-from verification.solver.levels import Levels
+from verification.solver.found import BeyondTheCuts, Found, QuantityOf
+from verification.solver.levels import Levels, Window
 from verification.solver.pickling import packed, unpacked
 from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
 from verification.solver.solving import MOST_WORK, solve_to
 from verification.solver.statement import statement_of
+from verification.solver.widening import widened, window_of
 from verification.subject.scheme import Scheme
 from verification.typesetting.latex import to_latex
 
@@ -59,20 +63,32 @@ class Equation:
         rows = [(row["label"], row["formula"]) for row in statement_of(self)]
         return f"$\\displaystyle {to_latex(rows)}$"
 
-    @cached_property
-    def _posed(self) -> Posed:
+    def _pose(self, cuts: Cuts) -> Posed:
         return Posed(
             self.expression, self.domain, self.horizon, self.terminal, self.boundary, self.at,
-            self.gain, self.parameters, self.sense, self.guess,
+            self.gain, self.parameters, self.sense, self.guess, cuts,
         )  # fmt: skip
 
     @cached_property
-    def _levels(self) -> Levels:
-        return Levels(self._posed)
+    def _posed(self) -> Posed:
+        """With the first cuts, if it has any."""
+        return first_posed(self._pose, {})
 
     @cached_property
-    def _problem(self) -> Reference:
-        return Reference(Levels(self._posed, is_for_the_point=False))
+    def _levels_on(self) -> Callable[[Window | None], Levels]:
+        return lru_cache(maxsize=4)(partial(widened, self._pose, self._posed))
+
+    @property
+    def _levels(self) -> Levels:
+        return self._levels_on(None)
+
+    @cached_property
+    def _references(self) -> Callable[[Window], Reference]:
+        return lru_cache(maxsize=4)(lambda window: Reference(self._levels_on(window)))
+
+    def _problem(self, nodes: Floats) -> Reference:
+        """For a solver on these nodes, which cover only a window of an infinite domain."""
+        return self._references(window_of(self._posed, nodes))
 
     def replace(self, **changes: Any) -> "Equation":
         """A copy with other arguments."""
@@ -96,13 +112,19 @@ class Equation:
         It warns if a ``"dropped"`` end moves the value by more than the tolerance.
         """
         target = None if of is None else QuantityOf(self, of)
-        solved = solve_to(self._levels, tol, max_work, max_seconds, progress, target)
+        levels = self._levels
+        while True:
+            try:
+                solved = solve_to(levels, tol, max_work, max_seconds, progress, target)
+                break
+            except BeyondTheCuts as asked:
+                levels = self._levels_on(asked.window)
 
         def posed_on(ends: cuts.Ends) -> Posed:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
             at = dict(zip(domain, self._posed.at, strict=True))
             with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
-                return self.replace(domain=domain, at=at)._posed
+                return self.replace(domain=domain, at=at)._pose(cuts_of(levels.posed))
 
         # A quantity's tolerance is not in the units of the value.
         allowed = max(solved.error, USUAL * abs(solved.value)) if target else solved.tol

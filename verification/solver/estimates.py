@@ -11,7 +11,7 @@ from scheme.actions import Floats
 from scheme.errors import SolverError
 from verification.estimator import SAFETY_FACTOR
 from verification.refinement.richardson import USUAL, Decay
-from verification.solution.boundaries import Line, nearest_alike
+from verification.solution.boundaries import Change, Line, nearest_alike
 from verification.solution.expressions import Values
 from verification.solution.law import NoLaw
 from verification.solution.means import Mean, Undefined
@@ -107,10 +107,19 @@ class Estimator:
             lasting = np.where(np.isfinite(lasting), lasting, 0.0)  # a coarse grid lacks it
             in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
             error = np.nan_to_num(
-                in_space + sum(parts.values()) + unseen(), nan=np.inf, posinf=np.inf
+                in_space + sum(parts.values()) + unseen() + self._of_the_cuts(read),
+                nan=np.inf,
+                posinf=np.inf,
             )
         value = np.where(np.isfinite(error), value, finest)
         return value, np.where(np.isnan(finest), np.nan, error)
+
+    def _of_the_cuts(self, read: Callable[[Run], Floats]) -> Any:
+        """By a coarse level with more nodes beyond them."""
+        if not (self._has_a_limit and (wider := self.rungs[-1].family.wider)):
+            return 0.0
+        coarse = self._levels[-2]
+        return READ.safety * np.abs(read(coarse.of(wider).run) - read(coarse.run))
 
     def of_values(self, read: Values) -> tuple[Floats, Floats]:
         def unseen() -> Floats:
@@ -123,6 +132,18 @@ class Estimator:
 
         return self._limit(read, lambda rung: read(rung.defects.corrected), unseen)
 
+    def _not_by_a_cut(self, line: Line, changes: list[Change]) -> list[Change]:
+        """A choice that a cut causes moves with the cut."""
+        coarse, wider = self._levels[max(len(self._levels) - 2, 0)], self.rungs[-1].family.wider
+        assert wider
+        own, other = (line.changes(rung.run) for rung in (coarse, coarse.of(wider)))
+        moves = {
+            change: not twin or abs(twin.place - change.place) > change.cell + change.blur
+            for change, twin in zip(own, nearest_alike(own, other), strict=True)
+        }
+        pairs = zip(changes, nearest_alike(changes, own), strict=True)
+        return [change for change, twin in pairs if not (twin and moves[twin])]
+
     def of_boundaries(self, line: Line) -> list[Boundary]:
         finest = line.changes(self.rungs[-1].run)
 
@@ -134,6 +155,8 @@ class Estimator:
             level = self.rungs[-1].level
             return np.array([each.blur + WITHIN_A_CELL * each.cell / 2**level for each in finest])
 
+        if finest and self.rungs[-1].family.wider:
+            finest = self._not_by_a_cut(line, finest)
         if not finest:
             return []
         values, errors = self._limit(read, lambda rung: read(rung.defects.corrected), unseen)

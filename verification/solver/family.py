@@ -95,14 +95,24 @@ class Family:
         if not (self.has_default_tolerance and tolerance < self.tolerance):
             return None
         family = copy.copy(self)
-        vars(family).pop("first_steps", None)
+        for name in ("first_steps", "wider"):
+            vars(family).pop(name, None)
         family._begin(tolerance)
         return family
 
     def for_any_quantity(self) -> "Family":
         """A quantity's tolerance says nothing in the units of u, so the solver's is tight."""
-        self._begin(rounded(FOR_A_QUANTITY * self._size))
+        self.tighten(FOR_A_QUANTITY * self._size)
         return self
+
+    def tighten(self, tolerance: float) -> None:
+        """Before anything is solved."""
+        self._begin(rounded(tolerance))
+
+    @cached_property
+    def wider(self) -> "Family | None":
+        """On the same nodes, and more beyond each cut."""
+        return self.levels.wider and Family(self.levels.wider, self.tolerance)
 
     def whole_level(self, level: int) -> "Rung":
         steps = self.first_steps * 2**level if self.posed.horizon else 1
@@ -263,6 +273,10 @@ class Rung:
     @property
     def corrected(self) -> Corrected:
         return self.family.corrected(self.level, self.steps)
+
+    def of(self, family: Family) -> "Rung":
+        """The same level and steps, of another family."""
+        return Rung(family, self.level, self.steps, self.steps)
 
     @property
     def run(self) -> Run:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from html import escape
 from typing import Any, Protocol, TypeVar
 
@@ -22,8 +22,9 @@ from verification.solution.means import Mean
 from verification.solution.points import names_of, number_of, places_of, within
 from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
-from verification.solver.levels import Levels
-from verification.solver.solving import Solved
+from verification.solver.levels import Levels, Window
+from verification.solver.solving import MOST_WORK, Solved, solve_to
+from verification.solver.widening import covers, window_of
 
 Request = TypeVar("Request")
 MOST_REQUESTS = 16  # whose readings of the grids are kept
@@ -38,12 +39,23 @@ class Stated(Protocol):
     @property
     def _levels(self) -> Levels: ...
 
+    @property
+    def _levels_on(self) -> Callable[[Window | None], Levels]: ...
+
+
+class BeyondTheCuts(Exception):
+    """``of`` asks about a window that the cuts do not cover. The solve starts again."""
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+
 
 class Requests:
     """The latest questions, each with what it has read. So ``of`` reads no grid twice."""
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, Any] = {}
+        self.are_provisional = False  # they are asked by ``of``, while the solve goes on
 
     def __call__(self, key: Hashable, request: Request) -> Request:
         request = self._kept[key] = self._kept.pop(key, request)
@@ -105,6 +117,24 @@ class Found(storage.Record):
             raise SolverError(f"no grid was solved, because of {failure}")
         return self._estimator
 
+    def _reaching(self, x: Floats) -> Estimator:
+        """For points that lie near a cut or beyond it, the equation is solved again."""
+        levels = self._readable.rungs[-1].family.levels
+        known = np.transpose(levels.window or np.empty((x.shape[1], 0)))
+        if covers(levels.posed, window := window_of(levels.posed, np.vstack([x, known]))):
+            return self._readable
+        if self._requests.are_provisional:
+            raise BeyondTheCuts(window)
+
+        def again() -> Estimator:
+            tolerance = self.error if 0 < self.error < np.inf else None
+            solved = solve_to(
+                self._equation._levels_on(window), tolerance, MOST_WORK / 10, None, None
+            )
+            return Estimator([*solved.refined.rungs], solved.doubt)
+
+        return self._requests(("window", window), cache(again))()
+
     def evaluate(self, expression: Any, /, **point: Any) -> Estimate:
         """Any expression in the unknown, its derivatives, the controls, the coordinates and time.
 
@@ -113,7 +143,9 @@ class Found(storage.Record):
         posed = self._posed
         wanted, places = Expression(posed, expression), places_of(posed, point)
         key = "values", wanted.read, places.t.tobytes(), places.x.tobytes()
-        value, error = self._readable.of_values(self._requests(key, Values(wanted, places)))
+        value, error = self._reaching(places.x).of_values(
+            self._requests(key, Values(wanted, places))
+        )
         if wanted.is_the_value:
             is_here = (places.x == posed.at).all(axis=1) & (places.t == 0) | posed.is_long_run
             value, error = (
@@ -131,7 +163,7 @@ class Found(storage.Record):
             raise InputError("boundaries takes numbers, and no arrays; call it for each point")
         key = "boundaries", k, places.t.tobytes(), places.x.tobytes()
         line = self._requests(key, Line(k, float(places.t[0]), places.x[0]))
-        return self._readable.of_boundaries(line)
+        return self._reaching(places.x).of_boundaries(line)
 
     def _times(self, t: Any) -> Floats | None:
         horizon = self._posed.horizon
@@ -211,10 +243,13 @@ class QuantityOf:
         self.equation, self.of, self.requests = equation, of, Requests()
 
     def __call__(self, solved: Solved) -> tuple[Floats, Floats] | None:
+        self.requests.are_provisional = True
         try:
             given = self.of(Found.of(self.equation, solved, None, self.requests))
         except IndexError:  # a boundary that these grids do not have yet
             return None
+        finally:
+            self.requests.are_provisional = False
         estimates = given if isinstance(given, list | tuple) else [given]
         if not all(isinstance(each, Estimate | Found) for each in estimates):
             raise InputError(

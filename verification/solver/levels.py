@@ -1,6 +1,7 @@
 """A posed problem's discretisation, as every solve and every check of it shares it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from verification.solution.decisions import Decision, decisions_of
 from verification.solver.features import Features
 from verification.studies.tolerance import Halted
 
+Window = tuple[tuple[float, float], ...]  # the low and the high end along each axis
+
 
 class Start(NamedTuple):
     grids: Discretisation
@@ -35,22 +38,37 @@ def discretisation_of(posed: Posed) -> Discretisation:
 
 
 class Levels:
-    """Graded for the value at the point, or for the whole domain. Nothing is solved unasked."""
+    """Graded for the value at the point, or for a window. Nothing is solved unasked.
 
-    def __init__(self, posed: Posed, is_for_the_point: bool = True) -> None:
-        self.posed, self.is_for_the_point = posed, is_for_the_point
+    With ``inner``, they keep the nodes of those levels, on another domain.
+    """
+
+    def __init__(
+        self, posed: Posed, window: Window | None = None, inner: "Levels | None" = None
+    ) -> None:
+        self.posed, self.window, self.inner = posed, window, inner
         self._start: Start | None = None
+        # If an axis is cut: the same nodes with more beyond each cut, and the effect of the cuts.
+        self.wider: Levels | None = None
+        self.of_the_cuts = 0.0
 
-    def _weights(self, grid: Grid) -> Floats:
-        return grid.around(self.posed.at) if self.is_for_the_point else grid.volumes
+    def weights(self, grid: Grid) -> Floats:
+        if self.window is None:
+            return grid.around(self.posed.at)
+        low, high = np.transpose(self.window)
+        inside = grid.volumes * ((low <= grid.nodes) & (grid.nodes <= high)).all(axis=1)
+        return np.asarray(inside / inside.sum()) if inside.any() else grid.around((low + high) / 2)
 
     def start(self, watch: Callable[[int], object] = int) -> Start:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
         if self._start:
             return self._start
-        grids = discretisation_of(self.posed)
+        grids, pilot = discretisation_of(self.posed), Pilot(self.weights, watch)
+        if self.inner:
+            inner = self.inner.start().grids
+            grids = replace(grids, scanned=inner.scanned, inner=inner)
         try:
-            self._start = Start(*Pilot(self._weights, watch)(grids), None)
+            self._start = Start(*(pilot.alone if self.inner else pilot)(grids), None)
         except SolverError as error:
             nothing = np.full(grids.grid(0).size, np.nan)
             first = Solution(grids.grid(0), nothing, np.nan, {}, [], 0, 0, 1, 0, (0, 0))

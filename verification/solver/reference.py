@@ -73,7 +73,7 @@ class Finest:
         kept = self.rungs[-LEAST_LEVELS:]
         by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
         blind = self._bias if kept[-3].sees_the_data else np.inf
-        return Ours(by_grid, _unseen(self.rungs, read) + blind)
+        return Ours(by_grid, _unseen(self.rungs, read) + blind + kept[0].family.levels.of_the_cuts)
 
     def of_the_diffusion(self, x: Floats) -> Floats:
         coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]

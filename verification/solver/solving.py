@@ -9,6 +9,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.arguments import nonnegative
 from scheme.errors import place
+from verification.payloads import ErrorSource
 from verification.refinement.loop import refine_until
 from verification.results import Progress
 from verification.solver.agreement import Gap, checked, estimate, ladder_of
@@ -22,10 +23,10 @@ from verification.studies.tolerance import (
     Estimate,
     Flaw,
     Halted,
+    completed,
     ended,
     refine_to,
     require_tolerance,
-    with_its_noise,
 )
 from verification.subject.ladder import Ladder
 
@@ -95,9 +96,14 @@ def solved(family: Family, most_work: float = MOST_WORK) -> Solved:
     return result
 
 
+def _lasting(family: Family) -> dict[ErrorSource, float]:
+    return {"domain": family.levels.of_the_cuts} if family.levels.wider else {}
+
+
 def _for_the_value(family: Family, most_work: float) -> Solved:
     try:
-        refined = refine_to(ladder_of(family), family.tolerance, estimate, [work_limit(most_work)])
+        budget = [work_limit(most_work)]
+        refined = refine_to(ladder_of(family), family.tolerance, estimate, budget, _lasting(family))
     except Halted as halt:
         return _first_alone(family, family.tolerance, halt)
     if len(refined.rungs) < LEAST_LEVELS or not family.seconds_left:
@@ -117,7 +123,7 @@ def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
     """With the value's error from both the extrapolation and the residual."""
     if len(rungs) < LEAST_LEVELS or not (both := checked(rungs)):
         return Solved(ended(rungs, None, tolerance, reason))
-    found, gap = with_its_noise(both[0], rungs[-1]), both[1]
+    found, gap = completed(both[0], rungs[-1], _lasting(rungs[-1].family)), both[1]
     flaw = _flaw(found, gap)
     doubt = found.error / (found.error - found.errors["residual"]) if flaw and gap.is_real else 1.0
     return Solved(

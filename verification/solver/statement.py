@@ -87,6 +87,9 @@ def _boundary(equation: Any, printer: TreePrinter) -> Iterator[Node]:
         pair = conditions.get(k)
         low, high = pair if isinstance(pair, tuple | list) else (pair, pair)
         ends = [(low, extent)] if low == high else [(low, extent[:1]), (high, extent[1:])]
+        if (axis := equation._posed.axes[k]).scale:  # an end that is cut has no condition
+            sides = zip((low, high), extent, axis.ends, strict=True)
+            ends = [(given, (limit,)) for given, limit, end in sides if end.beyond is None]
         for condition, places in ends:
             is_formula = isinstance(condition, sp.Basic)
             stated = printer.tree(condition) if is_formula else ["text", ENDS[condition]]

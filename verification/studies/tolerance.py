@@ -58,8 +58,14 @@ def _fixed(last: Rung) -> dict[ErrorSource, float]:
     return {"solver": NOISE_IN_A_LIMIT * noise}
 
 
-def with_its_noise(found: Estimate, last: Rung) -> Estimate:
-    return found._replace(errors=found.errors | _fixed(last))
+def completed(
+    found: Estimate, last: Rung, lasting: Mapping[ErrorSource, float] | None = None
+) -> Estimate:
+    """With the errors that no grid removes. Of two estimates of one part, the larger holds."""
+    more = {**_fixed(last), **(lasting or {})}
+    return found._replace(
+        errors=found.errors | {k: max(x, found.errors.get(k, 0)) for k, x in more.items()}
+    )
 
 
 def refine_to(
@@ -76,9 +82,9 @@ def refine_to(
         return {**_fixed(last), **(lasting or {})}
 
     def assess(levels: int) -> tuple[list[R], Estimate | None]:
-        errors = fixed((rungs := ladder.first(levels))[-1])
+        fixed((rungs := ladder.first(levels))[-1])  # that solves it, which may halt
         found = estimate(rungs) if levels >= LEAST_LEVELS else None
-        return rungs, found and found._replace(errors=found.errors | errors)
+        return rungs, found and completed(found, rungs[-1], lasting)
 
     def suffices(result: tuple[list[R], Estimate | None]) -> bool:
         return result[1] is not None and result[1].error <= tolerance
@@ -86,7 +92,9 @@ def refine_to(
     def futile(result: tuple[list[R], Estimate | None]) -> str | None:
         rungs, _ = result
         if len(rungs) >= LEAST_LEVELS and tolerance < (least := sum(fixed(rungs[-1]).values())):
-            return f"the solver's own tolerance, which allows no less than {least:.2g}"
+            is_cut = fixed(rungs[-1]).get("domain", 0) > least / 2
+            cause = "the cut of the domain" if is_cut else "the solver's own tolerance"
+            return f"{cause}, which allows no less than {least:.2g}"
         return None
 
     (rungs, found), _, stopped_by = refine_until(

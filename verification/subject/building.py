@@ -80,7 +80,7 @@ class Grids:
         dimension = self._nodes(0).shape[1]
         default = ("x",) if dimension == 1 else tuple(f"x{k}" for k in range(dimension))
         if self.scheme.equation:
-            default = tuple(axis.name for axis in self.scheme.equation._problem.posed.axes)
+            default = tuple(axis.name for axis in self.scheme.equation._posed.axes)
             if len(default) != dimension:
                 raise InputError(
                     f"nodes has {dimension} columns, but needs one for each coordinate of the "
@@ -197,7 +197,7 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
     actions = mesh.first_rows.actions if Offers.ROWS in mesh.offers else ()
     controls = max((len(a.control) for a in actions if isinstance(a.control, tuple)), default=0)
     operator = given.operator and Operator(given.operator, grids.axes, given.parameters, controls)
-    problem = given.equation._problem if given.equation else None
+    problem = given.equation._problem(mesh.nodes) if given.equation else None
     if problem:
         refines = callable(given.nodes) or all(axis.states for axis in problem.posed.axes)
     else:
@@ -224,9 +224,8 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
 
 
 def _held_to(equation: Stated, subject: Subject) -> Subject:
-    problem = equation._problem
-
     """The equation takes the place of ``operator`` and ``interior``, and fills in what is left."""
+    problem = equation._problem(subject.mesh.nodes)
 
     def at_the_point(mesh: Mesh, v: Floats) -> float:
         axes = np.array([axis.states is None for axis in problem.posed.axes])

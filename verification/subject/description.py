@@ -84,7 +84,7 @@ class Description:
             return {"sense": "max", "period": ()}
         if not isinstance(self.equation, Stated):
             raise InputError(f"equation must be an Equation, not {type(self.equation).__name__}")
-        posed = self.equation._problem.posed
+        posed = self.equation._posed
         if posed.is_long_run:
             raise InputError(
                 "the long run has no monotone step with a unique solution. Give the equation a "

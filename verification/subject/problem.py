@@ -64,4 +64,7 @@ class Stated(Protocol):
         """None, unless its owner asks for the value at a point."""
 
     @property
-    def _problem(self) -> Problem: ...
+    def _posed(self) -> Posed: ...
+
+    def _problem(self, nodes: Floats) -> Problem:
+        """For a solver on these nodes."""

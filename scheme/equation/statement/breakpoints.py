@@ -37,9 +37,13 @@ def jumps_in(expression: Any) -> set[Any]:
 
 
 def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
-    """In rising order, strictly between the ends. Only switches in this symbol alone count."""
+    """In rising order, strictly between the ends. Only switches in this symbol alone count.
+    Towards an infinite end, only those that are affine in it do."""
     own = (s for s in dict.fromkeys(switches(data)) if s.free_symbols == {symbol})
     known = (s for s in own if not s.has(U, Extremum, sp.Integral))
+    if np.isinf(high - low):
+        roots = (_affine_root(switch, symbol) for switch in known)
+        return sorted({x for x in roots if x is not None and low < x < high})
     points = np.sort([low, *(x for switch in known for x in _roots(switch, symbol, low, high))])
     near = SAME * (high - low) + 4 * EPSILON * max(abs(low), abs(high))
     is_new = (np.diff(points) > near) & (points[1:] < high - near)

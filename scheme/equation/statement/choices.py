@@ -50,7 +50,9 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
 
     def runs(part: tree.Sum) -> bool:
         """Time passes in it, unlike in a stop or an impulse."""
-        is_discounted = reader.value in tree.keys_of(part.terms) and bool(part.choices or jumps(part))
+        is_discounted = reader.value in tree.keys_of(part.terms) and bool(
+            part.choices or jumps(part)
+        )
         return bool(part.axes) or is_discounted
 
     def always_jumps(choice: tree.Choice) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -31,6 +31,7 @@ class End:
     kind: Kind
     given: Any = None
     weight: Any = sp.S.One
+    beyond: float | None = None  # at a cut: the stated end, which is infinite or singular
 
     @property
     def replaces_the_equation(self) -> bool:
@@ -45,6 +46,7 @@ class Axis:
     high: float
     ends: tuple[End, End] = (End("free"), End("free"))
     states: range | None = None  # of a whole-number coordinate
+    scale: float | None = None  # if it has a cut: a length from the statement
 
     @property
     def width(self) -> float:
@@ -53,6 +55,14 @@ class Axis:
     @property
     def period(self) -> float:
         return self.width if self.ends[0].kind == "periodic" else 0.0
+
+    @property
+    def as_stated(self) -> "Axis":
+        """Without its cuts."""
+        low, high = (
+            self.limit(s) if e.beyond is None else e.beyond for s, e in enumerate(self.ends)
+        )
+        return replace(self, low=low, high=high)
 
     def limit(self, side: int) -> float:
         """Side 0 is the low end, and 1 the high one."""
@@ -77,6 +87,8 @@ class Axis:
         return cells[:-1], cells[1:]
 
     def named(self, side: int) -> str:
+        if self.ends[side].beyond is not None:
+            return f"the {'upper' if side else 'lower'} cut of {self.name} ({self.limit(side):g})"
         return f"the {'high' if side else 'low'} end of {self.name} ({self.limit(side):g})"
 
 
@@ -113,14 +125,22 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
             continue
         if not isinstance(extent, tuple | list) or len(extent) != 2:
             raise InputError(f"the domain of {name} is (low, high) or range(...), not {extent!r}")
-        low, high = (reader.number(end, f"an end of {name}") for end in extent)
+        low, high = (_limit(reader, end, name) for end in extent)
         if not low < high:
             raise InputError(f"the domain of {name} is empty: {low:g} is not below {high:g}")
         pair = conditions.get(k)
         pair = tuple(pair) if isinstance(pair, tuple | list) else (pair, pair)
         if len(pair) != 2:
             raise InputError(f"the boundary of {name} is one condition, or (low end, high end)")
-        bare = Axis(name, symbol, low, high)
+        limits = low, high
+        if any(math.isinf(x) and given is not None for x, given in zip(limits, pair, strict=True)):
+            raise InputError(
+                f"an infinite end takes no condition. Give {name} the pair (low end, high end), "
+                "with None at the infinite one"
+            )
+        # Only a finite end is looked at, so any width will do in the place of an infinite one.
+        reach = 2 * max([1.0, *(abs(x) for x in limits if math.isfinite(x))])
+        bare = Axis(name, symbol, max(low, -reach), min(high, reach))
         first, last = (_end(reader, bare, k, side, pair[side]) for side in (0, 1))
         if (first.kind == "periodic") != (last.kind == "periodic"):
             raise InputError(f'"periodic" is for both ends of {name}')
@@ -129,6 +149,11 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
         raise InputError(f"{count} coordinates are continuous; the limit is {MOST_CONTINUOUS}")
     _require_few_states({axis.name: axis.states for axis in axes if axis.states})
     return axes
+
+
+def _limit(reader: Reader, given: Any, name: str) -> float:
+    found = reader.read(given, f"an end of {name}")
+    return float(found) if found in (sp.oo, -sp.oo) else reader.number(given, f"an end of {name}")
 
 
 def _require_few_states(ranges: dict[str, range]) -> None:

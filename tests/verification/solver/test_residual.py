@@ -188,7 +188,7 @@ def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes():
     lines = [np.linspace(0, np.pi, n + 1) for n in (20, 40, 80)]
     exact = [Output(line[:, None], np.sin(line), line[1], 0.0) for line in lines]
     with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
-        found = difference_of(problem._problem, exact, 1e3, False).check("")
+        found = difference_of(problem._problem(exact[0].nodes), exact, 1e3, False).check("")
     assert found.status == "inconclusive" and "our own solution" in found.summary
 
 

@@ -16,7 +16,9 @@ from verification.results import Check
 from verification.subject.rows import Timed
 from verification.subject.subject import Subject
 
-NOTE = "; where the discount is negative, each policy met is judged alone, weighted by its A⁻¹ diag(A)"
+NOTE = (
+    "; where the discount is negative, each policy met is judged alone, weighted by its A⁻¹ diag(A)"
+)
 
 
 def may_be_weighted(subject: Subject) -> bool:

@@ -208,7 +208,9 @@ def weak_chaining(subject: Subject) -> Check:
     is_weighted = weighted.may_be_weighted(subject)
 
     def judged(mesh: Mesh, steps: Timed) -> list[Check]:
-        return [_on_step(mesh, *each) for each in (weighted.weighted(steps) if is_weighted else steps)]
+        return [
+            _on_step(mesh, *each) for each in (weighted.weighted(steps) if is_weighted else steps)
+        ]
 
     def on(level: int, mesh: Mesh) -> Check:
         # Only near the solution need the discount be outweighed.

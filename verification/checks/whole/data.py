@@ -81,7 +81,8 @@ def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Chec
             yield _wrong("end", summary, {"errors": holes})
     else:
         for side, last in enumerate(([x[0] for x in lines], [x[-1] for x in lines])):
-            if _stays([abs(x - axis.limit(side)) for x in last], ROUND_OFF * axis.width):
+            gaps = [abs(x - axis.limit(side)) for x in last]
+            if axis.ends[side].beyond is None and _stays(gaps, ROUND_OFF * axis.width):
                 summary = (
                     f"the nodes end at {axis.name} = {last[-1]:g}, and not at {axis.named(side)}"
                 )

@@ -30,7 +30,7 @@ SOURCES = {
     "reading": "reading the quantity between nodes",
     "terminal": "jumps in the terminal values",
     "solver": "the solver",
-    "domain": "the range of α",
+    "domain": "the cut of the domain",
     "residual": "the equation's residual, beyond that",
 }
 

@@ -1,0 +1,88 @@
+"""Where an infinite or a singular end is cut at first. ``solver.cuts`` moves the cuts."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from scheme.equation.statement.breakpoints import breakpoints
+from scheme.equation.statement.domain import Axis, End, Kind
+from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.unknown import U
+from verification.equation.numeric import numeric
+
+FIRST = 2  # the first cut is so many times as far from the point as any length in the statement
+BESIDE = 1 / 16  # the first cut beside a singular end, as a share of its distance from the point
+
+Side = tuple[int, int]  # the number of an axis, and 0 for its low end or 1 for its high one
+
+
+class Cut(NamedTuple):
+    place: float
+    kind: Kind = "dropped"
+    keeps_diffusion: bool = True  # if not, only the drift is "constrained"
+
+
+Cuts = Mapping[Side, Cut]
+
+
+def _lengths(axis: Axis, k: int, at: float, data: Any) -> Iterator[float]:
+    """The distances from the point to 0, to a finite end and to the breakpoints; and the jumps."""
+    yield from (abs(at - x) for x in (0.0, axis.low, axis.high) if math.isfinite(x))
+    for slot in data.atoms(U):
+        if (size := slot.point[1 + k] - axis.symbol).is_number:
+            yield abs(float(size))
+    yield from (abs(x - at) for x in breakpoints(data, axis.symbol, axis.low, axis.high))
+
+
+def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> list[Axis]:
+    """With the given cuts, and a first one at every other infinite end."""
+    found = []
+    for k, axis in enumerate(axes):
+        limits, ends = [axis.low, axis.high], list(axis.ends)
+        if sides := [s for s in (0, 1) if (k, s) in given or math.isinf(limits[s])]:
+            scale = max(_lengths(axis, k, at[k], data)) or 1.0
+            for side in sides:
+                first = Cut(at[k] + (2 * side - 1) * FIRST * scale)
+                place, kind, _ = given.get((k, side), first)
+                ends[side], limits[side] = End(kind, beyond=limits[side]), place
+            axis = replace(axis, low=limits[0], high=limits[1], ends=(*ends,), scale=scale)  # type: ignore[arg-type]
+        found.append(axis)
+    return found
+
+
+def without_diffusion_at(cuts: Cuts, axes: Sequence[Axis], expression: Any) -> Any:
+    for k, side in (each for each, rule in cuts.items() if not rule.keeps_diffusion):
+        inside = sp.Piecewise((0, axes[k].is_at(side, axes[k].symbol)), (1, True))
+        across = (s for s in expression.atoms(U) if s.orders[1 + k] and sum(s.orders) == 2)
+        expression = expression.xreplace({slot: inside * slot for slot in across})
+    return expression
+
+
+def beside(axis: Axis, side: int, at: float) -> Cut:
+    return Cut(axis.limit(side) + BESIDE * (at - axis.limit(side)))
+
+
+def singular_in(
+    data: Any, reader: Reader, axes: Sequence[Axis], at: Sequence[float], horizon: float
+) -> dict[Side, Cut]:
+    """The finite ends without a condition at which these data are not finite."""
+    found = {}
+    for k, side in without_a_condition(axes, at) if data.has(*reader.x) else ():
+        x = np.tile(at, (2, 1))
+        x[:, k] = axes[k].limit(side), beside(axes[k], side, at[k]).place
+        there, inside = np.isfinite(numeric(reader.point, [data])(horizon, *x.T)[0] + 0 * x[:, k])
+        if inside and not there:
+            found[k, side] = Cut(x[1, k])
+    return found
+
+
+def without_a_condition(axes: Sequence[Axis], at: Sequence[float]) -> Iterator[Side]:
+    for k, axis in enumerate(axes):
+        for side, end in enumerate(axis.ends):
+            is_open = end.kind in ("free", "constrained") and end.beyond is None and not axis.states
+            if is_open and math.isfinite(axis.limit(side)) and at[k] != axis.limit(side):
+                yield k, side
