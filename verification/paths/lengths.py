@@ -1,4 +1,4 @@
-"""How long a step is, on its row's own clock. No rule depends on units or on the row's scale."""
+"""How long a step is, on its row's own clock. Units, and a factor of the row, change no step."""
 
 import numpy as np
 from scipy.special import exprel
