@@ -226,6 +226,12 @@ class Chain:
         """The nodes whose tangent is not at their differences."""
         return np.asarray(self._tables["faults"][:, 0] > 0)
 
+    @property
+    def has_a_tangent(self) -> Mask:
+        points = self.problem.reader.tangents.values()
+        columns = [k for k, symbol in enumerate(self.compiled.controls) if symbol in points]
+        return np.asarray(np.isfinite(self._tables["controls"][:, columns]).any(axis=1))
+
     def fault_at(self, node: int) -> InputError:
         """Of a node that lags."""
         number, kind = divmod(int(self._tables["faults"][node, 0]), KINDS)

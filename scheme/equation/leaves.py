@@ -1,7 +1,7 @@
 """The affine terms of one sum as a row, with the rules of the boundaries applied."""
 
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -94,10 +94,10 @@ class Leaves:
         return self.graph.load("v_next" if is_later else "v", column, ITERATE)
 
     def row(
-        self, branch: Branch, formulas: Formulas, settled: Formulas, unbarred: Container[int] = ()
+        self, branch: Branch, formulas: Formulas, settled: Formulas, nonlinear: Collection[int] = ()
     ) -> Row:
         """``settled`` has each control as the policy holds it, once the loop has stored it. On the
-        ``unbarred`` axes, the caller keeps the state inside a "constrained" end."""
+        ``nonlinear`` axes, the caller keeps the state inside a "constrained" end."""
         found, is_later = _Terms(), self.method.is_explicit and branch.evolves
         for key, coefficient in branch.terms.items():
             value = formulas(coefficient)
@@ -120,11 +120,11 @@ class Leaves:
                         found.drift[k] = value
                     case [i, j]:
                         found.second[i, j] = value
-        self._stop_at_the_ends(found, unbarred)
+        self._stop_at_the_ends(found, nonlinear)
         for k, drift, diffusion in found.of_jumps:
             found.drift[k] = found.drift.get(k, 0.0) + drift
             found.second[k, k] = found.second.get((k, k), 0.0) + diffusion
-        self._differences(found)
+        self._differences(found, bool(nonlinear))
         return self._with_its_gain(found, is_later)
 
     def _with_its_gain(self, found: _Terms, is_later: bool) -> Row:
@@ -150,7 +150,7 @@ class Leaves:
         left = CANCELLED[has_a_mass] * self.graph.total(rates)
         return (abs(own) <= left).where(0.0, own) if rates else own
 
-    def _stop_at_the_ends(self, found: _Terms, unbarred: Container[int]) -> None:
+    def _stop_at_the_ends(self, found: _Terms, unbarred: Collection[int]) -> None:
         """Nothing crosses an end without a condition. At a free one that only drops round-off."""
         for k in sorted({*found.drift, *(k for pair in found.second for k in pair)}):
             for side, end in enumerate(self.axes[k].ends):
@@ -165,10 +165,15 @@ class Leaves:
                 found.drift[k] = leaves.where(0.0, drift)
                 found.second |= {p: there.where(0.0, c) for p, c in found.second.items() if k in p}
 
-    def _differences(self, found: _Terms) -> None:
+    def across(self, second: dict[tuple[int, int], Value]) -> weights.Across:
+        """The steps of a tangent's cross terms, with the rules of the ends applied."""
+        self._stop_at_the_ends(found := _Terms(second=second), ())
+        return weights.across(self.place, found.second, True)
+
+    def _differences(self, found: _Terms, is_clipped: bool) -> None:
         drift, diffusion = found.drift, {i: d for (i, j), d in found.second.items() if i == j}
         if len(diffusion) < len(found.second):
-            steps = weights.across(self.place, found.second)
+            steps = weights.across(self.place, found.second, is_clipped)
             found.entries += steps.entries
             found.sums.append((INEXACT, steps.is_inexact))
             drift |= {k: drift.get(k, 0.0) - part for k, part in steps.drift.items()}

@@ -8,6 +8,7 @@ Two rows are held as three, of which the last is 0.
 
 import numpy as np
 
+from scheme.actions import EPSILON
 from scheme.compiler import in_place
 from scheme.equation.codegen.routines import Pointer, routine
 
@@ -83,20 +84,45 @@ def _least_eigenvalue(on: Vector, off: Vector) -> float:
 
 
 @in_place
-def _decomposed(
-    block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector
-) -> None:
+def _fits(block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector) -> bool:
     """Steps of √N cells err by O(h), and so does the least eigenvalue 1/N that they can carry."""
     longest = np.floor(np.sqrt(nodes))
     room = min(room[0], longest), min(room[1], longest), min(room[2], longest)
     on = max(on[0], 0.0), max(on[1], 0.0), max(on[2], 0.0)
     most = min(on[0], on[1]), min(on[0], on[2]), min(on[1], on[2])
-    block[0] = 0.0
     bound = _plus((0.0, 0.0, 0.0), longest, most)  # on a cross term that such steps can carry
     if abs(off[0]) <= bound[0] and abs(off[1]) <= bound[1] and abs(off[2]) <= bound[2]:
         shrink = (1 - 1 / nodes) / max(-_least_eigenvalue(on, off), 1 - 1 / nodes)
-        if _written(block, size, on, _plus((0.0, 0.0, 0.0), shrink, off), room):
-            return
+        return _written(block, size, on, _plus((0.0, 0.0, 0.0), shrink, off), room)
+    return False
+
+
+@in_place
+def _clipped(
+    block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector
+) -> None:
+    """With the largest share of the cross terms that fits. That is continuous in D, as it has to
+    be where D depends on the solution."""
+    share, step, block[0] = 0.0, 1.0, 0.0
+    if _fits(block, size, nodes, on, off, room):
+        return
+    has_room = _fits(block, size, nodes, on, (0.0, 0.0, 0.0), room)
+    while has_room and step > EPSILON:
+        step /= 2
+        share += step * _fits(block, size, nodes, on, _plus((0.0, 0.0, 0.0), share + step, off), room)
+    _fits(block, size, nodes, on, _plus((0.0, 0.0, 0.0), share, off), room)
+    block[0] = 1.0
+
+
+@in_place
+def _decomposed(
+    block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector
+) -> None:
+    block[0] = 0.0
+    if _fits(block, size, nodes, on, off, room):
+        return
+    on = max(on[0], 0.0), max(on[1], 0.0), max(on[2], 0.0)
+    most = min(on[0], on[1]), min(on[0], on[2]), min(on[1], on[2])
     # Steps of one cell carry a matrix that is diagonally dominant.
     block[0], share = 1.0, 0.999 / (size - 1)
     off = (
@@ -119,6 +145,19 @@ def _in_space(block: Pointer, memory: Pointer, function: int) -> None:
     _decomposed(block, 3, block[25], on, off, (block[26], block[27], block[28]))
 
 
+@routine(results=1 + 3 * 3)
+def _clipped_in_a_plane(block: Pointer, memory: Pointer, function: int) -> None:
+    on, off = (block[13], block[15], 0.0), (block[14], 0.0, 0.0)
+    _clipped(block, 2, block[10], on, off, (block[11], block[12], 0.0))
+
+
+@routine(results=1 + 6 * 4)
+def _clipped_in_space(block: Pointer, memory: Pointer, function: int) -> None:
+    on, off = (block[29], block[32], block[34]), (block[30], block[31], block[33])
+    _clipped(block, 3, block[25], on, off, (block[26], block[27], block[28]))
+
+
 # They take the fewest nodes of an axis, the room on each in cells, and D's upper triangle by rows.
 # They give whether D had to be cut, and then each ρ with its e.
 SELLING = {2: _in_a_plane, 3: _in_space}
+CLIPPED = {2: _clipped_in_a_plane, 3: _clipped_in_space}

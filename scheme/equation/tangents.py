@@ -6,7 +6,7 @@ not monotone there, the tangent goes only part of the way from its last point.
 
 from collections.abc import Iterator, Mapping
 from functools import partial, reduce
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
@@ -52,9 +52,22 @@ class Touching:
             for k in sorted(tree.axes_of(self.symbols))
         }
         self.fixed = {a: self._read(key) for key, a in self.symbols.items()}
+        # On the axis of a cross term: the drift of its steps, and the diffusion that they leave.
+        self._crossed: dict[int, tuple[Value, Value]] = {}
         self._centres = {k: each.centre for k, each in self.axes.items()}
         for each in self.axes.values():
             each.settle_the_ends()
+        if any(len(tree.axes_of([key])) > 1 for key in tangent.terms):
+            self._take_the_cross_terms()
+
+    def _take_the_cross_terms(self) -> None:
+        """Their steps are those of the tangent at the central differences."""
+        at, terms = self._at(self._point(self._centres)), self.tangent.terms
+        pairs = combinations_with_replacement(range(len(self.leaves.axes)), 2)
+        second = {pair: at(terms[key]) for pair in pairs if (key := self._keys(*pair)[1]) in terms}
+        steps = self.leaves.across(second)
+        for k in self.axes.keys() & steps.diffusion.keys():
+            self._crossed[k] = steps.drift[k], second.get((k, k), 0.0) - steps.diffusion[k]
 
     def _keys(self, *axes: int) -> tuple[Any, Any]:
         """Of the derivative by the first of these axes, and of that by the first and the last."""
@@ -84,8 +97,18 @@ class Touching:
         return reduce(Value.__or__, ends, self.leaves.zero)
 
     def _point(self, readings: Mapping[int, Reading]) -> Point:
-        pairs = (pair for k, r in readings.items() for pair in zip(self._keys(k), r, strict=True))
+        """Beside a cross term, upwinding replaces only the diffusion that is left to the axis."""
+        pairs = (
+            pair
+            for k, each in readings.items()
+            for pair in zip(self._keys(k), self._within(k, each), strict=True)
+        )
         return self.fixed | {self.symbols[key]: x for key, x in pairs if key in self.symbols}
+
+    def _within(self, k: int, reading: Reading) -> Reading:
+        axis = self.axes[k]
+        is_own = axis.is_at_an_end if k in self._crossed else self.graph.number(1.0)
+        return reading._replace(M=is_own.where(reading.M, axis.M))
 
     def _at(self, point: Point) -> Formulas:
         return reduce(lambda formulas, pair: formulas.binding(*pair), point.items(), self.formulas)
@@ -93,16 +116,21 @@ class Touching:
     def _summands(self, readings: Mapping[int, Reading]) -> list[Value]:
         """Of F: all terms that change with the readings."""
         at = self._at(self._point(readings))
-        return [at(function) for function in self.tangent.functions.values()] + [
-            at(self.tangent.affine.get(key, 0)) * x
-            for k, reading in readings.items()
-            for key, x in zip(self._keys(k), reading, strict=True)
-        ]
+        found = [at(function) for function in self.tangent.functions.values()]
+        for k, reading in readings.items():
+            drift, diffusion = (at(self.tangent.affine.get(key, 0)) for key in self._keys(k))
+            if k in self._crossed:
+                drift, diffusion = drift - self._crossed[k][0], self._crossed[k][1]
+            M = self.axes[k].is_at_an_end.where(0.0, reading.M)
+            found += [drift * reading.p, diffusion * M]
+        return found
 
     def _local(self, k: int, readings: Mapping[int, Reading]) -> Local:
         at = self._at(self._point(readings))
-        slopes = (at(self.tangent.terms.get(key, 0)) for key in self._keys(k))
-        return Local(self.graph.total(self._summands(readings)), *slopes)
+        drift, diffusion = (at(self.tangent.terms.get(key, 0)) for key in self._keys(k))
+        if k in self._crossed:
+            drift, diffusion = drift - self._crossed[k][0], self._crossed[k][1]
+        return Local(self.graph.total(self._summands(readings)), drift, diffusion)
 
     def _along(self, k: int, reading: Reading) -> Local:
         return self._local(k, self._centres | {k: reading})
@@ -165,6 +193,10 @@ class Touching:
 
         return {a: coordinate(key, self.last[a], new[a]) for key, a in self.symbols.items()}
 
+    def _shortfall(self, readings: Mapping[int, Reading]) -> Value:
+        parts = (axis.shortfall(readings[k], self._local(k, readings)) for k, axis in self.axes.items())
+        return self.graph.total(parts)
+
     def row(
         self, settled: Formulas, is_frozen: Value, may_stay: Value, is_idle: Value
     ) -> tuple[Row, Point]:
@@ -178,12 +210,17 @@ class Touching:
         stays = ~is_moved | (may_stay & ~self._is_at_an_end(self.axes))
         share, fault = graph.call(search.TOWARDS_THE_NEW_POINT, [stays], Function(tried, (fault,)))
         point = self._between(new, share := is_moved.where(share, 0.0))
-        source = zero
-        for k, axis in self.axes.items():
-            local = self._local(k, readings)
-            source += share.equals(1.0).where(axis.shortfall(readings[k], local), 0.0)
-            source += is_moved.where(axis.bars(local, turns[k]), 0.0)
         row = self.leaves.row(self.leaf, self._at(point), settled, self.axes)
+        shortfall = self._shortfall(readings)
+        if self._crossed:
+            # Their error would jump with θ, so it is that of the central tangent.
+            centres = {k: axis(zero) for k, axis in self.axes.items()}
+            central = self.leaves.row(self.leaf, self._at(self._point(centres)), settled, self.axes)
+            there, here = (graph.total(self._summands(each)) for each in (readings, centres))
+            shortfall = central[GAIN] - row[GAIN] + self._shortfall(centres) + (there - here)
+        source = share.equals(1.0).where(shortfall, 0.0)
+        for k, axis in self.axes.items():
+            source += is_moved.where(axis.bars(self._local(k, readings), turns[k]), 0.0)
         row += Row(zero, {SOURCE: source, GAIN: source})
         is_near = (abs(point[a] - new[a]) <= self._resolution(x) for x, a in self.symbols.items())
         lags = is_moved & fault & ~reduce(Value.__and__, is_near)

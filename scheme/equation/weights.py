@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from scheme.equation.codegen.graph import Graph, Number, Value
 from scheme.equation.grid import CELLS, DENSITY, FIRST_NODE, Bucket
-from scheme.equation.selling import SELLING
+from scheme.equation.selling import CLIPPED, SELLING
 from scheme.equation.statement.domain import Axis
 
 # The share of a diffusion that is kept beside upwinding. With none, a coarse chain could never move
@@ -122,7 +122,7 @@ class Across(NamedTuple):
     is_inexact: Value  # the steps had to be shortened, so the cross term is not all there
 
 
-def across(place: Place, second: Mapping[tuple[int, int], Value]) -> Across:
+def across(place: Place, second: Mapping[tuple[int, int], Value], is_clipped: bool = False) -> Across:
     graph, used = place.graph, sorted({k for i, j in second if i != j for k in (i, j)})
     sides = {k: place.sides(k) for k in used}
     spacing = {k: (each.down + each.up) / 2 for k, each in sides.items()}
@@ -137,7 +137,7 @@ def across(place: Place, second: Mapping[tuple[int, int], Value]) -> Across:
         for k in used
     ]
     fewest = reduce(Value.at_most, (place.counts[k] for k in used))
-    is_short, *found = graph.call(SELLING[len(used)], [fewest, *room, *matrix])
+    is_short, *found = graph.call((CLIPPED if is_clipped else SELLING)[len(used)], [fewest, *room, *matrix])
     entries, zero = Entries(), graph.number(0.0)
     drift, diffusion = dict.fromkeys(used, zero), dict.fromkeys(used, zero)
     for start in range(0, len(found), 1 + len(used)):

@@ -48,7 +48,7 @@ class Bounds:
             for node, (choice, *_) in self.tangents.items()
             if node.leaf and node is choice.argument
         )
-        is_searched = holds_u or (posed.growth > 0 and terminal is None)
+        is_searched = holds_u or (posed.most_own > 0 and terminal is None)
         self.times = np.linspace(0, horizon, TIMES if posed.is_timed or holds_u else 1)
         self.times = self.times if horizon else self.times[:1]
         self.size = float(np.abs(posed.terminal_at(x) if terminal is None else terminal).max()) or 1.0

@@ -190,8 +190,13 @@ class Posed:
         """The most negative discount, with its sign turned."""
         rates = np.concatenate([one.spread(one.found.rate) for one in self.seen], axis=None)
         slowest = np.min(rates[rates > 0], initial=np.inf)
+        return max(float(self.most_own / slowest), 0.0)
+
+    @cached_property
+    def most_own(self) -> float:
+        """The largest coefficient of u in a row. It is positive where the discount is negative."""
         own = survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
-        return max(float(own.max() / slowest), 0.0)
+        return float(own.max())
 
     @property
     def effort(self) -> float:

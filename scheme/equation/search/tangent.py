@@ -13,12 +13,16 @@ from scheme.equation.codegen.routines import Pointer, routine, value_of
 # away from θ = 0 on the positive and on the negative side.
 BEST, SIZE, AHEAD, BEHIND, TURNS = range(RESULTS := 5)
 FIRST, LAST = RESULTS, RESULTS + 1  # the arguments: the ends of θ, each of which may be 0
-# Of a side on which the function is not seen to be convex or concave.
-CELLS = 8
+# A side on which the function is not nearly affine is walked in cells. Each is halved until its
+# ends show the function to be convex or concave, which takes the least at an inflection.
+WIDEST, NARROWEST = 1 / 8, 1 / 256
 HALVINGS = 53  # after which a share of an interval is round-off
 
 # The cells of the other block, and its argument.
 SHARE, FAULT, IS_KEPT = range(3)
+# The edge of where a term has a tangent is found to 1/16. It may be a pole, so the point goes this
+# share of the way there, and a control that stands behind the term grows by at most 8 times.
+REFINEMENTS, WITHIN = 4, 7 / 8
 ROUNDED = 2.0  # in the place of a share: the new point, with 0 for each coordinate that is near 0
 
 
@@ -39,6 +43,17 @@ def _at(block: Pointer, memory: Pointer, function: int, theta: float, side: floa
     return Point(theta, -np.inf, -np.inf, 0.0)
 
 
+@inlined
+def _is_resolved(near: Point, far: Point, width: float) -> bool:
+    """No peak hides between them, unless their slopes show it."""
+    if width <= NARROWEST or min(near.f, far.f) == -np.inf:
+        return width <= WIDEST
+    least, most, noise = min(near.slope, far.slope), max(near.slope, far.slope), near.tolerance
+    is_straight = most - least <= min(abs(least), abs(most)) / 2 + noise
+    has_one_bend = least * width - noise <= far.f - near.f <= most * width + noise
+    return has_one_bend and (is_straight or width <= WIDEST)
+
+
 @in_place
 def _peak(
     block: Pointer, memory: Pointer, function: int, near: Point, far: Point, side: float
@@ -51,8 +66,8 @@ def _peak(
         share = 0.5 if count % 2 or far.f == -np.inf else near.slope / (near.slope - far.slope)
         tried = _at(block, memory, function, near.theta + share * width, side)
         near, far = (tried, far) if tried.slope > 0 else (near, tried)
-    if far.f == -np.inf:
-        return near
+    if far.f == -np.inf:  # it rises to the edge of its domain, so no tangent is the right one
+        return Point(far.theta, near.f, near.slope, near.tolerance)
     block[TURNS] = 1.0
     return near if near.slope < -far.slope else far
 
@@ -68,18 +83,19 @@ def OVER_THE_DIFFERENCES(block: Pointer, memory: Pointer, function: int) -> None
     for side in (block[FIRST], block[LAST]):
         if side == 0 or centre.f == -np.inf:
             continue
-        near, end = centre if side > 0 else behind, _at(block, memory, function, side, side)
-        least, most, noise = min(near.slope, end.slope), max(near.slope, end.slope), near.tolerance
-        is_plain = least - noise <= end.f - near.f <= most + noise and not least < 0 < most
-        cells = 1 if is_plain else CELLS
-        for k in range(1, cells + 1):
-            far = end if k == cells else _at(block, memory, function, side * k / cells, side)
+        near, width = centre if side > 0 else behind, 1.0
+        while abs(near.theta) < 1:
+            width = min(width, 1 - abs(near.theta))
+            far = _at(block, memory, function, near.theta + side * width, side)
+            if not _is_resolved(near, far, width):
+                width = min(width / 2, WIDEST)
+                continue
             is_peak = near.slope > 0 >= far.slope
             found = _peak(block, memory, function, near, far, side) if is_peak else far
             # A point to which the slopes lead wins a tie: the values may differ only by round-off.
-            if found.f > best.f + (-noise if near.slope > 0 else noise):
+            if found.f > best.f + (-near.tolerance if near.slope > 0 else near.tolerance):
                 best = found
-            near = far
+            near, width = far, min(2 * width, WIDEST)
     block[BEST] = best.theta
 
 
@@ -102,5 +118,7 @@ def TOWARDS_THE_NEW_POINT(block: Pointer, memory: Pointer, function: int) -> Non
         share = 0.5
         while share > EPSILON and value_of(function, memory, share):
             share /= 2
-        # Only half as far, since the edge may be a pole.
-        block[SHARE] = 0.0 if value_of(function, memory, share / 2) else share / 2
+        step = share / 2
+        for _ in range(REFINEMENTS):
+            share, step = share if value_of(function, memory, share + step) else share + step, step / 2
+        block[SHARE] = 0.0 if value_of(function, memory, WITHIN * share) else WITHIN * share

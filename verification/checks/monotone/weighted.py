@@ -22,7 +22,7 @@ NOTE = "; where the discount is negative, each policy met is judged alone, weigh
 def may_be_weighted(subject: Subject) -> bool:
     """Each action of our engine is a whole policy."""
     posed = subject.engine.posed if subject.engine else None
-    return bool(posed and not posed.evolves and (posed.growth > 0 or posed.nonlinear_terms))
+    return bool(posed and not posed.evolves and (posed.most_own > 0 or posed.nonlinear_terms))
 
 
 def noted(subject: Subject, check: Check) -> Check:
