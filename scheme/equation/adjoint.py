@@ -18,6 +18,7 @@ from scipy.sparse.linalg import splu
 from scheme.actions import Floats
 from scheme.equation import linear
 from scheme.equation.chain import Chain
+from scheme.equation.dates import linearised
 from scheme.equation.evaluation import most_iterations
 from scheme.equation.integrals import as_sparse
 from scheme.equation.linear import CLOCK, OWN
@@ -32,7 +33,8 @@ class Weights(NamedTuple):
     step: Kept
     z: Floats  # over the step's whole block
     visits: Floats  # of the chain to each node: z times the row's diagonal
-    passed_on: Floats  # the mass at the block's end
+    arrived: Floats  # the mass at the block's end
+    passed_on: Floats  # the same, after any date there
 
 
 def substeps(chain: Chain, step: Kept) -> tuple[int, float]:
@@ -52,7 +54,10 @@ def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weight
         for _ in range(count):
             part = np.maximum(transposed.solve(mass), 0)
             z, mass = z + part, per_time * chain.rows[:, CLOCK] * part
-        yield Weights(step, z, z * transposed.diagonal, mass)
+        arrived = mass
+        if step.after is not None:
+            mass = linearised(step.dates(chain), step.after)[0].T @ mass
+        yield Weights(step, z, z * transposed.diagonal, arrived, mass)
 
 
 class Transposed:

@@ -134,6 +134,7 @@ class Chain:
         # One player's searches only ever gain. In a game, an answer that falls short is a loss.
         self._searched = 4 * PRECISION * (self.problem.turns > 1)
         self._t: float | None = None
+        self.dates: list[Any] = []  # of ``dates``, from the horizon back
         forks = zip(self.problem.forks, self.moves, strict=True)
         self._tangents = [move for fork, move in forks if fork.tangent]
         if self._tangents:

@@ -10,14 +10,17 @@ import numpy as np
 
 from scheme.actions import Floats, Indices
 from scheme.equation.chain import Chain, Compiled
+from scheme.equation.dates import Date
 from scheme.equation.grid import Grid
 from scheme.equation.leaves import Method
 from scheme.equation.lines import CELLS, Spread, continued, line_of
 from scheme.equation.problem import Problem
 from scheme.equation.statement.breakpoints import SAME, switches
+from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, place
 
-IMPLICIT = Method()
+IMPLICIT, ON_A_DATE = Method(), Method(is_explicit=True, interpolates=True)
+SOLVED = 1e-13  # of max |v|. A date has no system to solve, so this is for its searches.
 
 
 def graded_times(horizon: float, steps: int) -> Floats:
@@ -38,7 +41,7 @@ def _shared(steps: int, lengths: Floats) -> Indices:
 @dataclass(frozen=True, eq=False)
 class Discretisation:
     problem: Problem
-    compiled: Callable[[Method], Compiled]
+    compiled: Callable[..., Compiled]  # by the method, and the problem if it is that of a date
     cells: Sequence[int]  # of each axis, on level 0
     spreads: Sequence[Spread | None]  # towards which each is graded
     scanned: int = 15  # the cells in which a control's range is scanned
@@ -48,7 +51,8 @@ class Discretisation:
     def of(cls, problem: Problem) -> "Discretisation":
         """Before anything is known of its solution."""
         count, cells = len(problem.axes), CELLS.get(problem.dimension, 0)
-        return cls(problem, cache(partial(Compiled, problem)), [cells] * count, [None] * count)
+        compiled = cache(lambda method, of=problem: Compiled(of, method))
+        return cls(problem, compiled, [cells] * count, [None] * count)
 
     @cached_property
     def _lines(self) -> list[Callable[..., Floats]]:
@@ -62,7 +66,17 @@ class Discretisation:
         return Grid(self.problem.axes, [line(level, is_shifted) for line in self._lines])
 
     def chain(self, level: int, method: Method = IMPLICIT, is_shifted: bool = False) -> Chain:
-        return Chain(self.compiled(method), self.grid(level, is_shifted), level, self.scanned)
+        chain = Chain(
+            self.compiled(method), grid := self.grid(level, is_shifted), level, self.scanned
+        )
+
+        @cache
+        def stepper(problem: Problem) -> Stepper:
+            compiled = self.compiled(ON_A_DATE, problem)
+            return Stepper(Chain(compiled, grid, level, self.scanned), 0.0, SOLVED)
+
+        chain.dates = [Date(t, partial(stepper, each)) for t, each in self.problem.at_dates]
+        return chain
 
     def times(self, steps: int) -> Floats:
         """From the horizon back to 0. A stationary problem has one step, of length 0.

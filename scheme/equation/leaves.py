@@ -39,6 +39,7 @@ class Method(NamedTuple):
     is_explicit: bool = False  # a row that holds u_t takes its differences of v_next
     shows_hidden: bool = False  # as in ``weights.along``
     is_at_the_start: bool = False  # a measure takes each tangent at the guess, and not anywhere
+    interpolates: bool = False  # also a jump within a cell, as one whole explicit step must
 
 
 class Jump(NamedTuple):
@@ -223,7 +224,11 @@ class Leaves:
         over several choices, one part may be negative, and only interpolation is linear in it."""
         [k, *others], controls = aimed, (fork.control for fork in self.problem.forks)
         is_fixed = not sp.Tuple(*slot.point).has(*controls) and slot not in self._summed
-        return [k] if is_fixed and not (others or self.axes[k].states) else []
+        return (
+            [k]
+            if is_fixed and not (others or self.axes[k].states or self.method.interpolates)
+            else []
+        )
 
     def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
         """By how much a Dirichlet condition differs between where a jump aims and its end."""

@@ -50,7 +50,10 @@ class Newton:
         self.chain, self.evaluate, self.solve = chain, evaluate, solve
         self.improved, self.assessed = improved, assessed
         self.lags, self.false_steps = np.zeros(chain.grid.size, dtype=np.intp), 0
-        self._damping, self._rates = 0.0, np.zeros(chain.grid.size)  # their product is 1 / false step
+        self._damping, self._rates = (
+            0.0,
+            np.zeros(chain.grid.size),
+        )  # their product is 1 / false step
         self.has_choices = any(not fork.tangent for fork in chain.problem.forks)
 
     def __call__(self, found: Assessment, traps: Traps) -> Assessment:
@@ -90,7 +93,9 @@ class Newton:
             for each in (self.chain.rows[:, GAIN] - predicted, gains)
         )
         is_trusted = missed <= residual
-        self._damping *= FACTOR ** (-1 if FACTOR * missed <= residual else -0.5 if is_trusted else 1)
+        self._damping *= FACTOR ** (
+            -1 if FACTOR * missed <= residual else -0.5 if is_trusted else 1
+        )
         return is_trusted
 
     def _is_stable(self) -> bool:

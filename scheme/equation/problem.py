@@ -39,6 +39,8 @@ class Problem:
     def is_stationary(self) -> bool:
         return not (self.horizon or self.is_long_run)
 
+    at_dates: Sequence[tuple[float, "Problem"]] = ()  # from the horizon back; see ``dates``
+
     @cached_property
     def forks(self) -> list[Fork]:
         return list(all_forks(self.root))
@@ -83,13 +85,16 @@ class Problem:
     @cached_property
     def breakpoints(self) -> list[list[float]]:
         """Of the data, along each axis."""
-        data = sp.Tuple(self._data, self.terminal.xreplace({self.reader.t: self.horizon}))
+        later = {each.expression for _, each in self.at_dates}
+        data = sp.Tuple(self._data, self.terminal.xreplace({self.reader.t: self.horizon}), *later)
         return [[] if a.states else breakpoints(data, a.symbol, a.low, a.high) for a in self.axes]
 
     @cached_property
     def dates(self) -> list[float]:
         """The breakpoints in time."""
-        return breakpoints(self._data, self.reader.t, 0.0, self.horizon) if self.horizon else []
+        stated = (self.reader.t > t for t, _ in self.at_dates)
+        data = sp.Tuple(self._data, *stated)
+        return breakpoints(data, self.reader.t, 0.0, self.horizon) if self.horizon else []
 
     @cached_property
     def terminal_at(self) -> Callable[..., Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.chain import Chain, inner_nodes
+from scheme.equation.dates import Date, within
 from scheme.equation.grid import Grid
 from scheme.equation.stepper import Stepper
 from scheme.equation.switching import Switching
@@ -33,6 +34,10 @@ class Kept(NamedTuple):
     v: Floats
     v_next: Floats
     moves: list[Floats]
+    after: Floats | None = None  # if it passes a date, the values just after; ``v_next`` is before
+
+    def dates(self, chain: Chain) -> list[Date]:
+        return [] if self.after is None else within(chain.dates, self.t, self.dt)
 
     def restore(self, chain: Chain) -> None:
         """The chain, on the same grid, takes this step's values and policy."""
@@ -78,7 +83,10 @@ def _moves(stepper: Stepper) -> list[Floats]:
 
 def kept_step(stepper: Stepper, ends: Floats, block: Floats, v: Floats, v_next: Floats) -> Kept:
     """The step between these ends, which the stepper has just solved."""
-    return Kept(float(ends[1]), float(ends[0] - ends[1]), block, v, v_next, _moves(stepper))
+    step = Kept(float(ends[1]), float(ends[0] - ends[1]), block, v, v_next, _moves(stepper))
+    if within(stepper.chain.dates, step.t, step.dt):
+        return step._replace(v_next=stepper.chain.v_next.copy(), after=v_next)
+    return step
 
 
 def _solution(stepper: Stepper, v: Floats, value: float, *more: Any) -> Solution:
@@ -86,16 +94,17 @@ def _solution(stepper: Stepper, v: Floats, value: float, *more: Any) -> Solution
     return Solution(stepper.chain.grid, v, value, *policy, stepper.solves, stepper.work, *more)
 
 
-def _blocks(times: Floats, most: int) -> dict[int, Floats]:
+def _blocks(times: Floats, most: int, alone: Sequence[int]) -> dict[int, Floats]:
     """The middle step of each block, with the block's times. Blocks start with one step wherever
-    the steps start short again, and then double."""
+    the steps start short again, and then double. The steps ``alone`` are blocks of their own."""
     lengths, starts, period = -np.diff(times), [0], 0
     longest = max(int(LONGEST_BLOCK * lengths.size), 1)
     for n in range(1, lengths.size):
-        period = n if lengths[n] < lengths[n - 1] / 2 else period
+        period = n if lengths[n] < lengths[n - 1] / 2 or n in alone else period
         if n - starts[-1] >= min(starts[-1] - period, longest):
             starts.append(n)
-    edges = [0, *starts[1 :: math.ceil(len(starts) / most)], lengths.size]
+    thinned = starts[1 :: math.ceil(len(starts) / most)]
+    edges = sorted({0, *thinned, *alone, *(n + 1 for n in alone), lengths.size})
     return {(a + b - 1) // 2: times[a : b + 1] for a, b in pairwise(edges)}
 
 
@@ -110,7 +119,12 @@ def marched(
     changes at each node in turn, and not at one best time."""
     switching = Switching(stepper.chain, times)
     grid, extremes = stepper.chain.grid, [terminal.min(), terminal.max()] if times[0] else []
-    blocks = _blocks(times, math.ceil(MOST_KEPT / grid.size / (2 + len(stepper.chain.moves))))
+    most = math.ceil(MOST_KEPT / grid.size / (2 + len(stepper.chain.moves)))
+    blocks = _blocks(
+        times,
+        most,
+        (-times[1:]).searchsorted([-d.t for d in stepper.chain.dates], "right").tolist(),
+    )
     kept, v_next = list[Kept](), terminal
     for n, (v, _) in enumerate(march(times, terminal, stepper)):
         extremes += [v.min(), v.max()]

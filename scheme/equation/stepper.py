@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation import dates
 from scheme.equation.chain import Assessment, Chain, Policy
 from scheme.equation.evaluation import Evaluator
 from scheme.equation.fronts import Fronts
@@ -66,6 +67,8 @@ class Stepper:
     def __call__(self, t: float, dt: float, v_next: Floats, guess: Floats | None = None) -> Solved:
         """By default it starts from where the last step's trend leads."""
         chain, before = self.chain, self.solves
+        if passing := dates.within(chain.dates, t, dt):
+            v_next, self.trend = dates.passed(passing, v_next), 0 * self.trend
         chain.begin(t, dt, v_next)
         self._growths.fill(0)
         chain.v[:] = v_next + dt * self.trend if guess is None else guess

@@ -9,16 +9,19 @@ A higher level M is a better supersolution only if the equation falls as u rises
 discount and no horizon, or with a term that is not affine in u itself, many levels are tried.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scheme.actions import Floats
-from verification.equation.barrier import LEVEL, RATE, Barrier, Shape, tangents_of
+from verification.equation.barrier import LEVEL, PANELS, RATE, Barrier, Shape, tangents_of
 from verification.equation.deciding import Points, worth
+from verification.equation.hamiltonian import Jet
 from verification.equation.numeric import numeric
+from verification.equation.operator import Derivatives
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
 
@@ -71,8 +74,29 @@ class Bounds:
         left, growth = self.horizon - t, self.posed.growth
         return float(np.expm1(2 * growth * left) / (2 * growth * KEPT_SLOPE) if growth else left)
 
-    def __call__(self, t: float) -> tuple[Any, ...]:
+    def _at(self, t: float, rises: Sequence[tuple[float, Floats]]) -> Floats:
+        """Each side's barrier, with its sign turned for the lower one."""
         found = [b.level + b.shape(self.x.T) + b.rate * self._left(t) for b in self.barriers if b]
+        growth = 2 * self.posed.growth
+        raised = sum(rise * np.exp(growth * (date - t)) for date, rise in rises if date > t)
+        return np.asarray(np.array(found) + raised)
+
+    @cached_property
+    def _rises(self) -> list[tuple[float, Floats]]:
+        """At each date, a barrier is raised by as much as the date would take it further out."""
+        found = list[tuple[float, Floats]]()
+        lines = [np.unique(x) for x in self.x.T]
+        for t, date in self.posed.dates:
+            rises = []
+            for side, bound in zip((-1, 1), self._at(t, found), strict=True):
+                table = (side * bound).reshape([line.size for line in lines])
+                change = Jet(t, self.x, _linear(lines, table), panels=PANELS).residual(date.root)
+                rises.append([np.nanmax(side * change, initial=0)])
+            found.append((t, np.array(rises)))
+        return found
+
+    def __call__(self, t: float) -> tuple[Any, ...]:
+        found = self._at(t, self._rises)
         margin = BETWEEN_TIMES * np.abs(found).max() if self.posed.is_timed else 0.0
         return -found[0] - margin, found[1] + margin
 
@@ -194,6 +218,13 @@ class Bounds:
             least: Any = _least(holds, getattr(at, name), scale)
             barrier = replace(at, **{name: least})
         return barrier
+
+
+def _linear(lines: list[Floats], table: Floats) -> Derivatives:
+    from scipy.interpolate import RegularGridInterpolator  # slow to import
+
+    between = RegularGridInterpolator(lines, table, bounds_error=False, fill_value=None)
+    return lambda orders, x, is_local: 0 * x[:, 0] if any(orders) else between(x)
 
 
 def _least(holds: Callable[[float], bool], low: float, scale: float) -> float:

@@ -8,7 +8,7 @@ from scheme.actions import Floats
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation import survey
-from verification.equation.cutting import Cut, Cuts, Side, beside, without_a_condition
+from verification.equation.cutting import Cut, Cuts, beside, without_a_condition
 from verification.equation.deciding import Node, Points, largest
 from verification.equation.posed import Posed
 from verification.equation.tangents import at_any_slope
@@ -63,20 +63,11 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
     )
 
 
-def cuts_of(posed: Posed) -> dict[Side, Cut]:
-    return {
-        (k, side): posed.cuts.get((k, side), Cut(axis.limit(side)))
-        for k, axis in enumerate(posed.axes)
-        for side, end in enumerate(axis.ends)
-        if end.beyond is not None
-    }
-
-
 def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
     """It is posed again if a cut needs another rule."""
     posed = pose(cuts)
-    ruled = {side: _rule(posed, *side) for side in cuts_of(posed)}
-    return posed if ruled == cuts_of(posed) else pose(ruled)
+    ruled = {side: _rule(posed, *side) for side in posed.all_cuts}
+    return posed if ruled == posed.all_cuts else pose(ruled)
 
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
@@ -104,4 +95,4 @@ def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
         near = end._replace(place=beside(axis, side, posed.at[k]).place)
         if not _is_allowed(posed, k, side, end) and _is_allowed(posed, k, side, near):
             singular[k, side] = Cut(near.place)
-    return with_its_rules(pose, {**cuts_of(posed), **singular}) if singular else posed
+    return with_its_rules(pose, {**posed.all_cuts, **singular}) if singular else posed

@@ -83,6 +83,8 @@ def singular_in(
 def without_a_condition(axes: Sequence[Axis], at: Sequence[float]) -> Iterator[Side]:
     for k, axis in enumerate(axes):
         for side, end in enumerate(axis.ends):
-            is_open = end.kind in ("free", "constrained") and end.beyond is None and not axis.states
+            is_open = (
+                end.kind in ("free", "constrained") and end == End(end.kind) and not axis.states
+            )
             if is_open and math.isfinite(axis.limit(side)) and at[k] != axis.limit(side):
                 yield k, side

@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from scheme.actions import Floats
-from scheme.equation.statement import nonlinear, tree
+from scheme.equation.statement import events, nonlinear, tree
 from scheme.equation.statement.breakpoints import with_instants_widened
 from scheme.equation.statement.domain import End, axes_of, by_coordinate, by_name
 from scheme.equation.statement.extrema import Extremum
@@ -22,7 +23,7 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation import narrow, survey
 from verification.equation.assumptions import require_assumptions
-from verification.equation.cutting import Cuts, cut, singular_in, without_diffusion_at
+from verification.equation.cutting import Cut, Cuts, Side, cut, singular_in, without_diffusion_at
 from verification.equation.deciding import Node, all_choices
 from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
@@ -77,6 +78,8 @@ class Posed:
         sense: str | None = None,
         guess: Any = None,
         cuts: Cuts | None = None,
+        dates: Any = None,
+        is_a_date: bool = False,
     ) -> None:
         if not isinstance(expression, sp.Expr | sp.Eq):
             raise InputError(
@@ -114,6 +117,56 @@ class Posed:
         self.terminal = rewritten(self.terminal, self.axes)
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
+        self.stated = self.expression
+        if is_a_date:
+            self.expression = events.averaged_at_jumps(self.expression, self.axes)
+        elif any(end.row is not None for axis in self.axes for end in axis.ends):
+            self._take_in_the_ends(search, start, sense)
+        self._orient(search, start, sense)
+        self.stated = self.stated if is_a_date else self.expression
+        self._require_its_terms(rate)
+
+        @cache
+        def of_a_date(equation: Any) -> Posed:
+            stated = domain, horizon, 0, boundary, at, None, parameters
+            return Posed(equation, *stated, cuts=self.all_cuts, is_a_date=True)
+
+        self.dates: list[tuple[float, Posed]] = []
+        for t, equation in events.equations_of(dates, reader, self.horizon):
+            try:
+                self.dates.append((t, of_a_date(equation)))
+            except InputError as error:
+                raise InputError(f"on the date {t:g}: {error}") from None
+        if is_a_date:
+            self._require_to_rise()
+
+    def _take_in_the_ends(self, search: Search, start: Any, sense: str | None) -> None:
+        """The rows of conditions that read u elsewhere, once the equation has its sign."""
+        axes, given = self.axes, End("value", sp.S.Zero, sp.S.Zero)
+        self.axes = [
+            replace(a, ends=(*(e if e.row is None else given for e in a.ends),))  # type: ignore[arg-type]
+            for a in axes
+        ]
+        self._orient(search, start, sense)
+        rows = sp.Tuple(*(e.row for a in axes for e in a.ends if e.row is not None))
+        senses = [c.sense for c in all_choices(self.root)] + [e.sense for e in rows.atoms(Extremum)]
+        whole = events.with_rows_at_the_ends(self.expression, self.reader, axes, (*senses, 1)[0])
+        self.axes, self.expression = axes, rewritten(whole, axes)
+
+    def _require_to_rise(self) -> None:
+        """A date's expression E does with u itself, if its explicit step is monotone."""
+
+        def outflow(one: survey.Seen) -> Any:
+            return sum(one.jump_rates.values()) - one.found.own - one.found.rate
+
+        if (survey.in_all(self.root, self.points, self.seen, outflow) > 0).any():
+            raise InputError(
+                f"the expression falls as {self.reader.unknown} rises, so it is not monotone"
+            )
+
+    def _orient(self, search: Search, start: Any, sense: str | None) -> None:
+        """Parses the expression, and gives it its sign."""
+        reader = self.reader
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
 
         def sign_of(factor: Any, scope: list[Any]) -> int:
@@ -140,7 +193,6 @@ class Posed:
         choices = list(all_choices(self.root))
         self.sense = choices[0].sense if choices else 1
         self.turns = 1 + max((choice.turn for choice in choices), default=0)
-        self._require_its_terms(rate)
 
     def _start(self, guess: Any) -> Any:
         """Where the first tangents are taken. Without a horizon, it stands as the terminal value."""
@@ -161,6 +213,15 @@ class Posed:
         self.cuts = {**singular_in(self.terminal, *self._where), **given}
         self.axes = cut(self.axes, self.at, sp.Tuple(self.expression, self.terminal), self.cuts)
         self.expression = without_diffusion_at(self.cuts, self.axes, self.expression)
+
+    @property
+    def all_cuts(self) -> dict[Side, Cut]:
+        return {
+            (k, side): self.cuts.get((k, side), Cut(axis.limit(side)))
+            for k, axis in enumerate(self.axes)
+            for side, end in enumerate(axis.ends)
+            if end.beyond is not None
+        }
 
     @property
     def steep_ends(self) -> Cuts:

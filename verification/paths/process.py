@@ -1,7 +1,7 @@
 """An equation's state under one policy: its times, and the tables that hold between them."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import sympy as sp
 
 from scheme.actions import Floats, Indices
 from scheme.equation.statement.breakpoints import breakpoints
+from verification.equation.posed import Posed
 from verification.paths.ends import Ends
 from verification.paths.nodes import Nodes
 from verification.paths.rewards import Source
@@ -45,11 +46,20 @@ class Process:
         self._table = lru_cache(self._most)(self._tabulated)
         ends = (part for _, _, end in posed.conditions for part in (end.given, end.weight))
         data, horizon = sp.Tuple(posed.expression, *ends), posed.horizon
+        data = sp.Tuple(data, *(posed.reader.t > t for t, _ in posed.dates))
+        of_a_date = cache(Generator)
+        self.at_dates = [(t, of_a_date(date)) for t, date in posed.dates[::-1]]
         self.dates = breakpoints(data, posed.reader.t, 0.0, horizon) if horizon else []
 
     def _tabulated(self, n: int) -> Table:
         t = float(self.policy.times[n]) if self.posed.horizon else 0.0
         return Table.of_a_period(self.nodes, t, *self.policy.period(n))
+
+    def after(self, t: float) -> Table | Posed:
+        """What gives u just after a date."""
+        if t == self.posed.horizon:
+            return self.posed
+        return self._table(int(self.policy.times.searchsorted(t)))
 
     def windows(self, times: Floats) -> Iterator[Window]:
         """Between two of the times, the coefficients and the policy are those of the middle."""

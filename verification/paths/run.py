@@ -1,11 +1,12 @@
 """Paths from the point to their end, at one resolution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from scheme.actions import Floats, Indices
+from verification.paths.dates import pass_a_date
 from verification.paths.process import Process, Window
 from verification.paths.sample import Sample
 from verification.paths.state import Paths
@@ -43,7 +44,7 @@ class Run:
     def through(self, times: Floats) -> "Run":
         paths, posed, end = self.paths, self.process.posed, times[-1]
         self.process.ends.absorb(paths)
-        for window in self.process.windows(times):
+        for window in self._windows(times):
             active = np.flatnonzero(paths.weight > 0)
             while active.size and not self._is_over(active, end):
                 parts = np.array_split(active, -(-active.size // AT_ONCE))
@@ -61,6 +62,20 @@ class Run:
         if self.sample:
             self.sample.close(paths)
         return self
+
+    def _windows(self, times: Floats) -> Iterator[Window]:
+        """All paths wait for each other at a date, and pass it."""
+        start = 0
+        for t, generator in self.process.at_dates:
+            end = int(np.abs(times - t).argmin())
+            yield from self.process.windows(times[start : end + 1])
+            some, start = self.paths[active := np.flatnonzero(self.paths.weight > 0)], end
+            is_random = pass_a_date(t, generator, self.process.after(t), some, self.stepper.random)
+            self.stepper.has_met_noise |= is_random
+            self.process.ends.absorb(some)
+            self.paths[active] = some
+        if times[start:].size > 1:
+            yield from self.process.windows(times[start:])
 
     def _is_over(self, active: Indices, end: float) -> bool:
         if self.work >= self.most_work:

@@ -8,7 +8,11 @@ import numpy as np
 from scheme.actions import Floats
 from verification.estimator import ROUND_OFF
 from verification.refinement.between_steps import between_steps
-from verification.refinement.optimality import of_a_free_boundary, of_better_moves
+from verification.refinement.optimality import (
+    corners_of_a_date,
+    of_a_free_boundary,
+    of_better_moves,
+)
 from verification.refinement.residual import OnAGrid, Residual, Weighted
 
 SEARCHED = 3  # steps at which the controls are searched for again
@@ -25,7 +29,7 @@ class Corrected(NamedTuple):
 def corrected(grid: OnAGrid, v: Floats, steps: Sequence[Weighted], final_mass: Floats) -> Corrected:
     """``v`` is the solution at t = 0, and ``steps`` run from there to the horizon."""
     posed, residuals = grid.posed, [Residual(grid, step) for step in steps]
-    shares = [residual.weighted() for residual in residuals]
+    shares = [residual.weighted() + grid.of_a_date(residual.step) for residual in residuals]
     if posed.horizon and posed.is_timed:
         shares = [each + between_steps(r) for each, r in zip(shares, residuals, strict=True)]
     if any(step.moves for step in steps):
@@ -36,7 +40,7 @@ def corrected(grid: OnAGrid, v: Floats, steps: Sequence[Weighted], final_mass: F
             shares[n] += stands_for * of_better_moves(residuals[n])
     by_node, worst = np.sum(shares, axis=0), int(np.argmax([abs(each.sum()) for each in shares]))
     if posed.horizon:
-        by_node += grid.of_the_terminal_value(steps[-1].v_next, final_mass)
+        by_node += grid.of_the_terminal_value(steps[-1], final_mass)
     per = steps[0].dt if posed.is_long_run else 1.0
     read = grid.spline(steps[0].v - steps[0].v_next if posed.is_long_run else v)
     value = float(read(np.array([posed.at]))[0] + by_node.sum()) / per
@@ -53,7 +57,10 @@ def _span_the_horizon(steps: Sequence[Weighted], horizon: float) -> bool:
 
 def _erratic(residuals: Sequence[Residual]) -> float:
     """The errors add up while a boundary stays on a line of nodes, and average out as it moves."""
+    corners = sum(float(each.step.arrived @ corners_of_a_date(each)) for each in residuals)
     if not residuals[0].posed.has_free_boundary:
-        return 0.0
+        return corners
     costs = [of_a_free_boundary(each, n == 0) for n, each in enumerate(residuals)]
-    return float(sum(np.sum(of_an_axis, axis=0).max() for of_an_axis in zip(*costs, strict=True)))
+    return corners + float(
+        sum(np.sum(of_an_axis, axis=0).max() for of_an_axis in zip(*costs, strict=True))
+    )

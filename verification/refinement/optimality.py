@@ -4,8 +4,10 @@ A gain from another control is never negative, so nothing cancels, and a sample 
 """
 
 import numpy as np
+import sympy as sp
 
 from scheme.actions import Floats, Indices
+from scheme.equation.statement.breakpoints import breakpoints
 from scheme.equation.statement.domain import Axis
 from verification.equation.hamiltonian import Jet
 from verification.refinement.alternatives import Alternative
@@ -109,6 +111,27 @@ def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
         np.moveaxis(costs * visits, k, -1).reshape(-1, costs.shape[k]).sum(axis=0)
         for k, costs in enumerate(displacement(residual))
     ]
+
+
+def corners_of_a_date(residual: Residual) -> Floats:
+    """By how much u may be off, on average over a cell, where a date leaves a corner between nodes.
+
+    A corner with the jump J in its slope costs up to J h / 8 over one cell. Its fourth differences
+    add up to at least 2 J h, and those of a smooth function are of order h⁴.
+    """
+    grid, step = residual.grid, residual.step
+    found = np.zeros(grid.points.shape)
+    if step.after is None:
+        return found.ravel()
+    change, data = step.v_next - step.after, sp.Tuple(*(d.stated for _, d in grid.posed.dates))
+    for k, (axis, line) in enumerate(zip(grid.posed.axes, grid.lines, strict=True)):
+        if not axis.states and line.size > 4:
+            along = np.abs(np.diff(np.moveaxis(change.reshape(found.shape), k, -1), 4))
+            # A breakpoint of the data is a node on every level, so its error falls regularly.
+            fixed = np.array(breakpoints(data, axis.symbol, axis.low, axis.high))[:, None]
+            is_free = ~((line[:-4] <= fixed) & (fixed <= line[4:])).any(axis=0)
+            np.moveaxis(found, k, -1)[..., 2:-2] += along * is_free / 16
+    return found.ravel()
 
 
 def _near(axis: Axis, line: Floats, x: float) -> Indices:

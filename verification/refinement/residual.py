@@ -6,7 +6,7 @@ in the boundary and terminal data. The scheme supplies only φ and z, and a faul
 estimate by a share of itself.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -37,8 +37,10 @@ class Weighted(NamedTuple):
     v: Floats
     v_next: Floats
     moves: Sequence[Floats]  # of each choice, from the outermost inwards
+    after: Floats | None  # if the step passes a date, the values just after it
     z: Floats
     visits: Floats  # of the chain to each node
+    arrived: Floats  # the mass at the block's end
 
     @property
     def length(self) -> float:
@@ -89,14 +91,30 @@ class OnAGrid:
         refines, periods = np.array([not a.states for a in axes]), tuple(a.period for a in axes)
         return Spline.of_a_table(self.lines, values.reshape(self.points.shape), refines, periods, 3)
 
-    def of_the_terminal_value(self, values: Floats, mass: Floats) -> Floats:
+    def _mismatch(self, stated: Callable[[Floats], Floats], values: Floats, mass: Floats) -> Floats:
         """Each node's share of the error. The stated value is averaged over each cell's points."""
         nodes, found = weighty(mass, values), np.zeros(mass.size)
         index = self.points.of(nodes)
-        stated = self.posed.terminal_at(self.points.x(index)).reshape(index[0].shape)
-        gaps = stated - self.spline(values).on(self.points.own_lines)[index]
+        there = stated(self.points.x(index)).reshape(index[0].shape)
+        gaps = finite(there - self.spline(values).on(self.points.own_lines)[index])
         found[nodes] = mass[nodes] * (gaps * self.points.shares(index)).sum(axis=0)
         return found
+
+    def of_the_terminal_value(self, step: Weighted, mass: Floats) -> Floats:
+        values = step.v_next if step.after is None else step.after
+        return self._mismatch(self.posed.terminal_at, values, mass)
+
+    def of_a_date(self, step: Weighted) -> Floats:
+        """The date that the step passes, as stated, on the spline through the values after it."""
+        if step.after is None or not step.arrived.any():
+            return np.zeros(step.v.size)
+        t, date = min((each for each in self.posed.dates if each[0] > step.t), key=lambda x: x[0])
+        phi = self.spline(step.after)
+
+        def stated(x: Floats) -> Floats:
+            return phi(x) + Jet(t, x, phi.derivatives(), panels=self.panels).residual(date.root)
+
+        return self._mismatch(stated, step.v_next, step.arrived) * (self.condition_of < 0)
 
 
 def weighty(z: Floats, v: Floats) -> Indices:

@@ -71,12 +71,14 @@ class Line:
     def _changes(self, run: Run) -> list[Change]:
         """They are found on the nearest lines of the grid, and interpolated. One that some of those
         lines lack has an infinite blur."""
+        is_in_space = self.k < len(run.grid.axes)
+        on_a_date = self._changes(date) if is_in_space and (date := run.at_the_date(self.t)) else []
         if not run.decisions:
-            return []
+            return on_a_date
         weights, lines = zip(
             *sorted(self._on_the_grid(run), key=lambda each: -each[0]), strict=True
         )
-        found = []
+        found = on_a_date
         for change, *twins in zip(
             lines[0], *(nearest_alike(lines[0], line) for line in lines), strict=True
         ):

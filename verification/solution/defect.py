@@ -5,7 +5,6 @@ source r is the residual of a spline through the values. At the equation's point
 dual-weighted residual.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,9 +12,10 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.adjoint import substeps
+from scheme.equation.dates import linearised
 from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
-from verification.refinement.optimality import displacement
+from verification.refinement.optimality import corners_of_a_date, displacement
 from verification.refinement.residual import Residual, Weighted
 from verification.solution.run import Addend, Run
 
@@ -23,7 +23,7 @@ from verification.solution.run import Addend, Run
 def residual_of(run: Run, step: Kept) -> Residual:
     """With the same weight at every node."""
     ones = np.ones(run.grid.size)
-    return Residual(run.stated, Weighted(*step, ones, ones))
+    return Residual(run.stated, Weighted(*step, ones, ones, ones))
 
 
 class Defects(NamedTuple):
@@ -33,31 +33,43 @@ class Defects(NamedTuple):
     displaced: Run | None  # by what the place of a free boundary between the nodes may cost
 
 
+class _Sources(NamedTuple):
+    """Of each checkpoint."""
+
+    of_the_step: list[Floats]
+    of_its_date: list[Floats]  # in the units of u
+
+
 def defects(run: Run) -> Defects:
-    kept, ones = run.solution.kept, np.ones(run.grid.size)
-    sources, costs = [], []
+    posed, kept, zeros = run.posed, run.solution.kept, np.zeros(run.grid.size)
+    errors, costs, terminal = _Sources([], []), _Sources([], []), zeros
     for step in kept:
-        sources.append((residual := residual_of(run, step)).weighted())
-        costs += [np.sum(displacement(residual), axis=0).ravel()] * run.posed.has_free_boundary
-    terminal = (
-        run.stated.of_the_terminal_value(kept[0].v_next, ones) if run.posed.horizon else 0 * ones
-    )
-    corrected = replace(run, added=_marched(run, terminal, sources, False))
-    if not costs:
+        residual = residual_of(run, step)
+        errors.of_the_step.append(residual.weighted())
+        errors.of_its_date.append(run.stated.of_a_date(residual.step))
+        displaced = displacement(residual) if posed.has_free_boundary else [zeros]
+        costs.of_the_step.append(np.sum(displaced, axis=0).ravel())
+        costs.of_its_date.append(corners_of_a_date(residual))
+        if posed.horizon and step is kept[0]:
+            terminal = run.stated.of_the_terminal_value(residual.step, 1 + zeros)
+    corrected = replace(run, added=_marched(run, terminal, errors, False))
+    if not (posed.has_free_boundary or posed.dates):
         return Defects(corrected, None)
     # These errors add up while a boundary stays at a node, and average out as it moves.
     lengths = [np.ptp(step.times) or 1.0 for step in kept]
-    stays = np.average(np.array(costs) > 0, axis=0, weights=lengths)
-    cost = _marched(run, 0 * ones, [stays * each for each in costs], True)
-    return Defects(corrected, replace(run, added=cost))
+    stays = np.average(np.array(costs.of_the_step) > 0, axis=0, weights=lengths)
+    costs = costs._replace(of_the_step=[stays * each for each in costs.of_the_step])
+    return Defects(corrected, replace(run, added=_marched(run, zeros, costs, True)))
 
 
-def _marched(run: Run, e: Floats, sources: Sequence[Floats], are_changes: bool) -> Addend:
-    """Each checkpoint stands for its block of steps. ``are_changes`` says that the sources are in
-    the units of u, and not of their rows."""
+def _marched(run: Run, e: Floats, sources: _Sources, are_changes: bool) -> Addend:
+    """Each checkpoint stands for its block of steps. ``are_changes`` says that the steps' sources
+    are in the units of u, and not of their rows."""
     stepper, errors, kept = run.history.stepper(), [e], run.solution.kept
     chain = stepper.chain
-    for step, source in zip(kept, sources, strict=True):
+    for step, source, of_its_date in zip(kept, *sources, strict=True):
+        if step.after is not None:
+            e = linearised(step.dates(chain), step.after)[0] @ e + of_its_date
         step.restore(chain)
         count, per_time = substeps(chain, step)
         clock = per_time * chain.rows[:, CLOCK]

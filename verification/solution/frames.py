@@ -41,5 +41,7 @@ def frames(run: Run, most: int, with_regions: bool = False) -> Iterator[Frame]:
         if n == numbers[0] and run.posed.horizon:
             idle = np.full(found.values.shape, np.nan)
             nothing = (dict.fromkeys(each, idle) for each in (found.controls, found.regions))
-            yield Frame(run.posed.horizon, run.grid.table(run.step(0).v_next), *nothing)
+            yield Frame(
+                run.posed.horizon, run.grid.table(run.values(run.posed.horizon, 1)), *nothing
+            )
         yield found

@@ -12,8 +12,10 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scheme.actions import Floats, Indices
 from scheme.equation.adjoint import Transposed
 from scheme.equation.chain import Chain
+from scheme.equation.dates import linearised
 from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
+from scheme.equation.statement.breakpoints import SAME
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation.motion import takes_time
@@ -74,21 +76,27 @@ def laws(
     else:
         count = STEPS << run.level
         edges, steps = np.linspace(0, times[-1] or 1.0, count + 1), [0] * count
-    stencils = deque(_around(run, edges, t, degree) for t in times.tolist())
-    needed, lengths = {k for nearest, _ in stencils for k in nearest}, np.diff(edges)
+    stencils = deque((t, *_around(run, edges, t, degree)) for t in times.tolist())
+    needed, lengths = {k for _, nearest, _ in stencils for k in nearest}, np.diff(edges)
     moves = zip([steps[0], *steps], [INSTANT * lengths[0], *lengths], strict=True)
     mass, known, solver = run.grid.around(run.posed.at), dict[int, Law](), None
     for k, (n, dt) in enumerate(moves):
         # Whoever takes a law may use the chain.
         if run.posed.horizon or k < 2 or k in needed or not solver:
-            chain, _ = markov_chain(run, run.step(n), policy)
+            chain, _ = markov_chain(run, step := run.step(n), policy)
             solver, clock = Transposed(chain, 1 / dt, LOST), chain.rows[:, CLOCK] / dt
         mass = clock * np.maximum(solver.solve(mass), 0)
         if k in needed:
             known = {j: law for j, law in known.items() if j >= k - 2 * degree}
             known[k] = Law(mass, chain.policy().controls)
-        while stencils[0][0][-1] <= k:
-            yield [(weight, known[j]) for j, weight in zip(*stencils.popleft(), strict=True)]
+        is_a_date = bool(k) and step.after is not None
+        if k and step.after is not None:
+            mass = linearised(step.dates(chain), step.after)[0].T @ mass
+        while stencils[0][1][-1] <= k:
+            t, nearest, weights = stencils.popleft()
+            mixture = [(weight, known[j]) for j, weight in zip(nearest, weights, strict=True)]
+            is_after = is_a_date and edges[k] - t <= SAME * edges[-1]
+            yield [(1.0, known[k]._replace(mass=mass))] if is_after else mixture
             if not stencils:
                 return
 

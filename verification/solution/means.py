@@ -6,9 +6,10 @@ from functools import cache, partial
 import numpy as np
 
 from scheme.actions import EPSILON, Floats
+from scheme.equation.dates import linearised
 from scheme.equation.linear import CLOCK, GAIN
 from scheme.equation.runs import Kept
-from scheme.equation.statement.breakpoints import jumps_in
+from scheme.equation.statement.breakpoints import SAME, jumps_in
 from scheme.errors import InputError, place
 from verification.solution.defect import residual_of
 from verification.solution.expressions import Expression
@@ -111,6 +112,11 @@ class Mean:
         stepper, e = run.history.stepper(), np.zeros(w.size)
         count, size = 1 if self.times is None else BACKWARD_STEPS, run.solution.size
         for middle in t * (np.arange(count)[::-1] + 0.5) / count:
+            for later in run.solution.kept:
+                start = later.t + later.dt - SAME * run.posed.horizon
+                if later.after is not None and -1 / 2 < (start - middle) * count / t <= 1 / 2:
+                    C = linearised(later.dates(stepper.chain), later.after)[0]
+                    w, e = C @ w, C @ e
             step = min(run.solution.kept, key=lambda each: abs(each.t - middle))
             chain, discount = markov_chain(run, step)
             clock = chain.rows[:, CLOCK].copy()

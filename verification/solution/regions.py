@@ -101,6 +101,8 @@ def _coupling(chain: Chain, dt: float) -> tuple[Floats, list[Floats]]:
     both losses are the same linear function of the distance to it.
     """
     (weights, columns), rows, grid = chain.links(), chain.rows, chain.grid
+    if chain.method.is_explicit:  # a date, whose rows are values of u
+        return np.ones(grid.size), [np.zeros(grid.size)] * len(grid.axes)
     found = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
     numbers = np.arange(grid.size).reshape(grid.shape)
     balance = []

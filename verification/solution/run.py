@@ -1,8 +1,8 @@
 """An equation's solution on one grid, at every step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,12 +10,17 @@ from scheme.actions import Floats, Indices
 from scheme.equation.grid import Grid, lagrange
 from scheme.equation.history import History
 from scheme.equation.runs import Kept, Solution
+from scheme.equation.statement.breakpoints import SAME
 from verification.equation.deciding import Choice, all_choices
 from verification.equation.posed import Posed
 from verification.refinement.residual import OnAGrid
 from verification.solution.decisions import Decision
 
 Addend = Callable[[float], Floats]  # t ↦ a number for each node
+
+
+def _always(values: Floats, t: float) -> Floats:
+    return values
 
 
 def polynomial(places: Floats, x: float, degree: int) -> tuple[Indices, Floats]:
@@ -36,6 +41,7 @@ class Run:
     level: int
     dates: list[float]  # the breakpoints in time
     decisions: list[Decision]
+    of_a_date: Callable[[int], "Run"] | None = None  # by its number
     added: Addend | None = None
 
     @property
@@ -58,6 +64,15 @@ class Run:
         later = self.added(step.t + step.dt)
         return step._replace(v=step.v + self.added(step.t), v_next=step.v_next + later)
 
+    def at_the_date(self, t: float) -> "Run | None":
+        """The choices that are made at t, if that is a date."""
+        for number, (date, _) in enumerate(self.posed.dates):
+            if self.of_a_date and abs(date - t) <= SAME * self.posed.horizon:
+                later = date + SAME * self.posed.horizon
+                added = self.added and partial(_always, self.added(later))
+                return replace(self.of_a_date(number), added=added)
+        return None
+
     def moves(self, step: Kept) -> dict[Choice, Floats]:
         return dict(zip(all_choices(self.posed.root), step.moves, strict=True))
 
@@ -71,7 +86,7 @@ class Run:
         It stays within a period between two breakpoints. Its variable is the root of the time left
         in that period, in which the steps are equal.
         """
-        if not self.posed.horizon:
+        if not self.posed.horizon or len(self.history) == 1:
             return np.zeros(1, dtype=np.intp), np.ones(1)
         period = np.flatnonzero(self._periods == np.searchsorted(self.dates, t, "right"))
         end = self.history.times[period[0]]
@@ -81,7 +96,8 @@ class Run:
     def values(self, t: float, degree: int, order: int = 0) -> Floats:
         """u or u_t at the nodes. In the long run u is 0 at the point, and −u_t is the gain."""
         if self.posed.horizon and t == self.posed.horizon and not order:
-            return self.step(0).v_next
+            first = self.step(0)
+            return first.v_next if first.after is None else first.after
         found = np.zeros(self.grid.size)
         for n, weight in zip(*self.steps_around(t, degree), strict=True):
             step = self.step(n)

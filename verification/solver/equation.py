@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from scheme.actions import Floats
 from scheme.errors import NarrowDomainWarning
-from verification.equation.cut_rules import cuts_of, first_posed
+from verification.equation.cut_rules import first_posed
 from verification.equation.cutting import Cuts
 from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
@@ -45,6 +45,7 @@ class Equation:
     name: str | None = None
     sense: Literal["max", "min"] | None = None
     guess: Any = None
+    dates: Mapping[Any, Any] | None = None
 
     def __post_init__(self) -> None:
         if ambiguity := self._posed.ambiguity:  # a statement outside the class is refused at once
@@ -66,7 +67,7 @@ class Equation:
     def _pose(self, cuts: Cuts) -> Posed:
         return Posed(
             self.expression, self.domain, self.horizon, self.terminal, self.boundary, self.at,
-            self.gain, self.parameters, self.sense, self.guess, cuts,
+            self.gain, self.parameters, self.sense, self.guess, cuts, self.dates,
         )  # fmt: skip
 
     @cached_property
@@ -124,7 +125,7 @@ class Equation:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
             at = dict(zip(domain, self._posed.at, strict=True))
             with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
-                return self.replace(domain=domain, at=at)._pose(cuts_of(levels.posed))
+                return self.replace(domain=domain, at=at)._pose(levels.posed.all_cuts)
 
         # A quantity's tolerance is not in the units of the value.
         allowed = max(solved.error, USUAL * abs(solved.value)) if target else solved.tol

@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from scheme.equation.discretisation import IMPLICIT
 from scheme.equation.grid import Grid
 from scheme.equation.history import History, Store
 from scheme.equation.leaves import Method
-from scheme.equation.runs import Solution, in_the_long_run, marched
+from scheme.equation.runs import Kept, Solution, in_the_long_run, marched
 from scheme.equation.stepper import Stepper
 from scheme.errors import SolverError
 from verification.estimator import extrapolated
@@ -153,7 +153,19 @@ class Family:
         times = self.grids.times(steps) if self.posed.horizon else found.last.times
         history = History(times, kept, lambda: self.stepper(self.chain(level), steps), self._store)
         stated, dates = self._stated_on(level, found.grid), self.grids.problem.dates
-        return Run(stated, found, history, level, dates, self.levels.decisions)
+        of_dates = cache(partial(self._of_a_date, level, history, found))
+        return Run(stated, found, history, level, dates, self.levels.decisions, of_dates)
+
+    def _of_a_date(self, level: int, history: History, found: Solution, number: int) -> Run:
+        """As a run of one explicit step."""
+        (t, _), (evaluator, decisions) = self.posed.dates[number], self.levels.of_a_date(number)
+        after = history[int((-history.times[1:]).searchsorted(-t, "right"))].after
+        assert after is not None
+        date, times = self.chain(level).dates[number], np.array([t + 1, t])
+        before, moves = date(after), [move.copy() for move in date.stepper().chain.moves]
+        step = Kept(t, 1.0, times, before, after, moves)
+        own = History(times, [step], lambda: self.chain(level).dates[number].stepper(), self._store)
+        return Run(OnAGrid(evaluator, found.grid.lines, PANELS), found, own, level, [], decisions)
 
     def _defects(self, level: int, steps: int) -> Defects:
         return defects(self.run(level, steps))
@@ -222,7 +234,9 @@ class Family:
             weights = list(adjoint(chain, found.kept, found.grid.around(self.posed.at)))
         except SolverError as error:
             raise Halted(f"a failure of the adjoint on level {level} ({error})") from error
-        steps_weighted = [Weighted(*each.step, each.z, each.visits) for each in weights]
+        steps_weighted = [
+            Weighted(*each.step, each.z, each.visits, each.arrived) for each in weights
+        ]
         stated = self._stated_on(level, found.grid)
         return corrected(stated, found.v, steps_weighted, weights[-1].passed_on)
 

@@ -44,6 +44,7 @@ class Features:
             a.symbol: np.arange(a.low, a.high + 1, a.states.step) for a in posed.axes if a.states
         }
         data = [posed.expression, posed.terminal, *(end.given for _, _, end in posed.conditions)]
+        data += [date.stated for _, date in posed.dates]
         self.sampled = [
             (symbol, values)
             for part in dict.fromkeys(_data_in(sp.Tuple(*data), {*self.lines, *states}))

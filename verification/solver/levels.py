@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +30,12 @@ class Start(NamedTuple):
     failure: str | None
 
 
-def discretisation_of(posed: Posed) -> Discretisation:
-    root = branched(posed.tree, posed.reader)
-    statement = posed.reader, posed.axes, posed.expression, root, posed.conditions
+def problem_of(posed: Posed) -> Problem:
+    """A date's breakpoints are those of its expression as stated."""
+    root, own = branched(posed.tree, posed.reader), cache(problem_of)
+    statement = posed.reader, posed.axes, posed.stated, root, posed.conditions
     run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
-    return Discretisation.of(Problem(*statement, *run, posed.nonlinear_terms))
+    return Problem(*statement, *run, posed.nonlinear_terms, [(t, own(d)) for t, d in posed.dates])
 
 
 class Levels:
@@ -63,7 +64,7 @@ class Levels:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
         if self._start:
             return self._start
-        grids, pilot = discretisation_of(self.posed), Pilot(self.weights, watch)
+        grids, pilot = Discretisation.of(problem_of(self.posed)), Pilot(self.weights, watch)
         if self.inner:
             inner = self.inner.start().grids
             grids = replace(grids, scanned=inner.scanned, inner=inner)
@@ -83,6 +84,13 @@ class Levels:
     @cached_property
     def decisions(self) -> list[Decision]:
         return decisions_of(self.posed, self.start().grids.problem.forks)
+
+    def of_a_date(self, number: int) -> tuple[Evaluator, list[Decision]]:
+        (_, posed), (_, problem) = (
+            self.posed.dates[number],
+            self.start().grids.problem.at_dates[number],
+        )
+        return Evaluator(posed), decisions_of(posed, problem.forks)
 
     @cached_property
     def _features(self) -> Features:

@@ -21,7 +21,7 @@ from verification.solver.family import Family
 from verification.solver.levels import Levels
 from verification.solver.policy import Computed, coarser, policies
 from verification.solver.solving import Solved, solved
-from verification.solver.watched import Watched, action_of
+from verification.solver.watched import Before, Watched, action_of, dates_before
 from verification.subject.engine import Following, Limit
 from verification.subject.scheme import Scheme
 
@@ -126,18 +126,27 @@ class _Built:
         chain.v[:] = v
         return chain
 
+    def _passed(self, x: Floats, t: float, dt: float, v_next: Floats) -> tuple[Floats, Before]:
+        before = dates_before(self._asked(self._level(x)), t, dt, v_next)
+        return before[0] @ v_next + before[1] if before else v_next, before
+
     def __call__(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
         """``improve``. Each search starts from nothing, and so owes nothing to the run."""
-        chain = self._at(x, t, dt or 0.0, v if v_next is None else v_next, v)
+        v_next, before = self._passed(x, t, dt or 0.0, v if v_next is None else v_next)
+        chain = self._at(x, t, dt or 0.0, v_next, v)
         chain.forget()
         Stepper(chain, 0.0).choose_afresh()
-        return action_of(chain, chain.policy(), dt or 0.0)
+        return action_of(chain, chain.policy(), dt or 0.0, before)
 
     def following(self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats) -> Following:
+        v_next, before = self._passed(x, t, dt, v_next)
+
         def rows(moves: Mapping[Any, Floats], turns: int) -> Action:
             (chain := self._at(x, t, dt, v_next, v)).follow(moves, turns)
             policy = chain.policy()
-            return replace(action_of(chain, policy, dt), allowed=np.isfinite(policy.rows[:, GAIN]))
+            return replace(
+                action_of(chain, policy, dt, before), allowed=np.isfinite(policy.rows[:, GAIN])
+            )
 
         return rows
 

@@ -11,7 +11,7 @@ from verification.equation.symbols import name_of, number_of
 from verification.payloads import Stated
 from verification.typesetting.tree import WIDE, Node, joined, row, sign
 
-MOST_PARAMETERS = 60
+MOST_PARAMETERS, MOST_DATES = 60, 12
 ENDS = {
     None: "the equation itself holds",
     "periodic": "periodic",
@@ -32,6 +32,7 @@ def statement_of(equation: Any, varied: Collection[str] = ()) -> list[Stated]:
         "Unknown": [_unknown(equation, printer)],
         "Domain": [_apart([*_domain(equation, printer)])],
         "Terminal condition": [*_terminal(equation, printer)],
+        "Dates": [*_dates(equation, printer)],
         "Boundary conditions": [*_boundary(equation, printer)],
         "Point": [_apart([*_point(equation, printer)])],
         "Parameters": [*_parameters(reader.values, printer, varied)],
@@ -77,6 +78,21 @@ def _terminal(equation: Any, printer: TreePrinter) -> Iterator[Node]:
     if equation.horizon is not None:
         left = _call(printer, [equation.horizon, *equation.domain])
         yield _equal(left, printer.tree(equation.terminal))
+
+
+def _dates(equation: Any, printer: TreePrinter) -> Iterator[Node]:
+    """Those with one expression share a line."""
+    times: dict[Any, list[Any]] = {}
+    for t, expression in (equation.dates or {}).items():
+        times.setdefault(sp.sympify(expression), []).append(t)
+    for expression, own in list(times.items())[:MOST_DATES]:
+        when = row(printer.tree(printer.value.args[0]), sign("∈"), printer.values(own))
+        before = row(
+            _call(printer, printer.value.args), ["text", " becomes "], printer.tree(expression)
+        )
+        yield row(before, sign(WIDE), row(["text", "just before "], when))
+    if len(times) > MOST_DATES:
+        yield ["text", f"and {len(times) - MOST_DATES} more"]
 
 
 def _boundary(equation: Any, printer: TreePrinter) -> Iterator[Node]:

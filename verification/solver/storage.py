@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation import dates
 from scheme.equation.runs import Kept, Solution
 from scheme.errors import InputError
 from scheme.files import atomic_writer
@@ -94,7 +95,10 @@ def _checkpoints(rungs: list[Rung]) -> Iterator[tuple[str, Any]]:
             is_whole = rung.level < rungs[-1].level and steps == rung.steps
             assert run.last
             kept = [*run.kept[: None if is_whole else 1], run.last]
-            yield f"{name}_steps", np.array([[each.v, each.v_next, *each.moves] for each in kept])
+            yield (
+                f"{name}_steps",
+                np.array([[k.v, k.v_next if k.after is None else k.after, *k.moves] for k in kept]),
+            )
             yield f"{name}_times", np.array([[k.t, k.dt, *k.times[[0, -1]]] for k in kept])
             yield f"{name}_nodes", np.concatenate(run.grid.lines)
             yield f"{name}_result", np.array([run.value, run.error, *run.span])
@@ -216,10 +220,15 @@ def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | N
         return None
     if not (np.isin(times[:, [0, 2, 3]], own).all() and times[0, 0] == own[1]):
         return None
-    *kept, last = (
-        Kept(t, dt, own[(end <= own) & (own <= start)], v, v_next, moves)
-        for (t, dt, start, end), (v, v_next, *moves) in zip(times.tolist(), states, strict=True)
-    )
+
+    def step(times: Floats, state: Floats) -> Kept:
+        (t, dt, start, end), (v, later, *moves) = times.tolist(), state
+        found = Kept(t, dt, own[(end <= own) & (own <= start)], v, later, moves)
+        if posed.dates and (passing := dates.within(family.chain(level).dates, t, dt)):
+            return found._replace(v_next=dates.passed(passing, later), after=later)
+        return found
+
+    *kept, last = map(step, times, states)
     v = last.v - grid.at(last.v, posed.at) * posed.is_long_run
     return Solution(grid, v, value, {}, last.moves, 0, 0, last.dt, error, (low, high), kept, last)
 

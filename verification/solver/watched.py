@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from scheme.actions import EPSILON, Action, Floats, Step
-from scheme.equation import chain
+from scheme.equation import chain, dates
 from scheme.equation.matrices import matrices_of
 from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, SolverError
@@ -20,10 +21,19 @@ from verification.subject.rows import LONGEST_CYCLE
 
 NAME = "best"
 
+Before = tuple[Any, Floats] | None  # C and c of the dates that a step passes
 
-def action_of(owner: chain.Chain, policy: chain.Policy, dt: float) -> Action:
+
+def dates_before(owner: chain.Chain, t: float, dt: float, v_next: Floats) -> Before:
+    passing = dates.within(owner.dates, t, dt)
+    return dates.linearised(passing, v_next) if passing else None
+
+
+def action_of(owner: chain.Chain, policy: chain.Policy, dt: float, before: Before = None) -> Action:
     """The tangents' points follow the controls. One that is not in use is given as ∞."""
     problem, (A, C, c) = owner.problem, matrices_of(policy, dt, owner.method.is_explicit)
+    if before:
+        C, c = C @ before[0], c + C @ before[1]
     unused = np.full(c.size, np.nan)
     controls = (policy.controls.get(symbol, unused) for symbol in problem.reader.chosen)
     given = tuple(np.where(np.isnan(values), np.inf, values) for values in controls)
@@ -67,8 +77,10 @@ class Watched:
         )
         self.stepper.record = lambda v, policy: kept.append((v, policy))
 
+        before = dates_before(self.chain, t, dt, v_next)
+
         def as_policy(policy: chain.Policy) -> Policy:
-            best, grid = action_of(self.chain, policy, dt), self.chain.grid
+            best, grid = action_of(self.chain, policy, dt, before), self.chain.grid
             action = Action(NAME, best.A, best.C, self.sign * best.c, control=best.control)
 
             def describe(node: int) -> dict[str, float]:

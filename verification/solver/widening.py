@@ -15,7 +15,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.equation.adjoint import adjoint
 from scheme.errors import InputError, SolverError
-from verification.equation.cut_rules import cuts_of, with_its_rules
+from verification.equation.cut_rules import with_its_rules
 from verification.equation.cutting import FIRST, Cuts, Side
 from verification.equation.posed import Posed
 from verification.solver.family import Family, Rung
@@ -42,7 +42,7 @@ class Trial(NamedTuple):
 
 
 def _moved(posed: Posed, factors: dict[Side, float]) -> Cuts:
-    cuts = cuts_of(posed)
+    cuts = posed.all_cuts
     for (k, side), factor in factors.items():
         place, end, at = cuts[k, side].place, posed.axes[k].as_stated.limit(side), posed.at[k]
         # A power of the distance is what matters, and the nodes beside a singular end are cheap.
@@ -52,7 +52,7 @@ def _moved(posed: Posed, factors: dict[Side, float]) -> Cuts:
 
 
 def _covering(posed: Posed, window: Window) -> Cuts:
-    cuts = cuts_of(posed)
+    cuts = posed.all_cuts
     for (k, side), cut in cuts.items():
         end, at, x = posed.axes[k].as_stated.limit(side), posed.at[k], window[k][side]
         place = at + FIRST * (x - at) if math.isinf(end) else end + (x - end) / FIRST**2
@@ -62,7 +62,7 @@ def _covering(posed: Posed, window: Window) -> Cuts:
 
 def covers(posed: Posed, window: Window) -> bool:
     """With as much room to spare as a first cut leaves."""
-    return _covering(posed, window) == cuts_of(posed)
+    return _covering(posed, window) == posed.all_cuts
 
 
 def window_of(posed: Posed, x: Floats) -> Window:
@@ -91,7 +91,7 @@ def _tried(levels: Levels, wider: Posed) -> Trial:
         change = float(weights @ np.abs(other.grid.on(other.v, own.grid.lines, 1) - own.v))
     visits = sum(each.visits for each in adjoint(family.chain(LEVEL), own.kept, weights))
     shares = np.reshape(visits / np.sum(visits), own.grid.shape)
-    at_the_cuts = {(k, s): float(shares.take(-s, axis=k).sum()) for k, s in cuts_of(levels.posed)}
+    at_the_cuts = {(k, s): float(shares.take(-s, axis=k).sum()) for k, s in levels.posed.all_cuts}
     size = max(
         float(shares.ravel() @ np.abs(own.v)) * (not levels.posed.is_long_run), abs(own.value)
     )
@@ -126,7 +126,7 @@ def _unsettled(posed: Posed, sides: Collection[Side], change: float) -> InputErr
 
 def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
     """Without cuts, those of the first."""
-    if not cuts_of(first):
+    if not first.all_cuts:
         return Levels(first, window)
 
     @cache
@@ -139,7 +139,7 @@ def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
     posed = first if not window or covers(first, window) else pose(_covering(first, window))
     trials, failures = list[Trial](), list[Exception]()
     while len(trials) < MOST_MOVES and len(failures) < MOST_FAILURES:
-        every = dict.fromkeys(cuts_of(posed), float(STEP))
+        every = dict.fromkeys(posed.all_cuts, float(STEP))
         if trials and not _is_resolved(posed):
             break
         try:

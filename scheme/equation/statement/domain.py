@@ -32,6 +32,7 @@ class End:
     given: Any = None
     weight: Any = sp.S.One
     beyond: float | None = None  # at a cut: the stated end, which is infinite or singular
+    row: Any = None  # of a condition that reads u elsewhere: what is 0 there, and falls as u rises
 
     @property
     def replaces_the_equation(self) -> bool:
@@ -201,11 +202,16 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
     u, slope = sp.Dummy(), sp.Dummy()
     stated = stated.replace(U, at_the_node).xreplace({value: u, value.diff(axis.symbol): slope})
     weight, outwards = stated.diff(u), stated.diff(slope) * (1 if side else -1)
+    if stated.has(U) and outwards == 0 and weight.is_number and weight != 0:
+        if any(any(slot.orders) for slot in stated.atoms(U)):
+            raise InputError(f"the condition at {where} holds a derivative at another point")
+        return End("free", row=-stated.xreplace({u: value}) / weight)
     if stated.has(U) or sp.Tuple(weight, outwards).has(u, slope) or weight == outwards == 0:
         raise InputError(
             f"the condition {shortened(condition)} at {where} must be linear in the unknown and "
-            f'its first derivative by {axis.name}. At a cut through an unbounded domain, "dropped" '
-            "keeps the equation, less its diffusion across the end and any outward drift"
+            f"its first derivative by {axis.name}, or give the unknown by its values elsewhere. "
+            'At a cut through an unbounded domain, "dropped" keeps the equation, less its '
+            "diffusion across the end and any outward drift"
         )
     given = -stated.xreplace({u: 0, slope: 0})
     if outwards == 0:

@@ -96,6 +96,7 @@ class Reader:
         self.unknown, self.values, self.is_timed = unknown_of(expression), values, is_timed
         self.controls: list[Control] = []
         self.tangents: dict[Any, Any] = {}  # the symbol for each argument of a nonlinear term
+        self.switches: list[Any] = []  # choices of our own, which no user sees
         self.written: dict[Any, Any] = {}  # for each of our symbols, the user's
         self.time = self._time_of(expression, coordinates) if is_timed else sp.Dummy("t")
         self.own = {given: self._ours(given) for given in (self.time, *coordinates)}
@@ -118,7 +119,12 @@ class Reader:
     @property
     def chosen(self) -> list[Any]:
         """The symbols that make the equation affine: the controls, and the tangents' points."""
-        return [*(control.symbol for control in self.controls), *self.tangents.values()]
+        own = [*self.switches, *self.tangents.values()]
+        return [*(control.symbol for control in self.controls), *own]
+
+    def switch(self) -> Any:
+        self.switches.append(self._ours(sp.Symbol("end")))
+        return self.switches[-1]
 
     def tangent(self, slot: U) -> Any:
         """The coordinate of a tangent's point: the slot, or the change that its jump makes."""

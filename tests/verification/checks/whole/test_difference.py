@@ -16,7 +16,9 @@ v = u(t, x)
 
 def judged(equation, grids):
     outputs = [Output(y[:, None], values, 2.0**-k, 0.0) for k, (y, values) in enumerate(grids)]
-    return difference_of(equation._problem(outputs[0].nodes), outputs, 1e7, bool(equation.at)).check("")
+    return difference_of(
+        equation._problem(outputs[0].nodes), outputs, 1e7, bool(equation.at)
+    ).check("")
 
 
 @pytest.mark.parametrize(("factor", "status"), [(1, "pass"), (1.003, "fail")])

@@ -1,0 +1,84 @@
+"""What happens at once, as a part of an equation: on a date, or when an end is reached."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from scheme.equation.statement.breakpoints import SAME, jumps_in
+from scheme.equation.statement.domain import Axis
+from scheme.equation.statement.extrema import Inf, Sup
+from scheme.equation.statement.reading import Reader, shortened
+from scheme.equation.statement.unknown import U
+from scheme.errors import InputError
+
+
+def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float, Any]]:
+    """For each date with the expression E, that of u_t + E − u = 0. They run back from the horizon."""
+    if dates is not None and not isinstance(dates, Mapping):
+        raise InputError(f"dates must be a dict of times and expressions, not {dates!r}")
+    if dates and not horizon:
+        raise InputError("dates need a horizon; a stationary problem has no time")
+    v, found = reader.unknown(*reader.arguments), dict[float, Any]()
+    for given, expression in (dates or {}).items():
+        t = reader.number(given, "a date")
+        t = horizon if abs(t - horizon) <= SAME * horizon else t
+        if not 2 * SAME * horizon < t <= horizon:
+            raise InputError(
+                f"the date {t:g} must lie after 0, and not after the horizon {horizon:g}"
+            )
+        if any(abs(t - other) <= 2 * SAME * horizon for other in found):
+            raise InputError(f"the date {t:g} is given twice. Put one expression into the other")
+        if not isinstance(expression, sp.Expr | int | float):
+            raise InputError(f"the date {t:g} needs a sympy expression, not {expression!r}")
+        expression = sp.sympify(expression)
+        for call in expression.atoms(reader.unknown):
+            if call.args and call.args[0] == given:  # the date itself stands for t
+                expression = expression.xreplace({call: call.func(reader.time, *call.args[1:])})
+        if any(each.has(reader.unknown) for each in expression.atoms(sp.Derivative)):
+            raise InputError(
+                f"the date {t:g} holds a derivative, in {shortened(expression)}. It may hold only "
+                f"values of {reader.unknown}, here or elsewhere"
+            )
+        found[t] = v.diff(reader.time) + expression - v
+    return sorted(found.items(), key=lambda each: -each[0])
+
+
+def averaged_at_jumps(expression: Any, axes: Sequence[Axis]) -> Any:
+    """At a node where a case ends, each side counts half, as it does for the node's cell."""
+    steps = {axis.symbol: SAME / 2 * axis.width for axis in axes if not axis.states}
+
+    def averaged(*cases: Any) -> Any:
+        total, before = sp.S.Zero, sp.false
+        for value, condition in cases:
+            holds = condition & ~before
+            sides = (
+                holds.xreplace({x: x + s * step for x, step in steps.items()}) for s in (-1, 1)
+            )
+            total += value * sum(sp.Piecewise((sp.S.Half, side), (0, True)) for side in sides)
+            before |= condition
+        return total
+
+    def is_cut(part: Any) -> bool:
+        if not isinstance(part, sp.Piecewise) or part.has(sp.oo, -sp.oo):
+            return False
+        conditions = sp.Tuple(*(case.cond for case in part.args))
+        is_whole = part.args[-1].cond == sp.true and not conditions.has(U)
+        return is_whole and bool(jumps_in(conditions) & steps.keys())
+
+    return expression.replace(is_cut, lambda part: averaged(*part.args), simultaneous=False)
+
+
+def with_rows_at_the_ends(expression: Any, reader: Reader, axes: Sequence[Axis], sense: int) -> Any:
+    """A condition that reads u elsewhere is a choice with one option at the end, and one inside."""
+    rows, elsewhere = [], sp.true
+    for axis in axes:
+        for side, end in enumerate(axis.ends):
+            if end.row is not None:
+                rows.append((end.row, elsewhere & axis.is_at(side, axis.symbol)))
+                elsewhere &= ~axis.is_at(side, axis.symbol)
+    index = reader.switch()
+    options = [sp.Piecewise(each, evaluate=False) for each in [(expression, elsewhere), *rows]]
+    cases = [(option, index < k + sp.S.Half) for k, option in enumerate(options)]
+    body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
+    return (Sup if sense > 0 else Inf)(body, (index, range(len(options))))
