@@ -161,4 +161,6 @@ DEFECTS = [
            "merit > most)", "merit > most + 0.01)"),
     Seeded("a search does not climb", "steered", CONTROLS, "search.interval:_climbed",
            "range(MOST_ROUNDS)", "range(0)"),
+    Seeded("the policy is read backwards in time", "american_put", "reference.simulation", ".verification.solver.policy:Computed.period",
+           "[-1 - n]", "[n]"),
 ]

@@ -46,7 +46,6 @@ def quickly(rung, paths=500, seed=0, progress=None):
         "stop_at_the_last_minute",
         "stop_at_one_point",
         "impulses_on_other_scales",
-        "fast_mean_reversion",
         "reflected_follower",
         "admission_to_a_queue",
         "jump_put",
