@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 import sympy as sp
-from scipy.integrate import quad
-from scipy.optimize import brentq
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq, fsolve
 
-from verification import Sup
+from verification import Inf, Sup
 
 t, x, y, q, c, i, alpha, bid, ask, g = sp.symbols("t x y q c i alpha bid ask g")
 u, Eq, oo = sp.Function("u"), sp.Eq, sp.oo
@@ -43,7 +43,7 @@ def execution():
     h = u(t, alpha, q)
     signal = -2 * alpha * h.diff(alpha) + 0.005 * h.diff(alpha, 2)
     hjb = h.diff(t) + signal + alpha * q - 0.01 * q**2 + (0.001 * q + h.diff(q)) ** 2 / 0.04
-    cut = dict(domain={alpha: (-0.3, 0.3), q: (-2, 2)}, boundary={alpha: "dropped", q: "constrained"})
+    cut = dict(domain={alpha: (-0.2, 0.25), q: (-0.25, 1)}, boundary={alpha: "dropped", q: "constrained"})
     run = dict(horizon=1, terminal=-(q**2), at={alpha: 0.05, q: 1})
     return dict(expression=hjb, **cut, **run), 1e-4, 0.001978276
 
@@ -364,3 +364,137 @@ def stopping_under_ambiguity():
     true = math.log(math.cosh(edge / 2)) - (edge - 0.6) ** 2
     stated = dict(domain={x: (0, 1)}, boundary={x: (Eq(v.diff(x), 0), Eq(v, payoff))}, at={x: 0})
     return dict(expression=sp.Max(hold, payoff - v), **stated), 1e-4, true
+
+
+def ramsey():
+    """Growth with the utility 2√c and the output √k, both ends "constrained". The drift changes its
+    sign at the steady state. Consumption is 0.15 k, so u = 2 (√k + 10)/√0.15."""
+    v, p = u(x), u(x).diff(x)
+    hjb = 1 / p + (sp.sqrt(x) - 0.05 * x) * p - 0.05 * v
+    stated = dict(domain={x: (1, 60)}, boundary={x: "constrained"}, at={x: 10}, guess=sp.sqrt(x))
+    return dict(expression=hjb, **stated), 1e-3, 2 * (10**0.5 + 10) / 0.15**0.5
+
+
+def consumption_without_a_bequest():
+    """Merton's problem for 2√c up to a horizon. The terminal value 0 has no tangent. u = 2 √(f x),
+    with f′ = −1 − 0.06 f."""
+    v, p = u(t, x), u(t, x).diff(x)
+    hjb = v.diff(t) + 1 / p + 0.02 * x * p - 0.02 * p**2 / v.diff(x, 2)
+    exact = 2 * sp.sqrt(x * (sp.exp(0.06 * (2 - t)) - 1) / 0.06)
+    run = dict(horizon=2, terminal=0, at={x: 1}, guess=sp.sqrt(x))
+    true = float(exact.subs({t: 0, x: 1}))
+    return dict(expression=hjb, **_given(exact, x=(0.1, 6)), **run), 1e-3, true
+
+
+def recursive_utility_of_regimes():
+    """Powers of a ratio of values in two states, and no derivative. By SciPy's root finder."""
+    v = u(q)
+    hjb = 1 - (0.03 + 0.02 * q) * v + 0.2 * v * ((u(1 - q) / v) ** -8 - 1) / -8
+
+    def equations(w):
+        return 1 - np.array([0.03, 0.05]) * w + 0.2 * w * ((w[::-1] / w) ** -8 - 1) / -8
+
+    true = fsolve(equations, [25, 25], xtol=1e-13)[0]
+    return dict(expression=hjb, domain={q: range(2)}, at={q: 0}, guess=1), 1e-6, true
+
+
+def long_run_quotes():
+    """The gain of ``quotes_eliminated``, which is the largest eigenvalue of a matrix."""
+    v, k, rate = u(q), np.arange(-30, 31), 3 * (31 / 30) ** -31
+    sides = sum(rate * sp.exp(0.3 * (u(q + side) - v)) for side in (-1, 1))
+    matrix = np.diag(-0.00045 * k**2) + rate * (np.eye(61, k=1) + np.eye(61, k=-1))
+    stated = dict(expression=sides - 0.00045 * q**2 - g, domain={q: range(-30, 31)}, gain=g)
+    return stated, 1e-6, np.linalg.eigvalsh(matrix)[-1]
+
+
+def indifference_with_jumps():
+    """An exponential of a jump along a continuous coordinate. exp u solves a linear equation, whose
+    solution is a Poisson sum."""
+    v = u(t, x)
+    pde = v.diff(t) + 0.05 * (v.diff(x, 2) + v.diff(x) ** 2) + 2 * (sp.exp(u(t, x + 0.7) - v) - 1)
+    terms = (
+        2**n / math.factorial(n) * _heat(lambda z: math.exp(2 * math.sin(z)), 1 + 0.7 * n, 0.1)
+        for n in range(25)
+    )
+    return _on_a_circle(pde, 2 * sp.sin(x), 1), 1e-3, math.log(sum(terms)) - 2
+
+
+def one_way_trading():
+    """The square of the positive part of the slope. By the Hopf–Lax formula, for moves to the right."""
+    v, z = u(t, x), np.linspace(4, 8, 2_000_001)
+    hj = v.diff(t) + sp.Max(v.diff(x), 0) ** 2 / 2
+    return _on_a_circle(hj, sp.cos(x), 4), 1e-3, np.max(np.cos(z) - (z - 4) ** 2 / 2)
+
+
+def liouville():
+    """u″ = 2 exp u with a steep layer, from the guess 0. u = −2 log(x + 0.001)."""
+    v, exact = u(x), -2 * sp.log(x + 0.001)
+    stated = dict(expression=Eq(v.diff(x, 2), 2 * sp.exp(v)), **_given(exact, x=(0, 1)))
+    return stated, 1e-3, -2 * math.log(0.501)
+
+
+def p_laplace():
+    """(u′³)′ = −1, whose diffusion vanishes at the top. u = ¾ (1 − |x|^(4/3))."""
+    v = u(x)
+    stated = dict(domain={x: (-1, 1)}, boundary={x: Eq(v, 0)}, at={x: 0.5}, guess=1 - x**2)
+    return dict(expression=(v.diff(x) ** 3).diff(x) + 1, **stated), 1e-3, 0.75 * (1 - 0.5 ** (4 / 3))
+
+
+def monge_ampere():
+    """det D²u = f, which is monotone only among convex functions. Dean and Glowinski's example."""
+    v, exact = u(x, y), sp.exp((x**2 + y**2) / 2)
+    pde = v.diff(x, 2) * v.diff(y, 2) - v.diff(x, y) ** 2 - (1 + x**2 + y**2) * exact**2
+    stated = dict(**_given(exact, x=(0, 1), y=(0, 1)), guess=1 + x**2 + y**2)
+    return dict(expression=pde, **stated), 1e-4, math.exp(0.25)
+
+
+def allen_cahn():
+    """A layer between two stable states, with a negative discount within it. u = tanh(x/√2)."""
+    v = u(x)
+    stated = dict(**_given(sp.tanh(x / 2**0.5), x=(0, 8)), at={x: 1})
+    return dict(expression=v.diff(x, 2) + v - v**3, **stated), 1e-5, math.tanh(0.5**0.5)
+
+
+def in_other_units():
+    """``hopf_cole`` for 1e9 u, on an axis that is 1e6 times shorter."""
+    v, (_, tol, true) = u(t, x), hopf_cole()
+    pde = v.diff(t) + 1e-13 * v.diff(x, 2) + 1e-21 * v.diff(x) ** 2 / 2
+    circle = dict(domain={x: (0, 2e-6 * math.pi)}, boundary={x: "periodic"}, at={x: 2e-6})
+    return dict(expression=pde, **circle, horizon=1, terminal=1e9 * sp.cos(1e6 * x)), 1e9 * tol, 1e9 * true
+
+
+def impulses_under_risk():
+    """Resetting to 0 at the cost 1, for a risk-sensitive cost. By shooting for the
+    place where u has risen by 1 and has the slope 0."""
+    v = u(x)
+    hold = (v.diff(x, 2) + v.diff(x) ** 2) / 2 + x**2 - 0.5 * v
+
+    def top(start):
+        def turns(_, w):
+            return w[1]
+
+        turns.terminal, turns.direction = True, -1
+        rates = lambda z, w: [w[1], w[0] - 2 * z * z - w[1] ** 2]  # noqa: E731
+        path = solve_ivp(rates, (0, 5), [start, 1e-14], events=turns, rtol=1e-11, atol=1e-12)
+        return path.y[0, -1] - start - 1
+
+    stated = dict(domain={x: (-3, 3)}, boundary={x: "dropped"}, at={x: 0})
+    qvi = sp.Min(hold, Inf(u(y) + 1, (y, -3, 3)) - v)
+    return dict(expression=qvi, **stated), 1e-3, brentq(top, 0.1, 3)
+
+
+def shape_from_shading():
+    """|∇u| = f with f = 0 at the top, where the tangent vanishes. u = (1 − x²)(1 − y²)."""
+    v, exact = u(x, y), (1 - x**2) * (1 - y**2)
+    pde = Eq(v.diff(x) ** 2 + v.diff(y) ** 2, exact.diff(x) ** 2 + exact.diff(y) ** 2)
+    stated = dict(**_given(exact, x=(-1, 1), y=(-1, 1)), at={x: 0.5, y: 0.3}, sense="min")
+    return dict(expression=pde, **stated), 2e-3, 0.75 * 0.91
+
+
+def investment_with_growth():
+    """A control between a negative discount with a cost, and none. u″ + Sup(c u − c²) + 1 = 0 is
+    u″ + u²/4 + 1 = 0, for which the first integral gives the width on which the top is 1."""
+    v = u(x)
+    half = _integral(lambda s: 2 / math.sqrt(2 + (1 + (1 - s * s) + (1 - s * s) ** 2) / 6), 0, 1)
+    stated = dict(domain={x: (-half, half)}, boundary={x: Eq(v, 0)}, at={x: 0})
+    return dict(expression=v.diff(x, 2) + Sup(c * v - c**2, (c, 0, oo)) + 1, **stated), 1e-5, 1

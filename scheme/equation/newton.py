@@ -101,8 +101,9 @@ class Newton:
         chain, assessed = self.chain, self.chain.assessed
         if self._damping:
             # A row at a sonic point has no weights, but gets its neighbours' as soon as v moves.
+            # Those of earlier iterates fade.
             diagonal = np.abs(assessed[DIAGONAL])
-            self._rates = np.max([self._rates, diagonal, *diagonal[chain.links()[1].T]], axis=0)
+            self._rates = np.max([self._rates / 2, diagonal, *diagonal[chain.links()[1].T]], axis=0)
         shift = self._damping * self._rates * chain.has_a_tangent if self._damping else self._rates
         if self.evaluate.has_an_m_matrix():
             return shift, False
