@@ -21,13 +21,16 @@ from scheme.equation.rows import FAULT, GAIN, SOURCE, Row
 from scheme.equation.search import tangent as search
 from scheme.equation.statement import tree
 from scheme.equation.statement.choices import Branch
-from scheme.equation.statement.nonlinear import Tangent
+from scheme.equation.statement.nonlinear import Tangent, singularities
 
 # A fault is this many times the term's number, plus its kind.
 UNDEFINED, NOT_MONOTONE, KINDS = 1, 2, 3
 # Of the square of a cross term, what round-off may leave of a minor that is 0.
 SINGULAR = 1e-10
 LARGEST = 1e150  # of a term or a slope, so that its product with a weight or a value is finite
+# A point comes at most so much nearer to an infinite slope in one iteration. A leap would leave the
+# next iterate with differences that are all round-off.
+NEARER = 1 / 16
 NOISE = 16 * EPSILON  # of |v|, in a difference of its values
 
 Point = dict[Any, Value]  # by the symbols of the arguments
@@ -47,6 +50,7 @@ class Touching:
             a: last[a].equals(last[a]).where(last[a], formulas(start))
             for a, _, start in tangent.arguments
         }
+        self.has_a_last_point = (first := next(iter(last.values()))).equals(first)
         self.axes = {
             k: Differences(leaves, k, self.is_later, partial(self._along, k), self._last_along(k))
             for k in sorted(tree.axes_of(self.symbols))
@@ -169,10 +173,10 @@ class Touching:
                     is_negative = 4 * first * second < (1 - SINGULAR) * at(cross) * at(cross)
                     yield is_negative & ~self._is_at_an_end(pair), KINDS * number + NOT_MONOTONE
             # Beyond a pole lies another branch of the term, as for u_x²/u_xx where u is convex.
-            poles = {p.base for p in function.atoms(sp.Pow) if p.exp.is_negative}
-            for base in sorted((b for b in poles if b.has(*point)), key=sp.default_sort_key):
-                is_beyond = (at(base) * before(base) < 0) & ~at(function).equals(0.0)
-                yield is_beyond, KINDS * number + NOT_MONOTONE
+            for base, is_a_pole in singularities(function, list(point)):
+                is_beyond = at(base) / before(base) < self.has_a_last_point * NEARER
+                is_beyond &= ~(at(function).equals(0.0) | before(base).equals(0.0))
+                yield is_beyond, KINDS * number + (NOT_MONOTONE if is_a_pole else UNDEFINED)
             total = self.graph.total(abs(at(each)) for each in [function, *slopes.values()])
             yield ~(total < LARGEST), KINDS * number + UNDEFINED
 

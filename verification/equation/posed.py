@@ -20,7 +20,7 @@ from scheme.equation.statement.integrals import rewritten
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
-from verification.equation import narrow, survey
+from verification.equation import narrow, survey, tangents
 from verification.equation.assumptions import require_assumptions
 from verification.equation.deciding import Node, all_choices
 from verification.equation.negative import Search, ranges_of
@@ -117,6 +117,7 @@ class Posed:
             sampled = survey.sign_of(reader, self.points, self.times, factor, scope)
             return narrow.sign_of(search, sampled, factor, scope)
 
+        tangents.require_continuity(self.expression, reader, self.points, self.times)
         keyed, self.nonlinear_terms = nonlinear.with_terms_as_keys(
             self.expression, reader, self.axes, start
         )

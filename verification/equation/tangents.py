@@ -2,16 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from scheme.actions import Floats
+from scheme.equation.statement import nonlinear
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.tree import orders_of
 from scheme.errors import InputError
 from verification.equation import survey
-from verification.equation.deciding import Choice, Node, all_choices
+from verification.equation.deciding import Choice, Node, Points, all_choices
 from verification.equation.numeric import numeric
+
+# Shares of a switch's place. A gap that does not shrink from the second to the first is a jump.
+BESIDE = np.array([1e-9, 1e-6])
 
 
 def at_any_slope(node: Node) -> Node:
@@ -26,6 +34,32 @@ def at_any_slope(node: Node) -> Node:
         return found
 
     return replace(node, choices=list(map(freed, node.choices)))
+
+
+def require_continuity(expression: Any, reader: Reader, points: Points, times: Floats) -> None:
+    """A term that jumps as u changes has no tangent there, and may leave no solution. Each switch
+    is solved for one argument, and both sides are compared at drawn values of the others."""
+    random, count = np.random.default_rng(0), points.node.size
+    for term in nonlinear.nonlinear_terms(expression):
+        function, held = nonlinear.in_its_arguments(term, reader)
+        switches = {call.args[0] for call in function.atoms(sp.sign, sp.Heaviside)}
+        switches |= {each.lhs - each.rhs for each in function.atoms(sp.core.relational.Relational)}
+        others = sorted(function.free_symbols - {*reader.point}, key=str)
+        for switch, a in product(switches, held.values()):
+            if not switch.has(a) or switch.diff(a).has(a):
+                continue
+            root = -switch.xreplace({a: 0}) / switch.diff(a)
+            drawn = [times[0], *points.x, *random.uniform(0.1, 1, (len(others), count))]
+            symbols, k = [*reader.point, *others], len(reader.point) + others.index(a)
+            there, compute = numeric(symbols, [root])(*drawn)[0], numeric(symbols, [function])
+            step = np.outer(BESIDE, np.abs(there) + np.equal(there, 0) + np.zeros(count))
+            below, above = (compute(*drawn[:k], there + x, *drawn[k + 1 :])[0] for x in (-step, step))
+            near, far = np.abs(above - below)
+            if np.any(near > far / 2):
+                raise InputError(
+                    f"the term {reader.shown(term)} is outside the class: it jumps where "
+                    f"{reader.shown(switch)} = 0. Smooth the step, or write a stop as a Max"
+                )
 
 
 def faults(

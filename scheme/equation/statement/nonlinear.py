@@ -101,15 +101,25 @@ def in_its_arguments(term: Any, reader: Reader) -> tuple[Any, dict[Any, Any]]:
     return function, {slot: a for slot, a in symbols.items() if function.has(a)}
 
 
+def _is_a_norm(power: Any, symbols: Sequence[Any]) -> bool:
+    """Or another root of a base that is not affine, and so may touch 0 with the slope 0."""
+    is_a_root = power.exp.is_positive and not power.exp.is_integer
+    return bool(is_a_root and any(power.base.diff(a).has(a) for a in symbols))
+
+
+def singularities(function: Any, symbols: Sequence[Any]) -> list[tuple[Any, bool]]:
+    """What is 0 where the slope is infinite, and whether the function has a pole there."""
+    found = {call.args[0]: False for call in function.atoms(sp.log)}
+    for power in function.atoms(sp.Pow):
+        if power.exp.is_number and power.exp < 1 and not _is_a_norm(power, symbols):
+            found[power.base] = found.get(power.base, False) or bool(power.exp < 0)
+    return sorted((pair for pair in found.items() if pair[0].has(*symbols)), key=str)
+
+
 @lru_cache(maxsize=256)
 def slopes_of(function: Any, symbols: tuple[Any, ...]) -> tuple[Any, ...]:
     """At the tip of a norm, where the formula is 0/0, they are the subgradient 0."""
-    roots = {
-        power.base
-        for power in function.atoms(sp.Pow)
-        if power.exp.is_positive and not power.exp.is_integer
-        if any(power.base.diff(a).has(a) for a in symbols)
-    }
+    roots = {power.base for power in function.atoms(sp.Pow) if _is_a_norm(power, symbols)}
 
     def slope(a: Any) -> Any:
         found = function.diff(a).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
