@@ -8,7 +8,7 @@ from scheme.actions import Floats, Indices, Mask
 from verification.paths.rows import Generator
 
 # The most slope of an axis's local length. At the least resolution of the shortest steps, a path is
-# then three deviations of a step away from any narrower cells, and does not step over them.
+# then two deviations of a step away from any narrower cells, and does not step over them.
 SLOPE = 4
 
 
@@ -37,11 +37,16 @@ class Nodes:
         self.inner_x = _product([line[index] for line, index in zip(lines, inner, strict=True)])
         self.lengths = _product([_lengths(line) for line in self.lines])[generator.moving]
 
+    def _along(self, k: int, x: Floats) -> Indices:
+        if states := self.axes[k].states:
+            return ((x - states.start) / states.step + 0.5).astype(np.intp)
+        return self._middles[k].searchsorted(x)
+
     def nearest(self, x: Floats) -> Indices:
-        node = self._middles[0].searchsorted(x[0])
+        node = self._along(0, x[0])
         for k in range(1, len(x)):
-            node = node * self.shape[k] + self._middles[k].searchsorted(x[k])
-        return np.asarray(node)
+            node = node * self.shape[k] + self._along(k, x[k])
+        return node
 
     def drawn(self, x: Floats, random: np.random.Generator) -> Indices:
         """A corner of each point's cell, with the weights of linear interpolation."""
@@ -80,9 +85,10 @@ def _product(lines: Sequence[Floats]) -> Floats:
 
 
 def _lengths(line: Floats) -> Floats:
-    """Of the axis, if all its cells were like each node's own. The grid has the problem's scales."""
+    """Of the axis, if all its cells were like each node's. The grid has the problem's scales."""
     if line.size == 1:
         return line
     own, x = np.gradient(line) * (line.size - 1), SLOPE * (line - line[0])
     from_below = x + np.minimum.accumulate(own - x)
-    return np.minimum(from_below, np.minimum.accumulate((own + x)[::-1])[::-1] - x)
+    from_above = np.minimum.accumulate((own + x)[::-1])[::-1] - x
+    return np.asarray(np.minimum(from_below, from_above))

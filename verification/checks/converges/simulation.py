@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from verification.estimator import ROUND_OFF
+from verification.paths.plan import Effort
 from verification.paths.simulation import Evidence, Simulated, combined, simulate
 from verification.paths.stepping import NotAllowed
 from verification.results import Check
@@ -15,14 +16,15 @@ from verification.subject.subject import Subject
 STANDARD_ERRORS = 4.5
 FEWEST_PATHS = 200  # under which a mean is not taken to be normal
 # The error that is left, as a multiple of the last change under halving, is 1 / (2ᵖ − 1) at the
-# order p. For the steps this covers p ≥ ½, and a change whose sign a higher order has turned.
-OF_THE_STEPS = -0.5, 2.5
+# order p. For the steps this covers p ≥ 0.37, and as far again the other way from p = 1, for
+# errors of two orders with opposite signs.
+OF_THE_STEPS = -1.5, 3.5
 OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the first at a corner
 WIDEST = (
     0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
 )
-# The paths and the work of a first simulation, and of the one that decides if that does not pass.
-EFFORTS = (1_000, 5e5), (8_000, 8e6)
+# Of a first simulation, in about half a second, and of the one that decides if that leaves doubt.
+EFFORTS = Effort(2_000, 8e5, 4e6, coarsest=4), Effort(8_000, 5e6, 2e7)
 MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
 
 
@@ -78,7 +80,7 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
     share = f" ({100 * missed / size:.2g} %)" if 0 < missed < size else ""
     summary = f"{opening}, and the value is {value:.6g}"
     summary += f"; a gap of up to {missed:.2g}{share} could be missed"
-    if missed > WIDEST * size:
+    if missed > WIDEST * size > 0:
         return Check("inconclusive", f"{summary}, which is too large to show anything", margin)
     return Check("pass", summary, margin)
 
@@ -92,14 +94,18 @@ def applies(subject: Subject) -> bool:
 def policy_earns_the_value(subject: Subject) -> Check:
     engine = subject.engine
     assert engine
-    limit, policies = engine.refined(), engine.policies(MOST_TABULATED)
+    limit = engine.refined()
     if not math.isfinite(limit.error):
         return Check("inconclusive", "the grids show no limit with which to compare the reward")
-    for paths, work in EFFORTS:
+    policies = engine.policies(MOST_TABULATED)
+    for effort in EFFORTS:
         try:
-            simulated = simulate(engine.posed, *policies, paths, subject.seed, work)
+            simulated = simulate(engine.posed, *policies, effort, subject.seed)
         except NotAllowed as error:
             return Check("fail", str(error), witness=error.witness)
-        if (found := reward_matches(simulated, limit.limit, limit.error)).status == "pass":
+        found = reward_matches(simulated, limit.limit, limit.error)
+        low, high = _interval(simulated.evidence)
+        # A wrong policy widens its own interval, so only the middle half of that ends the check.
+        if found.status == "pass" and (found.margin or 0.0) >= (high - low) / 4:
             break
     return found
