@@ -132,7 +132,7 @@ class Chain:
         self._tabulate([value for value in program.columns if TIME not in value.needs])
         self._require_states()
         # One player's searches only ever gain. In a game, an answer that falls short is a loss.
-        self._searched = 4 * PRECISION * (self.problem.turns > 1)
+        self._searched = 4 * PRECISION * (self.problem.turns > 1 and bool(compiled.searched))
         self._t: float | None = None
         self.dates: list[Any] = []  # of ``dates``, from the horizon back
         forks = zip(self.problem.forks, self.moves, strict=True)

@@ -118,11 +118,12 @@ class Posed:
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
         self.stated = self.expression
+        switch = None
         if is_a_date:
             self.expression = events.averaged_at_jumps(self.expression, self.axes)
         elif any(end.row is not None for axis in self.axes for end in axis.ends):
-            self._take_in_the_ends(search, start, sense)
-        self._orient(search, start, sense)
+            switch = self._with_the_ends(search, start, sense)
+        self._orient(search, start, sense, switch)
         self.stated = self.stated if is_a_date else self.expression
         self._require_its_terms(rate)
 
@@ -140,7 +141,7 @@ class Posed:
         if is_a_date:
             self._require_to_rise()
 
-    def _take_in_the_ends(self, search: Search, start: Any, sense: str | None) -> None:
+    def _with_the_ends(self, search: Search, start: Any, sense: str | None) -> events.Switch:
         """The rows of conditions that read u elsewhere, once the equation has its sign."""
         axes, given = self.axes, End("value", sp.S.Zero, sp.S.Zero)
         self.axes = [
@@ -150,8 +151,9 @@ class Posed:
         self._orient(search, start, sense)
         rows = sp.Tuple(*(e.row for a in axes for e in a.ends if e.row is not None))
         senses = [c.sense for c in all_choices(self.root)] + [e.sense for e in rows.atoms(Extremum)]
-        whole = events.with_rows_at_the_ends(self.expression, self.reader, axes, (*senses, 1)[0])
-        self.axes, self.expression = axes, rewritten(whole, axes)
+        switch = events.Switch.of(self.expression, self.reader, axes, (*senses, 1)[0])
+        self.axes, self.expression = axes, switch.expression
+        return switch
 
     def _require_to_rise(self) -> None:
         """A date's expression E does with u itself, if its explicit step is monotone."""
@@ -164,7 +166,9 @@ class Posed:
                 f"the expression falls as {self.reader.unknown} rises, so it is not monotone"
             )
 
-    def _orient(self, search: Search, start: Any, sense: str | None) -> None:
+    def _orient(
+        self, search: Search, start: Any, sense: str | None, switch: events.Switch | None = None
+    ) -> None:
         """Parses the expression, and gives it its sign."""
         reader = self.reader
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes))
@@ -175,9 +179,10 @@ class Posed:
 
         tangents.require_continuity(self.expression, reader, self.points, self.times)
         keyed, self.nonlinear_terms = nonlinear.with_terms_as_keys(
-            self.expression, reader, self.axes, start
+            switch.options if switch else sp.Tuple(self.expression), reader, self.axes, start
         )
-        whole = gathered(tree.Parser(reader, sign_of).parse(keyed, []), reader, self.axes)
+        parsed = [tree.Parser(reader, sign_of).parse(each, []) for each in keyed]
+        whole = gathered(switch.tree(parsed) if switch else parsed[0], reader, self.axes)
         terms = sum(1 for _ in whole.all_terms())
         self.points = survey.where_it_holds(self.axes, survey.sample(self.axes, terms))
         setting = Setting(

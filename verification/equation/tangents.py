@@ -53,7 +53,9 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
             symbols, k = [*reader.point, *others], len(reader.point) + others.index(a)
             there, compute = numeric(symbols, [root])(*drawn)[0], numeric(symbols, [function])
             step = np.outer(BESIDE, np.abs(there) + np.equal(there, 0) + np.zeros(count))
-            below, above = (compute(*drawn[:k], there + x, *drawn[k + 1 :])[0] for x in (-step, step))
+            below, above = (
+                compute(*drawn[:k], there + x, *drawn[k + 1 :])[0] for x in (-step, step)
+            )
             near, far = np.abs(above - below)
             if np.any(near > far / 2):
                 raise InputError(

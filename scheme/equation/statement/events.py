@@ -1,14 +1,17 @@
 """What happens at once, as a part of an equation: on a date, or when an end is reached."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from scheme.equation.statement.breakpoints import SAME, jumps_in
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.extrema import Inf, Sup
+from scheme.equation.statement.integrals import rewritten
 from scheme.equation.statement.reading import Reader, shortened
+from scheme.equation.statement.tree import SOURCE, Choice, Sum
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 
@@ -69,16 +72,44 @@ def averaged_at_jumps(expression: Any, axes: Sequence[Axis]) -> Any:
     return expression.replace(is_cut, lambda part: averaged(*part.args), simultaneous=False)
 
 
-def with_rows_at_the_ends(expression: Any, reader: Reader, axes: Sequence[Axis], sense: int) -> Any:
-    """A condition that reads u elsewhere is a choice with one option at the end, and one inside."""
-    rows, elsewhere = [], sp.true
-    for axis in axes:
-        for side, end in enumerate(axis.ends):
-            if end.row is not None:
-                rows.append((end.row, elsewhere & axis.is_at(side, axis.symbol)))
-                elsewhere &= ~axis.is_at(side, axis.symbol)
-    index = reader.switch()
-    options = [sp.Piecewise(each, evaluate=False) for each in [(expression, elsewhere), *rows]]
-    cases = [(option, index < k + sp.S.Half) for k, option in enumerate(options)]
-    body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
-    return (Sup if sense > 0 else Inf)(body, (index, range(len(options))))
+class Switch(NamedTuple):
+    """Conditions that read u elsewhere, as a choice. Its options are the equation and each
+    condition, and only one of them is allowed at any node."""
+
+    sense: int
+    control: Any
+    options: Any  # a ``sp.Tuple``
+    places: list[Any]  # where each is allowed
+
+    @classmethod
+    def of(cls, expression: Any, reader: Reader, axes: Sequence[Axis], sense: int) -> "Switch":
+        rows, places, elsewhere = [], [], sp.true
+        for axis in axes:
+            for side, end in enumerate(axis.ends):
+                if end.row is not None:
+                    rows.append(rewritten(end.row, axes))
+                    places.append(elsewhere & axis.is_at(side, axis.symbol))
+                    elsewhere &= ~axis.is_at(side, axis.symbol)
+        return cls(sense, reader.switch(), sp.Tuple(expression, *rows), [elsewhere, *places])
+
+    @property
+    def expression(self) -> Any:
+        cases = [(each, self.control < k + sp.S.Half) for k, each in enumerate(self.options)]
+        body = sp.Piecewise(*cases[:-1], (cases[-1][0], True), evaluate=False)
+        return (Sup if self.sense > 0 else Inf)(body, (self.control, range(len(cases))))
+
+    def tree(self, parsed: Sequence[Sum]) -> Sum:
+        options = tuple(map(_only, parsed, self.places))
+        return Sum(
+            {}, (Choice(self.sense, self.control, options, (*sp.Tuple(*range(len(options))),)),)
+        )
+
+
+def _only(part: Sum, where: Any) -> Sum:
+    """It is barred elsewhere, and so is each option within it. A choice among whole rows gains no
+    other term, and so stays one."""
+    choices = (replace(c, options=tuple(_only(o, where) for o in c.options)) for c in part.choices)
+    barred = Sum(part.terms, tuple(choices))
+    if not part.terms and len(part.choices) == 1:
+        return barred
+    return barred + Sum({SOURCE: sp.Piecewise((0, where), (sp.oo, True))})

@@ -75,6 +75,8 @@ class _Contest:
         symbols = [control.symbol for control in self.posed.reader.controls]
         # ∞ where not in use. The tangents' points, which follow, are no one's choice.
         self.chosen = dict(zip(symbols, self.own.controls, strict=False))
+        later = self.own.controls[len(symbols) :]
+        self.switches = dict(zip(self.posed.reader.switches, later, strict=False))
         data = solved.t, mesh.length(solved.taken), solved.v_next, solved.value
         self.following = engine.following(mesh.nodes, *data)
 
@@ -99,7 +101,7 @@ class _Contest:
 
     def _moves(self, moved: list[Control], share: float | None, draw: int) -> dict[Any, Floats]:
         """The other controls keep their values where they are in use."""
-        values, moves, size = dict(self.chosen), {}, self.own.size
+        values, moves, size = dict(self.chosen), dict(self.switches), self.own.size
         for control in self.controls:
             a, limits = values[control.symbol], self._limits(control, values)
             is_drawn = ~np.isfinite(a) | (
