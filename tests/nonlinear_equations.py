@@ -43,7 +43,9 @@ def execution():
     h = u(t, alpha, q)
     signal = -2 * alpha * h.diff(alpha) + 0.005 * h.diff(alpha, 2)
     hjb = h.diff(t) + signal + alpha * q - 0.01 * q**2 + (0.001 * q + h.diff(q)) ** 2 / 0.04
-    cut = dict(domain={alpha: (-0.2, 0.25), q: (-0.25, 1)}, boundary={alpha: "dropped", q: "constrained"})
+    cut = dict(
+        domain={alpha: (-0.2, 0.25), q: (-0.25, 1)}, boundary={alpha: "dropped", q: "constrained"}
+    )
     run = dict(horizon=1, terminal=-(q**2), at={alpha: 0.05, q: 1})
     return dict(expression=hjb, **cut, **run), 1e-4, 0.001978276
 
@@ -466,7 +468,11 @@ def p_laplace():
     """(u′³)′ = −1, whose diffusion vanishes at the top. u = ¾ (1 − |x|^(4/3))."""
     v = u(x)
     stated = dict(domain={x: (-1, 1)}, boundary={x: Eq(v, 0)}, at={x: 0.5}, guess=1 - x**2)
-    return dict(expression=(v.diff(x) ** 3).diff(x) + 1, **stated), 1e-3, 0.75 * (1 - 0.5 ** (4 / 3))
+    return (
+        dict(expression=(v.diff(x) ** 3).diff(x) + 1, **stated),
+        1e-3,
+        0.75 * (1 - 0.5 ** (4 / 3)),
+    )
 
 
 def monge_ampere():
@@ -489,7 +495,11 @@ def in_other_units():
     v, (_, tol, true) = u(t, x), hopf_cole()
     pde = v.diff(t) + 1e-13 * v.diff(x, 2) + 1e-21 * v.diff(x) ** 2 / 2
     circle = dict(domain={x: (0, 2e-6 * math.pi)}, boundary={x: "periodic"}, at={x: 2e-6})
-    return dict(expression=pde, **circle, horizon=1, terminal=1e9 * sp.cos(1e6 * x)), 1e9 * tol, 1e9 * true
+    return (
+        dict(expression=pde, **circle, horizon=1, terminal=1e9 * sp.cos(1e6 * x)),
+        1e9 * tol,
+        1e9 * true,
+    )
 
 
 def impulses_under_risk():

@@ -110,5 +110,6 @@ class Discretisation:
             total += math.prod(np.ix_(*shares)) * values
         if not (is_finite := np.isfinite(total)).all():
             where = place(grid.describe(int(is_finite.argmin())))
-            raise InputError(f"terminal is not finite at {where}; move that end inwards")
+            name = "terminal" if self.problem.horizon else "guess"
+            raise InputError(f"{name} is not finite at {where}; move that end inwards")
         return total.ravel()

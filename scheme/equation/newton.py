@@ -50,8 +50,10 @@ class Newton:
         self.chain, self.evaluate, self.solve = chain, evaluate, solve
         self.improved, self.assessed = improved, assessed
         self.lags, self.false_steps = np.zeros(chain.grid.size, dtype=np.intp), 0
-        self._damping, self._rates = 0.0, np.zeros(chain.grid.size)  # their product is 1 / false step
-        self.has_choices = any(not fork.tangent for fork in chain.problem.forks)
+        self._damping, self._rates = (
+            0.0,
+            np.zeros(chain.grid.size),
+        )  # their product is 1 / false step
 
     def __call__(self, found: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
@@ -79,7 +81,7 @@ class Newton:
             # The first correction of policy iteration may have either sign.
             before = change if count and not is_stopped else None
             # Under these controls there may be no solution, so the players move first.
-            if self.has_choices and (is_unstable or traps.repeats):
+            if chain.problem.players and (is_unstable or traps.repeats):
                 return found
         raise self._failure(int(np.abs(change).argmax()))
 
@@ -90,7 +92,9 @@ class Newton:
             for each in (self.chain.rows[:, GAIN] - predicted, gains)
         )
         is_trusted = missed <= residual
-        self._damping *= FACTOR ** (-1 if FACTOR * missed <= residual else -0.5 if is_trusted else 1)
+        self._damping *= FACTOR ** (
+            -1 if FACTOR * missed <= residual else -0.5 if is_trusted else 1
+        )
         return is_trusted
 
     def _is_stable(self) -> bool:

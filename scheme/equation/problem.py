@@ -52,6 +52,11 @@ class Problem:
     def turns(self) -> int:
         return 1 + max((fork.turn for fork in self.forks), default=0)
 
+    @cached_property
+    def players(self) -> int:
+        """The turns of those who choose a control. A tangent is no choice."""
+        return max((1 + fork.turn for fork in self.forks if not fork.tangent), default=0)
+
     @property
     def dimension(self) -> int:
         return sum(axis.states is None for axis in self.axes)

@@ -109,7 +109,9 @@ def _clipped(
     has_room = _fits(block, size, nodes, on, (0.0, 0.0, 0.0), room)
     while has_room and step > EPSILON:
         step /= 2
-        share += step * _fits(block, size, nodes, on, _plus((0.0, 0.0, 0.0), share + step, off), room)
+        share += step * _fits(
+            block, size, nodes, on, _plus((0.0, 0.0, 0.0), share + step, off), room
+        )
     _fits(block, size, nodes, on, _plus((0.0, 0.0, 0.0), share, off), room)
     block[0] = 1.0
 

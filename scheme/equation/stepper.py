@@ -140,7 +140,7 @@ class Stepper:
             scans, may_end = count == self._usual[turn], count and traps.is_proper
             # A way out may lie far from the current control; and a game's first move costs a solve.
             scans |= traps.count < np.inf or (count > 0 and turn + 1 < self.problem.turns)
-            if count and self._newton and not self._newton.has_choices:
+            if count and self._newton and not self.problem.players:
                 scans = False  # Newton's method has left the rows at v
             elif not scans:
                 # A coarser grid's values have corners here, so its controls are the better start.

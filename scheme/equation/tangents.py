@@ -202,7 +202,9 @@ class Touching:
         return {a: coordinate(key, self.last[a], new[a]) for key, a in self.symbols.items()}
 
     def _shortfall(self, readings: Mapping[int, Reading]) -> Value:
-        parts = (axis.shortfall(readings[k], self._local(k, readings)) for k, axis in self.axes.items())
+        parts = (
+            axis.shortfall(readings[k], self._local(k, readings)) for k, axis in self.axes.items()
+        )
         return self.graph.total(parts)
 
     def row(

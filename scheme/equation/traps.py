@@ -67,7 +67,7 @@ def require_costly_cycles(chain: Chain) -> None:
     sense = chain.problem.sense
     chain.v += sense * 1e-3 * (np.abs(chain.v).max() or 1.0)
     chain.improve()
-    if chain.assess(0.0, 1.0).unanchored and chain.problem.turns == 1:
+    if chain.assess(0.0, 1.0).unanchored and chain.problem.players == 1:
         rates = chain.rows[:, WEIGHTS : (chain.rows.shape[1] + WEIGHTS) // 2].sum(axis=1)
         costs = sense * chain.rows[:, GAIN] < -FREE * rates * np.abs(chain.v)
         if (free := chain.trapped(costs)).size:

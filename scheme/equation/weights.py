@@ -130,7 +130,9 @@ class Across(NamedTuple):
     is_inexact: Value  # the steps had to be shortened, so the cross term is not all there
 
 
-def across(place: Place, second: Mapping[tuple[int, int], Value], is_clipped: bool = False) -> Across:
+def across(
+    place: Place, second: Mapping[tuple[int, int], Value], is_clipped: bool = False
+) -> Across:
     graph, used = place.graph, sorted({k for i, j in second if i != j for k in (i, j)})
     sides = {k: place.sides(k) for k in used}
     spacing = {k: (each.down + each.up) / 2 for k, each in sides.items()}
@@ -145,7 +147,9 @@ def across(place: Place, second: Mapping[tuple[int, int], Value], is_clipped: bo
         for k in used
     ]
     fewest = reduce(Value.at_most, (place.counts[k] for k in used))
-    is_short, *found = graph.call((CLIPPED if is_clipped else SELLING)[len(used)], [fewest, *room, *matrix])
+    is_short, *found = graph.call(
+        (CLIPPED if is_clipped else SELLING)[len(used)], [fewest, *room, *matrix]
+    )
     entries, zero = Entries(), graph.number(0.0)
     drift, diffusion = dict.fromkeys(used, zero), dict.fromkeys(used, zero)
     for start in range(0, len(found), 1 + len(used)):

@@ -275,9 +275,9 @@ def touching(choice: Choice, field: Field, points: Points, move: Floats | None =
     At an end, which tangents are allowed is part of the condition, and a given ``move`` holds."""
     assert choice.argument and isinstance(choice.argument.leaf, Argument)
     a, leaf = field.value(choice.argument, points), choice.argument.leaf
-    return points.binding(
-        choice.control, a if move is None else np.where(leaf.is_at_an_end(points.x), move, a)
-    )
+    if move is not None:
+        a = np.where(leaf.is_at_an_end(points.x), move, a)
+    return points.binding(choice.control, a)
 
 
 def _held(choice: Choice, t: float, points: Points) -> Points:

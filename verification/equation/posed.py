@@ -253,7 +253,8 @@ class Posed:
         values = np.broadcast_to(self._terminal(self.horizon, *inside)[0], len(x)).astype(float)
         if not np.isfinite(values).all():
             where = by_name(self.axes, x[np.argmin(np.isfinite(values))])
-            raise InputError(f"terminal is not finite at {place(where)}; move that end inwards")
+            name = "terminal" if self.horizon else "guess"
+            raise InputError(f"{name} is not finite at {place(where)}; move that end inwards")
         return values
 
 

@@ -12,7 +12,7 @@ from scheme.actions import Floats
 from scheme.equation.statement import nonlinear
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
-from scheme.equation.statement.tree import orders_of
+from scheme.equation.statement.tree import is_jump, orders_of
 from scheme.errors import InputError
 from verification.equation import survey
 from verification.equation.deciding import Choice, Node, Points, all_choices
@@ -53,7 +53,9 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
             symbols, k = [*reader.point, *others], len(reader.point) + others.index(a)
             there, compute = numeric(symbols, [root])(*drawn)[0], numeric(symbols, [function])
             step = np.outer(BESIDE, np.abs(there) + np.equal(there, 0) + np.zeros(count))
-            below, above = (compute(*drawn[:k], there + x, *drawn[k + 1 :])[0] for x in (-step, step))
+            below, above = (
+                compute(*drawn[:k], there + x, *drawn[k + 1 :])[0] for x in (-step, step)
+            )
             near, far = np.abs(above - below)
             if np.any(near > far / 2):
                 raise InputError(
@@ -65,24 +67,30 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
 def faults(
     reader: Reader, axes: Sequence[Axis], root: Node, seen: list[survey.Seen], names: list[str]
 ) -> Iterator[InputError]:
-    """Terms that have no tangent at the first iterate, under any control."""
-    tangents = {choice.options[0]: choice.tangent for choice in all_choices(root)}
-    for one in seen:
-        if not (one.node.leaf and (tangent := tangents.get(one.node))):
-            continue
-        if np.isfinite(one.found.source).all():
-            continue
-        controls, count = one.node.leaf.controls, one.points.node.size
-        for number, function in tangent.functions.items():
-            compute = numeric(
-                [*reader.point, *controls], [function, *tangent.slopes[number].values()]
-            )
-            parts = map(np.abs, compute(*one.points.arguments(one.t, controls)))
-            total = sum(parts, np.zeros(one.points.shape))
-            has_a_value = np.isfinite(total).reshape(-1, count).any(axis=0)
-            if (wrong := ~np.isin(one.points.node, one.points.node[has_a_value])).any():
-                where = one.where(reader, axes, wrong)
-                yield InputError(
-                    f"the term {names[number]} has no value or no slope at the first iterate, at "
-                    f"{where}. Give guess, an expression near the solution at which it has both"
+    """Terms that have no tangent at the first iterate under any control, or none that is monotone."""
+    tangents = {choice.options[0]: choice.tangent for choice in all_choices(root) if choice.tangent}
+    for leaf, tangent in ((node.leaf, each) for node, each in tangents.items() if node.leaf):
+        for number, slopes in tangent.slopes.items():
+            signed = [key for key in slopes if is_jump(key, reader) or 2 in key.orders]
+            parts = [sp.Add(tangent.functions[number], *slopes.values(), evaluate=False)]
+            parts += [sp.Max(slopes[key], tangent.terms[key], evaluate=False) for key in signed]
+            compute, term = numeric([*reader.point, *leaf.controls], parts), names[number]
+            for one in (one for one in seen if one.node.leaf is leaf):
+                size, *rates = compute(*one.points.arguments(one.t, leaf.controls))
+                nodes, shape = one.points.node, one.points.shape
+                has_a_value = (
+                    np.isfinite(size + np.zeros(shape)).reshape(-1, nodes.size).any(axis=0)
                 )
+                if (wrong := ~np.isin(nodes, nodes[has_a_value])).any():
+                    yield InputError(
+                        f"the term {term} has no value or no slope at the first iterate, at "
+                        f"{one.where(reader, axes, wrong)}. Give guess, an expression near the "
+                        "solution at which it has both"
+                    )
+                for key, rate in zip(signed, rates, strict=True):
+                    if (wrong := one.is_positive(-rate)).any():
+                        yield InputError(
+                            f"the term {term} is not monotone at the first iterate, at "
+                            f"{one.where(reader, axes, wrong)}: the equation must rise with "
+                            f"{reader.shown(key)}. If it does so at the solution, give a guess near that"
+                        )

@@ -54,20 +54,26 @@ def alternatives(node: Node, path: tuple[tuple[Choice, int], ...] = ()) -> Itera
         yield from alternatives(option, (*path, (node.choices[0], k)))
 
 
-def followed(node: Node, jet: Jet, points: Points, moves: Moves) -> Floats:
-    """A control outside its stated range is moved into it. NaN is "not allowed"."""
+def followed(node: Node, jet: Jet, points: Points, moves: Moves, is_linear: bool = False) -> Floats:
+    """A control outside its stated range is moved into it. NaN is "not allowed". A nonlinear term
+    is taken as it was written, or if ``is_linear`` as the tangent that the moves give."""
     total = jet.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
         move, part = moves[choice][points.node], np.full(points.shape, np.nan)
         if choice.tangent:
-            part = followed(choice.options[0], jet, touching(choice, jet, points, move), moves)
+            at = points.binding(choice.control, move)
+            at = at if is_linear else touching(choice, jet, points, move)
+            part = followed(choice.options[0], jet, at, moves, is_linear)
         elif choice.is_continuous:
             move = np.clip(move, *choice.ends(jet.t, points))
-            inner = followed(choice.options[0], jet, points.binding(choice.control, move), moves)
+            at = points.binding(choice.control, move)
+            inner = followed(choice.options[0], jet, at, moves, is_linear)
             part = np.where(np.isnan(move), np.nan, inner)
         else:
             for k in np.unique(move[np.isfinite(move)]):
                 which = np.flatnonzero(move == k)
-                part[which] = followed(choice.options[int(k)], jet, points.at(which), moves)
+                part[which] = followed(
+                    choice.options[int(k)], jet, points.at(which), moves, is_linear
+                )
         total = total + (np.where(np.isnan(part), 0.0, part) if choice.may_lapse else part)
     return total

@@ -110,10 +110,10 @@ def weighty(z: Floats, v: Floats) -> Indices:
 
 
 class Residual:
-    """Of one step, under the moves that the scheme made."""
+    """Of one step, under the moves that the scheme made. If ``is_linear``, under its tangents too."""
 
-    def __init__(self, grid: OnAGrid, step: Weighted) -> None:
-        self.grid, self.step, self.posed = grid, step, grid.posed
+    def __init__(self, grid: OnAGrid, step: Weighted, is_linear: bool = False) -> None:
+        self.grid, self.step, self.posed, self.is_linear = grid, step, grid.posed, is_linear
         self.moves = dict(zip(all_choices(self.posed.root), step.moves, strict=True))
         self.rate = (step.v_next - step.v) / step.dt if step.dt else np.zeros(step.v.size)
         self.phi = grid.spline(step.v)
@@ -137,7 +137,7 @@ class Residual:
     def under(self, row: Alternative, jet: Jet, nodes: Indices) -> Floats:
         """The row at the jet's points, under the moves of these nodes."""
         moves = {choice: self.moves[choice][nodes] for choice in row.choices}
-        return followed(row.node, jet, jet.points, moves)
+        return followed(row.node, jet, jet.points, moves, self.is_linear)
 
     def diagonal(self, decided: Decided, nodes: Indices) -> Floats:
         """How fast the chosen row falls as u alone rises, on the cells of these nodes."""
@@ -186,7 +186,7 @@ class Residual:
             else np.tile(self.moves[choice][nodes], len(index[0]))
             for choice in row.choices
         }
-        found = followed(row.node, jet, jet.points, moves)
+        found = followed(row.node, jet, jet.points, moves, self.is_linear)
         if self.grid.evaluator.has_jumping_data:
             # Across a jump the row may have another scale than at the node, for which z holds.
             own = {choice: self.moves[choice][nodes] for choice in row.choices}

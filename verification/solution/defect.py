@@ -20,10 +20,10 @@ from verification.refinement.residual import Residual, Weighted
 from verification.solution.run import Addend, Run
 
 
-def residual_of(run: Run, step: Kept) -> Residual:
+def residual_of(run: Run, step: Kept, is_linear: bool = False) -> Residual:
     """With the same weight at every node."""
     ones = np.ones(run.grid.size)
-    return Residual(run.stated, Weighted(*step, ones, ones))
+    return Residual(run.stated, Weighted(*step, ones, ones), is_linear)
 
 
 class Defects(NamedTuple):

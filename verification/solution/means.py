@@ -121,7 +121,7 @@ class Mean:
             w, w_next = scale * stepper.response(per_time, per_time * clock * w / scale), w
             scale = (np.abs(w).max() or 1.0) / size
             stated, at_zero = (
-                residual_of(run, step._replace(v=each, v_next=each)).weighted()
+                residual_of(run, step._replace(v=each, v_next=each), is_linear=True).weighted()
                 for each in (w / scale, 0 * w)
             )
             r = scale * (stated - at_zero) + discount * w + per_time * clock * (w_next - w)

@@ -120,5 +120,8 @@ def TOWARDS_THE_NEW_POINT(block: Pointer, memory: Pointer, function: int) -> Non
             share /= 2
         step = share / 2
         for _ in range(REFINEMENTS):
-            share, step = share if value_of(function, memory, share + step) else share + step, step / 2
+            share, step = (
+                share if value_of(function, memory, share + step) else share + step,
+                step / 2,
+            )
         block[SHARE] = 0.0 if value_of(function, memory, WITHIN * share) else WITHIN * share
