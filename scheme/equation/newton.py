@@ -54,7 +54,6 @@ class Newton:
             0.0,
             np.zeros(chain.grid.size),
         )  # their product is 1 / false step
-        self.has_choices = any(not fork.tangent for fork in chain.problem.forks)
 
     def __call__(self, found: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
@@ -82,7 +81,7 @@ class Newton:
             # The first correction of policy iteration may have either sign.
             before = change if count and not is_stopped else None
             # Under these controls there may be no solution, so the players move first.
-            if self.has_choices and (is_unstable or traps.repeats):
+            if chain.problem.players and (is_unstable or traps.repeats):
                 return found
         raise self._failure(int(np.abs(change).argmax()))
 
