@@ -19,7 +19,7 @@ u, Eq, oo = sp.Function("u"), sp.Eq, sp.oo
 def _quotes(side):
     v = u(t, q)
     sides = side(bid, u(t, q + 1) - v) + side(ask, u(t, q - 1) - v)
-    stated = dict(domain={q: range(-30, 31)}, horizon=600, terminal=0, at={q: 0})
+    stated = {"domain": {q: range(-30, 31)}, "horizon": 600, "terminal": 0, "at": {q: 0}}
     return dict(expression=v.diff(t) - 0.00045 * q**2 + sides, **stated), 1e-2, 1290.625095
 
 
@@ -43,10 +43,11 @@ def execution():
     h = u(t, alpha, q)
     signal = -2 * alpha * h.diff(alpha) + 0.005 * h.diff(alpha, 2)
     hjb = h.diff(t) + signal + alpha * q - 0.01 * q**2 + (0.001 * q + h.diff(q)) ** 2 / 0.04
-    cut = dict(
-        domain={alpha: (-0.2, 0.25), q: (-0.25, 1)}, boundary={alpha: "dropped", q: "constrained"}
-    )
-    run = dict(horizon=1, terminal=-(q**2), at={alpha: 0.05, q: 1})
+    cut = {
+        "domain": {alpha: (-0.2, 0.25), q: (-0.25, 1)},
+        "boundary": {alpha: "dropped", q: "constrained"},
+    }
+    run = {"horizon": 1, "terminal": -(q**2), "at": {alpha: 0.05, q: 1}}
     return dict(expression=hjb, **cut, **run), 1e-4, 0.001978276
 
 
@@ -54,7 +55,7 @@ def merton():
     """Consumption and investment for the utility −1/c, with both controls worked out: −625/x."""
     v, p = u(x), u(x).diff(x)
     hjb = Eq(0.05 * v, -2 * sp.sqrt(p) + 0.02 * x * p - 0.02 * p**2 / v.diff(x, 2))
-    cut = dict(domain={x: (0.2, 5)}, boundary={x: Eq(v, -625 / x)})
+    cut = {"domain": {x: (0.2, 5)}, "boundary": {x: Eq(v, -625 / x)}}
     return dict(expression=hjb, **cut, at={x: 1}, guess=-100 / x), 0.5, -625
 
 
@@ -64,7 +65,7 @@ def cash_with_liquidation():
     p, slope = u(x), u(x).diff(x)
     flow = (i - 0.1007) * (p - x * slope) + (0.05 * x + 0.18 - i - 0.75 * i**2) * slope
     hjb = sp.Max(Sup(flow, (i, -oo, oo)) + 0.00405 * p.diff(x, 2) - 0.06 * p, 1 - slope)
-    cut = dict(domain={x: (0, 0.5)}, boundary={x: (Eq(p, 0.9), Eq(slope, 1))})
+    cut = {"domain": {x: (0, 0.5)}, "boundary": {x: (Eq(p, 0.9), Eq(slope, 1))}}
     return dict(expression=hjb, **cut, at={x: 0.1}), 1e-5, 1.2566718
 
 
@@ -74,7 +75,7 @@ def disasters():
     growth = (0.0244 - x * (np.exp(0.925) - 1) / 2) / 11 - 0.012
     risk = 0.0008 * x * (p.diff(x, 2) - 23 * slope**2 / p)
     hjb = 1 + growth * p + 0.08 * (0.0355 - x) * slope + risk
-    cut = dict(domain={x: (0, 1)}, boundary={x: (None, "dropped")})
+    cut = {"domain": {x: (0, 1)}, "boundary": {x: (None, "dropped")}}
     return dict(expression=hjb, **cut, at={x: 0.0355}, guess=50), 1e-3, 78.511033
 
 
@@ -89,7 +90,7 @@ def _heat(f, x0, variance):
 
 
 def _on_a_circle(expression, terminal, at, horizon=1):
-    circle = dict(domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"})
+    circle = {"domain": {x: (0, 2 * sp.pi)}, "boundary": {x: "periodic"}}
     return dict(expression=expression, **circle, horizon=horizon, terminal=terminal, at={x: at})
 
 
@@ -97,7 +98,7 @@ def _given(exact, **domain):
     """The arguments for Dirichlet conditions from an exact solution."""
     domain = {sp.Symbol(name): ends for name, ends in domain.items()}
     v = u(t, *domain) if exact.has(t) else u(*domain)
-    return dict(domain=domain, boundary=dict.fromkeys(domain, Eq(v, exact)))
+    return {"domain": domain, "boundary": dict.fromkeys(domain, Eq(v, exact))}
 
 
 def hopf_cole():
@@ -121,8 +122,8 @@ def hopf_lax():
 def rarefaction():
     """A corner opens into a fan through the sonic point. By the Hopf–Lax formula."""
     v = u(t, x)
-    cut = dict(domain={x: (-2, 2)}, boundary={x: "constrained"}, at={x: 0.3})
-    stated = dict(expression=v.diff(t) + v.diff(x) ** 2 / 2, horizon=1, terminal=-abs(x))
+    cut = {"domain": {x: (-2, 2)}, "boundary": {x: "constrained"}, "at": {x: 0.3}}
+    stated = {"expression": v.diff(t) + v.diff(x) ** 2 / 2, "horizon": 1, "terminal": -abs(x)}
     return stated | cut, 1e-3, -0.045
 
 
@@ -131,16 +132,16 @@ def nonconvex_riemann():
     v, p = u(t, x), np.linspace(-2, 2, 2_000_001)
     true = np.min(0.2 * p - (p**2 - 1) * (p**2 - 4) / 4)
     hj = v.diff(t) - (v.diff(x) ** 2 - 1) * (v.diff(x) ** 2 - 4) / 4
-    cut = dict(domain={x: (-1, 1)}, boundary={x: Eq(v, -2)}, at={x: 0.2})
+    cut = {"domain": {x: (-1, 1)}, "boundary": {x: Eq(v, -2)}, "at": {x: 0.2}}
     return dict(expression=hj, horizon=1, terminal=-2 * abs(x), **cut), 2e-3, true
 
 
 def sine_of_the_slope():
-    """H = sin p from 5|x|, where the slopes span three extrema. By Hopf's formula for convex data."""
+    """H = sin p from 5|x|, whose slopes span four extrema. By Hopf's formula for convex data."""
     v, p = u(t, x), np.linspace(-5, 5, 2_000_001)
     true = np.max(0.05 * p + np.sin(p))
     ends = Eq(v.diff(x), -5), Eq(v.diff(x), 5)
-    cut = dict(domain={x: (-2, 2)}, boundary={x: ends}, at={x: 0.05})
+    cut = {"domain": {x: (-2, 2)}, "boundary": {x: ends}, "at": {x: 0.05}}
     return (
         dict(expression=v.diff(t) + sp.sin(v.diff(x)), horizon=1, terminal=5 * abs(x), **cut),
         2e-3,
@@ -151,14 +152,18 @@ def sine_of_the_slope():
 def eikonal():
     """u′² = (1 + x)², with a kink where the two ways out cost the same."""
     v = u(x)
-    stated = dict(domain={x: (0, 1)}, boundary={x: Eq(v, 0)}, at={x: 0.7}, sense="min")
+    stated = {"domain": {x: (0, 1)}, "boundary": {x: Eq(v, 0)}, "at": {x: 0.7}, "sense": "min"}
     return dict(expression=Eq(v.diff(x) ** 2, (1 + x) ** 2), **stated), 1e-4, 0.555
 
 
 def distance_in_a_square():
     """|∇u| = 1: the distance to the sides."""
     v = u(x, y)
-    square = dict(domain={x: (0, 1), y: (0, 1)}, boundary={x: Eq(v, 0), y: Eq(v, 0)}, sense="min")
+    square = {
+        "domain": {x: (0, 1), y: (0, 1)},
+        "boundary": {x: Eq(v, 0), y: Eq(v, 0)},
+        "sense": "min",
+    }
     norm = sp.sqrt(v.diff(x) ** 2 + v.diff(y) ** 2)
     return dict(expression=Eq(norm, 1), **square, at={x: 0.3, y: 0.45}), 1e-3, 0.3
 
@@ -167,8 +172,8 @@ def level_set():
     """A front at unit speed: u is the largest terminal value within the distance T."""
     v = u(t, x, y)
     hj = v.diff(t) + sp.sqrt(v.diff(x) ** 2 + v.diff(y) ** 2)
-    square = dict(domain={x: (-2, 2), y: (-2, 2)}, boundary={x: "constrained", y: "constrained"})
-    run = dict(horizon=0.5, terminal=-(x**2) - y**2, at={x: 0.6, y: 0.8})
+    square = {"domain": {x: (-2, 2), y: (-2, 2)}, "boundary": {x: "constrained", y: "constrained"}}
+    run = {"horizon": 0.5, "terminal": -(x**2) - y**2, "at": {x: 0.6, y: 0.8}}
     return dict(expression=hj, **square, **run), 5e-3, -0.25
 
 
@@ -176,14 +181,14 @@ def burgers():
     """u u_x is neither convex nor concave. The travelling wave of Burgers' equation."""
     v, wave = u(t, x), 0.5 - sp.tanh((x - 0.5 * (1 - t)) / 0.2)
     pde = v.diff(t) - v * v.diff(x) + 0.1 * v.diff(x, 2)
-    run = dict(horizon=1, terminal=wave.subs(t, 1), at={x: 0.4})
+    run = {"horizon": 1, "terminal": wave.subs(t, 1), "at": {x: 0.4}}
     return dict(expression=pde, **_given(wave, x=(-1, 2)), **run), 1e-3, 0.5 + math.tanh(0.5)
 
 
 def fisher_kpp():
     """Ablowitz and Zeppetella's travelling wave."""
     v, wave = u(t, x), (1 + sp.exp(x / sp.sqrt(6) - 5 * (4 - t) / 6)) ** -2
-    run = dict(horizon=4, terminal=wave.subs(t, 4), at={x: 7})
+    run = {"horizon": 4, "terminal": wave.subs(t, 4), "at": {x: 7}}
     stated = dict(expression=v.diff(t) + v.diff(x, 2) + v * (1 - v), **_given(wave, x=(-10, 25)))
     return stated | run, 1e-4, float(wave.subs({t: 0, x: 7}))
 
@@ -198,7 +203,7 @@ def steady_fisher():
         return 1.6 / math.sqrt(0.8 * (0.8 + w - 2 * (0.64 + 0.8 * w + w * w) / 3))
 
     half = _integral(time, 0, 1)
-    stated = dict(domain={x: (-half, half)}, boundary={x: Eq(v, 0)}, at={x: 0}, guess=0.01)
+    stated = {"domain": {x: (-half, half)}, "boundary": {x: Eq(v, 0)}, "at": {x: 0}, "guess": 0.01}
     return dict(expression=v.diff(x, 2) + v * (1 - v), **stated), 1e-5, 0.8
 
 
@@ -206,7 +211,7 @@ def bratu():
     """u″ + 3 exp u = 0, whose discount is negative everywhere. The lower of its two solutions."""
     v = u(x)
     theta = brentq(lambda a: a - math.sqrt(6) * math.cosh(a / 4), 0, 4.79)
-    stated = dict(domain={x: (0, 1)}, boundary={x: Eq(v, 0)})
+    stated = {"domain": {x: (0, 1)}, "boundary": {x: Eq(v, 0)}}
     true = 2 * math.log(math.cosh(theta / 4))
     return dict(expression=v.diff(x, 2) + 3 * sp.exp(v), **stated), 1e-5, true
 
@@ -214,7 +219,11 @@ def bratu():
 def growth_until_exit():
     """u″ + 8u + 1 = 0: an affine equation whose discount is negative everywhere."""
     v = u(x)
-    stated = dict(expression=v.diff(x, 2) + 8 * v + 1, domain={x: (0, 1)}, boundary={x: Eq(v, 0)})
+    stated = {
+        "expression": v.diff(x, 2) + 8 * v + 1,
+        "domain": {x: (0, 1)},
+        "boundary": {x: Eq(v, 0)},
+    }
     return stated, 1e-5, (1 / math.cos(2**0.5) - 1) / 8
 
 
@@ -223,7 +232,7 @@ def porous_pressure():
     v, s = u(t, x), 2 - t
     exact = sp.Max(s ** sp.Rational(-1, 3) - x**2 / (6 * s), 0)
     pde = v.diff(t) + v * v.diff(x, 2) + v.diff(x) ** 2
-    cut = dict(domain={x: (-4, 4)}, boundary={x: Eq(v, 0)}, at={x: 2.6})
+    cut = {"domain": {x: (-4, 4)}, "boundary": {x: Eq(v, 0)}, "at": {x: 2.6}}
     true = float(exact.subs({t: 0, x: 2.6}))
     return dict(expression=pde, horizon=1, terminal=exact.subs(t, 1), **cut), 1e-3, true
 
@@ -231,7 +240,12 @@ def porous_pressure():
 def dead_core():
     """u″ = 12 √u, whose slope is infinite where u = 0. The solution is (x − 1)⁴ beyond 1."""
     v = u(x)
-    stated = dict(domain={x: (0, 2)}, boundary={x: (Eq(v, 0), Eq(v, 1))}, at={x: 1.5}, guess=1)
+    stated = {
+        "domain": {x: (0, 2)},
+        "boundary": {x: (Eq(v, 0), Eq(v, 1))},
+        "at": {x: 1.5},
+        "guess": 1,
+    }
     return dict(expression=Eq(v.diff(x, 2), 12 * sp.sqrt(v)), **stated), 1e-5, 0.0625
 
 
@@ -249,17 +263,17 @@ def leland():
     v = u(t, x)
     variance = 0.04 * (1 + 0.5 * sp.sign(v.diff(x, 2)))
     pde = v.diff(t) + variance * x**2 / 2 * v.diff(x, 2) + 0.05 * x * v.diff(x) - 0.05 * v
-    cut = dict(domain={x: (0, 500)}, boundary={x: (None, Eq(v.diff(x), 1))}, at={x: 100})
+    cut = {"domain": {x: (0, 500)}, "boundary": {x: (None, Eq(v.diff(x), 1))}, "at": {x: 100}}
     true = float(_call(sp.Integer(100), 1, 0.06**0.5))
     return dict(expression=pde, horizon=1, terminal=sp.Max(x - 100, 0), **cut), 1e-3, true
 
 
 def frey():
-    """Illiquidity, with a pole in gamma. If x u_xx is a constant k, then u = k x log x + C x (T − t)."""
+    """Illiquidity, with a pole in gamma. For x u_xx = k, u = k x log x + C x (T − t)."""
     v = u(t, x)
     exact = 2 * x * sp.log(x) + 0.08 * 2 / (1 - 0.2 * 2) ** 2 * x * (1 - t)
     pde = v.diff(t) + 0.08 * x**2 * v.diff(x, 2) / (1 - 0.2 * x * v.diff(x, 2)) ** 2
-    run = dict(horizon=1, terminal=exact.subs(t, 1), at={x: 1})
+    run = {"horizon": 1, "terminal": exact.subs(t, 1), "at": {x: 1}}
     return dict(expression=pde, **_given(exact, x=(0.2, 4)), **run), 1e-4, 0.16 / 0.36
 
 
@@ -268,7 +282,7 @@ def barles_soner():
     v = u(t, x)
     gamma = x**2 * v.diff(x, 2)
     exact = -sp.log(x) + 0.08 * 1.5 * (1 - t)
-    run = dict(horizon=1, terminal=-sp.log(x), at={x: 1})
+    run = {"horizon": 1, "terminal": -sp.log(x), "at": {x: 1}}
     stated = dict(
         expression=v.diff(t) + 0.08 * gamma * (1 + gamma / 2), **_given(exact, x=(0.2, 4))
     )
@@ -303,7 +317,7 @@ def cara_consumption():
 def merton_over_six_decades():
     """``merton`` with both ends "constrained". The value is within 0.01 of −625/x."""
     stated, tol, true = merton()
-    return stated | dict(domain={x: (1e-4, 1e2)}, boundary={x: "constrained"}), tol, true
+    return stated | {"domain": {x: (1e-4, 1e2)}, "boundary": {x: "constrained"}}, tol, true
 
 
 def cake_eating():
@@ -314,7 +328,7 @@ def cake_eating():
     true = -_integral(lambda s: math.exp(-s / 20 - (end - s) / 40), 0, end) - 20 * math.exp(
         -end / 20
     )
-    stated = dict(domain={x: (0, 10)}, boundary={x: "constrained"}, at={x: 2}, guess=x - 20)
+    stated = {"domain": {x: (0, 10)}, "boundary": {x: "constrained"}, "at": {x: 2}, "guess": x - 20}
     return dict(expression=Eq(0.05 * v, p - 2 * sp.sqrt(p)), **stated), 1e-4, true
 
 
@@ -325,7 +339,7 @@ def entropy_regularised():
     source = 0.3 + 0.1 * sp.sin(x) - 0.2 * sp.log(sp.cosh(sp.cos(x) / 0.2))
     hjb = 0.1 * v.diff(x, 2) + 0.2 * sp.log(sp.cosh(v.diff(x) / 0.2)) + source - g
     return (
-        dict(expression=hjb, domain={x: (0, 2 * sp.pi)}, boundary={x: "periodic"}, gain=g),
+        {"expression": hjb, "domain": {x: (0, 2 * sp.pi)}, "boundary": {x: "periodic"}, "gain": g},
         1e-4,
         0.3,
     )
@@ -337,20 +351,21 @@ def robust_regulator():
     v, p = u(x), u(x).diff(x)
     P = (math.sqrt(0.01 + 3) - 0.1) / 1.5
     hjb = Sup(c * p - c**2, (c, -oo, oo)) - x**2 - p**2 / 16 + 0.125 * v.diff(x, 2) - 0.1 * v
-    cut = dict(domain={x: (-4, 4)}, boundary={x: "dropped"}, at={x: 0.5})
+    cut = {"domain": {x: (-4, 4)}, "boundary": {x: "dropped"}, "at": {x: 0.5}}
     return dict(expression=hjb, **cut), 1e-3, -P * 0.25 - 2.5 * P
 
 
 def risk_sensitive_plane():
-    """A square of the gradient in two coordinates, with correlation. By Hopf and Cole, for a terminal
-    value that depends on x + y."""
+    """A square of the gradient in two coordinates, with correlation. By Hopf and Cole, for a
+    terminal value that depends on x + y."""
     v = u(t, x, y)
     px, py = v.diff(x), v.diff(y)
     spread = 0.1 * (v.diff(x, 2) + v.diff(x, y) + v.diff(y, 2))
     hjb = v.diff(t) + spread - 0.2 * (px**2 + px * py + py**2)
-    torus = dict(
-        domain={x: (0, 2 * sp.pi), y: (0, 2 * sp.pi)}, boundary={x: "periodic", y: "periodic"}
-    )
+    torus = {
+        "domain": {x: (0, 2 * sp.pi), y: (0, 2 * sp.pi)},
+        "boundary": {x: "periodic", y: "periodic"},
+    }
     true = -math.log(_heat(lambda z: math.exp(-2 * math.cos(z)), 1.0, 0.6)) / 2
     return (
         dict(expression=hjb, **torus, horizon=1, terminal=sp.cos(x + y), at={x: 0.5, y: 0.5}),
@@ -372,7 +387,7 @@ def kim_omberg():
     B = 2 * k * (1 - sp.exp(-root * (1 - t))) / below
     A = -0.045 / a * (sp.log(below / (2 * root)) + (b + root) * (1 - t) / 2)
     exact = -sp.exp(A + B * y**2 / 2) / x
-    run = dict(horizon=1, terminal=-1 / x, at={x: 1, y: 0.4})
+    run = {"horizon": 1, "terminal": -1 / x, "at": {x: 1, y: 0.4}}
     true = float(exact.subs({t: 0, x: 1, y: 0.4}))
     return dict(expression=hjb, **_given(exact, x=(0.4, 2.5), y=(-0.8, 1.2)), **run), 1e-3, true
 
@@ -393,7 +408,11 @@ def stopping_under_ambiguity():
     hold, payoff = v.diff(x, 2) - v.diff(x) ** 2 + 0.25, -((x - 0.6) ** 2)
     edge = brentq(lambda z: math.tanh(z / 2) / 2 - 2 * (z - 0.6), 0, 1)
     true = math.log(math.cosh(edge / 2)) - (edge - 0.6) ** 2
-    stated = dict(domain={x: (0, 1)}, boundary={x: (Eq(v.diff(x), 0), Eq(v, payoff))}, at={x: 0})
+    stated = {
+        "domain": {x: (0, 1)},
+        "boundary": {x: (Eq(v.diff(x), 0), Eq(v, payoff))},
+        "at": {x: 0},
+    }
     return dict(expression=sp.Max(hold, payoff - v), **stated), 1e-4, true
 
 
@@ -402,7 +421,12 @@ def ramsey():
     sign at the steady state. Consumption is 0.15 k, so u = 2 (√k + 10)/√0.15."""
     v, p = u(x), u(x).diff(x)
     hjb = 1 / p + (sp.sqrt(x) - 0.05 * x) * p - 0.05 * v
-    stated = dict(domain={x: (1, 60)}, boundary={x: "constrained"}, at={x: 10}, guess=sp.sqrt(x))
+    stated = {
+        "domain": {x: (1, 60)},
+        "boundary": {x: "constrained"},
+        "at": {x: 10},
+        "guess": sp.sqrt(x),
+    }
     return dict(expression=hjb, **stated), 1e-3, 2 * (10**0.5 + 10) / 0.15**0.5
 
 
@@ -412,7 +436,7 @@ def consumption_without_a_bequest():
     v, p = u(t, x), u(t, x).diff(x)
     hjb = v.diff(t) + 1 / p + 0.02 * x * p - 0.02 * p**2 / v.diff(x, 2)
     exact = 2 * sp.sqrt(x * (sp.exp(0.06 * (2 - t)) - 1) / 0.06)
-    run = dict(horizon=2, terminal=0, at={x: 1}, guess=sp.sqrt(x))
+    run = {"horizon": 2, "terminal": 0, "at": {x: 1}, "guess": sp.sqrt(x)}
     true = float(exact.subs({t: 0, x: 1}))
     return dict(expression=hjb, **_given(exact, x=(0.1, 6)), **run), 1e-3, true
 
@@ -426,7 +450,7 @@ def recursive_utility_of_regimes():
         return 1 - np.array([0.03, 0.05]) * w + 0.2 * w * ((w[::-1] / w) ** -8 - 1) / -8
 
     true = fsolve(equations, [25, 25], xtol=1e-13)[0]
-    return dict(expression=hjb, domain={q: range(2)}, at={q: 0}, guess=1), 1e-6, true
+    return {"expression": hjb, "domain": {q: range(2)}, "at": {q: 0}, "guess": 1}, 1e-6, true
 
 
 def long_run_quotes():
@@ -434,7 +458,7 @@ def long_run_quotes():
     v, k, rate = u(q), np.arange(-30, 31), 3 * (31 / 30) ** -31
     sides = sum(rate * sp.exp(0.3 * (u(q + side) - v)) for side in (-1, 1))
     matrix = np.diag(-0.00045 * k**2) + rate * (np.eye(61, k=1) + np.eye(61, k=-1))
-    stated = dict(expression=sides - 0.00045 * q**2 - g, domain={q: range(-30, 31)}, gain=g)
+    stated = {"expression": sides - 0.00045 * q**2 - g, "domain": {q: range(-30, 31)}, "gain": g}
     return stated, 1e-6, np.linalg.eigvalsh(matrix)[-1]
 
 
@@ -451,7 +475,7 @@ def indifference_with_jumps():
 
 
 def one_way_trading():
-    """The square of the positive part of the slope. By the Hopf–Lax formula, for moves to the right."""
+    """The square of the slope's positive part. By the Hopf–Lax formula, for moves to the right."""
     v, z = u(t, x), np.linspace(4, 8, 2_000_001)
     hj = v.diff(t) + sp.Max(v.diff(x), 0) ** 2 / 2
     return _on_a_circle(hj, sp.cos(x), 4), 1e-3, np.max(np.cos(z) - (z - 4) ** 2 / 2)
@@ -467,7 +491,7 @@ def liouville():
 def p_laplace():
     """(u′³)′ = −1, whose diffusion vanishes at the top. u = ¾ (1 − |x|^(4/3))."""
     v = u(x)
-    stated = dict(domain={x: (-1, 1)}, boundary={x: Eq(v, 0)}, at={x: 0.5}, guess=1 - x**2)
+    stated = {"domain": {x: (-1, 1)}, "boundary": {x: Eq(v, 0)}, "at": {x: 0.5}, "guess": 1 - x**2}
     return (
         dict(expression=(v.diff(x) ** 3).diff(x) + 1, **stated),
         1e-3,
@@ -494,7 +518,7 @@ def in_other_units():
     """``hopf_cole`` for 1e9 u, on an axis that is 1e6 times shorter."""
     v, (_, tol, true) = u(t, x), hopf_cole()
     pde = v.diff(t) + 1e-13 * v.diff(x, 2) + 1e-21 * v.diff(x) ** 2 / 2
-    circle = dict(domain={x: (0, 2e-6 * math.pi)}, boundary={x: "periodic"}, at={x: 2e-6})
+    circle = {"domain": {x: (0, 2e-6 * math.pi)}, "boundary": {x: "periodic"}, "at": {x: 2e-6}}
     return (
         dict(expression=pde, **circle, horizon=1, terminal=1e9 * sp.cos(1e6 * x)),
         1e9 * tol,
@@ -517,7 +541,7 @@ def impulses_under_risk():
         path = solve_ivp(rates, (0, 5), [start, 1e-14], events=turns, rtol=1e-11, atol=1e-12)
         return path.y[0, -1] - start - 1
 
-    stated = dict(domain={x: (-3, 3)}, boundary={x: "dropped"}, at={x: 0})
+    stated = {"domain": {x: (-3, 3)}, "boundary": {x: "dropped"}, "at": {x: 0}}
     qvi = sp.Min(hold, Inf(u(y) + 1, (y, -3, 3)) - v)
     return dict(expression=qvi, **stated), 1e-3, brentq(top, 0.1, 3)
 
@@ -535,5 +559,5 @@ def investment_with_growth():
     u″ + u²/4 + 1 = 0, for which the first integral gives the width on which the top is 1."""
     v = u(x)
     half = _integral(lambda s: 2 / math.sqrt(2 + (1 + (1 - s * s) + (1 - s * s) ** 2) / 6), 0, 1)
-    stated = dict(domain={x: (-half, half)}, boundary={x: Eq(v, 0)}, at={x: 0})
+    stated = {"domain": {x: (-half, half)}, "boundary": {x: Eq(v, 0)}, "at": {x: 0}}
     return dict(expression=v.diff(x, 2) + Sup(c * v - c**2, (c, 0, oo)) + 1, **stated), 1e-5, 1

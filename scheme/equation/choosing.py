@@ -113,12 +113,11 @@ class Chooser:
         forks = [fork, *all_forks(fork.options[0])]
         last = {each.control: self._current(each) for each in forks}
         touching = Touching(self.leaves, fork.tangent, forks[-1].options[0], formulas, last)
-        before = self._current(fork)
-        may_stay = self.mode.equals(search.IF_ALLOWED) & before.equals(before)
+        may_stay = self.mode.equals(search.IF_ALLOWED)
         row, point = touching.row(settled, self._is_kept(fork), may_stay, self.replaced)
+        exists = self.graph.total(map(abs, point.values())).is_finite()
         for each in forks:
-            x = point[each.control]
-            self.moves[each] = x.is_finite().where(x, last[each.control])
+            self.moves[each] = exists.where(point[each.control], last[each.control])
         return row, row[GAIN].is_finite()
 
     def _over(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:

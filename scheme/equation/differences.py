@@ -131,5 +131,5 @@ class Differences:
         """Of the tangent's row against F. It is round-off, unless F has a corner at the reading."""
         diffusion = self.is_at_an_end.where(0.0, found.diffusion)
         weights = zip(along(self.sides, found.drift, diffusion), self.changes, strict=True)
-        row = sum((weight * change for (_, weight), change in weights), self.zero)
+        row = self.zero.graph.total(weight * change for (_, weight), change in weights)
         return found.drift * reading.p + diffusion * reading.M - row

@@ -17,12 +17,12 @@ MOST_LAGS = 24
 MOST_ITERATIONS = 300
 # Each false step at least doubles the distance from an unstable solution. So many go from round-off
 # to any size.
-MOST_FALSE_STEPS = 128
+MOST_UNSTABLE = 128
 # Corrections stray if they fall by less than the first factor, and if more than the second share of
 # one goes the other way. Newton's fall far faster, and those of policy iteration keep their sign.
 CONTRACTED, AGAINST = 1 / 2, 1e-3
-# The iteration then starts again with a false step as short as an explicit one. That changes by this
-# factor, or grows by its root while the tangents predict the residual only roughly.
+# The iteration then starts again with a false step as short as an explicit one. That changes by
+# this factor, or grows by its root while the tangents predict the residual only roughly.
 FACTOR = 4.0
 
 
@@ -31,10 +31,31 @@ def _strays(before: Floats, change: Floats) -> bool:
     return bool(size > CONTRACTED * np.abs(before).max() and along.min() < -AGAINST * size)
 
 
+class FalseStep:
+    """Pseudo-transient continuation. Its inverse at each node is a share of the row's diagonal."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.share, self.rates = chain, 1.0, np.zeros(chain.grid.size)
+
+    def inverse(self) -> Floats:
+        """A row at a sonic point has no weights, but gets its neighbours' as soon as v moves. So
+        theirs count too, and those of earlier iterates until they have faded."""
+        chain, diagonal = self.chain, np.abs(self.chain.assessed[DIAGONAL])
+        self.rates = np.max([self.rates / 2, diagonal, *diagonal[chain.links()[1].T]], axis=0)
+        return np.asarray(self.share * self.rates * chain.has_a_tangent)
+
+    def is_trusted(self, gains: Floats, predicted: Floats) -> bool:
+        """The tangents have mispredicted less than the residual was. It sets the next length."""
+        errors = self.chain.rows[:, GAIN] - predicted, gains
+        missed, residual = (float(np.abs(each / self.rates).max()) for each in errors)
+        power = -1 if FACTOR * missed <= residual else -1 / 2 if missed <= residual else 1
+        self.share *= FACTOR**power
+        return power < 0
+
+
 class Newton:
-    """Of one step. It adds a false time step (pseudo-transient continuation) where the tangents'
-    matrix is no M-matrix, and once the corrections stray. On convex or concave
-    terms neither happens: the method is then policy iteration.
+    """Of one step. On convex or on concave terms it is policy iteration. It adds a false time step
+    once the corrections stray, and where the tangents' matrix is no M-matrix.
 
     ``solve`` corrects v, ``improved`` moves the tangents to v, and ``assessed`` leaves them.
     """
@@ -49,34 +70,34 @@ class Newton:
     ) -> None:
         self.chain, self.evaluate, self.solve = chain, evaluate, solve
         self.improved, self.assessed = improved, assessed
-        self.lags, self.false_steps = np.zeros(chain.grid.size, dtype=np.intp), 0
-        self._damping, self._rates = (
-            0.0,
-            np.zeros(chain.grid.size),
-        )  # their product is 1 / false step
+        self.lags, self.unstable = np.zeros(chain.grid.size, dtype=np.intp), 0
 
     def __call__(self, found: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
-        self._damping, self._rates = 0.0, np.zeros(first.size)
+        guard: FalseStep | None = None
         for count in range(MOST_ITERATIONS + 2 * max(chain.grid.shape)):
             if is_stopped := traps.are_stopped(found):
                 self.assessed()
             start, gains = chain.v.copy(), chain.rows[:, GAIN].copy()
-            shift, is_unstable = self._shift()
-            chain.assessed[[ROW_SUM, DIAGONAL]] += shift
+            shift: Floats | float = guard.inverse() if guard else 0.0
+            if is_unstable := not self.evaluate.has_an_m_matrix():
+                shift = shift + self._against_growth()
+            if guard or is_unstable:
+                chain.assessed[[ROW_SUM, DIAGONAL]] += shift
             self.solve()
             change, found = chain.v - start, self.improved()
             if not found.unsolved and traps.is_proper:
-                if is_unstable and not self._is_stable():
+                may_be_unstable = is_unstable and chain.problem.is_stationary
+                if may_be_unstable and not self.evaluate.has_an_m_matrix():
                     raise negative_discount(chain)
                 return found
-            if self._damping and not (is_stopped or self._is_trusted(gains, shift * change)):
+            if guard and not (is_stopped or guard.is_trusted(gains, shift * change)):
                 chain.v[:] = start
                 found = self.improved()
                 continue
             self._count_the_lags()
-            if not self._damping and before is not None and _strays(before, change):
-                chain.v[:], self._damping = first, 1.0
+            if not guard and before is not None and _strays(before, change):
+                chain.v[:], guard = first, FalseStep(chain)
                 found = self.improved()
             # The first correction of policy iteration may have either sign.
             before = change if count and not is_stopped else None
@@ -85,36 +106,12 @@ class Newton:
                 return found
         raise self._failure(int(np.abs(change).argmax()))
 
-    def _is_trusted(self, gains: Floats, predicted: Floats) -> bool:
-        """The tangents have mispredicted less than the residual was. It sets the next false step."""
-        missed, residual = (
-            float(np.abs(each / self._rates).max())
-            for each in (self.chain.rows[:, GAIN] - predicted, gains)
-        )
-        is_trusted = missed <= residual
-        self._damping *= FACTOR ** (
-            -1 if FACTOR * missed <= residual else -0.5 if is_trusted else 1
-        )
-        return is_trusted
-
-    def _is_stable(self) -> bool:
-        return not self.chain.problem.is_stationary or self.evaluate.has_an_m_matrix()
-
-    def _shift(self) -> tuple[Floats, bool]:
-        """What the false step adds to the diagonal, and whether the matrix is no M-matrix."""
-        chain, assessed = self.chain, self.chain.assessed
-        if self._damping:
-            # A row at a sonic point has no weights, but gets its neighbours' as soon as v moves.
-            # Those of earlier iterates fade.
-            diagonal = np.abs(assessed[DIAGONAL])
-            self._rates = np.max([self._rates / 2, diagonal, *diagonal[chain.links()[1].T]], axis=0)
-        shift = self._damping * self._rates * chain.has_a_tangent if self._damping else self._rates
-        if self.evaluate.has_an_m_matrix():
-            return shift, False
-        self.false_steps += 1
-        if self.false_steps > MOST_FALSE_STEPS:
-            raise negative_discount(chain)
-        return shift - 2 * np.minimum(assessed[ROW_SUM], 0), True
+    def _against_growth(self) -> Floats:
+        """The inverse of a false step that turns the sign of each negative discount."""
+        self.unstable += 1
+        if self.unstable > MOST_UNSTABLE:
+            raise negative_discount(self.chain)
+        return np.asarray(-2 * np.minimum(self.chain.assessed[ROW_SUM], 0))
 
     def _count_the_lags(self) -> None:
         if (lags := self.chain.lags).any():

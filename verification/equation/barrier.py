@@ -13,8 +13,8 @@ from verification.equation.deciding import Choice, Node, Points, all_choices
 PANELS = 32
 # Points may bind these to many candidates, in the place of the barrier's own numbers.
 LEVEL, RATE = "level", "rate"
-# A term may have no value on a constant, as u_x²/u_xx has none. So its derivatives are moved by this
-# share of those of the guess, which takes the limit from that side.
+# A term may have no value on a constant, as u_x²/u_xx has none. So its derivatives are moved by
+# this share of those of the guess, which takes the limit from that side.
 TILT = 1e-12
 # From the barrier's slope, in units of it or of the guess's, to where a tangent may be allowed.
 AWAY = np.append(0, np.outer(2 ** np.arange(-20, 60, 0.25), [1, -1]))

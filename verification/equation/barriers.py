@@ -51,7 +51,7 @@ class Bounds:
             for node, (choice, *_) in self.tangents.items()
             if node.leaf and node is choice.argument
         )
-        is_searched = holds_u or (posed.most_own > 0 and terminal is None)
+        is_searched = holds_u or (terminal is None and posed.has_a_negative_discount)
         self.times = np.linspace(0, horizon, TIMES if posed.is_timed or holds_u else 1)
         self.times = self.times if horizon else self.times[:1]
         self.size = (
@@ -147,32 +147,38 @@ class Bounds:
     def _with_the_shape(self, side: int, shape: Shape) -> Barrier | None:
         barrier, count = Barrier(side, shape, 0.0, 0.0), self.points.node.size
         few = self.points.at(np.unique(np.linspace(0, count - 1, SCREENED_NODES).astype(int)))
-        times = self.times[:: max((self.times.size - 1) // (SCREENED_TIMES - 1), 1)]
-        if self.terminal is None:
-            levels = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
-            for _ in range(1 + ZOOMS):
-                excess = self._of_candidates(barrier, levels, rates := 0 * levels, few, times)
-                if (best := int(excess.argmin())) in (0, levels.size - 1) or excess[best] <= 0:
-                    break
-                if _ < ZOOMS:
-                    levels = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
-            # Another solution may lie below. Sliding down from above reaches only the highest run.
-            serves = np.flatnonzero(excess <= 0)
-            order = np.split(serves, 1 + np.flatnonzero(np.diff(serves) > 1))[-1]
-        else:
-            start = np.max(side * self.terminal - shape(self.x.T))
-            steps = self.size * np.append(0, MULTIPLES[1::4])
-            levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
-            serves = np.flatnonzero(self._of_candidates(barrier, levels, rates, few, times) <= 0)
-            order = serves[np.argsort((levels + rates * self._left(0.0))[serves], kind="stable")]
-        for k in (
-            order[np.unique(np.geomspace(1, order.size, CONFIRMED).astype(int)) - 1]
-            if order.size
-            else ()
-        ):
-            if self._of_candidates(barrier, levels[[k]], rates[[k]], self.points, self.times) <= 0:
-                return replace(barrier, level=float(levels[k]), rate=float(rates[k]))
+        screened = self._levels if self.terminal is None else self._levels_and_rates
+        candidates = screened(barrier, few)
+        if not len(candidates):
+            return None
+        ranks = np.unique(np.geomspace(1, len(candidates), CONFIRMED).round().astype(int))
+        for level, rate in candidates[ranks - 1, :, None]:
+            if self._of_candidates(barrier, level, rate, self.points, self.times) <= 0:
+                return replace(barrier, level=level.item(), rate=rate.item())
         return None
+
+    def _levels(self, barrier: Barrier, few: Points) -> Floats:
+        """Rows of (level, 0) that serve at these points, the lowest first."""
+        levels = finer = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
+        for _ in range(1 + ZOOMS):
+            excess = self._of_candidates(barrier, levels := finer, 0 * finer, few, self.times)
+            if (best := int(excess.argmin())) in (0, levels.size - 1) or excess[best] <= 0:
+                break
+            finer = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
+        # Another solution may lie below. Sliding down from above reaches only the highest run.
+        serves = np.flatnonzero(excess <= 0)
+        return np.outer(
+            levels[np.split(serves, 1 + np.flatnonzero(np.diff(serves) > 1))[-1]], [1, 0]
+        )
+
+    def _levels_and_rates(self, barrier: Barrier, few: Points) -> Floats:
+        """The same with a horizon."""
+        start = np.max(barrier.side * np.asarray(self.terminal) - barrier.shape(self.x.T))
+        steps = self.size * np.append(0, MULTIPLES[1::4])
+        levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
+        times = self.times[:: max((self.times.size - 1) // (SCREENED_TIMES - 1), 1)]
+        found = np.c_[levels, rates][self._of_candidates(barrier, levels, rates, few, times) <= 0]
+        return np.asarray(found[np.argsort(found @ [1, self._left(0.0)], kind="stable")])
 
     def _shapes(self) -> Iterator[Shape]:
         axes = self.posed.axes

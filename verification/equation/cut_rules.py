@@ -23,13 +23,15 @@ def _is_allowed(posed: Posed, k: int, side: int, rule: Cut) -> bool:
     for j, axis in enumerate(posed.axes):  # a corner has two rules
         x[:, j] = x[:, j] if axis.states else (x[:, j] + posed.at[j]) / 2
     x[:, k], t = rule.place, float(posed.times[0])
+    curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
 
     def barred(node: Node, points: Points) -> Floats:
         assert node.leaf
         found = node.leaf.as_written(points.arguments(t, node.leaf.controls))
         total = found.source + found.own + sum(found.drift.values()) + sum(found.second.values())
         leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
-        leaves = leaves | (found.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
+        if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
+            leaves = leaves | (found.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
         return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total)
 
     with np.errstate(all="ignore"):

@@ -87,13 +87,19 @@ def _of_a_leaf(
             yield -of(axis.symbol, axis.symbol), there
 
 
+def _controls(whole: tree.Sum) -> Scope:
+    controls: Scope = {}
+    for _, scope in _leaves(whole, {}):
+        controls = scope | controls if scope.keys() <= controls.keys() else controls | scope
+    return controls
+
+
 def _margins(
     whole: tree.Sum, reader: Reader, axes: Sequence[Axis], is_long_run: bool
 ) -> Iterator[tuple[Any, Scope]]:
     """What may not be negative, with the ranges of its variables."""
-    controls: Scope = {}
+    controls = _controls(whole)
     for terms, scope in _leaves(whole, {}):
-        controls = scope | controls if scope.keys() <= controls.keys() else controls | scope
         for margin, there in _of_a_leaf(terms, reader, axes):
             if not (margin.is_Number and margin >= 0):
                 yield _where_allowed(margin, terms), scope | there
@@ -106,6 +112,11 @@ def _margins(
             yield _least(whole, key, 1), controls
         elif key == reader.value and is_long_run:
             yield from ((_least(whole, key, s), controls) for s in (-1, 1))
+
+
+def has_a_negative_discount(search: Search, whole: tree.Sum, reader: Reader) -> bool:
+    """Anywhere, under any control."""
+    return search.negative(_least(whole, reader.value, -1), _controls(whole)) is not None
 
 
 def _pinned(node: Node, point: Mapping[Any, float]) -> Node:

@@ -201,7 +201,7 @@ class Posed:
         self.turns = 1 + max((choice.turn for choice in choices), default=0)
 
     def _start(self, guess: Any) -> Any:
-        """Where the first tangents are taken. Without a horizon, it stands as the terminal value."""
+        """Where the first tangents are taken. Without a horizon, it stands as ``terminal``."""
         if guess is None:
             return self.terminal.xreplace({self.reader.t: self.horizon})
         start = self.reader.read(guess, "guess")
@@ -281,13 +281,14 @@ class Posed:
         """The most negative discount, with its sign turned."""
         rates = np.concatenate([one.spread(one.found.rate) for one in self.seen], axis=None)
         slowest = np.min(rates[rates > 0], initial=np.inf)
-        return max(float(self.most_own / slowest), 0.0)
+        own = survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
+        return max(float(own.max() / slowest), 0.0)
 
     @cached_property
-    def most_own(self) -> float:
-        """The largest coefficient of u in a row. It is positive where the discount is negative."""
-        own = survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
-        return float(own.max())
+    def has_a_negative_discount(self) -> bool:
+        """Among its affine terms, at some place and under some control."""
+        search = Search(ranges_of(self.reader, self.axes, self.horizon))
+        return narrow.has_a_negative_discount(search, self.tree, self.reader)
 
     @property
     def effort(self) -> float:

@@ -67,7 +67,7 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
 def faults(
     reader: Reader, axes: Sequence[Axis], root: Node, seen: list[survey.Seen], names: list[str]
 ) -> Iterator[InputError]:
-    """Terms that have no tangent at the first iterate under any control, or none that is monotone."""
+    """Terms that have no tangent at the first iterate under any control, or no monotone one."""
     tangents = {choice.options[0]: choice.tangent for choice in all_choices(root) if choice.tangent}
     for leaf, tangent in ((node.leaf, each) for node, each in tangents.items() if node.leaf):
         for number, slopes in tangent.slopes.items():
@@ -92,5 +92,5 @@ def faults(
                         yield InputError(
                             f"the term {term} is not monotone at the first iterate, at "
                             f"{one.where(reader, axes, wrong)}: the equation must rise with "
-                            f"{reader.shown(key)}. If it does so at the solution, give a guess near that"
+                            f"{reader.shown(key)}. If it does at the solution, give a guess"
                         )

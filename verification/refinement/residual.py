@@ -128,7 +128,7 @@ def weighty(z: Floats, v: Floats) -> Indices:
 
 
 class Residual:
-    """Of one step, under the moves that the scheme made. If ``is_linear``, under its tangents too."""
+    """Of one step, under the moves that the scheme made; if ``is_linear``, and its tangents."""
 
     def __init__(self, grid: OnAGrid, step: Weighted, is_linear: bool = False) -> None:
         self.grid, self.step, self.posed, self.is_linear = grid, step, grid.posed, is_linear

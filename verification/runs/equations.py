@@ -55,6 +55,8 @@ def with_its_names(report: Document, equation: Equation) -> Document:
     report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
     if grid := report.get("grid"):
         controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
+        if "controls" in grid:  # the points of the tangents follow them, and are no controls
+            grid = grid | {"controls": grid["controls"][: len(controls)]}
         report["grid"] = grid | {
             "at": list(equation._posed.at),
             "control_names": [control.name for control in controls],
@@ -107,10 +109,11 @@ def _headline(found: Found) -> Json:
 
 def _statement(equation: Equation) -> str:
     """A digest of all but the parameters and the name, so that a sweep notices an edited file."""
-    # Stored sweeps from before there were these fields must keep their digest.
-    added = (name for name in ("sense", "guess") if getattr(equation, name) is None)
-    left_out = ["parameters", "name", *added]
-    names = [field.name for field in fields(equation) if field.name not in left_out]
+    # Stored sweeps must keep their digest, so the fields from sense on count only if given.
+    names = [field.name for field in fields(equation)]
+    unset = (name for name in names[names.index("sense") :] if getattr(equation, name) is None)
+    left_out = {"parameters", "name", *unset}
+    names = [name for name in names if name not in left_out]
     text = repr([getattr(equation, name) for name in names])
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

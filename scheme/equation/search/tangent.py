@@ -23,7 +23,9 @@ SHARE, FAULT, IS_KEPT = range(3)
 # The edge of where a term has a tangent is found to 1/16. It may be a pole, so the point goes this
 # share of the way there, and a control that stands behind the term grows by at most 8 times.
 REFINEMENTS, WITHIN = 4, 7 / 8
-ROUNDED = 2.0  # in the place of a share: the new point, with 0 for each coordinate that is near 0
+# In the place of a share: the new point, but for the coordinates that the solver cannot tell from
+# 0, or from their last values.
+ROUNDED, HELD = 2.0, 3.0
 
 
 class Point(NamedTuple):
@@ -112,6 +114,8 @@ def TOWARDS_THE_NEW_POINT(block: Pointer, memory: Pointer, function: int) -> Non
         return
     if not value_of(function, memory, ROUNDED):
         block[SHARE] = ROUNDED
+    elif not value_of(function, memory, HELD):
+        block[SHARE] = HELD
     elif value_of(function, memory, 0.0):
         block[SHARE] = np.nan
     else:

@@ -60,9 +60,6 @@ NARROW = {
         HEAT + sp.Integral((u(t, x + z) - v) * (1 - d * bump(z, 0.4, 3e-3)), (z, 0, 1)),
         TIMED, "rate of the jump",
     ),
-    "a discount": lambda d: (
-        w.diff(x, 2) - (1 - d * bump(x, 0.377)) * w + x, STILL, "discount is negative at .x = 0.37",
-    ),
     "outflow": lambda d: (
         v.diff(t) + (d * DAY - 1) * x * v.diff(x), TIMED | {"boundary": None}, "the high end",
     ),

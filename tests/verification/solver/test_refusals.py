@@ -16,7 +16,6 @@ STILL = {"domain": {x: (0, 1)}, "boundary": {x: sp.Eq(w.diff(x), 0)}}
 STATEMENTS = {
     "diffusion in u_xx is negative": (v.diff(t) - v.diff(x, 2), {}),
     r"jump u\(t, x/2\) can be negative": (HEAT + Sup(a * (u(t, x / 2) - v), (a, -1, 1)), {}),
-    r"u_x\*\*2 is not affine.*Sup\(2\*a\*p": (HEAT + v.diff(x) ** 2, {}),
     "symbol a in the expression has no value": (HEAT + a * v, {}),
     "u_xxx is outside the class": (HEAT + v.diff(x, 3), {}),
     "changes its sign": (HEAT + (x - 0.5) * sp.Abs(v.diff(x)), {}),

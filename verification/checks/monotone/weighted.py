@@ -24,7 +24,9 @@ NOTE = (
 def may_be_weighted(subject: Subject) -> bool:
     """Each action of our engine is a whole policy."""
     posed = subject.engine.posed if subject.engine else None
-    return bool(posed and not posed.evolves and (posed.most_own > 0 or posed.nonlinear_terms))
+    if not posed or posed.evolves:
+        return False
+    return bool(posed.nonlinear_terms) or posed.has_a_negative_discount
 
 
 def noted(subject: Subject, check: Check) -> Check:
