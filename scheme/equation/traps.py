@@ -42,7 +42,11 @@ class Traps:
             self.is_proper, self.count = True, np.inf
             return False
         is_repeated, self.count = trapped.size >= self.count, trapped.size
-        self.is_proper &= self.problem.turns == 1
+        # A tangent counts as another player only where it is part of the trap.
+        is_alone = self.problem.turns == 1 or (
+            self.problem.players == 1 and not chain.has_a_tangent[trapped].any()
+        )
+        self.is_proper &= is_alone
         self.repeats = self.repeats + 1 if is_repeated else 0
         if self.repeats > MOST_MOVES:
             if grows:
@@ -51,7 +55,7 @@ class Traps:
         gains, diagonal = chain.rows[trapped, GAIN], chain.assessed[DIAGONAL, trapped]
         changes = gains[diagonal > 0] / diagonal[diagonal > 0]
         self.direction = -self.problem.sense
-        if self.problem.turns > 1:
+        if not is_alone:
             self.direction = np.sign(changes.sum() or gains.sum()) or self.direction
         least = np.abs(changes).max(initial=0) or np.abs(chain.v).max() or 1.0
         self.distance = self.distance * (FURTHER if is_repeated else 1) or least
