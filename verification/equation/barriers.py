@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import Axis
 from verification.equation.barrier import LEVEL, PANELS, RATE, Barrier, Shape, tangents_of
 from verification.equation.deciding import Points, worth
 from verification.equation.hamiltonian import Jet
@@ -36,14 +37,17 @@ KEPT_SLOPE = 0.75
 # The levels and the rates that are tried, in units of the size of the data. They are screened at a
 # few nodes and times. If no level serves, those around the best are tried, twice.
 MULTIPLES = np.append(0, 2 ** np.arange(-20, 20.5, 0.5))
+NUDGE = 1e-6  # of a computed slope: well above its round-off
 SCREENED_NODES, SCREENED_TIMES, ZOOMS, CONFIRMED = 17, 5, 2, 8
 
 
 class Bounds:
-    """On the nodes ``x``, at which the data are sampled."""
+    """On the nodes ``x``, at which the data are sampled. Where many levels are tried, the ``hints``
+    come first among the shapes. They are tested like any other."""
 
-    def __init__(self, posed: Posed, x: Floats, terminal: Floats | None, horizon: float) -> None:
+    def __init__(self, posed: Posed, x: Floats, terminal: Floats | None, horizon: float, hints: Sequence[Shape] = ()) -> None:
         self.posed, self.x, self.terminal, self.horizon = posed, x, terminal, horizon
+        self.hints = hints
         self.points = where_it_holds(posed.axes, x)
         self.tangents = tangents_of(posed.root)
         holds_u = any(
@@ -136,9 +140,11 @@ class Bounds:
         return worst
 
     def _searched(self, side: int) -> Barrier | None:
-        for shape in self._shapes():
+        flat, *others = self._shapes()
+        hints = [Shape(each.middle, side * each.slope, side * each.bend) for each in self.hints]
+        for shape in (flat, *hints, *others):
             found = self._with_the_shape(side, shape)
-            if found and shape.bend.any():  # twice as steep, as in ``_fitted``
+            if found and shape.bend.any() and not shape.slope.any():  # twice as steep, as in ``_fitted``
                 found = self._with_the_shape(side, shape._replace(bend=2 * shape.bend))
             if found:
                 return found
@@ -218,6 +224,22 @@ class Bounds:
             least: Any = _least(holds, getattr(at, name), scale)
             barrier = replace(at, **{name: least})
         return barrier
+
+
+def shapes_like(axes: Sequence[Axis], lines: Sequence[Floats], table: Floats) -> list[Shape]:
+    """The lines and the parabola that have a solution's slopes at the ends, or a little more or less.
+
+    A gradient constraint and an impulse may leave a barrier only a narrow range of slopes.
+    """
+    middle, ends = np.array([(a.low + a.high) / 2 for a in axes]), np.zeros((2, len(axes)))
+    for k, (axis, line) in enumerate(zip(axes, lines, strict=True)):
+        if not (axis.states or axis.period):
+            slopes = np.moveaxis(np.diff(table, axis=k), k, -1) / np.diff(line)
+            ends[:, k] = slopes[..., 0].mean(), slopes[..., -1].mean()
+    bend = (ends[1] - ends[0]) / [axis.width or 1 for axis in axes]
+    pairs = (ends[0], 0 * bend), (ends[1], 0 * bend), (ends.mean(axis=0), bend)
+    factors = (1 + NUDGE, 1 - NUDGE) if np.isfinite(ends).all() and ends.any() else ()
+    return [Shape(middle, f * slope, f * bend) for slope, bend in pairs for f in factors]
 
 
 def _linear(lines: list[Floats], table: Floats) -> Derivatives:

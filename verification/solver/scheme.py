@@ -15,7 +15,7 @@ from scheme.equation.leaves import Method
 from scheme.equation.linear import GAIN
 from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, unknown
-from verification.equation.barriers import Bounds
+from verification.equation.barriers import Bounds, shapes_like
 from verification.equation.linearised import operator_of
 from verification.solver.family import Family
 from verification.solver.levels import Levels
@@ -219,7 +219,9 @@ class _Built:
 
     def _fitted_bounds(self, level: int) -> Bounds:
         x = self.nodes(level)
-        return Bounds(self.posed, x, self.terminal(x) if self.posed.evolves else None, self.horizon)
+        terminal, first = self.terminal(x) if self.posed.evolves else None, self.family.first
+        hints = shapes_like(first.grid.axes, first.grid.lines, first.v.reshape(first.grid.shape))
+        return Bounds(self.posed, x, terminal, self.horizon, hints)
 
     @property
     def has_bounds(self) -> bool:
