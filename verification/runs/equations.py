@@ -55,8 +55,6 @@ def with_its_names(report: Document, equation: Equation) -> Document:
     report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
     if grid := report.get("grid"):
         controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
-        if "controls" in grid:  # the points of the tangents follow them, and are no controls
-            grid = grid | {"controls": grid["controls"][: len(controls)]}
         report["grid"] = grid | {
             "at": list(equation._posed.at),
             "control_names": [control.name for control in controls],

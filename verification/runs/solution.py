@@ -9,6 +9,7 @@ from scheme.policies import Policy
 from verification.results import Json
 from verification.subject.description import Description, StepFunction
 from verification.subject.mesh import Mesh, Snapshot
+from verification.subject.rows import Linearised
 
 
 class Choices(NamedTuple):
@@ -76,7 +77,8 @@ def solution_at(mesh: Mesh, last: Snapshot) -> Json:
 def _choices(policy: Policy) -> Choices:
     step, chosen = policy
     names = list(dict.fromkeys(action.name for action in step.actions))
-    counts = np.array([len(parts) for parts in step.components])[chosen]
+    internal = [action.internal if isinstance(action, Linearised) else 0 for action in step.actions]
+    counts = (np.array([len(parts) for parts in step.components]) - internal)[chosen]
     controls = step.controls[: counts.max(), policy.rows]
     return Choices(
         names,

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from scheme.iteration import Iterates, Unsolved
 from scheme.policies import Policy
 from verification.subject.forms import Solved
 from verification.subject.round_off import round_off_of
-from verification.subject.rows import LONGEST_CYCLE
+from verification.subject.rows import LONGEST_CYCLE, Linearised
 
 NAME = "best"
 
@@ -37,7 +38,8 @@ def action_of(owner: chain.Chain, policy: chain.Policy, dt: float, before: Befor
     unused = np.full(c.size, np.nan)
     controls = (policy.controls.get(symbol, unused) for symbol in problem.reader.chosen)
     given = tuple(np.where(np.isnan(values), np.inf, values) for values in controls)
-    return Action(NAME, A, C if dt else None, c, control=given or None)
+    internal = len(problem.reader.tangents)
+    return Linearised(NAME, A, C if dt else None, c, control=given or None, internal=internal)
 
 
 class _Recorded(Iterates):
@@ -81,7 +83,7 @@ class Watched:
 
         def as_policy(policy: chain.Policy) -> Policy:
             best, grid = action_of(self.chain, policy, dt, before), self.chain.grid
-            action = Action(NAME, best.A, best.C, self.sign * best.c, control=best.control)
+            action = replace(best, c=self.sign * best.c)
 
             def describe(node: int) -> dict[str, float]:
                 return {"node": node, **grid.describe(node)}

@@ -1,10 +1,10 @@
 """The rows that stand for a mesh, whether they are listed or only met along its run."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheme.actions import Step
+from scheme.actions import Action, Step
 from verification.subject.engine import Engine
 from verification.subject.forms import Listed, Whole
 from verification.subject.mesh import Mesh, landmarks
@@ -17,6 +17,13 @@ LONGEST_CYCLE = 4  # of policies that is kept whole, from an iteration that does
 # A larger value overflows when an operator squares it.
 LARGEST_ENTRY = 1e100
 ASSEMBLED_NODES = 500_000  # over all lengths of step, about 400 MB of rows
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised(Action):
+    """The last so many components of its control are a tangent's point, which no result shows."""
+
+    internal: int = 0
 
 
 def varies(mesh: Mesh) -> bool:

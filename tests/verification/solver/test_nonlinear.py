@@ -75,7 +75,7 @@ def test_a_convex_term_has_the_rows_of_its_sup_form(end):
 
 @pytest.mark.parametrize("case", [known.merton, known.steady_fisher])
 def test_it_passes_strictly_and_reports_no_tangent(case):
-    report = verify(stated(case), strict=True)
+    report = verify(stated(case).scheme(), strict=True)
     assert report.status == "pass"
     assert not len(report.to_dict()["grid"].get("controls", ()))
 
