@@ -90,6 +90,16 @@ class Grid:
         pairs = zip(self.axes, self.lines, strict=True)
         return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
 
+    @cached_property
+    def is_central(self) -> Mask:
+        """Of each node. Towards a cut, the values may grow beyond all proportion."""
+        lines = (
+            (axis.core[0] <= x) & (x <= axis.core[1]) if axis.core else np.ones(x.size, dtype=bool)
+            for axis, x in zip(self.axes, self.lines, strict=True)
+        )
+        found = math.prod(np.ix_(*(1 * each for each in lines))).ravel() > 0
+        return np.asarray(found | ~found.any())
+
     @property
     def by_name(self) -> dict[str, Floats]:
         """The nodes inside, of each axis."""

@@ -38,7 +38,7 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
     if axis.states is not None:
         states = np.arange(axis.states.start, axis.states.stop, axis.states.step, dtype=float)
         return lambda level, is_shifted=False: states
-    centre, deviation = spread or (problem.at[k], (axis.scale or np.inf) / DEVIATIONS)
+    centre, deviation = spread or (problem.at[k], (axis.scale or np.inf) / (4 * DEVIATIONS))
     # Both are rounded, so that round-off in the first solves moves no node.
     share = np.clip(DEVIATIONS * deviation / axis.width, FAR if axis.scale else NARROWEST, WIDEST)
     reach = axis.width * 2 ** (round(4 * np.log2(share)) / 4)

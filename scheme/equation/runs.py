@@ -67,7 +67,8 @@ class Solution:
     @property
     def size(self) -> float:
         """Of v where it matters. Most nodes lie near the point; far ones may be vastly larger."""
-        return float(max(np.median(np.abs(self.v)), abs(self.value)) or np.abs(self.v).max()) or 1.0
+        central = np.abs(self.v[self.grid.is_central])
+        return float(max(np.median(central), abs(self.value)) or np.abs(self.v).max()) or 1.0
 
     def lend_controls(self, chain: Chain) -> None:
         """Each of the chain's nodes takes those of a neighbour here."""

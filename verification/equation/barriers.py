@@ -158,7 +158,9 @@ class Bounds:
             levels = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
             for _ in range(1 + ZOOMS):
                 excess = self._of_candidates(barrier, levels, rates := 0 * levels, few, times)
-                if (best := int(excess.argmin())) in (0, levels.size - 1) or excess[best] <= 0:
+                # A level that serves alone may be at the very edge of those that do.
+                best = int(excess.argmin())
+                if best in (0, levels.size - 1) or (excess[best - 1 : best + 2] <= 0).all():
                     break
                 if _ < ZOOMS:
                     levels = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)

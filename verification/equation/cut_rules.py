@@ -49,7 +49,7 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
         if isinstance(key, U) and key.orders[1 + k] and coefficient.has(*free)
     }
     if not orders:
-        return Cut(place)
+        return posed.cuts.get((k, side), Cut(place))
     whole, of_the_drift = Cut(place, "constrained"), Cut(place, "constrained", False)
     # A tangent's diffusion vanishes only in a limit, which no sample shows.
     curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))

@@ -24,6 +24,7 @@ class Cut(NamedTuple):
     place: float
     kind: Kind = "dropped"
     keeps_diffusion: bool = True  # if not, only the drift is "constrained"
+    is_linear: bool = False  # u is taken to grow in proportion to the distance from the core
 
 
 Cuts = Mapping[Side, Cut]
@@ -44,21 +45,32 @@ def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> li
     for k, axis in enumerate(axes):
         limits, ends = [axis.low, axis.high], list(axis.ends)
         if sides := [s for s in (0, 1) if (k, s) in given or math.isinf(limits[s])]:
+            core = [axis.low, axis.high]
             scale = max(_lengths(axis, k, at[k], data)) or 1.0
             for side in sides:
                 first = Cut(at[k] + (2 * side - 1) * FIRST * scale)
-                place, kind, _ = given.get((k, side), first)
-                ends[side], limits[side] = End(kind, beyond=limits[side]), place
-            axis = replace(axis, low=limits[0], high=limits[1], ends=(*ends,), scale=scale)  # type: ignore[arg-type]
+                is_infinite, own = math.isinf(limits[side]), given.get((k, side), first)
+                core[side] = first.place if is_infinite else beside(axis, side, at[k]).place
+                ends[side], limits[side] = End(own.kind, beyond=limits[side]), own.place
+            axis = replace(axis, low=limits[0], high=limits[1], ends=(*ends,), core=(*core,))  # type: ignore[arg-type]
         found.append(axis)
     return found
 
 
-def without_diffusion_at(cuts: Cuts, axes: Sequence[Axis], expression: Any) -> Any:
-    for k, side in (each for each, rule in cuts.items() if not rule.keeps_diffusion):
-        inside = sp.Piecewise((0, axes[k].is_at(side, axes[k].symbol)), (1, True))
-        across = (s for s in expression.atoms(U) if s.orders[1 + k] and sum(s.orders) == 2)
-        expression = expression.xreplace({slot: inside * slot for slot in across})
+def at_the_cuts(cuts: Cuts, axes: Sequence[Axis], reader: Reader, expression: Any) -> Any:
+    """With the derivatives that their rules replace."""
+    for (k, side), rule in cuts.items():
+        x, changes = axes[k].symbol, {}
+        there = axes[k].is_at(side, x)
+        if not rule.keeps_diffusion:
+            across = (s for s in expression.atoms(U) if s.orders[1 + k] and sum(s.orders) == 2)
+            changes = {slot: sp.Piecewise((0, there), (1, True)) * slot for slot in across}
+        elif rule.is_linear and (core := axes[k].core):
+            slope = reader.value.diff(x)
+            changes = {
+                slope: sp.Piecewise((reader.value / (x - core[1 - side]), there), (slope, True))
+            }
+        expression = expression.xreplace(changes)
     return expression
 
 

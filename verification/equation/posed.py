@@ -23,7 +23,7 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
 from verification.equation import narrow, survey, tangents
 from verification.equation.assumptions import require_assumptions
-from verification.equation.cutting import Cut, Cuts, Side, cut, singular_in, without_diffusion_at
+from verification.equation.cutting import Cut, Cuts, Side, at_the_cuts, cut, singular_in
 from verification.equation.deciding import Node, all_choices
 from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
@@ -218,7 +218,7 @@ class Posed:
         self._where = self.reader, self.axes, self.at, self.horizon
         self.cuts = {**singular_in(self.terminal, *self._where), **given}
         self.axes = cut(self.axes, self.at, sp.Tuple(self.expression, self.terminal), self.cuts)
-        self.expression = without_diffusion_at(self.cuts, self.axes, self.expression)
+        self.expression = at_the_cuts(self.cuts, self.axes, self.reader, self.expression)
 
     @property
     def all_cuts(self) -> dict[Side, Cut]:

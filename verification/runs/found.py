@@ -37,7 +37,7 @@ def _policy(
     found: Found, lines: Mapping[str, Floats], at: Mapping[str, float], of: Frame, is_thinned: bool
 ) -> Nodes:
     tables = of.values, *of.controls.values(), *of.regions.values()
-    grid, (values, *rest) = _nodes(lines, at, tables, is_thinned)
+    grid, (values, *rest) = _nodes(found, lines, at, tables, is_thinned)
     decisions = found._equation._levels.decisions if of.regions else []
     regions = zip(decisions, rest[len(of.controls) :], strict=True)
     more = {
@@ -99,12 +99,14 @@ def density(found: Found) -> Views:
     except NoLaw:
         return {}
     if times is None:
-        nodes, [values] = _nodes(lines, found.at, [masses[0] / math.prod(np.ix_(*cells))], True)
+        nodes, [values] = _nodes(
+            found, lines, found.at, [masses[0] / math.prod(np.ix_(*cells))], True
+        )
         return {"density": cast(Nodes, nodes | {"values": values})}
     time, name = str(posed.reader.time), list(lines)[k]
     marginal = np.array([np.moveaxis(m, k, 0).reshape(cells[k].size, -1).sum(1) for m in masses])
     plane, at = {time: times, name: lines[name]}, {time: 0.0, name: found.at[name]}
-    nodes, [values] = _nodes(plane, at, [marginal / cells[k]], True)
+    nodes, [values] = _nodes(found, plane, at, [marginal / cells[k]], True)
     return {"density": cast(Nodes, nodes | {"values": values, "time": time})}
 
 
@@ -115,21 +117,41 @@ def residual(found: Found) -> Nodes | None:
     grid = rung.solution.grid
     volume = math.prod(len(axis.states) if axis.states else axis.width for axis in grid.axes)
     table = grid.table(rung.corrected.by_node / (volume * grid.volumes))
-    nodes, [values] = _nodes(grid.by_name, found.at, [table], True)
+    nodes, [values] = _nodes(found, grid.by_name, found.at, [table], True)
     return cast(Nodes, nodes | {"values": values})
 
 
+def _shown(found: Found, name: str, line: Floats) -> Indices:
+    """Of an axis with a cut, the range that the state visits, and half as much again."""
+    if name not in found.grid or not found._posed.axes[k := list(found.grid).index(name)].core:
+        return np.arange(line.size)
+    low, high = found._estimator.rungs[-1].family.levels.visited[k]
+    at, end = found.at[name], found._posed.axes[k].as_stated
+    low, high = (
+        x + (x - at) / 2 if np.isinf(e) else x for x, e in ((low, end.low), (high, end.high))
+    )
+    return np.flatnonzero((low <= line) & (line <= high))
+
+
 def _nodes(
-    lines: Mapping[str, Floats], at: Mapping[str, float], tables: Sequence[Floats], is_thinned: bool
+    found: Found,
+    lines: Mapping[str, Floats],
+    at: Mapping[str, float],
+    tables: Sequence[Floats],
+    is_thinned: bool,
 ) -> tuple[Json, list[Floats]]:
-    counts = _thinned(tables[0].shape) if is_thinned else tables[0].shape
-    kept = [_spread(*each) for each in zip(lines.values(), counts, at.values(), strict=True)]
+    shown = [_shown(found, name, line) for name, line in lines.items()]
+    counts = [each.size for each in shown]
+    parts = zip(
+        shown, lines.values(), _thinned(counts) if is_thinned else counts, at.values(), strict=True
+    )
+    kept = [some[_spread(line[some], count, x)] for some, line, count, x in parts]
     nodes = np.meshgrid(*(x[k] for x, k in zip(lines.values(), kept, strict=True)), indexing="ij")
     grid = {"axes": list(lines), "nodes": [x.ravel() for x in nodes], "at": list(at.values())}
     return grid, [table[np.ix_(*kept)].ravel() for table in tables]
 
 
-def _thinned(shape: tuple[int, ...]) -> list[int]:
+def _thinned(shape: Sequence[int]) -> list[int]:
     """The longest axes lose nodes first, so regimes and inventories keep theirs."""
     for most in range(MOST_ALONG_AN_AXIS, 1, -1):
         if math.prod(counts := [min(size, most) for size in shape]) <= MOST_NODES:

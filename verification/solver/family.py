@@ -76,7 +76,9 @@ class Family:
         self.stored: dict[tuple[int, int], Solution] = {}  # from a file, by level and steps
         self.grids, self.first, self.failure = levels.start(self._watch_the_pilot)
         first = self.first
-        size = np.abs(first.v).max() / (first.dt if self.posed.is_long_run else 1.0)
+        size = np.abs(first.v[first.grid.is_central]).max() / (
+            first.dt if self.posed.is_long_run else 1.0
+        )
         self._size = size = float(np.nan_to_num(max(size, abs(first.value)))) or 1.0
         self.has_default_tolerance = not tolerance
         # The first value may be far off, so the default starts loose, and is tightened later.

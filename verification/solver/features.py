@@ -35,9 +35,11 @@ def _data_in(part: Any, point: set[Any]) -> Iterator[Any]:
 class Features:
     """The data that vary along each continuous axis, and in time, finely sampled."""
 
-    def __init__(self, posed: Posed) -> None:
+    def __init__(self, posed: Posed, window: Sequence[tuple[float, float]]) -> None:
         t, self.symbols = posed.reader.t, posed.reader.point
-        ranges = {axis.symbol: (axis.low, axis.high) for axis in posed.axes if not axis.states}
+        ranges = {
+            a.symbol: ends for a, ends in zip(posed.axes, window, strict=True) if not a.states
+        }
         ranges |= {t: (0.0, posed.horizon)} if posed.horizon else {}
         self.lines = {symbol: np.linspace(*ends, SAMPLES) for symbol, ends in ranges.items()}
         states = {

@@ -52,6 +52,7 @@ class Levels:
         # If an axis is cut: the same nodes with more beyond each cut, and the effect of the cuts.
         self.wider: Levels | None = None
         self.of_the_cuts = 0.0
+        self.visited: Window = tuple((axis.low, axis.high) for axis in posed.axes)
 
     def weights(self, grid: Grid) -> Floats:
         if self.window is None:
@@ -94,7 +95,7 @@ class Levels:
 
     @cached_property
     def _features(self) -> Features:
-        return Features(self.posed)
+        return Features(self.posed, self.visited)
 
     def see_the_data(self, level: int, steps: int) -> bool:
         grids = self.start().grids

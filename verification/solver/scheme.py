@@ -221,7 +221,10 @@ class _Built:
         x = self.nodes(level)
         terminal, first = self.terminal(x) if self.posed.evolves else None, self.family.first
         hints = shapes_like(first.grid.axes, first.grid.lines, first.v.reshape(first.grid.shape))
-        return Bounds(self.posed, x, terminal, self.horizon, hints)
+        found = Bounds(self.posed, x, terminal, self.horizon, hints)
+        if level and not found:  # the search is not exhaustive, and the equation is the same
+            found.barriers = self._bounds(level - 1).barriers
+        return found
 
     @property
     def has_bounds(self) -> bool:

@@ -7,6 +7,7 @@ safe side.
 
 import math
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.equation.adjoint import adjoint
+from scheme.equation.grid import Grid
 from scheme.errors import InputError, SolverError
 from verification.equation.cut_rules import with_its_rules
 from verification.equation.cutting import FIRST, Cuts, Side
@@ -25,11 +27,13 @@ from verification.solver.levels import Levels, Window
 NEGLIGIBLE = 1e-8
 # Of the state's visits, the share that may be at a cut. What lies beyond may be unlike what is near.
 RARE = 1e-6
+FEW = 1e-4  # of the visits, on either side of the range in which the data must be resolved
 # A cut's distance grows by the first factor, or by the second while over that share of the visits
 # or of the value is at stake. Nearer than the last share of the width, nodes count as at an end.
 STEP, STRIDE, MUCH, RESOLVED = 2, 4, 1e-3, 1e-9
 MOST_MOVES, MOST_FAILURES = 24, 3
 LEVEL = 1
+SLOW = 3  # after so many trials the other rule is tried, and kept if it is so many times better
 
 Pose = Callable[[Cuts], Posed]
 
@@ -38,7 +42,7 @@ class Trial(NamedTuple):
     levels: Levels
     change: float  # of the value, by the wider domain; or of u, on average over the window
     size: float
-    visits: dict[Side, float]
+    visits: dict[Side, float]  # their share at each cut
 
 
 def _moved(posed: Posed, factors: dict[Side, float]) -> Cuts:
@@ -77,6 +81,17 @@ def window_of(posed: Posed, x: Floats) -> Window:
     return tuple(found)
 
 
+def _visited(shares: Floats, k: int, grid: Grid) -> tuple[float, float]:
+    """The range that holds all but a few of the visits, and each end that is no cut."""
+    axis, line = grid.axes[k], grid.lines[k]
+    total = np.moveaxis(shares, k, 0).reshape(line.size, -1).sum(axis=1).cumsum()
+    nodes = np.clip(total.searchsorted([FEW, 1 - FEW]) + np.array([-2, 2]), 0, line.size - 1)
+    low, high = (
+        axis.limit(side) if axis.ends[side].beyond is None else line[nodes[side]] for side in (0, 1)
+    )
+    return float(low), float(high)
+
+
 def _tried(levels: Levels, wider: Posed) -> Trial:
     levels.wider = Levels(wider, levels.window, levels)
     family = Family(levels)
@@ -92,9 +107,8 @@ def _tried(levels: Levels, wider: Posed) -> Trial:
     visits = sum(each.visits for each in adjoint(family.chain(LEVEL), own.kept, weights))
     shares = np.reshape(visits / np.sum(visits), own.grid.shape)
     at_the_cuts = {(k, s): float(shares.take(-s, axis=k).sum()) for k, s in levels.posed.all_cuts}
-    size = max(
-        float(shares.ravel() @ np.abs(own.v)) * (not levels.posed.is_long_run), abs(own.value)
-    )
+    size = abs(own.value) if levels.posed.is_long_run else max(own.size, weights @ np.abs(own.v))
+    levels.visited = tuple(_visited(shares, k, own.grid) for k in range(shares.ndim))
     # The iterations of both solves are in the change.
     return Trial(levels, max(change - 4 * own.error, 0.0), size, at_the_cuts)
 
@@ -105,6 +119,18 @@ def _factors(trial: Trial) -> dict[Side, float]:
     least = RARE if share <= NEGLIGIBLE else min(RARE, most * MUCH)
     sides = [side for side, visits in trial.visits.items() if visits >= least]
     return dict.fromkeys(sides, STRIDE if max(share, most) > MUCH else STEP)
+
+
+def _as_linear(posed: Posed) -> Cuts:
+    """A "dropped" cut loses the outward drift. Where u grows linearly, and nearly as fast as it is
+    discounted, that loss hardly falls as the cut moves. With u_x = u / x at the cut there is none."""
+    may_grow = not (posed.evolves or posed.nonlinear_terms)
+    return {
+        (k, side): cut._replace(is_linear=True)
+        if may_grow and cut.kind == "dropped" and math.isinf(posed.axes[k].as_stated.limit(side))
+        else cut
+        for (k, side), cut in posed.all_cuts.items()
+    }
 
 
 def _is_resolved(posed: Posed) -> bool:
@@ -137,6 +163,11 @@ def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
         return _posed(tuple(_moved(posed, factors).items()))
 
     posed = first if not window or covers(first, window) else pose(_covering(first, window))
+    if window and not _is_resolved(posed):
+        raise InputError(
+            f"these points span more than the {1 / RESOLVED:g} times the problem's smallest length "
+            "that one grid can hold. Ask for fewer at a time, or move the equation's point at"
+        )
     trials, failures = list[Trial](), list[Exception]()
     while len(trials) < MOST_MOVES and len(failures) < MOST_FAILURES:
         every = dict.fromkeys(posed.all_cuts, float(STEP))
@@ -153,6 +184,13 @@ def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
             continue
         if not (factors := _factors(trial)):
             break
+        if len(trials) == SLOW and (linear := _as_linear(posed)) != posed.all_cuts:
+            with suppress(SolverError, InputError):
+                other = _posed(tuple(linear.items()))
+                if (
+                    tried := _tried(Levels(other, window), further(other, every))
+                ).change < trial.change / SLOW:
+                    posed, trials = other, [tried]
         posed = further(posed, factors)
     else:
         if len(failures) == MOST_FAILURES:

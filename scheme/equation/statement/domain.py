@@ -47,11 +47,16 @@ class Axis:
     high: float
     ends: tuple[End, End] = (End("free"), End("free"))
     states: range | None = None  # of a whole-number coordinate
-    scale: float | None = None  # if it has a cut: a length from the statement
+    # If it has a cut, its width says nothing of the problem. This is a range around the point.
+    core: tuple[float, float] | None = None
 
     @property
     def width(self) -> float:
         return self.high - self.low
+
+    @property
+    def scale(self) -> float | None:
+        return self.core and self.core[1] - self.core[0]
 
     @property
     def period(self) -> float:
