@@ -168,7 +168,9 @@ class Bounds:
         levels = finer = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
         for _ in range(1 + ZOOMS):
             excess = self._of_candidates(barrier, levels := finer, 0 * finer, few, self.times)
-            if (best := int(excess.argmin())) in (0, levels.size - 1) or excess[best] <= 0:
+            # A level that serves alone may be at the very edge of those that do.
+            best = int(excess.argmin())
+            if best in (0, levels.size - 1) or (excess[best - 1 : best + 2] <= 0).all():
                 break
             finer = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
         # Another solution may lie below. Sliding down from above reaches only the highest run.
