@@ -16,6 +16,7 @@ from verification.solution.frames import Frame, frame, frames
 from verification.solution.law import NoLaw, laws, mass_of
 from verification.solution.run import Run
 from verification.solver.found import Found
+from verification.solver.widening import cuts_reached
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
@@ -95,6 +96,10 @@ def density(found: Found) -> Views:
     ]
     times = np.linspace(0, posed.horizon, MOST_TIMES // 2 + 1)[1:] if posed.horizon else None
     try:
+        if posed.nonlinear_terms:  # the tangents' law may be a risk-adjusted one
+            return {}
+        if times is None:
+            cuts_reached(found._readable.rungs[-1], None)
         masses = [run.grid.table(mass_of(mixture)) for mixture in laws(run, times)]
     except NoLaw:
         return {}

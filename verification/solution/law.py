@@ -18,6 +18,7 @@ from scheme.equation.runs import Kept
 from scheme.equation.statement.breakpoints import SAME
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, place
+from verification.equation.cutting import Side
 from verification.equation.motion import takes_time
 from verification.solution.run import Run, polynomial
 
@@ -99,6 +100,17 @@ def laws(
             yield [(1.0, known[k]._replace(mass=mass))] if is_after else mixture
             if not stencils:
                 return
+
+
+def mass_at_the_cuts(run: Run, times: Floats | None) -> dict[Side, float]:
+    """The most that it is at any of the times."""
+    if not (sides := run.posed.all_cuts):
+        return {}
+    masses = np.array([mass_of(each).reshape(run.grid.shape) for each in laws(run, times)])
+    return {
+        (k, side): float(masses.take(-side, 1 + k).reshape(len(masses), -1).sum(axis=1).max())
+        for k, side in sides
+    }
 
 
 def _around(run: Run, edges: Floats, t: float, degree: int) -> tuple[list[int], list[float]]:

@@ -1,6 +1,7 @@
 """``Found``: what solving an equation gives, and all that can be asked of it."""
 
 import os
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.arguments import LARGEST
 from scheme.equation.statement.domain import Axis
-from scheme.errors import InputError, SolverError
+from scheme.errors import InputError, NarrowDomainWarning, SolverError
 from verification.equation.posed import Posed
 from verification.paths.simulation import Simulated
 from verification.solution.boundaries import Line
@@ -24,7 +25,7 @@ from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels, Window
 from verification.solver.solving import MOST_WORK, Solved, solve_to
-from verification.solver.widening import covers, window_of
+from verification.solver.widening import covers, cuts_reached, window_of
 
 Request = TypeVar("Request")
 MOST_REQUESTS = 16  # whose readings of the grids are kept
@@ -117,12 +118,12 @@ class Found(storage.Record):
             raise SolverError(f"no grid was solved, because of {failure}")
         return self._estimator
 
-    def _reaching(self, x: Floats) -> Estimator:
+    def _reaching(self, x: Floats, so_far: Estimator | None = None) -> Estimator:
         """For points that lie near a cut or beyond it, the equation is solved again."""
-        levels = self._readable.rungs[-1].family.levels
+        levels = (so_far := so_far or self._readable).rungs[-1].family.levels
         known = np.transpose(levels.window or np.empty((x.shape[1], 0)))
         if covers(levels.posed, window := window_of(levels.posed, np.vstack([x, known]))):
-            return self._readable
+            return so_far
         if self._requests.are_provisional:
             raise BeyondTheCuts(window)
 
@@ -134,6 +135,13 @@ class Found(storage.Record):
             return Estimator([*solved.refined.rungs], solved.doubt)
 
         return self._requests(("window", window), cache(again))()
+
+    def _holding(self, times: Floats | None) -> Estimator:
+        """With cuts that the law does not reach at these times."""
+        estimator = self._readable
+        while (points := cuts_reached(estimator.rungs[-1], times)).size:
+            estimator = self._reaching(points, estimator)
+        return estimator
 
     def evaluate(self, expression: Any, /, **point: Any) -> Estimate:
         """Any expression in the unknown, its derivatives, the controls, the coordinates and time.
@@ -176,16 +184,22 @@ class Found(storage.Record):
 
         Without t it is that at the horizon, or else the stationary law.
         """
-        times, run = self._times(t), self._readable.rungs[-1].run
-        rising, places = _distinct(times)
-        tables = [run.grid.table(mass_of(mixture)) for mixture in laws(run, rising)]
+        (rising, places), rung = _distinct(self._times(t)), self._readable.rungs[-1]
+        if cuts_reached(rung, rising).size:
+            warnings.warn(
+                "the law reaches a cut of the domain, at which its mass gathers. "
+                "solve(of=lambda found: found.mean(...)) moves the cuts for it",
+                NarrowDomainWarning,
+                stacklevel=2,
+            )
+        tables = [rung.run.grid.table(mass_of(mixture)) for mixture in laws(rung.run, rising)]
         return np.asarray(np.array(tables)[places])
 
     def mean(self, expression: Any, t: Any = None) -> Estimate:
         """The expectation under ``density(t)``."""
         wanted, (rising, places) = Expression(self._posed, expression), _distinct(self._times(t))
         key = "mean", wanted.read, None if rising is None else rising.tobytes()
-        value, error = self._readable.of_a_mean(self._requests(key, Mean(wanted, rising)))
+        value, error = self._holding(rising).of_a_mean(self._requests(key, Mean(wanted, rising)))
         return shaped(value[places], error[places], places.shape)
 
     def simulate(self, paths: int, seed: int = 0) -> Simulated:

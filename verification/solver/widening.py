@@ -20,6 +20,7 @@ from scheme.errors import InputError, SolverError
 from verification.equation.cut_rules import with_its_rules
 from verification.equation.cutting import FIRST, Cuts, Side
 from verification.equation.posed import Posed
+from verification.solution.law import NoLaw, mass_at_the_cuts
 from verification.solver.family import Family, Rung
 from verification.solver.levels import Levels, Window
 
@@ -33,6 +34,7 @@ FEW = 1e-4  # of the visits, on either side of the range in which the data must 
 STEP, STRIDE, MUCH, RESOLVED = 2, 4, 1e-3, 1e-9
 MOST_MOVES, MOST_FAILURES = 24, 3
 LEVEL = 1
+STAYS = 0.8  # of the mass at a cut, when that moves; a tail that falls so slowly has no mean
 SLOW = 3  # after so many trials the other rule is tried, and kept if it is so many times better
 
 Pose = Callable[[Cuts], Posed]
@@ -79,6 +81,26 @@ def window_of(posed: Posed, x: Floats) -> Window:
         high = axis.high if axis.ends[1].beyond is None else inside.max(initial=at)
         found.append((float(low), float(high)))
     return tuple(found)
+
+
+def cuts_reached(rung: Rung, times: Floats | None) -> Floats:
+    """A point on each cut that the law reaches at these times. The cuts were placed for the value,
+    which discounts what happens late."""
+    posed, own = rung.family.posed, mass_at_the_cuts(rung.run, times)
+    sides = [side for side, mass in own.items() if mass > RARE]
+    if sides and times is None and rung.family.wider:
+        further = mass_at_the_cuts(rung.of(rung.family.wider).run, None)
+        for k, side in sides:
+            if further[k, side] > STAYS * own[k, side]:
+                raise NoLaw(
+                    f"a share {own[k, side]:.2g} of the mass gathers at {posed.axes[k].named(side)}, "
+                    "and follows it outwards. So there is no stationary law, or it lies far from "
+                    "the equation's point. Give a time t"
+                )
+    points = np.tile(posed.at, (len(sides), 1))
+    for point, (k, side) in zip(points, sides, strict=True):
+        point[k] = posed.axes[k].limit(side)
+    return points
 
 
 def _visited(shares: Floats, k: int, grid: Grid) -> tuple[float, float]:
