@@ -429,6 +429,32 @@ def two_factor_bond():
     return statement, 1e-4, np.exp(quad(variance, 0, 10)[0] / 2 - 0.2)
 
 
+def gordon_growth():
+    """Gordon (1962), the present value of a dividend that grows at 3 % and is discounted at 5 %.
+    His closed form."""
+    v = u(x)
+    statement = {
+        "expression": 0.02 * x**2 * v.diff(x, 2) + 0.03 * x * v.diff(x) - 0.05 * v + x,
+        "domain": {x: HALF},
+        "at": {x: 1},
+    }
+    return statement, 0.05, 50.0
+
+
+def cameron_martin():
+    """Cameron and Martin (1945), the exponential moment of the integral of a squared Brownian path.
+    Their closed form, which is finite up to a horizon of π/2."""
+    v = u(t, x)
+    statement = {
+        "expression": v.diff(t) + v.diff(x, 2) / 2 + x**2 / 2 * v,
+        "domain": {x: WHOLE},
+        "horizon": 0.5,
+        "terminal": 1,
+        "at": {x: 0},
+    }
+    return statement, 1e-4, np.cos(0.5) ** -0.5
+
+
 LITERATURE = [
     option_to_invest,
     entry_and_exit,
@@ -453,4 +479,6 @@ LITERATURE = [
     reset_put,
     kim_omberg,
     two_factor_bond,
+    gordon_growth,
+    cameron_martin,
 ]
