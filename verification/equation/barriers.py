@@ -172,7 +172,8 @@ class Bounds:
             best = int(excess.argmin())
             if best in (0, levels.size - 1) or (excess[best - 1 : best + 2] <= 0).all():
                 break
-            finer = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
+            around = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
+            finer = np.union1d(around, levels[best])
         # Another solution may lie below. Sliding down from above reaches only the highest run.
         serves = np.flatnonzero(excess <= 0)
         return np.outer(
