@@ -124,7 +124,7 @@ class Differences:
 
     def bars(self, found: Local, has_turned: Value) -> Value:
         """No tangent keeps the state inside. A drift may also vanish only in the limit."""
-        leaves = self.outwards * found.drift > EPSILON**0.5 * self.outflow
+        leaves = self.outwards * found.drift > math.sqrt(EPSILON) * self.outflow
         return (self.spreads | ((self.outflow > 0) & leaves & ~has_turned)).where(np.nan, 0.0)
 
     def shortfall(self, reading: Reading, found: Local) -> Value:
