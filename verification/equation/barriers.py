@@ -45,7 +45,14 @@ class Bounds:
     """On the nodes ``x``, at which the data are sampled. Where many levels are tried, the ``hints``
     come first among the shapes. They are tested like any other."""
 
-    def __init__(self, posed: Posed, x: Floats, terminal: Floats | None, horizon: float, hints: Sequence[Shape] = ()) -> None:
+    def __init__(
+        self,
+        posed: Posed,
+        x: Floats,
+        terminal: Floats | None,
+        horizon: float,
+        hints: Sequence[Shape] = (),
+    ) -> None:
         self.posed, self.x, self.terminal, self.horizon = posed, x, terminal, horizon
         self.hints = hints
         self.points = where_it_holds(posed.axes, x)
@@ -144,7 +151,9 @@ class Bounds:
         hints = [Shape(each.middle, side * each.slope, side * each.bend) for each in self.hints]
         for shape in (flat, *hints, *others):
             found = self._with_the_shape(side, shape)
-            if found and shape.bend.any() and not shape.slope.any():  # twice as steep, as in ``_fitted``
+            if (
+                found and shape.bend.any() and not shape.slope.any()
+            ):  # twice as steep, as in ``_fitted``
                 found = self._with_the_shape(side, shape._replace(bend=2 * shape.bend))
             if found:
                 return found
