@@ -46,13 +46,14 @@ class Discretisation:
     spreads: Sequence[Spread | None]  # towards which each is graded
     scanned: int = 15  # the cells in which a control's range is scanned
     inner: "Discretisation | None" = None  # on another domain, whose nodes it keeps
+    finer: int = 1  # times the usual cells and steps
 
     @classmethod
-    def of(cls, problem: Problem) -> "Discretisation":
+    def of(cls, problem: Problem, finer: int = 1) -> "Discretisation":
         """Before anything is known of its solution."""
         count, cells = len(problem.axes), CELLS.get(problem.dimension, 0)
         compiled = cache(lambda method, of=problem: Compiled(of, method))
-        return cls(problem, compiled, [cells] * count, [None] * count)
+        return cls(problem, compiled, [finer * cells] * count, [None] * count, finer=finer)
 
     @cached_property
     def _lines(self) -> list[Callable[..., Floats]]:
@@ -96,7 +97,7 @@ class Discretisation:
     def fewest_steps(self) -> int:
         """With a negative discount, a step is monotone only if it is shorter than its inverse."""
         problem = self.problem
-        for_growth = np.clip(np.ceil(4 * problem.growth * problem.horizon), 4, 256)
+        for_growth = np.clip(np.ceil(4 * problem.growth * problem.horizon), 4 * self.finer, 256)
         return int(for_growth) + 2 * len(problem.dates)
 
     def terminal(self, grid: Grid) -> Floats:

@@ -68,7 +68,9 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
 def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
     """It is posed again if a cut needs another rule."""
     posed = pose(cuts)
-    ruled = {side: _rule(posed, *side) for side in posed.all_cuts}
+    ruled = {
+        side: _rule(posed, *side)._replace(reach=own.reach) for side, own in posed.all_cuts.items()
+    }
     return posed if ruled == posed.all_cuts else pose(ruled)
 
 

@@ -1,21 +1,26 @@
-"""Where an infinite or a singular end is cut at first. ``solver.cuts`` moves the cuts."""
+"""Where an infinite or a singular end is cut at first. ``solver.widening`` moves the cuts."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from scheme.equation.statement.breakpoints import breakpoints
+from scheme.equation.statement.breakpoints import breakpoints, switches
 from scheme.equation.statement.domain import Axis, End, Kind
+from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 from verification.equation.numeric import numeric
 
 FIRST = 2  # the first cut is so many times as far from the point as any length in the statement
 BESIDE = 1 / 16  # the first cut beside a singular end, as a share of its distance from the point
+
+SCANNED = np.geomspace(1e-9, 1e9, 8001)  # distances from the point, ½ % apart
 
 Side = tuple[int, int]  # the number of an axis, and 0 for its low end or 1 for its high one
 
@@ -25,18 +30,41 @@ class Cut(NamedTuple):
     kind: Kind = "dropped"
     keeps_diffusion: bool = True  # if not, only the drift is "constrained"
     is_linear: bool = False  # u is taken to grow in proportion to the distance from the core
+    reach: float | None = None  # of the state from the point, once a solve has shown it
 
 
 Cuts = Mapping[Side, Cut]
 
 
+@lru_cache(maxsize=256)
+def _peak(part: Any, x: Any, at: float, low: float, high: float) -> tuple[float, ...]:
+    """Where a function of x alone has one bump, which falls to under half on both sides."""
+    places = np.concatenate([at - SCANNED[::-1], at + SCANNED])
+    places = places[(low < places) & (places < high)]
+    with np.errstate(all="ignore"):
+        size = np.abs(numeric([x], [part])(places)[0] + 0 * places)
+    is_high = size > size.max() / 2
+    is_a_bump = not (is_high[0] or is_high[-1]) and np.count_nonzero(np.diff(is_high)) == 2
+    return (float(places[size.argmax()]),) if is_a_bump else ()
+
+
 def _lengths(axis: Axis, k: int, at: float, data: Any) -> Iterator[float]:
-    """The distances from the point to 0, to a finite end and to the breakpoints; and the jumps."""
-    yield from (abs(at - x) for x in (0.0, axis.low, axis.high) if math.isfinite(x))
+    """The sizes of the jumps, and the distances from the point to the breakpoints and the bumps."""
+    x, ends = axis.symbol, (axis.low, axis.high)
     for slot in data.atoms(U):
-        if (size := slot.point[1 + k] - axis.symbol).is_number:
+        if (size := slot.point[1 + k] - x).is_number:
             yield abs(float(size))
-    yield from (abs(x - at) for x in breakpoints(data, axis.symbol, axis.low, axis.high))
+    yield from (abs(place - at) for place in breakpoints(data, x, *ends))
+    for part in data.atoms(sp.Function, sp.Pow):
+        is_smooth = not (part.has(U, Extremum, sp.Integral, AppliedUndef) or [*switches(part)])
+        if part.free_symbols == {x} and is_smooth and not part.is_polynomial(x):
+            yield from (abs(place - at) for place in _peak(part, x, at, *ends))
+
+
+def _scale(axis: Axis, k: int, at: float, data: Any, reach: float | None) -> float:
+    """Until the state's reach is known, the distances to 0 and to a finite end stand for it."""
+    guesses = [abs(at - x) for x in (0.0, axis.low, axis.high) if math.isfinite(x)]
+    return max([*([reach] if reach else guesses), *_lengths(axis, k, at, data)]) or 1.0
 
 
 def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> list[Axis]:
@@ -46,7 +74,8 @@ def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> li
         limits, ends = [axis.low, axis.high], list(axis.ends)
         if sides := [s for s in (0, 1) if (k, s) in given or math.isinf(limits[s])]:
             core = [axis.low, axis.high]
-            scale = max(_lengths(axis, k, at[k], data)) or 1.0
+            reach = max(given[k, s].reach or 0.0 if (k, s) in given else 0.0 for s in sides)
+            scale = _scale(axis, k, at[k], data, reach)
             for side in sides:
                 first = Cut(at[k] + (2 * side - 1) * FIRST * scale)
                 is_infinite, own = math.isinf(limits[side]), given.get((k, side), first)

@@ -16,7 +16,7 @@ from verification.solution.frames import Frame, frame, frames
 from verification.solution.law import NoLaw, laws, mass_of
 from verification.solution.run import Run
 from verification.solver.found import Found
-from verification.solver.widening import cuts_reached
+from verification.solver.trials import cuts_reached
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401

@@ -81,6 +81,7 @@ def laws(
     needed, lengths = {k for _, nearest, _ in stencils for k in nearest}, np.diff(edges)
     moves = zip([steps[0], *steps], [INSTANT * lengths[0], *lengths], strict=True)
     mass, known, solver = run.grid.around(run.posed.at), dict[int, Law](), None
+    after: dict[int, Floats] = {}  # the mass just after each date
     for k, (n, dt) in enumerate(moves):
         # Whoever takes a law may use the chain.
         if run.posed.horizon or k < 2 or k in needed or not solver:
@@ -90,14 +91,17 @@ def laws(
         if k in needed:
             known = {j: law for j, law in known.items() if j >= k - 2 * degree}
             known[k] = Law(mass, chain.policy().controls)
-        is_a_date = bool(k) and step.after is not None
         if k and step.after is not None:
-            mass = linearised(step.dates(chain), step.after)[0].T @ mass
+            mass = after[k] = linearised(step.dates(chain), step.after)[0].T @ mass
         while stencils[0][1][-1] <= k:
             t, nearest, weights = stencils.popleft()
-            mixture = [(weight, known[j]) for j, weight in zip(nearest, weights, strict=True)]
-            is_after = is_a_date and edges[k] - t <= SAME * edges[-1]
-            yield [(1.0, known[k]._replace(mass=mass))] if is_after else mixture
+            if k in after and edges[k] - t <= SAME * edges[-1]:
+                nearest, weights = [k], [1.0]
+            passed = {j for j in after if edges[j] - t <= SAME * edges[-1]}
+            yield [
+                (weight, known[j]._replace(mass=after[j]) if j in passed else known[j])
+                for j, weight in zip(nearest, weights, strict=True)
+            ]
             if not stencils:
                 return
 

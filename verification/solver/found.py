@@ -25,7 +25,8 @@ from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels, Window
 from verification.solver.solving import MOST_WORK, Solved, solve_to
-from verification.solver.widening import covers, cuts_reached, window_of
+from verification.solver.trials import cuts_reached
+from verification.solver.widening import can_cover, covers, window_of
 
 Request = TypeVar("Request")
 MOST_REQUESTS = 16  # whose readings of the grids are kept
@@ -139,7 +140,10 @@ class Found(storage.Record):
     def _holding(self, times: Floats | None) -> Estimator:
         """With cuts that the law does not reach at these times."""
         estimator = self._readable
-        while (points := cuts_reached(estimator.rungs[-1], times)).size:
+        while (points := cuts_reached(rung := estimator.rungs[-1], times)).size:
+            posed = rung.family.posed
+            if not can_cover(posed, window_of(posed, points)):  # the error has the cuts' effect
+                break
             estimator = self._reaching(points, estimator)
         return estimator
 

@@ -41,13 +41,19 @@ def problem_of(posed: Posed) -> Problem:
 class Levels:
     """Graded for the value at the point, or for a window. Nothing is solved unasked.
 
-    With ``inner``, they keep the nodes of those levels, on another domain.
+    With ``inner``, they keep the nodes of those levels, on another domain. Level 0 has ``finer``
+    times the usual cells and steps.
     """
 
     def __init__(
-        self, posed: Posed, window: Window | None = None, inner: "Levels | None" = None
+        self,
+        posed: Posed,
+        window: Window | None = None,
+        inner: "Levels | None" = None,
+        finer: int = 1,
     ) -> None:
         self.posed, self.window, self.inner = posed, window, inner
+        self.finer: int = inner.finer if inner else finer
         self._start: Start | None = None
         # If an axis is cut: the same nodes with more beyond each cut, and the effect of the cuts.
         self.wider: Levels | None = None
@@ -65,7 +71,10 @@ class Levels:
         """``watch`` is the pilot's. What it interrupts is begun again the next time."""
         if self._start:
             return self._start
-        grids, pilot = Discretisation.of(problem_of(self.posed)), Pilot(self.weights, watch)
+        grids, pilot = (
+            Discretisation.of(problem_of(self.posed), self.finer),
+            Pilot(self.weights, watch),
+        )
         if self.inner:
             inner = self.inner.start().grids
             grids = replace(grids, scanned=inner.scanned, inner=inner)
@@ -95,7 +104,10 @@ class Levels:
 
     @cached_property
     def _features(self) -> Features:
-        return Features(self.posed, self.visited)
+        cores = (axis.core or own for axis, own in zip(self.posed.axes, self.visited, strict=True))
+        pairs = zip(self.posed.axes, cores, self.visited, strict=True)
+        window = [(max(min(*c, *v), a.low), min(max(*c, *v), a.high)) for a, c, v in pairs]
+        return Features(self.posed, window)
 
     def see_the_data(self, level: int, steps: int) -> bool:
         grids = self.start().grids

@@ -247,6 +247,11 @@ class _Built:
         with np.errstate(all="ignore"):
             fastest = np.nanmax(outflow / np.abs(slowness))
         if not self.horizon * fastest < MOST_EXPLICIT_STEPS * 4**level:
+            if terms := " or ".join(self.posed.nonlinear_terms):
+                raise InputError(
+                    f"no explicit step is monotone, since the slope of {terms}, or a control, has "
+                    "no limit"
+                )
             raise InputError(
                 "no explicit step is monotone, since a control can make the state move without "
                 "limit; give each control finite ends"

@@ -1,0 +1,142 @@
+"""What coarse solves show of the cuts: their effect, and how often the state is there.
+
+The effect is measured by solving again with more nodes beyond the cuts. The nodes inside stay, so
+the errors of the two solves cancel. A coarse grid has fat tails, which errs on the safe side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scheme.actions import Floats
+from scheme.equation.adjoint import adjoint
+from scheme.equation.statement.domain import Axis
+from verification.equation.cutting import Side
+from verification.equation.posed import Posed
+from verification.solution.law import NoLaw, mass_at_the_cuts
+from verification.solver.family import Family, Rung
+from verification.solver.levels import Levels
+
+# Of the size of u. That is under any tolerance that round-off allows, so the cuts serve them all.
+NEGLIGIBLE = 1e-8
+# Of the state's visits, the share that may be at a cut. What lies beyond may be unlike the rest.
+RARE = 1e-6
+FEW = 1e-4  # of the visits, on either side of the range in which the data must be resolved
+LEVEL = 1
+STAYS = 0.8  # of the mass at a cut, when that moves; a tail that falls so slowly has no mean
+
+
+class Trial(NamedTuple):
+    levels: Levels
+    change: float  # of the value, by the wider domain; or of u, on average over the window
+    size: float
+    visits: dict[Side, float]  # their share at each cut
+    reaches: list[float]  # of the state from the point, along each axis
+
+    @property
+    def share(self) -> float:
+        return self.change / (self.size or 1.0)
+
+
+def is_a_line(posed: Posed) -> bool:
+    return sum(not axis.states for axis in posed.axes) == 1
+
+
+def _marginal(shares: Floats, k: int) -> Floats:
+    return np.asarray(np.moveaxis(shares, k, 0).reshape(shares.shape[k], -1).sum(axis=1))
+
+
+def _holding_most(shares: Floats, line: Floats, spare: int) -> Floats:
+    """The range of all but a few of the visits, with so many more nodes on each side."""
+    nodes = shares.cumsum().searchsorted([FEW, 1 - FEW]) + np.array([-spare, spare])
+    return np.asarray(line[np.clip(nodes, 0, line.size - 1)])
+
+
+def _visited(shares: Floats, axis: Axis, line: Floats) -> tuple[float, float]:
+    """An end that is no cut belongs to it."""
+    most = _holding_most(shares, line, 2)
+    low, high = (axis.limit(s) if axis.ends[s].beyond is None else most[s] for s in (0, 1))
+    return float(low), float(high)
+
+
+def _reach(shares: Floats, line: Floats, at: float) -> float:
+    """Of all but a few of the visits. It is at least a cell, unless the state does not move."""
+    if np.count_nonzero(shares) <= 2:
+        return 0.0
+    return float(max(*np.abs(_holding_most(shares, line, 0) - at), np.sort(np.abs(line - at))[2]))
+
+
+def _shares_of_the_visits(rung: Rung) -> list[Floats]:
+    """Along each axis."""
+    family, solution = rung.family, rung.solution
+    weights = family.levels.weights(solution.grid)
+    visits = sum(each.visits for each in adjoint(family.chain(rung.level), solution.kept, weights))
+    shares = np.reshape(visits / np.sum(visits), solution.grid.shape)
+    return [_marginal(shares, k) for k in range(shares.ndim)]
+
+
+def _coarse(levels: Levels, level: int) -> Rung:
+    family = Family(levels)
+    family.tighten(NEGLIGIBLE * family.first.size)
+    steps = 2**level * family.grids.fewest_steps if levels.posed.horizon else 1
+    return Rung(family, level, steps, steps)
+
+
+def _change(rung: Rung, wider: Rung) -> float:
+    levels, own, other = rung.family.levels, rung.solution, wider.solution
+    change = abs(other.value - own.value)
+    if levels.window or not levels.posed.is_long_run:
+        gaps = np.abs(other.grid.on(other.v, own.grid.lines, 1) - own.v)
+        change = float(levels.weights(own.grid) @ gaps)
+    return max(change - 4 * own.error, 0.0)  # the iterations of both solves are in it
+
+
+def trial_of(levels: Levels, wider: Posed) -> Trial:
+    posed, levels.wider = levels.posed, Levels(wider, levels.window, levels)
+    rung = _coarse(levels, LEVEL)
+    assert rung.family.wider
+    change, own = _change(rung, rung.of(rung.family.wider)), rung.solution
+    shares, lines = _shares_of_the_visits(rung), own.grid.lines
+    typical = float(levels.weights(own.grid) @ np.abs(own.v))
+    size = abs(own.value) if posed.is_long_run else max(own.size, typical)
+    levels.visited = tuple(map(_visited, shares, posed.axes, lines))
+    reaches = list(map(_reach, shares, lines, posed.at))
+    return Trial(levels, change, size, {(k, s): shares[k][-s] for k, s in posed.all_cuts}, reaches)
+
+
+def far_policy(trial: Trial, far: Posed) -> Floats | None:
+    """The corners of where the state goes if the cuts are far away, if it passes the present ones.
+
+    A reward out there may be worth the journey, though nothing inside the cuts hints at it.
+    """
+    levels, posed = trial.levels, trial.levels.posed
+    own = _coarse(levels, LEVEL if is_a_line(posed) else 0)
+    other = own.of(Family(Levels(far, levels.window, levels), own.family.tolerance))
+    if _change(own, other) <= 10 * NEGLIGIBLE * trial.size:
+        return None
+    shares, lines = _shares_of_the_visits(other), other.solution.grid.lines
+    ranges = [_holding_most(each, line, 0) for each, line in zip(shares, lines, strict=True)]
+    beyond = (
+        (ranges[k][side] - cut.place) * (2 * side - 1) for (k, side), cut in posed.all_cuts.items()
+    )
+    return np.transpose(ranges) if max(beyond) > 0 else None
+
+
+def cuts_reached(rung: Rung, times: Floats | None) -> Floats:
+    """A point on each cut that the law reaches at these times. The cuts were placed for the value,
+    which discounts what happens late."""
+    posed, own = rung.family.posed, mass_at_the_cuts(rung.run, times)
+    sides = [side for side, mass in own.items() if mass > RARE]
+    if sides and times is None and rung.family.wider:
+        further = mass_at_the_cuts(rung.of(rung.family.wider).run, None)
+        for k, side in sides:
+            if further[k, side] > STAYS * own[k, side]:
+                raise NoLaw(
+                    f"{own[k, side]:.2g} of the mass gathers at {posed.axes[k].named(side)}, "
+                    "and follows it outwards. So there is no stationary law, or it lies far from "
+                    "the equation's point. Give a time t"
+                )
+    points = np.tile(posed.at, (len(sides), 1))
+    for point, (k, side) in zip(points, sides, strict=True):
+        point[k] = posed.axes[k].limit(side)
+    return points
