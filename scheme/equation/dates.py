@@ -1,7 +1,7 @@
 """The dates of a problem on one grid. Just before each, u is an expression in u just after it.
 
 That expression E is the equation u_t + E − u = 0 of a chain of its own, whose explicit step of
-length 1 is v = E(v_next). So it has the weights, the searches and the rules at the ends of any other.
+length 1 is v = E(v_next). So it has the weights, the searches and the boundary rules of any other.
 """
 
 from collections.abc import Callable, Sequence

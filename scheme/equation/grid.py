@@ -97,7 +97,7 @@ class Grid:
             (axis.core[0] <= x) & (x <= axis.core[1]) if axis.core else np.ones(x.size, dtype=bool)
             for axis, x in zip(self.axes, self.lines, strict=True)
         )
-        found = math.prod(np.ix_(*(1 * each for each in lines))).ravel() > 0
+        found = np.ravel(math.prod(np.ix_(*(1 * each for each in lines)))) > 0
         return np.asarray(found | ~found.any())
 
     @property

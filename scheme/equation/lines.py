@@ -98,6 +98,7 @@ def continued(line: Floats, old: Axis, new: Axis, at: float) -> Floats:
         is_geometric = beyond is not None and bool(places[0] * places[2] > 0)
         before, last, final = np.log(np.abs(places)) if is_geometric else places
         count = min(math.ceil(abs((final - last) / (last - before))), line.size)
-        added = (np.geomspace if is_geometric else np.linspace)(*places[1:], count + 1)[1:-1]
+        spaced = np.geomspace if is_geometric else np.linspace
+        added = spaced(places[1], places[2], count + 1)[1:-1]
         line = np.sort([*kept, *(origin + added), end])
     return line

@@ -245,7 +245,7 @@ class Bounds:
 
 
 def shapes_like(axes: Sequence[Axis], lines: Sequence[Floats], table: Floats) -> list[Shape]:
-    """The lines and the parabola that have a solution's slopes at the ends, or a little more or less.
+    """The lines and the parabola with a solution's slopes at the ends, or a little more or less.
 
     A gradient constraint and an impulse may leave a barrier only a narrow range of slopes.
     """

@@ -75,7 +75,7 @@ def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
 
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
-    """An end without a condition is singular if no choice is allowed at it, and one is beside it."""
+    """An end is singular if no choice is allowed at it, and one is beside it."""
     try:
         posed = with_its_rules(pose, cuts)
     except survey.Exit as exit:

@@ -128,7 +128,7 @@ class Posed:
         self._require_its_terms(rate)
 
         @cache
-        def of_a_date(equation: Any) -> Posed:
+        def of_a_date(equation: Any) -> "Posed":
             stated = domain, horizon, 0, boundary, at, None, parameters
             return Posed(equation, *stated, cuts=self.all_cuts, is_a_date=True)
 
@@ -214,7 +214,7 @@ class Posed:
         return start
 
     def _cut(self, given: Cuts) -> None:
-        """At the infinite ends, and beside those where the terminal value or the guess is infinite."""
+        """At infinite ends, and beside those where the terminal value or the guess is infinite."""
         self._where = self.reader, self.axes, self.at, self.horizon
         self.cuts = {**singular_in(self.terminal, *self._where), **given}
         self.axes = cut(self.axes, self.at, sp.Tuple(self.expression, self.terminal), self.cuts)

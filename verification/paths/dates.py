@@ -18,7 +18,7 @@ def pass_a_date(
     """Each choice is the best for the computed u just after the date, or for the terminal value.
 
     The row is u + own · u + reward + Σ rate · (u there − u). So 1 + own of the weight goes on, and
-    takes each jump with a probability in proportion to its rate. It returns whether chance had a part.
+    takes each jump with a probability in proportion to its rate. It says if chance had a part.
     """
 
     def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:

@@ -151,7 +151,7 @@ def _stationary(run: Run, policy: Policy) -> Law:
     diagonal, controls = rates @ np.ones(size) + ending, chain.policy().controls
     diagonal[diagonal == 0] = 1.0
 
-    def visits(killing: Floats, source: Floats, lost: float) -> Floats:
+    def visits(killing: Any, source: Any, lost: float) -> Floats:
         """Of a state that also ends at these rates, in units of each row's diagonal."""
         chain.rows[:, OWN] = -ending - diagonal * killing
         return np.asarray(diagonal * np.maximum(Transposed(chain, 0.0, lost).solve(source), 0))
@@ -163,7 +163,7 @@ def _stationary(run: Run, policy: Policy) -> Law:
     mass = is_inside * clock / diagonal * visits(source + ~is_inside, source, size * LOST / 100)
     stays = 1.0
     if ending[reached].any():
-        stays = visits(1.0 * (is_inside | ~reached), start, size * LOST / 100) @ is_inside
+        stays = float(visits(1.0 * (is_inside | ~reached), start, size * LOST / 100) @ is_inside)
     return Law(stays * mass / mass.sum(), controls)
 
 

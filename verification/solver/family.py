@@ -114,7 +114,7 @@ class Family:
     @cached_property
     def wider(self) -> "Family | None":
         """On the same nodes, and more beyond each cut."""
-        return self.levels.wider and Family(self.levels.wider, self.tolerance)
+        return Family(self.levels.wider, self.tolerance) if self.levels.wider else None
 
     def whole_level(self, level: int) -> "Rung":
         steps = self.first_steps * 2**level if self.posed.horizon else 1

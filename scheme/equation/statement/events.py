@@ -17,7 +17,7 @@ from scheme.errors import InputError
 
 
 def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float, Any]]:
-    """For each date with the expression E, that of u_t + E − u = 0. They run back from the horizon."""
+    """For each date with the expression E, that of u_t + E − u = 0; the latest first."""
     if dates is not None and not isinstance(dates, Mapping):
         raise InputError(f"dates must be a dict of times and expressions, not {dates!r}")
     if dates and not horizon:
