@@ -91,6 +91,12 @@ class OnAGrid:
         refines, periods = np.array([not a.states for a in axes]), tuple(a.period for a in axes)
         return Spline.of_a_table(self.lines, values.reshape(self.points.shape), refines, periods, 3)
 
+    def cell_means(self, values: Floats) -> Floats:
+        """Of their spline, as a row's residual is taken."""
+        index = self.points.of(np.arange(values.size))
+        between = self.spline(values).on(self.points.own_lines)[index]
+        return np.asarray((between * self.points.shares(index)).sum(axis=0))
+
     def _mismatch(self, stated: Callable[[Floats], Floats], values: Floats, mass: Floats) -> Floats:
         """Each node's share of the error. The stated value is averaged over each cell's points."""
         nodes, found = weighty(mass, values), np.zeros(mass.size)

@@ -98,8 +98,8 @@ def density(found: Found) -> Views:
     try:
         if posed.nonlinear_terms:  # the tangents' law may be a risk-adjusted one
             return {}
-        if times is None:
-            cuts_reached(found._readable.rungs[-1], None)
+        if times is None and cuts_reached(found._readable.rungs[-1], None, 1 / 100):
+            return {}
         masses = [run.grid.table(mass_of(mixture)) for mixture in laws(run, times)]
     except NoLaw:
         return {}

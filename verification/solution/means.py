@@ -130,7 +130,8 @@ class Mean:
                 residual_of(run, step._replace(v=each, v_next=each), is_linear=True).weighted()
                 for each in (w / scale, 0 * w)
             )
-            r = scale * (stated - at_zero) + discount * w + per_time * clock * (w_next - w)
+            own, change = map(run.stated.cell_means, (w, w_next - w))
+            r = scale * (stated - at_zero) + discount * own + per_time * clock * change
             e = scale * stepper.response(per_time, (r + per_time * clock * e) / scale)
         return run.grid.at(e, run.posed.at)
 

@@ -25,8 +25,8 @@ from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels, Window
 from verification.solver.solving import MOST_WORK, Solved, solve_to
-from verification.solver.trials import cuts_reached
-from verification.solver.widening import can_cover, covers, window_of
+from verification.solver.trials import FEW, cuts_reached
+from verification.solver.widening import beyond_the_law, covers, window_of
 
 Request = TypeVar("Request")
 MOST_REQUESTS = 16  # whose readings of the grids are kept
@@ -140,10 +140,7 @@ class Found(storage.Record):
     def _holding(self, times: Floats | None) -> Estimator:
         """With cuts that the law does not reach at these times."""
         estimator = self._readable
-        while (points := cuts_reached(rung := estimator.rungs[-1], times)).size:
-            posed = rung.family.posed
-            if not can_cover(posed, window_of(posed, points)):  # the error has the cuts' effect
-                break
+        while (points := beyond_the_law(estimator.rungs[-1], times)) is not None:
             estimator = self._reaching(points, estimator)
         return estimator
 
@@ -189,7 +186,7 @@ class Found(storage.Record):
         Without t it is that at the horizon, or else the stationary law.
         """
         (rising, places), rung = _distinct(self._times(t)), self._readable.rungs[-1]
-        if cuts_reached(rung, rising).size:
+        if cuts_reached(rung, rising, FEW):
             warnings.warn(
                 "the law reaches a cut of the domain, at which its mass gathers. "
                 "solve(of=lambda found: found.mean(...)) moves the cuts for it",

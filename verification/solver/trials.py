@@ -13,7 +13,7 @@ from scheme.equation.adjoint import adjoint
 from scheme.equation.statement.domain import Axis
 from verification.equation.cutting import Side
 from verification.equation.posed import Posed
-from verification.solution.law import NoLaw, mass_at_the_cuts
+from verification.solution.law import mass_at_the_cuts
 from verification.solver.family import Family, Rung
 from verification.solver.levels import Levels
 
@@ -23,7 +23,6 @@ NEGLIGIBLE = 1e-8
 RARE = 1e-6
 FEW = 1e-4  # of the visits, on either side of the range in which the data must be resolved
 LEVEL = 1
-STAYS = 0.8  # of the mass at a cut, when that moves; a tail that falls so slowly has no mean
 
 
 class Trial(NamedTuple):
@@ -122,21 +121,8 @@ def far_policy(trial: Trial, far: Posed) -> Floats | None:
     return np.transpose(ranges) if max(beyond) > 0 else None
 
 
-def cuts_reached(rung: Rung, times: Floats | None) -> Floats:
-    """A point on each cut that the law reaches at these times. The cuts were placed for the value,
-    which discounts what happens late."""
-    posed, own = rung.family.posed, mass_at_the_cuts(rung.run, times)
-    sides = [side for side, mass in own.items() if mass > RARE]
-    if sides and times is None and rung.family.wider:
-        further = mass_at_the_cuts(rung.of(rung.family.wider).run, None)
-        for k, side in sides:
-            if further[k, side] > STAYS * own[k, side]:
-                raise NoLaw(
-                    f"{own[k, side]:.2g} of the mass gathers at {posed.axes[k].named(side)}, "
-                    "and follows it outwards. So there is no stationary law, or it lies far from "
-                    "the equation's point. Give a time t"
-                )
-    points = np.tile(posed.at, (len(sides), 1))
-    for point, (k, side) in zip(points, sides, strict=True):
-        point[k] = posed.axes[k].limit(side)
-    return points
+def cuts_reached(rung: Rung, times: Floats | None, least: float = RARE) -> dict[Side, float]:
+    """The law's mass at each cut that it reaches at these times. The cuts were placed for the
+    value, which discounts what happens late."""
+    masses = mass_at_the_cuts(rung.run, times)
+    return {side: mass for side, mass in masses.items() if mass > least}

@@ -12,8 +12,18 @@ from scheme.errors import InputError, SolverError
 from verification.equation.cut_rules import with_its_rules
 from verification.equation.cutting import FIRST, Cuts, Side
 from verification.equation.posed import Posed
+from verification.solution.law import NoLaw
+from verification.solver.family import Rung
 from verification.solver.levels import Levels, Window
-from verification.solver.trials import NEGLIGIBLE, RARE, Trial, far_policy, is_a_line, trial_of
+from verification.solver.trials import (
+    NEGLIGIBLE,
+    RARE,
+    Trial,
+    cuts_reached,
+    far_policy,
+    is_a_line,
+    trial_of,
+)
 
 # A cut's distance grows by the first factor, or by its square while over that share of the visits
 # or of the value is at stake. Nearer than the last share of the width, nodes count as at an end.
@@ -51,8 +61,22 @@ def covers(posed: Posed, window: Window) -> bool:
     return _covering(posed, window) == posed.all_cuts
 
 
-def can_cover(posed: Posed, window: Window) -> bool:
-    return _is_resolved(posed, _covering(posed, window))
+def beyond_the_law(rung: Rung, times: Floats | None) -> Floats | None:
+    """Points for the cuts to cover, if the law reaches any that can still move."""
+    posed, masses = rung.family.posed, cuts_reached(rung, times)
+    moved = _moved(posed, {side: STEP**3 if mass > MUCH else 1 for side, mass in masses.items()})
+    points = np.tile(posed.at, (len(masses), 1))
+    for point, (k, side) in zip(points, masses, strict=True):
+        point[k] = moved[k, side].place
+    if masses and _is_resolved(posed, _covering(posed, window_of(posed, points))):
+        return points
+    for (k, side), mass in masses.items():
+        if mass > MUCH:
+            raise NoLaw(
+                f"{mass:.2g} of the mass gathers at {posed.axes[k].named(side)}, and has followed "
+                "it outwards" + (", so there is no stationary law. Give a time t" * (times is None))
+            )
+    return None
 
 
 def window_of(posed: Posed, x: Floats) -> Window:
