@@ -1,6 +1,7 @@
 """The runs that go beyond an equation's value: its history, its boundaries and its simulation."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -9,6 +10,7 @@ from typing import cast
 from scheme.errors import InputError, SolverError
 from verification.checks.converges.simulation import reward_matches
 from verification.document import Document, document
+from verification.equation.deciding import all_choices
 from verification.equation.posed import Posed
 from verification.paths.simulation import Simulated
 from verification.payloads import SimulatedPaths, Views, grid_name
@@ -51,14 +53,18 @@ def with_its_history(report: Document, found: Found) -> Document:
 
 
 def _lines(posed: Posed, along: str, points: list[Json]) -> list[Json]:
-    """Through each point, for every state of the whole-number coordinates that it leaves open."""
+    """Through each point, for every state of the whole-number coordinates that it leaves open;
+    and if it leaves the time open, at 0 and on each date that has a choice."""
     for point in points:
         if along in point:
             raise InputError(f"--at gives {along}, along which the boundaries are sought")
         places_of(posed, point)
-    states = {
+    states: dict[str, Sequence[float]] = {
         a.name: a.states for a in posed.axes if a.states and a.name not in (along, *points[0])
     }
+    dates = sorted(t for t, date in posed.dates if any(all_choices(date.root)))
+    if dates and (time := names_of(posed)[-1]) not in (along, *points[0]):
+        states = {time: [0.0, *dates], **states}
     if (count := len(points) * math.prod(map(len, states.values()))) > MOST_LINES:
         raise InputError(
             f"that is {count:,} lines along {along}; the limit is {MOST_LINES}. Choose some by --at"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.actions import Floats
+from scheme.equation.statement.breakpoints import SAME
 from verification.solution.regions import Regions
 from verification.solution.run import Run
 
@@ -24,8 +25,10 @@ def frame(run: Run, n: int, with_regions: bool = False) -> Frame:
     step.restore(chain := run.history.stepper().chain)
     used, regions = chain.policy().controls, Regions(run, step)
     strict = {each.name: regions.strict(each) for each in run.decisions if with_regions}
+    # A step ends just after its date, so that the data there are those of its own period.
+    dates = (t for t in run.dates if abs(t - step.t) <= SAME * run.posed.horizon)
     return Frame(
-        step.t,
+        float(next(dates, step.t)),
         table(step.v if run.posed.horizon else run.solution.v),
         {c.name: table(used[c.symbol]) for c in run.posed.reader.controls if c.symbol in used},
         {name: table(np.where(taken < 0, np.nan, taken)) for name, taken in strict.items()},
