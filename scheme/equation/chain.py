@@ -273,10 +273,18 @@ class Chain:
                 return InputError(f"the condition at {self.grid.axes[k].named(side)} is not finite")
         if self._tangents and self.lags[node]:
             return self.fault_at(node)
-        return InputError(
-            f"no choice is allowed, or a coefficient is not finite, at {self.place(node)}. "
-            'At a "constrained" end, some control must keep the state inside'
-        )
+        fault = f"no choice is allowed, or a coefficient is not finite, at {self.place(node)}"
+        for axis, x in zip(self.grid.axes, self.grid.nodes[node], strict=True):
+            for side, end in enumerate(axis.ends):
+                if end.kind == "constrained" and axis.is_at(side, x):
+                    remedy = (
+                        'At a "constrained" end, some control must keep the state inside'
+                        if end.beyond is None
+                        else f"No control keeps the state within {axis.named(side)}; give "
+                        f"{axis.name} an end of your own there, with a condition"
+                    )
+                    return InputError(f"{fault}. {remedy}")
+        return InputError(fault)
 
     def trapped(self, has_a_way_out: Mask | bool = False) -> Indices:
         """The nodes from which the policy never reaches a row with a positive sum."""

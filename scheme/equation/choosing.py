@@ -28,6 +28,7 @@ LANDING_CELLS = 47
 CROSSINGS = 31, 23
 RESOLVED = 256 * EPSILON  # of |v|: well above what the solver leaves of a difference
 TIED = 2 * EPSILON  # of |v|: half of the least round-off that ends policy iteration
+LARGEST = float(np.finfo(float).max)
 MOST_PIECES = 16  # of an impulse that is searched at its crossings
 
 Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
@@ -99,7 +100,8 @@ class Chooser:
             merit += self._current(fork).equals(k).where(tie, 0.0)
             if is_whole:
                 merit *= 1 / row[LEAVING].at_least(float(np.finfo(float).tiny))
-            merit = row[GAIN].is_finite().where(merit, -np.inf)
+            # A jump to the node itself asks for an infinite change, and still beats a barred row.
+            merit = row[GAIN].is_finite().where(merit.at_least(-LARGEST), -np.inf)
             is_possible |= row[GAIN].is_finite()
             wins = self._is_kept(fork).where(self._current(fork).equals(k), merit > most)
             best = best.unless(wins, row) if k else row

@@ -38,7 +38,8 @@ class Stepper:
     """Each step is solved to ``tolerance`` + ``share`` · max |v|, in the units of v.
 
     ``watch`` is called before each improvement, and may raise. ``record`` is given each iterate
-    with the policy that is best at it. The first comes before any solve.
+    with the policy that is best at it. The first comes before the solve of the first proper policy:
+    the values until then are those of provisional stops, which ``Traps`` lowers on purpose.
     """
 
     def __init__(
@@ -137,6 +138,7 @@ class Stepper:
         chain, sense = self.chain, self.problem.sense * (-1) ** turn
         record, scan, found = None if turn else self.record, THOROUGH, Assessment(0, 0)
         fronts: Fronts | None = None
+        has_begun = False
         # A front between two choices may advance by as little as one node in an iteration.
         for count in range(100 + 2 * chain.grid.size):
             # A step ends on a scan. If the last one ended at this count, so will this one probably.
@@ -166,7 +168,8 @@ class Stepper:
                 if count == SETTLING and self.problem.turns == 1:
                     fronts = Fronts(chain, self._assessed)
                 self._evaluate(fronts if traps.is_proper else None)
-            if record:
+            has_begun |= traps.is_proper
+            if record and has_begun:
                 record(v, chain.policy())
             # A trap that pays this player is for the one before to avoid.
             if is_solved or (turn and not traps.is_proper and traps.direction == sense):

@@ -58,7 +58,7 @@ def scheme_of(levels: Levels, method: str, name: str) -> Scheme:
         nodes=built.nodes,
         axes=tuple(axis.name for axis in posed.axes),
         improve=built,
-        time_dependent=posed.is_timed,
+        time_dependent=posed.is_timed or bool(posed.dates),
         terminal=built.terminal,
         horizon=built.horizon or None,
         steps=built.steps if posed.evolves else None,
