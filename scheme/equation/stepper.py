@@ -204,7 +204,7 @@ class Stepper:
             end = next(axis.named(side) for axis, side, there in cuts if there[node])
             return InputError(
                 f'{fault} at {end}, where "dropped" removes the diffusion and '
-                f"any outward drift. Give that end another condition, or {name} finite ends"
+                f"any outward drift. Give that end another condition, or give {name} finite ends"
             )
         return InputError(
             f"{fault}, at {place(grid.describe(int(node)))}. Give {name} finite ends or a cost; "

@@ -7,6 +7,7 @@ from scheme.actions import Indices
 from scheme.equation.chain import Assessment, Chain
 from scheme.equation.evaluation import Evaluator
 from scheme.equation.linear import DIAGONAL, GAIN, ROW_SUM, WEIGHTS
+from scheme.equation.search.objective import IF_ALLOWED, THOROUGH
 from scheme.errors import InputError, place
 
 # Stopped nodes move by this much more each time that none leaves, and so often: by 1e15 in all.
@@ -67,10 +68,11 @@ class Traps:
 
 def require_costly_cycles(chain: Chain) -> None:
     """At the solution every row of a free cycle has the gain 0. Adding a constant to v leaves that
-    so, and makes every row with a positive sum lose."""
+    so, and makes every row with a positive sum lose. Tangents stay where they are, since their
+    terms may have no value at the new v."""
     sense = chain.problem.sense
     chain.v += sense * 1e-3 * (np.abs(chain.v).max() or 1.0)
-    chain.improve()
+    chain.improve(IF_ALLOWED if chain.problem.nonlinear_terms else THOROUGH)
     if chain.assess(0.0, 1.0).unanchored and chain.problem.players == 1:
         rates = chain.rows[:, WEIGHTS : (chain.rows.shape[1] + WEIGHTS) // 2].sum(axis=1)
         costs = sense * chain.rows[:, GAIN] < -FREE * rates * np.abs(chain.v)
@@ -100,16 +102,23 @@ def negative_discount(chain: Chain) -> InputError:
 
 
 def _free_cycle(chain: Chain, trapped: Indices) -> InputError:
+    remedy = "; without a horizon, add a discount or name a gain" * chain.problem.is_stationary
     return InputError(
         f"a cycle through {place(chain.grid.describe(int(trapped[-1])))} costs nothing, or "
         "pays, and can go on for ever, so no solution is unique. Give each impulse or "
-        "switch a positive cost; without a horizon, add a discount or name a gain"
+        f"switch a positive cost{remedy}"
     )
 
 
 def _endless(chain: Chain, trapped: Indices) -> InputError:
+    where = place(chain.grid.describe(int(trapped[0])))
+    if chain.problem.is_long_run:
+        return Endless(
+            f"from {where} no choice lets time pass, or one that takes no time pays for ever, so "
+            'there is no unique solution. Give each impulse a positive cost; at a "dropped" end, a '
+            'bound on the slope may need "constrained"'
+        )
     return Endless(
-        f"from {place(chain.grid.describe(int(trapped[0])))} nothing ends the "
-        "run, so there is no unique solution. Add a discount, a value at an end or a way to "
-        "stop, or name a gain; and give each impulse a positive cost"
+        f"from {where} nothing ends the run, so there is no unique solution. Add a discount, a "
+        "value at an end or a way to stop, or name a gain; and give each impulse a positive cost"
     )

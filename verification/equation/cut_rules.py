@@ -1,23 +1,33 @@
 """The rule that holds at a cut, and which finite ends are singular and so need one."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from scheme.actions import Floats
+from scheme.equation.statement.domain import End
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation import survey
 from verification.equation.cutting import Cut, Cuts, beside, without_a_condition
-from verification.equation.deciding import Node, Points, largest
+from verification.equation.deciding import Node, Points, all_choices, largest
+from verification.equation.ends import free_controls, jumps_stay_at
+from verification.equation.leaves import Coefficients
 from verification.equation.posed import Posed
 from verification.equation.tangents import at_any_slope
 
 SAMPLED = 5  # points of an end
+NEAR = 1e-8  # of an end's distance from the point: half the digits are left beside any end
+
+Measure = Callable[[Coefficients], Any]
 
 
-def _is_allowed(posed: Posed, k: int, side: int, rule: Cut) -> bool:
-    """Whether some choice has finite coefficients, and keeps this rule, all along that end."""
+def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
+    """At points all along that end, the largest measure of a choice that has finite coefficients
+    and keeps this rule. It is NaN where there is none."""
     x = survey.sample(posed.axes, survey.MOST_SAMPLES)
     x = x[np.linspace(0, len(x) - 1, SAMPLED).astype(int)]
     for j, axis in enumerate(posed.axes):  # a corner has two rules
@@ -25,18 +35,63 @@ def _is_allowed(posed: Posed, k: int, side: int, rule: Cut) -> bool:
     x[:, k], t = rule.place, float(posed.times[0])
     curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
 
-    def barred(node: Node, points: Points) -> Floats:
+    def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
         found = node.leaf.as_written(points.arguments(t, node.leaf.controls))
         total = found.source + found.own + sum(found.drift.values()) + sum(found.second.values())
         leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
         if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
             leaves = leaves | (found.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
-        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total)
+        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(found))
 
     with np.errstate(all="ignore"):
         points = Points(np.arange(SAMPLED), list(x.T), most=survey.MOST_FOR_A_LEAF)
-        return bool(np.isfinite(largest(at_any_slope(posed.root), t, points, barred)).all())
+        return largest(at_any_slope(posed.root), t, points, measured)
+
+
+def _is_allowed(posed: Posed, k: int, side: int, rule: Cut) -> bool:
+    return bool(np.isfinite(_most(posed, k, side, rule, lambda _: 0.0)).all())
+
+
+def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
+    """A state that is kept in the domain stays at that end for ever, and from beside it some choice
+    never gets there. That is Feller's test: the drift times the distance exceeds the diffusion."""
+    axis, inwards = posed.axes[k].as_stated, 1 - 2 * side
+    end, distance = axis.limit(side), NEAR * abs(posed.at[k] - axis.limit(side))
+
+    def escape(found: Coefficients) -> Any:
+        drift = inwards * found.drift.get(k, 0.0)
+        return np.where(drift > 0, drift * distance - found.second.get((k, k), 0.0), 0.0)
+
+    def speed(found: Coefficients) -> Any:
+        return abs(found.drift.get(k, 0.0))
+
+    return bool(
+        jumps_stay_at(posed.expression, axis, k, side)
+        and (_most(posed, k, side, Cut(end, "constrained"), speed) == 0).all()
+        and (_most(posed, k, side, Cut(end + inwards * distance), escape) > 0).all()
+    )
+
+
+def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
+    """A state that rests at that end has a gain of its own, or a value that grows for ever."""
+    end = Cut(posed.axes[k].limit(side))
+    return posed.is_long_run or (
+        not posed.horizon and bool((_most(posed, k, side, end, lambda found: found.own) > 0).all())
+    )
+
+
+def _pays_to_leave(posed: Posed, k: int, side: int) -> bool:
+    """A bound on the slope is a control without limits. This one is paid to push the state out."""
+
+    def pays(found: Coefficients) -> Any:
+        terms = found.rate, found.own, *found.second.values()
+        is_instant = sum(map(abs, terms)) == 0
+        leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
+        return is_instant & leaves & (posed.sense * found.source > 0)
+
+    end = Cut(posed.axes[k].limit(side))
+    return posed.has_free_boundary and bool((_most(posed, k, side, end, pays) > 0).any())
 
 
 def _rule(posed: Posed, k: int, side: int) -> Cut:
@@ -44,14 +99,17 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
     one moves the state, the state is kept inside, as far as that can be done."""
     free = [*posed.unbounded_controls, *posed.reader.tangents.values()]
     place, leaves = posed.axes[k].limit(side), (one.node.leaf for one in posed.seen)
-    orders = {
-        sum(key.orders)
+    moving = [
+        (sum(key.orders), coefficient)
         for leaf in leaves
         for key, coefficient in (leaf.terms.items() if leaf else ())
         if isinstance(key, U) and key.orders[1 + k] and coefficient.has(*free)
-    }
-    if not orders:
+    ]
+    orders = {order for order, _ in moving}
+    if not (orders or _pays_to_leave(posed, k, side)):
         return posed.cuts.get((k, side), Cut(place))
+    if orders == {1} and _is_contested(posed, k, side, [part for _, part in moving]):
+        return Cut(place)
     whole, of_the_drift = Cut(place, "constrained"), Cut(place, "constrained", False)
     # A tangent's diffusion vanishes only in a limit, which no sample shows.
     curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
@@ -65,6 +123,19 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
     )
 
 
+def _is_contested(posed: Posed, k: int, side: int, drifts: list[Any]) -> bool:
+    """Of two players who both move the state without limit, the last would have to keep it inside,
+    and the first would profit without limit from that. "dropped" serves if each has its price."""
+    free = {*posed.unbounded_controls, *posed.reader.tangents.values()}
+    held = free & sp.Tuple(*drifts).free_symbols
+    if len({choice.turn for choice in all_choices(posed.root) if choice.control in held}) < 2:
+        return False
+    axes = [replace(axis, ends=(End("free"), End("free"))) for axis in posed.axes]
+    axes[k] = axes[k].with_end(side, End("dropped"))
+    points = survey.limited(posed.root, posed.points)
+    return not any(free_controls(posed.reader, axes, posed.root, posed.times[0], points))
+
+
 def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
     """It is posed again if a cut needs another rule."""
     posed = pose(cuts)
@@ -73,7 +144,8 @@ def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
 
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
-    """An end without a condition is singular if no choice is allowed at it, and one is beside it."""
+    """An end without a condition is singular if no choice is allowed at it, and one is beside it.
+    So is an unattainable one that would need a condition, or would have a fate of its own."""
     try:
         posed = with_its_rules(pose, cuts)
     except survey.Exit as exit:
@@ -84,10 +156,17 @@ def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
             posed = first_posed(pose, {**cuts, (k, side): beside(axis, side, exit.at[k])})
         except InputError:
             raise exit from None
-        end, is_steep = Cut(axis.limit(side), "constrained"), (k, side) in posed.steep_ends
-        if posed.cuts[k, side][1:] != end[1:] or (
-            _is_allowed(posed, k, side, end) and not is_steep
+        end, rule = Cut(axis.limit(side), "constrained"), posed.cuts[k, side]
+        if rule.kind != end.kind:
+            raise
+        if rule.keeps_diffusion and (
+            (k, side) in posed.steep_ends or not _is_allowed(posed, k, side, end)
         ):
+            return posed
+        as_stated = (
+            posed if rule.keeps_diffusion else pose({**posed.cuts, (k, side): Cut(rule.place)})
+        )
+        if not _is_unattainable(as_stated, k, side):
             raise
         return posed
     singular = {}
@@ -95,6 +174,8 @@ def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
         axis = posed.axes[k]
         end = Cut(axis.limit(side), axis.ends[side].kind)
         near = end._replace(place=beside(axis, side, posed.at[k]).place)
-        if not _is_allowed(posed, k, side, end) and _is_allowed(posed, k, side, near):
+        if (not _is_allowed(posed, k, side, end) and _is_allowed(posed, k, side, near)) or (
+            _has_its_own_fate(posed, k, side) and _is_unattainable(posed, k, side)
+        ):
             singular[k, side] = Cut(near.place)
     return with_its_rules(pose, {**posed.all_cuts, **singular}) if singular else posed

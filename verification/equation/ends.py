@@ -10,9 +10,11 @@ from scheme.actions import Floats
 from scheme.equation.statement import tree
 from scheme.equation.statement.domain import Axis
 from scheme.equation.statement.reading import Reader
+from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation import search, survey
 from verification.equation.deciding import Choice, Node, Points, largest, on_its_grid
+from verification.equation.leaves import Coefficients
 from verification.equation.negative import Range, Search
 from verification.equation.numeric import numeric
 
@@ -127,6 +129,51 @@ def _has_a_supersolution(
                 np.fmin.reduce(over_controls.reduce(room / np.abs(up)), initial=np.inf)
             )
     return bool(ratio > 0 and 1 - 1 / ratio + weights[1] * cells[-1] > 0)
+
+
+def jumps_stay_at(expression: Any, axis: Axis, k: int, side: int) -> bool:
+    """From that end, every jump lands on it."""
+    end = axis.limit(side)
+    gaps = (
+        slot.point[1 + k].xreplace({axis.symbol: sp.Float(end)}) - end
+        for slot in expression.atoms(U)
+    )
+    return all(gap.is_zero for gap in gaps)
+
+
+def barren(
+    expression: Any, axes: Sequence[Axis], root: Node, points: Points, sense: int
+) -> Iterator[tuple[int, int]]:
+    """The free ends and the cuts that the state never leaves, where the discount is negative and
+    at best nothing is earned. The value is 0, though the policy that attains it has no M-matrix."""
+
+    def is_barren(axis: Axis, k: int, side: int) -> bool:
+        there = axis.is_at(side, points.x[k])
+        at = Points(points.node[there], [x[there] for x in points.x], most=survey.MOST_FOR_A_LEAF)
+
+        def most(of: Callable[[Coefficients], Any]) -> Floats:
+            def measured(node: Node, inner: Points) -> Any:
+                assert node.leaf
+                found = node.leaf.as_written(inner.arguments(0.0, node.leaf.controls))
+                return of(found) + 0 * found.source
+
+            return largest(root, 0.0, at, measured)
+
+        others = (end for other in axes if other is not axis for end in other.ends)
+        met = (end.given for end in others if end.replaces_the_equation)
+        return bool(
+            (most(lambda found: found.own) > 0).any()
+            and (most(lambda found: (1 - 2 * side) * found.drift.get(k, 0.0)) <= 0).all()
+            and (most(lambda found: sense * found.source) == 0).all()
+            and jumps_stay_at(expression, axis, k, side)
+            and all(each.subs(axis.symbol, axis.limit(side)).is_zero for each in met)
+        )
+
+    for k, axis in enumerate(axes):
+        for side, end in enumerate(() if axis.states else axis.ends):
+            is_ours = end.kind == "dropped" and end.beyond is not None
+            if (end.kind == "free" or is_ours) and is_barren(axis, k, side):
+                yield k, side
 
 
 def free_controls(

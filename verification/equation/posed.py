@@ -25,6 +25,7 @@ from verification.equation import narrow, survey, tangents
 from verification.equation.assumptions import require_assumptions
 from verification.equation.cutting import Cut, Cuts, Side, at_the_cuts, cut, singular_in
 from verification.equation.deciding import Node, all_choices
+from verification.equation.ends import barren
 from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
 from verification.equation.orientation import Setting, oriented
@@ -94,7 +95,7 @@ class Posed:
         if twice := [x for x in (*domain, gain) if x is not None and x.name in values]:
             raise InputError(f"{twice[0]} is a coordinate or the gain, so it is no parameter")
         self.reader = reader = Reader(expression, list(domain), horizon is not None, values)
-        self.gain, self.is_long_run = gain, gain is not None
+        self.gain, self.is_long_run, self.is_a_date = gain, gain is not None, is_a_date
         rate = U(1, *[0] * len(domain), *reader.point)
         self.expression = reader.read(expression, "the expression", {gain: -rate} if gain else {})
         self.horizon = 0.0 if horizon is None else reader.number(horizon, "horizon")
@@ -124,13 +125,16 @@ class Posed:
         elif any(end.row is not None for axis in self.axes for end in axis.ends):
             switch = self._with_the_ends(search, start, sense)
         self._orient(search, start, sense, switch)
+        if not (self.evolves or self.nonlinear_terms or switch) and self.turns == 1:
+            self._fix_the_barren_ends(search, start, sense)
         self.stated = self.stated if is_a_date else self.expression
         self._require_its_terms(rate)
 
         @cache
         def of_a_date(equation: Any) -> Posed:
-            stated = domain, horizon, 0, boundary, at, None, parameters
-            return Posed(equation, *stated, cuts=self.all_cuts, is_a_date=True)
+            stated = domain, horizon, 0, boundary, at, None, parameters, None
+            first = terminal if guess is None else guess
+            return Posed(equation, *stated, first, cuts=self.all_cuts, is_a_date=True)
 
         self.dates: list[tuple[float, Posed]] = []
         for t, equation in events.equations_of(dates, reader, self.horizon):
@@ -155,6 +159,15 @@ class Posed:
         self.axes, self.expression = axes, switch.expression
         return switch
 
+    def _fix_the_barren_ends(self, search: Search, start: Any, sense: str | None) -> None:
+        """They get the value 0."""
+        sides = list(barren(self.expression, self.axes, self.root, self.points, self.sense))
+        for k, side in sides:
+            end = replace(self.axes[k].ends[side], kind="value", given=sp.S.Zero)
+            self.axes[k] = self.axes[k].with_end(side, end)
+        if sides:
+            self._orient(search, start, sense)
+
     def _require_to_rise(self) -> None:
         """A date's expression E does with u itself, if its explicit step is monotone."""
 
@@ -178,8 +191,9 @@ class Posed:
             return narrow.sign_of(search, sampled, factor, scope)
 
         tangents.require_continuity(self.expression, reader, self.points, self.times)
+        options = switch.options if switch else sp.Tuple(self.expression)
         keyed, self.nonlinear_terms = nonlinear.with_terms_as_keys(
-            switch.options if switch else sp.Tuple(self.expression), reader, self.axes, start
+            options, reader, self.axes, start, self.is_a_date
         )
         parsed = [tree.Parser(reader, sign_of).parse(each, []) for each in keyed]
         whole = gathered(switch.tree(parsed) if switch else parsed[0], reader, self.axes)
@@ -309,6 +323,11 @@ class Posed:
             for extremum in sorted(self.expression.atoms(Extremum), key=sp.default_sort_key)
             if extremum.args[1].has(sp.oo, -sp.oo)
         ]
+
+    @property
+    def all_nonlinear_terms(self) -> list[str]:
+        """With those of its dates."""
+        return [*self.nonlinear_terms, *(term for _, d in self.dates for term in d.nonlinear_terms)]
 
     @property
     def evolves(self) -> bool:

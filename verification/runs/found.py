@@ -96,7 +96,7 @@ def density(found: Found) -> Views:
     ]
     times = np.linspace(0, posed.horizon, MOST_TIMES // 2 + 1)[1:] if posed.horizon else None
     try:
-        if posed.nonlinear_terms:  # the tangents' law may be a risk-adjusted one
+        if posed.all_nonlinear_terms:  # the tangents' law may be a risk-adjusted one
             return {}
         if times is None:
             cuts_reached(found._readable.rungs[-1], None)

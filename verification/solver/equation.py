@@ -5,15 +5,16 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 from scheme.actions import Floats
-from scheme.errors import NarrowDomainWarning
+from scheme.errors import NarrowDomainWarning, SolverError
 from verification.equation.cut_rules import first_posed
 from verification.equation.cutting import Cuts
 from verification.equation.orientation import SenseWarning
 from verification.equation.posed import Posed
+from verification.refinement.loop import Halted
 from verification.results import Progress
 from verification.solver import cuts
 from verification.solver.family import USUAL
@@ -77,7 +78,13 @@ class Equation:
 
     @cached_property
     def _levels_on(self) -> Callable[[Window | None], Levels]:
-        return lru_cache(maxsize=4)(partial(widened, self._pose, self._posed))
+        return lru_cache(maxsize=4)(self._widened)
+
+    def _widened(self, window: Window | None) -> Levels:
+        try:
+            return widened(self._pose, self._posed, window)
+        except Halted as halt:  # with no grid before it, there is no result to fall back on
+            raise SolverError(f"the domain cannot be cut, because of {halt}") from None
 
     @property
     def _levels(self) -> Levels:

@@ -47,7 +47,7 @@ def simulate(rung: Rung, paths: int, seed: int, progress: Progress | None = None
     paths, seed = whole_number("paths", paths, 2), whole_number("seed", seed, 0)
     if paths > MOST_PATHS:
         raise InputError(f"paths must be at most {MOST_PATHS:,}, not {paths:,}")
-    if terms := rung.family.posed.nonlinear_terms:
+    if terms := rung.family.posed.all_nonlinear_terms:
         raise InputError(
             f"the term {terms[0]} is not affine in u, so it has no process to simulate. If it is a "
             "supremum that was worked out, state it as a Sup over its control"

@@ -70,6 +70,9 @@ class Axis:
         )
         return replace(self, low=low, high=high)
 
+    def with_end(self, side: int, end: End) -> "Axis":
+        return replace(self, ends=(self.ends[0], end) if side else (end, self.ends[1]))
+
     def limit(self, side: int) -> float:
         """Side 0 is the low end, and 1 the high one."""
         return self.high if side else self.low

@@ -141,14 +141,27 @@ def where_present(term: Any, axes: Sequence[Axis]) -> Any:
     )
 
 
+def _level_at_the_tips(function: Any, symbols: Sequence[Any]) -> Any:
+    """A root gets the slope 0 where it vanishes, and not an infinite one. On a date the tangent is
+    read at its own point, so any finite slope gives the term's value."""
+
+    def is_a_root(part: Any) -> bool:
+        return bool(part.is_Pow and part.has(*symbols) and part.exp.is_number and 0 < part.exp < 1)
+
+    return function.replace(
+        is_a_root, lambda root: sp.Piecewise((0, sp.Eq(root.base, 0)), (root, True))
+    )
+
+
 def with_terms_as_keys(
-    expression: Any, reader: Reader, axes: Sequence[Axis], start: Any
+    expression: Any, reader: Reader, axes: Sequence[Axis], start: Any, is_a_date: bool = False
 ) -> tuple[Any, list[str]]:
     """And the name of each term, by its number."""
     keys = {}
     for number, term in enumerate(dict.fromkeys(nonlinear_terms(expression))):
         function, symbols = in_its_arguments(term, reader)
         arguments = [(a, key, _read_from(start, key, reader, axes)) for key, a in symbols.items()]
+        function = _level_at_the_tips(function, [*symbols.values()]) if is_a_date else function
         present = where_present(term, axes)
         keys[term] = Nonlinear(function, sp.Tuple(*arguments), present, sp.Integer(number))
     return replaced(expression, keys.__getitem__), list(map(reader.shown, keys))

@@ -88,7 +88,7 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
 def applies(subject: Subject) -> bool:
     """A nonlinear term has no process behind it."""
     engine = subject.engine
-    return engine is not None and engine.is_reported and not engine.posed.nonlinear_terms
+    return engine is not None and engine.is_reported and not engine.posed.all_nonlinear_terms
 
 
 def policy_earns_the_value(subject: Subject) -> Check:
