@@ -1,7 +1,9 @@
 """``Equation``: a whole problem, stated once."""
 
 import dataclasses
+import math
 import os
+import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -23,11 +25,15 @@ from verification.solver.levels import Levels, Window
 from verification.solver.pickling import packed, unpacked
 from verification.solver.reference import Reference
 from verification.solver.scheme import scheme_of
-from verification.solver.solving import MOST_WORK, solve_to
+from verification.solver.solving import MOST_WORK, seconds_of, solve_to
 from verification.solver.statement import statement_of
 from verification.solver.widening import widened, window_of
 from verification.subject.scheme import Scheme
 from verification.typesetting.latex import to_latex
+
+
+class _OutOfTime(Exception):
+    """While the cuts are placed. It is no ``SolverError``, which would count as a failed trial."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +83,24 @@ class Equation:
         return first_posed(self._pose, {})
 
     @cached_property
-    def _levels_on(self) -> Callable[[Window | None], Levels]:
-        return lru_cache(maxsize=4)(self._widened)
+    def _kept_levels(self) -> Callable[[Window | None], list[Levels]]:
+        """For each of the last windows, a list that holds its levels once they are placed."""
+        return lru_cache(maxsize=4)(lambda _: [])
 
-    def _widened(self, window: Window | None) -> Levels:
-        try:
-            return widened(self._pose, self._posed, window)
-        except Halted as halt:  # with no grid before it, there is no result to fall back on
-            raise SolverError(f"the domain cannot be cut, because of {halt}") from None
+    def _levels_on(self, window: Window | None, deadline: float = math.inf) -> Levels:
+        def pose(cuts: Cuts) -> Posed:
+            if time.perf_counter() > deadline:
+                raise _OutOfTime
+            return self._pose(cuts)
+
+        if not (kept := self._kept_levels(window)):
+            try:
+                kept.append(widened(pose, self._posed, window))
+            except _OutOfTime:  # with no time left, these give a first solve and no estimate
+                return Levels(self._posed)
+            except Halted as halt:  # with no grid before it, there is no result to fall back on
+                raise SolverError(f"the domain cannot be cut, because of {halt}") from None
+        return kept[0]
 
     @property
     def _levels(self) -> Levels:
@@ -120,13 +136,14 @@ class Equation:
         It warns if a ``"dropped"`` end moves the value by more than the tolerance.
         """
         target = None if of is None else QuantityOf(self, of)
-        levels = self._levels
+        started, window = time.perf_counter(), None
         while True:
+            levels = self._levels_on(window, started + seconds_of(max_seconds))
             try:
-                solved = solve_to(levels, tol, max_work, max_seconds, progress, target)
+                solved = solve_to(levels, tol, max_work, max_seconds, progress, target, started)
                 break
             except BeyondTheCuts as asked:
-                levels = self._levels_on(asked.window)
+                window = asked.window
 
         def posed_on(ends: cuts.Ends) -> Posed:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}

@@ -66,6 +66,10 @@ class Solved:
 Target = Callable[[Solved], tuple[Floats, Floats] | None]
 
 
+def seconds_of(limit: float | None) -> float:
+    return math.inf if limit in (None, math.inf) else nonnegative("max_seconds", limit)
+
+
 def solve_to(
     levels: Levels,
     tolerance: float | None,
@@ -73,15 +77,16 @@ def solve_to(
     most_seconds: float | None,
     progress: Progress | None,
     target: Target | None = None,
+    started: float | None = None,
 ) -> Solved:
+    """The time limit counts from ``started``, or else from now."""
     if tolerance is not None:
         require_tolerance(tolerance)
-    seconds = (
-        math.inf if most_seconds in (None, math.inf) else nonnegative("max_seconds", most_seconds)
-    )
+    family = Family(levels, None if target else tolerance, progress, seconds_of(most_seconds))
+    family._started = started or family._started
     if not target:
-        return solved(Family(levels, tolerance, progress, seconds), most_work)
-    family = Family(levels, None, progress, seconds).for_any_quantity()
+        return solved(family, most_work)
+    family = family.for_any_quantity()
     result = _for_a_quantity(family, tolerance, most_work, target)
     family.finish()
     return result

@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from scheme.equation.discretisation import Discretisation
 from scheme.equation.newton import Newton
 from scheme.equation.statement.domain import End
+from scheme.equation.stepper import Stepper
+from scheme.equation.traps import require_costly_cycles
 from scheme.errors import InputError, SolverError
 from tests import literature_equations as known
 from tests.literature_equations import HALF, S, g, t, u, x, y
 from verification import Equation, Inf, Sup
 from verification.checks.solved import controls, iteration, maximises
 from verification.refinement.loop import Halted
+from verification.solver.levels import problem_of
 from verification.subject.building import subject_of
 
 v, w, a = u(x), u(t, S), sp.Symbol("a")
@@ -114,3 +118,21 @@ def test_a_root_on_a_date_may_vanish():
     assert abs(found.value - 10 * np.exp(-0.025 + 0.00125 + 0.005625)) <= found.error
     with pytest.raises(InputError, match=r"sqrt\(u\) is not affine"):
         found.simulate(10)
+
+
+def test_the_time_limit_covers_the_placing_of_the_cuts():
+    equation = _equation(known.option_to_invest)
+    found = equation.solve(max_seconds=0)
+    assert "time limit" in found.reason and found.error == np.inf and np.isfinite(found.value)
+    assert not equation._kept_levels(None)
+    assert equation.solve(1e4).reached
+
+
+def test_the_search_for_free_cycles_leaves_the_tangents_where_they_have_a_value():
+    chain = Discretisation.of(problem_of(_equation(known.recursive_utility)._posed)).chain(0)
+    chain.begin(0.0, 0.0, guess := -200 / chain.grid.nodes[:, 0] ** 2)
+    chain.v[:] = guess
+    Stepper(chain, 0.0).choose_afresh()
+    searched = chain.evaluations
+    require_costly_cycles(chain)
+    assert chain.evaluations - searched < searched / 10
