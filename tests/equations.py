@@ -43,6 +43,20 @@ GALLERY = {
     "three_dimensions": exact(2 + math.exp(-0.85), 30),
 }
 
+# As papers print them: with nonlinear terms, infinite ends or dates. Only studies run them all.
+PRINTED = {
+    "quotes": Known(1290.625095, 1e-2, 5, 1e-6),
+    "quotes_eliminated": Known(1290.625095, 1e-2, 5, 1e-6),
+    "execution": Known(0.001978276, 1e-4, 5, 1e-9),
+    "consumption": Known(-625, 0.5, 5),
+    "cash_with_liquidation": Known(1.2566718, 1e-5, 5, 1e-7),
+    "cash_with_refinancing": Known(1.2631795, 1e-5, 5, 1e-7),
+    "default": Known(0.75441696, 1e-5, 5, 1e-8),
+    "disasters": Known(78.511033, 1e-3, 5, 1e-6),
+    "bermudan_put": Known(7.8306, 1e-3, 5, 1e-4),
+    "cash_dividend": Known(9.3198, 2e-3, 5, 2e-4),
+}
+
 
 def equation(name):
     file, *changes = name.split()

@@ -11,7 +11,7 @@ import QuantLib as ql
 import sympy as sp
 
 from scheme.equation.stepper import Stepper
-from tests.equations import GALLERY, equation
+from tests.equations import GALLERY, PRINTED, equation
 from tests.hard_equations import HARD, MAKERS
 from tests.textbook import NAMES
 from tests.textbook.judging import passes_strictly
@@ -26,13 +26,13 @@ def timed(compute):
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
     """The package's own kernels are loaded, or compiled. Each equation's code is still timed."""
-    for name in ("exchange_option", "exchange_rate", "jump_put", "three_dimensions"):
+    for name in ("exchange_option", "exchange_rate", "jump_put", "three_dimensions", "quotes"):
         assert equation(name).solve(0.1).reached
 
 
-@pytest.mark.parametrize("name", GALLERY | HARD)
+@pytest.mark.parametrize("name", GALLERY | PRINTED | HARD)
 def test_to_its_tolerance(name, note):
-    known, make = (GALLERY | HARD)[name], MAKERS.get(name, partial(equation, name))
+    known, make = (GALLERY | PRINTED | HARD)[name], MAKERS.get(name, partial(equation, name))
     found, seconds = timed(lambda: make().solve(known.tol))
     assert abs(found.value - known.value) <= found.error + known.doubt <= known.tol + known.doubt
     note(f"{name}, to {known.tol:.1g}: seconds", seconds, most=known.seconds)

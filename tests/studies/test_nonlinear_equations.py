@@ -13,7 +13,7 @@ CASES = [
     if case.__module__ == nonlinear_equations.__name__ and not name.startswith("_")
 ]
 # The default tolerance takes these a minute or more.
-SLOW = {"execution", "level_set", "risk_sensitive_plane"}
+SLOW = {"level_set", "risk_sensitive_plane"}
 # The check of comparison changes the data. That leads out of where the first is monotone, u ≥ 0.
 # The second has a cross derivative in its term, so only its rows are monotone.
 WITHOUT_COMPARISON = {"porous_pressure", "kim_omberg"}

@@ -11,7 +11,9 @@ from scheme.equation.discretisation import Discretisation
 from scheme.equation.stepper import Stepper
 from scheme.errors import InputError
 from tests import nonlinear_equations as known
-from tests.nonlinear_equations import bid, c, t, u, x, y
+from tests.equations import PRINTED
+from tests.equations import equation as example
+from tests.nonlinear_equations import c, t, u, x, y
 from verification import Equation, Sup, verify
 from verification.runs.equations import _statement
 from verification.solver.levels import problem_of
@@ -28,8 +30,6 @@ def stated(case, **changes):
 @pytest.mark.parametrize(
     "case",
     [
-        known.quotes_eliminated,
-        known.disasters,
         known.rarefaction,
         known.nonconvex_riemann,
         known.distance_in_a_square,
@@ -47,10 +47,17 @@ def test_the_value_is_right_within_its_error(case):
     assert abs(found.value - true) <= found.error
 
 
+@pytest.mark.parametrize("name", ["quotes_eliminated", "disasters"])
+def test_an_example_is_right_within_its_error(name):
+    found = example(name).solve(PRINTED[name].tol)
+    assert found.reached
+    assert abs(found.value - PRINTED[name].value) <= found.error
+
+
 def test_a_control_beside_a_tangent_is_the_only_one_that_shows():
-    equation = stated(known.quotes)
+    equation = example("quotes")
     found = equation.solve(1e-2)
-    bids = found.evaluate(bid, t=[0, 300, 590], q=[0, 2, 5])
+    bids = found.evaluate("bid", t=[0, 300, 590], q=[0, 2, 5])
     assert (np.abs(bids.value - [3.313045, 3.449157, 3.328194]) <= bids.error + 1e-6).all()
     assert set(found.controls) == {"bid", "ask"}
     assert len(equation._posed.nonlinear_terms) == 2
@@ -73,9 +80,13 @@ def test_a_convex_term_has_the_rows_of_its_sup_form(end):
     assert values[0] == pytest.approx(values[1], abs=1e-8)
 
 
-@pytest.mark.parametrize("case", [known.merton, known.steady_fisher])
-def test_it_passes_strictly_and_reports_no_tangent(case):
-    report = verify(stated(case).scheme(), strict=True)
+def merton_between_given_values():
+    return example("consumption").replace(domain={x: (0.2, 5)}, boundary={x: sp.Eq(v, -625 / x)})
+
+
+@pytest.mark.parametrize("make", [merton_between_given_values, lambda: stated(known.steady_fisher)])
+def test_it_passes_strictly_and_reports_no_tangent(make):
+    report = verify(make().scheme(), strict=True)
     assert report.status == "pass"
     assert not len(report.to_dict()["grid"].get("controls", ()))
 
@@ -85,9 +96,9 @@ def test_a_tangent_at_the_wrong_point_is_caught_by_the_term_as_typed(monkeypatch
     monkeypatch.setattr(
         Differences, "__call__", lambda *given: right(*given)._replace(p=1.05 * right(*given).p)
     )
-    found = stated(known.disasters).solve(1e-3, max_work=1e5)
+    found = example("disasters").solve(1e-3, max_work=1e5)
     assert not found.reached
-    assert abs(found.value - known.disasters()[2]) <= found.error
+    assert abs(found.value - PRINTED["disasters"].value) <= found.error
 
 
 def test_an_explicit_step_exists_only_for_bounded_slopes():
