@@ -303,6 +303,7 @@ class Views(TypedDict, total=False):
     """Of an equation's solution, beyond t = 0."""
 
     over_time: Nodes
+    on_dates: Nodes
     density: Nodes
     sample: SimulatedPaths
     rewards: Rewards

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,15 +13,21 @@ from scheme.errors import SolverError
 from verification.equation.posed import Posed
 from verification.payloads import Nodes, Views
 from verification.results import Json
+from verification.runs.ranges import ranges_of_interest
 from verification.solution.frames import Frame, frame, frames
 from verification.solution.law import NoLaw, laws, mass_of
+from verification.solution.regions import Regions
 from verification.solution.run import Run
 from verification.solver.found import Found
+from verification.solver.levels import Window
 from verification.solver.widening import cuts_reached
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
 MOST_TIMES = 96  # of a figure over time
+STRIP = 1 / 40  # of the horizon: the width in which a date's choice is drawn
+
+_RANGES = WeakKeyDictionary[Found, Window]()  # all figures of a result share them
 
 
 def picture(found: Found, is_thinned: bool = False) -> Nodes:
@@ -82,7 +89,39 @@ def over_time(found: Found, along: int | None = None) -> Views:
     plane, at = {time: np.array(times), name: lines[name]}, {time: 0.0, name: found.at[name]}
     policy = _policy(found, plane, at, Frame(0.0, np.array(values), *stacked), True)
     policy["time"], policy["fixed"] = time, {n: float(lines[n][j]) for n, j in nearest.items()}
-    return {"over_time": policy}
+    if not (dates := _on_dates(found, run, name, cut)):
+        return {"over_time": policy}
+    dates["time"], dates["fixed"] = time, policy["fixed"]
+    return {"over_time": policy, "on_dates": dates}
+
+
+def _on_dates(found: Found, run: Run, name: str, cut: tuple[Any, ...]) -> Nodes | None:
+    """The regions of the dates' discrete choices, each as a strip at its time."""
+    posed, line = found._posed, run.grid.by_name[name]
+    dates = np.array(sorted(t for t, _ in posed.dates))
+    width = min(STRIP * posed.horizon, np.diff(dates, prepend=0).min(initial=np.inf) / 3)
+    # A cell reaches half way to the next node, so blank nodes on both sides bound a strip.
+    beside = np.clip([*(dates - width), *(dates + width)], 0, posed.horizon)
+    times = np.unique([0, *dates, *beside, posed.horizon])
+    tables: dict[tuple[str, tuple[str, ...]], Floats] = {}
+    for t in dates:
+        if not (date := run.at_the_date(t)) or not date.decisions:
+            continue
+        regions = Regions(date, date.step(0))
+        for each in date.decisions:
+            taken = date.grid.table(regions.strict(each).astype(float))[cut]
+            blank = np.full((times.size, line.size), np.nan)
+            table = tables.setdefault((each.name, each.options), blank)
+            table[times == t] = np.where(taken < 0, np.nan, taken)
+    if not tables:
+        return None
+    time = str(posed.reader.time)
+    plane, at = {time: times, name: line}, {time: 0.0, name: found.at[name]}
+    grid, kept = _nodes(found, plane, at, list(tables.values()), True)
+    # Each date names its own choices, so two with other options may have one name.
+    options = {f"choice {k + 1} of the dates": each for k, (_, each) in enumerate(tables)}
+    more = {"control_names": list(options), "controls": kept, "options": options}
+    return cast(Nodes, grid | more)
 
 
 def density(found: Found) -> Views:
@@ -127,15 +166,16 @@ def residual(found: Found) -> Nodes | None:
 
 
 def _shown(found: Found, name: str, line: Floats) -> Indices:
-    """Of an axis with a cut, the range that the state visits, and half as much again."""
     if name not in found.grid or not found._posed.axes[k := list(found.grid).index(name)].core:
         return np.arange(line.size)
-    low, high = found._estimator.rungs[-1].family.levels.visited[k]
-    at, end = found.at[name], found._posed.axes[k].as_stated
-    low, high = (
-        x + (x - at) / 2 if np.isinf(e) else x for x, e in ((low, end.low), (high, end.high))
-    )
-    return np.flatnonzero((low <= line) & (line <= high))
+    try:
+        if found not in _RANGES:
+            _RANGES[found] = ranges_of_interest(found, _drawn(found))
+    except SolverError:  # no grid was solved
+        return np.arange(line.size)
+    low, high = _RANGES[found][k]
+    first, last = line.searchsorted(low, "right") - 1, line.searchsorted(high)
+    return np.arange(line.size)[max(first, 0) : last + 1]
 
 
 def _nodes(

@@ -138,7 +138,12 @@ def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
     for value, colour in zip(values, colours, strict=False):
         at = np.flatnonzero(regime == value)
         at = at[np.argsort(x[at])]
-        style = {"color": colour, "marker": "o" if at.size < 30 else "", "ms": 4}
+        style: dict[str, Any] = {"color": colour, "marker": "o" if at.size < 30 else "", "ms": 4}
+        # A line through one node cannot be seen, as for a control that is used only at an end.
+        is_drawn = np.pad(np.isfinite(z[at]), 1)
+        is_alone = is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:]
+        if at.size >= 30 and is_alone.any():
+            style |= {"marker": "o", "markevery": is_alone.tolist(), "ms": 6}
         keys += axes.plot(x[at], z[at], label=f"{name} = {value:g}", **style)
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     return keys if name else []

@@ -52,11 +52,14 @@ def solved(report: Document) -> Section:
 
 
 def views(found: Views) -> list[Figure]:
-    """The policy over time, the density of the state, and some paths."""
+    """The policy over time and on the dates, the density of the state, and some paths."""
     figures = []
     if plane := found.get("over_time"):
         when = " over time" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")
         figures += own.fields(plane, None, when, suffix="_over_time")
+    if plane := found.get("on_dates"):
+        when = " on the dates" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")
+        figures += own.fields(plane, None, when, suffix="_on_dates")
     if law := found.get("density"):
         what = "The density of the state over time" if "time" in law else "The stationary density"
         caption = f"{what}, under the optimal policy from the point."
