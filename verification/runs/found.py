@@ -20,7 +20,7 @@ from verification.solution.regions import Regions
 from verification.solution.run import Run
 from verification.solver.found import Found
 from verification.solver.levels import Window
-from verification.solver.widening import cuts_reached
+from verification.solver.trials import cuts_reached
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
