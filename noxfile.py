@@ -89,6 +89,13 @@ def reports(session: nox.Session) -> None:
 
 
 @nox.session
+def gallery(session: nox.Session) -> None:
+    """Solve the example equations, and regenerate docs/guide/gallery.md with its figures."""
+    install(session, "-e", ".")
+    session.run("python", "-m", "docs.make_gallery")
+
+
+@nox.session
 def tests(session: nox.Session) -> None:
     """Run the tests."""
     install(session, "-e", WITH_EXTRAS, *group("tests"))

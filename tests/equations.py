@@ -57,6 +57,37 @@ PRINTED = {
     "cash_dividend": Known(9.3198, 2e-3, 5, 2e-4),
 }
 
+# Where each known value comes from, in the order of the gallery page.
+SOURCES = {
+    "quotes": "a matrix exponential",
+    "quotes_eliminated": "a matrix exponential",
+    "execution": "Riccati's equations",
+    "consumption": "closed form",
+    "cash_with_liquidation": "shooting",
+    "cash_with_refinancing": "shooting",
+    "default": "closed form",
+    "disasters": "collocation",
+    "bermudan_put": "QuantLib",
+    "cash_dividend": "QuantLib",
+    "american_put": "QuantLib's integral method",
+    "jump_put": "published by Surkov",
+    "heston": "published by Ikonen and Toivanen",
+    "butterfly": "a separate implicit scheme, extrapolated",
+    "exchange_option": "closed form",
+    "merton": "closed form",
+    "huggett": "the upwind scheme of Achdou et al., extrapolated",
+    "dividends": "closed form",
+    "exchange_rate": "QuantPDE, extrapolated",
+    "reset": "closed form",
+    "long_run": "closed form",
+    "two_depths": "a matrix exponential",
+    "market": "the scheme of arXiv:2512.20850, extrapolated",
+    "game": "closed form",
+    "minimum_time": "closed form",
+    "skewed_diffusion": "closed form",
+    "three_dimensions": "closed form",
+}
+
 
 def equation(name):
     file, *changes = name.split()
