@@ -13,7 +13,7 @@ from verification.reporting.sections.equation import within
 PAGE = Path(__file__).parent / "guide" / "gallery.md"
 FIGURES = PAGE.with_suffix("")
 KNOWN = GALLERY | PRINTED
-DPI, COLOURS = 64, 128  # these keep a figure under 60 KB
+DPI, MOST_BYTES = 64, 60_000
 
 OPENING = """\
 # A gallery of equations
@@ -27,6 +27,7 @@ hjbqvi verify --equation examples/equations/default.py:equation
 ```
 
 The formulas are what an `Equation` shows in a notebook, and the figures are those of [`plot`](../reference/results.md#figures).
+A finite domain is drawn whole, so the effect of an approximate condition shows near its end, as in Merton's portfolio.
 `nox -s gallery` writes this page.
 
 | Model | `tol` | Computed | Known | Source of the known value |
@@ -50,7 +51,7 @@ SECTION = """
 
 </details>
 
-![{title}: the value and the policy](gallery/{name}.png)
+![{title}: its solution](gallery/{name}.png)
 
 Computed: **{computed}**. Known: **{known}** ({source}).
 """
@@ -69,7 +70,9 @@ def shown(number: str) -> str:
 def draw(found, path: Path) -> None:
     plot(found).savefig(stream := io.BytesIO(), dpi=DPI)
     image = Image.open(stream).convert("RGB")
-    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    image.save(path, optimize=True)
+    if path.stat().st_size > MOST_BYTES:  # a palette is smaller, but shows bands in a map
+        image.quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def entry(name: str) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 import re
 
-from docs.make_gallery import FIGURES, KNOWN, PAGE, parts_of, shown
+from docs.make_gallery import FIGURES, KNOWN, MOST_BYTES, PAGE, parts_of, shown
 from tests.equations import PRINTED, SOURCES
 
 
@@ -18,4 +18,4 @@ def test_each_section_has_the_words_the_statement_and_the_known_value_of_its_exa
 
 def test_each_example_has_one_small_figure():
     sizes = {path.stem: path.stat().st_size for path in FIGURES.iterdir()}
-    assert sizes.keys() == SOURCES.keys() and max(sizes.values()) < 65_000
+    assert sizes.keys() == SOURCES.keys() and max(sizes.values()) <= MOST_BYTES

@@ -1,4 +1,4 @@
-"""The paper's equation, with the parameters of its experiment."""
+"""Market making with an alpha signal (arXiv:2512.20850), with the parameters of its experiment."""
 
 from scheme import Model
 from verification import market_equation
