@@ -43,6 +43,51 @@ GALLERY = {
     "three_dimensions": exact(2 + math.exp(-0.85), 30),
 }
 
+# As papers print them: with nonlinear terms, infinite ends or dates. Only studies run them all.
+PRINTED = {
+    "quotes": Known(1290.625095, 1e-2, 5, 1e-6),
+    "quotes_eliminated": Known(1290.625095, 1e-2, 5, 1e-6),
+    "execution": Known(0.001978276, 1e-4, 5, 1e-9),
+    "consumption": Known(-625, 0.5, 5),
+    "cash_with_liquidation": Known(1.2566718, 1e-5, 5, 1e-7),
+    "cash_with_refinancing": Known(1.2631795, 1e-5, 5, 1e-7),
+    "default": Known(0.75441696, 1e-5, 5, 1e-8),
+    "disasters": Known(78.511033, 1e-3, 5, 1e-6),
+    "bermudan_put": Known(7.8306, 1e-3, 5, 1e-4),
+    "cash_dividend": Known(9.3198, 2e-3, 5, 2e-4),
+}
+
+# Where each known value comes from, in the order of the gallery page.
+SOURCES = {
+    "quotes": "a matrix exponential",
+    "quotes_eliminated": "a matrix exponential",
+    "execution": "Riccati's equations",
+    "consumption": "closed form",
+    "cash_with_liquidation": "shooting",
+    "cash_with_refinancing": "shooting",
+    "default": "closed form",
+    "disasters": "collocation",
+    "bermudan_put": "QuantLib",
+    "cash_dividend": "QuantLib",
+    "american_put": "QuantLib's integral method",
+    "jump_put": "published by Surkov",
+    "heston": "published by Ikonen and Toivanen",
+    "butterfly": "a separate implicit scheme, extrapolated",
+    "exchange_option": "closed form",
+    "merton": "closed form",
+    "huggett": "the upwind scheme of Achdou et al., extrapolated",
+    "dividends": "closed form",
+    "exchange_rate": "QuantPDE, extrapolated",
+    "reset": "closed form",
+    "long_run": "closed form",
+    "two_depths": "a matrix exponential",
+    "market": "the scheme of arXiv:2512.20850, extrapolated",
+    "game": "closed form",
+    "minimum_time": "closed form",
+    "skewed_diffusion": "closed form",
+    "three_dimensions": "closed form",
+}
+
 
 def equation(name):
     file, *changes = name.split()
