@@ -18,16 +18,17 @@ DPI, MOST_BYTES = 64, 60_000
 OPENING = """\
 # A gallery of equations
 
-Each model is a file in [`examples/equations/`](../../examples/equations), solved from its statement alone.
-No known value comes from that solver. To solve one, or to check its scheme:
+Each model is a file in [`examples/equations/`](../../examples/equations), solved from its statement
+alone. No known value comes from that solver. To solve one, or to check its scheme:
 
 ```text
 hjbqvi solve --equation examples/equations/default.py:equation --tol 1e-5
 hjbqvi verify --equation examples/equations/default.py:equation
 ```
 
-The formulas are what an `Equation` shows in a notebook, and the figures are those of [`plot`](../reference/results.md#figures).
-A finite domain is drawn whole, so the effect of an approximate condition shows near its end, as in Merton's portfolio.
+The formulas are what an `Equation` shows in a notebook, and the figures are those of
+[`plot`](../reference/results.md#figures). A finite domain is drawn whole, so the effect of an
+approximate boundary condition shows near its boundary, as in Merton's portfolio.
 `nox -s gallery` writes this page.
 
 | Model | `tol` | Computed | Known | Source of the known value |
