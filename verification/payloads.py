@@ -409,6 +409,7 @@ class Interval(TypedDict):
     history: list[Narrowing]
     statement: str
     long_run: NotRequired[bool]
+    depends_on_q: NotRequired[bool]
 
 
 class Study(Estimate):

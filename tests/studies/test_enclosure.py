@@ -10,8 +10,8 @@ import numpy as np
 from tests.support import PAPER
 from verification import enclose
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
-from verification.market.enclosure.crude import signal_size
-from verification.market.enclosure.lattice import arrivals
+from verification.market.enclosure.checker.crude import signal_size
+from verification.market.enclosure.checker.formulas import arrivals
 from verification.market.studies.rung import noise_floor
 from verification.market.studies.simulation import VERIFY_PATHS, simulate
 

@@ -7,7 +7,7 @@ import numpy as np
 from scheme.market.domain import Domain
 from verification.estimator import extrapolated
 from verification.market.enclosure import interval
-from verification.market.enclosure.lattice import liquidation, steepest
+from verification.market.enclosure.checker.formulas import liquidation, steepest
 from verification.market.settings import Settings
 from verification.market.studies import refinement
 from verification.market.studies.domain import measure_domain

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from scheme import Model
-from verification.market.enclosure.lattice import Lattice
+from verification.market.enclosure.search.lattice import Lattice
 from verification.results import Check, judge, worst
 
 LATTICE = Lattice(spacing=0.5, cells=6, steps=0, layer=0.0)
@@ -22,7 +22,8 @@ Excess = tuple[str, float]  # what is compared, and how far the bound is on the 
 
 
 def _lower(model: Model) -> Iterator[Excess]:
-    from verification.market.enclosure import lower, periods, strategy  # imports Numba
+    from verification.market.enclosure.checker import lower, periods  # imports Numba
+    from verification.market.enclosure.search import strategy  # imports Numba
 
     period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, looks=True)
 
@@ -55,7 +56,8 @@ def _lower(model: Model) -> Iterator[Excess]:
 
 def _upper(model: Model) -> Iterator[Excess]:
     """Values that stand still for a time fall short by that time's worth of their rate."""
-    from verification.market.enclosure import certificate, upper  # imports Numba
+    from verification.market.enclosure.checker import certificate  # imports Numba
+    from verification.market.enclosure.search import upper  # imports Numba
 
     h, pair = LATTICE.spacing, upper.stationary_pair(replace(model, horizon=np.inf), LATTICE)
     smoothing = upper.best_smoothing(model, h)
@@ -68,8 +70,23 @@ def _upper(model: Model) -> Iterator[Excess]:
         yield f"the upper bound on the rate ({name})", needed - rate.value
 
 
+def _refusals(model: Model) -> Iterator[str]:
+    """A refused strategy cannot make a bound false, but it shows a mistake in the search."""
+    from verification.market.enclosure.checker.bounds import Checker  # imports Numba
+    from verification.market.enclosure.search import strategy
+
+    for market_orders in (True, False):
+        checker = Checker(replace(model, market_orders=market_orders), ALPHA, Q)
+        strategy.lower_bound(checker, replace(LATTICE, steps=2, layer=1.0), slack=0.0)
+        if checker.refusal:
+            yield checker.refusal
+
+
 def pairs_hold(model: Model) -> Check:
     model = replace(model, horizon=LENGTH * PERIODS, max_inventory=Q)
+    if refusal := next(_refusals(model), None):
+        summary = f"the search for a lower bound proposes a strategy that {refusal}"
+        return Check("fail", summary, witness={"bound": "the lower bound", "refusal": refusal})
     found = [*_lower(model), *_upper(model)]
     return worst(
         judge(

@@ -16,7 +16,8 @@ from scipy.special import exprel, ndtr
 from scheme import Model
 from scheme.actions import Floats
 from verification.market import equation
-from verification.market.enclosure.lattice import Lattice, inventories
+from verification.market.enclosure.checker.formulas import inventories
+from verification.market.enclosure.search.lattice import Lattice
 from verification.results import Check, judge, worst
 
 # Steps this short keep the values convex, as the pointwise inequality needs.
@@ -55,7 +56,8 @@ def _smooth(values: Floats, rises: Floats, width: float, alpha: Floats) -> Float
 
 
 def _residual(model: Model, terms: Callable[..., Any]) -> Check:
-    from verification.market.enclosure import certificate, upper  # imports Numba
+    from verification.market.enclosure.checker import certificate  # imports Numba
+    from verification.market.enclosure.search import upper  # imports Numba
 
     width, steps = upper.supersolution(model, LATTICE, slack=0.0)
     levels, searched, _ = zip(*steps, strict=True)

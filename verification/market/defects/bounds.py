@@ -1,10 +1,13 @@
-"""Mistakes that would make a proved bound false, or that the certificate would have to absorb."""
+"""Mistakes that would make a proved bound false, or that the checker has to absorb or refuse."""
 
 from verification.market.defects.mutation import Defect
 
-UPPER, SWEEPS, CERTIFICATE, LOWER, CRUDE, LATTICE, PERIODS = (
-    f"verification.market.enclosure.{name}:"
-    for name in ("upper", "sweeps", "certificate", "lower", "crude", "lattice", "periods")
+UPPER, SWEEPS, STRATEGY = (
+    f"verification.market.enclosure.search.{name}:" for name in ("upper", "sweeps", "strategy")
+)
+CERTIFICATE, LOWER, CRUDE, FORMULAS, PERIODS = (
+    f"verification.market.enclosure.checker.{name}:"
+    for name in ("certificate", "lower", "crude", "formulas", "periods")
 )
 
 # fmt: off
@@ -23,8 +26,8 @@ BOUND_DEFECTS = (
            "(1 - 8 * UNIT)", "1.001"),
     Defect("upper-dear-orders", "upper bound: market orders cost 1 % too much", SWEEPS + "equation",
            "(1 - 4 * UNIT)", "1.01"),
-    Defect("upper-flat-far-field", "upper bound: the far slope is half of S", LATTICE + "steepest",
-           "slope * (1 + LIBRARY)", "slope / 2"),
+    Defect("upper-flat-far-field", "upper bound: the far slope is half of S",
+           FORMULAS + "steepest", "slope * (1 + LIBRARY)", "slope / 2"),
     Defect("upper-no-asks", "upper bound: an ask earns no spread", SWEEPS + "hamiltonian",
            "bought[less, i] + ask", "bought[less, i]"),
     Defect("upper-thin-spread", "upper bound: the sweeps earn 90 % of the spread",
@@ -57,5 +60,9 @@ BOUND_DEFECTS = (
            PERIODS + "Period.earlier", "(model, self.length)", "(model, 2 * self.length)"),
     Defect("lower-fast-rate", "lower bound: the rate is 1 % too high", PERIODS + "rate",
            "(gain.value /", "(1.01 * gain.value /"),
+    Defect("lower-barred-orders", "lower bound: the search sends market orders that are barred",
+           SWEEPS + "equation", " if model.market_orders else math.inf", ""),
+    Defect("lower-long-period", "lower bound: the search's period is 0.2 % too long",
+           STRATEGY + "_periods", "return rest / count,", "return 1.002 * rest / count,"),
 )
 # fmt: on

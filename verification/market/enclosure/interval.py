@@ -8,7 +8,8 @@ from typing import cast
 
 from scheme import InputError, Model
 from scheme.arguments import LARGEST, SMALLEST, nonnegative
-from verification.market.enclosure.lattice import arrivals, is_long, moves_both_ways
+from verification.market.enclosure.checker.formulas import arrivals, moves_both_ways
+from verification.market.enclosure.search.lattice import is_long
 from verification.payloads import Interval
 from verification.results import Json, Stages, silent
 
@@ -40,6 +41,7 @@ class Enclosure:
     round_off: float  # allowed for in the two bounds together
     history: list[Json] = field(repr=False)
     long_run: bool = False
+    depends_on_q: bool = False  # whether the long-run rate may differ from another start
 
     @property
     def profit_rate(self) -> float | None:
@@ -62,7 +64,8 @@ class Enclosure:
             Context(max(digits, 3), rounding).create_decimal(Decimal(end + 0.0))
             for end, rounding in ((self.lower, ROUND_FLOOR), (self.upper, ROUND_CEILING))
         )
-        name = "profit rate" if self.long_run else f"v(0, {self.alpha:.15g}, {self.q})"
+        rate = f"profit rate from q = {self.q}" if self.depends_on_q else "profit rate"
+        name = rate if self.long_run else f"v(0, {self.alpha:.15g}, {self.q})"
         return f"{low:g} ≤ {name} ≤ {high:g}"
 
     def to_dict(self) -> Interval:
@@ -99,7 +102,10 @@ def _why_wide(model: Model, history: list[Json], most_work: float) -> str:
     if events > 1e4 and not is_long(model):
         reasons.append(f"the lower bound's work grows with T (k + λᵃ + λᵇ) = {events:.2g}")
     if model.is_long_run and not moves_both_ways(model):
-        reasons.append("the position cannot move both ways, so the rate may depend on q")
+        reasons.append(
+            "the position cannot move both ways, so the rate may depend on q, "
+            "and the upper bound is that of the best start"
+        )
     return "; ".join(reasons)
 
 
@@ -121,21 +127,25 @@ def enclose(
         raise InputError("width must be positive")
     most_work = nonnegative("max_work", most_work)
     _require_point(model, alpha, q)
-    from verification.market.enclosure.search import Search  # imports Numba
+    from verification.market.enclosure.checker.bounds import Checker  # imports Numba
+    from verification.market.enclosure.search.loop import Search
 
-    search = Search(model, float(alpha), int(q))
-    least = RELATIVE_WIDTH * search.width
+    checker = Checker(model, float(alpha), int(q))
+    search, least = Search(checker), RELATIVE_WIDTH * checker.width
     while True:
-        low, high = search.lower.best, search.upper.best
+        low, high = checker.lower, checker.upper
         target = width or RELATIVE_WIDTH * max(low.value, -high.value, least)
         round_off = low.round_off + high.round_off
-        if search.width <= max(target, 2 * round_off):
-            target = width or max(target, search.width)
-            reason = None if search.width <= target else "round-off allows no less"
-            reason = CROSSED if search.width < 0 else reason
+        if checker.width <= max(target, 2 * round_off):
+            target = width or max(target, checker.width)
+            reason = None if checker.width <= target else "round-off allows no narrower interval"
+            reason = CROSSED if checker.width < 0 else reason
             break
         if not search.improve(most_work, stages):
             reason = _why_wide(model, search.history, most_work)
+            if checker.refusal:
+                reason = f"the search proposed a strategy that {checker.refusal}; {reason}"
             break
-    found = low.value, high.value, float(alpha), int(q), target, reason, round_off
-    return Enclosure(*found, search.history, model.is_long_run)
+    fields = low.value, high.value, float(alpha), int(q), target, reason, round_off
+    depends_on_q = model.is_long_run and not moves_both_ways(model)
+    return Enclosure(*fields, search.history, model.is_long_run, depends_on_q)

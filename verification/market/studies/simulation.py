@@ -7,8 +7,8 @@ import numpy as np
 
 from scheme import InputError, Solution
 from scheme.actions import Floats
+from verification.market.enclosure.checker.formulas import arrivals, steepest
 from verification.market.enclosure.interval import applies
-from verification.market.enclosure.lattice import arrivals, steepest
 from verification.market.settings import Settings
 from verification.market.studies.rung import noise_floor, on_nodes
 from verification.payloads import Band, Mean, PrivateCopy, Simulation
@@ -137,7 +137,7 @@ def _private_copy(
     sample: Sampler, policy: Solution, stake: float, budget: float
 ) -> PrivateCopy | None:
     """The table read at a private copy of the signal. Its value is known with no grid error."""
-    from verification.market.enclosure import lower  # imports Numba
+    from verification.market.enclosure.checker import lower  # imports Numba
 
     model, points = sample.solution.model, policy.grid.alpha_points
     spacing, times_left = 2 * model.alpha_max / (points - 1), model.horizon - policy.times[::-1]

@@ -10,8 +10,10 @@ from scheme import Model
 from verification.market.checks.suite import ALL_TERMS
 from verification.market.defects.bounds import BOUND_DEFECTS
 from verification.market.defects.mutation import seeded
-from verification.market.enclosure import certificate, strategy, upper
-from verification.market.enclosure.lattice import Lattice
+from verification.market.enclosure.checker import certificate
+from verification.market.enclosure.checker.bounds import Checker
+from verification.market.enclosure.search import strategy, upper
+from verification.market.enclosure.search.lattice import Lattice
 
 MODEL, LATTICE = replace(ALL_TERMS.model, max_inventory=1), Lattice(0.25, 16, 16)
 FLAT = np.array([[0], [1], [0]])  # the row q = 0
@@ -64,8 +66,8 @@ def test_what_the_values_lack_is_added_back(bound_of):
 
 def test_sweeps_with_too_thin_a_spread_cannot_bring_the_bound_below_the_value():
     model, lattice = Model(), Lattice(15.0, 16, 512)
-    earned = strategy.lower_bound(model, Lattice(15.0, 16, 16), 0, 0, 1e-6).value
-    sound = upper.upper_bound(model, lattice, 0, 0, 1e-6)
+    earned = strategy.lower_bound(Checker(model, 0, 0), Lattice(15.0, 16, 16), 1e-6).bound.value
+    sound = upper.upper_bound(Checker(model, 0, 0), lattice, 1e-6).bound
     with seeded(next(defect for defect in BOUND_DEFECTS if defect.id == "upper-thin-spread")):
-        careless = upper.upper_bound(model, lattice, 0, 0, 1e-6)
+        careless = upper.upper_bound(Checker(model, 0, 0), lattice, 1e-6).bound
     assert careless.value - careless.shortfall < earned < sound.value < careless.value

@@ -10,8 +10,10 @@ from scheme import InputError, Model, solve
 from tests.studies.test_enclosure import draw
 from tests.studies.test_long_horizons import draw_long
 from verification import Report, enclose
-from verification.market.enclosure import certificate, upper
-from verification.market.enclosure.lattice import Lattice
+from verification.market.enclosure.checker import certificate
+from verification.market.enclosure.checker.bounds import Checker
+from verification.market.enclosure.search import upper
+from verification.market.enclosure.search.lattice import Lattice
 
 LONG_RUN = Model(horizon=math.inf)
 PAPER_RATE = 0.0035597  # the solver's, extrapolated from 401 and 801 points
@@ -75,7 +77,7 @@ def test_a_pair_and_steps_all_the_way_agree_under_diffusion():
         horizon=40, max_inventory=1, mean_reversion=1, alpha_vol=2, buy_impact=0, sell_impact=0
     )
     paired = enclose(model, alpha=1, q=-1, max_work=1e7)
-    stepped = upper.upper_bound(model, Lattice(0.1, 60, 1024), 1, -1, 1e-4).value
+    stepped = upper.upper_bound(Checker(model, 1, -1), Lattice(0.1, 60, 1024), 1e-4).bound.value
     assert any(row.get("layer") for row in paired.history)
     assert 0.9 * stepped < paired.lower < stepped < paired.upper * 1.02
 
@@ -97,6 +99,17 @@ def test_a_rate_that_depends_on_the_start_is_not_reached():
     found = enclose(stuck, q=2)
     assert found.lower <= -4e-6 <= found.upper
     assert "may depend on q" in found.reason
+
+
+def test_a_rate_that_depends_on_the_start_names_it(hjbqvi):
+    stuck = ("T=inf", "market_orders=false", "buy_rate=0", "sell_rate=0", "Q=50")
+    words = [word for each in stuck for word in ("--set", each)]
+    flat, short = (
+        hjbqvi("enclose", *words, "--q", q, "--max-work", 1e7, "--json") for q in (0, -50)
+    )
+    assert "≤ profit rate from q = 0 ≤" in flat.json["enclosure"]["statement"]
+    assert "≤ profit rate from q = -50 ≤" in short.json["enclosure"]["statement"]
+    assert short.json["lower"] <= -0.0025 < flat.json["lower"]
 
 
 @pytest.mark.parametrize(

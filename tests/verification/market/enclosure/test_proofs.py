@@ -11,8 +11,10 @@ import sympy as sp
 
 from verification.market.checks.suite import ALL_TERMS
 from verification.market.defects.mutation import Defect, seeded
-from verification.market.enclosure import certificate, lower, upper
-from verification.market.enclosure.lattice import Lattice
+from verification.market.enclosure.checker import certificate, lower
+from verification.market.enclosure.checker.bounds import Checker
+from verification.market.enclosure.search import upper
+from verification.market.enclosure.search.lattice import Lattice
 
 h, ell, k, delta = sp.symbols("h ell k delta", positive=True)
 y, z = sp.symbols("y z", real=True)
@@ -174,10 +176,10 @@ def test_the_lower_series_is_within_its_allowance_of_a_matrix_exponential():
 
 def test_a_mistake_in_the_search_for_a_supersolution_only_widens_the_bound():
     lattice = Lattice(0.25, 16, 16)
-    target = "verification.market.enclosure.upper:march"
-    sound = upper.upper_bound(MODEL, lattice, 0, 0, 0)
+    target = "verification.market.enclosure.search.upper:march"
+    sound = upper.upper_bound(Checker(MODEL, 0, 0), lattice, 0).bound
     with seeded(Defect("short", "", target, "advance(e, dt,", "advance(e, dt / 2,")):
-        careless = upper.upper_bound(MODEL, lattice, 0, 0, 0)
+        careless = upper.upper_bound(Checker(MODEL, 0, 0), lattice, 0).bound
     assert sound.shortfall < 1e-9 < careless.shortfall
     assert careless.value > sound.value
 

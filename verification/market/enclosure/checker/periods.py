@@ -10,10 +10,10 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import lower
-from verification.market.enclosure.crude import signal_size
-from verification.market.enclosure.lattice import LIBRARY, UNDERFLOW, Bound
-from verification.market.enclosure.lower import Worth
+from verification.market.enclosure.checker import lower
+from verification.market.enclosure.checker.crude import signal_size
+from verification.market.enclosure.checker.formulas import LIBRARY, UNDERFLOW, Bound
+from verification.market.enclosure.checker.lower import Worth
 
 
 class Period(NamedTuple):

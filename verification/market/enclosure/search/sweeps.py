@@ -1,7 +1,4 @@
-"""The lattice equation, and the compiled loops that look for a supersolution.
-
-Arrays are indexed [q, α]. No bound rests on them: ``certificate`` measures their result anew.
-"""
+"""The lattice equation, and the compiled loops that solve it. Arrays are indexed [q, α]."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,7 +8,8 @@ import numpy as np
 from scheme import Model
 from scheme.actions import Floats, Indices
 from scheme.compiler import compiled
-from verification.market.enclosure.lattice import UNIT, Lattice, arrivals, inventories, landing
+from verification.market.enclosure.checker.formulas import UNIT, arrivals, inventories, landing
+from verification.market.enclosure.search.lattice import Lattice
 
 MOST_SWEEPS = 60
 

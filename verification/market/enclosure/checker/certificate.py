@@ -14,7 +14,7 @@ import numpy as np
 from scheme import Model
 from scheme.actions import Floats
 from scheme.compiler import compiled
-from verification.market.enclosure.lattice import (
+from verification.market.enclosure.checker.formulas import (
     LIBRARY,
     UNDERFLOW,
     UNIT,
@@ -33,6 +33,12 @@ class Level(NamedTuple):
     time_left: float
     values: Floats  # [q, α]
     rise: float  # of the values in each cell beyond the lattice
+
+
+def in_doubles(level: Level) -> Level:
+    """The allowances for round-off assume them."""
+    time_left, values, rise = level
+    return Level(float(time_left), np.ascontiguousarray(values, dtype=float), float(rise))
 
 
 class Operator(NamedTuple):

@@ -1,7 +1,4 @@
-"""The search for stationary pairs: a rate, and values relative to it. Arrays are indexed [q, α].
-
-No bound rests on it: ``certificate`` and ``periods`` measure its results anew.
-"""
+"""Stationary pairs: a long-run rate, and the relative values. Arrays are indexed [q, α]."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,9 +9,11 @@ from scipy.sparse.linalg import splu
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import lower, sweeps
-from verification.market.enclosure.lattice import UNIT, Bound, Lattice, Start, relaxation, steepest
-from verification.market.enclosure.periods import Period
+from verification.market.enclosure.checker import lower
+from verification.market.enclosure.checker.formulas import UNIT, steepest
+from verification.market.enclosure.checker.periods import Period
+from verification.market.enclosure.search import sweeps
+from verification.market.enclosure.search.lattice import Attempt, Lattice, Start, relaxation
 
 # A discount, per relaxation time, gives every policy a value, even one with several closed classes.
 # It must also stand out from the round-off of the largest rate.
@@ -30,10 +29,10 @@ class Optimum(NamedTuple):
     actions: Any  # [ask | bid | market order, α, q]
     work: float
 
-    def noted(self, bound: Bound, model: Model, lattice: Lattice) -> Bound:
-        """The bound, with what the next search needs to know of this one."""
+    def noted(self, attempt: Attempt, model: Model, lattice: Lattice) -> Attempt:
+        """With what the next search needs to know of this one."""
         effort = self.work / unit(model, lattice)
-        return bound._replace(effort=effort, relative=(lattice.alpha, self.values))
+        return attempt._replace(effort=effort, relative=(lattice.alpha, self.values))
 
 
 def unit(model: Model, lattice: Lattice) -> float:

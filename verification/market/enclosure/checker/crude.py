@@ -3,7 +3,7 @@
 import math
 
 from scheme import Model
-from verification.market.enclosure.lattice import (
+from verification.market.enclosure.checker.formulas import (
     LIBRARY,
     UNDERFLOW,
     Bound,

@@ -21,7 +21,7 @@ from scheme import Model
 from scheme.actions import Floats, Indices
 from scheme.arguments import LARGEST
 from scheme.compiler import compiled
-from verification.market.enclosure.lattice import (
+from verification.market.enclosure.checker.formulas import (
     LIBRARY,
     UNDERFLOW,
     UNIT,

@@ -14,18 +14,17 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import certificate, stationary, sweeps
-from verification.market.enclosure.lattice import (
-    AFRESH,
+from verification.market.enclosure.checker import certificate
+from verification.market.enclosure.checker.bounds import Checker, Supersolution
+from verification.market.enclosure.checker.formulas import (
     LIBRARY,
     UNIT,
-    Bound,
-    Lattice,
-    Start,
     inventories,
     liquidation,
     steepest,
 )
+from verification.market.enclosure.search import stationary, sweeps
+from verification.market.enclosure.search.lattice import AFRESH, Attempt, Lattice, Start
 from verification.results import Progress
 
 
@@ -99,14 +98,13 @@ def stationary_pair(model: Model, lattice: Lattice, start: Start = AFRESH) -> st
 
 
 def upper_bound(
-    model: Model,
+    checker: Checker,
     lattice: Lattice,
-    alpha: float,
-    q: int,
     slack: float,
     progress: Progress | None = None,
     start: Start = AFRESH,
-) -> Bound:
+) -> Attempt:
+    model, _, _ = checker.problem
     smoothing, steps = supersolution(model, lattice, slack, progress)
     pair, count = stationary_pair(model, lattice, start) if lattice.has_pair(model) else None, 0
 
@@ -115,16 +113,13 @@ def upper_bound(
         for step in steps:
             count += step.sweeps
             yield step.level
-        if pair:  # these two steps fall short by the price of the pair, and by what it earns
+        if pair:  # the shortfalls of these two steps are max (U(L) − W)⁺ and (T − L) r⁺
             yield certificate.Level(lattice.layer, pair.values, pair.rise)
             yield certificate.Level(model.horizon, pair.values, pair.rise)
 
-    if pair and model.is_long_run:
-        found = certificate.rate(model, lattice.spacing, smoothing, pair.values, pair.rise)
-    else:
-        found = certificate.bound(model, lattice.spacing, smoothing, levels(), alpha, q)
-    found = found._replace(sweeps=count / max(lattice.steps, 1))
-    return pair.noted(found, model, lattice) if pair else found
+    bound = checker.upper_from(Supersolution(lattice.spacing, smoothing, levels()))
+    attempt = Attempt(bound, count / max(lattice.steps, 1))
+    return pair.noted(attempt, model, lattice) if pair else attempt
 
 
 def march_work(model: Model, lattice: Lattice, sweeps: float) -> float:
@@ -132,6 +127,6 @@ def march_work(model: Model, lattice: Lattice, sweeps: float) -> float:
     return lattice.steps * (600 + lattice.points * (2 * model.max_inventory + 1) * (0.3 + sweeps))
 
 
-def work(model: Model, lattice: Lattice, like: Bound) -> float:
+def work(model: Model, lattice: Lattice, like: Attempt) -> float:
     pair = lattice.has_pair(model) * like.effort * stationary.unit(model, lattice)
     return pair + march_work(model, lattice, like.sweeps)

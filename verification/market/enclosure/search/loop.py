@@ -1,4 +1,4 @@
-"""The choice of lattices. Any lattice gives a bound, so nothing here can make one false.
+"""The choice of lattices.
 
 Each bound has a lattice of its own, which can be made finer in α, finer in time, or wider; on a
 long horizon its layer of steps can also be made longer, or whole. The lower bound's strategy can
@@ -16,12 +16,14 @@ import numpy as np
 from scheme import Model
 from scheme.arguments import SMALLEST
 from scheme.market.model import MAX_NODES
-from verification.market.enclosure import crude, strategy, upper
-from verification.market.enclosure.lattice import (
-    Bound,
+from verification.market.enclosure.checker import crude
+from verification.market.enclosure.checker.bounds import Checker
+from verification.market.enclosure.checker.formulas import Bound, arrivals
+from verification.market.enclosure.search import strategy, upper
+from verification.market.enclosure.search.lattice import (
+    Attempt,
     Lattice,
     Start,
-    arrivals,
     is_long,
     relaxation,
 )
@@ -40,8 +42,7 @@ BENEFIT_OF_DOUBT = 0.05
 # the loss shows how much is at stake on a finer one.
 WIDENINGS = ("range", "inventory")
 FIRST_LAYER = 2  # relaxation times
-UNTRIED = Bound(math.nan, 0.0, sweeps=8, effort=100)  # what a first solve is taken to be like
-SIGNAL = ("tick", "mean_reversion", "alpha_vol", "buy_impact", "sell_impact")
+UNTRIED = Attempt(Bound(math.nan, 0.0), sweeps=8, effort=100)  # the assumed cost of a first solve
 
 
 def first_lattice(model: Model, alpha: float, steps: int) -> Lattice:
@@ -60,48 +61,47 @@ def first_lattice(model: Model, alpha: float, steps: int) -> Lattice:
 
 @dataclass
 class Side:
-    """One bound: the best so far, and the lattice from which the search goes on."""
+    """The search for one bound, and the lattice from which it goes on."""
 
     name: str
     sign: int  # of an improvement
-    solve: Callable[[Model, Lattice, float, int, float, Progress | None, Start], Bound]
-    work: Callable[[Model, Lattice, Bound], float]
-    best: Bound
+    solve: Callable[[Checker, Lattice, float, Progress | None, Start], Attempt]
+    work: Callable[[Model, Lattice, Attempt], float]
     lattice: Lattice
-    present: Bound | None = None  # on that lattice
+    present: Attempt | None = None  # on that lattice
     gains: dict[str, float] = field(default_factory=dict)  # expected of each change
     misses: dict[str, int] = field(default_factory=dict)
-    solved: dict[Lattice, Bound] = field(default_factory=dict)
+    solved: dict[Lattice, Attempt] = field(default_factory=dict)
 
     def changes(self, model: Model) -> dict[str, Lattice]:
         h, cells, steps, layer, inventory = astuple(self.lattice)
         changed = partial(replace, self.lattice)
         if self.present is None:
-            found = {"start": self.lattice}
+            lattices = {"start": self.lattice}
         else:
-            found = {"time": changed(steps=2 * steps)} if steps else {}
+            lattices = {"time": changed(steps=2 * steps)} if steps else {}
             if layer < model.horizon < math.inf:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
                 more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
-                found["layer"] = changed(steps=more, layer=min(longer, model.horizon))
+                lattices["layer"] = changed(steps=more, layer=min(longer, model.horizon))
                 # If the position is slow to forget its start, no layer gains until it is whole.
                 if steps and (whole := changed(steps=more, layer=math.inf)) not in self.solved:
-                    found["whole"] = whole
+                    lattices["whole"] = whole
             if model.tick:
                 # The upper bound's error in time depends on δt / δα. The steps of a layer cost
                 # little beside its pair, as long as they are fewer than the cells.
                 cheap = layer < model.horizon and 2 * steps <= cells
                 finer = 2 * steps if self.sign < 0 or cheap else steps
-                found["alpha"] = changed(spacing=h / 2, cells=2 * cells, steps=finer)
-                found["range"] = changed(cells=math.ceil(1.4 * cells))
+                lattices["alpha"] = changed(spacing=h / 2, cells=2 * cells, steps=finer)
+                lattices["range"] = changed(cells=math.ceil(1.4 * cells))
             if inventory < model.max_inventory:
-                found["inventory"] = changed(inventory=2 * inventory)
+                lattices["inventory"] = changed(inventory=2 * inventory)
         return {
             change: new
-            for change, new in found.items()
+            for change, new in lattices.items()
             if new.points * (2 * new.limited(model).max_inventory + 1) <= MAX_NODES
             and new.steps <= MOST_STEPS
-            and math.isfinite(self.solved.get(new, self.best).value)
+            and (new not in self.solved or math.isfinite(self.solved[new].bound.value))
         }
 
     def expected_work(self, model: Model, lattice: Lattice) -> float:
@@ -116,16 +116,14 @@ class Side:
             gain = abs(gain)
         return min(width, max(gain, doubt))
 
-    def learn(self, change: str, lattice: Lattice, bound: Bound, width: float) -> None:
+    def learn(self, change: str, lattice: Lattice, attempt: Attempt, width: float) -> None:
         """A change makes every later solve dearer, so it is kept if it gains about as much as the
         others do, or else when its turn comes again."""
-        again, self.solved[lattice] = lattice in self.solved, bound
-        if not math.isfinite(bound.value):
+        again, self.solved[lattice] = lattice in self.solved, attempt
+        if not math.isfinite(attempt.bound.value):
             return
-        if self.sign * bound.value > self.sign * self.best.value:
-            self.best = bound
         if self.present is not None:
-            gain = self.sign * (bound.value - self.present.value)
+            gain = self.sign * (attempt.bound.value - self.present.bound.value)
             rival = max((g for other, g in self.gains.items() if other != change), default=0.0)
             worthwhile = gain > max(rival / 4, SLACK * width)
             self.misses[change] = 0 if worthwhile else self.misses.get(change, 0) + 1
@@ -134,61 +132,45 @@ class Side:
                 return
             self.gains[change] /= 8 if change == "range" else 2
             if change in ("time", "layer", "whole"):  # the pair was known, so it cost little
-                bound = bound._replace(effort=self.present.effort)
-        self.lattice, self.present = lattice, bound
+                attempt = attempt._replace(effort=self.present.effort)
+        self.lattice, self.present = lattice, attempt
 
 
 class Search:
-    def __init__(self, model: Model, alpha: float, q: int) -> None:
-        mean, deviation = crude.signal_size(model)
-        alpha = 0.0 if model.is_long_run else alpha  # its start is forgotten
-        if not model.tick or not (alpha or mean or deviation or model.alpha_vol):
-            still: Json = dict.fromkeys(SIGNAL, 0.0)
-            model, alpha = replace(model, **still), 0.0  # the signal earns nothing
-        self.model, self.alpha, self.q = model, alpha, q
-        self.lower = Side(
-            "lower", 1, strategy.lower_bound, strategy.work, crude.crude_lower(model, alpha, q),
-            replace(
-                first_lattice(model, alpha, FIRST_STEPS["lower"]),
-                inventory=abs(q) + FIRST_INVENTORY,
-            ),
-        )  # fmt: skip
-        self.upper = Side(
-            "upper", -1, upper.upper_bound, upper.work, crude.crude_upper(model, alpha),
-            first_lattice(model, alpha, FIRST_STEPS["upper"]),
-        )  # fmt: skip
+    def __init__(self, checker: Checker) -> None:
+        model, alpha, q = checker.problem
+        self.checker, self.model = checker, model
+        first = {name: first_lattice(model, alpha, steps) for name, steps in FIRST_STEPS.items()}
+        limited = replace(first["lower"], inventory=abs(q) + FIRST_INVENTORY)
+        self.lower = Side("lower", 1, strategy.lower_bound, strategy.work, limited)
+        self.upper = Side("upper", -1, upper.upper_bound, upper.work, first["upper"])
         self.work = 0.0
         self.history: list[Json] = []
 
-    @property
-    def width(self) -> float:
-        return self.upper.best.value - self.lower.best.value
-
     def improve(self, most_work: float, stages: Stages = silent) -> bool:
         """Go on to one more lattice, unless none is left within the total ``most_work``."""
-        options = []
+        options, width = [], self.checker.width
         # Beside a crude upper bound, nothing that the lower one gains would show.
         waits = self.upper.present is None and self.lower.present is not None
         for side in (self.upper,) if waits else (self.lower, self.upper):
             for change, lattice in side.changes(self.model).items():
                 work = side.expected_work(self.model, lattice)
                 if self.work + work <= most_work:
-                    promise = side.promise(change, lattice, self.width)
+                    promise = side.promise(change, lattice, width)
                     options.append((promise / work, side, change, lattice))
         if not options:
             return False
         _, side, change, lattice = max(options, key=lambda option: option[0])
         if lattice in side.solved:
-            side.learn(change, lattice, side.solved[lattice], self.width)
+            side.learn(change, lattice, side.solved[lattice], width)
             return True
         model, grid = lattice.limited(self.model), f"{lattice.points} × {lattice.steps}"
-        progress = stages(f"width {self.width:.2g}; {side.name} bound on {grid}")
+        progress = stages(f"width {width:.2g}; {side.name} bound on {grid}")
         with np.errstate(all="ignore"):  # a bound that overflows is not used
-            slack = SLACK * self.width
             start = Start(most_work - self.work, (side.present or UNTRIED).relative)
-            bound = side.solve(model, lattice, self.alpha, self.q, slack, progress, start)
-        side.learn(change, lattice, bound, self.width)
-        self.work += side.work(model, lattice, bound)
+            attempt = side.solve(self.checker, lattice, SLACK * width, progress, start)
+        side.learn(change, lattice, attempt, width)
+        self.work += side.work(model, lattice, attempt)
         self.history.append(
             {
                 "bound": side.name,
@@ -198,9 +180,9 @@ class Search:
                 "steps": lattice.steps,
                 "max_inventory": model.max_inventory,
                 **({"layer": lattice.layer} if lattice.has_pair(self.model) else {}),
-                "value": bound.value,
-                "lower": self.lower.best.value,
-                "upper": self.upper.best.value,
+                "value": attempt.bound.value,
+                "lower": self.checker.lower.value,
+                "upper": self.checker.upper.value,
                 "work": self.work,
             }
         )

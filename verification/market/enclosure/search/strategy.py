@@ -1,4 +1,4 @@
-"""The search for a strategy, which ``lower`` and ``periods`` turn into the lower bound."""
+"""The search for a strategy, whose value is the lower bound."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,11 @@ import numpy as np
 
 from scheme import Model
 from scheme.actions import Floats
-from verification.market.enclosure import lower, periods, stationary, sweeps, upper
-from verification.market.enclosure.lattice import AFRESH, Bound, Lattice, Start
+from verification.market.enclosure.checker import lower, periods
+from verification.market.enclosure.checker.admissible import Layer, Repeated, Strategy
+from verification.market.enclosure.checker.bounds import Checker
+from verification.market.enclosure.search import stationary, sweeps, upper
+from verification.market.enclosure.search.lattice import AFRESH, Attempt, Lattice, Start
 from verification.results import Progress
 
 # A period without a look may have any length. This many ticks keep its round-off small.
@@ -25,8 +28,8 @@ FEWEST_CELLS = 5  # in a layer
 USUAL_PERIODS = 25  # valued in the search for the lines, and counted in advance
 
 
-def _rhythm(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[int]]:
-    """A period's length; whether it ends with a look; their count; and the runs that settle."""
+def _periods(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[int]]:
+    """The length δ, whether each ends with a look, the count N, and the last runs."""
     k, least = model.mean_reversion, lower.worth_a_look(model, lattice.spacing)
     length = TICKS / lower.clock_rate(model, lattice.points)
     if looks := least < lower.noise(model, model.horizon):
@@ -62,10 +65,10 @@ def _period_work(model: Model, lattice: Lattice, length: float, looks: bool) -> 
 
 
 def _layer(
-    model: Model, lattice: Lattice, slack: float, progress: Progress | None
-) -> tuple[lower.Worth, float]:
-    """The worth of following the implicit scheme, and the sweeps in one of its steps."""
-    e, counts = sweeps.equation(model, lattice, model.alpha_vol**2 / 2), []
+    model: Model, lattice: Lattice, slack: float, progress: Progress | None, counts: list[int]
+) -> Layer:
+    """The policies of the implicit scheme. Each step adds its number of sweeps to ``counts``."""
+    e = sweeps.equation(model, lattice, model.alpha_vol**2 / 2)
 
     def tables() -> Iterator[Any]:
         levels = upper.march(model, lattice, e, slack, both_ends=False, progress=progress)
@@ -73,15 +76,13 @@ def _layer(
             counts.append(step.sweeps)
             yield sweeps.best_actions(e, step.level.values, step.level.rise)
 
-    times_left = lattice.times_left(model)
-    worth = lower.strategy_worth(model, lattice.spacing, lattice.points, times_left, tables())
-    return worth, sum(counts) / max(lattice.steps, 1)
+    return Layer(lattice.spacing, lattice.points, lattice.times_left(model), tables())
 
 
 def stationary_pair(
     model: Model, lattice: Lattice, length: float, looks: bool, start: Start = AFRESH
 ) -> tuple[periods.Period, Floats, stationary.Optimum]:
-    """A period; the lines that it raises by a constant; and the optimum that its table is of."""
+    """A period, the relative values y with Φy − y constant, and the optimum that gave its table."""
     diffusivity = looks * model.alpha_vol**2 / 2
     best = stationary.optimum(model, lattice, diffusivity, start)
     period = periods.Period(lattice.spacing, length, looks, best.actions)
@@ -91,38 +92,29 @@ def stationary_pair(
 
 
 def lower_bound(
-    model: Model,
+    checker: Checker,
     lattice: Lattice,
-    alpha: float,
-    q: int,
     slack: float,
     progress: Progress | None = None,
     start: Start = AFRESH,
-) -> Bound:
-    """From the best starting x."""
-    coarse = _of_layer(model, lattice)
-    worth, mean_sweeps = _layer(model, coarse, slack, progress)
-    if not lattice.has_pair(model):
-        values, round_off = worth.at(alpha, q)
-        return Bound(float(values.max()) - round_off, round_off, mean_sweeps)
-    length, looks, count, runs = _rhythm(model, lattice)
-    period, lines, best = stationary_pair(model, lattice, length, looks, start)
-    nearest = np.rint(lattice.alpha / coarse.spacing).astype(int) + coarse.cells
-    worth = worth._replace(lines=worth.lines[nearest])  # where the copy goes as the layer begins
-    for run in runs:
-        worth = period._replace(length=run * length).earlier(model, worth)
-    if model.is_long_run:
-        found = periods.rate(model, period, lines)
-    else:
-        found = periods.bound(model, period, lines, count - sum(runs), worth, alpha, q)
-    return best.noted(found._replace(sweeps=mean_sweeps), model, lattice)
+) -> Attempt:
+    model, counts = lattice.limited(checker.problem[0]), list[int]()
+    layer = _layer(model, _of_layer(model, lattice), slack, progress, counts)
+    repeated = best = None
+    if lattice.has_pair(model):
+        length, looks, count, runs = _periods(model, lattice)
+        period, lines, best = stationary_pair(model, lattice, length, looks, start)
+        repeated = Repeated(period, lines, count, runs)
+    bound = checker.lower_from(Strategy(model.max_inventory, layer, repeated))
+    attempt = Attempt(bound, sum(counts) / max(lattice.steps, 1))
+    return best.noted(attempt, model, lattice) if best else attempt
 
 
-def work(model: Model, lattice: Lattice, like: Bound) -> float:
+def work(model: Model, lattice: Lattice, like: Attempt) -> float:
     coarse = _of_layer(model, lattice)
     total = lower.worth_work(model, coarse.spacing, coarse.points, coarse.times_left(model))
     if lattice.has_pair(model):
-        length, looks, _, runs = _rhythm(model, lattice)
+        length, looks, _, runs = _periods(model, lattice)
         runs += [1] * USUAL_PERIODS
         total += sum(_period_work(model, lattice, run * length, looks) for run in runs)
         total += like.effort * stationary.unit(model, lattice)
