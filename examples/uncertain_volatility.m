@@ -1,6 +1,6 @@
 % One implicit step for the lowest price under a volatility in [0.15, 0.25], by policy iteration.
 % Run as a script, it answers requests until its input ends. butterfly_octave.py sends them.
-1;
+crash_dumps_octave_core(false);  % or a signal would leave a file "octave-workspace" behind
 
 function L = black_scholes(S, sigma)
   r = 0.1;  n = numel(S);  h = S(2) - S(1);  inside = S < S(end);
