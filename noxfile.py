@@ -40,8 +40,10 @@ def hjbqvi(session: nox.Session, *arguments: str) -> None:
     session.run("hjbqvi", *arguments, *session.posargs)
 
 
-def pytest(session: nox.Session) -> None:
-    session.run("pytest", "-n", "auto", "--maxprocesses=4", "--dist=loadfile", *session.posargs)
+def pytest(session: nox.Session, *options: str) -> None:
+    workers = "-n", "auto", "--maxprocesses=4", "--dist=loadfile"
+    # The workers fill the cores, so idle BLAS threads would only spin.
+    session.run("pytest", *workers, *options, *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
 
 
 @nox.session
@@ -66,8 +68,10 @@ def defects(session: nox.Session) -> None:
 
 @nox.session
 def studies(session: nox.Session) -> None:
-    """Run the long studies, which the tests leave out, and print what they measure."""
+    """Run the slow tests, and then the long studies, which print what they measure."""
     install(session, "-e", WITH_EXTRAS, *group("tests"))
+    if not session.posargs:
+        pytest(session, "-m", "slow")
     session.run("pytest", "tests/studies", "-s", *session.posargs)
 
 

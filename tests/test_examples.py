@@ -41,6 +41,7 @@ def test_the_exchange_rate_passes_and_converges():
 
 
 # The extrapolated limit is held to the digits that four or five grids give it.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "value", "within"),
     [
@@ -80,6 +81,7 @@ def test_the_planted_bugs_still_fit_the_gallery(tmp_path):
     assert len(solvers) >= 30
 
 
+@pytest.mark.slow
 def test_the_guides_picture_is_drawn(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "b.png")])

@@ -28,6 +28,7 @@ VERDICTS = ("fail", "inconclusive")
 PRODUCERS = ("judge", "broken_by")
 # These take the name of a field or a heading, and no status.
 LABELLERS = ("Column", "count", "get")
+OPTIONS = ("-q", "--tb=no", "-p", "no:cacheprovider", "-m", "")  # with the slow tests
 # Imported once for all mutants. None of the project's modules may be among them.
 PRELOADED = ["hypothesis", "matplotlib.figure", "numba", "scipy.optimize", "scipy.stats", "sympy"]
 
@@ -131,7 +132,7 @@ def run_here(copy, arguments, environment):
     with (copy.parent / "pytest.log").open("w") as log:
         os.dup2(log.fileno(), 1)
     outcomes = Outcomes()
-    status = pytest.main(["-q", "--tb=no", "-p", "no:cacheprovider", *arguments], [outcomes])
+    status = pytest.main([*OPTIONS, *arguments], [outcomes])
     return status, outcomes
 
 

@@ -8,7 +8,6 @@ from tests.literature_equations import LITERATURE
 from verification import Equation, enclose, market_equation, verify
 
 t, alpha, q = sp.symbols("t alpha q")
-NOT_STRICT = {"execution": "refinement.order is inconclusive at the work limit"}
 
 
 def solved(name):
@@ -30,12 +29,7 @@ def test_it_reaches_its_value(name):
     assert abs(found.value - known.value) <= found.error + known.doubt
 
 
-def strictly(name):
-    marks = [pytest.mark.xfail(reason=NOT_STRICT[name])] if name in NOT_STRICT else []
-    return pytest.param(name, marks=marks)
-
-
-@pytest.mark.parametrize("name", [*map(strictly, PRINTED)])
+@pytest.mark.parametrize("name", PRINTED)
 def test_it_passes_strictly(name):
     report = verify(equation(name), strict=True)
     assert report.status == "pass", str(report)

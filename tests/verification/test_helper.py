@@ -34,6 +34,7 @@ def test_without_semaphores_there_is_no_helper(monkeypatch):
         assert hand.start(os.getpid)() == os.getpid()
 
 
+@pytest.mark.slow
 def test_verify_finds_the_same_with_and_without_one(hjbqvi, tmp_path):
     options = ["verify", *SMALL_GRID, "--no-timing", "--json", "--out", str(tmp_path / "r.json")]
     ran = subprocess.run([*COMMAND, *options], cwd=ROOT, capture_output=True, check=False)

@@ -69,15 +69,29 @@ class Mean:
             yield [(w * law.mass, self._at_the_nodes(run, t, law)) for w, law in mixture]
 
     def __call__(self, run: Run, policy: Policy = as_solved) -> Floats:
-        """As (the mean, that of the absolute value, what its lattice leaves open) × time."""
+        """As (the mean, that of the absolute value, what the nodes do not resolve) × time."""
         return self._read(run, policy)
 
     def _under(self, run: Run, policy: Policy) -> Floats:
-        found = [
-            np.sum([mass @ np.c_[f, np.abs(f), self._rough(run, f)] for mass, f in terms], axis=0)
-            for terms in self._terms(run, policy)
-        ]
-        return np.array(found).T
+        def sums(mass: Floats, f: Floats) -> Floats:
+            unresolved = mass @ self._rough(run, f) + self._of_the_atoms(run, np.abs(mass), f)
+            return np.array([mass @ f, mass @ np.abs(f), unresolved])
+
+        return np.array(
+            [sum(sums(*each) for each in terms) for terms in self._terms(run, policy)]
+        ).T
+
+    def _of_the_atoms(self, run: Run, mass: Floats, f: Floats) -> float:
+        """Without diffusion, mass gathers on the node nearest to a steady state, and that may be
+        the same node on several grids. This is the effect of moving each such atom by a cell."""
+        total, grid = 0.0, run.grid
+        for k in (k for k, axis in enumerate(grid.axes) if not axis.states):
+            m, table = (np.moveaxis(each.reshape(grid.shape), k, 0) for each in (mass, f))
+            atoms = np.maximum(m[1:-1] - m[:-2] - m[2:], 0)
+            if self.times is not None:  # what has not left the start is exactly there
+                atoms[grid.lines[k][1:-1] == run.posed.at[k]] = 0
+            total += float((atoms * np.abs(table[2:] - table[:-2])).sum()) / 2
+        return total
 
     def _rough(self, run: Run, f: Floats) -> Floats:
         table, found = f.reshape(run.grid.shape), np.zeros(run.grid.shape)

@@ -187,9 +187,9 @@ class _Built:
         if finest.level and finest != (whole := finest.family.whole_level(finest.level)):
             rungs[-1:] = [whole] * (finest.steps > whole.steps)  # or else it is finer only in space
         values = [rung.solution.value for rung in rungs]
-        return Limit(
-            values, found.value, found.error, not found.reason, found.refined.check.summary
-        )
+        fits = found.checked is not None and found.doubt == 1
+        summary = found.refined.check.summary
+        return Limit(values, found.value, found.error, not found.reason, fits, summary)
 
     def quantity(self, x: Floats, v: Floats) -> float:
         if self.posed.is_long_run:

@@ -14,6 +14,7 @@ class Limit(NamedTuple):
     limit: float
     error: float  # of the limit
     is_reached: bool
+    fits_the_equation: bool  # its residual shows no gap between the limit and the solution
     summary: str
 
 

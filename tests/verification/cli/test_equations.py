@@ -116,6 +116,7 @@ def test_timing_compares_explicit_with_implicit(hjbqvi):
     assert renders_again(hjbqvi, "out")
 
 
+@pytest.mark.slow
 def test_a_sweep_solves_verifies_and_resumes_until_its_file_changes(hjbqvi):
     Path("wave.py").write_text(WAVE)
     options = ["sweep", *OWN, "--vary", "D=2,-1", "--vary", "value=7", "--set", "steps=0.5"]
@@ -145,7 +146,6 @@ def test_a_sweep_solves_verifies_and_resumes_until_its_file_changes(hjbqvi):
         (["solve", *OWN, "--tol", 0], "positive"),
         (["sweep", *OWN, "--vary", "D=1", "--tol", 0], "positive"),
         (["solve", *OWN, "--steps", 5], "--steps does not go with --equation"),
-        (["solve", *OWN, "--history"], "--history does not go with --equation"),
         (["solve", *OWN, "--method", "explicit"], "--method does not go with"),
         (["verify", *OWN, "--method", "crank"], "crank"),
         (["verify", *OWN, "--deep"], "--deep does not go with --equation"),

@@ -42,6 +42,7 @@ def test_a_sweep_resumes_only_with_the_same_data(sweep):
     assert sweep(6).is_refusal("different functions")
 
 
+@pytest.mark.slow
 def test_cases_that_do_not_record_the_data_run_again(sweep):
     sweep(4)
     [path] = Path("out").rglob("sweep.json")

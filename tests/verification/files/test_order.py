@@ -96,6 +96,7 @@ def statuses(path, layout, seeds):
         yield seed, digits, verdicts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_no_printed_table_gets_a_wrong_verdict(tmp_path, layout):
     decided = Counter()

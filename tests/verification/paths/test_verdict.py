@@ -64,7 +64,7 @@ def test_a_wrong_policy_fails(name, change, monkeypatch):
 def test_a_gap_near_the_edge_of_the_interval_is_looked_at_again(monkeypatch):
     runs = iter([simulated([2.3] * 4, 0.01), simulated([2.3] * 4)])
     monkeypatch.setattr(simulation, "simulate", lambda *_: next(runs))
-    monkeypatch.setattr(_Built, "refined", lambda _: Limit([], 2.47, 0.0, True, ""))
+    monkeypatch.setattr(_Built, "refined", lambda _: Limit([], 2.47, 0.0, True, True, ""))
     assert reward_matches(simulated([2.3] * 4, 0.01), 2.47, 0).status == "pass"
     assert checked("merton").status == "fail"
 
@@ -76,5 +76,5 @@ def test_a_move_that_is_barred_fails(monkeypatch):
 
 
 def test_a_solve_without_a_limit_is_inconclusive(monkeypatch):
-    monkeypatch.setattr(_Built, "refined", lambda _: Limit([], 1.0, math.inf, False, ""))
+    monkeypatch.setattr(_Built, "refined", lambda _: Limit([], 1.0, math.inf, False, False, ""))
     assert checked("merton").status == "inconclusive"

@@ -25,6 +25,7 @@ def covers(estimate, value):
     return bool(np.all(np.abs(np.subtract(estimate.value, value)) <= estimate.error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [each for each in FAMILIES if each is not exchange_option])
 def test_known_quantities_lie_within_their_errors(family):
     stated, known = case(family, 1)

@@ -50,6 +50,7 @@ DENSITIES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DENSITIES)
 def test_a_density_gives_its_mean(name):
     expected, *statement = DENSITIES[name]

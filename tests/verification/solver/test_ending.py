@@ -17,6 +17,7 @@ from verification import Equation
 PUT = GALLERY["american_put"].value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, known in HARD.items() if known.seconds <= 5])
 def test_a_hard_problem_reaches_its_value(name):
     known = HARD[name]

@@ -8,6 +8,7 @@ from verification.checks.plan import plan_for, run
 from verification.subject.building import subject_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OWN)
 def test_without_a_defect_it_passes_strictly(name):
     report = verify(stated(name), strict=True)

@@ -64,8 +64,9 @@ def test_a_control_beside_a_tangent_is_the_only_one_that_shows():
 
 
 def test_a_mean_follows_the_drift_of_the_tangent():
+    # All the mass is on the node nearest to the steady state, which four grids have in common.
     mean = stated(known.ramsey).solve(1e-2).mean(x)
-    assert abs(mean.value - 25) <= 2 * mean.error < 1
+    assert abs(mean.value - 25) <= mean.error < 0.5
 
 
 @pytest.mark.parametrize("end", ["constrained", "dropped"])

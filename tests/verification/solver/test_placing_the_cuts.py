@@ -60,6 +60,7 @@ def test_the_cuts_move_for_a_law_that_the_value_discounts():
         found.density(100)
 
 
+@pytest.mark.slow
 def test_a_law_that_follows_the_cut_is_not_stationary():
     found = Equation(v.diff(x, 2) / 2 + v.diff(x) - v + sp.tanh(x), **LINE).solve()
     with pytest.raises(InputError, match="no stationary law"):

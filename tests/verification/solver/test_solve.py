@@ -25,6 +25,7 @@ def test_the_gallery_reaches_its_values(name):
     assert abs(found.value - known.value) <= found.error + known.doubt <= known.tol + known.doubt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(KINDS)), ids=[kind.__name__ for kind in KINDS])
 def test_the_error_holds_for_each_kind_of_term(seed):
     _, stated, value, _ = case(2000 + seed)

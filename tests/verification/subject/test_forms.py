@@ -42,6 +42,7 @@ def test_a_bound_that_only_finer_grids_break(form):
     assert report["stability.bounds"].witness["level"] > 0
 
 
+@pytest.mark.slow
 @each_form
 def test_a_bound_that_finer_grids_break_only_before_the_end(form):
     scheme = transport([1], lambda p: p, upper=lambda t: 0.85 if t == 0.25 else 1)
@@ -49,6 +50,7 @@ def test_a_bound_that_finer_grids_break_only_before_the_end(form):
     assert (check.status, check.witness["level"], check.witness["t"]) == ("fail", 2, 0.25)
 
 
+@pytest.mark.slow
 @each_form
 @pytest.mark.parametrize(("speed", "status"), [(1, "pass"), (1.03, "fail")])
 @pytest.mark.parametrize("hamiltonian", [lambda p: sp.Max(p, -p), abs], ids=["Max", "abs"])

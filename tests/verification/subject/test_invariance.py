@@ -63,6 +63,7 @@ def as_written(name):
     return verdicts(SCHEMES[name]())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCHEMES)
 @settings(max_examples=2, phases=[Phase.generate])
 @given(st.sampled_from([1e-9, 1e9, 3e-4]), st.sampled_from([1e-8, 1e8]), st.integers(0, 99))

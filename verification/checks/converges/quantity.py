@@ -47,14 +47,20 @@ def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> flo
 
 def _as_solve_finds(subject: Subject, found: Limit) -> Check:
     """Errors in space and in time have different orders, and their sum may show neither. ``solve``
-    extrapolates the two apart, so the verdict is whether it reaches its default tolerance."""
+    extrapolates the two apart, so reaching its default tolerance is a pass. That tolerance is
+    relative, and a value near 0 may miss it. Then the observed order decides, as for any scheme,
+    provided that the limit fits the equation and is known better than the last change."""
     h = halvings(len(found.values))
-    analysis = analyse(h, found.values)
+    analysis, summary, passes = analyse(h, found.values), found.summary, found.is_reached
+    if not passes and found.fits_the_equation and len(analysis.orders) > 1:
+        is_sharp = found.error < abs(found.values[-1] - found.values[-2])
+        if passes := is_sharp and converges(h, found.values).status == "pass":
+            summary = f"the observed order has settled at {analysis.order:.2f}; {summary}"
     if found.error < np.inf:
         error = abs(found.values[-1] - found.limit) + found.error
         analysis = replace(analysis, limit=found.limit, error_estimate=error, gci_percent=None)
-    status: Status = "pass" if found.is_reached else "inconclusive"
-    check = Convergence(h, found.values, False, analysis, status, found.summary).check("")
+    status: Status = "pass" if passes else "inconclusive"
+    check = Convergence(h, found.values, False, analysis, status, summary).check("")
     return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
 
 

@@ -27,6 +27,7 @@ def test_a_control_that_ignores_v_shows_nothing():
     assert verify(frozen)["policy.maximises"].status == "inconclusive"
 
 
+@pytest.mark.slow
 def test_a_condition_from_other_differences_is_told_from_a_wrong_one(tmp_path):
     def summary(name, new):
         bug = Bug(name, "merton.py:scheme", "-(MU - R) * forward", new, "", {})

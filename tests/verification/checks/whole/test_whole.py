@@ -86,6 +86,7 @@ def diffusing(size=1.0, length=1.0, factor=1.0, **changes):
     return Scheme(**{"equation": stated, "nodes": nodes, "actions": actions} | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [lambda scheme: scheme, as_improve, as_step])
 @pytest.mark.parametrize(("size", "length"), [(1e9, 1e5), (1e-9, 1e-5)])
 def test_neither_units_nor_the_form_change_the_verdict(form, size, length):
@@ -232,6 +233,7 @@ def restocking(cost=0.5, control=None):
     return replace(textbook("restocking").make(), equation=None, **changes)
 
 
+@pytest.mark.slow
 def test_improve_may_give_several_actions_each_with_its_own_operator():
     report = verify(restocking())
     assert report.status == "pass"
@@ -271,6 +273,7 @@ def test_a_boundary_value_that_is_right_only_at_the_start_fails():
     assert (check.status, check.witness["t"]) == ("fail", pytest.approx(0.25))
 
 
+@pytest.mark.slow
 def test_a_raised_diffusion_is_not_taken_for_a_missing_one():
     stated = Equation(
         v.diff(t) + v.diff(x) + 0.002 * v.diff(x, 2), domain={x: (0, 1)}, horizon=0.2,

@@ -26,6 +26,7 @@ def test_a_scheme_that_converges_to_another_value_fails():
     assert check.witness["limit"] > check.witness["upper"]
 
 
+@pytest.mark.slow
 def test_a_narrow_range_is_a_warning_and_no_failure():
     with pytest.warns(NarrowDomainWarning):
         report = verify(SLOW_SIGNAL.model)

@@ -14,12 +14,14 @@ from verification.market.defects.catalogue import DEFECTS, INIT
 from verification.market.defects.mutation import Defect, seeded
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(valid_settings())
 def test_correct_schemes_raise_no_false_alarm(case):
     assert failures(run(grid_plan(case, seed=0)).checks) == {}
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(valid_settings())
 def test_the_far_slope_raises_no_false_alarm(case):

@@ -51,7 +51,7 @@ CAUGHT = {
     "upper-corners upper-one-end upper-terminal upper-dear-orders upper-flat-far-field "
     "upper-no-asks upper-thin-spread upper-lenient",
     "reference.stationary": "upper-mean-rate lower-mean-gain lower-no-tilt lower-no-price "
-    "lower-late-look lower-fast-rate",
+    "lower-late-look lower-fast-rate lower-barred-orders lower-long-period",
     "all_terms.refinement.changes": "fast-income",
 }
 PAIRS = [(check, id) for check, ids in CAUGHT.items() for id in ids.split()]

@@ -18,6 +18,7 @@ from verification.market.enclosure.interval import Enclosure
 PAPER_LIMIT = 0.0275194
 
 
+@pytest.mark.slow
 def test_the_papers_value_is_enclosed_and_that_of_its_grid_is_not(hjbqvi):
     ran = hjbqvi("enclose", "--width", 5e-5, "--json")
     lower, upper = ran.json["lower"], ran.json["upper"]

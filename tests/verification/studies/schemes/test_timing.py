@@ -34,6 +34,7 @@ def test_two_schemes_at_equal_grid_and_at_equal_error():
         assert row["explicit"]["steps"] >= (row["explicit"]["nodes"] - 1) ** 2 / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_first_run", [True, False])
 def test_runs_that_would_take_days_are_projected_and_shown_as_such(is_first_run, tmp_path):
     def steps(level):
@@ -64,6 +65,7 @@ def test_the_errors_of_one_scheme_are_the_true_ones():
     assert found["equal_error"] and not any(row["ratio"] for row in found["equal_error"])
 
 
+@pytest.mark.slow
 def test_the_largest_error_is_no_smaller_than_that_at_one_node():
     depth = replace(QUICK, most_work=0, targets=())
     found, _ = compare({"first": example("american_put.py:scheme")}, depth)
