@@ -1,4 +1,5 @@
-"""The observed order, the limit and the GCI of a table of results, after Celik et al. (2008).
+"""The observed order, the limit and the grid convergence index (GCI) of a table of results, after
+Celik et al. (2008).
 
 This is the published procedure, for reports. Where a verdict needs the error of a limit, that is
 from ``refinement.richardson``. Both take their limits from ``extrapolated``.
@@ -24,9 +25,18 @@ SETTLED = 0.3
 # Limits from successive grids show one constant if they agree to this share. What is left of it
 # comes from terms of higher order.
 FIT = 0.05
+DIGITS_WITHOUT_AN_ERROR = 6  # shown of a discrete value that has no error estimate
 LARGEST_EXPONENT = 700  # e to this power is still a double
 
 Trend = Literal["monotone", "oscillatory", "divergent", "exact", "undetermined"]
+# For text, where "monotone" alone would be taken to describe the scheme.
+TRENDS = {
+    "monotone": "monotone convergence",
+    "oscillatory": "oscillatory convergence",
+    "divergent": "divergence",
+    "exact": "exact to round-off",
+    "undetermined": "convergence undetermined",
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,26 @@ class Analysis:
     @property
     def headline(self) -> Json:
         return {key: value for key, value in asdict(self).items() if key != "reason"}
+
+
+def supported_digits(value: float, error: float | None) -> int:
+    """The significant digits of ``value`` down to the second digit of its error."""
+    if error is None or not (math.isfinite(value) and math.isfinite(error)):
+        return DIGITS_WITHOUT_AN_ERROR
+    if not (value and error):
+        return 10
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(abs(error))) + 2
+    return min(max(digits, 2), 16)
+
+
+def rounded(value: float, error: float | None) -> str:
+    """``value`` as text, with the digits that its error supports.
+
+    >>> rounded(0.02738508694, 1.5e-4), rounded(1234.5678, 25), rounded(0.02738508694, None)
+    ('0.02739', '1235', '0.0273851')
+    """
+    keeps_zeros = "#" if error else ""
+    return f"{value:{keeps_zeros}.{supported_digits(value, error)}g}".rstrip(".")
 
 
 def halvings(count: int) -> list[float]:
@@ -222,7 +252,7 @@ def allowed_drift(order: float, band: float) -> float:
 
 
 def _verdict(result: Analysis, expected: float | None, band: float) -> tuple[Status, str]:
-    order, opening = result.order, f"{result.convergence}: {result.reason}"
+    order, opening = result.order, f"{TRENDS[result.convergence]}: {result.reason}"
     if result.convergence == "exact":
         if expected is None:
             return "pass", opening
@@ -231,19 +261,22 @@ def _verdict(result: Analysis, expected: float | None, band: float) -> tuple[Sta
         return "fail", opening
     if order is None or result.convergence == "oscillatory":
         return "inconclusive", opening
-    found = f"order {order:.3f}" + ("" if result.limit is None else f", limit {result.limit:.8g}")
+    found = f"observed order {order:.3f}"
+    if result.limit is not None:
+        found += f", extrapolated limit {rounded(result.limit, result.error_estimate)}"
     alone = len(result.orders) == 1
     before = None if alone else result.orders[-2]
     if expected is not None:
         inside = abs(order - expected) <= band
-        found += f", {'within' if inside else 'outside'} {expected:g} ± {band:g}"
+        subject = "," if result.limit is None else "; the order is"
+        found += f"{subject} {'within' if inside else 'outside'} {expected:g} ± {band:g}"
         approaching = before is not None and is_approaching(order, before, expected)
         if not inside and (approaching or (before is None and not alone)):
-            return "inconclusive", f"{found}, but still moving: the grids are too coarse"
+            return "inconclusive", f"{found}, but still changing: the grids are too coarse"
         if not inside:
             return "fail", found
     if alone:
         return "pass", found
     if before is None or abs(order - before) > allowed_drift(order, band):
-        return "inconclusive", f"{found}, but it has not settled: the grids are too coarse"
+        return "inconclusive", f"{found}, but the order has not settled: the grids are too coarse"
     return "pass", found

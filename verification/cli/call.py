@@ -58,7 +58,7 @@ class Call:
         self.refuse((*SETTINGS, *market_only), "--scheme")
         if not isinstance(found := load_scheme(reference), Scheme):
             raise InputError(
-                f"{self.arguments.command} needs nodes and times, which a StepFunction has not; "
+                f"{self.arguments.command} needs nodes and times, which a StepFunction lacks; "
                 "describe it as a Scheme, with step"
             )
         return found

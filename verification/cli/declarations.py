@@ -31,7 +31,7 @@ def _solve(commands: Any) -> None:
     add_tolerance(add)
     add_time_limit(add)
     add_scheme(add, "solve a Scheme of your own")
-    add("--level", type=number(int, 0), metavar="N", help="of that scheme's grid (default 0)")
+    add("--level", type=number(int, 0), metavar="N", help="grid level of that scheme (default 0)")
     add("--history", action="store_true", help="keep every time level, not only t = 0")
     add("--force", action="store_true", help="run an explicit step past its monotonicity limit")
     add("--strict", action="store_true", help="exit 3 if alpha_max is too narrow")
@@ -50,8 +50,10 @@ def _verify(commands: Any) -> None:
     )
     add_equation(add, "verify the scheme that is built for an Equation")
     add_scheme(add, "verify a Scheme or StepFunction of your own")
-    add("--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this")
-    add("--strict", action="store_true", help="what was not established is inconclusive")
+    add(
+        "--baseline", type=Path, metavar="REPORT.json", help="fail on a regression from this report"
+    )
+    add("--strict", action="store_true", help="count an unchecked property as inconclusive")
     add("--no-timing", action="store_true", help="leave out the comparison of times")
     add("--deep", action="store_true", help="add the full studies, audit and defects (minutes)")
     add_seed(add)
@@ -61,10 +63,14 @@ def _enclose(commands: Any) -> None:
     about = "prove a lower and an upper bound on the value of the continuous problem"
     examples = ["--width 1e-5", "--set rho=10 --alpha 100 --q -2 --json"]
     add = add_command(commands, "enclose", about, examples, grid=())
-    add("--width", type=number(float, 0), metavar="W", help="to reach (default 0.1 %% of v)")
-    add("--alpha", type=number(float), metavar="A", help="of the point (default 0)")
-    add("--q", type=number(int), help="of the point (default 0)")
-    add("--max-work", type=number(float, 0), help="node updates in all (default 2e9, a minute)")
+    add("--width", type=number(float, 0), metavar="W", help="target width (default 0.1 %% of v)")
+    add("--alpha", type=number(float), metavar="A", help="alpha at which to bound v (default 0)")
+    add("--q", type=number(int), help="inventory at which to bound v (default 0)")
+    add(
+        "--max-work",
+        type=number(float, 0),
+        help="limit on all node updates (default 2e9, a minute)",
+    )
 
 
 def _refine(commands: Any) -> None:
@@ -75,22 +81,35 @@ def _refine(commands: Any) -> None:
         "--equation mine.py:equation --tol 1e-4",
     ]
     add = add_command(
-        commands, "refine", "refine the grid, and find the limit", examples, GRID_OPTIONS
+        commands,
+        "refine",
+        "refine the grid, and estimate the order and the limit",
+        examples,
+        GRID_OPTIONS,
     )
     add_equation(add, "refine an Equation, and follow the value at its point")
     add_scheme(add, "refine a Scheme of your own, and follow its quantity")
-    add("--levels", type=number(int, 3), metavar="N", help="grids (default 4, or the scheme's)")
-    add("--tol", type=number(float, 0), help="refine until the limit is known this well")
-    about = "of one solve, for --tol (default 1e9; for an equation 3e8)"
+    add(
+        "--levels",
+        type=number(int, 3),
+        metavar="N",
+        help="number of grids (default 4, or the scheme's)",
+    )
+    add(
+        "--tol",
+        type=number(float, 0),
+        help="refine until the limit's estimated error is below this",
+    )
+    about = "work limit for one solve, with --tol (default 1e9; for an equation 3e8)"
     add("--max-work", type=number(float, 0), help=about)
     add_time_limit(add)
-    add("--alpha", type=number(float), help="of the point that is followed (default 0)")
-    add("--q", type=number(int), help="of the point that is followed (default 0)")
+    add("--alpha", type=number(float), help="alpha at which v is followed (default 0)")
+    add("--q", type=number(int), help="inventory at which v is followed (default 0)")
     add_expected_order(add)
 
 
 def _thresholds(commands: Any) -> None:
-    about = "find where each quote and each market order starts, or any equation's choices"
+    about = "find the free boundaries, where the optimal discrete decision changes"
     examples = [
         "--set T=inf --out thresholds.csv",
         "--set fee=0.01 --tol 0.1 --json",
@@ -102,8 +121,16 @@ def _thresholds(commands: Any) -> None:
     add("--along", metavar="NAME", help=about)
     about = "time or another coordinate: a list a,b,c or a range low:high:count"
     add("--at", action="append", metavar="NAME=VALUES", help=about)
-    add("--tol", type=number(float, 0), help="of the thresholds (default 0.1 %% of the largest)")
-    add("--max-work", type=number(float, 0), help="of one solve (default 2e9; for an equation 3e8)")
+    add(
+        "--tol",
+        type=number(float, 0),
+        help="tolerance on the thresholds (default 0.1 %% of the largest)",
+    )
+    add(
+        "--max-work",
+        type=number(float, 0),
+        help="work limit for one solve (default 2e9; for an equation 3e8)",
+    )
     add_time_limit(add)
 
 
@@ -129,7 +156,7 @@ def _simulate(commands: Any) -> None:
     add_equation(add, "simulate the process behind an Equation")
     add_tolerance(add)
     add_time_limit(add)
-    add("--paths", type=number(int, 2), metavar="N", help="(default 20000)")
+    add("--paths", type=number(int, 2), metavar="N", help="number of paths (default 20000)")
     add_seed(add)
 
 
@@ -176,10 +203,14 @@ def _compare(commands: Any) -> None:
     about = "one grid's values at t = 0: a column for each coordinate, and one for the value"
     add("outputs", type=Path, nargs="+", metavar="OUTPUT", help=about)
     add_equation(add, "the Equation, in place of the market model with its columns alpha and q")
-    add("--params", dest="file", type=Path, metavar="FILE", help="of the market model")
+    add("--params", dest="file", type=Path, metavar="FILE", help="parameters of the market model")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter")
-    add("--tol", type=number(float, 0), help="the largest difference that the finest file may have")
-    add("--max-work", type=number(float, 0), help="of one level of our own solution (default 5e7)")
+    add("--tol", type=number(float, 0), help="largest error allowed in the finest file")
+    add(
+        "--max-work",
+        type=number(float, 0),
+        help="work limit for one grid of the reference solution (default 5e7)",
+    )
     add("--value", metavar="COLUMN", help="take the value from this column or variable")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous")
 
@@ -189,14 +220,18 @@ def _order(commands: Any) -> None:
     add = add_command(commands, "order", "analyse the convergence of your results", examples)
     add("table", type=Path, metavar="TABLE", help="with columns h or cells, and value or error")
     for role in ("h", "cells", "value", "error"):
-        add(f"--{role}", metavar="COLUMN", help=f"take {role} from this name, or position from 1")
+        add(
+            f"--{role}",
+            metavar="COLUMN",
+            help=f"the column of {role}: its name, or its position from 1",
+        )
     add("--pick", metavar="TITLE", help="only this table, zone or sheet: its title, or its number")
     add("--dimension", type=number(int, 1), metavar="D", help="h = cells^(-1/D)")
     add(
         "--ratio",
         type=number(float, 0),
         metavar="R",
-        help="the sizes are levels; each divides h by R",
+        help="the size column holds levels; each divides h by R",
     )
     about = "leave out these lines"
     add("--skip", type=number(int, 1), nargs="+", action="extend", metavar="LINE", help=about)
@@ -207,7 +242,7 @@ def _order(commands: Any) -> None:
 
 
 def _matrix(commands: Any) -> None:
-    about = "check whether your matrix is weakly chained, and an M-matrix"
+    about = "check a matrix: weakly chained diagonally dominant? M-matrix?"
     add = add_command(commands, "matrix", about, ["A.mtx --m-matrix", "step.mat --name A --json"])
     add("matrix", type=Path, metavar="FILE", help="Matrix Market, triplets, .npz, .npy or .mat")
     add("--name", help="the variable, such as Problem.A, where the file holds several")

@@ -56,13 +56,19 @@ def add_command(
     described = {
         "alpha_points": ("N", "number of alpha nodes (default 101)"),
         "steps": ("N", "time steps (default 200; explicit: the fewest that are monotone)"),
-        "boundary": ("RULE", "clamp (default), slope (the far field), or extrapolate (as printed)"),
+        "boundary": (
+            "RULE",
+            "clamp (default), slope (the far-field slope), or extrapolate (as in the paper)",
+        ),
         "method": ("METHOD", "implicit (default) or explicit"),
         "engine": ("ENGINE", "fast (default) or reference"),
     }
     for option in grid or ():
         if option == "graded":
-            about = "time steps that shrink towards T (default: uniform, but a study chooses)"
+            about = (
+                "time steps that shrink towards T (default: uniform, but studies choose for "
+                "themselves)"
+            )
             add("--graded", action=argparse.BooleanOptionalAction, help=about)
             continue
         add(
@@ -85,17 +91,21 @@ def add_equation(add: Callable[..., Any], about: str) -> None:
 
 
 def add_tolerance(add: Callable[..., Any]) -> None:
-    add("--tol", type=number(float, 0), help="of an equation's value (default about 0.1 %% of it)")
-    add("--max-work", type=number(float, 0), help="of one level of its grids (default 3e8)")
+    add(
+        "--tol",
+        type=number(float, 0),
+        help="tolerance on an equation's value (default about 0.1 %% of it)",
+    )
+    add("--max-work", type=number(float, 0), help="work limit for one grid level (default 3e8)")
 
 
 def add_time_limit(add: Callable[..., Any]) -> None:
-    about = "of solving an equation, after which the best result so far is given"
+    about = "time limit for solving an equation, after which the best result so far is given"
     add("--max-seconds", type=number(float, 0), help=about)
 
 
 def add_seed(add: Callable[..., Any]) -> None:
-    add("--seed", type=number(int, 0), metavar="N", help="of the random draws (default 0)")
+    add("--seed", type=number(int, 0), metavar="N", help="random seed (default 0)")
 
 
 def add_workers(add: Callable[..., Any]) -> None:
@@ -103,5 +113,10 @@ def add_workers(add: Callable[..., Any]) -> None:
 
 
 def add_expected_order(add: Callable[..., Any]) -> None:
-    add("--expect-order", type=number(float, 0), metavar="P", help="fail unless this is the order")
-    add("--band", type=number(float, 0), help="allowed on either side of it (default 0.1)")
+    add(
+        "--expect-order",
+        type=number(float, 0),
+        metavar="P",
+        help="fail unless this is the observed order",
+    )
+    add("--band", type=number(float, 0), help="allowed deviation from that order (default 0.1)")

@@ -77,7 +77,7 @@ class Bars:
 
     def _still_running(self) -> None:
         if not self._bars:
-            self._tell("this run has taken a minute, and goes on")
+            self._tell("this run has taken a minute, and is still going")
 
     def _tell(self, message: str) -> None:
         if self._notice.acquire(blocking=False):

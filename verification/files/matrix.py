@@ -74,7 +74,9 @@ def _dominance(rows: Rows, given: Any, digits: Digits | None) -> Check:
         lowered, raised = digits.unit(given.data) / 2, digits.rounded_up(given.data)
         lost = _per_row(given, np.where(given.row == given.col, lowered, raised))
         if (within := _shifted(rows, lost).weak_dominance()).status == "pass":
-            worst = f"the worst margin, {exact.margin:.3g}, is under the last of them; {AS_EXACT}"
+            worst = (
+                f"the worst margin, {exact.margin:.3g}, is smaller than the last digit; {AS_EXACT}"
+            )
             summary = f"{within.summary} to within the {digits}: {worst}"
             return replace(within, summary=summary, margin=exact.margin)
     if (rows.excess >= -NEAR_MISS * abs(rows.diagonal)).all():
@@ -96,9 +98,12 @@ def _chaining(rows: Rows, given: Any, digits: Digits | None) -> Check:
         return exact
     likely = _per_row(given, rounding * digits.look_rounded(given.data))
     if (sure := _shifted(rows, -likely).chaining()).status == "pass":
-        short = f"taking entries far shorter than the {digits} as exact"
+        short = f"if entries with far fewer than the {digits} are exact"
         return replace(exact, summary=f"{exact.summary}, {short}")
-    summary = f"{sure.summary}, but for margins under the last of the {digits}; {AS_EXACT}"
+    summary = (
+        f"{sure.summary}, unless one counts margins smaller than the last of the {digits}; "
+        f"{AS_EXACT}"
+    )
     return replace(sure, status="inconclusive", summary=summary)
 
 
@@ -108,20 +113,20 @@ def _certified(rows: Rows, doubt: Any, digits: Digits | None, most_work: float) 
     matrix = sparse.csr_array((rows.entry, (rows.row, rows.column)), shape=rows.shape)
     kind, margin, vector = decide(matrix, doubt, most_work)
     if kind == "yes":
-        proof = "A x > 0 for an x > 0"
+        proof = "A x > 0 for some x > 0"
         proof += f", however the {digits} were rounded" if digits else ""
         return Check("pass", f"{IS_M_MATRIX}: {proof}", margin, evidence="exhaustive")
     if vector is not None and (kind == "no" or not digits):
         support = np.flatnonzero(vector)
         largest = np.sort(support[np.argsort(-vector[support], kind="stable")[:LISTED_ROWS]])
         witness = {"rows": largest + 1, "y": vector[largest], "nonzeros_of_y": support.size}
-        summary = "it is no M-matrix: A y ≤ 0 for a y ≥ 0 other than 0"
+        summary = "it is not a nonsingular M-matrix: A y ≤ 0 for some y ≥ 0, y ≠ 0"
         summary = summary if kind == "no" else IS_SINGULAR
         return Check("fail", summary, margin, witness, "exhaustive")
     why = {
-        "borderline": f"depends on what follows the {digits}; {AS_EXACT}",
-        "too large": "takes a large solve, which --m-matrix asks for",
-        "unknown": "is lost in the round-off of a solve",
+        "borderline": f"depends on digits beyond the {digits}; {AS_EXACT}",
+        "too large": "needs a large linear solve; give --m-matrix to run it",
+        "unknown": "cannot be decided, because of round-off in the linear solve",
     }
     return Check("inconclusive", f"whether it is an M-matrix {why[kind]}")
 
@@ -146,7 +151,9 @@ def examine(
     if dominance.status == "pass":
         chaining = _chaining(rows, given, digits)
     else:
-        chaining = replace(dominance, summary="chaining needs weak dominance first", data={})
+        chaining = replace(
+            dominance, summary="weak chaining needs weak diagonal dominance first", data={}
+        )
 
     if wrong := [check for check in (signs, diagonal) if check.status != "pass"]:
         summary = "its signs are not those of a nonsingular M-matrix"

@@ -206,10 +206,10 @@ def _doubt(study: _Study, status: Status, used: int, usable: int) -> _Doubt | No
             return blurred
         steps = [a.orders.gap(b.orders) for a, b in pairwise(study.windows[:used])][-2:]
         if expected is None and len(steps) == 2 and steps[1] > max(2 * band, 2 * steps[0]):
-            return _Doubt("the finest row leaves the order of those before it")
+            return _Doubt("the order of the finest row departs from those before it")
         if expected is None:
             stalls = orders.high < BAND
-            return _Doubt("an error that stalls would look the same") if stalls else None
+            return _Doubt("an error that does not vanish would look the same") if stalls else None
         if abs(orders.farthest(expected) - expected) > band:
             return blurred
         finer = [window.orders.nearest(expected) for window in study.windows[used:usable]]
@@ -220,7 +220,7 @@ def _doubt(study: _Study, status: Status, used: int, usable: int) -> _Doubt | No
         if abs(nearest - expected) <= band:
             return blurred
         if before and orders.low and is_approaching(nearest, before.farthest(expected), expected):
-            return blurred._replace(reason=f"{blurred.reason}, which may still be moving")
+            return blurred._replace(reason=f"{blurred.reason}, which may still be changing")
     if used < len(study.windows) and (before is None or not orders.low):
         return _Doubt("these grids may be too coarse")
     return None
@@ -244,7 +244,9 @@ def _judge(study: _Study, usable: int) -> _Finding:
         return found
     # A further grid would only add to the rows that are left out.
     is_alone = found.verdict.is_unconfirmed
-    return found._replace(advice="no second order shows that it has settled" if is_alone else "")
+    return found._replace(
+        advice="there is no second estimate of the order to confirm it" if is_alone else ""
+    )
 
 
 def _undetermined(study: _Study, reason: str, windows: int) -> _Finding:
@@ -277,12 +279,16 @@ def _find(study: _Study) -> tuple[_Finding, int, bool]:
     if is_unbroken and (whole := _judge(study, count)).status == "pass":
         if found.status != "fail":
             return whole, count, True
-        return found.doubted("the finer rows move into that band; give --floor"), usable, is_sure
+        return (
+            found.doubted("the orders of the finer rows drift into that range; give --floor"),
+            usable,
+            is_sure,
+        )
     if found.status != "pass" and _is_exact(study):
         exact = study.analysis(count, max(map(study.floor_of, study.windows[-1:])))
         return _Finding(study.judged(exact), count), count, True
     if found.status == "pass" and not is_sure:
-        doubt = "the finer rows break off; if that is round-off, give its size as --floor"
+        doubt = "the finer rows stop converging; if that is round-off, give its size as --floor"
         found = found.doubted(doubt)
     return found, usable, is_sure
 

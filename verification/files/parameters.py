@@ -21,7 +21,7 @@ FLAGS = ("market_orders", "own_impact", "graded")
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
-# A name less like any of ours than this is no slip, but a feature that the model lacks.
+# A name less like any of ours than this is not a typing error, but a feature that the model lacks.
 MISSPELT = 0.7
 OWN_TERMS = "To add a term of your own, start from market_equation() and give it as --equation"
 

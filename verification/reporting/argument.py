@@ -6,11 +6,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 from verification.document import Document, StoredCheck, data_of, properties_of, subject_of
+from verification.estimator import rounded
 from verification.payloads import Interval, grid_name
 from verification.properties import BOUNDARY_ROWS, property_of
 from verification.reporting.blocks import show
 from verification.reporting.sections.convergence import estimated
 from verification.reporting.sections.model import CITATION
+from verification.reporting.sections.solution import value_in_words
 from verification.reporting.sections.timing import in_words
 from verification.results import SMALL_MODEL
 
@@ -24,6 +26,7 @@ IN_THE_PAPER = {
     "convergent": "Theorem 5.2",
 }
 OPERATOR, LISTED_TERMS = "consistency.operator", 3
+UNDETECTED = "would not be detected"
 # The check whose summary speaks for a property that holds: the first of these that ran.
 SPEAKS_FOR = {
     "monotone": ("monotonicity.comparison",),
@@ -31,7 +34,8 @@ SPEAKS_FOR = {
     "consistent": (OPERATOR,),
     "solved": ("policy.terminates", "step.finishes"),
 }
-OPENING = {"stability.bounds": "the bound ", "policy.terminates": "policy iteration "}
+# Stored reports may have summaries that open without a subject. By their first word:
+SUBJECTS = {"holds": "the bound ", "ends": "policy iteration "}
 
 
 class Hypothesis(NamedTuple):
@@ -49,17 +53,21 @@ class Finding(NamedTuple):
 
 def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -> str:
     if name == "monotone" and (signs := checks.get("matrix.z_pattern")):
+        holds = "is a diagonally dominant Z-matrix"
+        holds += ", and C ≥ 0" if "matrix.nonnegative_c" in checks else ""
         if signs["evidence"] == "exhaustive":
-            return "on the grids examined, all policies have the right signs and dominance"
+            return f"on the grids examined, every policy matrix A {holds}"
         radius = data_of(report).get("monotonicity.comparison", {}).get("radius")
-        nearby = f"; ordered data stay ordered, for changes up to {radius:.3g}" if radius else ""
-        return f"the rows met have the right signs and dominance{nearby}"
+        nearby = (
+            f"; ordered data stay ordered, for perturbations up to {radius:.3g}" if radius else ""
+        )
+        return f"every policy matrix A that occurred {holds}{nearby}"
     speaker = next(checks[id] for id in (*SPEAKS_FOR[name], *checks) if id in checks)
-    text = OPENING.get(speaker["id"], "") + speaker["summary"]
+    text = SUBJECTS.get(speaker["summary"].partition(" ")[0], "") + speaker["summary"]
     if name == "solved" and "engines.agree" in checks:
-        text += ", on the reference engine; the fast one agrees"
+        text += ", on the reference engine; the fast engine agrees"
     if name == "solved" and "policy.maximises" in checks:
-        text += "; no control that improve offers nearby is better"
+        text += "; no control that improve returns for a perturbed v is better"
     return text
 
 
@@ -85,26 +93,31 @@ def _unseen(report: Document) -> str:
     data = data_of(report)
     if subject_of(report) == "market":
         share = data.get("reference.enclosure", {}).get("unseen")
-        size = f"under {100 * share:.2g} %" if share else "of unknown size"
-        return f"an error {size} in the limit at the origin"
+        if not share:
+            return "An error of unknown size in the limit of v(0, 0, 0) may be undetected"
+        return f"An error under {100 * share:.2g} % in the limit of v(0, 0, 0) {UNDETECTED}"
     if compared := data.get("reference.equation"):
-        return f"an error under {compared['could_hide']:.2g} in the limit"
+        return f"An error under {compared['could_hide']:.2g} in the limit {UNDETECTED}"
     summary = next((c["summary"] for c in report["checks"] if c["id"] == OPERATOR), "")
     if resolved := re.search(r"[\d.]+% of the operator's terms", summary):
-        return f"an error under {resolved[0]}, or any at a point left out,"
+        return f"An inconsistency under {resolved[0]}, or any at an untested point, {UNDETECTED}"
     errors: dict[str, float] = {}
     for row in data.get("consistency.operator", {}).get("terms", ()):
         errors[row["term"]] = max(errors.get(row["term"], 0.0), row["errors"][-1] or 0.0)
     lowest = sorted(errors, key=len)[:LISTED_TERMS]
-    listed = ", ".join(f"{errors[term]:.2g} for {term}" for term in lowest)
-    hidden = f"the finest grid's truncation error ({listed})" if listed else "round-off"
-    return f"an error in a coefficient under {hidden}"
+    if not lowest:
+        return f"Only an error at round-off in a coefficient {UNDETECTED}"
+    listed = ", ".join(f"{errors[term]:.2g}·{term}" for term in lowest)
+    return (
+        f"On the finest grid the truncation error has terms up to {listed}; a smaller error in "
+        f"those coefficients {UNDETECTED}"
+    )
 
 
 def conclusion(report: Document) -> Hypothesis:
     statuses, settings = properties_of(report), report["settings"] or {}
     if lacking := [name for name, status in statuses.items() if status != "pass"]:
-        text = f"the theorem also needs: {', '.join(lacking)}"
+        text = f"the Barles–Souganidis theorem also needs: {', '.join(lacking)}"
         return Hypothesis("convergent", "not shown", text, 0)
     others = [c["id"] for c in report["checks"] if c["status"] != "pass"]
     if others := [id for id in others if not id.startswith("baseline.")]:
@@ -113,11 +126,11 @@ def conclusion(report: Document) -> Hypothesis:
     where = "of the stated equation"
     if subject_of(report) == "market":
         rule = settings["boundary"]
-        where = f"on |α| ≤ {settings['alpha_max']:g} with the boundary {rule}"
+        where = f"on |α| ≤ {settings['alpha_max']:g} with the boundary rule {rule}"
         where += "" if rule == "extrapolate" else " (the paper extrapolates)"
     text = (
-        f"by these four, to the viscosity solution {where}, assuming a comparison principle, "
-        f"which no check tests; {_unseen(report)} could go unseen"
+        f"these four imply convergence to the viscosity solution {where}, assuming a comparison "
+        f"principle, which no check tests. {_unseen(report)}"
     )
     return Hypothesis("convergent", "supported", text, 0)
 
@@ -139,12 +152,16 @@ def _how_far_off(value: float | None, interval: Interval | None) -> str:
     return f", which is {near} to {far} too {side}"
 
 
+def _shown(value: float | None, error: float | None) -> str:
+    return "" if value is None else rounded(value, error)
+
+
 def _market_findings(report: Document) -> Iterator[Finding]:
     data, settings = data_of(report), report["settings"] or {}
     if effort := report.get("statistics"):  # unless the solver failed
         grid = grid_name({"alpha_points": settings["alpha_points"], "steps": effort["steps"]})
         value = report["value_at_origin"]
-        text = f"v(0, 0, 0) = {show(value, '.10g')} on the grid {grid}"
+        text = f"v(0, 0, 0) = {value_in_words(report)} on the grid {grid}"
         text += _how_far_off(value, report.get("enclosure"))
         yield Finding("Value", text, "solution")
     if interval := report.get("enclosure"):
@@ -152,12 +169,13 @@ def _market_findings(report: Document) -> Iterator[Finding]:
         yield Finding("Proved", text, "true-value")
     if levels := data.get("refinement.changes", {}).get("levels"):
         first, last = levels[0], levels[-1]
-        text = " to ".join(
-            f"{show(row['value'], '.8g')} on {grid_name(row)}" for row in (first, last)
+        change = last.get("change")
+        text = "from " + " to ".join(
+            f"{_shown(row['value'], change)} on {grid_name(row)}" for row in (first, last)
         )
-        text += f", order {last['order']:.2f}" if last.get("order") else ""
+        text += f", observed order {last['order']:.2f}" if last.get("order") else ""
         limit = data.get("reference.enclosure", {}).get("limit")
-        text += f", estimated limit {limit:.7g}" if limit else ""
+        text += f", extrapolated limit {rounded(limit, change)}" if limit else ""
         yield Finding("Refined", text, "refinement")
 
 
@@ -168,8 +186,9 @@ def _own_findings(report: Document) -> Iterator[Finding]:
             yield Finding("Compared", check["summary"], "checks-other")
     if study := data.get("refinement.order"):
         values = study["values"]
-        text = f"{show(values[0], '.8g')} to {show(values[-1], '.8g')} on {len(values)} grids"
-        yield Finding("Refined", estimated(text, study, (".2f", ".8g", ".2g")), "convergence")
+        coarsest, finest = (_shown(values[k], study["error_estimate"]) for k in (0, -1))
+        text = f"from {coarsest} to {finest} on {len(values)} grids"
+        yield Finding("Refined", estimated(text, study), "convergence")
     if (exact := data.get("reference.exact")) and (norms := exact.get("norms")):
         listed = (
             f"{show(norm['errors'][-1], '.3g')} in the {name} norm"
@@ -186,8 +205,11 @@ def findings(report: Document) -> list[Finding]:
 def asides(report: Document) -> list[Finding]:
     """What decides no verdict."""
     if parts := report.get("on_trust"):
-        text = f"on the solver's word: {', '.join(parts)}. To have them checked, give equation="
-        return [Finding("Taken", text, "checks")]
+        text = (
+            f"correct as the solver states them: {', '.join(parts)}. To have them checked, give "
+            "equation="
+        )
+        return [Finding("Assumed", text, "checks")]
     if not (timing := report.get("timing")):
         return []
     # The last note is on stability. It and that on graded steps have their place in the section.

@@ -28,7 +28,7 @@ GRIDS = 3  # that show a limit with its error
 # Grids that are nearer than this change too little for their limit to be told from their noise.
 LEAST_RATIO = 1.2
 MOST_DRAWN = 20_000
-ASSUMED = ". This takes the steps and the controls to be refined with the grid"
+ASSUMED = ". This assumes that δt and the controls were refined with the grid"
 
 
 class File(NamedTuple):
@@ -179,8 +179,8 @@ def _checks(
             checks["compare.limit"] = limit
     elif tolerance is None:
         summary = (
-            f"{size.in_words}. That may be the grid's error or a bug, and a bug can even make it "
-            f"smaller: add the output of finer grids, {GRIDS} in all, or give --tol"
+            f"{size.in_words}. That may be discretisation error or a bug, and a bug can even make "
+            f"it smaller: add the output of finer grids, {GRIDS} in all, or give --tol"
         )
         checks["compare.limit"] = Check("inconclusive", summary, None, size.witness)
     if missing := list(_left_out(problem.posed, size.output.nodes)):

@@ -96,10 +96,16 @@ def boundaries(
         sought(found)
         results |= over_time(found, k if k < len(posed.axes) else None)
     error = max((row["error"] for row in rows), default=0.0)
-    summary = f"the boundaries are known to ± {error:.2g}" if rows else "there is no boundary"
+    summary = (
+        f"the free boundaries have an estimated error of {error:.2g}"
+        if rows
+        else "there is no free boundary"
+    )
     summary += f" on {grid_name(refined.finest.size)}"
     summary += (
-        f", stopped by {found.reason}" if found.reason else f", within {found.tol:g}" * bool(rows)
+        f", stopped by {found.reason}"
+        if found.reason
+        else f", within the tolerance {found.tol:g}" * bool(rows)
     )
     check = Check("pass" if found.reached else "inconclusive", summary, found.tol - error)
     results |= {"along": name, "boundaries": rows, "error": error, "reached": found.reached}

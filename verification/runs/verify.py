@@ -74,7 +74,7 @@ def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:
         for name in check.data.get("without_operator", ())
     }
     if left_out := np.count_nonzero(~subject.tested(subject.mesh)):
-        reason = f"{left_out} nodes of level 0 are outside interior; their rows are not tested"
+        reason = f"{left_out} nodes of level 0 are excluded by interior=; their rows are not tested"
         reasons[BOUNDARY_ROWS] = reason
     return reasons
 
@@ -98,21 +98,22 @@ def _on_trust(own: Description, subject: Subject) -> list[str]:
 
 def _set_aside(own: Description) -> list[str]:
     given = [name for name in ("operator", "interior") if own.equation and getattr(own, name)]
-    return [f"the equation takes the place of {' and '.join(given)}"] if given else []
+    return [f"equation= overrides {' and '.join(given)}"] if given else []
 
 
 def _warnings(subject: Subject, outcome: Outcome) -> list[str]:
     if not subject.offers(Offers.ROWS):
         return []
     notes = [
-        f"{allowed.would_gain(witness)}, the most at node {witness['node']}"
+        f"{allowed.would_gain(witness)}, most at node {witness['node']}"
         for name, witness in allowed.barred_gains(subject).items()
         if name not in branches_of(subject)  # or else consistency.allowed judges it
     ]
     if {"refinement.order", "reference.exact"} & {check.id for check in outcome.checks}:
         notes += [
-            f"{name!r} has the same {count} controls on every grid, so no estimate covers "
-            "their error; if they stand for a range, give actions a parameter level"
+            f"{name!r} has the same {count} controls on every grid, so no estimate covers their "
+            "discretisation error; if they sample an interval, give actions a parameter named "
+            "level"
             for name, count in fixed_controls(subject, subject.levels - 1).items()
         ]
     return notes

@@ -18,7 +18,7 @@ from verification.results import Progress
 from verification.studies.bench import Bench
 from verification.studies.rung import Rung, Surface
 
-DECADES = 5  # of targets; no budget affords more of them at first order
+DECADES = 5  # of target errors; no budget affords more of them at first order
 # The time error nearly follows its order. Where it does not, the steps are planned again.
 SPARE, WORTH_SHORTENING, ATTEMPTS = 1.02, 0.9, 4
 BRIEF, RUNNERS_UP = 0.1, 4  # seconds, and how many more grids are then timed

@@ -77,5 +77,5 @@ R = TypeVar("R", bound=Rung)
 
 
 def work_limit(most: float, is_foreseen: bool = False) -> Limit[Any]:
-    excuse = "the work limit (--max-work {most:g}; next is {next:.2g})"
+    excuse = "the work limit (--max-work {most:g}; the next grid needs {next:.2g})"
     return Limit(lambda rung: rung.work, most, is_foreseen, excuse)

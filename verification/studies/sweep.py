@@ -182,7 +182,7 @@ def sweep(
         return [index for index in range(len(cases)) if index not in results]
 
     while waiting() and not work_on(waiting()):
-        # The culprit is among the first that are left. Run alone, it can harm no other.
+        # The case that killed the worker is among the first left. Run alone, it can harm no other.
         for suspect in waiting()[:1]:
             if not work_on([suspect]):
                 results[suspect] = _unfinished("the worker died, perhaps for lack of memory")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scheme.errors import InputError
-from verification.estimator import Analysis
+from verification.estimator import Analysis, rounded
 from verification.payloads import ErrorSource, Refinement, grid_name
 from verification.refinement.loop import Halted as Halted
 from verification.refinement.loop import refine_until
@@ -93,8 +93,8 @@ def refine_to(
         rungs, _ = result
         if len(rungs) >= LEAST_LEVELS and tolerance < (least := sum(fixed(rungs[-1]).values())):
             is_cut = fixed(rungs[-1]).get("domain", 0) > least / 2
-            cause = "the cut of the domain" if is_cut else "the solver's own tolerance"
-            return f"{cause}, which allows no less than {least:.2g}"
+            cause = "the truncation of the domain" if is_cut else "the solver's own tolerance"
+            return f"{cause}, which leaves an error of at least {least:.2g}"
         return None
 
     (rungs, found), _, stopped_by = refine_until(
@@ -112,7 +112,7 @@ def ended(
 ) -> Refined[R]:
     """The report of a refinement that has these grids and this estimate."""
     stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
-    ending = f"stopped by {stopped_by}" if stopped_by else f"within {tolerance:g}"
+    ending = f"stopped by {stopped_by}" if stopped_by else f"within the tolerance {tolerance:g}"
     summary = f"{_in_words(found, flaw)} on {grid_name(rungs[-1].size)}, {ending}"
     margin = tolerance - found.error if found and not flaw else None
     headline = _analysis(rungs, found).headline
@@ -137,6 +137,8 @@ def _analysis(rungs: Sequence[Rung], found: Estimate | None) -> Analysis:
 
 def _in_words(found: Estimate | None, flaw: Flaw | None) -> str:
     if not found:
-        return "no estimate yet"
-    what = "v at every node" if found.limit is None else f"limit {found.limit:.10g}"
+        return "no error estimate yet"
+    what = (
+        "v at every node" if found.limit is None else f"limit {rounded(found.limit, found.error)}"
+    )
     return f"{what} ± {found.error:.2g}" + (f" for {flaw.scope}" if flaw else "")

@@ -11,8 +11,8 @@ from verification.subject.forms import Improving, Listed, Offers
 from verification.subject.ladder import Budget, Limit
 from verification.subject.mesh import Mesh
 
-# Work is counted in matrix entries visited. Python spends this much on any step, and assembling
-# and factorising cost this many times a solve with kept factors.
+# Work is counted in matrix entries visited. STEP_OVERHEAD is Python's cost for any step; assembling
+# and factorising cost ASSEMBLING times a solve with stored factors.
 STEP_OVERHEAD, ASSEMBLING = 5_000, 10
 # A unit of our own engine's work, in those above. One more of its grids then takes about a second.
 OWN_UNIT = 40

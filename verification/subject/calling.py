@@ -19,7 +19,8 @@ BLOW_UPS = (OverflowError, FloatingPointError, RuntimeError, np.linalg.LinAlgErr
 
 @contextmanager
 def guarded(what: str, at_start: bool) -> Iterator[None]:
-    """An error on the owner's own starting values is a broken description. On others, a finding."""
+    """An exception on the user's own starting values is bad input. On other values it is a finding
+    about the scheme."""
     findings = (Exception,) if not at_start else BLOW_UPS if what == "step" else ()
     with blamed_on(what, findings), np.errstate(all="ignore"):
         yield

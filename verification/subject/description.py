@@ -87,8 +87,9 @@ class Description:
         posed = self.equation._posed
         if posed.is_long_run:
             raise InputError(
-                "the long run has no monotone step with a unique solution. Give the equation a "
-                "discount or a horizon, or hold your relative values to it with hjbqvi compare"
+                "an ergodic (long-run average) problem has no monotone step with a unique "
+                "solution. Give the equation a discount or a horizon, or check your relative "
+                "values with hjbqvi compare"
             )
         return {
             "terminal": lambda x: posed.terminal_at(x.reshape(len(x), -1)),

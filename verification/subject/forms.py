@@ -21,7 +21,8 @@ from scheme.shortlist import Shortlist
 from verification.results import Json
 from verification.subject.round_off import round_off_of
 
-# A stationary iteration is given up after this many steps without a new smallest change; at all.
+# A stationary iteration stops after PATIENCE steps without a new smallest change, or after
+# MOST_CALLS steps in all.
 PATIENCE, MOST_CALLS = 300, 200_000
 
 
@@ -116,7 +117,7 @@ class Improving:
         def solve(t: float, dt: float, v_next: Floats) -> Solved:
             try:
                 return step(t, dt, v_next)
-            except Unsolved:  # a fine grid may not forgive its owner's guess
+            except Unsolved:  # on a fine grid the user's guess may be too poor
                 if dt or (guess := self.better_guess()) is None:
                     raise
             return self.stepper(guess)(t, dt, v_next)

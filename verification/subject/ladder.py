@@ -20,7 +20,7 @@ class Limit(Generic[Grid]):
     cost: Callable[[Grid], float]
     most: float
     is_foreseen: bool = False  # a grid is cheap to build, and knows its cost before it is solved
-    excuse: str = "the budget"  # for stopping; it may name {most} and the {next} grid's cost
+    excuse: str = "the work limit"  # for stopping; it may name {most} and the {next} grid's cost
 
 
 Budget = Sequence[Limit[Grid]]

@@ -22,7 +22,8 @@ class Approximation(Protocol):
     def __call__(self, x: Floats) -> "Ours": ...
 
     def of_the_diffusion(self, x: Floats) -> Floats:
-        """The effect of as much of it as upwinding hides on a grid of about these nodes."""
+        """The effect on v of the part of the diffusion that upwinding's artificial diffusion
+        exceeds, on a grid of about these nodes."""
 
 
 class Ours(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the checks allow for round-off. With its own bounds, the solver could excuse itself."""
+"""What the checks allow for round-off. They are independent of the solver's own bounds."""
 
 import numpy as np
 

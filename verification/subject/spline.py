@@ -54,7 +54,7 @@ class Spline:
         shape = [line.size for line in lines]
         regimes = len(np.unique(nodes[:, ~refines], axis=0)) if not refines.all() else 1
         if regimes * np.prod(shape, where=refines) != len(nodes):
-            raise NotChecked("a product grid: the nodes of each regime must be all points of one")
+            raise NotChecked("a tensor-product grid in each regime")
         table = np.zeros(shape)
         table[places] = values
         self._fit(lines, table, refines, period, degree, knots)

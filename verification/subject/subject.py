@@ -154,7 +154,7 @@ class Subject:
         if check.status != "pass" or self.offers(Offers.ALL_ROWS):
             return check
         if self.offers(Offers.ROWS):
-            return replace(check.prefaced("on the rows met"), evidence="sampled")
+            return replace(check.prefaced("for the policies that occurred"), evidence="sampled")
         summary = f"{check.summary} (sampled evidence, not a proof)"
         return replace(check, summary=summary, evidence="sampled")
 

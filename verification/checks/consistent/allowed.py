@@ -12,7 +12,8 @@ from verification.results import Check, Json
 from verification.subject.mesh import Snapshot
 from verification.subject.subject import Subject
 
-# Far above the round-off of a row's sum, and far below the weight that a cut stencil loses.
+# Tolerance for a zero row sum: far above round-off, and far below the weight that a truncated
+# stencil loses.
 SUMS_TO_ZERO = 1e-9
 
 
@@ -89,15 +90,15 @@ def _gains(subject: Subject, solved: Snapshot) -> Iterator[Json]:
 
 def would_gain(witness: Json) -> str:
     return (
-        f"{witness['action']!r} is barred at {witness['nodes']:,} nodes where it would gain up to "
-        f"{witness['gain']:.3g} at the solution"
+        f"{witness['action']!r} is excluded at {witness['nodes']:,} nodes where it would improve "
+        f"the solution by up to {witness['gain']:.3g}"
     )
 
 
 def mask_matches(subject: Subject) -> Check:
     for t, step in subject.rows:
         for witness in _mismatches(subject, t, step):
-            does, should = ("allowed", "bars") if witness["allowed"] else ("barred", "allows")
+            does, should = ("allowed", "excludes") if witness["allowed"] else ("excluded", "allows")
             summary = (
                 f"{witness['action']!r} is {does} at {witness['nodes']:,} nodes where the "
                 f"operator {should} it"
@@ -106,8 +107,11 @@ def mask_matches(subject: Subject) -> Check:
     if unstated := {name for name, says in _says_where(subject).items() if not says}:
         for name, witness in barred_gains(subject).items():
             if name in unstated:
-                remedy = "if that is meant, give the operator's term as (expression, condition)"
+                remedy = "if that is intended, give the operator's term as (expression, condition)"
                 return Check("inconclusive", f"{would_gain(witness)}; {remedy}", None, witness)
         subject.mesh.opening.complete()
-    summary = "each action is barred only where the operator bars it, or where it would not gain"
+    summary = (
+        "each action is excluded only where the operator excludes it, or where it would not "
+        "improve the solution"
+    )
     return if_covered(subject, subject.mesh, Check("pass", summary))

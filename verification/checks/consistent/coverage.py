@@ -8,7 +8,8 @@ from verification.results import Check
 from verification.subject.mesh import Mesh
 from verification.subject.subject import Subject
 
-# Of the inner nodes. The middle half of each of three axes is an eighth of them, and still passes.
+# Least fraction of the interior nodes to test. The middle half of each of three axes is an eighth
+# of them, and still passes.
 LEAST_TESTED = 0.1
 
 
@@ -22,9 +23,10 @@ def if_covered(subject: Subject, mesh: Mesh, check: Check) -> Check:
     if tested >= LEAST_TESTED * count:
         return check
     cause = (
-        "the others have a cut cross term, or a jump halfway round a circle"
+        "at the others the stencil of a mixed derivative is truncated, or a jump spans half a "
+        "period"
         if subject.engine
-        else "interior leaves out the others"
+        else "interior= excludes the others"
     )
-    summary = f"only {tested:,} of {count:,} inner nodes were tested: {cause}"
+    summary = f"only {tested:,} of {count:,} interior nodes were tested: {cause}"
     return replace(check, status="inconclusive", summary=summary, margin=None)

@@ -29,7 +29,7 @@ SOURCE, TIME = 0, 1
 HUGE = 1e100  # and its square is finite
 # A coefficient may set the scale of its row if round-off is at most this share of it.
 WELL_KNOWN = 1e-4
-# A looser tolerance than this excuses no more of a coefficient.
+# Cap on the relative error in a coefficient that the scheme's tolerance may excuse.
 MOST_MISSED = 1e-8
 # Coefficients that are off by the same factor to within this share have one cause.
 SAME_FACTOR = 0.01
@@ -158,7 +158,7 @@ class Comparison:
 
 
 def compare(subject: Subject, mesh: Mesh, t: float, step: Step) -> dict[str, Comparison]:
-    """By the name of the action."""
+    """The comparison of each action's rows with its operator, by the action's name."""
     assert subject.operator
     axes = subject.operator.axes
     powers, names = monomials(len(axes)), np.array([action.name for action in step.actions])
@@ -173,11 +173,12 @@ def compare(subject: Subject, mesh: Mesh, t: float, step: Step) -> dict[str, Com
             controls = np.nan_to_num(step.controls[:, rows], nan=1.0, posinf=HUGE, neginf=-HUGE)
             exact = subject.operator.moments(branch, t, controls, mesh.nodes[step.node_of[rows]])
             if (broken := rows[~np.isfinite(exact[0]).all(axis=0)]).size:
-                raise SchemeError(f"operator: it is not finite at {place(step.locate(broken[0]))}")
+                raise SchemeError(f"operator is not finite at {place(step.locate(broken[0]))}")
             compared[name] = rows, *_on_one_scale(discrete[:, rows], noise[:, rows], *exact, powers)
     # Terms that cancel within a row leave round-off that only other rows' sizes reveal.
     floors: dict[bool, Any] = {}
-    # A search that ends at a corner of the weights, where upwinding begins, misses it by this much.
+    # Where the best control lies at a kink of the weights (upwinding begins), a numerical search
+    # misses it by this much.
     searched = min(subject.tolerance, MOST_MISSED) if subject.offers(Offers.IMPROVEMENT) else 0.0
     for _, _, theirs, floor in compared.values():
         evolves = bool(theirs[TIME].any())

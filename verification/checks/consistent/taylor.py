@@ -27,13 +27,14 @@ from verification.subject.rows import (
 )
 from verification.subject.subject import Subject
 
-# Upwinding can hide a wrong coefficient on coarse grids, so an owner's are refined as far as they
-# can be inspected. A ladder that serves only this check needs no more than these.
+# Upwinding can hide a wrong coefficient on coarse grids, so a user's grids are refined as far as
+# they can be inspected. Grids built only for this check need no more than this many levels.
 LEVELS = 5
-# Orders of decay that count as first order; as slow but steady, which a monotone scheme's ½ is; and
-# as no decay. Each leaves 0.1 to 0.15 for terms of higher order.
+# Observed orders that count as first order, as slow convergence (the ½ of monotone schemes), and as
+# no convergence. Each leaves 0.1 to 0.15 for terms of higher order.
 FIRST_ORDER, SLOWEST_ORDER, STALLED = 0.85, 0.4, 0.15
-# Interpolating a jump fits a negative constant by chance, on n grids about 8 times in 2ⁿ.
+# The interpolation error of a jump fits a + b h with a < 0 by chance, on n grids about 8 times in
+# 2ⁿ. So a negative constant needs this many grids.
 LONG_RUN = 7
 
 
@@ -126,7 +127,7 @@ def _wraps(mesh: Mesh, step: Step, row: int, axes: Mask) -> bool:
 
 
 def _about_the_edge(errors: list[float], wraps: bool) -> str:
-    hint = "; only rows on the edge of the grid are affected"
+    hint = "; only boundary rows are affected"
     if wraps:
         return f"{hint}, and they wrap around: give period or interior"
     # A ghost node turns a second difference into a first one divided by h.
@@ -181,15 +182,17 @@ def _verdict(subject: Subject, terms: list[Term], finest: int) -> Check:
     status = worst_status(term.status for term in terms)
     if status == "pass":
         order = min((term.order for term in inexact if term.order is not None), default=None)
-        decay = "exact" if order is None else f"of order {order:.2f} or more"
-        summary = f"up to third derivatives, the truncation error is {decay}"
+        decay = "0, to round-off" if order is None else f"of order {order:.2f} or more"
+        summary = f"the truncation error is {decay}, in its Taylor terms up to third derivatives"
         check = Check("pass", summary, order, data=data | {"order": order})
         return if_covered(subject, meshes[-1], check)
     term = next(term for term in terms if term.status == status)
     trouble = "does not vanish" if status == "fail" else "is not seen to vanish on these grids"
-    summary = f"the error in the {term.where['term']} term of {term.action!r} {trouble}"
+    summary = f"the truncation error in the {term.where['term']} term of {term.action!r} {trouble}"
     if suspects := term.where.get("suspects"):
-        summary += f"; {', '.join(suspects)} disagree with the other terms"
+        summary += (
+            f"; the coefficients of {', '.join(suspects)} are out of proportion with the others"
+        )
     witness = term.where | {"errors": term.errors}
     return Check(status, summary + term.hint, -term.errors[-1], witness, data=data)
 
@@ -201,9 +204,9 @@ def errors_vanish(subject: Subject) -> Check:
     if not (failure := next(filter(None, failures), None)):
         met = partial(carried_rows, subject.engine) if subject.engine else solved_rows
         check = _verdict(subject, *_measure(subject, met))
-        return check.prefaced("at the controls met") if check.status == "pass" else check
-    # The solution's controls were never met. Others can convict, but not acquit, and they have to
-    # be of one kind on all grids.
+        return check.prefaced("at the controls that occurred") if check.status == "pass" else check
+    # The run broke down, so the optimal controls are unknown. Other controls can show an
+    # inconsistency, but not consistency, and they have to be of one kind on all grids.
     rows_on = unsettled_rows if all(failures) else assembled_rows
     check = _verdict(subject, *_measure(subject, rows_on))
     if check.status != "fail":

@@ -70,7 +70,8 @@ class Truncation:
         return [(mesh, nearest(mesh.nodes, coarse[self.points])) for mesh in meshes]
 
     def splines(self, mesh: Mesh, v: Floats, knots: int | None = None) -> list[Spline]:
-        """φ, and a second opinion that differs where v has a kink. With few knots none is left."""
+        """φ, and a spline of lower degree that differs from it where v has a kink. With few knots
+        neither has a kink."""
         axes, period = self.subject.refining, self.subject.period
         return [
             Spline(mesh.nodes, v, axes, period, k, knots) for k in ((5, 5) if knots else (5, 3))
@@ -93,7 +94,8 @@ class Truncation:
         return turns
 
     def hidden_diffusion(self, found: Errors) -> Floats:
-        """The size of the diffusion that upwinding outweighs on the finest grid."""
+        """The size of the diffusion terms that are smaller than the artificial diffusion of
+        upwinding on the finest grid."""
         (x, u), (mesh, at), total = found.at, self.used[-1], np.zeros(self.points.size)
 
         def effect(nudged: Powers, size: Floats) -> Floats:
@@ -115,7 +117,8 @@ class Truncation:
     def errors(
         self, later: float, data: Floats | None, knots: int | None = None, is_stiff: bool = False
     ) -> Errors:
-        """From these values on level 0 at the time ``later``, or of the grids' own solutions."""
+        """The truncation errors of a step from ``data``, given on level 0 at the time ``later``;
+        without data, those of each grid's own solution."""
         found, rate, of_rate = [], np.zeros(self.points.size), 0.0
         if data is not None:
             phi, other = given, _ = self.splines(self.subject.mesh, data, knots)

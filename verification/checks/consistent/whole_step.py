@@ -17,14 +17,16 @@ from verification.subject.mesh import landmarks
 from verification.subject.subject import Subject
 
 RATIOS = (2**0.5, 2, 4)  # of errors of order ½, 1 and 2, from one grid to the next
-# Shares of the sum of the operator's terms at a point. A steady error above the first fails
-# anywhere; interpolating a jump leaves smaller ones by chance. Chance does not reach most points at
-# once, so there the second fails, which is still above the error of our own quadrature. A pass
-# shows the error to be below the third, which four grids of a first-order scheme can resolve.
-STEADY, WIDESPREAD, RESOLVED = 1e-3, 1e-4, 1e-2
-# Kinks and their layers take up a few points; this share must be left to show anything.
+# The next three are fractions of the sum of the operator's terms at a point. An error whose limit
+# exceeds this fails at any point. x
+STEADY = 1e-3
+# A limit above this fails if most points have it. That is above the error of our own quadrature.
+WIDESPREAD = 1e-4
+# A pass shows the limit to be below this, which four grids of a first-order scheme can resolve.
+RESOLVED = 1e-2
+# A pass needs the error to vanish at this fraction of the points. Kinks and layers take the rest.
 COVERED = 0.7
-# Just under the growth of 1/√h, the slowest that a term without its scaling shows.
+# Growth for each halving, just under √2: a term that lacks its power of h grows as 1/√h or faster.
 GROWING = 1.3
 # Unless a step is stiff, its errors in time and in space are alike, and differ by less than this.
 DAMPED = 4
@@ -45,7 +47,8 @@ class Points(NamedTuple):
 
 
 def _grows(errors: Floats, scale: Floats) -> Mask:
-    """Like a power of 1/h, or at most points. In a layer it grows too, but ever more slowly."""
+    """Where the error grows like a power of 1/h, or grows at most points. In a layer it grows too,
+    but ever more slowly."""
     ratios, last = errors[1:] / errors[:-1], np.abs(errors[-1])
     is_a_power = (ratios.min(axis=0) > GROWING) & (np.ptp(ratios, axis=0) < 2 * FIT * ratios[-1])
     rises = (np.abs(ratios) > 1).all(axis=0) & (last > SMOOTH * scale)
@@ -61,9 +64,10 @@ def _is_near(limit: Floats, error: Floats) -> Mask:
 
 
 def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
-    """Without the two leading terms of the error, a small limit shows; and where it does.
+    """The limit after two Richardson extrapolations, and where it is significantly not 0.
 
-    Only two estimates of it are left. They agree by chance at some points, but not at most.
+    Four grids give only two such extrapolants. They agree by chance at some points, but not at
+    most.
     """
     before, limit = extrapolants(found.by_grid, (ratio, ratio**2))
     agrees = np.abs(limit - before) + found.floor < FIT * np.abs(limit)
@@ -80,8 +84,8 @@ def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
     """Where a correct step looks wrong for several grids.
 
     A stiff implicit step damps its data, and a stop or an impulse may suit the result and not the
-    data. Then the result's own derivatives show no such error. And a step that raises its diffusion
-    seems to lack it, until its cells are small enough.
+    data. Then the result's own derivatives show no such error. And artificial diffusion hides the
+    true diffusion, until its cells are small enough.
     """
     size = np.fmin(np.abs(limit), np.abs(found.by_grid[-1]))
     is_confirmed = (np.abs(found.of_the_result()) > size / 2) & (not _is_partly_explicit(found))
@@ -154,7 +158,7 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
 
     undefined = np.asarray(~np.isfinite(found.by_grid).any(axis=0))
     if is_the_solution and undefined.mean() > COVERED:
-        summary = f"on the solution the operator has no value, at {counted(undefined)}"
+        summary = f"the operator is undefined (NaN or ∞) on the solution at {counted(undefined)}"
         return Check("fail", summary, None, witness(undefined), data=data)
     if wrong.any():
         inner = wrong & ~subject.on_edge(subject.mesh)[truncation.points]
@@ -165,7 +169,7 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
             f"{100 * share:.3g}% of the operator's terms"
         )
         if not inner.any():
-            summary += "; only points on the edge of the grid are affected"
+            summary += "; only boundary points are affected"
             if points.grows[wrong].any():
                 summary += ". If the step wraps around or has ghost nodes, give period or interior"
         elif points.grows[inner].all():
@@ -179,8 +183,8 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
         return Check(status, summary, -float(last[wrong].max()), where, data=data)
     if points.levels_off.any():
         summary = (
-            "the truncation error seems to level off, at a limit that these grids do not reach. A "
-            "stiff step or a raised diffusion can look so too; equation= may decide"
+            "the truncation error seems to tend to a nonzero limit that these grids do not reach. "
+            "A stiff step or artificial diffusion has the same effect; give equation= to decide"
         )
         return Check("inconclusive", summary, None, witness(points.levels_off), data=data)
     if points.resolved.mean() < COVERED:
@@ -192,11 +196,11 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
         return Check("inconclusive", summary, None, witness(~points.resolved), data=data)
     share = max(STEADY, float(points.bound[points.resolved].max()))
     summary = (
-        f"the truncation error vanishes, to {share:.1%} of the operator's terms, "
-        f"at {counted(points.resolved)}"
+        f"the truncation error extrapolates to under {share:.1%} of the operator's terms at "
+        f"{counted(points.resolved)}"
     )
     summary += (
-        "" if points.resolved.all() else "; the others, as at kinks or in layers, show nothing"
+        "" if points.resolved.all() else "; the others, as at kinks or in layers, are undecided"
     )
     return if_covered(subject, subject.mesh, Check("pass", summary, RESOLVED - share, data=data))
 
@@ -218,7 +222,7 @@ def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:
         return None
     summary = "the solution has a kink at which the operator grows under refinement"
     witness = mesh.describe(int(np.argmax(errors))) | {"errors": largest}
-    return Check("inconclusive", f"{summary}, so it may be no viscosity solution", None, witness)
+    return Check("inconclusive", f"{summary}, so it may not be a viscosity solution", None, witness)
 
 
 def _approach(errors: Floats, limit: Floats) -> Mask:
@@ -244,14 +248,14 @@ def _on_a_copy(
     knots: int | None = None,
     before: Points | None = None,
 ) -> tuple[Check, Points | None]:
-    """Of the data of one step on level 0."""
+    """The verdict on a spline through the data of one step on level 0."""
     errors = partial(truncation.errors, truncation.subject.mesh.time(taken - 1), data, knots)
     try:
         found = errors()
         if _is_stiff(found):
             found = errors(is_stiff=True)
     except SolverError as error:
-        return Check("inconclusive", f"on a smooth copy of the solution, {error}"), None
+        return Check("inconclusive", f"on a spline through the solution, {error}"), None
     is_the_solution = taken > 1 and not knots
     points = points_of(truncation, found, is_the_solution, before)
     check = _judge(truncation, found, points, is_the_solution)
@@ -259,10 +263,10 @@ def _on_a_copy(
 
 
 def _at_a_step(truncation: Truncation, taken: int, data: Floats) -> Check:
-    """A smoother copy judges the points that the data themselves leave open.
+    """Points that the spline through the data leaves undecided are judged on a smoother spline.
 
-    An error that a kink causes goes with the kink. One that stays is the step's own, if the
-    solution's errors approach it too; otherwise the step may only be clipping the copy.
+    An error that a kink causes disappears with the kink. One that remains belongs to the step, if
+    the errors on the solution approach it too; otherwise the step may only be clipping the spline.
     """
     check, own = _on_a_copy(truncation, taken, data)
     if check.status == "fail" or (own and own.resolved.all()):
@@ -281,7 +285,7 @@ def errors_vanish(subject: Subject) -> Check:
     assert subject.operator
     _ = subject.operator.branches  # a broken operator is bad input, whatever the step does
     if not truncation.points.size:
-        return Check("inconclusive", "interior leaves no node to test")
+        return Check("inconclusive", "interior= leaves no node to test")
     if mesh.stationary:
         found = truncation.errors(0.0, None)
         check = _judge(truncation, found, points_of(truncation, found, True), is_the_solution=True)

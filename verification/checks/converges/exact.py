@@ -45,11 +45,16 @@ def _falls_to_zero(
         finding = f"the error tends to about {errors[-1] if is_flat else abs(limits[-1]):.3g}"
         return Norm(name, replace(found, status="fail", finding=finding), misses=True)
     if found.analysis.convergence == "divergent":
-        # An error that has just changed sign grows once. Three times in a row is no accident.
+        # An error that has just changed sign grows once. Growth on three grids in a row is
+        # divergence.
         grows = len(errors) > 3 and bool((np.diff(errors[-4:]) > 0).all())
         return Norm(name, found if grows else replace(found, status="inconclusive"), grows)
     if found.status == "pass" and (twice or dominates or errors[-1] > TOO_COARSE * size):
-        doubt = "it may level off" if twice or dominates else "it is a large share of the solution"
+        doubt = (
+            "the error may tend to a nonzero limit"
+            if twice or dominates
+            else "the error is still a large fraction of the solution"
+        )
         found = replace(found, status="inconclusive", finding=f"{found.finding}, but {doubt}")
     return Norm(name, found, misses=False)
 

@@ -34,7 +34,9 @@ def number_converges(
     if found.analysis.convergence != "divergent":
         return found
     # One number may wander on coarse grids, however sound the scheme.
-    return replace(found, status="inconclusive", finding="the changes do not shrink yet")
+    return replace(
+        found, status="inconclusive", finding="the changes between grids do not shrink yet"
+    )
 
 
 def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> float:
@@ -98,7 +100,7 @@ def covers(coarse: Mesh, fine: Mesh) -> str:
     refined, left_out = list[str](), list[str]()
     if len(fine.nodes) > len(coarse.nodes):
         refined.append("the grid")
-        left_out.append("the domain's ends")
+        left_out.append("the truncation of the domain")
     if not fine.stationary:
         (refined if fine.steps > coarse.steps else left_out).append("δt")
     if Offers.ALL_ROWS in fine.offers:
@@ -111,4 +113,4 @@ def covers(coarse: Mesh, fine: Mesh) -> str:
             left_out.append(f"the choice of {after} actions")
     but = f", not {' or '.join(left_out)}" if left_out else ""
     listed = " and ".join(filter(None, [", ".join(refined[:-1]), *refined[-1:]]))
-    return f"the estimate covers {listed or 'nothing'}{but}"
+    return f"the error estimate covers {listed or 'nothing'}{but}"

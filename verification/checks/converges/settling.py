@@ -24,4 +24,8 @@ def until_settled(
         verdict, found = study(count)
         if not verdict.needs_a_grid:
             return verdict, found, None
-    return verdict, found, f"{count} grids used up the budget, so set levels={count + 1} to go on"
+    return (
+        verdict,
+        found,
+        f"the work limit allowed {count} grids; set levels={count + 1} for another",
+    )

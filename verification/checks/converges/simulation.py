@@ -20,10 +20,9 @@ FEWEST_PATHS = 200  # under which a mean is not taken to be normal
 # errors of two orders with opposite signs.
 OF_THE_STEPS = -1.5, 3.5
 OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the first at a corner
-WIDEST = (
-    0.5  # as a share of the value. A larger gap that could pass would be about the answer's size.
-)
-# Of a first simulation, in about half a second, and of the one that decides if that leaves doubt.
+# The check is inconclusive if a difference of this fraction of the value could pass.
+WIDEST = 0.5
+# The effort of a first simulation (about half a second), and of a second if that is undecided.
 EFFORTS = Effort(2_000, 8e5, 4e6, coarsest=4), Effort(8_000, 5e6, 2e7)
 MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s to solve again
 
@@ -56,7 +55,7 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
     if not math.isfinite(high - low):
         doubt = "the rewards are not finite"
     elif not math.isfinite(value + error):
-        doubt = "the value has no estimate of its error"
+        doubt = "the value has no error estimate"
     elif evidence.has_choices and not evidence.coarser:
         doubt = "the policy's own error cannot be estimated from one grid"
     elif evidence.is_random and count < FEWEST_PATHS:
@@ -66,8 +65,8 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
     margin = min(value - low, high - value) + error
     if margin < 0:
         summary = (
-            f"{opening}, but the value is {value:.6g} ± {error:.2g}; sampling, the time steps and "
-            f"the policy's grid explain only {low:.6g} to {high:.6g}"
+            f"{opening}, but the value is {value:.6g} ± {error:.2g}; with the errors of sampling, "
+            f"of the time steps and of the policy's grid, the mean lies in [{low:.6g}, {high:.6g}]"
         )
         witness = {"value": value, "mean": mean.value, "standard_error": mean.error}
         witness |= {"low": low, "high": high, "paths": count, "seed": evidence.seed}
@@ -79,9 +78,9 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
     )
     share = f" ({100 * missed / size:.2g} %)" if 0 < missed < size else ""
     summary = f"{opening}, and the value is {value:.6g}"
-    summary += f"; a gap of up to {missed:.2g}{share} could be missed"
+    summary += f"; a difference of up to {missed:.2g}{share} would not be detected"
     if missed > WIDEST * size > 0:
-        return Check("inconclusive", f"{summary}, which is too large to show anything", margin)
+        return Check("inconclusive", f"{summary}, which is too large for a verdict", margin)
     return Check("pass", summary, margin)
 
 
@@ -96,7 +95,10 @@ def policy_earns_the_value(subject: Subject) -> Check:
     assert engine
     limit = engine.refined()
     if not math.isfinite(limit.error):
-        return Check("inconclusive", "the grids show no limit with which to compare the reward")
+        return Check(
+            "inconclusive",
+            "the values do not converge yet, so there is no limit with which to compare the reward",
+        )
     policies = engine.policies(MOST_TABULATED)
     for effort in EFFORTS:
         try:

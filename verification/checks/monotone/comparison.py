@@ -59,17 +59,17 @@ class Search:
     def verdict(self) -> Check:
         if self.failure:
             return self.failure
-        extent = f"every change tried, up to {self.radius:.3g}"
+        extent = f"every perturbation tried, up to {self.radius:.3g}"
         if self.beyond:
             larger = f"but at {self.beyond_at:.3g}, {self.beyond.summary}"
-            extent = f"changes up to {self.radius:.3g} ({larger})"
+            extent = f"perturbations up to {self.radius:.3g} ({larger})"
         summary = (
             f"ordered data gave ordered solutions in {self.pairs:,} sampled pairs, for {extent}"
         )
         unseen = self.blur / self.radius
         data = {"radius": self.radius, "unseen_weight": unseen}
         if unseen > COARSEST:
-            summary += f"; that is too near the step's tolerance, {self.blur:.2g}, to show anything"
+            summary += f"; that is too near the step's tolerance, {self.blur:.2g}, for a verdict"
             return Check(
                 "inconclusive",
                 summary,
@@ -78,7 +78,7 @@ class Search:
                 data=data,
             )
         if unseen > SMALL:
-            summary += f"; a negative weight under {unseen:.2g} would not show"
+            summary += f"; a negative weight smaller than {unseen:.2g} would not be detected"
         return Check("pass", summary, float(self.least), data=data)
 
 
@@ -154,7 +154,7 @@ def search(
 
 
 def _samples(mesh: Mesh) -> list[Sample]:
-    """Of a map. A stationary one is probed at its solution alone."""
+    """The steps at which a map is probed. A stationary one is probed at its solution alone."""
     if mesh.stationary:
         return [Sample(1, 0.0, mesh.final.value)]
     later = mesh.run.at(landmarks(mesh.steps) - {1})
@@ -195,8 +195,9 @@ def comparison(subject: Subject) -> Check:
         return check
     if mesh.stationary and _forgets_its_data(subject):
         summary = (
-            "near its fixed point the step forgets its data, as Newton's method does, so probes "
-            "show nothing; give improve, or a damped step"
+            "near its fixed point the step does not depend on its data to first order, as with "
+            "Newton's method, so perturbations cannot test monotonicity; give improve, or a damped "
+            "step"
         )
         return Check("inconclusive", summary)
     return _on_finer_grids(subject) or subject.qualified(check)
@@ -213,7 +214,10 @@ def _on_finer_grids(subject: Subject) -> Check | None:
         failure = search(subject, mesh, samples, spikes, nearby=True).failure
         if failure is None or mesh.stationary:
             return failure
-        hint = "if the step is explicit, steps must grow faster with the level"
+        hint = (
+            "if the step is explicit, the number of steps must grow faster with the level (CFL "
+            "condition)"
+        )
         return replace(failure, summary=f"{failure.summary}; {hint}")
 
     count = subject.levels
@@ -230,14 +234,21 @@ def _forgets_its_data(subject: Subject) -> bool:
 
 def _with_its_radius(subject: Subject, failure: Check, height: float) -> Check:
     """Says so if the counterexample vanishes for smaller changes."""
-    summary, samples = f"{failure.summary}, for a change of {height:.3g}", _samples(subject.mesh)
+    summary, samples = (
+        f"{failure.summary}, for a perturbation of {height:.3g}",
+        _samples(subject.mesh),
+    )
     for near, where, remedy in (
-        (samples, "the values met", "amplitude limits the probes"),
-        (samples[-1:], "its last values", "if they are its solution, start there with amplitude"),
+        (samples, "the values that occurred", "amplitude= limits the perturbations"),
+        (
+            samples[-1:],
+            "its last values",
+            "if they are its solution, start there and give amplitude=",
+        ),
     ):
         found = search(subject, subject.mesh, near, SPIKES, nearby=True)
         if found.verdict.status == "pass":
-            summary += f". But near {where} the step is monotone, for changes up to "
+            summary += f". But near {where} the step is monotone, for perturbations up to "
             summary += f"{found.radius:.3g}; {remedy}"
             return replace(failure, summary=summary, data=found.verdict.data)
     return replace(failure, summary=summary)

@@ -93,14 +93,14 @@ class Rows:
         return self._each_row(self.diagonal, wrong, "have no positive diagonal", passed)
 
     def strict_dominance(self) -> Check:
-        passed = f"all {self.shape[0]:,} rows are strictly dominant"
+        passed = f"all {self.shape[0]:,} rows are strictly diagonally dominant"
         wrong = self.excess <= self.noise
-        return self._each_row(self.excess, wrong, "are not strictly dominant", passed)
+        return self._each_row(self.excess, wrong, "are not strictly diagonally dominant", passed)
 
     def weak_dominance(self) -> Check:
-        passed = f"all {self.shape[0]:,} rows are weakly dominant"
+        passed = f"all {self.shape[0]:,} rows are weakly diagonally dominant"
         wrong = self.excess < -self.noise
-        return self._each_row(self.excess, wrong, "are not weakly dominant", passed)
+        return self._each_row(self.excess, wrong, "are not weakly diagonally dominant", passed)
 
     def unchained(self) -> Indices:
         """The rows of a square matrix with no path to a strictly dominant row."""
@@ -113,9 +113,11 @@ class Rows:
         rows = self.unchained()
         if not rows.size:
             return Check(
-                "pass", "every row leads to a strictly dominant one", evidence="exhaustive"
+                "pass",
+                "every row has a path to a strictly dominant row (weakly chained)",
+                evidence="exhaustive",
             )
-        summary = f"{rows.size:,} of {self.shape[0]:,} rows lead to no strictly dominant row"
+        summary = f"{rows.size:,} of {self.shape[0]:,} rows have no path to a strictly dominant row"
         witness = self.name_row(int(rows[0]))
         return Check("fail", summary, None, witness, "exhaustive", self._listing(rows))
 

@@ -22,7 +22,7 @@ def scheme_is_monotone(subject: Subject) -> Check:
     checks = [c for sample in samples for c in _lower_and_compare(*sample, subject.size, random)]
     if failed := [check for check in checks if check.status == "fail"]:
         return failed[0]
-    summary = f"S(u) ≥ S(w) at every node for {len(checks)} pairs u ≥ w"
+    summary = f"the scheme S has S(u) ≥ S(w) at every node, for {len(checks)} pairs u ≥ w"
     return Check("pass", summary, worst(checks).margin)
 
 
@@ -55,5 +55,5 @@ def _lower_and_compare(
         row = step.row_of[S_w[:, node].argmax(), node]
         witness = {"t": t, **step.locate(row), "S(u)": S_u[node], "S(w)": S_w[:, node].max()}
         witness["largest_dip_at"] = step.describe(int(np.argmax(now + later)))
-        failed = f"lowering the other values raises S by {-gap[node]:.3g}"
+        failed = f"lowering v at the other nodes raises the scheme S by {-gap[node]:.3g}"
         yield judge(room[node] >= 0, "", failed, gap.min(), witness)

@@ -69,7 +69,7 @@ def _at_all_times(
     if found := subject.on_finer_grids(count, on):
         return found
     if count > 1:
-        check = replace(check, summary=f"{check.summary}; so too up to level {count - 1}")
+        check = replace(check, summary=f"{check.summary}; likewise up to grid level {count - 1}")
     return covering(subject, check)
 
 
@@ -86,7 +86,7 @@ def covering(subject: Subject, check: Check) -> Check:
     if (count := len(mesh.new_lengths)) > 1:
         seen = len(inspected_lengths(mesh))
         share = f"{seen} of the" if seen < count else "all"
-        summary = f"{check.summary}, for {share} {count} lengths of step"
+        summary = f"{check.summary}, for {share} {count} step sizes"
         check = replace(
             check, summary=summary, evidence="sampled" if seen < count else check.evidence
         )
@@ -95,7 +95,7 @@ def covering(subject: Subject, check: Check) -> Check:
 
 def z_pattern(subject: Subject) -> Check:
     check = _at_all_times(subject, Rows.z_pattern, "A")
-    # The picture shows one policy: in each row the action with the largest off-diagonal entry.
+    # The figure shows one policy: in each row the action with the largest off-diagonal entry.
     _, step = subject.rows[0]
     stack = rows_of(step, step.A, _all_rows(step), 0.0)
     largest = np.zeros(stack.shape[0])
@@ -132,10 +132,16 @@ def nonnegative_c(subject: Subject) -> Check:
     if not check.witness or not subject.offers(Offers.ALL_ROWS):
         return check
     if has_nonnegative_c(subject, subject.mesh.steps):  # so it fails on a finer grid
-        return replace(check, summary=f"{check.summary}; steps must grow faster with the level")
+        return replace(
+            check,
+            summary=(
+                f"{check.summary}; the number of steps must grow faster with the level (CFL "
+                "condition)"
+            ),
+        )
     steps = fewest_monotone_steps(subject)
     if steps is None:
-        return replace(check, summary=f"{check.summary}; no smaller step that was tried cures it")
+        return replace(check, summary=f"{check.summary}; every smaller δt that was tried fails too")
     dt = subject.mesh.horizon / steps
     return replace(
         check,

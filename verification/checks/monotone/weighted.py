@@ -17,7 +17,8 @@ from verification.subject.rows import Timed
 from verification.subject.subject import Subject
 
 NOTE = (
-    "; where the discount is negative, each policy met is judged alone, weighted by its A⁻¹ diag(A)"
+    "; where the discount is negative, each policy that occurred is tested alone, with the columns "
+    "of A scaled by A⁻¹ diag(A)"
 )
 
 

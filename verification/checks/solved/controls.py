@@ -1,7 +1,7 @@
 """Our engine's controls lie in their stated sets, and no others from those sets gain on them.
 
-The sets are read from the statement, and the rivals are drawn here. So a search that leaves out
-part of a range, or stops short of a peak, is not its own judge.
+The sets are read from the statement, and the rivals are drawn here. So the check does not depend on
+the engine's search, which might skip part of a range or stop short of a peak.
 """
 
 from collections.abc import Iterator
@@ -144,7 +144,7 @@ class _Contest:
                     yield from ((turn, self._moves(moved, x, k)) for x in NEAR for k in (0, 1))
 
     def gain(self, turn: int, moves: dict[Any, Floats]) -> Json | None:
-        """The largest that is beyond doubt, in the units of v."""
+        """The largest gain that exceeds round-off, in the units of v."""
         solved, form = self.solved, self.mesh.form
         assert isinstance(form, Improving)
         action = self.following(moves, turn + 1)
@@ -207,8 +207,11 @@ def controls_are_the_best(subject: Subject) -> Check:
             for turn, moves in contest.rivals():
                 tried += 1
                 if found := contest.gain(turn, moves):
-                    summary = f"another control from the stated set gains {found['gain']:.3g}"
-                    return Check("fail", f"{summary} at the solution", -found["gain"], found)
+                    summary = (
+                        "another control from the stated set improves the solution by "
+                        f"{found['gain']:.3g}"
+                    )
+                    return Check("fail", summary, -found["gain"], found)
             unseen = 2 * contest.between_crossings
         return None
 
@@ -216,11 +219,11 @@ def controls_are_the_best(subject: Subject) -> Check:
         return failed
     summary = (
         f"on {subject.levels} grids every control lies in its stated set, and none of {tried} "
-        "other policies gains on it"
+        "other policies does better"
     )
     if unseen:
         summary += (
-            f"; on the finest, a gain under {unseen:.2g}, which interpolation alone can give, is "
-            "not counted"
+            f"; on the finest grid, an improvement under {unseen:.2g}, which interpolation alone "
+            "can give, is not counted"
         )
     return Check("pass", summary)

@@ -119,12 +119,15 @@ def all_policies(
                     return check if lossless(as_given) else _saved_by_faint_weights(check)
             return check
     except Undecided:
-        return Check("inconclusive", "round-off hides whether the best cycle of impulses loses")
+        return Check(
+            "inconclusive",
+            "round-off hides whether every cycle of impulses has a negative mean reward",
+        )
 
     if chain.wrong.any():
         summary = (
-            f"{chain.wrong.sum():,} rows lack the signs or the weak dominance of an M-matrix, "
-            "and without them the graph decides nothing"
+            f"{chain.wrong.sum():,} rows lack the signs or the weak dominance of an M-matrix, so "
+            "weak chaining cannot be tested"
         )
         return Check("inconclusive", summary, None, step.locate(np.argmax(chain.wrong)))
     if (nodes := chain.stranded(np.arange(reward.size))).size:
@@ -134,7 +137,10 @@ def all_policies(
         )
         return Check("fail", summary, None, step.describe(int(nodes[0])), "exhaustive")
     if (rows := trapping[unknown[trapping]]).size:
-        summary = "a cycle has a row with C ≠ 0, so whether it loses depends on the next time level"
+        summary = (
+            "a cycle has a row with C ≠ 0, so the sign of its mean reward depends on the next time "
+            "level"
+        )
         return Check(
             "inconclusive", summary, None, step.locate(rows[0]), data={"needs_v_next": True}
         )
@@ -151,13 +157,14 @@ def all_policies(
 def _well_posed(trapped: int, size: int, rewards: Floats) -> Check:
     data = {"all_chained": not trapped, "nodes_on_cycles": trapped}
     if not trapped:
-        summary = "every policy is weakly chained: none can stay for ever on rows of sum zero"
+        summary = "every policy is weakly chained: each row has a path to a strictly dominant row"
         return Check("pass", summary, None, None, "exhaustive", data)
     margin = float(-rewards.max()) if rewards.size and rewards.max() < 0 else None
-    loss = f"at least {margin:.3g} per move" if margin else "on average"
+    loss = f"at least {margin:.3g} per impulse" if margin else "more than it earns"
     summary = (
-        f"some policies are singular, with cycles among {trapped:,} of {size:,} nodes, but every "
-        f"cycle loses {loss}, so iteration from a weakly chained policy never meets one"
+        f"some policies are singular, with cycles of impulses among {trapped:,} of {size:,} nodes; "
+        f"but every cycle costs {loss}, so policy iteration from a weakly chained policy never "
+        "selects one"
     )
     return Check("pass", summary, margin, None, "exhaustive", data)
 
@@ -168,15 +175,18 @@ def _does_not_lose(step: Step, cycle: Moves, reward: Floats, doubt: Floats) -> C
     nodes = "nodes" if len(cycle) > 1 else "node"
     where = f"a cycle of {len(cycle):,} {nodes} through {place(listed[0])}"
     if earns := bool(mean > error + doubt.max()):
-        summary = f"{where} earns {mean:.3g} per move, so the step has no solution"
+        summary = f"{where} earns {mean:.3g} per impulse, so the step has no solution"
     else:
-        summary = f"{where} is free, to round-off, so the step has no unique solution"
+        summary = f"{where} costs nothing, to round-off, so the step has no unique solution"
     witness = {"cycle": listed, "cycle_nodes": len(cycle), "mean_reward": mean}
     return Check("fail", summary, -mean, witness, "exhaustive", {"earns": earns})
 
 
 def _saved_by_faint_weights(failure: Check) -> Check:
-    summary = "a cycle loses only through weights so small that they may be round-off"
+    summary = (
+        "a cycle has a negative mean reward only through weights so small that they may be "
+        "round-off"
+    )
     return Check("inconclusive", summary, None, failure.witness)
 
 
@@ -200,7 +210,7 @@ def _along_the_run(subject: Subject) -> Check:
     if checks and (check := _weakest(checks)).status != "pass":
         return check
     opening.complete()
-    summary = f"{check.summary}; as a cycle has C ≠ 0, this holds only for the values met"
+    summary = f"{check.summary}; as a cycle has C ≠ 0, this holds only for the values that occurred"
     return replace(check, summary=f"{summary} in {subject.extent}", evidence="sampled")
 
 

@@ -23,7 +23,10 @@ def _on(subject: Subject, level: int, mesh: Mesh) -> Check:
         gaps, allowed = v - last.value, error + last.tolerance
     node = int(np.argmax(np.abs(gaps)))
     witness = {"level": level, **mesh.describe(node), "error": gaps[node], "allowed": allowed}
-    apart = f"on level {level}, solve differs by {abs(gaps[node]):.3g} from the inspected run"
+    apart = (
+        f"on level {level}, solve differs by {abs(gaps[node]):.3g} from the run that the checks "
+        "inspected"
+    )
     if not abs(gaps[node]) <= allowed:
         return Check("fail", apart, allowed - abs(gaps[node]), witness)
     if posed.is_long_run:
@@ -36,7 +39,10 @@ def _on(subject: Subject, level: int, mesh: Mesh) -> Check:
         for degree in (1, 3)
     )
     room = allowed + abs(cubic - line) - abs(value - cubic)
-    misread = f"on level {level}, solve reports {value:.8g} where its values give {cubic:.8g}"
+    misread = (
+        f"on level {level}, solve reports {value:.8g} where interpolating its grid values gives "
+        f"{cubic:.8g}"
+    )
     return judge(room >= 0, "", misread, room, {"level": level, "value": value, "exact": cubic})
 
 
@@ -46,7 +52,7 @@ def solve_reports_this_run(subject: Subject) -> Check:
     if found.status != "pass":
         return found
     summary = (
-        f"on {len(meshes)} grids, solve at its default tolerance gives the inspected run's values, "
-        "within the error that it states for its iterations"
+        f"on {len(meshes)} grids, solve at its default tolerance reproduces the run that the "
+        "checks inspected, within its stated iteration error"
     )
     return Check("pass", summary, found.margin)

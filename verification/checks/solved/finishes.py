@@ -30,8 +30,8 @@ def iteration_terminates(subject: Subject) -> Check:
     solved = subject.mesh.opening.snapshots
     counts = [snapshot.solves for snapshot in solved]
     summary = (
-        f"ends after at most {max(counts)} iterations, {np.mean(counts):.2f} on average, "
-        f"in {subject.extent}"
+        f"policy iteration ends after at most {max(counts)} iterations, {np.mean(counts):.2f} on "
+        f"average, in {subject.extent}"
     )
     data = {"times": [snapshot.t for snapshot in solved], "iterations": counts}
     return Check("pass", summary, None, None, subject.evidence, data)
@@ -46,8 +46,12 @@ def step_finishes(subject: Subject) -> Check:
     gap = np.abs(again.value - last.value)
     if gap.max() > again.error + last.tolerance:
         summary = (
-            f"step keeps a state: called again with the same data, it differs by {gap.max():.3g}"
+            "step has internal state: called again with the same data, it differs by "
+            f"{gap.max():.3g}"
         )
         return Check("fail", summary, None, {"t": last.t, **mesh.describe(int(np.argmax(gap)))})
     does = "reaches a fixed point" if mesh.stationary else "returns finite values"
-    return Check("pass", f"step {does} on {subject.levels} grids, and repeats its result")
+    return Check(
+        "pass",
+        f"step {does} on {subject.levels} grids, and gives the same result when called again",
+    )

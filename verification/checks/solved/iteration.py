@@ -104,9 +104,9 @@ def rising(subject: Subject) -> Check:
         for t, iterates, _ in restarts
     ]
     summary = (
-        f"no iterate {'falls' if subject.mesh.form.sign > 0 else 'rises'} from the first solve on, "
-        f"in {pairs:,} improvements over {len(opening.complete()):,} steps and {len(restarts)} "
-        f"restarts{subject.on_smaller}"
+        f"no iterate {'falls' if subject.mesh.form.sign > 0 else 'rises'} after the first solve, "
+        f"in {pairs:,} policy improvements over {len(opening.complete()):,} steps and "
+        f"{len(restarts)} restarts{subject.on_smaller}"
     )
     return Check("pass", summary, least, data={"histories": histories})
 
@@ -121,7 +121,7 @@ def residual(subject: Subject) -> Check:
     check = _residual(subject, subject.mesh.opening.complete())
     if check.status != "pass" or not subject.engine:
         return check
-    finer = f"{check.summary}; so too at three steps of each level up to {subject.levels - 1}"
+    finer = f"{check.summary}; likewise at three steps of each level up to {subject.levels - 1}"
     return subject.on_finer_grids(subject.levels, at_the_landmarks) or replace(check, summary=finer)
 
 
@@ -162,10 +162,17 @@ def unique(subject: Subject) -> Check:
             checks.append(
                 judge(
                     gap[node] <= first.error + other.error,
-                    f"{len(others) + 1} starting policies give one solution, to {gap[node]:.2g}",
-                    f"two starting policies end {gap[node]:.3g} apart",
+                    f"{len(others) + 1} starting policies give the same solution, to within "
+                    f"{gap[node]:.2g}",
+                    f"two starting policies give solutions {gap[node]:.3g} apart",
                     -gap[node],
                     {"t": t, **subject.mesh.describe(node), "values": values},
                 )
             )
-    return worst(checks) if checks else Check("inconclusive", "no other start could be solved")
+    return (
+        worst(checks)
+        if checks
+        else Check(
+            "inconclusive", "policy iteration could not be run from any other starting policy"
+        )
+    )

@@ -40,7 +40,10 @@ def agrees_with_highs(subject: Subject) -> Check:
             if np.abs(answers[-1] - solved.value).max() <= min(tolerance, LOOSEST * size):
                 break
     if not answers:
-        return Check("inconclusive", f"HiGHS found no least vector: {result.message}")
+        return Check(
+            "inconclusive",
+            f"HiGHS could not solve the step as a linear programme: {result.message}",
+        )
     gap = np.abs(answers[-1] - solved.value)
     node = int(np.argmax(gap))
     if LOOSEST * size < gap[node] <= tolerance:
@@ -49,8 +52,9 @@ def agrees_with_highs(subject: Subject) -> Check:
     sides = {"policy_iteration": sign * solved.value[node], "highs": sign * answers[-1][node]}
     return judge(
         gap[node] <= tolerance,
-        f"HiGHS solves the step at t = {last.t:g} to the same v, within {gap[node]:.2g}",
-        f"HiGHS and policy iteration differ by {gap[node]:.3g}",
+        f"solved as a linear programme (HiGHS), the step at t = {last.t:g} gives the same v, "
+        f"within {gap[node]:.2g}",
+        f"the linear programme (HiGHS) and policy iteration differ by {gap[node]:.3g}",
         tolerance - gap[node],
         {"t": last.t, **step.describe(node), **sides},
     )

@@ -103,8 +103,8 @@ def _on_a_finer_grid(subject: Subject, gain: float) -> str:
     if VANISHING * max(gains, default=0.0) * fine.steps >= gain * subject.mesh.steps:
         return ""
     return (
-        "; the gain shrinks on the next grid, so the first-order condition may use other "
-        "differences than the rows"
+        "; the gain shrinks on the next grid, so the first-order condition may use other finite "
+        "differences than the matrix"
     )
 
 
@@ -139,8 +139,8 @@ def control_maximises(subject: Subject) -> Check:
     if witnesses:
         witness = max(witnesses, key=lambda found: found["gain"])
         summary = (
-            f"the control is not the best: the rows that improve gives for v "
-            f"{witness['found_with_v']} gain {witness['gain']:.3g} on it at the solution"
+            "the control is not optimal: at the solution, the control that improve returns for v "
+            f"{witness['found_with_v']} is better by {witness['gain']:.3g}"
         )
         check = Check("fail", summary, -witness["gain"], witness)
         if failure:
@@ -152,10 +152,11 @@ def control_maximises(subject: Subject) -> Check:
         return Check("inconclusive", "improve is not defined at any value near the solution")
     # An equation says what the best control is, whether or not it moves.
     if not subject.posed and (which := next(_unmoved(contests), None)):
-        summary = f"{which} is the same for every v tried, so nothing shows that it is the best"
+        summary = f"{which} is the same for every v tried, so its optimality cannot be tested"
         return Check("inconclusive", summary)
     summary = (
-        f"no rows from {tried} nearby values beat the control at the solution: v was scaled and "
-        f"shifted by up to {KEEPING_SHAPE[0]:.0%}, and tilted and bent by up to {SMOOTH[0]:.0%}"
+        f"at the solution, none of the controls that improve returns for {tried} perturbations of "
+        f"v is better; v was scaled and shifted by up to {KEEPING_SHAPE[0]:.0%}, and given linear "
+        f"and quadratic terms of up to {SMOOTH[0]:.0%}"
     )
     return Check("pass", summary)

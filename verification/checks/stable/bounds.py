@@ -21,7 +21,8 @@ def other_steps(steps: int) -> list[int]:
 
 
 class _Watch:
-    """Follows runs, and keeps the least room that they leave, and a curve of the first."""
+    """Follows runs. It keeps their least distance from the bounds, and the range of v over time in
+    the first."""
 
     def __init__(self, bounds: Callable[[Mesh], Bounds]) -> None:
         self.bounds, self.least = bounds, np.inf
@@ -41,7 +42,7 @@ class _Watch:
             # A bound that is attained is itself a rounded sum of a few terms.
             if not room[node] >= -tolerance - 16 * np.spacing(abs(v[node])):
                 low, high = (np.broadcast_to(bound, v.shape)[node] for bound in (lower, upper))
-                summary = f"v = {v[node]:.6g} leaves [{low:.6g}, {high:.6g}]"
+                summary = f"v = {v[node]:.6g} is outside the bounds [{low:.6g}, {high:.6g}]"
                 if not mesh.stationary:
                     summary = f"with {mesh.steps:,} steps, {summary}"
                 witness = {"t": t, **mesh.describe(node), "steps": mesh.steps}
@@ -77,13 +78,13 @@ def bounded(subject: Subject) -> Check:
         return found
     listed = ", ".join(f"{count:,}" for count in sorted([steps, *counts]))
     t, low, smallest, largest, high = watch.curves[-1]
-    when = ", with" if own.stationary else f" and time with {listed} steps; at t = {t:g},"
+    when = ":" if own.stationary else f" and time, with {listed} steps; at t = {t:g},"
     summary = (
-        f"holds at every node{when} "
-        f"v in [{smallest:.3g}, {largest:.3g}] within [{low:.5g}, {high:.5g}]"
+        f"the bounds hold at every node{when} v ∈ [{smallest:.3g}, {largest:.3g}] ⊂ [{low:.5g}, "
+        f"{high:.5g}]"
     )
     if subject.levels > 1:
-        summary += f"; so too up to level {subject.levels - 1}"
+        summary += f"; likewise up to grid level {subject.levels - 1}"
     check = Check("pass", summary, float(watch.least), None, "exhaustive", {"curves": watch.curves})
     return check if subject.offers(Offers.GRID) else subject.qualified(check)
 

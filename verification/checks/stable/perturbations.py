@@ -50,7 +50,10 @@ def perturbations(subject: Subject) -> Check:
     def grows_faster(level: int, finer: Mesh) -> Check | None:
         if finer.run.failure or (factor := _of_a_constant(finer, size)) <= SAME_GROWTH * growth:
             return None
-        summary = f"a constant grows by {factor:.3g}, and by {growth:.3g} on level 0"
+        summary = (
+            f"a constant perturbation grows by a factor of {factor:.3g}, against {growth:.3g} on "
+            "level 0"
+        )
         return Check("fail", summary, None, {"factor": factor})
 
     name, largest = "constant", 0.0
@@ -66,15 +69,20 @@ def perturbations(subject: Subject) -> Check:
     except StepFailed as failure:
         summary = f"after a perturbation of {size:.3g} the run breaks down: {failure}"
         return Check("fail", summary, None, failure.witness | {"perturbation": name})
-    summary = f"{len(shapes)} perturbations grew by at most {largest:.6g} in {mesh.steps:,} steps"
+    summary = (
+        f"{len(shapes)} perturbations of the terminal data grew by a factor of at most "
+        f"{largest:.6g} in {mesh.steps:,} steps"
+    )
     if largest > growth + EXCUSED * max(growth, 1):
-        return Check("inconclusive", f"{summary}, which is within the step's tolerance")
+        return Check(
+            "inconclusive", f"{summary}, an excess that the step's tolerance could explain"
+        )
     return subject.qualified(Check("pass", summary, growth - largest))
 
 
 def _grows(subject: Subject, factor: float, growth: float, witness: Json) -> Check:
     limit = f"growth = {growth:g}; raise growth only if the equation itself amplifies"
     if subject.growth is None:
-        limit = f"the {growth:.6g} of a constant"
+        limit = f"the factor {growth:.6g} of a constant perturbation"
     summary = f"a perturbation grows by a factor of {factor:.6g}, above {limit}"
     return Check("fail", summary, growth - factor, witness | {"factor": factor})

@@ -12,12 +12,13 @@ from verification.equation.deciding import compiled
 from verification.equation.posed import Posed
 
 MOST_POINTS = 16  # of each kind, on each function
-# The size of a change is looked for among these, and then again among so many around the best.
+# The size of a perturbation is chosen among these, and then refined ZOOMS times on ZOOMED points.
 SIZES = np.sort(np.outer([-1, 1], [0.002, 0.005, 0.012, 0.03, 0.1, 0.25, 0.5, 0.75, 1, 2]), None)
 ZOOMS, ZOOMED = 3, 9
-# A suspect is named if it leaves at most this share of the errors.
+# A perturbation is reported as the cause if it leaves at most this fraction of the errors.
 EXPLAINS = 0.15
-# Other controls and another term can be one equation. Within these shares, the simpler cause leads.
+# Different perturbations can give the same equation. These penalties on the misfit favour the
+# simpler cause.
 PREFERENCE = {"sense": 0.0, "controls": 0.01, "term": 0.04}
 
 
@@ -27,7 +28,8 @@ class Culprit(NamedTuple):
 
 
 class _Evidence:
-    """The errors that stay, and some that vanish, each as a share of its terms."""
+    """The truncation errors that do not vanish, and some that do, each relative to the operator's
+    terms."""
 
     def __init__(self, posed: Posed, seen: list[Seen]) -> None:
         self.posed, self.jets, errors, scales = posed, [], [], []
@@ -45,7 +47,8 @@ class _Evidence:
         self.stated = np.concatenate([jet.residual(posed.root) for jet in self.jets])
 
     def fitted(self, suspect: Suspect) -> tuple[float, float]:
-        """The share of the errors that it leaves at best, and with which size."""
+        """The least fraction of the errors that this perturbation leaves, and the size that attains
+        it."""
         root = compiled(suspect.changed, self.posed.reader, self.posed.axes, [SIZE])
         sizes = SIZES if suspect.changed.has(SIZE) else np.zeros(1)
         for _ in range(1 + ZOOMS):
@@ -63,7 +66,7 @@ class _Evidence:
 
 
 def explained(posed: Posed, seen: list[Seen]) -> Culprit | None:
-    """By the change of the equation that fits the errors best, if any does."""
+    """The perturbation of the equation that fits the errors best, if any does."""
     evidence = _Evidence(posed, seen)
     fits = [(*evidence.fitted(suspect), suspect) for suspect in suspects_in(posed)]
     fits.sort(key=lambda fit: fit[0] + PREFERENCE[fit[2].part])
@@ -76,15 +79,23 @@ def explained(posed: Posed, seen: list[Seen]) -> Culprit | None:
         if suspect.part != best.part != "sense" and left < least + PREFERENCE["term"]
     )
     findings = [best.finding(size), *[rival for rival in [next(rivals, None)] if rival]]
-    return Culprit(best.part, f"it acts as if {', or as if '.join(findings)}")
+    return Culprit(best.part, f"the scheme acts as if {', or as if '.join(findings)}")
 
 
 def by_its_sign(posed: Posed, errors: Floats) -> Culprit:
-    """Other controls move the best value one way on every function. A wrong term seldom does."""
+    """A wrong control set moves the optimum in one direction on every test function. A wrong term
+    seldom does."""
     has_a_set = any(not control.options for control in posed.reader.controls)
     lead = posed.sense * errors.sum() / np.abs(errors).sum()
     if lead > 1 - EXPLAINS and posed.reader.controls:
-        return Culprit("controls", "it always does worse than the equation, as if it lacked some")
+        return Culprit(
+            "controls",
+            "the scheme's optimum is always worse than the equation's, as if controls were missing",
+        )
     if -lead > 1 - EXPLAINS and has_a_set:
-        return Culprit("controls", "it always does better than the equation, as if it had more")
-    return Culprit("term", "no single factor on one explains it")
+        return Culprit(
+            "controls",
+            "the scheme's optimum is always better than the equation's, as if it had extra "
+            "controls",
+        )
+    return Culprit("term", "no constant factor on a single term explains the error")

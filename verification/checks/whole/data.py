@@ -19,7 +19,8 @@ from verification.subject.spline import Spline
 from verification.subject.subject import Subject, shared
 
 GRIDS = 4  # that are built, though not solved
-# What a grid causes falls as h or faster. A gap that keeps this share on each of two grids stays.
+# A discretisation error is O(h). A difference that keeps this fraction over each of two halvings
+# does not vanish.
 STAYS = 0.75
 
 
@@ -42,7 +43,7 @@ def _of_the_run(posed: Posed, mesh: Mesh) -> Iterator[Check]:
         yield _wrong("horizon", summary, {"value": mesh.horizon, "exact": posed.horizon})
     if posed.turns == 1 and any(all_choices(posed.root)) and mesh.form.sign != posed.sense:
         theirs, ours = ("max" if sign > 0 else "min" for sign in (mesh.form.sign, posed.sense))
-        summary = f"the sense is {theirs!r}, but the equation takes a {ours}imum"
+        summary = f"the scheme has sense={theirs!r}, but the equation takes a {ours}imum"
         yield _wrong("sense", summary, {"value": theirs, "exact": ours})
 
 
@@ -77,7 +78,10 @@ def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Chec
     elif period:
         holes = [np.diff(x := np.sort(line % period), append=x[0] + period).max() for line in lines]
         if _stays(holes, 0.0):
-            summary = f"the nodes do not reach both ends of {axis.name}: they leave {holes[-1]:.3g}"
+            summary = (
+                f"the nodes do not cover the period of {axis.name}: they leave a gap of "
+                f"{holes[-1]:.3g}"
+            )
             yield _wrong("end", summary, {"errors": holes})
     else:
         for side, last in enumerate(([x[0] for x in lines], [x[-1] for x in lines])):
@@ -131,5 +135,7 @@ def _faults(subject: Subject) -> Iterator[Check]:
 
 @shared
 def data_are_the_equations(subject: Subject) -> Check:
-    summary = "the horizon, the sense, the domain and the terminal value are the equation's"
+    summary = (
+        "the horizon, the sense (max or min), the domain and the terminal value match the equation"
+    )
     return next(_faults(subject), Check("pass", summary, evidence="exhaustive"))

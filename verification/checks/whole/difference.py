@@ -18,20 +18,20 @@ from verification.results import Check, Json
 from verification.subject.problem import Approximation, Problem
 from verification.subject.spline import nearest
 
-# The shares are of max |v|. Our own iterations leave up to the first, as penalties usually do.
+# Differences under this fraction of max |v| are ignored. Iterations and penalties leave as much.
 NEGLIGIBLE = 1e-5
-# A pass has shown the difference to be below the first, and grids are added to reach the second.
-PASSES, AIMED_AT = 5e-3, 1e-3
-# At kinks and in layers, monotone schemes converge as √h. So this share of the points may stay
-# above that, while their differences fall by at least the second from each grid to the next.
+PASSES = 5e-3  # a pass shows the difference to be under this fraction of max |v|
+AIMED_AT = 1e-3  # grids are added until it is under this fraction
+# At kinks and in layers, monotone schemes converge as √h. So this fraction of the points may stay
+# above ``PASSES``, if their differences shrink by ``FALLING`` or more from each grid to the next.
 IN_LAYERS, FALLING = 0.1, 1.2
-# Where our own changes fall by more, about as at first order, their likely error is enough.
+# Where the reference's changes shrink by this ratio (about first order), its likely error is used.
 REGULAR = 1.8
-# Our own error is an estimate, which on coarse grids has been too small by 3. So ours is refined
-# until a difference that fails is this many times that.
+# On coarse grids the reference's error estimate has been 3 times too small. So the reference is
+# refined until a failing difference is this many times that estimate.
 BEYOND_DOUBT = 10
-SHARPENING = 0.1  # the share of the work beyond which only an open verdict gets a further level
-OURS_IS_COARSE = "our own solution is too coarse there"
+SHARPENING = 0.1  # past this fraction of the work, refine only if the verdict is open
+OURS_IS_COARSE = "the reference solution is too coarse there"
 
 
 class Output(NamedTuple):
@@ -69,7 +69,8 @@ def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """Of three grids from ours, at the nodes of the coarsest. A fourth may come before them."""
+    """The differences of three grids from the reference solution, at the nodes of the coarsest. A
+    fourth grid may come before them."""
 
     posed: Posed
     outputs: Sequence[Output]
@@ -148,8 +149,8 @@ class Difference:
 
     @cached_property
     def _of_the_diffusion(self) -> Floats:
-        """A scheme that raises its diffusion heads for the solution without that diffusion, until
-        its cells are small enough."""
+        """A scheme with artificial diffusion first tends to the solution without the true
+        diffusion, until its cells are small enough."""
         return 2 * self.around(self.ours.of_the_diffusion(self.points))
 
     @cached_property
@@ -189,7 +190,7 @@ class Difference:
 
     @cached_property
     def hidden(self) -> Floats:
-        """How large a lasting difference could still be, also between the points."""
+        """A bound on the difference that could remain as h → 0, also between the points."""
         nodes, values, *_ = self.outputs[-1]
         everywhere = gap(self.posed, values, self.ours_on_the_finest)
         between = np.zeros(len(self.points))
@@ -255,7 +256,7 @@ class Difference:
 
     @property
     def peaks_at_an_end(self) -> tuple[Axis, int] | None:
-        """The axis and the side, if the lasting difference is largest at an end."""
+        """The axis and the side, if the limiting difference is largest at a boundary."""
         if self.wrong.any():
             point = self.points[self.peak(self.wrong)]
             for axis, x, line in zip(self.posed.axes, point, self.points.T, strict=True):
@@ -301,7 +302,7 @@ class Difference:
             remedy = OURS_IS_COARSE if self._rests_on_ours[at] else remedy
             summary = (
                 f"at {place(self.where(at))} the difference from the equation's solution seems to "
-                f"tend to {self._shown(abs(self.limit.value[at]), at)}, or falls very slowly; "
+                f"tend to {self._shown(abs(self.limit.value[at]), at)}, or to fall very slowly; "
                 f"{remedy}"
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
@@ -313,22 +314,23 @@ class Difference:
             elif self.noise[at] > most / 2:
                 remedy = "the values have too few digits, or too large a tolerance"
             summary = (
-                f"a lasting difference of {self._shown(most, at)} could hide at "
-                f"{place(self.where(at))}, and a pass allows {PASSES:.1%}; {remedy}"
+                f"at {place(self.where(at))} the limit could still differ from the equation's "
+                f"solution by {self._shown(most, at)}, and a pass allows {PASSES:.1%}; {remedy}"
             )
             return Check("inconclusive", summary, None, self._witness(at), data=data)
         usual = float(self.hidden[~self.is_open].max())
         summary = (
-            "the values approach the equation's solution over the whole domain; a lasting "
-            f"difference could be at most {self._shown(usual)}"
+            "the values approach the equation's solution over the whole domain; their limit "
+            f"differs from it by at most {self._shown(usual)}"
         )
         if self.scale[self.at] < self.size:
             bound = self._shown(self.hidden[self.at], self.at)
-            summary += f", and {bound} at {place(self.where(self.at))}"
+            summary += f", and by {bound} at {place(self.where(self.at))}"
         if self.is_open.any():
             summary += (
-                f", but {self._shown(most)} at {self.is_open.sum():,} of {self.is_open.size:,} "
-                f"nodes where it still falls, as at a kink; one is {place(self.where(at))}"
+                f", but by up to {self._shown(most)} at {self.is_open.sum():,} of "
+                f"{self.is_open.size:,} nodes where the difference is still falling, as at a kink; "
+                f"one is {place(self.where(at))}"
             )
         margin = PASSES - float((self.hidden / self.scale)[~self.is_open].max())
         return Check("pass", summary, margin, data=data | {"could_hide": float(self.hidden.max())})
@@ -337,7 +339,8 @@ class Difference:
 def difference_of(
     problem: Problem, outputs: Sequence[Output], most_work: float, asks_at_a_point: bool
 ) -> Difference:
-    """Of the finest outputs. Our own solution is refined for as long as that matters."""
+    """The difference of the finest outputs from the reference, which is refined for as long as that
+    could change the verdict."""
     inside = [output.inside(problem.posed) for output in outputs[-4:]]
 
     def suffices(found: Difference) -> bool:

@@ -1,4 +1,5 @@
-"""Each end keeps its condition. That is read off the solutions, so it may be imposed in any way."""
+"""The boundary conditions hold in the limit. That is read off the solutions, so it may be imposed
+in any way."""
 
 from collections.abc import Iterator
 
@@ -19,12 +20,12 @@ from verification.subject.spline import Spline
 from verification.subject.subject import Subject
 
 KINDS = {
-    "constrained": "where only controls that keep the state inside are allowed",
-    "dropped": "where diffusion across it and drift out of it are dropped",
+    "constrained": "which has a state constraint",
+    "dropped": "where normal diffusion and outward drift are dropped",
     "free": "where the equation holds",
-    "periodic": "where the domain wraps around",
-    "value": "where the value is given",
-    "slope": "where the slope is given",
+    "periodic": "which is periodic",
+    "value": "which has a Dirichlet condition",
+    "slope": "which has a Neumann or Robin condition",
 }
 # Where nothing carries a condition into the domain, or a layer is thinner than a cell, our solution
 # seems to break it too. A scheme must break it by this many times more.
@@ -36,7 +37,7 @@ def applies(subject: Subject) -> bool:
 
 
 class _Condition:
-    """A given value or slope, at the points ``x`` of its end."""
+    """A Dirichlet, Neumann or Robin condition, at the points ``x`` of its boundary."""
 
     def __init__(self, subject: Subject, difference: Difference, k: int, side: int, end: End):
         self.subject, self.difference, self.k, self.side = subject, difference, k, side
@@ -72,7 +73,8 @@ class _Condition:
         if (wrong := np.abs(limit.value) > limit.sure + noise + BEYOND_OURS * ours).any():
             at = int(np.argmax(np.abs(limit.value) * wrong))
             where = {"t": t} | by_name(difference.posed.axes, self.x[at])
-            what = "value" if not self.is_slope else "mixture" if weight[at] else "outward slope"
+            what = "Robin expression" if weight[at] else "outward derivative"
+            what = what if self.is_slope else "value"
             summary = (
                 f"the boundary condition at {self.axis.named(self.side)} is wrong: the {what} "
                 f"tends to {given[at] + limit.value[at]:.4g}, and not to {given[at]:.4g}"
@@ -92,8 +94,8 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
         return
     at, (axis, side) = difference.peak(difference.wrong), found
     summary = (
-        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no fault "
-        "shows inside, and the difference from the equation's solution is largest there, at "
+        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: the interior "
+        "is consistent, and the difference from the equation's solution is largest there, at "
         f"{abs(difference.limit.value[at]):.3g}"
     )
     witness: Json = {"part": "end", "t": 0.0, **difference.where(at)}
@@ -119,7 +121,12 @@ def ends_keep_their_conditions(subject: Subject) -> Check:
         return fault
     if approaches_ours(subject).status != "pass":
         summary = (
-            "no end is seen to be wrong, but only solutions that approach ours show them right"
+            "no boundary condition is seen to be wrong, but a pass also needs reference.equation "
+            "to pass"
         )
         return Check("inconclusive", summary)
-    return Check("pass", "every end keeps its condition, and the values there approach ours")
+    return Check(
+        "pass",
+        "every boundary condition holds in the limit, and the boundary values approach the "
+        "reference solution",
+    )

@@ -9,19 +9,20 @@ from scheme.actions import Floats
 from scheme.equation.statement.domain import Axis
 from verification.refinement.richardson import Candidate, Decay, richardson
 
-# On each continuous axis; a state is a region of its own. At one point an error may vanish by
-# chance, so its neighbours count too.
+# Each continuous axis is split into this many regions; each discrete state is one. An error may
+# vanish at one point by chance, so neighbouring regions count too.
 REGIONS = 24
-# No term is removed, or that of order 1, or that of order 2.
+# No extrapolation, or Richardson extrapolation at order 1, or at order 2.
 CANDIDATES: tuple[Candidate, ...] = ((), (2,), (4,))
-# What is left is likely to be of order ½ or more, which monotone schemes reach. A failure allows
-# for order ¼. The difference before the last counts as at second order.
+# The remaining error is assumed to be of order ½, which monotone schemes reach, or for a failure of
+# order ¼. The previous difference, divided by 4, is a floor for the last.
 LIKELY, AT_MOST = Decay.at(2 ** (1 / 2), chance=4), Decay.at(2 ** (1 / 4), chance=4)
 # An erratic error, as of interpolation at the feet of a semi-Lagrangian scheme, falls only at first
 # order, and fits an order on three grids by chance. So a failure needs a fourth grid to fit it too,
 # or a fit that is so many times closer.
 ERRATIC, CLOSER = AT_MOST._replace(chance=2, safety=2), 10
-# Terms of several orders can cancel in one move of the limit, but not also in the last change.
+# Terms of several orders can cancel between two extrapolants, so the error is at least this
+# fraction of the last change.
 OF_THE_CHANGE = 1 / 3
 
 
@@ -47,12 +48,12 @@ class Around:
 
 class Limit(NamedTuple):
     value: Floats
-    size: Floats  # a bound on that of the true limit, by this point alone
+    size: Floats  # a bound on |true limit|, from this point alone
     here: Floats  # its error by this point alone, if what was not removed is of order ½ or more
     likely: Floats  # the same by the points around, so that it is not small by chance
     at_most: Floats  # the same, with every allowance
     sure: Floats  # the same, if the error may be erratic
-    falls: Floats  # the factor by which the changes around the point do
+    falls: Floats  # the ratio of successive changes around the point
 
 
 def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:

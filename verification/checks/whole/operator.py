@@ -28,16 +28,16 @@ from verification.subject.forms import Offers
 from verification.subject.subject import Subject, shared
 
 WRONG = {
-    "sense": "the sense is wrong",
-    "controls": "the controls are wrong",
+    "sense": "the sense (max or min) is wrong",
+    "controls": "the control set is wrong",
     "term": "a term is wrong",
     "end": "the boundary is wrong",
     "step": "the step is wrong",
 }
 CUT_SHORT = Culprit(
     "step",
-    "its error grows on finer grids, as when an iteration is cut short (if the step iterates to an "
-    "accuracy, give that as tolerance)",
+    "its error grows on finer grids, as when an iteration stops too early (if the step iterates "
+    "to an accuracy, give that as tolerance)",
 )
 GROWS = 1.5  # over four grids; the error of a wrong term tends to a constant
 # A pass needs the error to be seen to vanish at this share of the points. The solutions cover all.
@@ -55,7 +55,9 @@ def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
     places = np.vstack([one.jet.x[one.wrong] for one in seen]).T
     for axis, x in zip(posed.axes, places, strict=True):
         if len(axis.states or ()) > 2 and np.isin(x, (axis.low, axis.high)).all():
-            return Culprit("end", f"it errs only at the ends of {axis.name}")
+            return Culprit(
+                "end", f"the scheme is inconsistent only at the boundaries of {axis.name}"
+            )
     return by_its_sign(posed, shares[-1])
 
 
@@ -72,9 +74,9 @@ def _evidence(subject: Subject, seen: list[Seen]) -> tuple[str, Json]:
     at = int(np.argmax(np.where(first.wrong, np.abs(errors[-1]) / scale, -1)))
     where = {"t": first.errors.t, **subject.mesh.describe(int(first.truncation.points[at]))}
     evidence = (
-        f"On {first.what} the truncation error stays at {first.wrong.sum():,} of "
-        f"{first.counted.sum():,} points, and is up to "
-        f"{100 * abs(errors[-1, at]) / scale[at]:.3g} % of the terms"
+        f"On {first.what} the truncation error does not vanish at {first.wrong.sum():,} of "
+        f"{first.counted.sum():,} points, and is up to {100 * abs(errors[-1, at]) / scale[at]:.3g} "
+        "% of the operator's terms"
     )
     return evidence, where | {"errors": errors[:, at].tolist(), "sum_of_terms": scale[at]}
 
@@ -88,9 +90,9 @@ def _of_signs(posed: Posed, signs: Signs) -> Check:
     shares = signs.shares[-1] * signs.stays
     at = int(np.argmax(np.abs(shares)))
     evidence = (
-        f"On other functions it has the wrong sign on every grid at {signs.stays.sum():,} of "
-        f"{shares.size:,} points, such as {place(signs.places[at])}, where the equation is "
-        f"{100 * abs(shares[at]):.2g} % of its terms away from 0"
+        "On smooth test functions the scheme's residual has the wrong sign on every grid at "
+        f"{signs.stays.sum():,} of {shares.size:,} points, such as {place(signs.places[at])}, "
+        f"where the equation's residual is {100 * abs(shares[at]):.2g} % of its terms"
     )
     witness = signs.places[at] | {"errors": signs.shares[:, at].tolist()}
     return _failure(by_its_sign(posed, shares), evidence, witness)
@@ -102,10 +104,16 @@ def _shown(seen: list[Seen], signs: Signs | None) -> Iterator[tuple[float, str]]
         alike = [one for one in seen if one.what == what]
         if covered := np.any([one.resolved for one in alike], axis=0).mean():
             bound = np.hstack([STEADY, *(one.points.bound[one.resolved] for one in alike)]).max()
-            yield covered, f"on {what}, to {bound:.1%} of the terms at {covered:.0%} of the points"
+            yield (
+                covered,
+                f"on {what}, to {bound:.1%} of the operator's terms at {covered:.0%} of the points",
+            )
     if signs and signs.has_both:
         agree = 1 - (np.abs(signs.shares[-1]) > RESOLVED).mean()
-        text = f"on other functions, where its sign is the equation's at {agree:.1%} of the points"
+        text = (
+            "on smooth test functions, where the residuals of scheme and equation agree in sign at "
+            f"{agree:.1%} of the points"
+        )
         yield agree * (agree > 1 - BY_CHANCE), text
 
 
@@ -126,10 +134,10 @@ def _without_fault(posed: Posed, seen: list[Seen], signs: Signs | None) -> Check
         )
         return Check("inconclusive", summary)
     notes = [f"the truncation error vanishes {'; '.join(shown)}"]
-    if not any("other functions" in text for text in shown):
-        notes.append("Other functions than the solution showed nothing")
+    if not any("test functions" in text for text in shown):
+        notes.append("Test functions other than the solution gave no evidence")
     if met := list(_controls_met(posed, seen)):
-        notes.append(f"The best controls there were {', '.join(met)}")
+        notes.append(f"The optimal controls at those points ranged over {', '.join(met)}")
     return Check("pass", ". ".join(notes))
 
 
@@ -142,7 +150,8 @@ def operator_is_the_equations(subject: Subject) -> Check:
     if any(one.is_sure for one in others) and subject.grids[subject.levels - 1].run.failure:
         return _of_residuals(subject, posed, others)
     seen, difference = [on_the_solutions(subject), *others], compared(subject)[0]
-    # Differences of a solution need not converge, so they convict only one that is wrong.
+    # Finite differences of a solution need not converge, so they count as evidence only if that
+    # solution is wrong.
     is_convicted = any(one.is_sure for one in (seen if difference.fails else others))
     # A wrong solution has a cause. Unless an end could be it, one point is enough to show that.
     fewest = FEWEST if difference.peaks_at_an_end else 1

@@ -111,7 +111,7 @@ def on_the_solutions(subject: Subject) -> Seen:
     truncation = truncation_of(subject, solved=compared(subject)[1])
     errors = truncation.errors(0.0, None)
     return Seen(
-        "its own solutions",
+        "the scheme's solutions",
         truncation,
         errors,
         points_of(truncation, errors, True),
@@ -170,12 +170,12 @@ def on_data(truncation: Truncation, later: float, data: Floats, is_a_copy: bool)
     jet = Jet(errors.t, *errors.at)
     counted = evolves(jet.decided(problem.posed.root))
     counted &= True if is_a_copy else within_the_usual(problem, jet)
-    what = "a smooth copy of its solution" if is_a_copy else "other functions"
+    what = "a spline through its solution" if is_a_copy else "smooth test functions"
     return Seen(what, truncation, errors, points_of(truncation, errors, is_a_copy), counted)
 
 
 def levels_of(truncation: Truncation) -> int:
-    """Up to its finest grid."""
+    """The number of levels up to its finest grid."""
     grids, (finest, _) = truncation.subject.grids, truncation.used[-1]
     return next(level + 1 for level in count() if grids[level] is finest)
 

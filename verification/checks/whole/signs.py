@@ -27,7 +27,8 @@ from verification.subject.subject import Subject
 
 WAVES, GRIDS = 16, 3
 MARGIN = 0.1  # of the domain at each end, where wide stencils and sweeps feel the boundary
-# The error is the size that so many wrong signs reach. At order ½, two more grids would halve it.
+# The error is measured by the FEWEST-th largest residual of the wrong sign. It fails if it keeps
+# the fraction LEFT over two halvings; at order ½ it would halve.
 FEWEST, LEFT = 20, 0.75
 # An iteration that looks only near a node moves it by O(h) or less.
 LOCAL = 1.5

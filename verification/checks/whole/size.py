@@ -62,7 +62,8 @@ class Size:
         least, most = self.bounds
         return (
             f"the largest difference from the equation's solution is {self.largest:.3g}, at "
-            f"{place(self._where)}; with our own error, it is between {least:.2g} and {most:.2g}"
+            f"{place(self._where)}; allowing for the reference solution's error, it is between "
+            f"{least:.2g} and {most:.2g}"
         )
 
     def is_known(self, tolerance: float | None) -> bool:
@@ -74,9 +75,14 @@ class Size:
         if most <= tolerance:
             return Check("pass", f"{self.in_words}, and so within {tolerance:g}", tolerance - most)
         if least > tolerance:
-            summary = f"{self.in_words}, and so above {tolerance:g}, from the grid's error or a bug"
+            summary = (
+                f"{self.in_words}, and so above {tolerance:g}, from discretisation error or a bug"
+            )
             return Check("fail", summary, tolerance - least, self.witness)
-        summary = f"{self.in_words}, on both sides of {tolerance:g}; a larger --max-work may decide"
+        summary = (
+            f"{self.in_words}, so it may be above or below {tolerance:g}; a larger --max-work may "
+            "decide"
+        )
         return Check("inconclusive", summary, None, self.witness)
 
 

@@ -42,11 +42,13 @@ def compared(subject: Subject) -> tuple[Difference, int]:
         lambda found: found.is_sharp or found.fails,
         least=max(subject.levels, FEWEST_GRIDS),
         most=MOST_LEVELS,
-        halts=StepFailed,  # a grid that its owner did not ask for may fail without blame
+        halts=StepFailed,  # a failure on a grid that the user did not ask for is no verdict
     )
     return found, solved
 
 
 def approaches_ours(subject: Subject) -> Check:
     difference, count = compared(subject)
-    return difference.check(f"{count} grids used up the budget, so set levels={count + 1} to go on")
+    return difference.check(
+        f"the work limit allowed {count} grids; set levels={count + 1} for another"
+    )

@@ -61,7 +61,7 @@ def _of_a_choice(posed: Posed, extremum: Any) -> Iterator[Suspect]:
 
     def other_set(theirs: Any, ours: Any, ends: str, size: float) -> str:
         one, other = (ends[0] + _listed(posed, each, size) + ends[1] for each in (theirs, ours))
-        return f"{name} ran over {one}, and not over {other}"
+        return f"{name} ranged over {one}, and not over {other}"
 
     takes, should = ("minimum", "maximum")[:: extremum.sense]
     flipped = (Inf if extremum.sense > 0 else Sup)(body, (symbol, *rest))

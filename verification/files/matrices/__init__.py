@@ -35,7 +35,7 @@ def _choose(variables: dict[str, Any], name: str | None, kind: str = "variable")
     shapes = {key: v.shape for key, v in variables.items() if v is not None and v.ndim == 2}
     if name is not None and shapes:
         if name in variables and name not in shapes:
-            raise InputError(f"{name} is no matrix of numbers, or is pickled")
+            raise InputError(f"{name} is not a numeric matrix, or is pickled")
         if name not in shapes:
             raise unknown("matrix", name, list(shapes))
         return name

@@ -72,7 +72,7 @@ class Lines(NamedTuple):
         for line, words in self.filled():
             for word in words:
                 if not _NUMBER.fullmatch(word.translate(_PLAIN)):
-                    yield f"line {line} has {word[:30].decode('latin-1')!r}, which is no number"
+                    yield f"line {line} has {word[:30].decode('latin-1')!r}, which is not a number"
             if len(words) != width:
                 yield f"line {line} has {len(words)} numbers, and should have {width}"
 
@@ -80,7 +80,9 @@ class Lines(NamedTuple):
         table = self.numbers(width, count)
         if (broken := np.flatnonzero(~np.isfinite(table))).size:
             line = self.line_of(broken[0] // width)
-            raise InputError(f"line {line} has {table.flat[broken[0]]}, which is no finite number")
+            raise InputError(
+                f"line {line} has {table.flat[broken[0]]}, which is not a finite number"
+            )
         return table
 
 

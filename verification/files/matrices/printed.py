@@ -37,7 +37,9 @@ def printed_matrix(data: bytes) -> Stored:
             skipped.append(line)
         elif text:
             remedy = "print every entry in full, or save the matrix"
-            raise InputError(f"line {line} has {text[:40]!r}, which is no entry; {remedy}")
+            raise InputError(
+                f"line {line} has {text[:40]!r}, which is not a matrix entry; {remedy}"
+            )
     if not entries or (count and int(count[1]) != len(entries)):
         raise InputError(f"it lists {len(entries):,} of {count[1] if count else 'its'} entries")
     lines = Lines("\n".join(text for _, text in entries).encode(), places=[n for n, _ in entries])

@@ -48,7 +48,7 @@ def column(
     for row, cell in zip(rows, cells, strict=True):
         if number(cell) is None:
             found_there = f"{repr(cell) if cell else 'nothing'} in column {k + 1}"
-            why = "where a number belongs"
+            why = "where a number is expected"
             if _UNSIGNED.fullmatch(cell):
                 why = (
                     "whose bracket could be an exponent or an uncertainty; write an exponent as e+N"

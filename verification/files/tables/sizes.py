@@ -67,8 +67,8 @@ def doubt_trend(
     if not (all(size.is_integer() for size in sizes) and (grows or rises)):
         return []
     problem = (
-        f"column {name!r} runs like {'counts' if role == 'h' else 'spacings'}, against its name; "
-        f"for spacings give --h {given}, and for counts --cells {given} with --dimension, "
+        f"column {name!r} behaves like {'counts' if role == 'h' else 'spacings'}, despite its "
+        f"name; for spacings give --h {given}, and for counts --cells {given} with --dimension, "
         "which is 1 if they count along one side"
     )
     return _doubt(problem, grows and is_vague(name))
@@ -78,5 +78,8 @@ def doubt_errors(name: str, h: list[float], errors: list[float]) -> list[str]:
     """It falls if its order, from the first row to the last, exceeds the band."""
     scaled = [y / x**BAND if x > 0 else y for x, y in zip(h, errors, strict=True)]
     trend = _trend(h, scaled, errors=True)
-    problem = f"column {name!r} does not fall; if it is no error, choose with --error or --value"
+    problem = (
+        f"column {name!r} does not decrease; if it does not hold errors, choose with --error or "
+        "--value"
+    )
     return [problem] if len(trend) > 1 and trend[-1] > trend[0] else []

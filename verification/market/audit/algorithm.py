@@ -51,13 +51,17 @@ def unique_solution(settings: Settings) -> Finding:
         summary = f"a step on 9 nodes has {len(solutions)} different solutions"
         finding = Finding("refuted", "exact", summary, tiny.witness(exact_solutions=solutions))
     elif (gap := np.abs(np.nanmax(tiny.values, axis=0) - iterates.value).max()) > 10.0**-DIGITS:
-        summary = f"on 9 nodes the iteration {'ends' if ended else 'is'} {gap:.3g} from the best"
+        summary = (
+            f"on 9 nodes the iteration {'ends' if ended else 'is'} {gap:.3g} from the best "
+            "policy's value"
+        )
         finding = Finding("refuted", "sampled", summary, tiny.witness(gap=gap))
     else:
         finding = by_the_theorem(
             settings,
-            "as every cycle of orders loses, there is one solution; on 9 nodes the iteration ends "
-            f"at the best value of all {len(tiny.policies):,} weakly chained policies",
+            "as every cycle of market orders has a positive cost, there is one solution; on 9 "
+            f"nodes the iteration ends at the best value of all {len(tiny.policies):,} weakly "
+            "chained policies",
         )
     return beside_the_run(finding, unique, settings)
 
@@ -70,7 +74,7 @@ def finitely_many(settings: Settings) -> Finding:
     else:
         cycle = policies[[np.array_equal(P, policies[-1]) for P in policies].index(True) :]
         exact = all(tiny.follows_exactly(*pair) for pair in pairwise(cycle))
-        summary = f"on 9 nodes it cycles for ever among {len(cycle) - 1} policies"
+        summary = f"on 9 nodes policy iteration cycles for ever among {len(cycle) - 1} policies"
         witness = tiny.witness(cycle=[tiny.names(P) for P in cycle[:-1]])
         finding = Finding("refuted", "exact" if exact else "sampled", summary, witness)
     return beside_the_run(finding, iteration_terminates, settings)
@@ -100,16 +104,19 @@ def stopping_rule(settings: Settings) -> Finding:
     tied = Settings().but(boundary=settings.grid.boundary, fee=0, steps=TIE_STEPS)
     amended = ended and checked(iteration_terminates, tied).status == "pass"
     if not is_printed(settings):
-        summary = "it stops when no row gains more than round-off, also at v = 0 and on ties"
+        summary = (
+            "the iteration stops when no row improves by more than round-off, also at v = 0 and on "
+            "ties"
+        )
         return Finding(verdict(amended), "sampled", summary, None if amended else idle.witness())
     zeros = [
         node for node, value in enumerate(idle.exact_value(iterates.policy.actions)) if value == 0
     ]
     unsettled = _steps_that_cycle_on_ties(tied)
     summary = (
-        f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the test reads 0/0; stopping "
-        f"on an unchanged policy is no cure unless ties keep their action ({unsettled} of "
-        f"{TIE_STEPS} steps never settle with ε = 0)"
+        f"the solution is exactly 0 at {len(zeros)} of 9 nodes, where the relative stopping test "
+        "is 0/0; stopping on an unchanged policy works only if ties keep their action "
+        f"({unsettled} of {TIE_STEPS} steps never settle with ε = 0)"
     )
     witness = idle.witness(zeros=[idle.step.describe(node) for node in zeros], ties=tied.changes())
     return Finding(verdict(not zeros, amended), "exact", summary, witness)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scheme import Solution
-from verification.estimator import analyse
+from verification.estimator import analyse, rounded
 from verification.market.audit.finding import Finding, verdict
 from verification.market.audit.symbolic import impulse_remainder
 from verification.market.settings import Settings
@@ -81,9 +81,9 @@ def accuracy(settings: Settings) -> Finding:
     in_time = 2 * (settings.scaled(1, 2).solve().value_at_origin - values[0])
     error = analysis.limit - values[0]
     summary = (
-        f"v(0, 0, 0) = {values[0]:.7g} is {abs(error / analysis.limit):.2%} from the limit "
-        f"{analysis.limit:.7g}; of the error, {in_time:.3g} is due to δt and {error - in_time:.2g} "
-        "to δα"
+        f"v(0, 0, 0) = {rounded(values[0], error)} is {abs(error / analysis.limit):.2%} from the "
+        f"limit {rounded(analysis.limit, analysis.error_estimate)}; of the error, {in_time:.3g} "
+        f"is due to δt and {error - in_time:.2g} to δα"
     )
     witness = {"value": values[0], "limit": analysis.limit, "time_error": in_time}
     return Finding(
@@ -97,8 +97,8 @@ def impulse_operator(settings: Settings) -> Finding:
         return Finding("confirmed", "symbolic", "the SDE's market order reduces to M")
     values = [settings.but(own_impact=own).solve().value_at_origin for own in (False, True)]
     summary = (
-        "in the SDE the maker's orders move α, and in M they do not; the solver follows M, and "
-        f"with own_impact the SDE, for which v(0, 0, 0) is {values[1]:.9g}, not {values[0]:.9g}"
+        "in the SDE the maker's orders move α, and in M they do not; the solver follows M, or with "
+        f"own_impact the SDE, and then v(0, 0, 0) is {values[1]:.9g}, not {values[0]:.9g}"
     )
     witness = {"remainder": str(remainder), "value": values[0], "value_with_own_impact": values[1]}
     return Finding(verdict(False, with_shift == 0), "symbolic", summary, witness)
@@ -139,8 +139,8 @@ def manipulation(settings: Settings) -> Finding:
         f"A = {s.model.alpha_max:g}": s.solve().value_at_origin for s in (own, widened(own, 2))
     }
     summary = (
-        "with nothing else in the market, round trips pay at the γ tried just when "
-        f"σ Q̄ (γᵃ + γᵇ) > 2 k Υ, which is from γ = {critical:g}. Here the mean γ is "
+        "with nothing else in the market, round trips are profitable, at each γ tried, exactly "
+        f"when σ Q̄ (γᵃ + γᵇ) > 2 k Υ, that is for γ > {critical:g}. Here the mean γ is "
         f"{(m.buy_impact + m.sell_impact) / 2:g}, and v(0, 0, 0) is "
         + " and ".join(f"{value:.9g} at {case}" for case, value in values.items())
     )

@@ -95,7 +95,7 @@ def converges(settings: Settings) -> Finding:
     summary = (
         f"with A = {narrow.model.alpha_max:g}, about one jump, the limit at the origin is "
         f"{limit:.4f} and the equation in ᾱ gives {meant:.4f}"
-        + ("" if same else ", so the boundary rule is part of the limit")
+        + ("" if same else ", so the limit depends on the boundary rule")
         + f"; for these parameters the two differ by at most {gap:.1g}, and the {here.summary}"
     )
     witness = {

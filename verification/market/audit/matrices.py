@@ -43,7 +43,10 @@ def bounded_inverse(settings: Settings) -> Finding:
         )
         return Finding("refuted", "exact", summary, found, {"dt": found["singular_at_dt"]})
     least = np.abs(tiny.determinants).min()
-    summary = f"the {len(tiny.policies):,} with no buy next to a sell have det A(P) ≥ {least:.3g}"
+    summary = (
+        f"the {len(tiny.policies):,} in which no market buy leads straight to a market sell have "
+        f"det A(P) ≥ {least:.3g}"
+    )
     policies = tiny.policies if is_printed(settings) else tiny.every_policy
     singular = policies[np.abs(tiny.determinants_of(policies)) <= 10.0**-DIGITS]
     summary = f"{len(singular):,} of {len(policies):,} policies on 9 nodes are singular; {summary}"
@@ -65,7 +68,7 @@ def z_and_dominance(settings: Settings) -> Finding:
         )
         if unproved:
             return Finding(
-                "refuted", "symbolic", "the solver's weights break it", {"unproved": unproved}
+                "refuted", "symbolic", "the solver's weights violate it", {"unproved": unproved}
             )
         return by_the_signs(settings, summary)
     idle = rows_of(step, step.A, admissible(step).rows, 0.0).z_pattern()
@@ -80,7 +83,7 @@ def z_and_dominance(settings: Settings) -> Finding:
     }
     summary = (
         f"on this grid {here['offending_rows_without_quotes']} of {step.size} rows have a positive "
-        "entry without quotes"
+        "off-diagonal entry under the policy without quotes"
     )
     if is_printed(settings):
         summary = f"a jump m cells past ±A is given the weight −m, at every δt; {summary}"

@@ -19,7 +19,7 @@ def monotone(settings: Settings) -> Finding:
     found = failed(checked(monotonicity.scheme_is_monotone, tiny.settings), tiny.settings)
     if found and found.witness and (entry := tiny.positive_entry):
         return replace(found, witness=found.witness | {"exact_entry": entry["exact_entry"]})
-    return found or by_the_signs(settings, "every other value has a nonnegative weight")
+    return found or by_the_signs(settings, "v at every other node has a nonnegative weight")
 
 
 def nonnegative_at_a_minimum(settings: Settings) -> Finding:

@@ -51,10 +51,11 @@ def _solver_maximises(tiny: Tiny) -> Finding:
         chosen = greedy(Policy(tiny.step, start), tiny.v_next, x).actions
         if not (_maximisers(tiny, tiny.every_policy, x) == chosen).all(axis=1).any():
             witness = tiny.witness(x=x, chosen=tiny.names(chosen))
-            return Finding("refuted", "sampled", "the solver's choice is no maximiser", witness)
+            return Finding("refuted", "sampled", "the solver's choice is not a maximiser", witness)
     summary = (
-        f"the solver's {len(tiny.every_policy):,} policies on 9 nodes are a product of rows; at "
-        f"{SAMPLES} values of x, its choice is one that a search through all of them finds"
+        f"the solver's {len(tiny.every_policy):,} policies on 9 nodes are a product of one set for "
+        f"each row; at {SAMPLES} values of x, its choice is one that a search through all of them "
+        "finds"
     )
     return Finding("confirmed", "sampled", summary)
 
@@ -67,8 +68,8 @@ def maximiser_exists(settings: Settings) -> Finding:
     if _maximisers(tiny, tiny.policies, x).size:
         return Finding("confirmed", "sampled", f"it is attained even at x ≡ {height:g}")
     summary = (
-        f"at x ≡ {height:g} every row wants an order, and none of the {len(tiny.policies):,} "
-        "admissible policies on 9 nodes attains the supremum in all rows"
+        f"at x ≡ {height:g} a market order is best in every row, and none of the "
+        f"{len(tiny.policies):,} admissible policies on 9 nodes attains the supremum in all rows"
     )
     if amended := _iterates_have_admissible_maximisers(tiny):
         summary += "; as Υ > 0, one does whenever x is a policy's value, so at every iterate but v⁰"
@@ -94,12 +95,12 @@ def impulses_end(settings: Settings) -> Finding:
         return Finding("confirmed", "exhaustive", "true of every policy on 9 nodes")
     most_orders = endless[np.argmax((endless >= BUY).sum(axis=1))]
     summary = (
-        "the printed 𝒟 = {0, 1}^M contains d ≡ 1, which leaves no node to end at"
+        "the printed 𝒟 = {0, 1}^M contains d ≡ 1, under which no chain of impulses ends"
         if is_printed(settings)
         else f"false of {len(endless):,} of the solver's {len(tiny.every_policy):,} policies"
     ) + (
         f"; it is {'true' if amended else 'still false'} of the {len(tiny.policies):,} on 9 nodes "
-        "that have no buy next to a sell, as the paper's proof intends"
+        "in which no market buy leads straight to a market sell, as the paper's proof intends"
     )
     witness = tiny.witness(policy=tiny.names(most_orders))
     finding = Finding(verdict(False, amended), "exhaustive", summary, witness)
@@ -138,7 +139,7 @@ def any_start(settings: Settings) -> Finding:
     summary = "; ".join(
         f"from v⁰ = {name} "
         + (
-            "every maximiser has a buy next to a sell"
+            "every maximiser has a market buy that leads straight to a market sell"
             if count is None
             else f"it {'ends elsewhere' if name in astray else 'converges'} in {count} solves"
         )

@@ -69,7 +69,10 @@ def amended_by_the_theorem(settings: Settings, finding: Finding) -> Finding:
     """An amendment that the solver relies on must be proved, not only tried."""
     if finding.verdict != "corrected":
         return finding
-    proof = by_the_theorem(settings, "as every cycle of orders loses, the solver never meets one")
+    proof = by_the_theorem(
+        settings,
+        "as every cycle of market orders has a positive cost, the solver never selects one",
+    )
     return finding.adding(proof.summary) if proof.verdict == "confirmed" else proof
 
 

@@ -33,7 +33,7 @@ def grid_count(settings: Settings) -> Finding:
     summary = (
         f"N_α = {count} means {len(half.alpha)} points in Section 3 and {len(full.alpha)} in "
         f"Section 6, which moves v(0, 0, 0) by {np.ptp([*readings.values()]):.2g}; alpha_points "
-        "counts all"
+        "counts all the nodes"
     )
     return Finding("corrected", "reading", summary, readings)
 
@@ -57,8 +57,10 @@ def by_symmetry(settings: Settings) -> Finding:
 def assumptions(settings: Settings) -> Finding:
     zero = {name: 0.0 for name in POSITIVE if not getattr(settings.model, SYMBOLS[name])}
     if not zero:
-        return Finding("confirmed", "reading", "all that Section 2 takes to be positive is so")
-    summary = f"Section 2 takes to be positive what is 0 here: {', '.join(zero)}"
+        return Finding(
+            "confirmed", "reading", "every parameter that Section 2 assumes positive is positive"
+        )
+    summary = f"these are 0 here, though Section 2 assumes them positive: {', '.join(zero)}"
     if harmless := [*zero] == ["psi"] and by_the_theorem(settings, "").verdict == "confirmed":
         summary += "; the proofs use only ψ ≥ 0, and it is ψ = 0 that makes v continuous at T"
     return Finding(verdict(False, harmless), "reading", summary, zero)

@@ -64,7 +64,9 @@ def stable(settings: Settings) -> Finding:
         return finding
     _, low, least, most, high = here.data["curves"][-1]
     times = max(high, -low) / max(most, -least, np.finfo(float).tiny)
-    return replace(finding, summary=f"{finding.summary}, some {times:,.0f} times as wide")
+    return replace(
+        finding, summary=f"{finding.summary}; the bounds are about {times:,.0f} times as wide as v"
+    )
 
 
 def solution_exists(settings: Settings) -> Finding:
@@ -72,7 +74,9 @@ def solution_exists(settings: Settings) -> Finding:
     if tiny.is_regular and not tiny.solutions.size:
         summary = f"none of the {len(tiny.policies):,} admissible policies on 9 nodes solves it"
         return Finding("refuted", "exhaustive", summary, tiny.witness())
-    finding = by_the_theorem(settings, "as every cycle of orders loses, each step has a solution")
+    finding = by_the_theorem(
+        settings, "as every cycle of market orders has a positive cost, each step has a solution"
+    )
     return finding.adding(f"for these parameters: {checked(iteration.residual, settings).summary}")
 
 
@@ -116,4 +120,4 @@ def unconditional_stability(settings: Settings) -> Finding:
             f"U₂ = {found_at['upper']:g}, where {SHORT_STEPS} short ones stay below it, but "
             "that is no blow-up"
         )
-    return finding.adding(f"for these parameters, U₁ ≤ v ≤ U₂: {here.summary}")
+    return finding.adding(f"for these parameters, with the bounds U₁ and U₂: {here.summary}")

@@ -120,12 +120,15 @@ def leading_terms_match(case: Case) -> Check:
             if not found["room"] >= 0:
                 witness = found["witness"]
                 summary = (
-                    f"the {name} term leaves a residual of {witness['residual']:.4g} "
-                    f"where {witness['predicted']:.4g} is predicted"
+                    f"the {name} term has a truncation error of {witness['residual']:.4g} where "
+                    f"{witness['predicted']:.4g} is predicted"
                 )
                 return Check("fail", summary, found["room"], witness, "exhaustive")
         order = np.log2(coarse["size"] / fine["size"]) if coarse["size"] and fine["size"] else None
         derived = term.order
         table.append({"term": name, "derived": derived, "observed": order, "ratio": fine["ratio"]})
-    summary = "each term's residual is its derived leading term, within Taylor's remainder"
+    summary = (
+        "each term's truncation error matches the leading term derived by sympy, within Taylor's "
+        "remainder"
+    )
     return Check("pass", f"{summary}, at ±A too", None, None, "exhaustive", {"terms": table})

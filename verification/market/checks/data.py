@@ -36,7 +36,7 @@ def _formulas() -> Callable[..., Any]:
     t, alpha, q = sp.symbols("t alpha q", real=True)
     sources = equation.operator(None)(lambda *_: sp.S.Zero, t, (alpha, q), None)
     formulas = [equation.terminal(q), *(sources[n] for n in equation.QUOTED | equation.ORDERED)]
-    return sp.lambdify([alpha, q, *equation.PARAMETERS], formulas, "numpy")  # type: ignore[no-any-return]
+    return sp.lambdify([alpha, q, *equation.PARAMETERS], formulas, ("numpy"))  # type: ignore[no-any-return]
 
 
 def _far_slopes(case: Case) -> Iterator[Pair]:
@@ -128,5 +128,5 @@ def data_match(case: Case) -> Check:
             witness |= {"solver": found[node], "equation": wanted[node]}
             summary = f"{what}: the solver has {found[node]:.6g}, the equation {wanted[node]:.6g}"
             return Check("fail", summary, None, witness, "exhaustive")
-    summary = "the nodes, rewards, terminal value and inventory limits are the equation's"
+    summary = "the nodes, rewards, terminal value and inventory limits match the equation"
     return Check("pass", summary, evidence="exhaustive")

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from scheme.market.domain import Domain
-from verification.estimator import extrapolated
+from verification.estimator import extrapolated, rounded
 from verification.market.enclosure import interval
 from verification.market.enclosure.lattice import liquidation, steepest
 from verification.market.settings import Settings
@@ -18,8 +18,8 @@ from verification.studies.refinement import largest_changes, quantities
 QUICK_WORK = 8e6  # about 0.2 s
 # It grows with the inventory beyond the paper's, to buy the same lattices, up to ten times.
 QUICK_INVENTORY, MOST_TIMES = 4, 10
-# The limit is trusted to the last change at the origin. To be called wrong, it must be off by this
-# many times the last change at any node, which is four times the error of the finest grid.
+# The limit's error estimate is the last change at the origin. To fail, the limit must be off by
+# this many times the largest last change at any node, which is four times the finest grid's error.
 CHANGES_TO_FAIL = 4
 # As a share of |v|. If a larger error would pass, the check shows nothing.
 MOST_UNSEEN = 0.25
@@ -87,14 +87,14 @@ def limit_is_enclosed(comparison: Comparison) -> Check:
     error = max(last, before / 2) + _noise(finest, limit)
     outside = max(found.lower - limit, limit - found.upper)
     data = {"limit": limit, "levels": [*levels[:-1], levels[-1] | {"limit": limit}]}
-    opening = f"the limit {limit:.7g} ± {error:.1g}"
+    opening = f"the extrapolated limit {rounded(limit, error)} ± {error:.1g}"
 
     if outside <= error:
         unseen, size = found.width + error, max(abs(found.lower), abs(found.upper))
         if unseen > MOST_UNSEEN * size:
             raise NotChecked(
-                f"{opening} agrees with {found}, but so would an error the size of v; "
-                "run hjbqvi enclose and hjbqvi refine"
+                f"{opening} agrees with {found}, but so would a limit that is wrong by a large "
+                "part of v; run hjbqvi enclose and hjbqvi refine"
             )
         share = f"{100 * unseen / size:.2g} %"
         summary = f"{opening} agrees with {found}; an error over {share} would not pass"

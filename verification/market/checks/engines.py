@@ -121,7 +121,9 @@ def look_up(case: Case) -> Check:
         found = solution.value_at(**at), solution.policy_at(**at)
         if not (abs(found[0] - stored) <= allowed and found[1] == policy):
             witness = at | {"looked_up": found, "stored": (stored, policy)}
-            return Check("fail", "a look-up returns something else than is stored", None, witness)
+            return Check(
+                "fail", "value_at or policy_at differs from the stored solution", None, witness
+            )
     shortcuts = {"value": solution.value, **solution.policy._asdict()}
     for (name, given), kept in zip(
         shortcuts.items(), (solution.values, *solution.policies), strict=True
@@ -137,7 +139,8 @@ def look_up(case: Case) -> Check:
     gap = abs(solution.value_at_origin - stored)
     return judge(
         gap <= tolerance,
-        f"{LOOK_UPS} look-ups and the value at the origin return what is stored",
+        f"{LOOK_UPS} calls of value_at and policy_at, and value_at_origin, match the stored "
+        "solution",
         "value_at_origin is not the value stored there",
         tolerance - gap,
         {"t": 0, "alpha": 0, "q": 0, "looked_up": solution.value_at_origin, "stored": stored},
@@ -177,9 +180,9 @@ def explicit_limit(case: Case) -> Check:
     dt = case.settings.model.horizon / steps
     return judge(
         all(facts.values()),
-        f"the explicit scheme is monotone from exactly {steps:,} steps (δt = {dt:.6g}); fewer are "
-        "refused",
-        f"the explicit scheme's stated limit of {steps:,} steps does not hold up",
+        f"the explicit scheme is monotone exactly when it takes at least {steps:,} steps (δt = "
+        f"{dt:.6g}); fewer are refused",
+        f"the explicit scheme's stated CFL limit of {steps:,} steps is wrong",
         0.0,
         {"steps": steps, **facts},
         "exhaustive",

@@ -39,7 +39,7 @@ def largest_error(solution: Solution) -> float:
 def is_first_order(coarsest: Settings, error: Callable[[MarketRung], float], name: str) -> Check:
     errors = [error(rung) for rung in MarketRung(coarsest).ladder().first(LEVELS)]
     check = converges(halvings(LEVELS), errors, errors=True, expected=1).check()
-    return check.prefaced(f"{name} {errors[0]:.3g} to {errors[-1]:.3g}")
+    return check.prefaced(f"{name} from {errors[0]:.3g} to {errors[-1]:.3g}")
 
 
 def converges_to_exact() -> Check:

@@ -23,8 +23,10 @@ def is_stationary(solution: Solution) -> Check:
     node = int(np.argmax(off))
     return judge(
         off[node] <= tolerance,
-        f"at every node the policy earns the rate and no action earns more, to {off[node]:.2g}",
-        f"the rate, the policy and the relative values are {off[node]:.3g} from stationary",
+        "at every node the policy earns the long-run profit rate and no action earns more, to "
+        f"within {off[node]:.2g}",
+        f"the rate, the policy and the relative values leave a residual of {off[node]:.3g} in the "
+        "ergodic equation",
         tolerance - off[node],
         {**last.step.describe(node), "profit_rate": last.profit_rate, "residual": off[node]},
         "exhaustive",

@@ -74,8 +74,9 @@ def pairs_hold(model: Model) -> Check:
     return worst(
         judge(
             bool(-np.inf < excess <= 0),
-            f"no bound from a pair claims more than its steps give, in {len(found)} trials",
-            f"{name} claims {excess:.3g} more than its steps give",
+            f"in {len(found)} trials, no bound from a stationary solution is tighter than the "
+            "same bound computed step by step",
+            f"{name} is {excess:.3g} tighter than the same bound computed step by step",
             -float(excess),
             {"bound": name, "excess": float(excess)},
         )

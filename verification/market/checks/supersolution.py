@@ -88,12 +88,12 @@ def _residual(model: Model, terms: Callable[..., Any]) -> Check:
     step, j, i = np.unravel_index(found[name].argmax(), found[name].shape)
     largest, alpha = float(found[name].max()), (LATTICE.alpha if name == APART else ALPHA)[i]
     where = {"term": name, "step": step, "alpha": alpha, "q": j - Q, "residual": largest}
-    wrong = "is in doubt" if name in (APART, "the bound as stated") else "is no supersolution"
+    wrong = "is in doubt" if name in (APART, "the bound as stated") else "is not a supersolution"
     return judge(
         largest <= TOLERANCE,
-        "the upper bound's function is a supersolution of the continuous equation, at "
-        f"{growth.size * 2:,} points",
-        f"the upper bound's function {wrong}: {name} gives {largest:.3g}",
+        "the function that gives the upper bound is a supersolution of the continuous equation, "
+        f"at {growth.size * 2:,} points",
+        f"the function that gives the upper bound {wrong}: {name} gives {largest:.3g}",
         TOLERANCE - largest,
         where,
     )

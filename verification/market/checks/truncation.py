@@ -54,7 +54,7 @@ class Term:
         n = 1 + max((n for n, v in enumerate(derivatives) if self.leading.has(v)), default=HIGHEST)
         factor = sum(abs(weight) * abs(at) ** n for at, weight in self.weights) / sp.factorial(n)
         arguments = [h, alpha, f, equation.k, equation.rho, rate, *derivatives]
-        return sp.lambdify(arguments, [self.leading, n, factor], "numpy")  # type: ignore[no-any-return]
+        return sp.lambdify(arguments, [self.leading, n, factor], ("numpy"))  # type: ignore[no-any-return]
 
     def latex(self, expression: Any) -> str:
         """With the derivative last, so that it seems to act on nothing else."""
@@ -128,4 +128,11 @@ def stencil_is_consistent() -> Check:
             witness = {"term": row["term"], "leading_error": row["text"]}
             return Check("fail", summary, row["order"] - 1.0, witness, "symbolic", data)
     orders = ", ".join(f"{row['term']} {row['order'] or 'exact'}" for row in table)
-    return Check("pass", f"orders derived from the weights: {orders}", None, None, "symbolic", data)
+    return Check(
+        "pass",
+        f"orders of the truncation error, derived from the stencil weights: {orders}",
+        None,
+        None,
+        "symbolic",
+        data,
+    )

@@ -73,7 +73,7 @@ def verdicts(rows: list[DefectRow], kinds: list[str], valid: list[ValidSet]) -> 
         "defects.all_caught": judge(
             not survivors,
             f"each of {len(rows)} seeded defects makes a check fail, with a witness",
-            f"{len(survivors)} of {len(rows)} seeded defects survive",
+            f"{len(survivors)} of {len(rows)} seeded defects are not caught",
             -len(survivors),
             {"survivors": survivors},
         ),

@@ -26,5 +26,5 @@ def _wide_enough(domain: Domain) -> Check:
         reason = "the effect of alpha_max could not be measured within the solver's limits"
         return Check("inconclusive", reason, id="domain.width")
     what = "the profit rate" if domain.is_of_rate else "v(0, 0, 0)"
-    summary = f"alpha_max = {domain.alpha_max:g} moves {what} by less than the grid's error"
+    summary = f"alpha_max = {domain.alpha_max:g} moves {what} by less than the discretisation error"
     return Check("pass", summary, id="domain.width")

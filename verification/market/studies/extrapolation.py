@@ -31,8 +31,9 @@ LAYER_SAFETY = 2  # the layer is measured on a coarser grid, and carried back in
 STALLED = 0.9
 # The share of the tolerance that the effect of A may take. ``Domain.at_most`` doubles it.
 DOMAIN_SHARE = 0.4
-# Second order would be 4. These were set on 400 random models, whose errors then reached 0.7 of the
-# estimate. They are stricter in α, where the edges of the policy cross the nodes erratically.
+# Second order would be the ratio 4. These caps were tuned on 400 random models, whose errors then
+# reached 0.7 of the estimate. They are stricter in α, where free boundaries cross the nodes
+# erratically.
 IN_TIME = Decay(slowest=1.25, fastest={2: 3}, chance=3, safety=1.5)
 IN_ALPHA = Decay(slowest=1.5, fastest={2: 2}, chance=2, safety=3)
 

@@ -38,7 +38,10 @@ def _largest_change(rungs: list[MarketRung], expected: float | None = None) -> t
     h, floor = halvings(len(rungs))[1:], rungs[-1].noise.value
     found = converges(h, largest_changes(rungs), errors=True, expected=expected, floor=floor)
     check, levels = found.check(), level_table(rungs)
-    opening = f"largest change from {grid_name(rungs[0].size)} to {grid_name(rungs[-1].size)}"
+    opening = (
+        f"max-norm change between grids, from {grid_name(rungs[0].size)} to "
+        f"{grid_name(rungs[-1].size)}"
+    )
     return opening, Changes(replace(check, data=check.data | {"levels": levels}), rungs, levels)
 
 
@@ -53,7 +56,9 @@ def _steady_fall(rungs: list[MarketRung]) -> Check | None:
     if last <= rungs[-1].noise.value:
         return Check("pass", "within the solver's tolerance")
     if first > middle > last and (order := np.log2(first / last) / 2) >= SLOWEST_ORDER:
-        return Check("pass", f"falls to {last:.3g}, with order {order:.2f}", order - SLOWEST_ORDER)
+        return Check(
+            "pass", f"falls to {last:.3g}, with observed order {order:.2f}", order - SLOWEST_ORDER
+        )
     return None
 
 

@@ -37,7 +37,7 @@ MOST_POLICIES, MOST_STORED, TRACE_ROWS, PLOTTED_ROWS = 2_001, 20_000_000, 200_00
 
 class Sample(NamedTuple):
     profit: Floats
-    controlled: Floats  # less its luck: the same mean, and far less variance
+    controlled: Floats  # less the control variate: same mean, far less variance
     leaving: float  # the share of paths on which α left the grid
     trace: Floats
 
@@ -205,8 +205,8 @@ def simulate(
         data["private_copy"] = copy
     check = replace(_judged(data, f"{paths:,} paths", "v", value, seed), data=dict(data))
     if copy:
-        who = "with a private copy of α, the paths"
-        exactly = _judged(copy, who, "the exact value", copy["exact"], seed)
+        who = "with the policy driven by a discrete copy of α, the paths"
+        exactly = _judged(copy, who, "that strategy's exact value", copy["exact"], seed)
         if exactly.status == "fail":
             return replace(exactly, data=check.data)
         check = replace(check, summary=f"{check.summary}; {exactly.summary}")
@@ -220,8 +220,8 @@ def simulate(
     elif check.status == "pass" and _share(data["band"], value) > WIDEST_BAND:
         remedy = "a finer grid" if 2 * at_origin > data["band"] else "more paths (hjbqvi simulate)"
         doubt = (
-            f"the band of ±{data['band']:.2g} is over {WIDEST_BAND:.0%} of v = {value:.3g}, too "
-            f"wide to show anything; it needs {remedy}"
+            f"the acceptance interval of ±{data['band']:.2g} is over {WIDEST_BAND:.0%} of v = "
+            f"{value:.3g}, too wide for a verdict; it needs {remedy}"
         )
     else:
         return check

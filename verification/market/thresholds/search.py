@@ -165,7 +165,10 @@ def _named(at: tuple[int, int], levels: int) -> Json:
 def _form(coarse: Reading, fine: Reading, seen: float) -> Check:
     id, levels = "thresholds.form", fine.thresholds.shape[1]
     if not fine.switches:
-        summary = f"for |α| ≤ {seen:g} each decision changes once at most, in its direction"
+        summary = (
+            f"for |α| ≤ {seen:g} the policy has threshold form: each decision switches at most "
+            "once, in the expected direction"
+        )
         return Check("pass", summary, id=id)
     lasting = [at for at in fine.switches if at in coarse.switches]
     at = (lasting or list(fine.switches))[0]
@@ -230,7 +233,7 @@ def find(
     def futile(table: _Table) -> str | None:
         if table.of_range.max() > _tolerance(tolerance, table.thresholds):
             return f"the range of α, which could not be widened beyond {alpha_max:g}"
-        return "the form of the policy" if table.is_formless.any() else None
+        return "a policy that is not of threshold form" if table.is_formless.any() else None
 
     table, levels, stopped_by = refine_until(
         grids.rungs, budget, assess, suffices, least=LEAST_LEVELS, most=most_levels, futile=futile
@@ -238,11 +241,13 @@ def find(
     (found, errors, _, is_lost, is_formless), error = table, table.error
     wanted, (*_, coarse, fine) = _tolerance(tolerance, found), grids.readings.first(levels)
     finest = grids.rungs[levels - 1].size
-    summary = f"the thresholds are known to ± {error:.2g} on {grid_name(finest)}"
-    summary += f", stopped by {stopped_by}" if stopped_by else f", within {wanted:.2g}"
+    summary = f"the thresholds have an estimated error of {error:.2g} on {grid_name(finest)}"
+    summary += (
+        f", stopped by {stopped_by}" if stopped_by else f", within the tolerance {wanted:.2g}"
+    )
     accuracy = Check("inconclusive" if stopped_by else "pass", summary, wanted - error)
     causes = f"lies beyond ±{alpha_max:g}, or too near it", "does not exist"
-    why = np.select([is_lost, is_formless], causes, "comes and goes from grid to grid")
+    why = np.select([is_lost, is_formless], causes, "exists on some grids and not on others")
     if unknown := {(d, j): why[d, j] for d, j in np.argwhere(np.isnan(found)).tolist()}:
         accuracy = _with_unknowns(accuracy, unknown, found.shape[1])
     checks = [

@@ -43,7 +43,7 @@ def sparsity(figure: Any, picture: Sparsity) -> None:
 
 
 def histories(figure: Any, found: list[History]) -> None:
-    axes = figure.add_subplot(xlabel="iterate", ylabel="largest distance below the solution")
+    axes = figure.add_subplot(xlabel="iterate", ylabel="max |iterate − solution|")
     times = list(dict.fromkeys(history["t"] for history in found))
     lines = {}
     for history in found:

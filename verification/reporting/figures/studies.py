@@ -27,7 +27,7 @@ def closing(figure: Any, found: Interval) -> None:
     axes = log_axes(figure, "work, in node updates", "upper − lower")
     work, lower, upper = floats([(r["work"], r["lower"], r["upper"]) for r in found["history"]]).T
     axes.step(work, upper - lower, where="post", marker="o", color=BLUE, mfc="none", label="proved")
-    axes.axhline(found["target"], color=VERMILION, ls="--", label="asked for")
+    axes.axhline(found["target"], color=VERMILION, ls="--", label="target")
     axes.legend()
 
 

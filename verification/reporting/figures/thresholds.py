@@ -41,7 +41,7 @@ def regions(figure: Any, rows: Rows) -> None:
     if not is_known.all():
         look: Any = {"facecolor": "white", "edgecolor": "#999999", "hatch": "//", "lw": 0}
         axes.barh(q[~is_known], 2 * reach, 1, -reach, **look)
-        keys.append(Patch(label="not all known", **look))
+        keys.append(Patch(label="some unknown", **look))
     axes.set_ylim(q[0] - 0.5, q[-1] + 0.5)
     axes.yaxis.set_major_locator(MaxNLocator(9, integer=True))
     axes.legend(handles=keys, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -81,7 +81,9 @@ def stability(figure: Any, found: Stability, methods: dict[str, str], horizon: f
             off_scale = style | {"marker": "^", "label": f"{style['label']}, blown up"}
             axes.plot(dt[blown], np.full(blown.sum(), ceiling), ls="", **off_scale)
     axes.axhline(found["bound"], color=GREY, lw=1, label="the paper's bound")
-    axes.axvline(horizon / found["monotone_steps"], color=GREY, ls="--", label="monotonicity limit")
+    axes.axvline(
+        horizon / found["monotone_steps"], color=GREY, ls="--", label="monotonicity (CFL) limit"
+    )
     if found["blow_up_steps"]:
         axes.axvline(horizon / found["blow_up_steps"], color=GREY, ls=":", label="blow-up")
     axes.legend(loc="center right")

@@ -22,8 +22,8 @@ from verification.results import BEST_TO_WORST, SMALL_MODEL, Json
 STATUS, CHECK = Column("status", "status", "status"), Column("id", "check", "code")
 SUMMARY, WITNESS = Column("summary", "summary", "prose"), Column("witness", "witness", "prose")
 ENGINES = (
-    " The reference engine is policy iteration by sparse LU, and the fast one sweeps. Where none "
-    "is named, the check inspects matrices or formulas."
+    " The reference engine is policy iteration by sparse LU, and the fast engine uses relaxation "
+    "sweeps. Where none is named, the check inspects matrices or formulas."
 )
 
 
@@ -85,16 +85,16 @@ def all_checks(report: Document) -> Section:
         small = [row for row in rows if row["id"].startswith(SMALL_MODEL)]
         own = [row for row in rows if not row["id"].startswith(SMALL_MODEL)]
         caption = (
-            "The margin is the room left at the tightest place. Evidence is symbolic (all "
-            "parameters and steps), exhaustive (everything on this grid) or sampled."
+            "The margin is the least slack in the inequality that a check tests. Evidence is "
+            "symbolic (all parameters and steps), exhaustive (everything on this grid) or sampled."
         ) + (ENGINES if engines else "")
         folds = _by_property(own) if report["kind"] == "verify" else {}
         blocks.append(Table("checks", caption, [*columns, SUMMARY], own, brief=True, folds=folds))
         if small:
             passed = sum(row["status"] == "pass" for row in small)
             note = (
-                f"On small models in which every term matters, {passed} of {len(small)} checks "
-                "pass (all_terms.*)."
+                f"On small test models in which no term is negligible, {passed} of {len(small)} "
+                "checks pass (all_terms.*)."
             )
             caption = (
                 "Status and margin are the worst over variants of the method, the model and the "
@@ -135,7 +135,7 @@ def _structure(report: Document, which: str, brief: bool) -> list[Block]:
         if (listed := "; ".join(map(show, check.get("data", {}).get("rows", ()))))
     ]
     if rows:
-        columns = [CHECK, Column("count", "rows", ","), Column("rows", "the first ones", "prose")]
+        columns = [CHECK, Column("count", "rows", ","), Column("rows", "first rows", "prose")]
         blocks.append(Table("offending", "Offending rows.", columns, rows, brief))
     return blocks
 
@@ -164,9 +164,9 @@ def truncation(report: Document) -> Section:
             for row in stencil["terms"] + stencil["edge"]
         ]
         caption = (
-            "Leading errors, derived by sympy from the solver's weights. A jump lands a fraction "
-            "f into a cell, or a distance d past A. The rows of order 0 compare the edge of the "
-            "grid with the equation on the whole line."
+            "Leading errors, derived by sympy from the solver's weights. A jump lands a fraction f "
+            "into a cell, or a distance d past A. The rows of order 0 compare the boundary rows "
+            "with the equation on the whole line."
         )
         columns = [term, Column("order", "order", "d"), Column("error", "leading error")]
         blocks.append(Table("truncation", caption, columns, rows))
@@ -184,7 +184,7 @@ def truncation(report: Document) -> Section:
             term,
             Column("derived", "derived order", "d"),
             Column("observed", "observed order", ".2f"),
-            Column("ratio", "residual / leading term", ".4f"),
+            Column("ratio", "error / leading term", ".4f"),
         ]
         blocks.append(Table("residuals", caption, columns, measured))
     if (operator := data.get("consistency.operator", {})).get("terms"):
@@ -202,10 +202,12 @@ def iteration(report: Document) -> Section:
     blocks: list[Block] = []
     rising = data_of(report).get("policy.rising")
     if rising and (histories := [each for each in rising["histories"] if any(each["gaps"])]):
-        caption = "Iterates from several starts, for the first and the last step."
+        caption = (
+            "Policy iteration from several starting policies, for the first and the last step."
+        )
         blocks.append(Figure("iterates", caption, "checks.histories", (histories,)))
     if counts := data_of(report).get("policy.terminates"):
         engine = " of the reference engine" if subject_of(report) == "market" else ""
-        caption = f"Linear solves{engine} in each step, starting from the step before."
+        caption = f"Linear solves{engine} in each step, starting from the previous step's policy."
         blocks.append(Figure("iterations", caption, "checks.iterations", (counts,)))
     return Section("Policy iteration", blocks)

@@ -11,18 +11,22 @@ COLUMNS = [
     Column("reading", "read as", "prose"),
 ]
 FILES = (
-    "From coarse to fine, with the largest difference from our solution. Nodes outside the domain "
-    "are left out."
+    "From coarse to fine, with the largest difference from the reference solution. Nodes outside "
+    "the domain are left out."
 )
 CAPTIONS = {
     "difference": "The finest file's values minus the equation's solution, at t = 0.",
-    "whole": "The equation on a cubic spline through the finest file. A kink shows here too.",
+    "whole": (
+        "The equation's residual on a cubic spline through the finest file. It is large at a kink "
+        "too."
+    ),
     "part": "By how much a stop, an impulse or a constraint would improve on the finest file.",
 }
 NO_RESIDUAL = (
-    "No residual is formed: that needs a product grid, and u_t is not known from t = 0 alone."
+    "No residual is computed: that needs a tensor-product grid, and u_t is not known from t = 0 "
+    "alone."
 )
-SPREADS = "The residual shows where a fault is made, and the difference where it spreads."
+SPREADS = "The residual shows where an error arises, and the difference shows where it spreads."
 
 
 def compared(report: Document) -> Section:

@@ -4,31 +4,38 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from verification.document import Document, data_of
+from verification.estimator import TRENDS, rounded
 from verification.payloads import ConvergenceTable, Estimate, Number, Numbers, Rounding
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 
 ByH = list[tuple[float, Number]]
 
 
-def estimated(opening: str, found: Estimate, styles: tuple[str, ...]) -> str:
-    """``styles`` are for the order, the limit, the error and the GCI, or for the first of these."""
-    numbers = {
-        "order": found["order"],
-        "limit": found["limit"],
-        "estimated error": found["error_estimate"],
-        "GCI in %": found["gci_percent"],
-    }
-    facts = [
-        f"{name} {number:{style}}"
-        for (name, number), style in zip(numbers.items(), styles, strict=False)
-        if number is not None
-    ]
-    covers = f"; {found['covers']}" if "covers" in found else ""
-    return ", ".join([opening, *facts]) + covers
+GCI = (
+    "The grid convergence index (GCI) estimates the relative error of the finest value v₁ as 1.25 "
+    "|v₁ − v₂| / ((r^p − 1) |v₁|), for the next finest v₂, refinement ratio r and order p."
+)
 
 
-def analysis(found: Estimate) -> str:
-    return estimated(found["convergence"], found, (".4f", ".10g", ".3g", ".4g"))
+def estimated(opening: str, estimate: Estimate) -> str:
+    """The order, the limit and the error, each with the digits that it supports."""
+    order, limit, error = estimate["order"], estimate["limit"], estimate["error_estimate"]
+    facts = [opening]
+    facts += [] if order is None else [f"observed order {order:.2f}"]
+    facts += [] if limit is None else [f"extrapolated limit {rounded(limit, error)}"]
+    facts += [] if error is None else [f"estimated error {error:.2g}"]
+    return ", ".join(facts) + (f"; {estimate['covers']}" if "covers" in estimate else "")
+
+
+def analysis(estimate: Estimate) -> str:
+    trend, index = estimate["convergence"], estimate["gci_percent"]
+    text = estimated(TRENDS.get(trend, trend), estimate)
+    return text if index is None else f"{text}; GCI {index:.2g} %"
+
+
+def gci_explained(estimates: Iterable[Estimate], brief: bool = True) -> list[Block]:
+    is_shown = any(estimate["gci_percent"] is not None for estimate in estimates)
+    return [Text(GCI, brief)] if is_shown else []
 
 
 def _drawable(sizes: Iterable[tuple[float, Number]]) -> list[tuple[float, float]]:
@@ -49,7 +56,7 @@ def error_figure(
 def of_scheme(report: Document) -> Section:
     found = data_of(report).get("refinement.order")
     blocks = _result("convergence", found, "", report.get("reading", "")) if found else []
-    return Section("Convergence", blocks)
+    return Section("Convergence", blocks + gci_explained([found] if found else []))
 
 
 def of_tables(report: Document) -> Section:
@@ -59,7 +66,7 @@ def of_tables(report: Document) -> Section:
     for k, found in enumerate(results, start=1):
         name = f"convergence_{k}" if len(results) > 1 else "convergence"
         blocks += _result(name, found, found["label"], found["reading"])
-    return Section("Convergence", blocks)
+    return Section("Convergence", blocks + gci_explained(results))
 
 
 def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> list[Block]:
@@ -72,13 +79,13 @@ def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> lis
     for row, order in zip(rows[1 if are_errors else 2 :], found["orders"], strict=False):
         row["order"] = order
     columns = [Column("h", "h", ".6g"), Column(key, key, ".10g"), Column("order", "order", ".3f")]
-    columns += [Column("left_out", "left out, since")] if reasons else []
+    columns += [Column("left_out", "left out, because")] if reasons else []
     blocks: list[Block] = []
     if reading:
         opening = f"For {label}, read" if label else "Read"
         blocks.append(Text(f"{opening} {reading}.", brief=True))
     blocks += [
-        Text(f"Convergence: {analysis(found)}.{_rounding(found)}", brief=True),
+        Text(f"Result: {analysis(found)}.{_rounding(found)}", brief=True),
         Table(name, "From coarse to fine.", columns, rows, brief=True),
     ]
     what, sizes = ("error", pairs) if are_errors else _distances(pairs, found["limit"])
@@ -107,4 +114,4 @@ def _distances(values: ByH, limit: Number) -> tuple[str, ByH]:
         return "distance from the extrapolated limit", distances
     pairs = pairwise(values)
     changes: ByH = [(h, b - a) for (_, a), (h, b) in pairs if a is not None and b is not None]
-    return "change from the grid before", changes
+    return "change from the previous grid", changes

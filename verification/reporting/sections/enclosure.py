@@ -12,7 +12,7 @@ SOLVES = [
     Column("value", "value", ".10g"),
     Column("work", "work so far", ".2g"),
 ]
-LAYER = Column("layer", "over the last", ".4g")
+LAYER = Column("layer", "time span before T", ".4g")
 INVENTORY = Column("max_inventory", "inventory ±", "d")
 
 
@@ -20,10 +20,10 @@ def enclosure(report: Document, alone: bool = False) -> Section:
     if not (found := report.get("enclosure")):
         return Section("True value")
     note = (
-        f"For the continuous equation on the whole α line, in which the maker's orders do not "
-        f"move α, {found['statement']}. The lower bound is what a strategy earns, and the upper "
-        "one comes from a supersolution. Together they "
-        f"allow {found['round_off']:.1g} for round-off."
+        "For the continuous equation on the whole α line, in which the maker's orders do not move "
+        f"α, {found['statement']}. The lower bound is the expected profit of an admissible "
+        "strategy, and the upper one comes from a supersolution. Together they allow "
+        f"{found['round_off']:.1g} for round-off."
     )
     blocks: list[Block] = [Text(note if alone else f"{note} hjbqvi enclose narrows the interval.")]
     if levels := data_of(report).get("reference.enclosure", {}).get("levels"):

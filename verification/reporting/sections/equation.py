@@ -3,6 +3,7 @@
 import math
 
 from verification.document import Document
+from verification.estimator import rounded
 from verification.payloads import Views
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections import own
@@ -25,17 +26,17 @@ def within(value: float, error: float | None) -> str:
     """
     if error is None:
         return f"{value:.4g} ± ∞"
-    digits = (
-        math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) if value * error else 8
-    )
-    return f"{value:#.{min(max(digits + 2, 2), 16)}g}".rstrip(".") + f" ± {error:.2g}"
+    return f"{rounded(value, error)} ± {error:.2g}"
 
 
 def solved(report: Document) -> Section:
     value, error, found = report["value"], report["error"], report["refinement"]
     assert isinstance(value, int | float)
     if error is None:
-        answer = f"is {value:.8g} on the finest grid. The grids show no limit yet, so no error."
+        answer = (
+            f"is {value:.6g} on the finest grid. The values do not converge yet, so there is no "
+            "error estimate."
+        )
     else:
         answer = f"is {within(value, error)}."
     if report["reached"]:
@@ -43,8 +44,12 @@ def solved(report: Document) -> Section:
     else:
         ending = f"The tolerance {found['tolerance']:g} is not reached, because of "
         ending += f"{found['stopped_by']}."
-    source = "extrapolation" + (" and the equation's residual" if "residual" in report else "")
-    scope = f"The error is an estimate from {source}, for the stated domain and ends."
+    source = "Richardson extrapolation" + (
+        " and the equation's residual" if "residual" in report else ""
+    )
+    scope = (
+        f"The error is an estimate from {source}, for the stated domain and boundary conditions."
+    )
     notes = [f"{followed(report)} {answer} {ending}", f"{own.effort(report)} {scope}"]
     blocks = [Text(note, brief=True) for note in notes[: 1 if error is None else 2]]
     figures = [*own.solution(report).blocks, *views(report), *_residual(report)]
@@ -62,7 +67,7 @@ def views(found: Views) -> list[Figure]:
         figures += own.fields(plane, None, when, suffix="_on_dates")
     if law := found.get("density"):
         what = "The density of the state over time" if "time" in law else "The stationary density"
-        caption = f"{what}, under the optimal policy from the point."
+        caption = f"{what}, under the optimal policy, starting from the reported point."
         figures.append(Figure("density", caption, "own.density", (law,)))
     if sample := found.get("sample"):
         caption = "Simulated paths under the computed policy."
@@ -105,7 +110,7 @@ def exported(report: Document) -> Table:
 def simulated(report: Document) -> Section:
     found, value = report["rewards"], report["value"]
     assert isinstance(value, int | float)
-    what = "reward for a unit of time" if (report["settings"] or {}).get("gain") else "reward"
+    what = "reward per unit time" if (report["settings"] or {}).get("gain") else "reward"
     note = (
         f"Under the computed policy, the mean {what} of {found['paths']:,} paths is "
         f"{within(found['mean'], found['standard_error'])} (one standard error). The equation's "
@@ -125,7 +130,8 @@ def _residual(report: Document) -> list[Figure]:
         return []
     caption = (
         "The equation's residual, weighted by its effect on the reported value and summed over "
-        "time. Its integral is the error in space of the finest grid on which it was taken."
+        "time. Its integral estimates the spatial error of the finest grid on which it was "
+        "computed."
     )
     return [
         Figure("residual", caption, "own.field", (found, found["values"], "weighted residual", ()))

@@ -5,11 +5,15 @@ from verification.reporting.blocks import Block, Command, Section, Text
 
 CITATION = "A. Meteykin, arXiv:2512.20850"
 BOUNDARIES = {
-    "clamp": "A jump past ±A lands on ±A (boundary clamp). That departs from the scheme as "
-    "printed, which extrapolates linearly and is not monotone.",
-    "slope": "A jump past ±A follows the known far slope of v (boundary slope). That departs from "
-    "the scheme as printed, which extrapolates linearly and is not monotone.",
-    "extrapolate": "A jump past ±A is extrapolated linearly, as in the scheme as printed.",
+    "clamp": (
+        "A jump past ±A lands on ±A (boundary rule clamp). That departs from the scheme in the "
+        "paper, which extrapolates linearly and is not monotone."
+    ),
+    "slope": (
+        "A jump past ±A follows the known far-field slope of v (boundary rule slope). That departs "
+        "from the scheme in the paper, which extrapolates linearly and is not monotone."
+    ),
+    "extrapolate": "A jump past ±A is extrapolated linearly, as in the paper.",
 }
 IMPACTS = {
     False: "The maker's own orders do not move α. That is so in the paper's equation, though in "
@@ -24,8 +28,8 @@ SYMBOLS = (
     "the grid ends there."
 )
 LONG_RUN = (
-    "This is the long run: far from the horizon, v is the time left times one rate of profit, plus "
-    "a relative value that does not change, and nor does the policy."
+    "This is the long-run (ergodic) problem: far from the horizon, v = (T − t) · profit rate + "
+    "w(α, q), and neither the relative value w nor the policy depends on t."
 )
 
 

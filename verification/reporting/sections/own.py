@@ -34,7 +34,7 @@ def fields(
     grid: Nodes, value: Any, when: str = "", places: Places = (), suffix: str = ""
 ) -> list[Figure]:
     """The value, each control, and the regions of each choice."""
-    marks = ". Marks show where the witnesses lie." if places else "."
+    marks = ". Marks show the witnesses of checks that did not pass." if places else "."
     controls, unknown = grid.get("controls", []), grid.get("unknown", "v")
 
     def figure(name: str, caption: str, values: Any, label: str, *names: list[str]) -> Figure:
@@ -48,7 +48,10 @@ def fields(
     for k, (name, values) in enumerate(zip(names, controls, strict=False)):
         options, regions = grid.get("options", {}).get(name), grid.get("regions", {}).get(name)
         if regions and (options or len(regions["options"]) <= MOST_LISTED):
-            caption = f"The regions of {name}{when}. White is a tie, or where it is not in use"
+            caption = (
+                f"The regions of {name}{when}. White marks a tie, or where this control is not in "
+                "use"
+            )
             taken, options = regions["taken"], list(regions["options"])
             figures.append(figure(f"control_{k}", caption, taken, name, options))
         elif options:
@@ -85,9 +88,9 @@ def solved(report: Document) -> Section:
     quantity, form, notes = report.get("quantity"), report["form"], [effort(report)]
     by_node = cast(Numbers | None, report["value"])
     if values := [v for v in by_node or () if isinstance(v, int | float)]:
-        notes.append(f"v lies between {min(values):.8g} and {max(values):.8g}.")
+        notes.append(f"v lies between {min(values):.6g} and {max(values):.6g}.")
     if quantity is not None:
-        notes.append(f"The quantity is {quantity:.10g}.")
+        notes.append(f"The quantity is {quantity:.6g} on this grid.")
     if form == "step":
         notes.append("A step gives only values: for controls, give actions or improve.")
     return Section("Solution", [Text(" ".join(notes), brief=True), *solution(report).blocks])

@@ -17,13 +17,14 @@ class Cause(NamedTuple):
 CAUSES = {
     "extrapolation": Cause(
         "Jumps past ±A",
-        "Linear extrapolation gives a node a negative weight, and the proofs need none. It is "
+        "Linear extrapolation gives a node a negative weight, which the proofs exclude. It is "
         "accurate, but not monotone. The repair clamps the landing point.",
     ),
     "policy-set": Cause(
         "The set of policies",
-        "Condition 3 needs opposite orders banned, and condition 2 needs every row free to choose. "
-        "The repair leaves the rows free, and uses that every cycle of orders loses.",
+        "Condition 3 needs opposite orders banned, and condition 2 needs every row free to "
+        "choose. The repair leaves the rows free, and uses that every cycle of market orders has "
+        "a positive cost.",
     ),
     "own-impact": Cause(
         "The maker's own impact",
@@ -31,9 +32,9 @@ CAUSES = {
         "the equation.",
     ),
     "truncation": Cause(
-        "The ends of the grid",
-        "The equation in ᾱ lives on the line and the grid ends at ±A, so for fixed A the boundary "
-        "rule is part of the limit.",
+        "The truncated domain",
+        "The equation in ᾱ lives on the line and the grid ends at ±A, so for fixed A the limit "
+        "depends on the boundary rule.",
     ),
     "horizon": Cause("The horizon", "With ψ > 0 the value jumps at t = T."),
 }
@@ -168,8 +169,8 @@ def defects(report: Document, alone: bool = False) -> Section:
     hidden = sum("paper" not in map(row.get, kinds) for row in rows if row["count"])
     note = (
         f"Each of {len(rows)} defects is put alone into the solver or the bounds, and the ordinary "
-        f"verification is run. {hidden} of them show only on the small models in which every term "
-        "matters."
+        f"verification is run. {hidden} of them are caught only on the small test models in which "
+        "no term is negligible."
     )
     matrix = [defect, *(Column(kind, kind) for kind in kinds), WITNESS]
     blocks: list[Block] = [
@@ -181,6 +182,8 @@ def defects(report: Document, alone: bool = False) -> Section:
     if found["not_passed"]:
         columns = [Column("seed", "seed", "d"), Column("fail", "failed")]
         columns.append(Column("inconclusive", "inconclusive"))
-        caption = f"Of {found['valid_sets']} valid parameter sets, those that did not simply pass."
+        caption = (
+            f"Of {found['valid_sets']} valid parameter sets, those with a check that did not pass."
+        )
         blocks.append(Table("valid_sets", caption, columns, found["not_passed"], alone))
     return Section("Seeded defects", blocks)

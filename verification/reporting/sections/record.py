@@ -56,7 +56,10 @@ def headline(report: Document) -> Headline:
         first = f"weakly chained: {answers[chained]}" if has_signs else "wrong signs"
         title += f" ({first}; nonsingular M-matrix: {answers[is_m]})"
         if question == "dominance" and report["status"] == "fail" and is_m:
-            summary += "; it lacks dominance but is an M-matrix, which --m-matrix accepts"
+            summary += (
+                "; it is not weakly chained diagonally dominant but is an M-matrix, which "
+                "--m-matrix accepts"
+            )
     return Headline(clean(title), report["status"], clean(summary))
 
 

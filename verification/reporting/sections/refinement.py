@@ -1,18 +1,18 @@
 """The refinement of a grid: the market model's, or a scheme's."""
 
 from verification.document import Document, data_of, subject_of
+from verification.estimator import supported_digits
 from verification.payloads import GridResult, Refinement
 from verification.reporting.blocks import Block, Column, Figure, Rows, Section, Table, Text
-from verification.reporting.sections.convergence import analysis, error_figure
+from verification.reporting.sections.convergence import analysis, error_figure, gci_explained
 from verification.reporting.sections.equation import followed
 from verification.reporting.sections.solution import effort_column
 
 POINTS, STEPS = Column("alpha_points", "α points", "d"), Column("steps", "steps", "d")
 NODES = Column("nodes", "nodes", "d")
-VALUE, CHANGE = Column("value", "value", ".10f"), Column("change", "change", ".2e")
+VALUE, CHANGE = Column("value", "value", "#.6g"), Column("change", "change", ".2e")
 SECONDS = Column("seconds", "seconds", ".3f")
 LEVELS = [
-    VALUE,
     CHANGE,
     Column("ratio", "ratio", ".3f"),
     Column("order", "order", ".3f"),
@@ -27,11 +27,11 @@ SOURCES = {
     "alpha": "δα",
     "interpolation": "interpolation",
     "grids": "the grids",
-    "reading": "reading the quantity between nodes",
+    "reading": "interpolating the quantity",
     "terminal": "jumps in the terminal values",
     "solver": "the solver",
-    "domain": "the cut of the domain",
-    "residual": "the equation's residual, beyond that",
+    "domain": "truncating the domain",
+    "residual": "the excess of the residual-based estimate",
 }
 
 
@@ -41,6 +41,14 @@ def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
         is_timeless = all(row.get("steps") == 0 for row in rows) and bool(rows)
         return [POINTS, *others] if is_timeless else [POINTS, STEPS, *others]
     return [NODES, STEPS, *(c for c in others if any(row.get(c.key) is not None for row in rows))]
+
+
+def _value_column(rows: list[GridResult]) -> Column:
+    """Down to the second digit of the smallest change."""
+    digits = [
+        supported_digits(row["value"] or 0, change) for row in rows if (change := row.get("change"))
+    ]
+    return VALUE._replace(style=f"#.{min(max(digits), 12)}g") if digits else VALUE
 
 
 def _levels(
@@ -57,21 +65,26 @@ def _levels(
         "mean norm": [row.get("mean_change") for row in rows[1:]],
     }
     h = [2.0**-k for k in range(1, len(rows))]
-    figure = error_figure(name, f"{title}.", h, changes, "change from the grid before")
-    columns = grid_columns(rows, [*LEVELS, effort_column(report), SECONDS])
+    figure = error_figure(name, f"{title}.", h, changes, "change from the previous grid")
+    columns = grid_columns(rows, [_value_column(rows), *LEVELS, effort_column(report), SECONDS])
     return [Table(name, f"{title}: {finding}.", columns, rows, brief), *figure]
 
 
 def _followed(report: Document, found: Refinement) -> str:
     if "profit_rate" in report:
-        return "The value is the profit per unit of time. The other changes are of relative values."
+        return (
+            "The value is the profit per unit of time. Max and mean changes are those of the "
+            "relative values."
+        )
     if point := found.get("point"):
         return f"Values are at t = 0, α = {point[0]:g}, q = {point[1]}."
     if subject_of(report) == "equation":
-        return f"{followed(report)} is followed. The other changes are over all nodes."
+        return f"{followed(report)} is tabulated. Max and mean changes are over all nodes."
     if report.get("quantity") is None:
-        return "The scheme has no quantity, so the largest change over the nodes is followed."
-    return "The value is the scheme's quantity. The other changes are over all nodes."
+        return (
+            "The scheme has no quantity, so the order is that of the largest change over the nodes."
+        )
+    return "The value is the scheme's quantity. Max and mean changes are over all nodes."
 
 
 def refinement(report: Document, alone: bool = False) -> Section:
@@ -81,6 +94,7 @@ def refinement(report: Document, alone: bool = False) -> Section:
         blocks.append(Text(_followed(report, found), alone))
         for direction, study in found["studies"].items():
             blocks += _levels(report, direction, analysis(study), study["levels"], alone)
+        blocks += gci_explained(found["studies"].values(), alone)
         if parts := found.get("error_parts"):
             of = "" if found["studies"]["both"]["limit"] is None else " of the limit"
             listed = ", ".join(
@@ -107,13 +121,13 @@ def _switches_and_range(found: Refinement, brief: bool) -> list[Block]:
     controls = [Column(name, name) for name in ("ask", "bid", "market buy", "market sell")]
     moved = [Column("shift", "largest shift", ".4g"), Column("appeared_or_vanished", "new", "d")]
     switches = (
-        f"The α at which each control switches, at q = {found['point'][1]}. The shift, and the "
-        "count of controls whose number of switches is new, are over all q. An empty cell may "
-        "be a switch beyond ±A, which hjbqvi thresholds finds."
+        f"The α at which each control switches, at q = {found['point'][1]}. Over all q, “largest "
+        "shift” is the furthest that a switch moved, and “new” counts the controls whose number of "
+        "switches changed. An empty cell may be a switch beyond ±A, which hjbqvi thresholds finds."
     )
     grid = [POINTS, Column("spacing", "δα", ".4g")]
-    widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[4]]
+    widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[3]]
     return [
         Table("boundaries", switches, grid + controls + moved, found["boundaries"], brief),
-        Table("widening", "Widening A at the same resolution.", widening, found["widening"], brief),
+        Table("widening", "Widening A at the same δα.", widening, found["widening"], brief),
     ]

@@ -17,18 +17,19 @@ def simulation(report: Document, alone: bool = False) -> Section:
         f"Under the computed policy, {found['paths']:,} paths of the four-state model earn "
         f"{estimate(found)} (one standard error). v(0, 0, 0) is {found['value_at_origin']:.5g}, "
         f"and the mean should lie in [{low:.5g}, {high:.5g}], which allows "
-        f"{found['allowance']:.2g} for the grid's error and for rare events."
+        f"{found['allowance']:.2g} for discretisation error and for rare events."
     ]
     if "without_control" in found:
         share = found.get("relative_band")
         notes.append(
-            (f"The band is ±{100 * share:.3g} % of v. " if share is not None else "")
+            (f"That interval is ±{100 * share:.3g} % of v. " if share is not None else "")
             + f"Without the control variate the mean is {estimate(found['without_control'])}."
         )
     if copy := found.get("private_copy"):
         notes.append(
-            "Read at a private copy of the signal, the same table is worth exactly "
-            f"{copy['exact']:.7g}, with no grid error, and the paths earn {estimate(copy)}."
+            "Driven by a discrete copy of the signal, the same policy has the exact value "
+            f"{copy['exact']:.7g}, with no discretisation error, and the paths earn "
+            f"{estimate(copy)}."
         )
     if "signal_worth" in found and "ignoring_signal" in found:
         notes.append(

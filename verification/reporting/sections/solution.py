@@ -1,6 +1,7 @@
 """The solution of the market-making problem."""
 
 from verification.document import Document
+from verification.estimator import rounded
 from verification.reporting.blocks import Block, Column, Figure, Section, Slider, Text
 
 
@@ -13,14 +14,24 @@ def effort_column(report: Document) -> Column:
     return Column("policy_iterations", unit, ",")
 
 
+def value_in_words(report: Document) -> str:
+    """v(0, 0, 0), with the digits that the proved interval supports, if there is one."""
+    value, interval = report["value_at_origin"], report.get("enclosure")
+    if value is None:
+        return ""
+    if not interval:
+        return rounded(value, None)
+    return rounded(value, max(abs(value - interval["lower"]), abs(value - interval["upper"])))
+
+
 def solution(report: Document) -> Section:
     if not (found := report.get("solution")):  # the solver failed, and the checks say why
         return Section("Solution")
     counts, settings = report["statistics"], report["settings"] or {}
     if is_long_run := "profit_rate" in report:
-        result = f"the profit per unit of time is {report['profit_rate']:.10g}"
+        result = f"the profit per unit of time is {report['profit_rate']:.6g}"
     else:
-        result = f"v(0, 0, 0) = {report['value_at_origin']:.10g}"
+        result = f"v(0, 0, 0) = {value_in_words(report)}"
     note = f"On this grid {result}, after {counts['steps']:,}"
     if settings.get("method") == "explicit":
         note += " explicit steps"

@@ -1,14 +1,15 @@
 """The cases of a sweep."""
 
 from verification.document import Document, subject_of
+from verification.estimator import supported_digits
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text, show
 from verification.reporting.sections.checks import STATUS
 from verification.reporting.sections.thresholds import EXPORTED, in_numbers
 
 MAPPED_MARGINS, LISTED_CASES, PRINTED_CASES = 4, 1_000, 40
 MARKET_VALUES = [
-    Column("value_at_origin", "v(0, 0, 0)", ".10g"),
-    Column("profit_rate", "profit rate", ".10g"),
+    Column("value_at_origin", "v(0, 0, 0)", ".6g"),
+    Column("profit_rate", "profit rate", ".6g"),
 ]
 # Other columns have these names, so a parameter may not.
 TAKEN = ("case", "status", "value", "error", "reached", "problem", "format_version")
@@ -29,9 +30,9 @@ def sweep(report: Document) -> Section:
         columns += (values := known or MARKET_VALUES[:1])
         value = values[0]
     else:
-        value = Column(
-            "value", "gain" if (report["settings"] or {}).get("gain") else "value", ".8g"
-        )
+        digits = [supported_digits(c["value"], c.get("error")) for c in cases if c.get("value")]
+        title = "gain" if (report["settings"] or {}).get("gain") else "value"
+        value = Column("value", title, f".{max(digits, default=6)}g")
         columns += [value, Column("error", "error", ".2g")]
     problem = Column("problem", "first problem", "prose")
     ids = list(dict.fromkeys(id for case in cases for id in case["margins"]))

@@ -59,12 +59,12 @@ def thresholds(report: Document) -> Section:
         blocks.append(Text(f"The range of α was widened to ±{reach:g}.", brief=True))
     caption = (
         "The α below or above which each side is quoted and each market order is sent, with the "
-        "largest estimated error of the row. Where an order is sent, no quote rests."
+        "largest estimated error of the row. Where an order is sent, no quote is posted."
     )
     # Down to the first digit of the error.
     places = max(0, -math.floor(math.log10(report["error"] or 1e-3)))
     columns = [Q, *(Column(key, title, f"z.{places}f") for key, title in TITLES.items())]
     table = Table("policy", caption, [*columns, Column("error", "±", ".1g")], rows, brief=True)
-    drawn = "The thresholds, and what is done between them."
+    drawn = "The thresholds, and the optimal action between them."
     figure = Figure("thresholds", drawn, "thresholds.regions", (in_numbers(report),))
     return Section("Thresholds", [*blocks, table, exported(report), figure])

@@ -84,7 +84,7 @@ def _equal_error(found: Timing, brief: bool) -> Table:
             row["faster"] = _faster(match, methods)
     caption = (
         "At equal error, each method with its best grid and δt. The errors in space and in time "
-        "are added in size, so that no method gains from their cancelling."
+        "are added in absolute value, so that no method gains from cancellation."
     )
     return Table("equal_error", caption, columns, rows, brief)
 
@@ -100,9 +100,9 @@ def _at_equal_grid(found: Timing) -> str:
         return "On the given α grid, an explicit run is beyond the budget of this study."
     where = f"{points} α points" if points else "the finest level"
     return (
-        f"On {where} the {second} scheme takes "
-        f"{runs[second]['steps'] / runs[first]['steps']:.3g} times the steps of the {first} one, "
-        f"and {runs[second]['seconds'] / runs[first]['seconds']:.3g} times the time."
+        f"On {where} the {second} scheme takes {runs[second]['steps'] / runs[first]['steps']:.3g} "
+        f"times the steps of the {first} one, and "
+        f"{runs[second]['seconds'] / runs[first]['seconds']:.3g} times as long."
     )
 
 
@@ -117,7 +117,7 @@ def _partly_projected(found: Timing) -> str:
         return (
             f"On level {run['level']} it {verb} {_rounded(run['steps'] / other['steps'])} times "
             f"the steps of the {other['method']} one, and "
-            f"{_rounded(run['seconds'] / other['seconds'])} times the time."
+            f"{_rounded(run['seconds'] / other['seconds'])} times as long."
         )
 
     which = f"from level {start} on" if start else "on any level"
@@ -134,7 +134,7 @@ def _of_graded_steps(found: Timing) -> list[str]:
     if ratios := [own["seconds"] / other["seconds"] for own, other in pairs if own and other]:
         times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
         notes.append(
-            f"At equal error, graded implicit steps take {times} times the time of uniform ones."
+            f"At equal error, graded implicit steps take {times} times as long as uniform ones."
         )
     only_graded = (row for row in found["equal_error"] if not (row["implicit"] or row["explicit"]))
     if alone := [row["error"] for row in only_graded]:
@@ -143,7 +143,10 @@ def _of_graded_steps(found: Timing) -> list[str]:
 
 
 def _monotone_from(limits: Stability) -> str:
-    note = f"The explicit scheme is monotone from {limits['monotone_steps']:,} steps."
+    note = (
+        f"The explicit scheme is monotone with {limits['monotone_steps']:,} steps or more (its CFL "
+        "condition)."
+    )
     if not limits["blow_up_steps"]:
         return note
     return (
@@ -157,6 +160,7 @@ def in_words(found: Timing, with_graded: bool = True) -> list[str]:
         f"The {key} scheme is “{name}”." for key, name in _methods(found).items() if name != key
     ]
     notes = [*notes, _at_equal_grid(found)] if len(_methods(found)) > 1 else []
+    *_, second = _methods(found)
     for norm, name in NORMS.items():
         rows = [row for row in found["equal_error"] if row["norm"] == norm]
         if ratios := [row["ratio"] for row in rows if row["ratio"]]:
@@ -164,22 +168,24 @@ def in_words(found: Timing, with_graded: bool = True) -> list[str]:
             span = f"from {max(errors):.0e} to {min(errors):.0e}"
             times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
             span = span if len(errors) > 1 else f"of {errors[0]:.0e}"
-            notes.append(f"At equal error {name}, {span}, it takes {times} times the time.")
+            notes.append(
+                f"At equal error {name}, {span}, the {second} scheme takes {times} times as long."
+            )
         if least := {row["error"]: ratio for row in rows if (ratio := _projected(row))}:
             span = " to ".join(dict.fromkeys(f"{end(least):.0e}" for end in (max, min)))
             times = " to ".join(dict.fromkeys(_rounded(end(least.values())) for end in (min, max)))
             notes.append(
-                f"At an equal error {name} of {span}, it would take about {times} times the "
-                "time, even if its steps added no error."
+                f"At an equal error {name} of {span}, the {second} scheme would take about "
+                f"{times} times as long, even if its time steps added no error."
             )
     notes += _of_graded_steps(found) if with_graded else []
     if not found["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
     if limits := found.get("stability"):
         return [*notes, _monotone_from(limits)]
-    notes.append("Errors are distances from the limit that the finest levels extrapolate to.")
+    notes.append("Errors are measured from the Richardson extrapolation of the finest levels.")
     if doubts := [f"{x:.1g} {NORMS[norm]}" for norm, x in found.get("doubt", {}).items() if x]:
-        notes.append(f"That limit is in doubt by {' and '.join(doubts)}.")
+        notes.append(f"That limit is uncertain by {' and '.join(doubts)}.")
     return notes
 
 
@@ -196,7 +202,10 @@ def _figures(report: Document, found: Timing) -> list[Block]:
         caption = "The time on each level. Open marks were not run, but projected."
         blocks.append(Figure("levels", caption, "timing.levels", (on_grids, left_out, methods)))
     if "stability" in found:
-        caption = "Growth with size: the implicit δt is tied to δα, the explicit is at its limit."
+        caption = (
+            "Time against grid size. The implicit δt is proportional to δα; the explicit δt is at "
+            "its CFL limit."
+        )
         blocks += (
             [Figure("growth", caption, "timing.growth", (on_grids, methods))] if on_grids else []
         )
@@ -214,7 +223,7 @@ def timing(report: Document, alone: bool = False) -> Section:
         return Section("Explicit against implicit")
     is_market, runs, on_grids = "methods" not in found, found["work_precision"], found["equal_grid"]
     notes = [
-        f"Times are warm medians of {found.get('clock', 'wall')} time on "
+        f"Times are medians of {found.get('clock', 'wall')} time, after warm-up, on "
         f"{report['machine']['processor']}, and decide no verdict.",
         "Memory is what a solve allocates." if is_market else "They include assembling the rows.",
         *([ON_THE_CORE] if "explicit" in found.get("methods", ()) else []),
@@ -226,7 +235,7 @@ def timing(report: Document, alone: bool = False) -> Section:
     norms = ("origin" if is_market else "quantity", "max")
     errors = [Column(f"{norm}_error", f"error {NORMS[norm]}", ".2e") for norm in norms]
     measured = [effort_column(report), *EQUAL_GRID, *([] if is_market else errors)]
-    caption = "At equal α grid." if is_market else "On the levels of each scheme."
+    caption = "On the same α grid." if is_market else "On the levels of each scheme."
     columns = [METHOD, *grid_columns(on_grids, measured)]
     blocks: list[Block] = [
         Text(" ".join(in_words(found)), brief=True),

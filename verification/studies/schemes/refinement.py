@@ -24,10 +24,11 @@ from verification.subject.forms import Offers
 from verification.subject.ladder import Limit
 from verification.subject.mesh import Mesh
 
-# A term of lower order may lie under the one that shows, so no decay is trusted beyond first
-# order. The slowest is that of order ⅓; changes that fall more slowly still give no estimate.
+# A term of lower order may hide under the observed one, so the assumed convergence ratio is capped
+# at 2 (first order). Below the ratio 1.25 (order ⅓) there is no estimate.
 UNKNOWN_ORDER = Decay(slowest=1.25, fastest={2: 2}, chance=2, safety=3)
-# Interpolating errs by ¼ as much at each halving where data are smooth, and as much at a jump.
+# Halving h divides the interpolation error by 4 on smooth data, and by 1 at a jump. An error that
+# keeps this fraction marks a jump.
 JUMP = 0.75
 
 
@@ -66,7 +67,7 @@ def estimate(rungs: list[SchemeRung]) -> Estimate | None:
             float(richardson(values[-count:], [(OBSERVED,)], UNKNOWN_ORDER).error)
             for count in (4, 5)
         )
-        # One move shows no decay, so the limit is then trusted no more than the finest value.
+        # One difference of extrapolants gives no ratio, so the finest value's error is added.
         error = of_two if len(values) > 4 and of_two < np.inf else error + of_one_move
     hidden: dict[ErrorSource, float] = {"reading": _reading_error(*rungs[-2:])}
     if not finest.mesh.stationary:

@@ -26,11 +26,11 @@ from verification.subject.ladder import MOST_LEVELS, Limit
 SHORT = Depth(repeats=3, long_run=0.02, long_repeats=1, most_work=3e7, thorough=False, targets=(1,))
 FULL = Depth(repeats=5, long_run=0.2, long_repeats=3, most_work=2e8, thorough=True, targets=(3, 1))
 NORMS = ("quantity", "max")
-# Changes that fall by less, which is order ⅓, are not extrapolated.
+# Changes that shrink by a smaller ratio (below order ⅓) are not extrapolated.
 LEAST_RATIO = 1.25
 # What extrapolation leaves is taken to be of first order.
 DOUBT = Decay.at(2, chance=2, safety=2)
-# An error is measured only if it is this many times the doubt about the limit.
+# An error is measured only if it is this many times the uncertainty of the limit.
 RESOLVED = 4
 
 
@@ -188,5 +188,5 @@ def _disagreement(first: Truth, second: Truth) -> list[str]:
         return []
     return [
         f"the limits of the two schemes differ by {apart[differs].max():.2g}, so they may not "
-        "solve the same problem; errors are from the limit that is better known"
+        "solve the same problem; errors are measured from the more accurate limit"
     ]
