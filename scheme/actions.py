@@ -30,7 +30,8 @@ ALL_ROWS = slice(None)
 
 @dataclass(frozen=True, eq=False)
 class Action:
-    """``C=None`` is the zero matrix, and ``allowed=None`` is every node.
+    """One action's rows C v_next + c − A v. ``C=None`` is the zero matrix, and ``allowed=None`` is
+    every node.
 
     Actions of one family share a ``name`` and differ in ``control``: a number, an array with one
     number for each node, or a tuple of those.

@@ -27,7 +27,8 @@ class ManipulationWarning(UserWarning):
 
 
 class NarrowDomainWarning(UserWarning):
-    """Cutting the domain short, as α is at ±``alpha_max``, moves the value beyond its error."""
+    """Truncating the domain, as α is at ±``alpha_max``, changes the value by more than its
+    error."""
 
 
 def unknown(kind: str, name: str, known: list[str], likeness: float = 0.5) -> InputError:

@@ -16,7 +16,7 @@ from scheme.errors import SolverError, place
 from scheme.factors import Evaluator
 from scheme.policies import Improve, Policy
 
-# A policy that is really the best makes every iterate rise, so this many falls will not end well.
+# With exact policy improvement every iterate rises, so the iteration stops after this many falls.
 MOST_FALLS = 60
 
 
@@ -107,9 +107,9 @@ class _StoppingRule:
         if recurs or self.falls >= MOST_FALLS or len(values) >= 100 + 2 * v.size:
             where = best.locate(int(np.argmax(np.abs(rise))))
             raise SolverError(
-                f"policy iteration does not settle: after {len(values)} iterations v still changes "
-                f"by {self.change:.3g} at {place(where)}. Is the scheme monotone, and does the "
-                "control maximise?",
+                f"policy iteration does not converge: after {len(values)} iterations v still "
+                f"changes by {self.change:.3g} at {place(where)}. Is the scheme monotone, and is "
+                "the control optimal?",
                 {**where, "iterations": len(values), "change": self.change},
             )
         return False

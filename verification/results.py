@@ -24,7 +24,8 @@ SMALL_MODEL = "all_terms."
 
 @dataclass(frozen=True)
 class Check:
-    """``margin`` is the room left at the tightest place; ``data`` feeds tables and figures."""
+    """The result of one check. ``margin`` is the least slack in the inequality that it tests;
+    ``data`` feeds tables and figures."""
 
     status: Status
     summary: str

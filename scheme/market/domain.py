@@ -18,7 +18,7 @@ Point = tuple[float, int]  # (α, q), at t = 0
 ORIGIN: Point = (0.0, 0)
 Solver = Callable[[Model, Grid], Solution]
 
-# A first-order scheme is seldom nearer than this share of v, divided by its number of steps.
+# A first-order scheme's error is seldom under this fraction of |v| / steps.
 LEAST_GRID_ERROR = 0.1
 # Ten times the fast engine's error, relative to max |v|. A smaller difference may be noise.
 NOISE = 1e-9
@@ -50,10 +50,9 @@ class Domain:
         share = f" ({percent:g} %)" if percent else ""
         what = "the profit rate" if self.is_of_rate else f"v(0, {self.point[0]:g}, {self.point[1]})"
         return (
-            f"alpha_max = {self.alpha_max:g} is too narrow: {what} is about "
-            f"{abs(self.effect):.2g}{share} too "
-            f"{'low' if self.effect > 0 else 'high'} for it, against {self.grid_error:.1g} for the "
-            f"grid's error; {self.remedy}"
+            f"alpha_max = {self.alpha_max:g} is too narrow: truncating α makes {what} about "
+            f"{abs(self.effect):.2g}{share} too {'low' if self.effect > 0 else 'high'}, against a "
+            f"discretisation error of {self.grid_error:.1g}; {self.remedy}"
         )
 
 
@@ -177,7 +176,7 @@ def _remedy(model: Model, grid: Grid, point: Point, error: float) -> str:
     points = 1 + 2 * math.ceil((grid.alpha_points - 1) * wider / model.alpha_max / 2)
     remedy = f"set alpha_max = {wider:g} (alpha_points = {points} keeps δα)"
     if grid.boundary == "clamp":
-        remedy += ', or remove most of it with boundary = "slope"'
+        remedy += ', or remove most of the effect with boundary = "slope"'
     return remedy
 
 

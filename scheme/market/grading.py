@@ -11,8 +11,8 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.market.model import PAPER_STEPS, Model
 
-# The first leaves room for layers that the rates do not foretell, such as that of ψ. With more than
-# the second, the times near T would differ in their last digits only.
+# At least LEAST_HALVINGS, for layers that the rates do not predict, such as that of ψ. At most
+# MOST_HALVINGS, or the times near T would differ only in their last digits.
 LEAST_HALVINGS, MOST_HALVINGS = 9, 32
 
 

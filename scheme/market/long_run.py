@@ -34,6 +34,7 @@ def settle(
             return rate, v - problem.at_origin(v)
     low, high = (place(problem.describe(int(node))) for node in (rise.argmin(), rise.argmax()))
     raise InputError(
-        f"the long-run rate depends on the start: after a time of {problem.times_left[-1]:.2g} it "
-        f"is {rise.min():.4g} from {low} and {rise.max():.4g} from {high}; give a finite horizon"
+        "the long-run profit rate depends on the initial state: after a time of "
+        f"{problem.times_left[-1]:.2g} it is {rise.min():.4g} from {low} and {rise.max():.4g} "
+        f"from {high}; give a finite horizon"
     )

@@ -53,8 +53,8 @@ class Model:
                 raise InputError(f"{name} must be positive (at least {SMALLEST:g})")
         if self.is_long_run and self.tick and not self.mean_reversion:
             raise InputError(
-                "the long run needs mean_reversion > 0: a signal that never fades has no one rate "
-                "of profit"
+                "the long run needs mean_reversion > 0: without mean reversion there is no single "
+                "long-run profit rate"
             )
         if self.market_orders and self.half_spread + self.fee == 0:
             raise InputError(
@@ -81,7 +81,8 @@ class Model:
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """``steps=None`` means 200 for the implicit method, the fewest monotone for the explicit.
+    """The grid in α and t. ``steps=None`` means 200 for the implicit method, the fewest monotone
+    for the explicit.
 
     ``graded`` steps shrink towards T. With None a solve is uniform, and a study chooses.
     """

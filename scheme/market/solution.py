@@ -24,7 +24,8 @@ _UNREADABLE = (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Arrays are indexed [α, q], both ascending, after the time index where there is one.
+    """The value and the policy on one grid. Arrays are indexed [α, q], both ascending, after the
+    time index where there is one.
 
     In the long run there is one time, and the values are relative to that at α = 0, q = 0.
     """

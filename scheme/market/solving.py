@@ -47,10 +47,10 @@ def solve(
 ) -> Solution:
     """Solve the quasi-variational inequality; the defaults are the paper's experiment.
 
-    ``history`` keeps every time level (True) or that many evenly spread ones; otherwise only
-    t = 0 is kept. ``force`` runs an explicit step beyond its monotonicity limit. ``progress`` is
-    called with the steps done and the steps in all. ``check_domain`` warns if ``alpha_max`` moves
-    v(0, 0, 0) by more than the grid's error; where that is in doubt, it takes four coarse solves.
+    ``history`` keeps every time level (True) or that many evenly spread ones; otherwise only t = 0
+    is kept. ``force`` runs an explicit step beyond its monotonicity limit. ``progress`` is called
+    with the steps done and the steps in all. ``check_domain`` warns if ``alpha_max`` moves v(0, 0,
+    0) by more than the discretisation error; where that is in doubt, it takes four coarse solves.
 
     An infinite horizon gives ``profit_rate``, a stationary policy, and v relative to v(0, 0).
     """
@@ -60,9 +60,9 @@ def solve(
     steps = problem.steps
     if method == "explicit" and steps < problem.monotone_steps and not force:
         raise InputError(
-            f"the explicit scheme is monotone only from {problem.monotone_steps:,} steps "
-            f"(δt ≤ {1 / problem.exit_rate.max():.6g}), and {steps:,} were asked for; "
-            "leave steps unset, use the implicit method, or force it"
+            f"the explicit scheme is monotone only with {problem.monotone_steps:,} steps or more "
+            f"(CFL condition δt ≤ {1 / problem.exit_rate.max():.6g}), and {steps:,} were asked "
+            "for; leave steps unset, use the implicit method, or force it"
         )
     kept = _levels_to_keep(problem, history)
     warn_of_manipulation(model)

@@ -26,7 +26,7 @@ from verification.equation.operator import Derivatives
 from verification.equation.posed import Posed
 from verification.equation.survey import where_it_holds
 
-# Times the size of the data: a level or a rate that outweighs every term which it meets.
+# A level or a rate of this many times the size of the data outweighs every other term.
 OVERWHELMING = 1e15
 STEEPNESSES = 2.0 ** np.arange(-10, 21)  # of φ, in units of the size of the data
 TIMES, BISECTIONS = 33, 10

@@ -1,4 +1,4 @@
-"""Calling the code of a scheme's owner, so that a mistake in it is reported as theirs."""
+"""Calling a user's code, so that a mistake in it is reported as theirs."""
 
 import traceback
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The rule that holds at a cut, and which finite ends are singular and so need one."""
+"""The boundary condition at a cut, and which finite boundaries are singular and so need a cut."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -74,7 +74,7 @@ def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
 
 
 def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
-    """A state that rests at that end has a gain of its own, or a value that grows for ever."""
+    """Whether a state absorbed at that boundary has another long-run gain, or an infinite value."""
     end = Cut(posed.axes[k].limit(side))
     return posed.is_long_run or (
         not posed.horizon and bool((_most(posed, k, side, end, lambda found: found.own) > 0).all())
@@ -82,7 +82,7 @@ def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
 
 
 def _pays_to_leave(posed: Posed, k: int, side: int) -> bool:
-    """A bound on the slope is a control without limits. This one is paid to push the state out."""
+    """Whether a gradient constraint, which is a singular control, rewards pushing the state out."""
 
     def pays(found: Coefficients) -> Any:
         terms = found.rate, found.own, *found.second.values()
@@ -147,7 +147,8 @@ def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
     """An end without a condition is singular if no choice is allowed at it, and one is beside it.
-    So is an unattainable one that would need a condition, or would have a fate of its own."""
+    So is an unattainable one that would need a condition, or where an absorbed state has another
+    gain or an infinite value."""
     try:
         posed = with_its_rules(pose, cuts)
     except survey.Exit as exit:

@@ -1,4 +1,5 @@
-"""Where an infinite or a singular end is cut at first. ``solver.widening`` moves the cuts."""
+"""The first truncation of an infinite or singular boundary. Such an artificial boundary is called a
+cut, and ``solver.widening`` moves it."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Conditions at the ends that leave a problem without a unique solution."""
+"""Boundary conditions that leave a problem without a unique solution."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -23,7 +23,8 @@ CELLS = 256
 # With a horizon, a supersolution may grow by e to this power. An error estimate takes at least as
 # many steps, and an implicit step over which u grows by more than e may damp it instead.
 MOST_GROWTH = 16.0
-# An asymptote's last rise above round-off is under this share of the whole. A cap's is not.
+# A function that tends to an asymptote gains under this fraction of its total rise in its last rise
+# above round-off. One that hits a cap gains more.
 LAST_RISE = 1e-3
 
 
@@ -59,14 +60,15 @@ def wrong_robin_conditions(
             u = reader.unknown
             yield InputError(
                 f"the Robin condition at {' and '.join(map(axis.named, wrong))} has the wrong "
-                f"sign: in w {u} + ∂{u}/∂n = g, with n outwards, w is {min(weights):.3g}. It feeds "
-                f"{u} back faster than the equation damps it, so the comparison principle fails. "
-                "Make w ≥ 0, or give a value or a slope there"
+                f"sign: in w {u} + ∂{u}/∂n = g, with n outwards, w is {min(weights):.3g}. It "
+                f"makes {u} grow faster than the equation damps it, so the comparison principle "
+                "fails. Make w ≥ 0, or give a Dirichlet or Neumann condition there"
             )
 
 
 def _least_weight(reader: Reader, axis: Axis, k: int, side: int, times: Floats, x: Floats) -> float:
-    """A given value is the limit of a large weight, and nothing crosses the other kinds of end."""
+    """The least w of a Robin condition. A Dirichlet condition is the limit of large w, and nothing
+    crosses the other kinds of boundary."""
     end = axis.ends[side]
     if end.kind != "slope":
         return np.inf if end.kind == "value" else 0.0

@@ -40,7 +40,7 @@ class Coefficients:
 
 
 class Landing:
-    """Where a jump ends. Past an end with a given value, that value goes on beyond the end."""
+    """Where a jump ends. Beyond a Dirichlet boundary, u is the boundary data."""
 
     def __init__(self, key: Any, symbols: list[Any], axes: Sequence[Axis], bars: bool) -> None:
         [slot], self.key = key.atoms(U), key
@@ -109,8 +109,8 @@ def _require_states(axis: Axis, landing: Floats, rate: Any) -> None:
     if (between := (np.abs(position - np.rint(position)) > 1e-9) & (rate != 0)).any():
         example = np.broadcast_to(landing, between.shape)[between][0]
         raise InputError(
-            f"a jump lands at {axis.name} = {example:g}, which is not in its range. A control of a "
-            "whole-number coordinate takes a list: (a, [values])"
+            f"a jump lands at {axis.name} = {example:g}, which is not in its range. A control of "
+            "an integer coordinate takes a list: (a, [values])"
         )
 
 

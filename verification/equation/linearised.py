@@ -86,7 +86,8 @@ def _without(control: Any, part: Any) -> Any:
 
 
 def _landed(slot: U, posed: Posed) -> Any:
-    """Past an end, a jump reads the end. A given value goes on beyond it."""
+    """A jump past a boundary reads u at the boundary, or the Dirichlet data at its landing
+    point."""
     t, *aimed = slot.point
     landing = [_held(axis, target) for axis, target in zip(posed.axes, aimed, strict=True)]
     there, held = (dict(zip(posed.reader.x, x, strict=True)) for x in (aimed, landing))

@@ -188,8 +188,8 @@ class Quadrature:
             held = mass[min(first, rounded) : max(last + 1, mass.size - rounded)]
         if max(held[:decade].sum(), held[-decade:].sum(), mass[at_zero].sum()) > NEGLIGIBLE:
             raise InputError(
-                "an integral has no finite mass. For infinitely many small jumps, cut them off, "
-                "and write what they add as a diffusion"
+                "the measure of an integral has infinite mass. For infinitely many small jumps, "
+                "truncate them, and approximate them by a diffusion"
             )
         if not mass.any():
             return s[[0, -1]], np.array([0.0, 1.0])

@@ -93,7 +93,7 @@ class Posed:
         _require_a_kind(expression, horizon, terminal, gain)
         values = parameter_values(parameters)
         if twice := [x for x in (*domain, gain) if x is not None and x.name in values]:
-            raise InputError(f"{twice[0]} is a coordinate or the gain, so it is no parameter")
+            raise InputError(f"{twice[0]} is a coordinate or the gain, so it cannot be a parameter")
         self.reader = reader = Reader(expression, list(domain), horizon is not None, values)
         self.gain, self.is_long_run, self.is_a_date = gain, gain is not None, is_a_date
         rate = U(1, *[0] * len(domain), *reader.point)
@@ -169,14 +169,15 @@ class Posed:
             self._orient(search, start, sense)
 
     def _require_to_rise(self) -> None:
-        """A date's expression E does with u itself, if its explicit step is monotone."""
+        """A date's expression must be nondecreasing in u, so that its explicit step is monotone."""
 
         def outflow(one: survey.Seen) -> Any:
             return sum(one.jump_rates.values()) - one.found.own - one.found.rate
 
         if (survey.in_all(self.root, self.points, self.seen, outflow) > 0).any():
             raise InputError(
-                f"the expression falls as {self.reader.unknown} rises, so it is not monotone"
+                f"the expression decreases as {self.reader.unknown} increases, so it is not "
+                "monotone"
             )
 
     def _orient(
@@ -277,7 +278,8 @@ class Posed:
 
     @property
     def conditions(self) -> list[tuple[int, int, End]]:
-        """The axis, the side and the end of those that replace the equation. Values come first."""
+        """The axis, the side and the end of those that replace the equation. Dirichlet conditions
+        come first."""
         ends = [
             (k, side, end) for k, axis in enumerate(self.axes) for side, end in enumerate(axis.ends)
         ]
@@ -306,7 +308,7 @@ class Posed:
 
     @property
     def effort(self) -> float:
-        """Of choosing at one node, against a linear solve there."""
+        """The cost of optimising the controls at one node, relative to a linear solve there."""
         return _effort(self.root)
 
     @property
@@ -334,13 +336,14 @@ class Posed:
         return bool(self.horizon) or self.is_long_run
 
     def terminal_at(self, x: Floats) -> Floats:
-        """Beyond an end that is no cut, that of the end."""
+        """The terminal value. Beyond a stated (not truncated) boundary, it is the value at that
+        boundary."""
         inside = [axis.as_stated.landed(line)[0] for axis, line in zip(self.axes, x.T, strict=True)]
         values = np.broadcast_to(self._terminal(self.horizon, *inside)[0], len(x)).astype(float)
         if not np.isfinite(values).all():
             where = by_name(self.axes, x[np.argmin(np.isfinite(values))])
             name = "terminal" if self.horizon else "guess"
-            raise InputError(f"{name} is not finite at {place(where)}; move that end inwards")
+            raise InputError(f"{name} is not finite at {place(where)}; move that boundary inwards")
         return values
 
 

@@ -98,7 +98,7 @@ class Statement:
         if allowed is None:
             expression, allowed = _without_gaps(expression)
         elif not isinstance(allowed := sp.sympify(allowed), sp.logic.boolalg.Boolean):
-            raise InputError(f"in (expression, condition), {allowed} is no condition")
+            raise InputError(f"in (expression, condition), {allowed} is not a condition")
         if allowed is not None and allowed.has(U):
             raise InputError(f"where {name!r} is allowed may not depend on u")
         if expression.has(sp.nan, sp.zoo):

@@ -1,4 +1,5 @@
-"""A look at all leaves on a sample of the domain: the equation's sign, and its faults."""
+"""All leaves of the equation's tree, evaluated on a sample of the domain: the equation's sign, and
+its faults."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -180,15 +181,15 @@ def negative_rates(
         if where := _first(reader, axes, points, seen, short > 0):
             yield InputError(
                 f"the rate of the jump {reader.shown(key)} can be negative, at {where}. The "
-                "unknown at another point must enter with the sign of a diffusion; turn its sign, "
-                "or limit the controls"
+                "unknown at another point must enter with the sign of a diffusion; change its "
+                "sign, or limit the controls"
             )
 
 
 def has_a_level(reader: Reader) -> InputError:
     return InputError(
         f"with gain, {reader.unknown} is known only up to a constant, so the problem may have no "
-        "discount, no stopping and no value at an end"
+        "discount, no stopping and no Dirichlet condition"
     )
 
 
@@ -230,9 +231,7 @@ def faults(
             axes[k].states is not None
             for k in (*found.drift, *(k for pair in found.second for k in pair))
         ):
-            yield InputError(
-                "a whole-number coordinate has no derivative; write a difference instead"
-            )
+            yield InputError("an integer coordinate has no derivative; write a difference instead")
 
 
 class Exit(InputError):
@@ -258,7 +257,7 @@ def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputErro
                 if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
                     fault = Exit(
                         f"the {way} carries the state out through {axis.named(side)}, at "
-                        f"{where(wrong)}. Give that end a condition in boundary: {CHOICES}"
+                        f"{where(wrong)}. Give it a condition in boundary=: {CHOICES}"
                     )
                     fault.axis, fault.side = axis, (k, side)
                     yield fault

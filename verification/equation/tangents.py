@@ -59,7 +59,7 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
             near, far = np.abs(above - below)
             if np.any(near > far / 2):
                 raise InputError(
-                    f"the term {reader.shown(term)} is outside the class: it jumps where "
+                    f"the term {reader.shown(term)} is not supported: it is discontinuous where "
                     f"{reader.shown(switch)} = 0. Smooth the step, or write a stop as a Max"
                 )
 
@@ -83,14 +83,15 @@ def faults(
                 )
                 if (wrong := ~np.isin(nodes, nodes[has_a_value])).any():
                     yield InputError(
-                        f"the term {term} has no value or no slope at the first iterate, at "
-                        f"{one.where(reader, axes, wrong)}. Give guess, an expression near the "
-                        "solution at which it has both"
+                        f"the term {term} is undefined or not differentiable at the first "
+                        f"iterate, at {one.where(reader, axes, wrong)}. Give guess, an expression "
+                        "near the solution at which it is differentiable"
                     )
                 for key, rate in zip(signed, rates, strict=True):
                     if (wrong := one.is_positive(-rate)).any():
                         yield InputError(
                             f"the term {term} is not monotone at the first iterate, at "
-                            f"{one.where(reader, axes, wrong)}: the equation must rise with "
-                            f"{reader.shown(key)}. If it does at the solution, give a guess"
+                            f"{one.where(reader, axes, wrong)}: the equation must be "
+                            f"nondecreasing in {reader.shown(key)}. If it is at the solution, "
+                            "give a guess"
                         )

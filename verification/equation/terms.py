@@ -68,7 +68,9 @@ def by_gauss(integral: Any, stated: Statement) -> Any:
     integrand = integral.function
     for variable, *ends in integral.limits:
         if len(ends) != 2 or any(end.is_infinite for end in ends):
-            raise InputError("held to a whole step, an integral of u needs finite limits")
+            raise InputError(
+                "to test the consistency of a step function, an integral of u needs finite limits"
+            )
         middle, half = sum(ends) / 2, (ends[1] - ends[0]) / 2
         rule = zip(*np.polynomial.legendre.leggauss(GAUSS_POINTS), strict=True)
         integrand = half * sum(w * integrand.subs(variable, middle + half * z) for z, w in rule)

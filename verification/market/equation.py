@@ -159,7 +159,8 @@ def operator(
 
 
 def market_equation(model: Model | None = None) -> Equation:
-    """The paper's problem for u(t, alpha, q), with the controls ``ask`` and ``bid``.
+    """The paper's problem as an ``Equation`` for u(t, alpha, q), with the controls ``ask`` and
+    ``bid``.
 
     Its symbols have the paper's names and no assumptions, so ``sp.symbols`` gives the same ones.
     """

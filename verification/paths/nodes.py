@@ -7,8 +7,9 @@ import numpy as np
 from scheme.actions import Floats, Indices, Mask
 from verification.paths.rows import Generator
 
-# The most slope of an axis's local length. At the least resolution of the shortest steps, a path is
-# then two deviations of a step away from any narrower cells, and does not step over them.
+# Lipschitz bound on an axis's local length scale. At the coarsest resolution of the shortest steps,
+# a path is then two standard deviations of a step from any narrower cells, and does not step over
+# them.
 SLOPE = 4
 
 

@@ -57,7 +57,8 @@ class Evidence(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulated:
-    """docs/theory/simulation.md has the method."""
+    """The mean reward of simulated paths, with its error. docs/theory/simulation.md has the
+    method."""
 
     value: float  # the mean reward, or the gain, extrapolated to steps of length 0
     error: float  # its standard error; or what the steps and the grid leave, if that is larger

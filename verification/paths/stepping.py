@@ -28,7 +28,7 @@ CHAINED = 2
 
 
 class NotAllowed(SolverError):
-    """The policy makes a move that the equation bars."""
+    """The policy takes an action that the equation does not allow."""
 
 
 class Start(NamedTuple):
@@ -64,7 +64,7 @@ class Stepper:
                 t[barred] = table.times[period[barred]]
         where = {"t": float(t[barred[0]])} if nodes.generator.posed.horizon else {}
         where |= by_name(nodes.axes, paths.x[:, barred[0]])
-        raise NotAllowed(f"the policy's move is not allowed at {place(where)}", where)
+        raise NotAllowed(f"the policy's action is not allowed at {place(where)}", where)
 
     def step(self, table: Table, start: Start, until: Floats, paths: Paths) -> None:
         """It ends at ``until``, at a jump or at a barrier, if one of those comes first."""
@@ -164,8 +164,8 @@ def _at_once(jumping: Floats, own: Floats) -> tuple[Floats, Floats]:
     leaving = jumping - own
     if ((leaving <= 0) & (own > 0)).any():
         raise InputError(
-            "the policy takes a stop or an impulse whose term rises with the unknown at the point "
-            "itself, so there is no process to simulate"
+            "the policy takes a stop or an impulse whose term increases with the unknown at the "
+            "point itself, so there is no process to simulate"
         )
     annuity = 1 / np.where(leaving > 0, leaving, np.inf)
     return annuity, jumping * annuity

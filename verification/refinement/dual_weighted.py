@@ -56,7 +56,8 @@ def _span_the_horizon(steps: Sequence[Weighted], horizon: float) -> bool:
 
 
 def _erratic(residuals: Sequence[Residual]) -> float:
-    """The errors add up while a boundary stays on a line of nodes, and average out as it moves."""
+    """The errors add up while a free boundary stays on a line of nodes, and average out as it
+    moves."""
     corners = sum(float(each.step.arrived @ corners_of_a_date(each)) for each in residuals)
     if not residuals[0].posed.has_free_boundary:
         return corners

@@ -32,8 +32,8 @@ def refine_until(
 ) -> Reached[Result]:
     """``assess`` is given a number of grids. The first ``least`` are solved at any cost.
 
-    ``futile`` names what no finer grid can mend. An error of the type ``halts`` on a further grid
-    leaves the result of those before it.
+    ``futile`` names a cause of error that no finer grid can remove. An error of the type ``halts``
+    on a further grid leaves the result of those before it.
     """
     levels, result = least, assess(least)
     while not suffices(result):

@@ -22,7 +22,7 @@ REACH = 2  # in cells, of the cubic through which the point is read
 
 
 def of_better_moves(residual: Residual) -> Floats:
-    """Each node's share of the error, from a search that owes nothing to the scheme's."""
+    """Each node's share of the error, from a search independent of the scheme's."""
     step, found = residual.step, np.zeros(residual.step.z.size)
     with np.errstate(all="ignore"):
         for row, region in residual.regions:

@@ -1,4 +1,5 @@
-"""The dual-weighted residual of Becker and Rannacher: an error in space that trusts no scheme.
+"""The dual-weighted residual of Becker and Rannacher: an estimate of the spatial error that does
+not rely on the scheme's consistency.
 
 A cubic spline φ through a step's values is put into the equation, between the nodes. To leading
 order, the error at the point is the sum of those residuals times the adjoint z, with the mismatch
@@ -124,7 +125,7 @@ class OnAGrid:
 
 
 def weighty(z: Floats, v: Floats) -> Indices:
-    """The nodes that matter. The residual may be as much larger as the values are."""
+    """The nodes with a significant weight z or z |v|; the residual may scale with |v|."""
     is_kept = np.zeros(z.size, dtype=bool)
     for weights in (z, z * np.abs(v)):
         rising = np.sort(weights)

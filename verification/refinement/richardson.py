@@ -23,7 +23,7 @@ class Decay(NamedTuple):
     """What is assumed of the differences between extrapolants that are still to come."""
 
     slowest: float  # the least ratio
-    fastest: Mapping[int, float]  # the largest, by the number of differences that show it
+    fastest: Mapping[int, float]  # cap on the assumed ratio, by number of differences
     # The last difference may be small by chance, so each earlier one counts, divided by this.
     chance: float
     safety: float
@@ -36,7 +36,8 @@ class Decay(NamedTuple):
         return cls(ratio, {count: ratio}, chance, safety)
 
 
-# From order ⅓ to order 1, or to 1.6 if three differences show it. Calibrated on random equations.
+# The assumed convergence ratio is at least 1.25 (order ⅓), and is capped at 2 with two differences
+# and at 3 with three. Calibrated on random equations.
 USUAL = Decay(slowest=1.25, fastest={2: 2, 3: 3}, chance=4, safety=2, must_show=True)
 # The largest of the last three differences, for asking only whether the extrapolants agree.
 AGREEMENT = Decay.at(2, chance=1, count=3)

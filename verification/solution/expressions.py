@@ -72,8 +72,8 @@ class Expression:
             is_discrete = any(n and a.states for n, a in zip(in_space, posed.axes, strict=True))
             if in_time > 1 or sum(in_space) > 3 or is_discrete:
                 raise InputError(
-                    f"{posed.reader.shown(slot)} cannot be evaluated. There is one derivative in "
-                    "time, and there are up to three by the continuous coordinates"
+                    f"{posed.reader.shown(slot)} cannot be evaluated. Derivatives are available "
+                    "up to first order in time, and third order in the continuous coordinates"
                 )
         self._u: Interpolant | None = None
         u = implemented_function(f"_unknown_{id(self)}", self._unknown)

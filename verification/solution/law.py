@@ -185,16 +185,17 @@ def _closed_class(run: Run, rates: Any, ending: Floats, reached: Any) -> Indices
     if classes[1:]:
         first, second = (place(run.grid.describe(int(each[each.size // 2]))) for each in classes)
         raise NoLaw(
-            f"the stationary law is not unique: the state never goes from {first} to {second}, nor "
-            "back. Give a time t, for the law from the equation's point"
+            f"the stationary distribution is not unique: the state never goes from {first} to "
+            f"{second}, nor back. Give a time t, for the distribution at t from the equation's "
+            "point"
         )
     if not classes or not reached[classes[0]].any():
         raise NoLaw(
-            "there is no stationary law, since every path from the equation's point stops or "
-            "leaves the domain. Give a time t"
+            "there is no stationary distribution, since every path from the equation's point "
+            "stops or leaves the domain. Give a time t"
         )
     return classes[0]
 
 
 class NoLaw(InputError):
-    """On this grid the stationary law is not unique, or there is none."""
+    """On this grid the stationary distribution is not unique, or there is none."""

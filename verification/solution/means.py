@@ -1,4 +1,5 @@
-"""The expectation of an expression under the optimal policy, and what no extrapolation shows."""
+"""The expectation of an expression under the optimal policy, and the errors that extrapolation
+cannot detect."""
 
 from collections.abc import Iterator
 from functools import cache, partial

@@ -47,11 +47,11 @@ def within(axis: Axis, given: Any) -> Floats:
         is_inside &= True if pole is None else (pole - x) * (2 * side - 1) > 0
     extent = f"from {axis.low:g} to {axis.high:g}"
     extent += "".join(
-        f", without the singular end {p:g}" for p in poles if p is not None and np.isfinite(p)
+        f", without the singular boundary {p:g}" for p in poles if p is not None and np.isfinite(p)
     )
     if axis.states:
         is_inside &= (np.nan_to_num(x) - axis.low) % axis.states.step == 0
-        extent = f"the whole numbers in {axis.states}"
+        extent = f"the integers in {axis.states}"
     if not is_inside.all():
         raise InputError(f"{axis.name} = {x[~is_inside][0]:g} is outside its domain, {extent}")
     return np.asarray(np.clip(x, axis.low, axis.high))

@@ -10,7 +10,8 @@ from verification.subject.description import Description
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scheme(Description):
-    """One step, as ``actions``, ``improve`` or ``step``, on a family of grids.
+    """A numerical scheme on a family of grids. Its time step is given as ``actions``, ``improve``
+    or ``step``.
 
     With ``time_dependent`` each of the three gets t last. One that has a parameter named ``level``
     gets the level. ``horizon=None`` is a stationary problem.

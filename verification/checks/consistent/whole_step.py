@@ -17,8 +17,8 @@ from verification.subject.mesh import landmarks
 from verification.subject.subject import Subject
 
 RATIOS = (2**0.5, 2, 4)  # of errors of order ½, 1 and 2, from one grid to the next
-# The next three are fractions of the sum of the operator's terms at a point. An error whose limit
-# exceeds this fails at any point. x
+# The next three are fractions of the sum of the operator's terms at a point.
+# A limit above this fails at any point. Interpolating a jump gives smaller false limits.
 STEADY = 1e-3
 # A limit above this fails if most points have it. That is above the error of our own quadrature.
 WIDESPREAD = 1e-4

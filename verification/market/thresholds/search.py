@@ -34,7 +34,8 @@ ERRATIC = Decay.at(2, chance=2, safety=3)
 
 @dataclass(frozen=True)
 class Thresholds:
-    """A row for each q, with ``ask_below``, ``bid_above``, ``buy_above`` and ``sell_below``.
+    """The α at which each decision switches: a row for each q, with ``ask_below``, ``bid_above``,
+    ``buy_above`` and ``sell_below``.
 
     None is never. An infinity, with the sign that makes the comparison true, is always. NaN is
     unknown, and ``reason`` says why.
