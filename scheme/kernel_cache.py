@@ -52,9 +52,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            found = self._files and self._for(sig).load_overload(sig, target_context)
-            if isinstance(found, _Checked):  # not so if Numba went round the seal
-                return found.result
+            overload = self._files and self._for(sig).load_overload(sig, target_context)
+            if isinstance(overload, _Checked):  # not so if Numba went round the seal
+                return overload.result
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(Exception):
                 self._files.flush()

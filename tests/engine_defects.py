@@ -144,7 +144,7 @@ DEFECTS = [
     Seeded("elimination overshoots", "american_put", "policy.rising", "linear:corrected_if_tridiagonal",
            "v[i] += after", "v[i] += 1.3 * after"),
     Seeded("policy iteration ends after one solve", "american_put", RESIDUAL, "stepper:Stepper._iterate",
-           "is_solved := may_end and not found.unsolved", "is_solved := may_end"),
+           "is_solved := may_end and not assessment.unsolved", "is_solved := may_end"),
     Seeded("the inner player's problem is left unsolved", "game", CONTROLS, "choosing:Chooser._over",
            "search.KEEP, mode), self.replaced", "search.KEEP, search.IF_ALLOWED if fork.turn else mode), self.replaced"),
     Seeded("a search leaves out part of its range", "steered", CONTROLS, "choosing:Chooser._over",

@@ -103,10 +103,10 @@ def enclose(
     ``progress`` is called with the steps done and the steps in all, for each solve.
     """
     model = Model() if model is None else model
-    found = interval.enclose(model, width, alpha, q, max_work, lambda stage: progress)
-    if found.width < 0:
-        raise SolverError(interval.CROSSED, {"lower": found.lower, "upper": found.upper})
-    return found
+    enclosure = interval.enclose(model, width, alpha, q, max_work, lambda stage: progress)
+    if enclosure.width < 0:
+        raise SolverError(interval.CROSSED, {"lower": enclosure.lower, "upper": enclosure.upper})
+    return enclosure
 
 
 def thresholds(

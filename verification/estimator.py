@@ -261,22 +261,22 @@ def _verdict(result: Analysis, expected: float | None, band: float) -> tuple[Sta
         return "fail", opening
     if order is None or result.convergence == "oscillatory":
         return "inconclusive", opening
-    found = f"observed order {order:.3f}"
+    finding = f"observed order {order:.3f}"
     if result.limit is not None:
-        found += f", extrapolated limit {rounded(result.limit, result.error_estimate)}"
+        finding += f", extrapolated limit {rounded(result.limit, result.error_estimate)}"
     alone = len(result.orders) == 1
     before = None if alone else result.orders[-2]
     if expected is not None:
         inside = abs(order - expected) <= band
         subject = "," if result.limit is None else "; the order is"
-        found += f"{subject} {'within' if inside else 'outside'} {expected:g} ± {band:g}"
+        finding += f"{subject} {'within' if inside else 'outside'} {expected:g} ± {band:g}"
         approaching = before is not None and is_approaching(order, before, expected)
         if not inside and (approaching or (before is None and not alone)):
-            return "inconclusive", f"{found}, but still changing: the grids are too coarse"
+            return "inconclusive", f"{finding}, but still changing: the grids are too coarse"
         if not inside:
-            return "fail", found
+            return "fail", finding
     if alone:
-        return "pass", found
+        return "pass", finding
     if before is None or abs(order - before) > allowed_drift(order, band):
-        return "inconclusive", f"{found}, but the order has not settled: the grids are too coarse"
-    return "pass", found
+        return "inconclusive", f"{finding}, but the order has not settled: the grids are too coarse"
+    return "pass", finding

@@ -37,11 +37,11 @@ def properties(
 ) -> dict[str, str]:
     """Each is pass, fail, inconclusive or not-checked. They follow from the checks alone."""
     missing = {property_of(id) for id in omitted if _is_essential(id)}
-    found = {}
+    by_property = {}
     for name in PROPERTIES:
         statuses = [status for id, status in checks if property_of(id) == name]
         status: str = worst_status(statuses)
         if not statuses or (status == "pass" and name in missing):
             status = "inconclusive" if strict else NOT_CHECKED
-        found[name] = status
-    return found
+        by_property[name] = status
+    return by_property

@@ -22,8 +22,8 @@ def misfit(value: Any, shape: Any, rules: Rules, at: str) -> str | None:
     wrong = wrong or f"{at} has the wrong form"
     parts: Iterable[tuple[Any, Any, str]]
     if origin in (Union, UnionType):
-        found = [misfit(value, option, rules, at) for option in options]
-        return found[0] if all(found) else None
+        misfits = [misfit(value, option, rules, at) for option in options]
+        return misfits[0] if all(misfits) else None
     if origin is Literal:
         return None if value in options else wrong
     if is_typeddict(shape) and isinstance(value, dict):

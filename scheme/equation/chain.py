@@ -147,8 +147,8 @@ class Chain:
         graph, table = self.program.graph, self._tables["table"]
         has_integrals = self.integrals or any(name != "corner" for name in graph.tables)
         for nodes in chunks(self.grid.size, FINE_PANELS // 4 if has_integrals else 8):
-            found = evaluate(values, self.memory, {graph.node: nodes * 1.0})
-            for value, column in zip(values, found, strict=True):
+            tabulated = evaluate(values, self.memory, {graph.node: nodes * 1.0})
+            for value, column in zip(values, tabulated, strict=True):
                 table[nodes[0] : nodes[-1] + 1, self.program.columns[value]] = column
 
     def _require_states(self) -> None:
@@ -237,16 +237,18 @@ class Chain:
         """Of a node that lags."""
         number, kind = divmod(int(self._tables["faults"][node, 0]), KINDS)
         term, u = self.problem.nonlinear_terms[number], self.problem.reader.unknown
-        hint = "" if self.problem.horizon else ". If the iterates have strayed, give a better guess"
+        hint = (
+            "" if self.problem.horizon else ". If the iterates have diverged, give a better guess"
+        )
         if kind == UNDEFINED:
             return InputError(
-                f"the term {term} has no value or no slope at the solution, at {self.place(node)}"
-                f". Check the conditions at the ends{hint}"
+                f"the term {term} is undefined or not differentiable at the solution, at "
+                f"{self.place(node)}. Check the boundary conditions{hint}"
             )
         return InputError(
-            f"the term {term} is not monotone at the solution, at {self.place(node)}. The equation "
-            f"must rise, without a pole, with the second derivatives and with {u} at other "
-            f"points{hint}"
+            f"the term {term} is not monotone at the solution, at {self.place(node)}. The "
+            "equation must be nondecreasing, without a pole, in the second derivatives and in "
+            f"{u} at other points{hint}"
         )
 
     def place(self, node: int) -> str:
@@ -278,10 +280,12 @@ class Chain:
             for side, end in enumerate(axis.ends):
                 if end.kind == "constrained" and axis.is_at(side, x):
                     remedy = (
-                        'At a "constrained" end, some control must keep the state inside'
+                        'At a "constrained" boundary, some control must keep the state inside'
                         if end.beyond is None
-                        else f"No control keeps the state within {axis.named(side)}; give "
-                        f"{axis.name} an end of your own there, with a condition"
+                        else (
+                            f"No control keeps the state within {axis.named(side)}; give "
+                            f"{axis.name} a finite boundary there, with a condition"
+                        )
                     )
                     return InputError(f"{fault}. {remedy}")
         return InputError(fault)

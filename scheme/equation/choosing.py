@@ -160,16 +160,16 @@ class Chooser:
             is_spared = mode.equals(search.AGAIN) & (reduce(Value.at_least, counts) > cells + 1)
             arguments[0] = is_spared.where(search.KEEP, mode)
             arguments += [cells, len(lines) / 3, *lines]
-            found = graph.call(
+            searched = graph.call(
                 OVER_THE_CROSSINGS, arguments, Function(a, (merit, self.leaves.zero))
             )
         else:
             arguments.append(graph.setting("cells").at_least(LANDING_CELLS * fork.moves_a_jump))
             arguments.append(graph.load("size", graph.node, ITERATE))
             objective = Function(a, (merit, tried[SIZE], _piece(tried[GAIN], a)))
-            found = graph.call(OVER_AN_INTERVAL, arguments, objective)
-        best = self.moves[fork] = found[search.BEST]
-        self.is_unbounded[fork] = found[search.IS_UNBOUNDED]
+            searched = graph.call(OVER_AN_INTERVAL, arguments, objective)
+        best = self.moves[fork] = searched[search.BEST]
+        self.is_unbounded[fork] = searched[search.IS_UNBOUNDED]
         barred = Row(tried.zero, {GAIN: (is_possible := best.equals(best)).where(0.0, np.nan)})
         return row_at(best).taking(fork.control, best) + barred, is_possible
 

@@ -113,23 +113,23 @@ class Differences:
         first = is_searched & ~self.is_constrained
         return [-first, is_searched & self.is_constrained.where(self.outflow > 0, 1.0)]
 
-    def slopes(self, theta: Value, found: Local) -> tuple[Value, Value]:
+    def slopes(self, theta: Value, local: Local) -> tuple[Value, Value]:
         """Of sign · F as θ moves away from 0, on the positive and on the negative side."""
-        bend = self.is_at_an_end.where(0.0, (1 - KEPT) * self.M * found.diffusion)
+        bend = self.is_at_an_end.where(0.0, (1 - KEPT) * self.M * local.diffusion)
         ahead = self.is_constrained.where(
             self.reach * math.log(FARTHEST) * self._grown(theta), self.ahead - self.p
         )
-        ahead, behind = (found.drift * step - bend for step in (ahead, self.behind - self.p))
+        ahead, behind = (local.drift * step - bend for step in (ahead, self.behind - self.p))
         return self.sign * ahead, self.sign * behind
 
-    def bars(self, found: Local, has_turned: Value) -> Value:
+    def bars(self, local: Local, has_turned: Value) -> Value:
         """No tangent keeps the state inside. A drift may also vanish only in the limit."""
-        leaves = self.outwards * found.drift > math.sqrt(EPSILON) * self.outflow
+        leaves = self.outwards * local.drift > math.sqrt(EPSILON) * self.outflow
         return (self.spreads | ((self.outflow > 0) & leaves & ~has_turned)).where(np.nan, 0.0)
 
-    def shortfall(self, reading: Reading, found: Local) -> Value:
+    def shortfall(self, reading: Reading, local: Local) -> Value:
         """Of the tangent's row against F. It is round-off, unless F has a corner at the reading."""
-        diffusion = self.is_at_an_end.where(0.0, found.diffusion)
-        weights = zip(along(self.sides, found.drift, diffusion), self.changes, strict=True)
+        diffusion = self.is_at_an_end.where(0.0, local.diffusion)
+        weights = zip(along(self.sides, local.drift, diffusion), self.changes, strict=True)
         row = self.zero.graph.total(weight * change for (_, weight), change in weights)
-        return found.drift * reading.p + diffusion * reading.M - row
+        return local.drift * reading.p + diffusion * reading.M - row

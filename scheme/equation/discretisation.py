@@ -126,5 +126,5 @@ class Discretisation:
         if not (is_finite := np.isfinite(total)).all():
             where = place(grid.describe(int(is_finite.argmin())))
             name = "terminal" if self.problem.horizon else "guess"
-            raise InputError(f"{name} is not finite at {where}; move that end inwards")
+            raise InputError(f"{name} is not finite at {where}; move that boundary inwards")
         return total.ravel()

@@ -23,12 +23,15 @@ class Largest:
 
     def __call__(self, level: int, times: Iterable[float]) -> Floats:
         """As time × node. It is NaN where no row has that number, and ∞ if there is no limit."""
-        chain, found = Chain(self.compiled, self.levels.grid(level), level, self.levels.scanned), []
+        chain, largest = (
+            Chain(self.compiled, self.levels.grid(level), level, self.levels.scanned),
+            [],
+        )
         for t in times:
             chain.begin(t, 0.0, chain.v)
             chain.improve()
-            found.append(np.where(chain.is_unbounded.any(axis=1), np.inf, chain.rows[:, GAIN]))
-        return np.array(found)
+            largest.append(np.where(chain.is_unbounded.any(axis=1), np.inf, chain.rows[:, GAIN]))
+        return np.array(largest)
 
 
 def outflow(branch: Branch, row: Row) -> Value:

@@ -85,12 +85,12 @@ class Godunov:
 
     def point(self, readings: Readings) -> Point:
         """Beside a cross term, upwinding replaces only the diffusion that is left to the axis."""
-        found = dict(self._fixed)
+        point = dict(self._fixed)
         for k, (p, M) in readings.items():
             M = self.axes[k].is_at_an_end.where(M, self.axes[k].M) if k in self.crossed else M
             pairs = zip(self.keys(k), (p, M), strict=True)
-            found |= {self.symbols[key]: x for key, x in pairs if key in self.symbols}
-        return found
+            point |= {self.symbols[key]: x for key, x in pairs if key in self.symbols}
+        return point
 
     def _coefficients(self, k: int, terms: Mapping[Any, Any], at: Formulas) -> tuple[Value, Value]:
         """The drift and the diffusion along an axis."""
@@ -102,11 +102,11 @@ class Godunov:
     def summands(self, readings: Readings) -> list[Value]:
         """Of F."""
         at = self.at(self.point(readings))
-        found = [at(function) for function in self.tangent.functions.values()]
+        summands = [at(function) for function in self.tangent.functions.values()]
         for k, (p, M) in readings.items():
             drift, diffusion = self._coefficients(k, self.tangent.affine, at)
-            found += [drift * p, diffusion * self.axes[k].is_at_an_end.where(0.0, M)]
-        return found
+            summands += [drift * p, diffusion * self.axes[k].is_at_an_end.where(0.0, M)]
+        return summands
 
     def local(self, k: int, readings: Readings) -> Local:
         slopes = self._coefficients(k, self.tangent.terms, self.at(self.point(readings)))
@@ -120,16 +120,16 @@ class Godunov:
         each whether its search has met a peak."""
         if (k := next((k for k in self.axes if k not in given), None)) is None:
             return given, {}
-        axis, found = self.axes[k], [self.leaves.zero] * search.RESULTS
+        axis, results = self.axes[k], [self.leaves.zero] * search.RESULTS
         if self.keys(k)[0] in self.tangent.terms:  # without a drift, the centre is the extremum
             theta = self.graph.variable()
             tried = self.extreme({**given, k: axis(theta)}, is_searched)[0]
             local, size = self.local(k, tried), self.graph.total(map(abs, self.summands(tried)))
             objective = Function(theta, (axis.sign * local.value, size, *axis.slopes(theta, local)))
             limits = axis.limits(is_searched)
-            found = self.graph.call(search.OVER_THE_DIFFERENCES, limits, objective)
-        readings, turns = self.extreme({**given, k: axis(found[search.BEST])}, is_searched)
-        return readings, turns | {k: found[search.TURNS]}
+            results = self.graph.call(search.OVER_THE_DIFFERENCES, limits, objective)
+        readings, turns = self.extreme({**given, k: axis(results[search.BEST])}, is_searched)
+        return readings, turns | {k: results[search.TURNS]}
 
     def shortfall(self, readings: Readings) -> Value:
         return self.graph.total(

@@ -86,7 +86,7 @@ class Grid:
 
     @property
     def inside(self) -> list[Mask]:
-        """On each axis, all but the node beyond an end with a given slope."""
+        """On each axis, all but the ghost node of a Neumann or Robin condition."""
         pairs = zip(self.axes, self.lines, strict=True)
         return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
 
@@ -97,8 +97,8 @@ class Grid:
             (axis.core[0] <= x) & (x <= axis.core[1]) if axis.core else np.ones(x.size, dtype=bool)
             for axis, x in zip(self.axes, self.lines, strict=True)
         )
-        found = np.ravel(math.prod(np.ix_(*(1 * each for each in lines)))) > 0
-        return np.asarray(found | ~found.any())
+        central = np.ravel(math.prod(np.ix_(*(1 * each for each in lines)))) > 0
+        return np.asarray(central | ~central.any())
 
     @property
     def by_name(self) -> dict[str, Floats]:

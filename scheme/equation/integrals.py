@@ -61,9 +61,11 @@ class Integral:
         points, weights = rule_at(self.memory, int(self.memory.all[graph.cells[self.stated.rule]]))
         for nodes in chunks(self.size, points.size):
             given = {graph.node: nodes[:, None] * 1.0, self.stated.s: points}
-            found = np.broadcast_arrays(*evaluate(self.values, self.memory, given), *given.values())
-            rates = np.nan_to_num(np.hstack([rate * weights for rate in found[1:-2:2]]))
-            parts.append(_merged(nodes, np.hstack(found[:-2:2]), rates, self.size))
+            arrays = np.broadcast_arrays(
+                *evaluate(self.values, self.memory, given), *given.values()
+            )
+            rates = np.nan_to_num(np.hstack([rate * weights for rate in arrays[1:-2:2]]))
+            parts.append(_merged(nodes, np.hstack(arrays[:-2:2]), rates, self.size))
         counts, columns, rates = map(np.concatenate, zip(*parts, strict=True))
         pointers = np.append(0, counts.cumsum()).astype(np.int32)
         self.matrix = sparse.csr_array((rates, columns, pointers), shape=(self.size,) * 2)

@@ -99,37 +99,37 @@ class Leaves:
     ) -> Row:
         """``settled`` has each control as the policy holds it, once the loop has stored it. On the
         ``nonlinear`` axes, the caller keeps the state inside a "constrained" end."""
-        found, is_later = _Terms(), self.method.is_explicit and branch.evolves
+        terms, is_later = _Terms(), self.method.is_explicit and branch.evolves
         for key, coefficient in branch.terms.items():
             value = formulas(coefficient)
             if key == tree.SOURCE:
-                found.sums.append((SOURCE, value.is_finite().where(value, np.nan)))
+                terms.sums.append((SOURCE, value.is_finite().where(value, np.nan)))
             elif isinstance(key, sp.Integral):
-                self._integral(found, key, value, branch, formulas, settled)
+                self._integral(terms, key, value, branch, formulas, settled)
             elif tree.is_jump(key, self.problem.reader):
                 jump = self._jump(key, value, key not in branch.forced, formulas)
-                found.entries += jump.entries
-                found.of_jumps += [(k, *moments) for k, moments in jump.within.items()]
-                found.sums += [(SOURCE, jump.source), (INEXACT, jump.is_inexact)]
+                terms.entries += jump.entries
+                terms.of_jumps += [(k, *moments) for k, moments in jump.within.items()]
+                terms.sums += [(SOURCE, jump.source), (INEXACT, jump.is_inexact)]
             else:
                 match np.repeat(np.arange(-1, len(self.axes)), key.orders).tolist():
                     case []:
-                        found.sums.append((OWN, self._own(value, branch, formulas)))
+                        terms.sums.append((OWN, self._own(value, branch, formulas)))
                     case [tree.TIME]:
-                        found.sums.append((CLOCK, value))
+                        terms.sums.append((CLOCK, value))
                     case [k]:
-                        found.drift[k] = value
+                        terms.drift[k] = value
                     case [i, j]:
-                        found.second[i, j] = value
-        self._stop_at_the_ends(found, nonlinear)
-        for k, drift, diffusion in found.of_jumps:
-            found.drift[k] = found.drift.get(k, 0.0) + drift
-            found.second[k, k] = found.second.get((k, k), 0.0) + diffusion
-        self._differences(found, bool(nonlinear))
-        return self._with_its_gain(found, is_later)
+                        terms.second[i, j] = value
+        self._stop_at_the_ends(terms, nonlinear)
+        for k, drift, diffusion in terms.of_jumps:
+            terms.drift[k] = terms.drift.get(k, 0.0) + drift
+            terms.second[k, k] = terms.second.get((k, k), 0.0) + diffusion
+        self._differences(terms, bool(nonlinear))
+        return self._with_its_gain(terms, is_later)
 
-    def _with_its_gain(self, found: _Terms, is_later: bool) -> Row:
-        row, graph = Row(self.zero, summed(found.sums), summed(found.entries)), self.graph
+    def _with_its_gain(self, collected: _Terms, is_later: bool) -> Row:
+        row, graph = Row(self.zero, summed(collected.sums), summed(collected.entries)), self.graph
         node, per_time = graph.node, graph.setting("1/dt", ITERATE)
         here = self.v(node, is_later)
         terms = [row[SOURCE], row[OWN] * here, row[GAIN]]
@@ -151,37 +151,37 @@ class Leaves:
         left = CANCELLED[has_a_mass] * self.graph.total(rates)
         return (abs(own) <= left).where(0.0, own) if rates else own
 
-    def _stop_at_the_ends(self, found: _Terms, unbarred: Collection[int]) -> None:
+    def _stop_at_the_ends(self, terms: _Terms, unbarred: Collection[int]) -> None:
         """Nothing crosses an end without a condition. At a free one that only drops round-off."""
-        for k in sorted({*found.drift, *(k for pair in found.second for k in pair)}):
+        for k in sorted({*terms.drift, *(k for pair in terms.second for k in pair)}):
             for side, end in enumerate(self.axes[k].ends):
                 if end.kind not in ("free", "dropped", "constrained"):
                     continue
                 there = self.axes[k].is_at(side, self.place.x[k])
-                drift = found.drift.get(k, self.zero)
+                drift = terms.drift.get(k, self.zero)
                 leaves = there & (drift > 0 if side else drift < 0)
                 if end.kind == "constrained" and k not in unbarred:
-                    spreads = there & (found.second.get((k, k), self.zero) > 0)
-                    found.sums.append((SOURCE, (leaves | spreads).where(np.nan, 0.0)))
-                found.drift[k] = leaves.where(0.0, drift)
-                found.second |= {p: there.where(0.0, c) for p, c in found.second.items() if k in p}
+                    spreads = there & (terms.second.get((k, k), self.zero) > 0)
+                    terms.sums.append((SOURCE, (leaves | spreads).where(np.nan, 0.0)))
+                terms.drift[k] = leaves.where(0.0, drift)
+                terms.second |= {p: there.where(0.0, c) for p, c in terms.second.items() if k in p}
 
     def across(self, second: dict[tuple[int, int], Value]) -> weights.Across:
         """The steps of a tangent's cross terms, with the rules of the ends applied."""
-        self._stop_at_the_ends(found := _Terms(second=second), ())
-        return weights.across(self.place, found.second, True)
+        self._stop_at_the_ends(terms := _Terms(second=second), ())
+        return weights.across(self.place, terms.second, True)
 
-    def _differences(self, found: _Terms, is_clipped: bool) -> None:
-        drift, diffusion = found.drift, {i: d for (i, j), d in found.second.items() if i == j}
-        if len(diffusion) < len(found.second):
-            steps = weights.across(self.place, found.second, is_clipped)
-            found.entries += steps.entries
-            found.sums.append((INEXACT, steps.is_inexact))
+    def _differences(self, terms: _Terms, is_clipped: bool) -> None:
+        drift, diffusion = terms.drift, {i: d for (i, j), d in terms.second.items() if i == j}
+        if len(diffusion) < len(terms.second):
+            steps = weights.across(self.place, terms.second, is_clipped)
+            terms.entries += steps.entries
+            terms.sums.append((INEXACT, steps.is_inexact))
             drift |= {k: drift.get(k, 0.0) - part for k, part in steps.drift.items()}
             diffusion |= {k: diffusion.get(k, 0.0) - part for k, part in steps.diffusion.items()}
         for k in sorted({*drift, *diffusion}):
             b, d = drift.get(k, self.zero), diffusion.get(k, self.zero)
-            found.entries += weights.along(self.place.sides(k), b, d, self.method.shows_hidden)
+            terms.entries += weights.along(self.place.sides(k), b, d, self.method.shows_hidden)
 
     def _jump(self, slot: U, rate: Value, may_be_barred: bool, formulas: Formulas) -> Jump:
         targets = enumerate(slot.point[1:])
@@ -244,7 +244,7 @@ class Leaves:
 
     def _integral(
         self,
-        found: _Terms,
+        terms: _Terms,
         key: Any,
         factor: Value,
         branch: Branch,
@@ -275,8 +275,8 @@ class Leaves:
         source = integrated(jump.source, s, rule) if jump.source is not self.zero else self.zero
         for k, moments in jump.within.items():
             drift, diffusion = (factor * integrated(each, s, rule) for each in moments)
-            found.of_jumps.append((k, drift, diffusion))
-        found.sums += [
+            terms.of_jumps.append((k, drift, diffusion))
+        terms.sums += [
             (name, factor),
             (SOURCE, factor.equals(0.0).where(0.0, factor * source)),
             (GAIN, factor * change),
@@ -289,10 +289,10 @@ class Leaves:
         for axis, x in zip(self.axes, self.place.x, strict=True):
             inside = inside.binding(axis.symbol, x.at_least(axis.low).at_most(axis.high))
         weight = inside(end.weight)
-        found = _Terms([(SOURCE, inside(end.given)), (OWN, -weight)])
+        terms = _Terms([(SOURCE, inside(end.given)), (OWN, -weight)])
         if end.kind == "slope":
             # The end's value is the mean of the pair, as far as that keeps the weight's sign.
             sides = self.place.sides(k)
             column, distance = (sides.below, sides.down) if side else (sides.above, sides.up)
-            found.entries.append((column, (1 / distance - weight / 2).at_least(0.0)))
-        return self._with_its_gain(found, False)
+            terms.entries.append((column, (1 / distance - weight / 2).at_least(0.0)))
+        return self._with_its_gain(terms, False)

@@ -47,7 +47,7 @@ def assess(
     tolerance: float,
     visits: float,
     searched: float,
-    found: Floats,
+    out: Floats,
 ) -> tuple[int, int, int]:
     """How many rows have too large a gain, how many have the row sum 0, and one that is not finite.
 
@@ -66,7 +66,7 @@ def assess(
         diagonal = row_sum + leaving
         round_off = (width + 4) * EPSILON * (diagonal * abs(v[i]) + sizes[i])
         allowed = tolerance * (abs(row_sum) or diagonal / visits) + round_off + searched * sizes[i]
-        found[ROW_SUM, i], found[DIAGONAL, i], found[ALLOWED, i] = row_sum, diagonal, allowed
+        out[ROW_SUM, i], out[DIAGONAL, i], out[ALLOWED, i] = row_sum, diagonal, allowed
         unsolved += abs(rows[i, GAIN]) > allowed
         unanchored += row_sum == 0
         if not abs(rows[i, GAIN]) < np.inf:
@@ -206,13 +206,13 @@ def add_product(
 
 
 @summing
-def changes(pointers: Any, columns: Any, weights: Floats, v: Floats, found: Floats) -> None:
+def changes(pointers: Any, columns: Any, weights: Floats, v: Floats, out: Floats) -> None:
     """Σ weight · (v there − v here) of each row."""
     for i in range(v.size):
         total = 0.0
         for at in range(pointers[i], pointers[i + 1]):
             total += weights[at] * (v[columns[at]] - v[i])
-        found[i] = total
+        out[i] = total
 
 
 @summing

@@ -77,7 +77,8 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
         y = mapping((np.arange(numbers[-1] * 2**level + 1) + is_shifted / 2) / 2**level)
         x = unstretched(y)
         x[numbers * 2**level] = places
-        # A slope is given between a pair of nodes around its end, which makes it of second order.
+        # A Neumann or Robin condition holds between a pair of nodes around its boundary, which
+        # makes it of second order.
         if axis.ends[0].kind == "slope":
             x = np.concatenate([x[0] + (x[1] - x[0]) / 3 * np.array([-1, 1]), x[1:]])
         if axis.ends[1].kind == "slope":

@@ -15,14 +15,15 @@ from scheme.errors import SolverError, place
 MOST_LAGS = 24
 # Beside the two for each node of a line, by which a front may advance.
 MOST_ITERATIONS = 300
-# Each false step at least doubles the distance from an unstable solution. So many go from round-off
-# to any size.
+# Each pseudo-time step at least doubles the distance from an unstable solution. So many go from
+# round-off to any size.
 MOST_UNSTABLE = 128
-# Corrections stray if they fall by less than the first factor, and if more than the second share of
-# one goes the other way. Newton's fall far faster, and those of policy iteration keep their sign.
+# The corrections diverge if they keep more than the fraction CONTRACTED, and more than the fraction
+# AGAINST of one has the opposite sign. Newton's shrink far faster, and those of policy iteration
+# keep their sign.
 CONTRACTED, AGAINST = 1 / 2, 1e-3
-# The iteration then starts again with a false step as short as an explicit one. That changes by
-# this factor, or grows by its root while the tangents predict the residual only roughly.
+# The iteration then starts again with a pseudo-time step as short as an explicit one. That changes
+# by this factor, or grows by its root while the tangents predict the residual only roughly.
 FACTOR = 4.0
 
 
@@ -54,8 +55,8 @@ class FalseStep:
 
 
 class Newton:
-    """Of one step. On convex or on concave terms it is policy iteration. It adds a false time step
-    once the corrections stray, and where the tangents' matrix is no M-matrix.
+    """Of one step. On convex or on concave terms it is policy iteration. It adds a pseudo-time step
+    once the corrections diverge, and where the tangents' matrix is no M-matrix.
 
     ``solve`` corrects v, ``improved`` moves the tangents to v, and ``assessed`` leaves them.
     """
@@ -72,11 +73,11 @@ class Newton:
         self.improved, self.assessed = improved, assessed
         self.lags, self.unstable = np.zeros(chain.grid.size, dtype=np.intp), 0
 
-    def __call__(self, found: Assessment, traps: Traps) -> Assessment:
+    def __call__(self, assessment: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
         guard: FalseStep | None = None
         for count in range(MOST_ITERATIONS + 2 * max(chain.grid.shape)):
-            if is_stopped := traps.are_stopped(found):
+            if is_stopped := traps.are_stopped(assessment):
                 self.assessed()
             start, gains = chain.v.copy(), chain.rows[:, GAIN].copy()
             shift: Floats | float = guard.inverse() if guard else 0.0
@@ -85,29 +86,29 @@ class Newton:
             if guard or is_unstable:
                 chain.assessed[[ROW_SUM, DIAGONAL]] += shift
             self.solve()
-            change, found = chain.v - start, self.improved()
-            if not found.unsolved and traps.is_proper:
+            change, assessment = chain.v - start, self.improved()
+            if not assessment.unsolved and traps.is_proper:
                 may_be_unstable = is_unstable and chain.problem.is_stationary
                 if may_be_unstable and not self.evaluate.has_an_m_matrix():
                     raise negative_discount(chain)
-                return found
+                return assessment
             if guard and not (is_stopped or guard.is_trusted(gains, shift * change)):
                 chain.v[:] = start
-                found = self.improved()
+                assessment = self.improved()
                 continue
             self._count_the_lags()
             if not guard and before is not None and _strays(before, change):
                 chain.v[:], guard = first, FalseStep(chain)
-                found = self.improved()
+                assessment = self.improved()
             # The first correction of policy iteration may have either sign.
             before = change if count and not is_stopped else None
             # Under these controls there may be no solution, so the players move first.
             if chain.problem.players and (is_unstable or traps.repeats):
-                return found
+                return assessment
         raise self._failure(int(np.abs(change).argmax()))
 
     def _against_growth(self) -> Floats:
-        """The inverse of a false step that turns the sign of each negative discount."""
+        """The inverse of a pseudo-time step that turns the sign of each negative discount."""
         self.unstable += 1
         if self.unstable > MOST_UNSTABLE:
             raise negative_discount(self.chain)
@@ -126,5 +127,5 @@ class Newton:
         where, terms = chain.grid.describe(node), " and ".join(chain.problem.nonlinear_terms)
         hint = "" if chain.problem.horizon else ". If there is a solution, give a guess near it"
         return SolverError(
-            f"Newton's method for {terms} has not ended, at {place(where)}{hint}", where
+            f"Newton's method for {terms} has not converged, at {place(where)}{hint}", where
         )

@@ -28,12 +28,12 @@ def _variances(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Iterator[tupl
             visits = np.maximum(splu(A.T.tocsc()).solve(mass), 0)
         except RuntimeError:  # an exit so rare that A is singular in floating point
             return
-        mass, moves, found = C.T @ visits, A.tocoo(), np.zeros((len(grid.axes), grid.size))
+        mass, moves, variances = C.T @ visits, A.tocoo(), np.zeros((len(grid.axes), grid.size))
         for k in _continuous(grid):
             x, cells = grid.nodes[:, k], _cells(grid, k)
             squares = np.minimum(np.abs(x[moves.col] - x[moves.row]), cells[moves.row]) ** 2
-            found[k] = visits * np.bincount(moves.row, -moves.data * squares, grid.size)
-        yield v, found
+            variances[k] = visits * np.bincount(moves.row, -moves.data * squares, grid.size)
+        yield v, variances
 
 
 def _continuous(grid: Grid) -> list[int]:

@@ -23,8 +23,8 @@ SHARE = 1e-11  # of max |v|, to which they are solved: the size of the answer is
 # The state's spread is seen no finer than the cells. So it is measured on so many levels in turn,
 # each graded by the one before, while they have few enough nodes to cost next to nothing.
 GRADINGS, MOST_NODES = 3, 3000
-# Doubling the cells of one axis and halving those of the other pays, at second order, from 4 on; at
-# first order, from 2 on.
+# The ratio of two axes' errors above which it pays to double the cells of one and halve those of
+# the other. It is 4 at second order, and 2 at first.
 LOPSIDED = 3
 # Steps of so many cells fit from level 1 on. And the most cells of one axis for each of another's.
 OBLIQUE, MOST_STRETCHED = 4, 64
@@ -70,26 +70,28 @@ class Pilot:
         if not depth or most < 2 * levels.scanned:
             return levels.scanned
 
-        finest, cells, found = replace(levels, scanned=int(most)).chain(0), levels.scanned, first
-        while cells < most and any(_can_gain(finest, step) for step in found.kept[-2:]):
+        finest, cells, solution = replace(levels, scanned=int(most)).chain(0), levels.scanned, first
+        while cells < most and any(_can_gain(finest, step) for step in solution.kept[-2:]):
             cells *= 2
-            found = self._solved(replace(levels, scanned=cells), 0)[0]
+            solution = self._solved(replace(levels, scanned=cells), 0)[0]
         return cells * (2 if cells > levels.scanned else 1)
 
-    def _graded(self, levels: Discretisation, found: Solution, steps: list[Step]) -> Discretisation:
+    def _graded(
+        self, levels: Discretisation, solution: Solution, steps: list[Step]
+    ) -> Discretisation:
         for level in range(1, GRADINGS + 1):
-            weights = influence(found.grid, self.weights(found.grid), steps)
-            levels = replace(levels, spreads=list(map(spread_of, found.grid.nodes.T, weights)))
+            weights = influence(solution.grid, self.weights(solution.grid), steps)
+            levels = replace(levels, spreads=list(map(spread_of, solution.grid.nodes.T, weights)))
             if level == GRADINGS or levels.grid(level).size > MOST_NODES:
                 break
-            found, steps = self._solved(levels, level)
+            solution, steps = self._solved(levels, level)
         return levels
 
     def _isotropic(self, levels: Discretisation) -> Discretisation:
         """A cross term needs steps as oblique as the cells are unlike the deviations. So an axis
         along which the state crosses far fewer cells gets more, and the others fewer."""
-        found, steps = self._solved(levels, 0)
-        crossed = cells_crossed(found.grid, self.weights(found.grid), steps)
+        solution, steps = self._solved(levels, 0)
+        crossed = cells_crossed(solution.grid, self.weights(solution.grid), steps)
         crossed = {k: count for k, count in crossed.items() if k in levels.problem.crossed_axes}
         if not 0 < OBLIQUE * min(crossed.values()) < max(crossed.values()):
             return levels
@@ -126,8 +128,8 @@ class Pilot:
         start, watch = levels.terminal(chain.grid), partial(self.watch, chain.grid.size)
         if levels.problem.is_long_run:
             dt = _time_scale(chain)
-            found = in_the_long_run(Stepper(chain, 0.0, 10 * SHARE, watch), start, dt)
-            steps.append((found.dt, chain.policy(), found.v))
+            solution = in_the_long_run(Stepper(chain, 0.0, 10 * SHARE, watch), start, dt)
+            steps.append((solution.dt, chain.policy(), solution.v))
         else:
             times = levels.times(levels.fewest_steps if levels.problem.horizon else 1)
             lengths = iter(-np.diff(times))
@@ -136,9 +138,9 @@ class Pilot:
                 if levels.problem.dimension:
                     steps.append((next(lengths), chain.policy(), chain.v.copy()))
 
-            found = marched(Stepper(chain, 0.0, SHARE, watch), start, times, keep)
+            solution = marched(Stepper(chain, 0.0, SHARE, watch), start, times, keep)
         require_costly_cycles(chain)
-        return found, steps
+        return solution, steps
 
 
 def _depth(branch: Branch) -> int:

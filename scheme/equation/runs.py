@@ -155,6 +155,6 @@ def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
             dt *= LONGER
     where = [place(grid.describe(int(node))) for node in (rise.argmin(), rise.argmax())]
     raise InputError(
-        f"the long-run gain depends on the start: it is {rise.min():.4g} from {where[0]} and "
-        f"{rise.max():.4g} from {where[1]}. Use a discount instead of gain"
+        f"the long-run gain depends on the initial state: it is {rise.min():.4g} from {where[0]} "
+        f"and {rise.max():.4g} from {where[1]}. Use a discount instead of gain"
     )

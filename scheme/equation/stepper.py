@@ -17,7 +17,8 @@ from scheme.equation.search.objective import AGAIN, IF_ALLOWED, NEARBY, THOROUGH
 from scheme.equation.traps import Traps
 from scheme.errors import InputError, SolverError, place
 
-# A control that has had no peak in so many iterations of a step, and has grown by 1e10, has none.
+# A control counts as unbounded after this many iterations of a step without a maximum, in which it
+# has grown by 1e10.
 MOST_GROWTHS = 12
 # Between scans, a node's controls are searched for again once v there has moved by so many
 # tolerances. Late iterations change few nodes, and what a search gains is of second order in that.
@@ -124,19 +125,19 @@ class Stepper:
     def _improved(self, turn: int, mode: int, stale: float = 0.0) -> Assessment:
         self.watch()
         self.chain.improve(mode, turn, stale=stale)
-        found = self._assessed()
+        assessment = self._assessed()
         if not (self._growths.size and self.chain.is_unbounded.any()):
-            return found
+            return assessment
         self._growths += self.chain.is_unbounded
         if self._growths.max() >= MOST_GROWTHS:
             raise self._unbounded()
-        return found._replace(unsolved=found.unsolved or 1)
+        return assessment._replace(unsolved=assessment.unsolved or 1)
 
     def _iterate(self, turn: int, traps: Traps) -> None:
         """In a game, plain policy iteration can cycle. So after each move of this player the
         other's whole problem is solved, as Hoffman and Karp do."""
         chain, sense = self.chain, self.problem.sense * (-1) ** turn
-        record, scan, found = None if turn else self.record, THOROUGH, Assessment(0, 0)
+        record, scan, assessment = None if turn else self.record, THOROUGH, Assessment(0, 0)
         fronts: Fronts | None = None
         has_begun = False
         # A front between two choices may advance by as little as one node in an iteration.
@@ -150,20 +151,20 @@ class Stepper:
             elif not scans:
                 # A coarser grid's values have corners here, so its controls are the better start.
                 mode = NEARBY if self.solves or self._is_new or self.problem.horizon else IF_ALLOWED
-                found = self._improved(turn, mode, STALE * self.tolerance * (count > 1))
-                scans = bool(self._searches and may_end and not found.unsolved)
+                assessment = self._improved(turn, mode, STALE * self.tolerance * (count > 1))
+                scans = bool(self._searches and may_end and not assessment.unsolved)
             if scans:
-                found = self._improved(turn, scan)
+                assessment = self._improved(turn, scan)
                 scan = AGAIN if self.problem.horizon and traps.is_proper else THOROUGH
             v = chain.v.copy() if record else chain.v
-            if is_solved := may_end and not found.unsolved:
+            if is_solved := may_end and not assessment.unsolved:
                 self._usual[turn] = count
             elif self._newton and turn + 2 == self.problem.turns:
-                found = self._newton(found, traps)
+                assessment = self._newton(assessment, traps)
             elif turn + 1 < self.problem.turns:
                 self._iterate(turn + 1, traps)
             else:
-                if traps.are_stopped(found):
+                if traps.are_stopped(assessment):
                     self._assessed()
                 if count == SETTLING and self.problem.turns == 1:
                     fronts = Fronts(chain, self._assessed)
@@ -176,7 +177,7 @@ class Stepper:
                 return
         changes = np.abs(chain.rows[:, GAIN] / chain.assessed[DIAGONAL])
         where = chain.grid.describe(int(changes.argmax()))
-        message = f"policy iteration has not ended after {count + 1:,} iterations"
+        message = f"policy iteration has not converged after {count + 1:,} iterations"
         raise SolverError(f"{message}, at {place(where)}", where)
 
     def _evaluate(self, fronts: Fronts | None = None) -> None:
@@ -203,10 +204,11 @@ class Stepper:
         if cuts and np.any([there for _, _, there in cuts], axis=0)[is_longest].all():
             end = next(axis.named(side) for axis, side, there in cuts if there[node])
             return InputError(
-                f'{fault} at {end}, where "dropped" removes the diffusion and '
-                f"any outward drift. Give that end another condition, or give {name} finite ends"
+                f'{fault} at {end}, where "dropped" removes the diffusion and any outward drift. '
+                f"Give that boundary another condition, or give {name} finite bounds"
             )
         return InputError(
-            f"{fault}, at {place(grid.describe(int(node)))}. Give {name} finite ends or a cost; "
-            "a rate without limit is a gradient constraint, such as sp.Max(..., 1 - v.diff(x))"
+            f"{fault}, at {place(grid.describe(int(node)))}. Give {name} finite bounds or a cost; "
+            "an unbounded rate (singular control) is a gradient constraint, such as sp.Max(..., 1 "
+            "- v.diff(x))"
         )

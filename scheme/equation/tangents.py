@@ -79,11 +79,11 @@ class Touching:
     def _resolution(self, key: Any) -> Value:
         """The change of an argument as v changes by the solver's tolerance."""
         here = self.leaves.v(self.graph.node, self.rule.is_later)
-        found = self.graph.setting("tolerance", ITERATE) + NOISE * abs(here)
+        resolution = self.graph.setting("tolerance", ITERATE) + NOISE * abs(here)
         for k, order in enumerate(key.orders[1:]):
             for _ in range(order):
-                found *= 1 / self.rule.axes[k].sides.up + 1 / self.rule.axes[k].sides.down
-        return found
+                resolution *= 1 / self.rule.axes[k].sides.up + 1 / self.rule.axes[k].sides.down
+        return resolution
 
     def _between(self, new: Point, share: Value) -> Point:
         def coordinate(key: Any, last: Value, x: Value) -> Value:

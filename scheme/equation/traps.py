@@ -10,7 +10,8 @@ from scheme.equation.linear import DIAGONAL, GAIN, ROW_SUM, WEIGHTS
 from scheme.equation.search.objective import IF_ALLOWED, THOROUGH
 from scheme.errors import InputError, place
 
-# Stopped nodes move by this much more each time that none leaves, and so often: by 1e15 in all.
+# Each time that no stopped node leaves, the stopping value moves FURTHER times as far, up to
+# MOST_MOVES times: by 1e15 in all.
 FURTHER, MOST_MOVES = 30.0, 10
 # Of |v|. A cycle that costs less counts as free: a first solve is not much more precise.
 FREE = 1e-8
@@ -32,9 +33,9 @@ class Traps:
         self.is_proper = False  # v is at least the value of a policy that needed no stops
         self.count, self.distance, self.repeats, self.direction = np.inf, 0.0, 0, 0.0
 
-    def are_stopped(self, found: Assessment) -> bool:
+    def are_stopped(self, assessment: Assessment) -> bool:
         chain = self.chain
-        trapped = chain.trapped() if found.unanchored else np.zeros(0, dtype=np.intp)
+        trapped = chain.trapped() if assessment.unanchored else np.zeros(0, dtype=np.intp)
         # A tangent's discount is no choice, so Newton's method has its own remedy.
         may_grow = self.problem.is_stationary and not (self.problem.nonlinear_terms or trapped.size)
         if grows := may_grow and not self.evaluate.has_an_m_matrix():
@@ -91,18 +92,18 @@ def negative_discount(chain: Chain) -> InputError:
     )
     fault = (
         f"the discount is negative at {chain.place(node)}{f', under {under}' if under else ''}, "
-        f"and {u} grows faster than anything ends the run"
+        f"and {u} grows faster than the process is stopped or absorbed"
     )
     if problem.nonlinear_terms:
         return Endless(
-            f"{fault}, with the tangents of {' and '.join(problem.nonlinear_terms)}. If there is "
-            "a stable solution, give a guess near it"
+            f"{fault}, with the linearisation of {' and '.join(problem.nonlinear_terms)}. If "
+            "there is a stable solution, give a guess near it"
         )
     return Endless(f"{fault}, so it has no finite value. Raise the discount, or limit the controls")
 
 
 def _free_cycle(chain: Chain, trapped: Indices) -> InputError:
-    remedy = "; without a horizon, add a discount or name a gain" * chain.problem.is_stationary
+    remedy = "; without a horizon, add a discount or give gain=" * chain.problem.is_stationary
     return InputError(
         f"a cycle through {place(chain.grid.describe(int(trapped[-1])))} costs nothing, or "
         "pays, and can go on for ever, so no solution is unique. Give each impulse or "
@@ -115,10 +116,11 @@ def _endless(chain: Chain, trapped: Indices) -> InputError:
     if chain.problem.is_long_run:
         return Endless(
             f"from {where} no choice lets time pass, or one that takes no time pays for ever, so "
-            'there is no unique solution. Give each impulse a positive cost; at a "dropped" end, a '
-            'bound on the slope may need "constrained"'
+            'there is no unique solution. Give each impulse a positive cost; at a "dropped" '
+            'boundary, a gradient constraint may need "constrained"'
         )
     return Endless(
-        f"from {where} nothing ends the run, so there is no unique solution. Add a discount, a "
-        "value at an end or a way to stop, or name a gain; and give each impulse a positive cost"
+        f"from {where} the process is never discounted, stopped or absorbed, so there is no "
+        "unique solution. Add a discount, a Dirichlet condition or a stopping option, or give "
+        "gain=; and give each impulse a positive cost"
     )

@@ -1,7 +1,7 @@
 """Nonnegative weights on the differences to other nodes, for a drift, a diffusion or a jump.
 
-Along an axis the differences are central, with the diffusion raised to at least |drift| · h/2. That
-is continuous in the coefficients, and of second order wherever the diffusion is large enough.
+Along an axis the differences are central, with artificial diffusion up to a total of |drift| · h/2.
+That is continuous in the coefficients, and of second order wherever the diffusion is large enough.
 
 A cross term needs steps across the axes, from Selling's decomposition. What those steps leave of
 the drift and of the diagonal goes to the axes.
@@ -77,10 +77,10 @@ class Place:
             return cell, ((x - start) / (end - start)).at_least(0.0).at_most(1.0)
         bucket = fields * ((x - self.axes[k].low) * load(DENSITY)).floor()
         first = load(CELLS) + (FIRST_NODE + 1)
-        found = Bucket(*(load(bucket + (first + field)) for field in range(fields)))
-        past = x - found.end
-        share = (past > 0).where(past * found.per_next_length, 1 + past * found.per_length)
-        return found.cell + (past > 0), share.at_least(0.0).at_most(1.0)
+        located = Bucket(*(load(bucket + (first + field)) for field in range(fields)))
+        past = x - located.end
+        share = (past > 0).where(past * located.per_next_length, 1 + past * located.per_length)
+        return located.cell + (past > 0), share.at_least(0.0).at_most(1.0)
 
     def linear(self, landing: Mapping[int, Value], rate: Value) -> Entries:
         """The weights that interpolate where a jump lands, times its rate."""
@@ -147,13 +147,13 @@ def across(
         for k in used
     ]
     fewest = reduce(Value.at_most, (place.counts[k] for k in used))
-    is_short, *found = graph.call(
+    is_short, *steps = graph.call(
         (CLIPPED if is_clipped else SELLING)[len(used)], [fewest, *room, *matrix]
     )
     entries, zero = Entries(), graph.number(0.0)
     drift, diffusion = dict.fromkeys(used, zero), dict.fromkeys(used, zero)
-    for start in range(0, len(found), 1 + len(used)):
-        weight, *step = found[start : start + 1 + len(used)]
+    for start in range(0, len(steps), 1 + len(used)):
+        weight, *step = steps[start : start + 1 + len(used)]
         for sign in (1, -1):
             moves = {k: place.moved(k, sign * cells) for k, cells in zip(used, step, strict=True)}
             entries.append((place.node + sum(change for change, _ in moves.values()), weight))

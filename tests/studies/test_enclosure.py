@@ -12,7 +12,7 @@ from verification import enclose
 from verification.market.checks.exact import DECAYING_SIGNAL, exact_value
 from verification.market.enclosure.checker.crude import signal_size
 from verification.market.enclosure.checker.formulas import arrivals
-from verification.market.studies.rung import noise_floor
+from verification.market.studies.grid_run import noise_floor
 from verification.market.studies.simulation import VERIFY_PATHS, simulate
 
 SEEDS, WORK = range(300), 5e7  # a fortieth of the default, about a second

@@ -11,7 +11,7 @@ from scheme import InputError
 from scheme.market.grading import pieces
 from tests.studies.test_enclosure import WORK, draw, wide_enough
 from verification import enclose
-from verification.market.studies.rung import noise_floor
+from verification.market.studies.grid_run import noise_floor
 
 SEEDS = range(2000, 2125)
 HORIZONS, SHARE_OF_LONG_RUNS, MOST_INVENTORY = (1e2, 1e6), 0.25, 12

@@ -23,7 +23,7 @@ from verification.checks.solved import (
 from verification.checks.stable import bounds, perturbations
 from verification.checks.whole import data, ends, solution
 from verification.checks.whole.operator import operator_is_the_equations
-from verification.equation.blame import SchemeError
+from verification.equation.user_errors import SchemeError
 from verification.results import Check, NotChecked, Progress
 from verification.subject.forms import Offers
 from verification.subject.subject import Subject

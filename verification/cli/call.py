@@ -56,12 +56,12 @@ class Call:
         from verification.subject.scheme import Scheme
 
         self.refuse((*SETTINGS, *market_only), "--scheme")
-        if not isinstance(found := load_scheme(reference), Scheme):
+        if not isinstance(scheme := load_scheme(reference), Scheme):
             raise InputError(
                 f"{self.arguments.command} needs nodes and times, which a StepFunction lacks; "
                 "describe it as a Scheme, with step"
             )
-        return found
+        return scheme
 
     @property
     def has_equation(self) -> bool:

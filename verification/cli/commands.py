@@ -31,12 +31,12 @@ def _to_a_tolerance(call: Call, kind: Kind, refused: tuple[str, ...]) -> Documen
 
     call.refuse(("method",), "solving to a tolerance, which takes implicit steps")
     limits = map(call.get, TOLERANCE)
-    report, found = equations.solve(kind, call.equation(refused), call.command, call.bars, limits)
+    report, result = equations.solve(kind, call.equation(refused), call.command, call.bars, limits)
     if call.get("history"):
         from verification.runs.results import with_its_history
 
-        report = with_its_history(report, found)
-    call.write(found, "over_time" in report)
+        report = with_its_history(report, result)
+    call.write(result, "over_time" in report)
     return report
 
 
@@ -283,13 +283,13 @@ def matrix(call: Call) -> Document:
 
 
 def render(call: Call) -> Document:
-    from verification.reporting.damage import blaming_damage
+    from verification.reporting.damage import reporting_damage
     from verification.reporting.folder import rendered, write_files, write_results
 
     assert call.out
     path = stored_at(call.get("report"))
     report = read_document(path)
-    with blaming_damage(report, path):
+    with reporting_damage(report, path):
         files = rendered(report, call.get("pdf"))
     if not output.file_type(call.arguments, call.out):
         if call.out.resolve() != path.parent.resolve():  # the stored results stay as they are

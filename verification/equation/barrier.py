@@ -52,23 +52,23 @@ class Barrier:
     tangents: Mapping[Node, list[Choice]] = field(default_factory=dict)
 
     def value(self, node: Node, points: Points) -> Floats:
-        found, choices = self._affine(node, points), self.tangents.get(node, [])
+        values, choices = self._affine(node, points), self.tangents.get(node, [])
         if not choices:
-            return found
+            return values
         if node is choices[0].argument:
             is_derivative = bool(axes_of(_keys(choices[0])))
-            return found + TILT * choices[0].ends(self.t, points)[0] if is_derivative else found
-        if (barred := np.flatnonzero(np.isnan(found))).size:
-            found = found.copy()
-            found.flat[barred] = self._kept_inside(node, points.at(barred), choices)
-        return found
+            return values + TILT * choices[0].ends(self.t, points)[0] if is_derivative else values
+        if (barred := np.flatnonzero(np.isnan(values))).size:
+            values = values.copy()
+            values.flat[barred] = self._kept_inside(node, points.at(barred), choices)
+        return values
 
     def _kept_inside(self, node: Node, points: Points, choices: list[Choice]) -> Floats:
         """At a "constrained" end, by the nearest tangent that is allowed. Elsewhere a term that
         has no value spoils the barrier, unless a control or a jump may be the cause."""
         assert node.leaf
         is_alone = len(node.leaf.controls) == len(choices) and not node.leaf.landings
-        found = np.full(points.shape, self.side * np.inf if is_alone else np.nan)
+        values = np.full(points.shape, self.side * np.inf if is_alone else np.nan)
         for k, axis in enumerate(node.leaf.axes):
             ends = [side for side, end in enumerate(axis.ends) if end.kind == "constrained"]
             there = np.flatnonzero(np.any([axis.is_at(side, points.x[k]) for side in ends], axis=0))
@@ -86,24 +86,29 @@ class Barrier:
                 moved = moved.binding(bend.control, np.copysign(STEEP, moved.bound[bend.control]))
             tried = np.atleast_2d(self._affine(node, moved))
             nearest = tried[np.isfinite(tried).argmax(axis=0), np.arange(there.size)]
-            found[there] = np.where(np.isfinite(nearest), nearest, np.nan)
-        return found
+            values[there] = np.where(np.isfinite(nearest), nearest, np.nan)
+        return values
 
     def _affine(self, node: Node, points: Points) -> Floats:
         assert node.leaf
         level, rate = points.bound.get(LEVEL, self.level), points.bound.get(RATE, self.rate)
         arguments, shape, x = points.arguments(self.t, node.leaf.controls), self.shape, points.x
-        found = node.leaf(arguments)
-        source, total = found.source, found.own * (level + shape(x)) - found.rate * rate
-        total = total + sum(b * shape.derivative(k, x[k]) for k, b in found.drift.items())
-        total = total + sum(d * shape.bend[i] for (i, j), d in found.second.items() if i == j)
+        coefficients = node.leaf(arguments)
+        source, total = (
+            coefficients.source,
+            coefficients.own * (level + shape(x)) - coefficients.rate * rate,
+        )
+        total = total + sum(b * shape.derivative(k, x[k]) for k, b in coefficients.drift.items())
+        total = total + sum(
+            d * shape.bend[i] for (i, j), d in coefficients.second.items() if i == j
+        )
 
         def change(jump: Any) -> Any:
             moves = (shape.part(k, to) - shape.part(k, x[k]) for k, to in jump.landing.items())
             return jump.rate * sum(moves)
 
-        total = total + sum(map(change, found.jumps))
-        for factor, landing in found.integrals:
+        total = total + sum(map(change, coefficients.jumps))
+        for factor, landing in coefficients.integrals:
             jump, extra = landing.integral(arguments, PANELS)
             source, total = source + factor * extra, total + factor * change(jump).sum(axis=0)
         return np.asarray(np.broadcast_to(source + self.side * total, points.shape))
@@ -114,10 +119,10 @@ def _keys(choice: Choice) -> list[Any]:
 
 
 def tangents_of(root: Node) -> dict[Node, list[Choice]]:
-    found: dict[Node, list[Choice]] = {}
+    tangents: dict[Node, list[Choice]] = {}
     for choice in all_choices(root):
         if choice.argument:
             *_, innermost = [choice, *all_choices(choice.options[0])]
-            found[choice.argument] = [choice]
-            found.setdefault(innermost.options[0], []).append(choice)
-    return found
+            tangents[choice.argument] = [choice]
+            tangents.setdefault(innermost.options[0], []).append(choice)
+    return tangents

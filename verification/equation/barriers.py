@@ -87,29 +87,29 @@ class Bounds:
 
     def _at(self, t: float, rises: Sequence[tuple[float, Floats]]) -> Floats:
         """Each side's barrier, with its sign turned for the lower one."""
-        found = [b.level + b.shape(self.x.T) + b.rate * self._left(t) for b in self.barriers if b]
+        levels = [b.level + b.shape(self.x.T) + b.rate * self._left(t) for b in self.barriers if b]
         growth = 2 * self.posed.growth
         raised = sum(rise * np.exp(growth * (date - t)) for date, rise in rises if date > t)
-        return np.asarray(np.array(found) + raised)
+        return np.asarray(np.array(levels) + raised)
 
     @cached_property
     def _rises(self) -> list[tuple[float, Floats]]:
         """At each date, a barrier is raised by as much as the date would take it further out."""
-        found = list[tuple[float, Floats]]()
+        by_date = list[tuple[float, Floats]]()
         lines = [np.unique(x) for x in self.x.T]
         for t, date in self.posed.dates:
             rises = []
-            for side, bound in zip((-1, 1), self._at(t, found), strict=True):
+            for side, bound in zip((-1, 1), self._at(t, by_date), strict=True):
                 table = (side * bound).reshape([line.size for line in lines])
                 change = Jet(t, self.x, _linear(lines, table), panels=PANELS).residual(date.root)
                 rises.append([np.nanmax(side * change, initial=0)])
-            found.append((t, np.array(rises)))
-        return found
+            by_date.append((t, np.array(rises)))
+        return by_date
 
     def __call__(self, t: float) -> tuple[Any, ...]:
-        found = self._at(t, self._rises)
-        margin = BETWEEN_TIMES * np.abs(found).max() if self.posed.is_timed else 0.0
-        return -found[0] - margin, found[1] + margin
+        bounds = self._at(t, self._rises)
+        margin = BETWEEN_TIMES * np.abs(bounds).max() if self.posed.is_timed else 0.0
+        return -bounds[0] - margin, bounds[1] + margin
 
     def _holds(self, barrier: Barrier) -> bool:
         return bool(
@@ -127,10 +127,10 @@ class Bounds:
 
     def _excess(self, barrier: Barrier, points: Points) -> Any:
         """The most by which it breaks its inequality."""
-        found = barrier.side * worth(
+        residuals = barrier.side * worth(
             self.posed.root, replace(barrier, tangents=self.tangents), points
         )
-        return np.where(np.isnan(found), np.inf if self.tangents else 0, found).max(
+        return np.where(np.isnan(residuals), np.inf if self.tangents else 0, residuals).max(
             axis=-1, initial=-np.inf
         )
 
@@ -150,13 +150,13 @@ class Bounds:
         flat, *others = self._shapes()
         hints = [Shape(each.middle, side * each.slope, side * each.bend) for each in self.hints]
         for shape in (flat, *hints, *others):
-            found = self._with_the_shape(side, shape)
+            barrier = self._with_the_shape(side, shape)
             if (
-                found and shape.bend.any() and not shape.slope.any()
+                barrier and shape.bend.any() and not shape.slope.any()
             ):  # twice as steep, as in ``_fitted``
-                found = self._with_the_shape(side, shape._replace(bend=2 * shape.bend))
-            if found:
-                return found
+                barrier = self._with_the_shape(side, shape._replace(bend=2 * shape.bend))
+            if barrier:
+                return barrier
         return None
 
     def _with_the_shape(self, side: int, shape: Shape) -> Barrier | None:
@@ -195,8 +195,8 @@ class Bounds:
         steps = self.size * np.append(0, MULTIPLES[1::4])
         levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
         times = self.times[:: max((self.times.size - 1) // (SCREENED_TIMES - 1), 1)]
-        found = np.c_[levels, rates][self._of_candidates(barrier, levels, rates, few, times) <= 0]
-        return np.asarray(found[np.argsort(found @ [1, self._left(0.0)], kind="stable")])
+        serving = np.c_[levels, rates][self._of_candidates(barrier, levels, rates, few, times) <= 0]
+        return np.asarray(serving[np.argsort(serving @ [1, self._left(0.0)], kind="stable")])
 
     def _shapes(self) -> Iterator[Shape]:
         axes = self.posed.axes

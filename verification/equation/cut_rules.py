@@ -37,12 +37,17 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
 
     def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
-        found = node.leaf.as_written(points.arguments(t, node.leaf.controls))
-        total = found.source + found.own + sum(found.drift.values()) + sum(found.second.values())
-        leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
+        coefficients = node.leaf.as_written(points.arguments(t, node.leaf.controls))
+        total = (
+            coefficients.source
+            + coefficients.own
+            + sum(coefficients.drift.values())
+            + sum(coefficients.second.values())
+        )
+        leaves = coefficients.drift.get(k, 0.0) * (2 * side - 1) > 0
         if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
-            leaves = leaves | (found.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
-        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(found))
+            leaves = leaves | (coefficients.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
+        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(coefficients))
 
     with np.errstate(all="ignore"):
         points = Points(np.arange(SAMPLED), list(x.T), most=survey.MOST_FOR_A_LEAF)
@@ -59,12 +64,12 @@ def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
     axis, inwards = posed.axes[k].as_stated, 1 - 2 * side
     end, distance = axis.limit(side), NEAR * abs(posed.at[k] - axis.limit(side))
 
-    def escape(found: Coefficients) -> Any:
-        drift = inwards * found.drift.get(k, 0.0)
-        return np.where(drift > 0, drift * distance - found.second.get((k, k), 0.0), 0.0)
+    def escape(coefficients: Coefficients) -> Any:
+        drift = inwards * coefficients.drift.get(k, 0.0)
+        return np.where(drift > 0, drift * distance - coefficients.second.get((k, k), 0.0), 0.0)
 
-    def speed(found: Coefficients) -> Any:
-        return abs(found.drift.get(k, 0.0))
+    def speed(coefficients: Coefficients) -> Any:
+        return abs(coefficients.drift.get(k, 0.0))
 
     return bool(
         jumps_stay_at(posed.expression, axis, k, side)
@@ -77,18 +82,19 @@ def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
     """Whether a state absorbed at that boundary has another long-run gain, or an infinite value."""
     end = Cut(posed.axes[k].limit(side))
     return posed.is_long_run or (
-        not posed.horizon and bool((_most(posed, k, side, end, lambda found: found.own) > 0).all())
+        not posed.horizon
+        and bool((_most(posed, k, side, end, lambda coefficients: coefficients.own) > 0).all())
     )
 
 
 def _pays_to_leave(posed: Posed, k: int, side: int) -> bool:
     """Whether a gradient constraint, which is a singular control, rewards pushing the state out."""
 
-    def pays(found: Coefficients) -> Any:
-        terms = found.rate, found.own, *found.second.values()
+    def pays(coefficients: Coefficients) -> Any:
+        terms = coefficients.rate, coefficients.own, *coefficients.second.values()
         is_instant = sum(map(abs, terms)) == 0
-        leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
-        return is_instant & leaves & (posed.sense * found.source > 0)
+        leaves = coefficients.drift.get(k, 0.0) * (2 * side - 1) > 0
+        return is_instant & leaves & (posed.sense * coefficients.source > 0)
 
     end = Cut(posed.axes[k].limit(side))
     return posed.has_free_boundary and bool((_most(posed, k, side, end, pays) > 0).any())

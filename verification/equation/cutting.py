@@ -70,7 +70,7 @@ def _scale(axis: Axis, k: int, at: float, data: Any, reach: float | None) -> flo
 
 def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> list[Axis]:
     """With the given cuts, and a first one at every other infinite end."""
-    found = []
+    truncated = []
     for k, axis in enumerate(axes):
         limits, ends = [axis.low, axis.high], list(axis.ends)
         if sides := [s for s in (0, 1) if (k, s) in given or math.isinf(limits[s])]:
@@ -83,8 +83,8 @@ def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> li
                 core[side] = first.place if is_infinite else beside(axis, side, at[k]).place
                 ends[side], limits[side] = End(own.kind, beyond=limits[side]), own.place
             axis = replace(axis, low=limits[0], high=limits[1], ends=(*ends,), core=(*core,))  # type: ignore[arg-type]
-        found.append(axis)
-    return found
+        truncated.append(axis)
+    return truncated
 
 
 def at_the_cuts(cuts: Cuts, axes: Sequence[Axis], reader: Reader, expression: Any) -> Any:
@@ -112,14 +112,14 @@ def singular_in(
     data: Any, reader: Reader, axes: Sequence[Axis], at: Sequence[float], horizon: float
 ) -> dict[Side, Cut]:
     """The finite ends without a condition at which these data are not finite."""
-    found = {}
+    singular = {}
     for k, side in without_a_condition(axes, at) if data.has(*reader.x) else ():
         x = np.tile(at, (2, 1))
         x[:, k] = axes[k].limit(side), beside(axes[k], side, at[k]).place
         there, inside = np.isfinite(numeric(reader.point, [data])(horizon, *x.T)[0] + 0 * x[:, k])
         if inside and not there:
-            found[k, side] = Cut(x[1, k])
-    return found
+            singular[k, side] = Cut(x[1, k])
+    return singular
 
 
 def without_a_condition(axes: Sequence[Axis], at: Sequence[float]) -> Iterator[Side]:

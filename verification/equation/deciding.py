@@ -244,8 +244,10 @@ def largest(node: Node, t: float, points: Points, of: Callable[[Node, Points], A
     total = np.zeros(points.shape) + (of(node, points) if node.leaf else 0.0)
     for choice in node.choices:
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
-        found = [largest(option, t, inner, of) for option in choice.options]
-        most = np.fmax.reduce(found[0] if choice.is_continuous else found).reshape(points.shape)
+        by_option = [largest(option, t, inner, of) for option in choice.options]
+        most = np.fmax.reduce(by_option[0] if choice.is_continuous else by_option).reshape(
+            points.shape
+        )
         total = total + (np.where(np.isnan(most), 0.0, most) if choice.may_lapse else most)
     return np.asarray(total)
 
@@ -302,8 +304,8 @@ def _searched(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
 
 def _gain(choice: Choice, field: Field, points: Points) -> Floats:
     """For its player, with its control given."""
-    found = choice.sense * worth(choice.options[0], field, points)
-    return np.where(np.isnan(points.bound[choice.control]), np.nan, found)
+    gain = choice.sense * worth(choice.options[0], field, points)
+    return np.where(np.isnan(points.bound[choice.control]), np.nan, gain)
 
 
 def _along(member: Choice, choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
@@ -314,9 +316,9 @@ def _along(member: Choice, choice: Choice, field: Field, points: Points) -> tupl
         return _gain(choice, field, flat.at(which).binding(member.control, a))
 
     grid = coarse.bound[member.control]
-    found = search.maximise(objective, grid, _gain(choice, field, coarse), field.precision)
+    best = search.maximise(objective, grid, _gain(choice, field, coarse), field.precision)
     low, high = member.ends(field.t, flat)
-    return search.at_any_scale(objective, low, high, found, field.precision)
+    return search.at_any_scale(objective, low, high, best, field.precision)
 
 
 def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Floats]:
@@ -388,15 +390,15 @@ def _pattern_move(
 
 def decide(node: Node, field: Field, points: Points, frozen: Mapping[Choice, Floats]) -> Decided:
     """The choices in ``frozen`` keep their moves. ``points`` has no candidates."""
-    found = Decided(np.zeros(points.shape))
+    decided = Decided(np.zeros(points.shape))
     if node.leaf:
-        found = Decided(found.value + field.value(node, points), [Taken(node, points, None)])
+        decided = Decided(decided.value + field.value(node, points), [Taken(node, points, None)])
     for choice in node.choices:
         made = (_over if choice.is_continuous else _among)(choice, field, points, frozen)
         if choice.may_lapse and (lapses := np.isnan(made.value)).any():
             made = made.only(~lapses)
-        found.add(made)
-    return found
+        decided.add(made)
+    return decided
 
 
 def _over(choice: Choice, field: Field, points: Points, frozen: Mapping[Choice, Floats]) -> Decided:

@@ -44,12 +44,12 @@ def wrong_robin_conditions(
     """
     horizon = float(searching.ranges[reader.t].high)
     for k, axis in enumerate(axes):
-        found = {
+        negative = {
             side: searching.negative(end.weight, {axis.symbol: Range.at(axis.limit(side))})
             for side, end in enumerate(axis.ends)
             if end.kind == "slope"
         }
-        if not (wrong := {side: point for side, point in found.items() if point}):
+        if not (wrong := {side: point for side, point in negative.items() if point}):
             continue
         x = np.vstack([survey.sample(axes), *([p[s] for s in reader.x] for p in wrong.values())])
         when = np.union1d(times, [point[reader.t] for point in wrong.values()])
@@ -80,11 +80,11 @@ def _rows(node: Node, k: int, t: float, points: Points, own: Any = 0.0) -> Itera
     """[drift, diffusion, coefficient of u, of u_t] × sample, of each leaf along axis k."""
     own = own + np.zeros((2, *points.shape))
     if node.leaf:
-        found = node.leaf(points.arguments(t, node.leaf.controls))
-        own[0], own[1] = own[0] + found.own, own[1] + found.rate
+        coefficients = node.leaf(points.arguments(t, node.leaf.controls))
+        own[0], own[1] = own[0] + coefficients.own, own[1] + coefficients.rate
         if k in tree.axes_of(node.leaf.terms):
-            parts = found.drift.get(k, 0.0), found.second.get((k, k), 0.0), *own
-            yield np.array(np.broadcast_arrays(*parts)) + 0 * found.source
+            parts = coefficients.drift.get(k, 0.0), coefficients.second.get((k, k), 0.0), *own
+            yield np.array(np.broadcast_arrays(*parts)) + 0 * coefficients.source
     for choice in node.choices:
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
         above = own.reshape(2, 1, -1) if choice.is_continuous else own
@@ -156,17 +156,19 @@ def barren(
         def most(of: Callable[[Coefficients], Any]) -> Floats:
             def measured(node: Node, inner: Points) -> Any:
                 assert node.leaf
-                found = node.leaf.as_written(inner.arguments(0.0, node.leaf.controls))
-                return of(found) + 0 * found.source
+                coefficients = node.leaf.as_written(inner.arguments(0.0, node.leaf.controls))
+                return of(coefficients) + 0 * coefficients.source
 
             return largest(root, 0.0, at, measured)
 
         others = (end for other in axes if other is not axis for end in other.ends)
         met = (end.given for end in others if end.replaces_the_equation)
         return bool(
-            (most(lambda found: found.own) > 0).any()
-            and (most(lambda found: (1 - 2 * side) * found.drift.get(k, 0.0)) <= 0).all()
-            and (most(lambda found: sense * found.source) == 0).all()
+            (most(lambda coefficients: coefficients.own) > 0).any()
+            and (
+                most(lambda coefficients: (1 - 2 * side) * coefficients.drift.get(k, 0.0)) <= 0
+            ).all()
+            and (most(lambda coefficients: sense * coefficients.source) == 0).all()
             and jumps_stay_at(expression, axis, k, side)
             and all(each.subs(axis.symbol, axis.limit(side)).is_zero for each in met)
         )
@@ -194,10 +196,10 @@ def free_controls(
             if _acts_only_along(choice, k) and _is_free(choice, t, points, axes[k], k, side):
                 name = reader.written[choice.control]
                 yield InputError(
-                    f"the {'supremum' if choice.sense > 0 else 'infimum'} over {name} is unbounded "
-                    f'or not attained at {axes[k].named(side)}: "dropped" removes the outward '
-                    f"drift there, so {name} can grow at no cost. Make that end "
-                    f'"constrained", give it a value, or give {name} finite ends'
+                    f"the {'supremum' if choice.sense > 0 else 'infimum'} over {name} is "
+                    f'unbounded or not attained at {axes[k].named(side)}: "dropped" removes the '
+                    f"outward drift there, so {name} can grow at no cost. Make that boundary "
+                    f'"constrained", give it a Dirichlet condition, or give {name} finite bounds'
                 )
         for option in choice.options:
             yield from free_controls(reader, axes, option, t, inner)
@@ -233,8 +235,12 @@ def _is_free(choice: Choice, t: float, points: Points, axis: Axis, k: int, side:
 
         return largest(choice.options[0], t, bound, value)
 
-    rewards = most(lambda found: choice.sense * found.source)
-    outflows = most(lambda found: (2 * side - 1) * found.drift.get(k, 0.0) + 0 * found.source)
+    rewards = most(lambda coefficients: choice.sense * coefficients.source)
+    outflows = most(
+        lambda coefficients: (
+            (2 * side - 1) * coefficients.drift.get(k, 0.0) + 0 * coefficients.source
+        )
+    )
     best = np.fmax.reduce(rewards, axis=None)
     for limit, way in ((low, -1), (high, 1)):
         there = axis.is_at(side, flat.x[k]) & np.isinf(limit)

@@ -67,12 +67,19 @@ class Jet:
         """The terms of a leaf, by their derivative."""
         assert node.leaf
         arguments, at = points.arguments(self.t, node.leaf.controls), points.node
-        found = node.leaf(arguments)
-        factors: dict[Any, Any] = {(): found.own, (-1,): found.rate, **found.second}
-        factors |= {(k,): drift for k, drift in found.drift.items()}
+        coefficients = node.leaf(arguments)
+        factors: dict[Any, Any] = {
+            (): coefficients.own,
+            (-1,): coefficients.rate,
+            **coefficients.second,
+        }
+        factors |= {(k,): drift for k, drift in coefficients.drift.items()}
         parts: dict[Any, Any] = {axes: c * self._local(*axes)[at] for axes, c in factors.items()}
-        source, jumps = found.source, sum(self._change(jump, points) for jump in found.jumps)
-        for factor, landing in found.integrals:
+        source, jumps = (
+            coefficients.source,
+            sum(self._change(jump, points) for jump in coefficients.jumps),
+        )
+        for factor, landing in coefficients.integrals:
             jump, extra = landing.integral(arguments, self.panels)
             source, jumps = (
                 source + factor * extra,
@@ -110,10 +117,10 @@ class Jet:
 
 def evolves(decided: Decided) -> Mask:
     """Where the chosen terms hold u_t, unlike those of a stop or an impulse."""
-    found = np.zeros(decided.value.shape, dtype=bool)
+    has_rate = np.zeros(decided.value.shape, dtype=bool)
     for node, _, where in decided.taken:
-        found |= node.evolves & (True if where is None else where)
-    return found
+        has_rate |= node.evolves & (True if where is None else where)
+    return has_rate
 
 
 @dataclass(frozen=True, eq=False)

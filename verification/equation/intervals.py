@@ -97,11 +97,11 @@ def _equal(a: Interval, b: Interval) -> Interval:
 
 
 def _cases(*cases: tuple[Interval, Interval]) -> Interval:
-    found = Interval(np.nan, np.nan)
+    hull = Interval(np.nan, np.nan)
     for value, holds in reversed(cases):
         own = [np.where(holds.high > 0, end, np.nan) for end in value]
-        found = _hull(*own, *(np.where(holds.low > 0, np.nan, end) for end in found))
-    return found
+        hull = _hull(*own, *(np.where(holds.low > 0, np.nan, end) for end in hull))
+    return hull
 
 
 RULES: dict[Any, Callable[..., Any]] = {

@@ -148,43 +148,47 @@ class Leaf:
 
     def as_written(self, arguments: list[Any]) -> Coefficients:
         """Before the ends drop or bar any derivative."""
-        found = Coefficients()
+        coefficients = Coefficients()
         values = self._coefficients(*arguments)
         for key, along, value in zip(self.terms, self._places, values, strict=True):
             if key == SOURCE:
-                found.source = found.source + np.where(np.isfinite(value), value, np.nan)
+                coefficients.source = coefficients.source + np.where(
+                    np.isfinite(value), value, np.nan
+                )
             elif along is None and self.landings[key].quadrature:
-                found.integrals.append((value, self.landings[key]))
+                coefficients.integrals.append((value, self.landings[key]))
             elif along is None:
                 jump, extra = self.landings[key](arguments, value)
-                found.jumps.append(jump)
-                found.source = found.source + extra
+                coefficients.jumps.append(jump)
+                coefficients.source = coefficients.source + extra
             elif not along:
-                found.own = value
+                coefficients.own = value
             elif along == [-1]:
-                found.rate = value
+                coefficients.rate = value
             elif len(along) == 1:
-                found.drift[along[0]] = value
+                coefficients.drift[along[0]] = value
             else:
-                found.second[along[0], along[1]] = value
-        if self.landings and np.any(found.own):
-            rates = [jump.rate for jump in found.jumps]
+                coefficients.second[along[0], along[1]] = value
+        if self.landings and np.any(coefficients.own):
+            rates = [jump.rate for jump in coefficients.jumps]
             rates += [
                 c * each.quadrature.total(*arguments)
-                for c, each in found.integrals
+                for c, each in coefficients.integrals
                 if each.quadrature
             ]
-            left = CANCELLED[bool(found.integrals)] * sum(map(np.abs, rates))
-            found.own = np.where(np.abs(found.own) > left, found.own, 0)
-        return found
+            left = CANCELLED[bool(coefficients.integrals)] * sum(map(np.abs, rates))
+            coefficients.own = np.where(np.abs(coefficients.own) > left, coefficients.own, 0)
+        return coefficients
 
     def __call__(self, arguments: list[Any]) -> Coefficients:
-        found = self.as_written(arguments)
-        for k in {*found.drift, *(k for pair in found.second for k in pair)}:
+        coefficients = self.as_written(arguments)
+        for k in {*coefficients.drift, *(k for pair in coefficients.second for k in pair)}:
             for side, end in enumerate(self.axes[k].ends):
                 if end.kind in ("free", "dropped", "constrained"):
-                    _stop_at(found, k, side, self.axes[k].is_at(side, arguments[1 + k]), end.kind)
-        return found
+                    _stop_at(
+                        coefficients, k, side, self.axes[k].is_at(side, arguments[1 + k]), end.kind
+                    )
+        return coefficients
 
 
 class Argument(Leaf):
@@ -204,15 +208,15 @@ class Argument(Leaf):
         return self.as_written(arguments)
 
 
-def _stop_at(found: Coefficients, k: int, side: int, there: Any, kind: str) -> None:
+def _stop_at(coefficients: Coefficients, k: int, side: int, there: Any, kind: str) -> None:
     """Nothing crosses this end. At a free one there is only round-off to drop."""
     if not there.any():
         return
-    leaves = there & (found.drift.get(k, 0.0) * (1 if side else -1) > 0)
+    leaves = there & (coefficients.drift.get(k, 0.0) * (1 if side else -1) > 0)
     if kind == "constrained":
-        spreads = there & (found.second.get((k, k), 0.0) > 0)
-        found.source = np.where(leaves | spreads, np.nan, found.source)
-    if k in found.drift:
-        found.drift[k] = np.where(leaves, 0.0, found.drift[k])
-    for pair in [pair for pair in found.second if k in pair]:
-        found.second[pair] = np.where(there, 0.0, found.second[pair])
+        spreads = there & (coefficients.second.get((k, k), 0.0) > 0)
+        coefficients.source = np.where(leaves | spreads, np.nan, coefficients.source)
+    if k in coefficients.drift:
+        coefficients.drift[k] = np.where(leaves, 0.0, coefficients.drift[k])
+    for pair in [pair for pair in coefficients.second if k in pair]:
+        coefficients.second[pair] = np.where(there, 0.0, coefficients.second[pair])

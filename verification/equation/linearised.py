@@ -62,8 +62,8 @@ def _tangent(term: Any, posed: Posed) -> Any:
     if not function.xreplace(point).has(here):
         point = {mark: a.xreplace({here: 0}) for mark, a in point.items()}
     steps = (slope * (s - mark) for (s, mark), slope in zip(marks.items(), slopes, strict=True))
-    found = sp.Add(function, *steps).xreplace(point)
-    return sp.Piecewise((found, nonlinear.where_present(term, posed.axes)), (0, True))
+    tangent = sp.Add(function, *steps).xreplace(point)
+    return sp.Piecewise((tangent, nonlinear.where_present(term, posed.axes)), (0, True))
 
 
 def _body(extremum: Any) -> Any:
@@ -121,7 +121,7 @@ def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
 
     slots = integral.atoms(U)
     source = total(dict.fromkeys(slots, sp.S.Zero))
-    found = source
+    expansion = source
     for powers in monomials(len(point) - 1) if slots else ():
         offsets = {
             s: [there - here for there, here in zip(s.point, point, strict=True)] for s in slots
@@ -129,8 +129,8 @@ def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
         values = {s: sp.sympify(differentiated(powers, s.orders, offsets[s])) for s in slots}
         if any(value != 0 for value in values.values()):
             weight = (total(values) - source) / math.prod(map(math.factorial, powers))
-            found += weight * U(*powers, *point)
-    return found
+            expansion += weight * U(*powers, *point)
+    return expansion
 
 
 def _without_crossing(expression: Any, posed: Posed) -> Any:

@@ -128,8 +128,8 @@ def _pinned(node: Node, point: Mapping[Any, float]) -> Node:
             a = np.where(low <= high, np.clip(point[choice.control], low, high), np.nan)
             return [a, a]
 
-        found = replace(choice, options=[_pinned(option, point) for option in choice.options])
-        return replace(found, limits=limits, cells=1) if choice.control in point else found
+        rebuilt = replace(choice, options=[_pinned(option, point) for option in choice.options])
+        return replace(rebuilt, limits=limits, cells=1) if choice.control in point else rebuilt
 
     return replace(node, choices=list(map(pinned, node.choices)))
 
@@ -145,8 +145,8 @@ def surveys(
     """One of each suspect point, with a few others that give the scale of round-off."""
     margins = _margins(whole, reader, axes, is_long_run)
     distinct = dict.fromkeys((margin, tuple(scope.items())) for margin, scope in margins)
-    found = (search.negative(margin, dict(scope)) for margin, scope in distinct)
-    for point in islice(filter(None, found), MOST_JUDGED):
+    suspects = (search.negative(margin, dict(scope)) for margin, scope in distinct)
+    for point in islice(filter(None, suspects), MOST_JUDGED):
         others = survey.sample(axes, survey.MOST_SAMPLES)
         points = survey.where_it_holds(axes, np.vstack([[point[x] for x in reader.x], others]))
         node, times = _pinned(root, point), np.array([point[reader.t]])

@@ -84,8 +84,8 @@ def _first_cuts(expression: Any, symbol: Any, extent: Range) -> Floats:
     if extent.step or not all(end.is_number and end.is_finite for end in extent[:2]):
         return cuts
     low, high = float(extent.low), float(extent.high)
-    found = breakpoints(expression, symbol, low, high) if low < high else []
-    return np.union1d(cuts, [(x - low) / (high - low) for x in found])
+    places = breakpoints(expression, symbol, low, high) if low < high else []
+    return np.union1d(cuts, [(x - low) / (high - low) for x in places])
 
 
 class Search:

@@ -9,7 +9,6 @@ import numpy as np
 
 from scheme.actions import EPSILON, Floats, Mask
 from scheme.errors import InputError
-from verification.equation.blame import blamed_on
 from verification.equation.statement import Statement
 from verification.equation.terms import (
     Numbers,
@@ -21,6 +20,7 @@ from verification.equation.terms import (
     differentiated,
     monomials,
 )
+from verification.equation.user_errors import user_code
 
 # A coefficient is a formula of some dozens of roundings.
 ROUNDING = 64 * EPSILON
@@ -56,11 +56,11 @@ class Operator:
 
     @property
     def statement(self) -> Statement:
-        with blamed_on("operator"):
+        with user_code("operator"):
             return _statement(self.function, self.axes, tuple(self.parameters), self.controls)
 
     def terms(self, name: str, rule: Rule = by_taylor) -> Terms:
-        with blamed_on("operator"):
+        with user_code("operator"):
             return _terms(self.statement, name, rule)
 
     def numbers(
@@ -68,7 +68,7 @@ class Operator:
     ) -> Numbers:
         """``controls`` has a row for each component that is known; the others are 0."""
         padded = [*controls, *[0.0] * self.controls, 0.0][: max(1, self.controls)]
-        with blamed_on("operator"), np.errstate(all="ignore"):
+        with user_code("operator"), np.errstate(all="ignore"):
             return terms([t, *padded, *x.T, *self.parameters.values()], len(x), slots)
 
     def moments(self, name: str, t: float, controls: Floats, x: Floats) -> tuple[Floats, Floats]:
@@ -90,16 +90,16 @@ class Operator:
     @property
     def branches(self) -> list[Terms]:
         """As a Hamiltonian: the terms of one maximum, with no control left in them."""
-        with blamed_on("operator"):
+        with user_code("operator"):
             if self.statement.has_control:
                 raise InputError(
                     "with a control it must be linear in u, and go with actions or improve; "
                     "otherwise write the maximum over the control in closed form"
                 )
-            found = [self.terms(name, by_gauss) for name in self.statement.branches]
-            if not any(terms.slots for terms in found):
+            branches = [self.terms(name, by_gauss) for name in self.statement.branches]
+            if not any(terms.slots for terms in branches):
                 raise InputError("it does not contain u")
-        return found
+        return branches
 
     def hamiltonian(self, t: float, x: Floats, u: Derivatives, sign: int) -> Evaluated:
         """Its branches are those of a maximum, or with ``sign`` −1 of a minimum."""

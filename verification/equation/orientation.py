@@ -83,12 +83,12 @@ class Signed:
         if len(senses) != 1:
             return False
         [sense] = senses
-        gains = any((sense * one.spread(one.found.source) > 0).any() for one in self.seen)
+        gains = any((sense * one.spread(one.coefficients.source) > 0).any() for one in self.seen)
         return not gains and s.search.negative(-sense * s.terminal) is None
 
     @cached_property
     def cost(self) -> float:
-        return float(sum(one.spread(one.found.source).mean() for one in self.at_any_slope))
+        return float(sum(one.spread(one.coefficients.source).mean() for one in self.at_any_slope))
 
     @property
     def senses(self) -> list[int]:
@@ -99,7 +99,7 @@ class Signed:
     def can_exit(self) -> bool:
         """Some control drives the state towards an end whose condition holds u itself."""
         return any(
-            np.any(one.spread(one.found.drift.get(k, 0.0)) * (2 * side - 1) > 0)
+            np.any(one.spread(one.coefficients.drift.get(k, 0.0)) * (2 * side - 1) > 0)
             for k, axis in enumerate(self.setting.axes)
             for side, end in enumerate(axis.ends)
             if end.replaces_the_equation and end.weight != 0

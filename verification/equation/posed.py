@@ -172,7 +172,7 @@ class Posed:
         """A date's expression must be nondecreasing in u, so that its explicit step is monotone."""
 
         def outflow(one: survey.Seen) -> Any:
-            return sum(one.jump_rates.values()) - one.found.own - one.found.rate
+            return sum(one.jump_rates.values()) - one.coefficients.own - one.coefficients.rate
 
         if (survey.in_all(self.root, self.points, self.seen, outflow) > 0).any():
             raise InputError(
@@ -295,9 +295,9 @@ class Posed:
     @cached_property
     def growth(self) -> float:
         """The most negative discount, with its sign turned."""
-        rates = np.concatenate([one.spread(one.found.rate) for one in self.seen], axis=None)
+        rates = np.concatenate([one.spread(one.coefficients.rate) for one in self.seen], axis=None)
         slowest = np.min(rates[rates > 0], initial=np.inf)
-        own = survey.in_all(self.root, self.points, self.seen, lambda one: one.found.own)
+        own = survey.in_all(self.root, self.points, self.seen, lambda one: one.coefficients.own)
         return max(float(own.max() / slowest), 0.0)
 
     @cached_property

@@ -48,9 +48,9 @@ class TreePrinter(Printer):  # type: ignore[misc]
             return sign("⋯")
         if isinstance(part, sp.Function):  # sympy would dispatch a user's function by its name
             self._print_level += 1
-            found = self._function(part)
+            node = self._function(part)
             self._print_level -= 1
-            return found
+            return node
         return list(self._print(part))
 
     def some(self, items: Sequence[Any], show: Callable[[Any], Node], most: int) -> list[Node]:

@@ -55,13 +55,13 @@ def _anchor(low: Floats, high: Floats) -> Floats:
 
 
 def at_any_scale(
-    objective: Objective, low: Floats, high: Floats, found: tuple[Floats, Floats], precision: float
+    objective: Objective, low: Floats, high: Floats, peak: tuple[Floats, Floats], precision: float
 ) -> tuple[Floats, Floats]:
-    """What ``maximise`` has ``found``, or in an infinite range a higher peak beyond ``DECADES``.
+    """What ``maximise`` has ``peak``, or in an infinite range a higher peak beyond ``DECADES``.
 
     An objective that rises for ever has no peak. It stays cut off, where round-off is still small.
     """
-    best, value = found
+    best, value = peak
     distance, is_infinite = np.abs(best - _anchor(low, high)), np.isinf(low) | np.isinf(high)
     for scale, is_beyond in (
         (1 / RESCALING, distance < DECADES[0]),
@@ -136,8 +136,8 @@ def _narrowed(
                 break
             active, a, f = active[is_open], a[:, is_open], f[:, is_open]
             tried = _trials(a, slopes[:, is_open], allowed[active])
-            found = objective(tried, owner[active])
-            a, f = _bracket(*map(np.concatenate, ([a[[1, 0, 2]], tried], [f[[1, 0, 2]], found])))
+            values = objective(tried, owner[active])
+            a, f = _bracket(*map(np.concatenate, ([a[[1, 0, 2]], tried], [f[[1, 0, 2]], values])))
             best[active], value[active] = a[1], f[1]
     return best, value
 

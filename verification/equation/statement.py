@@ -9,7 +9,7 @@ import sympy as sp
 from scheme.equation.statement.named import without_names
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.blame import SchemeError
+from verification.equation.user_errors import SchemeError
 
 # The key of an operator that is one expression, and so speaks for every action.
 UNNAMED = ""

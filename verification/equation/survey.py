@@ -93,12 +93,12 @@ class Seen(NamedTuple):
     node: Node
     t: float
     points: Points
-    found: Coefficients
+    coefficients: Coefficients
     jump_rates: dict[Any, Floats]  # by the jump's key
 
     def spread(self, values: Any) -> Floats:
         """Over all points, with 0 where the leaf is not allowed."""
-        is_number = np.isfinite(values) & ~np.isnan(self.found.source)
+        is_number = np.isfinite(values) & ~np.isnan(self.coefficients.source)
         return np.broadcast_to(np.where(is_number, values, 0.0), self.points.shape)
 
     def where(self, reader: Reader, axes: Sequence[Axis], wrong: Any) -> str:
@@ -130,14 +130,14 @@ def look(
         for node, at in leaves_at(root, t, limited(root, points)):
             assert node.leaf
             arguments = at.arguments(t, node.leaf.controls)
-            found = node.leaf.as_written(arguments)
+            coefficients = node.leaf.as_written(arguments)
             simple = [key for key, each in node.leaf.landings.items() if not each.quadrature]
-            rates = {key: jump.rate for key, jump in zip(simple, found.jumps, strict=True)}
-            for factor, landing in found.integrals:
+            rates = {key: jump.rate for key, jump in zip(simple, coefficients.jumps, strict=True)}
+            for factor, landing in coefficients.integrals:
                 weights = factor * landing.integral(arguments, panels)[0].rate
                 is_negative = (weights < 0).any(axis=0)
                 rates[landing.key] = np.where(is_negative, weights.min(axis=0), weights.sum(axis=0))
-            yield Seen(node, t, at, found, rates)
+            yield Seen(node, t, at, coefficients, rates)
 
 
 def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], Any]) -> Floats:
@@ -145,19 +145,19 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
 
     A term outside a choice may make up for one inside it. What is round-off becomes 0.
     """
-    by_leaf, points, found = {(one.t, one.node): one for one in seen}, limited(root, points), []
+    by_leaf, points, totals = {(one.t, one.node): one for one in seen}, limited(root, points), []
 
     def values(t: float, node: Node) -> Floats:
         one = by_leaf[t, node]
-        return np.asarray(one.spread(of(one)) + 0 * one.found.source)
+        return np.asarray(one.spread(of(one)) + 0 * one.coefficients.source)
 
     for t in dict.fromkeys(one.t for one in seen):
         sums, sizes = (
             largest(root, t, points, lambda node, _, f=f, t=t: f(values(t, node)))  # type: ignore[misc]
             for f in (np.positive, np.abs)
         )
-        found.append(np.where(np.abs(sums) > ROUND_OFF * sizes, sums, 0.0))
-    return np.array(found)
+        totals.append(np.where(np.abs(sums) > ROUND_OFF * sizes, sums, 0.0))
+    return np.array(totals)
 
 
 def _first(
@@ -196,10 +196,10 @@ def has_a_level(reader: Reader) -> InputError:
 def orientation(seen: list[Seen]) -> tuple[int, str]:
     """The sign that makes the first of these terms positive, and its name; or 0 if it has none."""
     kinds: dict[str, Callable[[Seen], Any]] = {
-        "the time derivative or the gain": lambda s: [s.found.rate],
-        "the diffusion": lambda s: [d for (i, j), d in s.found.second.items() if i == j],
+        "the time derivative or the gain": lambda s: [s.coefficients.rate],
+        "the diffusion": lambda s: [d for (i, j), d in s.coefficients.second.items() if i == j],
         "the jumps": lambda s: s.jump_rates.values(),
-        "the discount": lambda s: [-s.found.own],
+        "the discount": lambda s: [-s.coefficients.own],
     }
     for name, kind in kinds.items():
         if votes := sum(np.sign(s.spread(values)).mean() for s in seen for values in kind(s)):
@@ -213,14 +213,14 @@ def faults(
     """All that keeps the equation from being degenerate elliptic, or from being a whole problem."""
     u = reader.unknown
     for one in seen:
-        found, where = one.found, partial(one.where, reader, axes)
-        if is_long_run and one.spread(found.own).any():
+        coefficients, where = one.coefficients, partial(one.where, reader, axes)
+        if is_long_run and one.spread(coefficients.own).any():
             yield has_a_level(reader)
-        if (wrong := one.is_positive(-found.rate)).any():
+        if (wrong := one.is_positive(-coefficients.rate)).any():
             term = "the gain" if is_long_run else f"{u}_{reader.time}"
             yield InputError(f"the coefficient of {term} changes its sign, at {where(wrong)}")
         if (wrong := _is_not_elliptic(one)).any():
-            terms = ", ".join(f"{u}_{axes[i].name}{axes[j].name}" for i, j in found.second)
+            terms = ", ".join(f"{u}_{axes[i].name}{axes[j].name}" for i, j in coefficients.second)
             yield InputError(
                 f"the diffusion in {terms} is negative at {where(wrong)}, so the problem is "
                 "ill-posed. Its matrix must be positive semidefinite"
@@ -229,7 +229,7 @@ def faults(
         yield from exits(reader, axes, one)
         if any(
             axes[k].states is not None
-            for k in (*found.drift, *(k for pair in found.second for k in pair))
+            for k in (*coefficients.drift, *(k for pair in coefficients.second for k in pair))
         ):
             yield InputError("an integer coordinate has no derivative; write a difference instead")
 
@@ -244,14 +244,14 @@ class Exit(InputError):
 
 def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputError]:
     """Through the ends that have no condition."""
-    found, where = one.found, partial(one.where, reader, axes)
+    coefficients, where = one.coefficients, partial(one.where, reader, axes)
     for k, axis in enumerate(axes):
         for side in (
             side for side in (0, 1) if axis.states is None and axis.ends[side].kind == "free"
         ):
             ways = {
-                "drift": found.drift.get(k, 0.0) * (2 * side - 1),
-                "diffusion": found.second.get((k, k), 0.0),
+                "drift": coefficients.drift.get(k, 0.0) * (2 * side - 1),
+                "diffusion": coefficients.second.get((k, k), 0.0),
             }
             for way, size in ways.items():
                 if (wrong := one.is_positive(size) & axis.is_at(side, one.points.x[k])).any():
@@ -264,11 +264,11 @@ def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputErro
 
 
 def _is_not_elliptic(one: Seen) -> Any:
-    if all(i == j and np.all(value >= 0) for (i, j), value in one.found.second.items()):
+    if all(i == j and np.all(value >= 0) for (i, j), value in one.coefficients.second.items()):
         return np.zeros(1, dtype=bool)
-    used = sorted({k for pair in one.found.second for k in pair})
+    used = sorted({k for pair in one.coefficients.second for k in pair})
     matrix = np.zeros((*one.points.shape, len(used), len(used)))
-    for (i, j), value in one.found.second.items():
+    for (i, j), value in one.coefficients.second.items():
         for a, b in ((i, j), (j, i)):
             matrix[..., used.index(a), used.index(b)] += one.spread(value) / 2
     # On one scale, so that the units of the axes do not matter.

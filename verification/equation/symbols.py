@@ -22,10 +22,10 @@ def name_of(name: str) -> Node:
     >>> name_of("lambda_a"), name_of("ask_depth")
     (['sub', ['name', 'λ'], ['name', 'a']], ['name', 'ask_depth'])
     """
-    found = SCRIPTED.fullmatch(name := cut(name))
-    if not found or len(GREEK.get(found[1], found[1])) > 1:
+    match = SCRIPTED.fullmatch(name := cut(name))
+    if not match or len(GREEK.get(match[1], match[1])) > 1:
         return ["name", name]
-    base, digits, lower, upper = found.groups()
+    base, digits, lower, upper = match.groups()
     below = [_script(part) for part in (digits, *lower.split("_")) if part]
     scripts = [joined(below, sign(","))] * bool(below) + ([_script(upper)] if upper else [])
     tag = "sub" * bool(below) + "sup" * bool(upper)

@@ -27,11 +27,11 @@ def at_any_slope(node: Node) -> Node:
     where the state can go."""
 
     def freed(choice: Choice) -> Choice:
-        found = replace(choice, options=list(map(at_any_slope, choice.options)))
+        rebuilt = replace(choice, options=list(map(at_any_slope, choice.options)))
         keys = choice.argument.leaf.terms if choice.argument and choice.argument.leaf else ()
         if any(sum(orders_of(key)) == 1 for key in keys):
-            return replace(found, limits=lambda *_: [-np.inf, np.inf])
-        return found
+            return replace(rebuilt, limits=lambda *_: [-np.inf, np.inf])
+        return rebuilt
 
     return replace(node, choices=list(map(freed, node.choices)))
 

@@ -57,8 +57,8 @@ def by_taylor(integral: Any, stated: Statement) -> Any:
         offsets = stated.offsets(slot)
         return sum(w * differentiated(p, slot.orders, offsets) for p, w in weights.items())
 
-    found = integral.xreplace({slot: expanded(slot) for slot in integral.atoms(U)}).doit()
-    return found.xreplace(
+    expansion = integral.xreplace({slot: expanded(slot) for slot in integral.atoms(U)}).doit()
+    return expansion.xreplace(
         {w: U(*p, *stated.point) / math.prod(map(math.factorial, p)) for p, w in weights.items()}
     )
 
@@ -128,7 +128,9 @@ class Terms:
         self.slots: list[U] = sorted(set().union(*held), key=sp.default_sort_key)
         self.term_of = np.repeat(np.arange(len(split)), list(map(len, split)))
         # Of a linear operator, each part has one slot, or is a source.
-        self.slot_of = [self.slots.index(found.pop()) if found else None for found in held]
+        self.slot_of = [
+            self.slots.index(held_slots.pop()) if held_slots else None for held_slots in held
+        ]
         self.states_where = branch.allowed is not None
         dummies = {slot: sp.Symbol(f"slot_{k}") for k, slot in enumerate(self.slots)}
         results = [part.xreplace(dummies) for part in parts]
@@ -138,9 +140,9 @@ class Terms:
 
     def __call__(self, arguments: list[Any], count: int, slots: Any = None) -> Numbers:
         """At ``count`` points. Without ``slots`` each is 1, which leaves the coefficients."""
-        found = self._compute(*arguments, *([1.0] * len(self.slots) if slots is None else slots))
-        table = np.empty((len(found), count))
-        for row, values in zip(table, found, strict=True):
+        computed = self._compute(*arguments, *([1.0] * len(self.slots) if slots is None else slots))
+        table = np.empty((len(computed), count))
+        for row, values in zip(table, computed, strict=True):
             row[:] = values
         parts, offsets, allowed = np.split(table, [len(self.term_of), -1])
         shape = len(self.slots), len(self._stated.point), count

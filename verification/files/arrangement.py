@@ -61,7 +61,7 @@ def column_at_the_start(names: Sequence[str], clock: Clock) -> str | None:
     """If several names are times, as in 0.5, t=0.5, t_0.5 or u(t=0.5), the one that is 0."""
     time = rf"(?:{re.escape(clock.name)}|t|time)"
     label = re.compile(rf"(?:\w*[ (\[_])??(?:{time} ?[=_]? ?)([^)\]]+)[)\]]?|(.+)", re.I)
-    read = [number(found[1] or found[2]) if (found := label.fullmatch(n)) else None for n in names]
+    read = [number(match[1] or match[2]) if (match := label.fullmatch(n)) else None for n in names]
     names = [name for name, time in zip(names, read, strict=True) if time is not None]
     if (times := np.array([time for time in read if time is not None])).size < 2:
         return None

@@ -176,7 +176,7 @@ def examine(
         answer = _certified(rows, doubt, digits, math.inf if m_matrix else UNASKED_WORK)
 
     checks = {
-        "matrix.z_pattern": replace(signs, data=signs.data | {"picture": rows.picture()}),
+        "matrix.z_pattern": replace(signs, data=signs.data | {"picture": rows.sparsity()}),
         "matrix.positive_diagonal": diagonal,
     }
     if m_matrix:

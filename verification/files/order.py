@@ -133,21 +133,21 @@ class _Finding(NamedTuple):
     verdict: Convergence
     windows: int  # that were used
     advice: str | None = ""  # None: whatever the verdict says of a further grid
-    blames_digits: bool = False
+    lacks_digits: bool = False
 
     @property
     def status(self) -> Status:
         return self.verdict.status
 
-    def doubted(self, doubt: str, blames_digits: bool = False) -> "_Finding":
+    def doubted(self, doubt: str, lacks_digits: bool = False) -> "_Finding":
         finding = f"{self.verdict.finding}, but {doubt}"
         verdict = replace(self.verdict, status="inconclusive", finding=finding)
-        return _Finding(verdict, self.windows, "", blames_digits)
+        return _Finding(verdict, self.windows, "", lacks_digits)
 
 
 class _Doubt(NamedTuple):
     reason: str
-    blames_digits: bool = False
+    lacks_digits: bool = False
 
 
 def _breaks_off(study: _Study, k: int, drifts: bool) -> bool:
@@ -198,7 +198,7 @@ def _doubt(study: _Study, status: Status, used: int, usable: int) -> _Doubt | No
     expected, band = study.expected, study.band
     orders = study.windows[used - 1].orders
     before = study.windows[used - 2].orders if used > 1 else None
-    blurred = _Doubt(f"the printed digits allow any order {orders}", blames_digits=True)
+    blurred = _Doubt(f"the printed digits allow any order {orders}", lacks_digits=True)
     if status == "pass":
         drift = orders.farthest((before or orders).low) - (before or orders).low
         drift = max(abs(drift), (before or orders).high - orders.low)
@@ -236,15 +236,15 @@ def _judge(study: _Study, usable: int) -> _Finding:
             return _Finding(study.judged(analysis), used)
         what = "errors" if study.errors else "changes"
         lost = _undetermined(study, f"the {what} are lost in the last printed digits", usable)
-        return lost._replace(blames_digits=True)
-    found = _Finding(study.judged(analysis), used, advice=None)
-    if found.status != "inconclusive" and (doubt := _doubt(study, found.status, used, usable)):
-        return found.doubted(*doubt)
+        return lost._replace(lacks_digits=True)
+    finding = _Finding(study.judged(analysis), used, advice=None)
+    if finding.status != "inconclusive" and (doubt := _doubt(study, finding.status, used, usable)):
+        return finding.doubted(*doubt)
     if used == len(study.windows):
-        return found
+        return finding
     # A further grid would only add to the rows that are left out.
-    is_alone = found.verdict.is_unconfirmed
-    return found._replace(
+    is_alone = finding.verdict.is_unconfirmed
+    return finding._replace(
         advice="there is no second estimate of the order to confirm it" if is_alone else ""
     )
 
@@ -269,28 +269,28 @@ def _find(study: _Study) -> tuple[_Finding, int, bool]:
     count = len(study.windows)
     usable, is_sure = _round_off(study, drifts=True) or (count, True)
     if usable:
-        found = _judge(study, usable)
+        finding = _judge(study, usable)
     else:
         what = "errors" if study.errors else "changes"
         reason = f"the {what} are small enough to be round-off, and show no order"
-        found = _undetermined(study, f"{reason}; --floor gives its size", count)
+        finding = _undetermined(study, f"{reason}; --floor gives its size", count)
     # A slight drift spoils no pass, unless it is what carried the order into the band.
     is_unbroken = _round_off(study, drifts=False) is None
     if is_unbroken and (whole := _judge(study, count)).status == "pass":
-        if found.status != "fail":
+        if finding.status != "fail":
             return whole, count, True
         return (
-            found.doubted("the orders of the finer rows drift into that range; give --floor"),
+            finding.doubted("the orders of the finer rows drift into that range; give --floor"),
             usable,
             is_sure,
         )
-    if found.status != "pass" and _is_exact(study):
+    if finding.status != "pass" and _is_exact(study):
         exact = study.analysis(count, max(map(study.floor_of, study.windows[-1:])))
         return _Finding(study.judged(exact), count), count, True
-    if found.status == "pass" and not is_sure:
+    if finding.status == "pass" and not is_sure:
         doubt = "the finer rows stop converging; if that is round-off, give its size as --floor"
-        found = found.doubted(doubt)
-    return found, usable, is_sure
+        finding = finding.doubted(doubt)
+    return finding, usable, is_sure
 
 
 def table_converges(
@@ -311,7 +311,7 @@ def table_converges(
         return replace(check, data={**check.data, **more})
     windows = [_window(rows[k : k + size], errors) for k in range(len(rows) - size + 1)]
     study = _Study(rows, windows, errors, expected, band, floor)
-    (verdict, used, advice, blames_digits), usable, is_sure = _find(study)
+    (verdict, used, advice, lacks_digits), usable, is_sure = _find(study)
     check = replace(verdict, h=h, results=data).check(advice)
     summary = check.summary
     kept, clean = len(study.first_rows(used)), len(study.first_rows(usable))
@@ -320,7 +320,7 @@ def table_converges(
     if reasons:
         summary += f" (down to h = {rows[kept - 1].h:.4g}; below it, "
         summary += f"{', and then '.join(dict.fromkeys(reasons))})"
-    if blames_digits:
+    if lacks_digits:
         summary += "; if the numbers are exact, give --digits 17"
     more["left_out"] = [{"h": r.h, "reason": s} for r, s in zip(rows[kept:], reasons, strict=True)]
     if verdict.analysis.order is not None:

@@ -80,8 +80,8 @@ def typed(name: str, value: Any, names: Names = MARKET) -> Any:
     if is_ambiguous(text, ","):
         whole, decimal = text.replace(",", ""), text.replace(",", ".")
         raise InputError(f"{name} = {text} is ambiguous: write {whole} or {decimal}")
-    found = number(text, ".")
-    return value if found is None else found
+    parsed = number(text, ".")
+    return value if parsed is None else parsed
 
 
 def collect(pairs: Pairs, names: Names = MARKET) -> Json:
@@ -127,19 +127,19 @@ def _line_by_line(text: str) -> Iterator[tuple[str, Any]]:
     started = False
     for count, raw in enumerate(text.split("\n"), start=1):
         line = re.split(r"#|//", raw)[0].strip().strip("{}").strip()
-        found = _ASSIGNMENT.fullmatch(line)
-        heading = found[1] if found and not found[2] else line.strip("[] ")
+        match = _ASSIGNMENT.fullmatch(line)
+        heading = match[1] if match and not match[2] else line.strip("[] ")
         if not line.strip(",;\t ") or _folded(heading) in SECTIONS:
             continue
         first_word = re.split(r"[^\w-]+", line.strip("\"'"))[0]
         # Above the first setting, a line that names no parameter and assigns nothing is a title.
-        assigns = "=" in line or line[0] in "\"'" or (found and number(found[2]) is not None)
+        assigns = "=" in line or line[0] in "\"'" or (match and number(match[2]) is not None)
         if not (started or assigns or _folded(first_word) in _KNOWN):
             continue
-        if not found:
+        if not match:
             raise InputError(f"line {count} is not of the form name = value: {raw.strip()!r}")
         started = True
-        yield found[1], found[2]
+        yield match[1], match[2]
     if not started:
         raise InputError("it is neither TOML nor JSON, and has no line of the form name = value")
 

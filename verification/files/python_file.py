@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from scheme import InputError
 from scheme.errors import unknown
-from verification.equation.blame import blamed_on
+from verification.equation.user_errors import user_code
 from verification.subject.description import StepFunction
 from verification.subject.scheme import Scheme
 
@@ -20,8 +20,8 @@ OPTIONS = {"Scheme": "--scheme", "StepFunction": "--scheme", "Equation": "--equa
 
 
 def load_scheme(reference: str) -> Scheme | StepFunction:
-    found = _load(reference, (Scheme, StepFunction), "a Scheme or a StepFunction")
-    return cast(Scheme | StepFunction, found)
+    scheme = _load(reference, (Scheme, StepFunction), "a Scheme or a StepFunction")
+    return cast(Scheme | StepFunction, scheme)
 
 
 def load_equation(reference: str) -> "Equation":
@@ -49,7 +49,7 @@ def _load(reference: str, kinds: tuple[type, ...], wanted: str) -> Any:
     module = sys.modules[loader.name] = importlib.util.module_from_spec(spec)
     if (folder := str(path.resolve().parent)) not in sys.path:
         sys.path.append(folder)  # for its neighbours; last, so it shadows nothing
-    with blamed_on(path.name):
+    with user_code(path.name):
         # Not from cached bytecode, which misses an edit of equal length within the same second.
         exec(loader.source_to_code(path.read_bytes(), str(path)), vars(module))
     if not hasattr(module, name):
@@ -59,12 +59,12 @@ def _load(reference: str, kinds: tuple[type, ...], wanted: str) -> Any:
             if defined
             else InputError(f"{path} does not define {name}")
         )
-    found = getattr(module, name)
-    if callable(found):
-        with blamed_on(f"{name}(), which should return {wanted},"):
-            found = found()
-    if not isinstance(found, kinds):
-        kind = type(found).__name__
+    loaded = getattr(module, name)
+    if callable(loaded):
+        with user_code(f"{name}(), which should return {wanted},"):
+            loaded = loaded()
+    if not isinstance(loaded, kinds):
+        kind = type(loaded).__name__
         hint = f"; give it to {OPTIONS[kind]}" if kind in OPTIONS else ""
         raise InputError(f"{name} must be {wanted}, not {kind}{hint}")
-    return found
+    return loaded

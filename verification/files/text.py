@@ -125,9 +125,9 @@ def printed(cell: str, decimal: str | None = None) -> Decimal | None:
     >>> printed("2.40 (-2)"), printed("1,70×10⁻²")
     (Decimal('0.0240'), Decimal('0.0170'))
     """
-    if not (found := _DECIMAL.fullmatch(_ungrouped(cell, decimal))):
+    if not (match := _DECIMAL.fullmatch(_ungrouped(cell, decimal))):
         return None
-    mantissa, *exponents = found.groups()
+    mantissa, *exponents = match.groups()
     return Decimal(f"{mantissa.replace(',', '.')}e{next(filter(None, exponents), 0)}")
 
 
@@ -140,8 +140,8 @@ def number(cell: str, decimal: str | None = None) -> float | None:
     if (digits := printed(cell, decimal)) is not None:
         return float(digits)
     cell = _ungrouped(cell, decimal)
-    if found := _FRACTION.fullmatch(cell):
-        return float(found[1]) / float(found[2])
-    if found := _POWER.fullmatch(cell):
-        return float(Decimal(found[2]) ** (int(found[3]) * (-1 if found[1] else 1)))
+    if match := _FRACTION.fullmatch(cell):
+        return float(match[1]) / float(match[2])
+    if match := _POWER.fullmatch(cell):
+        return float(Decimal(match[2]) ** (int(match[3]) * (-1 if match[1] else 1)))
     return float(cell) if _SPECIAL.fullmatch(cell) else None

@@ -58,28 +58,28 @@ def _find(names: Collection[str], wanted: Sequence[str]) -> str | None:
     """The first of ``wanted`` that one name matches, if need be in another case."""
     for fold in (str, _bare, lambda name: _bare(name).casefold()):
         for want in wanted:
-            if len(found := [name for name in names if fold(name) == fold(want)]) > 1:
-                raise InputError(f"it has {len(found)} columns named {want}: {found}")
-            if found:
-                return found[0]
+            if len(matching := [name for name in names if fold(name) == fold(want)]) > 1:
+                raise InputError(f"it has {len(matching)} columns named {want}: {matching}")
+            if matching:
+                return matching[0]
     return None
 
 
 def _coordinates(names: Collection[str], wanted: Wanted) -> list[str | None]:
     """Two coordinates, or one and the value, may differ only in their case."""
-    found = []
+    coordinates = []
     for coordinate in wanted.coordinates:
         free = [n for n in names if n == coordinate or n not in (*wanted.coordinates, wanted.value)]
-        found.append(_find(free, (coordinate, *ALIASES.get(coordinate, ()))))
-    return found
+        coordinates.append(_find(free, (coordinate, *ALIASES.get(coordinate, ()))))
+    return coordinates
 
 
 def _chosen(names: Collection[str], wanted: Wanted) -> list[str]:
     """The names of the coordinates, of the value, and of the time if it is there."""
-    found, clock = _coordinates(names, wanted), wanted.clock
-    if missing := [c for c, name in zip(wanted.coordinates, found, strict=True) if not name]:
+    coordinates, clock = _coordinates(names, wanted), wanted.clock
+    if missing := [c for c, name in zip(wanted.coordinates, coordinates, strict=True) if not name]:
         raise InputError(f"it has no column {' or '.join(missing)}, among {list(names)[:20]}")
-    others = [name for name in names if name not in found and name not in IGNORED]
+    others = [name for name in names if name not in coordinates and name not in IGNORED]
     times = [name for name in others if clock and _bare(name) in (clock.name, "t", "times")]
     others = [name for name in others if name not in times]
     usual = [wanted.value] if wanted.value else [wanted.unknown, *VALUES]
@@ -89,7 +89,7 @@ def _chosen(names: Collection[str], wanted: Wanted) -> list[str]:
     if not value and (wanted.value or len(others) != 1):
         remedy = f"pick one with --value NAME, among {others[:20]}" if others else "it needs one"
         raise InputError(f"no column is known to hold the value; {remedy}")
-    return [*filter(None, found), value or others[0], *times[:1]]
+    return [*filter(None, coordinates), value or others[0], *times[:1]]
 
 
 def _by_position(count: int, wanted: Wanted) -> tuple[list[int], str]:
@@ -188,8 +188,8 @@ def _of_arrays(arrays: dict[str, Any], wanted: Wanted) -> _Columns:
 
 def _columns(data: bytes, wanted: Wanted) -> _Columns:
     if stored := named_arrays(data):
-        found = _of_arrays(stored[0], wanted)
-        return found._replace(reading=f"{stored[1]}, with {found.reading}")
+        columns = _of_arrays(stored[0], wanted)
+        return columns._replace(reading=f"{stored[1]}, with {columns.reading}")
     sheets = read_sheets(data, lambda name: False)
     if len(sheets := [s for s in sheets if any(row.is_results for row in s.rows)]) != 1:
         raise InputError(f"it has {len(sheets) or 'no'} tables of numbers, and one is needed")

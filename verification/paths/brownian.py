@@ -20,13 +20,13 @@ class Increment(NamedTuple):
 
 def noise(covariance: Floats, length: Floats, random: np.random.Generator) -> Floats:
     """By Cholesky's factor. A pivot at round-off is that of a singular covariance."""
-    left, found = covariance * length, np.zeros(covariance.shape[1:])
-    for k in range(len(found)):
+    left, factor = covariance * length, np.zeros(covariance.shape[1:])
+    for k in range(len(factor)):
         if (is_positive := left[k, k] > 64 * EPSILON * covariance[k, k] * length).any():
             column = left[k:, k] / np.sqrt(np.where(is_positive, left[k, k], np.inf))
-            found[k:] += column * random.standard_normal(length.size)
+            factor[k:] += column * random.standard_normal(length.size)
             left[k + 1 :, k + 1 :] -= column[1:, None] * column[1:]
-    return found
+    return factor
 
 
 def _passage(

@@ -58,19 +58,19 @@ class Nodes:
     def slopes(self, values: Floats) -> Floats:
         """Central differences along the continuous axes, on a new first axis."""
         table = values.reshape(self.shape)
-        found = [np.gradient(table, self.lines[k], axis=k, edge_order=2) for k in self.continuous]
-        return np.reshape(found, (-1, values.size))
+        slopes = [np.gradient(table, self.lines[k], axis=k, edge_order=2) for k in self.continuous]
+        return np.reshape(slopes, (-1, values.size))
 
     def limited_slopes(self, values: Floats) -> Floats:
         """By minmod, since a control may jump."""
-        found = np.zeros((len(self.continuous), *self.shape))
-        for slope, k in zip(found, self.continuous, strict=True):
+        slopes = np.zeros((len(self.continuous), *self.shape))
+        for slope, k in zip(slopes, self.continuous, strict=True):
             both = np.diff(np.moveaxis(values.reshape(self.shape), k, -1)) / np.diff(self.lines[k])
             sides = both[..., :-1], both[..., 1:]
             np.moveaxis(slope, k, -1)[..., 1:-1] = np.clip(
                 0, np.minimum(*sides), np.maximum(*sides)
             )
-        return np.nan_to_num(found.reshape(-1, values.size), posinf=0, neginf=0)
+        return np.nan_to_num(slopes.reshape(-1, values.size), posinf=0, neginf=0)
 
     def next_with(self, is_marked: Mask, k: int, side: int) -> Floats:
         """For each node, the coordinate of the next marked one on that side; infinite if none."""

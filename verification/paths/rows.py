@@ -138,13 +138,13 @@ class Generator:
         return _Part(sums, known)
 
     def _of_a_node(self, node: Node, arguments: list[Any], moves: Moves, random: Any) -> _Part:
-        found = self._of_a_leaf(node.leaf, arguments, random) if node.leaf else _Part({}, {})
+        total = self._of_a_leaf(node.leaf, arguments, random) if node.leaf else _Part({}, {})
         for choice in node.choices:
             part = self._of_a_choice(choice, arguments, moves, random)
             if choice.may_lapse and (lapses := ~np.isfinite(part.sums.get(REWARD, 0.0))).any():
                 part = part.unless(lapses)
-            found.add(part)
-        return found
+            total.add(part)
+        return total
 
     def _of_a_choice(
         self, choice: Choice, arguments: list[Any], moves: Moves, random: Any
@@ -157,7 +157,7 @@ class Generator:
             if (is_barred := ~(move >= limits[0])).any():
                 part.sums[REWARD] = np.where(is_barred, np.nan, part.sums.get(REWARD, 0.0))
             return _Part(part.sums, part.known | {choice.control: move})
-        found = _Part({}, {})
+        total = _Part({}, {})
         for k in np.flatnonzero(np.bincount(move.astype(np.intp))).tolist():
             [which] = np.nonzero(move == k)
             if which.size == move.size:
@@ -166,8 +166,8 @@ class Generator:
             some = [each[which] for each in arguments]
             part = self._of_a_node(choice.options[k], some, _Some(moves, which), random)
             part.known[choice.control] = limits[k][which] if np.ndim(limits[k]) else limits[k]
-            found.put(which, move.size, part)
-        return found
+            total.put(which, move.size, part)
+        return total
 
     def __call__(self, t: Floats, x: Floats, moves: Moves, random: Any) -> Row:
         """``x`` is [axis, point]. Nothing crosses an end at which the equation itself holds."""

@@ -38,15 +38,15 @@ class Sample:
         if times is None:
             count = min(max(each.shape[1] for each in records) + 1, MOST_TIMES)
             times = np.linspace(0, lines[0].max(), count)
-        found = np.full((len(lines), self.count, times.size), np.nan)
+        table = np.full((len(lines), self.count, times.size), np.nan)
         for n, own in enumerate(records):
             if self.is_open[n] and own.shape[1] > 1:
                 taken = slice(1 + len(self.posed.axes), -1)
                 own[taken, -1] = own[taken, -2]
             last = int(np.clip(times.searchsorted(own[0, -1]), 1, times.size - 1))
             latest = own[0].searchsorted(times[1 : last + 1], "right") - 1
-            found[:, n, : last + 1] = own[:, [0, *latest]]
-            found[0, n, :last] = times[:last]
+            table[:, n, : last + 1] = own[:, [0, *latest]]
+            table[0, n, :last] = times[:last]
         names = [
             self.posed.reader.time.name,
             *(axis.name for axis in self.posed.axes),
@@ -57,4 +57,4 @@ class Sample:
         for ours in (0, -1):
             while names.count(names[ours]) > 1:
                 names[ours] += "_"
-        return dict(zip(names, found, strict=True))
+        return dict(zip(names, table, strict=True))

@@ -105,7 +105,7 @@ class Table:
 def _barriers(nodes: Nodes, row: Row, passes: Mask) -> Floats:
     """Where a step from each node ends early: at an end that neither reflects nor wraps, and at a
     stop or an impulse. Motion without noise also ends where it would turn."""
-    kind, found = row.kind(passes), np.empty((2, *row.drift.shape))
+    kind, barriers = row.kind(passes), np.empty((2, *row.drift.shape))
     for i, k in enumerate(nodes.generator.moving):
         axis, is_quiet = nodes.axes[k], row.variance[i] == 0
         for side, sign in enumerate((-1, 1)):
@@ -116,8 +116,8 @@ def _barriers(nodes: Nodes, row: Row, passes: Mask) -> Floats:
                     place = np.where(is_own, nodes.next_with(turns, k, side), place)
             if axis.ends[side].kind not in ("slope", "periodic"):
                 place = np.clip(place, axis.low, axis.high)
-            found[side, i] = place
-    return found
+            barriers[side, i] = place
+    return barriers
 
 
 class _Moves(dict[Choice, Floats]):

@@ -23,11 +23,11 @@ TIMES = 2048  # the least at which the whole run is sampled
 
 def between_steps(residual: Residual) -> Floats:
     """Each node's share of the error."""
-    step, found = residual.step, np.zeros(residual.step.z.size)
+    step, shares = residual.step, np.zeros(residual.step.z.size)
     starts, lengths = step.times[1:], -np.diff(step.times)
     panels = math.ceil(TIMES / 2 * lengths.max() / residual.posed.horizon)
     if panels == 1:  # the steps see as much as this sample would
-        return found
+        return shares
     gauss = (np.arange(panels)[:, None] + (1 + np.array([-1, 1]) / 3**0.5) / 2).ravel() / panels
     t = (starts[:, None] + lengths[:, None] * [1 / 2, *gauss]).ravel()
     weights = np.outer(lengths / step.length, [-1, *[1 / gauss.size] * gauss.size])
@@ -38,7 +38,7 @@ def between_steps(residual: Residual) -> Floats:
             repeated = np.arange(nodes.size).repeat(t.size)
             jet = residual.at_the_nodes(nodes).at(repeated)
             values = of(replace(jet, t=np.tile(t, nodes.size), panels=PANELS), nodes[repeated])
-            found[nodes] += z * finite(values.reshape(nodes.size, -1) @ weights.ravel())
+            shares[nodes] += z * finite(values.reshape(nodes.size, -1) @ weights.ravel())
 
     def of_a_condition(number: int, jet: Jet, nodes: Indices) -> Floats:
         return residual.of_a_condition(number, jet)
@@ -48,4 +48,4 @@ def between_steps(residual: Residual) -> Floats:
             add(region, partial(residual.under, row))
         for number in range(len(residual.posed.conditions)):
             add(residual.grid.condition_of == number, partial(of_a_condition, number))
-    return found
+    return shares

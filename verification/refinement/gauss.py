@@ -70,7 +70,7 @@ class GaussPoints:
 
     def limited(self, values: Floats, nodes: Indices, index: Sequence[Indices]) -> Floats:
         """Linear in each node's cell, with the minmod slope: a control may jump."""
-        table, found = values.reshape(self.shape), values[nodes] + np.zeros(index[0].shape)
+        table, limited = values.reshape(self.shape), values[nodes] + np.zeros(index[0].shape)
         for k, (axis, line) in enumerate(zip(self.axes, self.lines, strict=True)):
             if not axis.states:
                 slopes = np.diff(np.moveaxis(table, k, -1)) / np.diff(line)
@@ -78,5 +78,5 @@ class GaussPoints:
                 inner = np.where(left * right > 0, np.where(abs(left) < abs(right), left, right), 0)
                 slope = np.zeros(self.shape)
                 np.moveaxis(slope, k, -1)[..., 1:-1] = inner
-                found += slope.ravel()[nodes] * self.sides[k].offsets.ravel()[index[k]]
-        return np.asarray(found.ravel())
+                limited += slope.ravel()[nodes] * self.sides[k].offsets.ravel()[index[k]]
+        return np.asarray(limited.ravel())

@@ -23,7 +23,7 @@ REACH = 2  # in cells, of the cubic through which the point is read
 
 def of_better_moves(residual: Residual) -> Floats:
     """Each node's share of the error, from a search independent of the scheme's."""
-    step, found = residual.step, np.zeros(residual.step.z.size)
+    step, shares = residual.step, np.zeros(residual.step.z.size)
     with np.errstate(all="ignore"):
         for row, region in residual.regions:
             nodes, visits = drawn(step.visits, region, DRAWS)
@@ -32,11 +32,11 @@ def of_better_moves(residual: Residual) -> Floats:
             jet = residual.at_the_nodes(nodes)
             if any(not choice.tangent for choice in row.choices):
                 z = visits * step.z[nodes] / step.visits[nodes]
-                found[nodes] += z * _within(residual, row, nodes, jet)
+                shares[nodes] += z * _within(residual, row, nodes, jet)
             # A run passes a node of a diffusion many times, but gains from leaving it only once.
             once = visits / max(visits.sum(), 1.0) if row.order or row.node.evolves else visits
-            found[nodes] += once * _by_another(residual, row, nodes, jet)
-    return found
+            shares[nodes] += once * _by_another(residual, row, nodes, jet)
+    return shares
 
 
 def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
@@ -79,13 +79,13 @@ def displacement(residual: Residual) -> list[Floats]:
     labels, is_constraint = np.full(step.v.size, -1), np.zeros(step.v.size, dtype=bool)
     for number, (row, region) in enumerate(residual.regions):
         labels[region], is_constraint[region] = number, row.order < 2 and not row.node.evolves
-    found = [np.zeros(shape) for _ in grid.lines]
+    errors = [np.zeros(shape) for _ in grid.lines]
     for k, (axis, line) in enumerate(zip(grid.posed.axes, grid.lines, strict=True)):
         if axis.states or line.size < 5:
             continue
         v, label, counts, costs = (
             np.moveaxis(each.reshape(shape), k, -1)
-            for each in (step.v, labels, is_constraint, found[k])
+            for each in (step.v, labels, is_constraint, errors[k])
         )
         cells = np.diff(line)
         bends = 2 * np.diff(np.diff(v) / cells) / (cells[1:] + cells[:-1])
@@ -93,7 +93,7 @@ def displacement(residual: Residual) -> list[Floats]:
         is_beside = np.any([(side != own) & (side >= 0) for side in sides], axis=0)
         jumps = np.abs(bends[..., 2:] - bends[..., :-2]) * np.maximum(cells[1:-2], cells[2:-1]) ** 2
         costs[..., 2:-2] = DISPLACED * jumps * is_beside * counts[..., 2:-2]
-    return found
+    return errors
 
 
 def of_a_free_boundary(residual: Residual, is_first: bool) -> list[Floats]:
@@ -120,18 +120,18 @@ def corners_of_a_date(residual: Residual) -> Floats:
     add up to at least 2 J h, and those of a smooth function are of order h⁴.
     """
     grid, step = residual.grid, residual.step
-    found = np.zeros(grid.points.shape)
+    errors = np.zeros(grid.points.shape)
     if step.after is None:
-        return found.ravel()
+        return errors.ravel()
     change, data = step.v_next - step.after, sp.Tuple(*(d.stated for _, d in grid.posed.dates))
     for k, (axis, line) in enumerate(zip(grid.posed.axes, grid.lines, strict=True)):
         if not axis.states and line.size > 4:
-            along = np.abs(np.diff(np.moveaxis(change.reshape(found.shape), k, -1), 4))
+            along = np.abs(np.diff(np.moveaxis(change.reshape(errors.shape), k, -1), 4))
             # A breakpoint of the data is a node on every level, so its error falls regularly.
             fixed = np.array(breakpoints(data, axis.symbol, axis.low, axis.high))[:, None]
             is_free = ~((line[:-4] <= fixed) & (fixed <= line[4:])).any(axis=0)
-            np.moveaxis(found, k, -1)[..., 2:-2] += along * is_free / 16
-    return found.ravel()
+            np.moveaxis(errors, k, -1)[..., 2:-2] += along * is_free / 16
+    return errors.ravel()
 
 
 def _near(axis: Axis, line: Floats, x: float) -> Indices:

@@ -82,10 +82,10 @@ class OnAGrid:
     @cached_property
     def condition_of(self) -> Indices:
         """The number of the boundary condition that holds at each node, or −1."""
-        found = np.full(len(self.nodes), -1)
+        conditions = np.full(len(self.nodes), -1)
         for number, (k, side, _) in reversed(list(enumerate(self.posed.conditions))):
-            found[self.posed.axes[k].is_at(side, self.nodes[:, k])] = number
-        return found
+            conditions[self.posed.axes[k].is_at(side, self.nodes[:, k])] = number
+        return conditions
 
     def spline(self, values: Floats) -> Spline:
         axes = self.posed.axes
@@ -100,12 +100,12 @@ class OnAGrid:
 
     def _mismatch(self, stated: Callable[[Floats], Floats], values: Floats, mass: Floats) -> Floats:
         """Each node's share of the error. The stated value is averaged over each cell's points."""
-        nodes, found = weighty(mass, values), np.zeros(mass.size)
+        nodes, shares = weighty(mass, values), np.zeros(mass.size)
         index = self.points.of(nodes)
         there = stated(self.points.x(index)).reshape(index[0].shape)
         gaps = finite(there - self.spline(values).on(self.points.own_lines)[index])
-        found[nodes] = mass[nodes] * (gaps * self.points.shares(index)).sum(axis=0)
-        return found
+        shares[nodes] = mass[nodes] * (gaps * self.points.shares(index)).sum(axis=0)
+        return shares
 
     def of_the_terminal_value(self, step: Weighted, mass: Floats) -> Floats:
         values = step.v_next if step.after is None else step.after
@@ -148,8 +148,8 @@ class Residual:
     def regions(self) -> list[tuple[Alternative, Mask]]:
         """Where each alternative that is taken anywhere holds."""
         holds, every = self.grid.condition_of < 0, self.grid.evaluator.alternatives
-        found = ((each, holds & each.is_taken(self.moves, holds.size)) for each in every)
-        return [(each, region) for each, region in found if region.any()]
+        regions = ((each, holds & each.is_taken(self.moves, holds.size)) for each in every)
+        return [(each, region) for each, region in regions if region.any()]
 
     def _derivative_between(self, orders: tuple[int, ...]) -> Floats:
         spline = self.grid.spline(self.rate) if orders[0] else self.phi
@@ -171,12 +171,17 @@ class Residual:
         h = [np.gradient(line)[at] if line.size > 1 else np.nan for line, at in places]
         for node, points, where in decided.taken:
             assert node.leaf
-            found = node.leaf(arguments := points.arguments(t, node.leaf.controls))
-            rates = [found.rate / (dt or np.inf) - found.own, *(jump.rate for jump in found.jumps)]
-            rates += [np.abs(drift) / h[k] for k, drift in found.drift.items()]
-            rates += [2 * d / h[i] ** 2 for (i, j), d in found.second.items() if i == j]
+            coefficients = node.leaf(arguments := points.arguments(t, node.leaf.controls))
+            rates = [
+                coefficients.rate / (dt or np.inf) - coefficients.own,
+                *(jump.rate for jump in coefficients.jumps),
+            ]
+            rates += [np.abs(drift) / h[k] for k, drift in coefficients.drift.items()]
+            rates += [2 * d / h[i] ** 2 for (i, j), d in coefficients.second.items() if i == j]
             rates += [
-                c * i.quadrature.total(*arguments) for c, i in found.integrals if i.quadrature
+                c * i.quadrature.total(*arguments)
+                for c, i in coefficients.integrals
+                if i.quadrature
             ]
             total += np.where(True if where is None else where, sum(rates), 0.0)
         return total
@@ -184,10 +189,10 @@ class Residual:
     def of_a_condition(self, number: int, jet: Jet) -> Floats:
         (k, side, end), axes = self.posed.conditions[number], range(-1, len(self.posed.axes))
         given, weight = self.grid.evaluator.conditions[number](jet.t, *jet.x.T)
-        found = given - weight * jet.u((0,) * len(axes), jet.x, True)
+        residual = given - weight * jet.u((0,) * len(axes), jet.x, True)
         if end.kind == "slope":
-            found -= (2 * side - 1) * jet.u(tuple(int(j == k) for j in axes), jet.x, True)
-        return np.asarray(found)
+            residual -= (2 * side - 1) * jet.u(tuple(int(j == k) for j in axes), jet.x, True)
+        return np.asarray(residual)
 
     def between(self, index: tuple[Indices, ...]) -> Jet:
         def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
@@ -211,14 +216,14 @@ class Residual:
             else np.tile(self.moves[choice][nodes], len(index[0]))
             for choice in row.choices
         }
-        found = followed(row.node, jet, jet.points, moves, self.is_linear)
+        residual = followed(row.node, jet, jet.points, moves, self.is_linear)
         if self.grid.evaluator.has_jumping_data:
             # Across a jump the row may have another scale than at the node, for which z holds.
             own = {choice: self.moves[choice][nodes] for choice in row.choices}
             here = self.diagonal(self.at_the_nodes(nodes).decided(row.node, own), nodes)
             there = self.diagonal(jet.decided(row.node, moves), np.tile(nodes, len(index[0])))
-            found = found * np.tile(here, len(index[0])) / there
-        return self._mean(found, index)
+            residual = residual * np.tile(here, len(index[0])) / there
+        return self._mean(residual, index)
 
     def _mean(self, residuals: Floats, index: tuple[Indices, ...]) -> Floats:
         """Over each node's points."""
@@ -236,11 +241,11 @@ class Residual:
 
     def weighted(self) -> Floats:
         """Each node's share of the error."""
-        found = np.zeros(self.step.z.size)
+        shares = np.zeros(self.step.z.size)
         with np.errstate(all="ignore"):
             for nodes, residuals in self._parts():
-                found[nodes] = self.step.z[nodes] * finite(residuals)
-        return found
+                shares[nodes] = self.step.z[nodes] * finite(residuals)
+        return shares
 
 
 def finite(values: Floats) -> Floats:

@@ -67,14 +67,14 @@ def richardson(
     Differences count only beyond the ``floor``. ``pooled`` lets an entry of an array share the
     errors of its neighbours.
 
-    >>> found = richardson([17, 5, 2, 1.25], [(2,), (4,)])
-    >>> float(found.value), float(found.error)
+    >>> limit = richardson([17, 5, 2, 1.25], [(2,), (4,)])
+    >>> float(limit.value), float(limit.error)
     (1.0, 0.0)
     """
     values = np.asarray(results, dtype=float)
     halved = np.ones(len(values) - 1) if h is None else np.log2(np.divide(h[:-1], h[1:]))
     nothing = np.full(values.shape[1:], np.nan)
-    found = []
+    estimates = []
     with np.errstate(all="ignore"):
         for candidate in candidates:
             limits = extrapolants(values, candidate, halved)
@@ -82,8 +82,10 @@ def richardson(
             for error in _errors(np.maximum(moves - floor, 0), decay, halved):
                 known = pooled(np.where(np.isnan(error), np.inf, error))
                 to_come, spread = limits[-1] - values[-1], np.ptp(limits, axis=0)
-                found.append((limits[-1], known, to_come, spread, moves[-1]))
-    table = np.array(found or [(nothing, np.full_like(nothing, np.inf), nothing, nothing, nothing)])
+                estimates.append((limits[-1], known, to_come, spread, moves[-1]))
+    table = np.array(
+        estimates or [(nothing, np.full_like(nothing, np.inf), nothing, nothing, nothing)]
+    )
     best = np.lexsort((table[:, 2], table[:, 1]), axis=0)[:1]
     return Limit(*np.take_along_axis(table, best[:, None], axis=0)[0])
 

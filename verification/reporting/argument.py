@@ -72,7 +72,7 @@ def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -
 
 
 def hypotheses(report: Document) -> list[Hypothesis]:
-    found = []
+    steps = []
     for name, status in properties_of(report).items():
         checks = {c["id"]: c for c in report["checks"] if property_of(c["id"]) == name}
         missing = [e for e in report["not_checked"] if property_of(e["id"]) == name]
@@ -84,8 +84,8 @@ def hypotheses(report: Document) -> list[Hypothesis]:
             text = ", ".join(dict.fromkeys(open_))
         else:
             text = "; ".join(entry["reason"] for entry in missing) or "no check of it ran"
-        found.append(Hypothesis(name, status, text, len(checks)))
-    return found
+        steps.append(Hypothesis(name, status, text, len(checks)))
+    return steps
 
 
 def _unseen(report: Document) -> str:

@@ -13,7 +13,7 @@ from verification.document import (
     with_checks,
 )
 from verification.estimator import BAND
-from verification.reporting.damage import blaming_damage
+from verification.reporting.damage import reporting_damage
 from verification.reporting.stored import read_document
 from verification.results import BEST_TO_WORST, Check, Json, judge, named
 
@@ -25,7 +25,7 @@ def read_baseline(path: Path) -> Document:
     old = read_document(path)
     if old["kind"] != "verify":
         raise InputError(f"a baseline must come from verify, and {path} is from {old['kind']}")
-    with blaming_damage(old, path):  # now, rather than after the work
+    with reporting_damage(old, path):  # now, rather than after the work
         _values(old), _orders(old), _changed_settings(old, old)
     return old
 
@@ -50,10 +50,12 @@ def _changed_settings(new: Document, old: Document) -> Json:
     }
 
 
-def _regressions(found: Json, passed: str, what: str) -> Check:
-    listed = "; ".join(f"{id} from {c['was']} to {c['is']}" for id, c in list(found.items())[:5])
-    more = f", and {len(found) - 5} more" if len(found) > 5 else ""
-    return judge(not found, passed, f"{what}: {listed}{more}", -len(found), found, "exhaustive")
+def _regressions(changes: Json, passed: str, what: str) -> Check:
+    listed = "; ".join(f"{id} from {c['was']} to {c['is']}" for id, c in list(changes.items())[:5])
+    more = f", and {len(changes) - 5} more" if len(changes) > 5 else ""
+    return judge(
+        not changes, passed, f"{what}: {listed}{more}", -len(changes), changes, "exhaustive"
+    )
 
 
 def _verdicts_hold(new: Document, old: Document) -> Check:
@@ -69,10 +71,10 @@ def _verdicts_hold(new: Document, old: Document) -> Check:
 
 
 def _values(report: Document) -> dict[str, np.ndarray]:
-    found = {"v(0, 0, 0)": report.get("value_at_origin"), "v at t = 0": report.get("value")}
+    values = {"v(0, 0, 0)": report.get("value_at_origin"), "v at t = 0": report.get("value")}
     if study := data_of(report).get("refinement.order"):
-        found["the refined quantity"] = study.get("values")
-    return {name: np.array(v, dtype=float) for name, v in found.items() if v is not None}
+        values["the refined quantity"] = study.get("values")
+    return {name: np.array(v, dtype=float) for name, v in values.items() if v is not None}
 
 
 def _has_other_grids(new: Document, old: Document) -> bool:
@@ -86,18 +88,18 @@ def _limit_holds(new: Document, old: Document) -> Check:
     studies: list[Any] = [data_of(report).get("refinement.order", {}) for report in (new, old)]
     if any(study.get("error_estimate") is None for study in studies):
         return Check("inconclusive", "the baseline has other grids, and one report has no limit")
-    found, was = (
+    current, was = (
         study["values"][-1] if study["limit"] is None else study["limit"] for study in studies
     )
     allowed = sum(study["error_estimate"] for study in studies) + old["relative_tolerance"] * abs(
         was
     )
     return judge(
-        abs(found - was) <= allowed,
+        abs(current - was) <= allowed,
         f"the baseline has other grids; the limit is unchanged within {allowed:.2g}",
-        f"the limit changed from {was:.8g} to {found:.8g}",
-        allowed - abs(found - was),
-        {"what": "the limit", "was": was, "is": found},
+        f"the limit changed from {was:.8g} to {current:.8g}",
+        allowed - abs(current - was),
+        {"what": "the limit", "was": was, "is": current},
     )
 
 
@@ -115,9 +117,9 @@ def _values_hold(new: Document, old: Document) -> Check:
         tolerance = 2 * new["relative_tolerance"] * size
         if not gap.max() <= tolerance:
             at = np.unravel_index(np.argmax(gap), gap.shape)
-            was, found = before[name][at], now[name][at]
-            witness = {"what": name, "index": at or None, "was": was, "is": found}
-            summary = f"{name} changed from {was:.12g} to {found:.12g}"
+            was, current = before[name][at], now[name][at]
+            witness = {"what": name, "index": at or None, "was": was, "is": current}
+            summary = f"{name} changed from {was:.12g} to {current:.12g}"
             return Check("fail", summary, tolerance - gap.max(), witness, "exhaustive")
     summary = f"unchanged within the solver's tolerance: {', '.join(shared)}"
     return Check("pass", summary, evidence="exhaustive")
@@ -125,13 +127,13 @@ def _values_hold(new: Document, old: Document) -> Check:
 
 def _orders(report: Document) -> dict[str, float | None]:
     """An error at round-off has no order, and no order is as good."""
-    found = {}
+    orders = {}
     for check in report["checks"]:
         data = check.get("data", {})
         if "order" in data:
             is_exact = check["status"] == "pass" and data["order"] is None
-            found[check["id"]] = np.inf if is_exact else data["order"] and float(data["order"])
-    return found
+            orders[check["id"]] = np.inf if is_exact else data["order"] and float(data["order"])
+    return orders
 
 
 def _orders_hold(new: Document, old: Document) -> Check:

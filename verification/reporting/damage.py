@@ -30,7 +30,7 @@ SOLVED = {
 
 
 @contextmanager
-def blaming_damage(report: Document, path: Path) -> Iterator[None]:
+def reporting_damage(report: Document, path: Path) -> Iterator[None]:
     """An error is the file's fault only if the file is seen to be damaged; otherwise it is ours.
 
     The file is examined only then, so damage to a part that nobody reads refuses nothing.
@@ -38,14 +38,14 @@ def blaming_damage(report: Document, path: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if found := damage(report):
-            raise InputError(f"{path} is damaged: {found}") from error
+        if fault := damage(report):
+            raise InputError(f"{path} is damaged: {fault}") from error
         raise
 
 
 def damage(report: Document) -> str | None:
-    found = misfit(report, Document, _RULES, "report")
-    return found or misfit(data_of(report), payloads.DataById, _RULES, "data")
+    fault = misfit(report, Document, _RULES, "report")
+    return fault or misfit(data_of(report), payloads.DataById, _RULES, "data")
 
 
 def _even(*lists: Sized) -> bool:
@@ -74,9 +74,9 @@ def _is_whole(report: Document) -> bool:
         names = {tuple(case["parameters"]) for case in report["cases"]}
         return len(names) == 1 and all(names)
     if kind == "compare":
-        found = report.get("compared")
-        fields = [found.get(name, ()) for name in found["peaks"]] if found else []
-        return not found or _even(*fields, *found["grid"]["nodes"])  # type: ignore[arg-type]
+        compared = report.get("compared")
+        fields = [compared.get(name, ()) for name in compared["peaks"]] if compared else []
+        return not compared or _even(*fields, *compared["grid"]["nodes"])  # type: ignore[arg-type]
     if subject == "equation":
         has_point = report["grid"].keys() >= {"at", "values"} and isinstance(
             report["value"], int | float
@@ -101,10 +101,10 @@ def _value_fits_its_grid(report: Document) -> bool:
     return value is None or sizes == [None] * count
 
 
-def _has_its_errors(found: payloads.ThresholdTable) -> bool:
-    errors = found.get("threshold_errors") or ()
+def _has_its_errors(table: payloads.ThresholdTable) -> bool:
+    errors = table.get("threshold_errors") or ()
     has_words = any(isinstance(cell, str) for row in errors for cell in row.values())
-    return _even(found.get("thresholds") or (), errors) and not has_words
+    return _even(table.get("thresholds") or (), errors) and not has_words
 
 
 def _is_one_table(table: payloads.ConvergenceTable) -> bool:
@@ -112,13 +112,13 @@ def _is_one_table(table: payloads.ConvergenceTable) -> bool:
     return _even(table["h"], results) and all(h > 0 for h in table["h"])
 
 
-def _has_its_maps(found: payloads.ControlMaps) -> bool:
-    size, digits = len(found["alpha"]) * len(found["inventory"]), "012345"[: len(found["actions"])]
-    picks = found["map_at"]
+def _has_its_maps(maps: payloads.ControlMaps) -> bool:
+    size, digits = len(maps["alpha"]) * len(maps["inventory"]), "012345"[: len(maps["actions"])]
+    picks = maps["map_at"]
     return (
         bool(size and picks)
-        and all(0 <= k < len(found["maps"]) for k in picks)
-        and all(len(drawn) == size and not drawn.strip(digits) for drawn in found["maps"])
+        and all(0 <= k < len(maps["maps"]) for k in picks)
+        and all(len(drawn) == size and not drawn.strip(digits) for drawn in maps["maps"])
     )
 
 
@@ -133,15 +133,15 @@ def _has_points(size: payloads.GridSize) -> bool:
     return bool(size.get("alpha_points") or size.get("nodes"))
 
 
-def _has_its_methods(found: payloads.Timing) -> bool:
-    methods = found.get("methods", MARKET_METHODS).keys()
-    runs = found["equal_grid"]
+def _has_its_methods(timing: payloads.Timing) -> bool:
+    methods = timing.get("methods", MARKET_METHODS).keys()
+    runs = timing["equal_grid"]
     return (
         len(methods) in (1, 2)
-        and all(methods <= row.keys() for row in found["equal_error"])
+        and all(methods <= row.keys() for row in timing["equal_error"])
         and all(run["method"] in {*methods, "graded"} for run in runs)
-        and {run["level"] for run in found.get("projected", ())} <= {r.get("level") for r in runs}
-        and ("stability" not in found or all("alpha_points" in run for run in runs))
+        and {run["level"] for run in timing.get("projected", ())} <= {r.get("level") for r in runs}
+        and ("stability" not in timing or all("alpha_points" in run for run in runs))
     )
 
 

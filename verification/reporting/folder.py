@@ -9,7 +9,7 @@ from verification.document import Document
 from verification.helper import ALONE, Helper
 from verification.reporting import figures
 from verification.reporting.blocks import Figure, Formula, Table
-from verification.reporting.damage import blaming_damage
+from verification.reporting.damage import reporting_damage
 from verification.reporting.html import to_html
 from verification.reporting.junit import to_junit
 from verification.reporting.latex import to_displays, to_latex
@@ -45,12 +45,12 @@ def rendered(report: Document, pdf: bool, helper: Helper = ALONE) -> dict[str, s
             files[f"tables/{block.name}.tex"] = to_latex(block)
     if formulas := [block for block in blocks if isinstance(block, Formula)]:
         files[STATEMENT] = to_displays(formulas)
-    pictures = {}
+    images = {}
     for name, drawn in _drawn([b for b in blocks if isinstance(b, Figure)], pdf, helper).items():
         files |= {f"figures/{name}.{suffix}": data for suffix, data in drawn.items()}
-        pictures[name] = drawn["png"]
+        images[name] = drawn["png"]
     return files | {
-        "report.html": to_html(report, pictures),
+        "report.html": to_html(report, images),
         "report.md": to_markdown(report),
         "summary.md": to_markdown(report, brief=True),
         "junit.xml": to_junit(report),
@@ -87,7 +87,7 @@ def write_results(report: Document, folder: Path, pdf: bool) -> None:
         earlier = read_document(path) if path.is_file() else None
     write_text(path, to_json(report) + "\n")
     if earlier and earlier != report:
-        with suppress(InputError), blaming_damage(earlier, path):
+        with suppress(InputError), reporting_damage(earlier, path):
             stale = _listed(earlier, pdf=True) - _listed(report, pdf)
     for name in stale:
         with suppress(OSError):

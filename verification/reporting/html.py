@@ -31,11 +31,11 @@ def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
 
 
-def to_html(report: Document, pictures: Mapping[str, bytes] | None = None) -> str:
-    """``pictures`` are the figures as PNG, by name, where they are drawn already."""
+def to_html(report: Document, images: Mapping[str, bytes] | None = None) -> str:
+    """``images`` are the figures as PNG, by name, where they are drawn already."""
 
-    def picture(figure: Figure) -> str:
-        return _inline(pictures[figure.name] if pictures else figures.render(figure)["png"], "png")
+    def image(figure: Figure) -> str:
+        return _inline(images[figure.name] if images else figures.render(figure)["png"], "png")
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("verification.reporting"),
@@ -44,7 +44,7 @@ def to_html(report: Document, pictures: Mapping[str, bytes] | None = None) -> st
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"clean": clean, "runs": _runs, "picture": picture}
+    environment.filters |= {"clean": clean, "runs": _runs, "image": image}
     environment.filters |= {"show": show, "typeset": _typeset, "mathml": to_mathml}
     return environment.get_template("report.html").render(
         report=report,

@@ -37,10 +37,10 @@ class Report:
         return properties_of(self._document)
 
     def __getitem__(self, id: str) -> Check:
-        found = {check.id: check for check in self.checks}
-        if id not in found:
-            raise KeyError(f"{id}: {self.not_checked.get(id, f'the checks are {list(found)}')}")
-        return found[id]
+        by_id = {check.id: check for check in self.checks}
+        if id not in by_id:
+            raise KeyError(f"{id}: {self.not_checked.get(id, f'the checks are {list(by_id)}')}")
+        return by_id[id]
 
     def __bool__(self) -> bool:
         return self.status == "pass"

@@ -11,7 +11,7 @@ import numpy as np
 
 from scheme import InputError, Solution
 from scheme.files import atomic_writer
-from verification.market.picture import picture
+from verification.market.plot_data import plot_data
 from verification.reporting.blocks import show
 from verification.reporting.tables import FORMAT_VERSION, csv_cell
 from verification.runs.solution import Frames, axes_of
@@ -47,14 +47,14 @@ def plot(solution: "Solution | Found") -> "Figure":
 
 def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
     if isinstance(solution, Solution):
-        found = picture(solution)
+        drawn = plot_data(solution)
         return [
-            ("solution.surface", (found["solution"], found["value"], "profit_rate" in found)),
-            ("solution.control_map", (found["solution"],)),
+            ("solution.surface", (drawn["solution"], drawn["value"], "profit_rate" in drawn)),
+            ("solution.control_map", (drawn["solution"],)),
         ]
     from verification.reporting.sections.equation import views
     from verification.reporting.sections.own import fields
-    from verification.runs.found import picture as picture_of
+    from verification.runs.plot_data import plot_data as plot_data_of
     from verification.runs.results import all_views
     from verification.solver.found import Found
 
@@ -62,7 +62,7 @@ def _panels(solution: object) -> list[tuple[str, tuple[Any, ...]]]:
         raise InputError(
             f"plot takes what solve or Equation.solve returns, not {type(solution).__name__}"
         )
-    grid = picture_of(solution)
+    grid = plot_data_of(solution)
     figures = [*fields(grid, grid["values"]), *views(all_views(solution))]
     return [(figure.drawing, figure.arguments) for figure in figures]
 
@@ -120,28 +120,28 @@ def _scheme_columns(frames: Frames) -> Iterator[Columns]:
         yield columns
 
 
-def _history(found: "Found") -> list["EquationFrame"]:
+def _history(result: "Found") -> list["EquationFrame"]:
     """From t = 0 on."""
     from verification.solution.frames import frames
 
-    most = MOST_IN_A_HISTORY // (found.values.size * (1 + len(found.controls)))
-    return list(frames(found._readable.rungs[-1].run, most))[::-1]
+    most = MOST_IN_A_HISTORY // (result.values.size * (1 + len(result.controls)))
+    return list(frames(result._readable.grid_runs[-1].run, most))[::-1]
 
 
-def _equation_columns(found: "Found", history: bool) -> Iterator[Columns]:
+def _equation_columns(result: "Found", history: bool) -> Iterator[Columns]:
     def named(name: str, role: str) -> str:
         return f"{name} ({role})" if name in OWN_COLUMNS else name
 
-    nodes = np.meshgrid(*found.grid.values(), indexing="ij")
-    steps = [each[:3] for each in _history(found)] if history else []
-    for t, values, controls in steps or [(0.0, found.values, found.controls)]:
-        time = named(str(found._posed.reader.time), "axis")
+    nodes = np.meshgrid(*result.grid.values(), indexing="ij")
+    steps = [each[:3] for each in _history(result)] if history else []
+    for t, values, controls in steps or [(0.0, result.values, result.controls)]:
+        time = named(str(result._posed.reader.time), "axis")
         columns: Columns = [(time, np.full(values.shape, t))] if history else []
-        columns += [(named(n, "axis"), x) for n, x in zip(found.grid, nodes, strict=True)]
+        columns += [(named(n, "axis"), x) for n, x in zip(result.grid, nodes, strict=True)]
         columns.append(("value", values))
         for name, control in controls.items():
             is_idle = np.isnan(control)
-            if options := found.options.get(name):
+            if options := result.options.get(name):
                 chosen = np.where(is_idle, -1, control).astype(int)
                 terms = np.array([*map(csv_cell, options), ""], dtype=object)[chosen]
                 columns += [(name, _but(chosen, is_idle)), (f"{name}_term", terms)]
@@ -150,8 +150,8 @@ def _equation_columns(found: "Found", history: bool) -> Iterator[Columns]:
         yield columns
 
 
-def _history_arrays(found: "Found") -> dict[str, Any]:
-    times, values, controls, _ = zip(*_history(found), strict=True)
+def _history_arrays(result: "Found") -> dict[str, Any]:
+    times, values, controls, _ = zip(*_history(result), strict=True)
     by_time = {f"history_control_{name}": [each[name] for each in controls] for name in controls[0]}
     return {"times": times, "history_values": values, **by_time}
 

@@ -101,8 +101,8 @@ def _problems(report: Document, width: int) -> list[str]:
 
 def _on_one_screen(report: Document, width: int) -> list[list[str]]:
     results, asides = (
-        [line for f in found for line in _labelled(f"{f.label:<9}", f.text, width)]
-        for found in (argument.findings(report), argument.asides(report))
+        [line for f in group for line in _labelled(f"{f.label:<9}", f.text, width)]
+        for group in (argument.findings(report), argument.asides(report))
     )
     others = [entry for entry in report["not_checked"] if not property_of(entry["id"])]
     skipped = [f"not checked {entry['id']}: {entry['reason']}" for entry in others]

@@ -117,20 +117,20 @@ def _residual(problem: Problem, output: Output) -> Floats | None:
         phi = Spline(nodes, values, moving, tuple(axis.period for axis in posed.axes), 3)
     except (NotChecked, ValueError):  # no product grid
         return None
-    at, found = where_it_holds(posed.axes, nodes).node, np.full(values.size, np.nan)
+    at, residual = where_it_holds(posed.axes, nodes).node, np.full(values.size, np.nan)
     u = phi.derivatives(rate=-problem.gain)
     if posed.horizon:
-        found[at] = breach(posed.root, posed.sense, 0.0, nodes[at], u)
+        residual[at] = breach(posed.root, posed.sense, 0.0, nodes[at], u)
     else:
-        found[at] = Jet(0.0, nodes[at], u).residual(posed.root)
-    return np.where(np.isfinite(found), found, np.nan)
+        residual[at] = Jet(0.0, nodes[at], u).residual(posed.root)
+    return np.where(np.isfinite(residual), residual, np.nan)
 
 
-def _picture(problem: Problem, size: Size) -> Json:
+def _plot_data(problem: Problem, size: Size) -> Json:
     """Of the finest file. A large grid is thinned, and its peaks are found before that."""
     (nodes, *_), names = size.output, [axis.name for axis in problem.posed.axes]
     fields = {"difference": size.gaps, "residual": _residual(problem, size.output)}
-    found: Json = {"is_whole_residual": not problem.posed.horizon, "peaks": {}}
+    drawn: Json = {"is_whole_residual": not problem.posed.horizon, "peaks": {}}
     lines, kept = [np.unique(x) for x in nodes.T], np.ones(len(nodes), dtype=bool)
     moving = [k for k, axis in enumerate(problem.posed.axes) if not axis.states]
     for k in moving:
@@ -139,9 +139,9 @@ def _picture(problem: Problem, size: Size) -> Json:
     for name, field in fields.items():
         if field is not None and not np.isnan(field).all():
             at = int(np.nanargmax(np.abs(field)))
-            found["peaks"][name] = {"size": field[at], "at": nodes[at]}
-            found[name] = field[kept]
-    return found | {"grid": {"axes": names, "nodes": nodes[kept].T}}
+            drawn["peaks"][name] = {"size": field[at], "at": nodes[at]}
+            drawn[name] = field[kept]
+    return drawn | {"grid": {"axes": names, "nodes": nodes[kept].T}}
 
 
 def _not_finite(posed: Posed, files: Sequence[File]) -> Iterator[Check]:
@@ -232,6 +232,6 @@ def compare(
         checks=named(_checks(problem, bool(equation.at), outputs, size, tolerance, most_work)),
         settings=settings,
         warnings=warnings,
-        compared={"files": rows, **_picture(problem, size)},
+        compared={"files": rows, **_plot_data(problem, size)},
     )
     return with_statement(report, equation)

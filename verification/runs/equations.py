@@ -16,9 +16,9 @@ from verification.document import Document, Kind, document
 from verification.equation.posed import parameter_values
 from verification.payloads import CaseResult
 from verification.results import Check, Json, Stages, named, plain
-from verification.runs.found import picture, residual
+from verification.runs.plot_data import plot_data, residual
 from verification.solver.equation import Equation
-from verification.solver.family import Rung
+from verification.solver.family import GridRun
 from verification.solver.fingerprint import fingerprint
 from verification.solver.found import Found
 from verification.solver.solving import MOST_WORK
@@ -69,15 +69,15 @@ def _name(equation: Equation) -> str:
 
 def solved(
     equation: Equation, stages: Stages, limits: Limits, of: Callable[[Found], Any] | None = None
-) -> tuple[Found, Refined[Rung], Json]:
+) -> tuple[Found, Refined[GridRun], Json]:
     """With what every report of a solve holds, as arguments of ``document``."""
     tolerance, most_work, most_seconds = limits
     most_work, progress = MOST_WORK if most_work is None else most_work, stages("solving")
-    found = equation.solve(
+    result = equation.solve(
         tolerance, of=of, max_work=most_work, max_seconds=most_seconds, progress=progress
     )
-    assert found._solved
-    refined, horizon = found._solved.refined, equation._posed.horizon or None
+    assert result._solved
+    refined, horizon = result._solved.refined, equation._posed.horizon or None
     settings = {
         "equation": _name(equation),
         "nodes": refined.finest.size["nodes"],
@@ -87,22 +87,22 @@ def solved(
         **parameters_of(equation),
     }
     shared = {"title": _name(equation), "settings": settings, "statement": statement_of(equation)}
-    return found, refined, shared | ({"warnings": [found._warning]} if found._warning else {})
+    return result, refined, shared | ({"warnings": [result._warning]} if result._warning else {})
 
 
 def solve(
     kind: Kind, equation: Equation, command: str, stages: Stages, limits: Limits
 ) -> tuple[Document, Found]:
     """``solve`` and ``refine`` are the same run, and differ in what their reports put first."""
-    found, refined, results = solved(equation, stages, limits)
-    results |= _headline(found) | {"grid": picture(found, is_thinned=True)} | refined.results
+    result, refined, results = solved(equation, stages, limits)
+    results |= _headline(result) | {"grid": plot_data(result, is_thinned=True)} | refined.results
     results |= {"level": refined.finest.level, "iterations": refined.finest.answer.iterations}
-    results |= {"residual": weighted} if (weighted := residual(found)) else {}
-    return document(kind, command=command, **results), found
+    results |= {"residual": weighted} if (weighted := residual(result)) else {}
+    return document(kind, command=command, **results), result
 
 
-def _headline(found: Found) -> Json:
-    return {"value": found.value, "error": found.error, "reached": found.reached}
+def _headline(result: Found) -> Json:
+    return {"value": result.value, "error": result.error, "reached": result.reached}
 
 
 def _statement(equation: Equation) -> str:
@@ -126,8 +126,8 @@ def _functions(equation: Equation) -> str | None:
         is_plural = isinstance(part, Mapping | tuple | list)
         return set().union(*map(within, inner)) if is_plural else set()
 
-    found = within([getattr(equation, field.name) for field in fields(equation)])
-    return fingerprint([each._imp_ for each in sorted(found, key=str)]) if found else None
+    functions = within([getattr(equation, field.name) for field in fields(equation)])
+    return fingerprint([each._imp_ for each in sorted(functions, key=str)]) if functions else None
 
 
 def run_case(
@@ -142,10 +142,10 @@ def run_case(
     equation, headline = with_parameters(equation, values | changes), Json()
 
     def refined() -> Check:
-        found = equation.solve(base["tolerance"], max_work=base["max_work"])
-        headline.update(_headline(found))
-        assert found._solved
-        return found._solved.refined.check
+        result = equation.solve(base["tolerance"], max_work=base["max_work"])
+        headline.update(_headline(result))
+        assert result._solved
+        return result._solved.refined.check
 
     limit = named({"study.limit": attempt(refined)})
     if not is_checked:  # a tolerance that was missed is still told

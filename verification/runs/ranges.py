@@ -17,22 +17,22 @@ NEARBY, MARGIN = 1.0, 0.15
 FEWEST_CELLS = 4  # on either side of the point
 
 
-def ranges_of_interest(found: Found, run: Run) -> Window:
+def ranges_of_interest(result: Found, run: Run) -> Window:
     """For each axis, where the state spends its time, with the point and nearby boundaries."""
     spent, ranges = run.grid.table(_occupation(run)), []
     for k, (name, line) in enumerate(run.grid.by_name.items()):
-        if not (axis := found._posed.axes[k]).core:
+        if not (axis := result._posed.axes[k]).core:
             ranges.append((line[0], line[-1]))
             continue
         total = np.moveaxis(spent, k, 0).reshape(line.size, -1).sum(axis=1).cumsum()
-        nodes = line.searchsorted(found.at[name]) + np.array([-FEWEST_CELLS, FEWEST_CELLS])
+        nodes = line.searchsorted(result.at[name]) + np.array([-FEWEST_CELLS, FEWEST_CELLS])
         if total[-1] > 0:
             nodes = np.append(nodes, total.searchsorted(total[-1] * np.array([TAIL, 1 - TAIL])))
         low, high = line[np.clip([nodes.min(), nodes.max()], 0, line.size - 1)]
-        edges = [each.value for each in found.boundaries(name)]
+        edges = [each.value for each in result.boundaries(name)]
         edges += [axis.limit(side) for side, end in enumerate(axis.ends) if _is_stated(end)]
         # A state that stops at once visits nothing. The nearest boundary then gives the scale.
-        nearest = min((abs(x - found.at[name]) for x in edges), default=0.0)
+        nearest = min((abs(x - result.at[name]) for x in edges), default=0.0)
         reach = NEARBY * (high - low) if total[-1] > 0 else 2 * nearest
         places = [low, high, *(x for x in edges if low - reach <= x <= high + reach)]
         low, high = min(places), max(places)

@@ -16,7 +16,7 @@ from verification.paths.simulation import Simulated
 from verification.payloads import SimulatedPaths, Views, grid_name
 from verification.results import Check, Json, Stages, plain
 from verification.runs.equations import Limits, solved
-from verification.runs.found import density, main_axis, over_time
+from verification.runs.plot_data import density, main_axis, over_time
 from verification.solution.points import names_of, number_of, places_of
 from verification.solver import policy
 from verification.solver.equation import Equation
@@ -36,19 +36,19 @@ def _sample(posed: Posed, simulated: Simulated) -> Views:
     return {"sample": cast(SimulatedPaths, sample)}
 
 
-def all_views(found: Found) -> Views:
+def all_views(result: Found) -> Views:
     """Those that this equation has."""
     views: Views = {}
     with suppress(SolverError):
-        views |= over_time(found) | density(found)
+        views |= over_time(result) | density(result)
         with suppress(InputError):  # it has no process
-            views |= _sample(found._posed, found.simulate(DRAWN_PATHS))
+            views |= _sample(result._posed, result.simulate(DRAWN_PATHS))
     return views
 
 
-def with_its_history(report: Document, found: Found) -> Document:
+def with_its_history(report: Document, result: Found) -> Document:
     with suppress(SolverError):  # no grid was solved
-        return cast(Document, report | plain(over_time(found) | density(found)))
+        return cast(Document, report | plain(over_time(result) | density(result)))
     return report
 
 
@@ -86,15 +86,15 @@ def boundaries(
     lines = _lines(posed, name := names_of(posed)[k], points)
     rows: list[Json] = []
 
-    def sought(found: Found) -> list[object]:
-        pairs = [(point, each) for point in lines for each in found.boundaries(name, **point)]
+    def sought(result: Found) -> list[object]:
+        pairs = [(point, each) for point in lines for each in result.boundaries(name, **point)]
         rows[:] = [{"point": point, **vars(each)} for point, each in pairs]
         return [each for _, each in pairs]
 
-    found, refined, results = solved(equation, stages, limits, sought)
+    result, refined, results = solved(equation, stages, limits, sought)
     with suppress(SolverError):  # no grid was solved
-        sought(found)
-        results |= over_time(found, k if k < len(posed.axes) else None)
+        sought(result)
+        results |= over_time(result, k if k < len(posed.axes) else None)
     error = max((row["error"] for row in rows), default=0.0)
     summary = (
         f"the free boundaries have an estimated error of {error:.2g}"
@@ -103,12 +103,12 @@ def boundaries(
     )
     summary += f" on {grid_name(refined.finest.size)}"
     summary += (
-        f", stopped by {found.reason}"
-        if found.reason
-        else f", within the tolerance {found.tol:g}" * bool(rows)
+        f", stopped by {result.reason}"
+        if result.reason
+        else f", within the tolerance {result.tol:g}" * bool(rows)
     )
-    check = Check("pass" if found.reached else "inconclusive", summary, found.tol - error)
-    results |= {"along": name, "boundaries": rows, "error": error, "reached": found.reached}
+    check = Check("pass" if result.reached else "inconclusive", summary, result.tol - error)
+    results |= {"along": name, "boundaries": rows, "error": error, "reached": result.reached}
     checks = [replace(check, id="thresholds.accuracy")]
     return document("thresholds", command=command, checks=checks, **results)
 
@@ -116,15 +116,20 @@ def boundaries(
 def simulated(
     equation: Equation, command: str, stages: Stages, paths: int, seed: int, limits: Limits
 ) -> Document:
-    found, _, results = solved(equation, stages, limits)
-    earned = policy.simulate(found._readable.rungs[-1], paths, seed, stages("paths"))
+    result, _, results = solved(equation, stages, limits)
+    earned = policy.simulate(result._readable.grid_runs[-1], paths, seed, stages("paths"))
     mean = {"mean": earned.value, "standard_error": earned.error}
-    results |= {**mean, "value": found.value, "error": found.error, **_sample(found._posed, earned)}
+    results |= {
+        **mean,
+        "value": result.value,
+        "error": result.error,
+        **_sample(result._posed, earned),
+    }
     results["rewards"] = {
         **mean,
         "paths": paths,
         "bias": earned.bias,
         **distribution(earned.rewards),
     }
-    check = replace(reward_matches(earned, found.value, found.error), id="reference.simulation")
+    check = replace(reward_matches(earned, result.value, result.error), id="reference.simulation")
     return document("simulate", command=command, checks=[check], seed=seed, **results)

@@ -12,7 +12,7 @@ from verification.results import Stages, silent
 from verification.runs.solution import Frame, Frames, settings_of, solution_at
 from verification.studies.refinement import Refined
 from verification.studies.schemes import refinement
-from verification.studies.schemes.family import Family, SchemeRung, require_within_reach
+from verification.studies.schemes.family import Family, SchemeRun, require_within_reach
 from verification.studies.schemes.timing import FULL, SHORT, compare
 from verification.subject.description import Description
 from verification.subject.mesh import Mesh, Snapshot
@@ -72,7 +72,7 @@ def refine_to(
     return _refined(command, refinement.refine_to(family, tolerance, most_work))
 
 
-def _refined(command: str, refined: Refined[SchemeRung]) -> tuple[Document, Frames]:
+def _refined(command: str, refined: Refined[SchemeRun]) -> tuple[Document, Frames]:
     finest, mesh = refined.finest, refined.finest.mesh
     results = {"level": finest.level, "iterations": finest.answer.iterations, **refined.results}
     report = _reported("refine", finest.family, command, mesh, mesh.final, **results)
@@ -83,8 +83,8 @@ def _refined(command: str, refined: Refined[SchemeRung]) -> tuple[Document, Fram
 def timing(
     schemes: Mapping[str, Description], command: str, short: bool, stages: Stages = silent
 ) -> Document:
-    found, warnings = compare(schemes, SHORT if short else FULL, stages)
+    timings, warnings = compare(schemes, SHORT if short else FULL, stages)
     first, *_ = schemes.values()
     title = " against ".join(scheme.name for scheme in schemes.values())
     settings = {"scheme": title, "horizon": first.horizon}
-    return document("timing", title, command, settings=settings, timing=found, warnings=warnings)
+    return document("timing", title, command, settings=settings, timing=timings, warnings=warnings)

@@ -78,16 +78,16 @@ class Line:
         weights, lines = zip(
             *sorted(self._on_the_grid(run), key=lambda each: -each[0]), strict=True
         )
-        found = on_a_date
+        changes = on_a_date
         for change, *twins in zip(
             lines[0], *(nearest_alike(lines[0], line) for line in lines), strict=True
         ):
             if all(twins):
                 place, blur = np.array(weights) @ [(twin.place, twin.blur) for twin in twins]
-                found.append(change._replace(place=place, blur=blur))
+                changes.append(change._replace(place=place, blur=blur))
             else:
-                found.append(change._replace(blur=np.inf))
-        return sorted(found, key=lambda change: change.place)
+                changes.append(change._replace(blur=np.inf))
+        return sorted(changes, key=lambda change: change.place)
 
     def _on_the_grid(self, run: Run) -> Iterator[tuple[float, list[Change]]]:
         grid, k = run.grid, self.k
@@ -104,9 +104,9 @@ class Line:
         for n, in_time in zip(*run.steps_around(self.t, 1), strict=True):
             regions = Regions(run, run.step(n))
             for start, weight in zip(starts, np.bincount(which, in_space), strict=True):
-                found = list(self._along(regions, start + stride * numbers, x))
-                inside = [each for each in found if axis.low <= each.place < axis.high]
-                yield in_time * weight, inside if axis.period else found
+                changes = list(self._along(regions, start + stride * numbers, x))
+                inside = [each for each in changes if axis.low <= each.place < axis.high]
+                yield in_time * weight, inside if axis.period else changes
 
     def _along(self, regions: Regions, nodes: Indices, x: Floats) -> Iterator[Change]:
         """Beside a stop or an impulse, u − payoff is a parabola. The losses put the change half a
@@ -134,12 +134,12 @@ class Line:
         taken = each_step(lambda r: [r.taken(each) for each in run.decisions]).astype(np.intp)
         options = [np.unique(each[each >= 0]).tolist() for each in taken.swapaxes(0, 1)]
         pairs = [(d, k) for d, ks in zip(run.decisions, options, strict=True) for k in ks if ks[1:]]
-        found: list[list[Change]] = [[] for _ in nodes]
+        by_node: list[list[Change]] = [[] for _ in nodes]
         if not pairs:
-            return found
+            return by_node
         losses = each_step(lambda regions: [regions.option(*pair).loss for pair in pairs])
         for i, (j, decision) in product(range(nodes.size), enumerate(run.decisions)):
             own = {k: losses[i, m] for m, (d, k) in enumerate(pairs) if d is decision}
             changes = _changes(decision, run.ends[::-1], taken[i, j], own.__getitem__, False)
-            found[i] += (change for change, _ in changes)
-        return found
+            by_node[i] += (change for change, _ in changes)
+        return by_node

@@ -40,13 +40,15 @@ def _is_bang_bang(fork: Fork, choice: Choice) -> bool:
 
 
 def decisions_of(posed: Posed, forks: list[Fork]) -> list[Decision]:
-    pairs, found = list(zip(forks, all_choices(posed.root), strict=True)), []
+    pairs, decisions = list(zip(forks, all_choices(posed.root), strict=True)), []
     for control in posed.reader.controls:
         own = [(fork, choice) for fork, choice in pairs if fork.control == control.symbol]
         if own and all(not pair[0].is_continuous or _is_bang_bang(*pair) for pair in own):
             values = (f"{control.name} = {_shown(posed, x)}" for x in own[0][0].limits)
-            found.append(Decision(control.name, control.options or (*values,), [c for _, c in own]))
-    return found
+            decisions.append(
+                Decision(control.name, control.options or (*values,), [c for _, c in own])
+            )
+    return decisions
 
 
 def _shown(posed: Posed, value: Any) -> str:

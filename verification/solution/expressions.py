@@ -48,8 +48,8 @@ def _read(posed: Posed, given: Any) -> Any:
         if call.func == reader.unknown and posed.horizon and call.args[0] != reader.time:
             raise InputError(f"{call} is at another time; give that as {reader.time}=...")
     free = (s for s in given.free_symbols if s.name in ours and s.name not in stated)
-    found = reader.read(given, "the expression", {s: ours[s.name] for s in free})
-    return found.replace(lambda part: isinstance(part, Extremum), partial(_listed, given))
+    expression = reader.read(given, "the expression", {s: ours[s.name] for s in free})
+    return expression.replace(lambda part: isinstance(part, Extremum), partial(_listed, given))
 
 
 def _listed(given: Any, extremum: Any) -> Any:
@@ -97,16 +97,16 @@ class Expression:
         is_out = np.any([out for _, out in landed], axis=0) | np.isnan(inside).any(axis=1)
         for axis, line in zip(axes, inside.T, strict=True):
             is_out |= (line - axis.low) % axis.states.step != 0 if axis.states else False
-        found = self._u(orders, t.ravel(), np.nan_to_num(inside))
-        return np.where(is_out, np.nan, found).reshape(t.shape)
+        values = self._u(orders, t.ravel(), np.nan_to_num(inside))
+        return np.where(is_out, np.nan, values).reshape(t.shape)
 
     def under(self, u: Interpolant, t: Floats, x: Floats, controls: Mapping[Any, Floats]) -> Floats:
         self._u = u
         try:
-            [found] = self._compute(t, *x.T, *(controls.get(c, np.nan) for c in self.controls))
+            [values] = self._compute(t, *x.T, *(controls.get(c, np.nan) for c in self.controls))
         finally:
             self._u = None
-        return np.asarray(found + np.zeros(len(x)))
+        return np.asarray(values + np.zeros(len(x)))
 
 
 class Values:
@@ -119,9 +119,9 @@ class Values:
         return self._read(run, is_rival)
 
     def _of(self, run: Run, is_rival: bool) -> Floats:
-        found, searches = np.empty(self.places.t.size), bool(self.expression.controls)
-        for some in batches(run, self.places.t, MOST_POINTS if searches else found.size):
+        values, searches = np.empty(self.places.t.size), bool(self.expression.controls)
+        for some in batches(run, self.places.t, MOST_POINTS if searches else values.size):
             t, x = self.places.t[some], self.places.x[some]
             u = Interpolant(run, np.unique(t), is_rival)
-            found[some] = self.expression.under(u, t, x, u.controls(t, x) if searches else {})
-        return found
+            values[some] = self.expression.under(u, t, x, u.controls(t, x) if searches else {})
+        return values

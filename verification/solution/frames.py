@@ -40,11 +40,11 @@ def frames(run: Run, most: int, with_regions: bool = False) -> Iterator[Frame]:
     chosen at the horizon itself."""
     numbers = np.unique(np.linspace(len(run.history) - 1, 0, max(most, 1)).round().astype(int))
     for n in numbers.tolist():
-        found = frame(run, n, with_regions)
+        current = frame(run, n, with_regions)
         if n == numbers[0] and run.posed.horizon:
-            idle = np.full(found.values.shape, np.nan)
-            nothing = (dict.fromkeys(each, idle) for each in (found.controls, found.regions))
+            idle = np.full(current.values.shape, np.nan)
+            nothing = (dict.fromkeys(each, idle) for each in (current.controls, current.regions))
             yield Frame(
                 run.posed.horizon, run.grid.table(run.values(run.posed.horizon, 1)), *nothing
             )
-        yield found
+        yield current

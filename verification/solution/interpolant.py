@@ -37,13 +37,13 @@ class Interpolant:
     def __call__(self, orders: Sequence[int], t: Any, x: Floats) -> Floats:
         """``orders`` are in time and along each axis. t is one of the times, for each point."""
         table, rows = self._table(orders[0]), np.broadcast_to(self.times.searchsorted(t), len(x))
-        degree, found = self._degree + 2 * any(orders[1:]), np.empty(len(x))
+        degree, values = self._degree + 2 * any(orders[1:]), np.empty(len(x))
         length = MOST_AT_ONCE // (degree + 1) ** sum(not a.states for a in self.run.posed.axes)
         for start in range(0, len(x), length):
             some = slice(start, start + length)
             columns, weights = self.run.grid.stencil(x[some], degree, orders[1:])
-            found[some] = (table[rows[some], columns] * weights).sum(axis=0)
-        return found
+            values[some] = (table[rows[some], columns] * weights).sum(axis=0)
+        return values
 
     def controls(self, t: Floats, x: Floats) -> dict[Any, Floats]:
         """The discrete choices are those of the nearest node. Under them, each continuous control
@@ -58,7 +58,7 @@ class Interpolant:
         return [choice for choice in all_choices(self.run.posed.root) if not choice.is_continuous]
 
     def _discrete_moves(self, t: Floats, x: Floats) -> dict[Choice, Floats]:
-        found, run = np.zeros((len(self._discrete), len(x))), self.run
+        chosen, run = np.zeros((len(self._discrete), len(x))), self.run
         for time in np.unique(t)[::-1].tolist() if self._discrete else ():
             which = np.flatnonzero(t == time)
             steps, in_time = run.steps_around(time, 1)
@@ -68,8 +68,8 @@ class Interpolant:
             weights, columns = np.vstack([w * in_space for w in in_time]), np.arange(which.size)
             nearest = moves[:, weights.argmax(axis=0), columns]
             differs = (moves != nearest[:, None]).any(axis=0) & (weights > 0) & self.is_rival
-            found[:, which] = moves[:, (weights + 2 * differs).argmax(axis=0), columns]
-        return dict(zip(self._discrete, found, strict=True))
+            chosen[:, which] = moves[:, (weights + 2 * differs).argmax(axis=0), columns]
+        return dict(zip(self._discrete, chosen, strict=True))
 
 
 def corners(run: Run, x: Floats) -> tuple[Indices, Floats]:

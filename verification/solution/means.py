@@ -74,17 +74,19 @@ class Mean:
         return self._read(run, policy)
 
     def _under(self, run: Run, policy: Policy) -> Floats:
-        found = [
+        means = [
             np.sum([mass @ np.c_[f, np.abs(f), self._rough(run, f)] for mass, f in terms], axis=0)
             for terms in self._terms(run, policy)
         ]
-        return np.array(found).T
+        return np.array(means).T
 
     def _rough(self, run: Run, f: Floats) -> Floats:
-        table, found = f.reshape(run.grid.shape), np.zeros(run.grid.shape)
+        table, roughness = f.reshape(run.grid.shape), np.zeros(run.grid.shape)
         for k in (k for k, axis in enumerate(run.grid.axes) if self._jumps and not axis.states):
-            np.moveaxis(found, k, 0)[1:-1] += np.abs(np.diff(np.moveaxis(table, k, 0), 2, axis=0))
-        return found.ravel() / (2 * LATTICE)
+            np.moveaxis(roughness, k, 0)[1:-1] += np.abs(
+                np.diff(np.moveaxis(table, k, 0), 2, axis=0)
+            )
+        return roughness.ravel() / (2 * LATTICE)
 
     def of_the_regions(self, run: Run) -> Floats:
         """A region ends at a node, up to half a cell from its boundary, and that offset can stay
@@ -100,8 +102,8 @@ class Mean:
         """The error in space, from the residual of the stated generator."""
         means = self(run)[0]
         some = np.unique(np.linspace(means.size - 1, 0, MOST_RESIDUALS).astype(int))
-        found = [self._residual(run, float(self._when[k]), float(means[k])) for k in some]
-        return np.asarray(np.interp(self._when, self._when[some], found))
+        residuals = [self._residual(run, float(self._when[k]), float(means[k])) for k in some]
+        return np.asarray(np.interp(self._when, self._when[some], residuals))
 
     def _residual(self, run: Run, t: float, mean: float) -> float:
         """The mean is w(0) at the point, where w solves the backward equation from the expression.

@@ -44,7 +44,7 @@ class Regions:
 
     def taken(self, decision: Decision) -> Indices:
         """The number of each node's option. A control between its two ends is in a tie."""
-        found, holds = np.full(self.step.v.size, UNUSED), self.run.stated.condition_of < 0
+        taken, holds = np.full(self.step.v.size, UNUSED), self.run.stated.condition_of < 0
         for node, where in in_use(self.run.posed.root, self.moves, holds):
             for choice in (each for each in node.choices if each in decision.choices):
                 move = self.moves[choice]
@@ -53,8 +53,8 @@ class Regions:
                     near = ROUND_OFF**0.5 * (high - low)
                     sides = [np.isnan(move), move <= low + near, move >= high - near]
                     move = np.select(sides, [UNUSED, 0, 1], TIED)
-                found = np.where(where, move, found).astype(np.intp)
-        return found
+                taken = np.where(where, move, taken).astype(np.intp)
+        return taken
 
     def _under(self, moves: Iterable[Floats]) -> tuple[Floats, Floats, list[Floats]]:
         """What each row under these moves asks of v, the round-off of that, and its balance."""
@@ -103,12 +103,12 @@ def _coupling(chain: Chain, dt: float) -> tuple[Floats, list[Floats]]:
     (weights, columns), rows, grid = chain.links(), chain.rows, chain.grid
     if chain.method.is_explicit:  # a date, whose rows are values of u
         return np.ones(grid.size), [np.zeros(grid.size)] * len(grid.axes)
-    found = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
+    coupling = chain.outflow() + np.abs(rows[:, CLOCK] / (dt or np.inf) - rows[:, OWN])
     numbers = np.arange(grid.size).reshape(grid.shape)
     balance = []
     for k, axis in enumerate(grid.axes):
         beside = (np.roll(numbers, side, axis=k).reshape(-1, 1) for side in (-1, 1))
         sides = [(weights * (columns == each)).sum(axis=1) for each in beside]
-        found -= 0.0 if axis.states else np.minimum(*sides)
+        coupling -= 0.0 if axis.states else np.minimum(*sides)
         balance.append(np.minimum(*sides) / np.maximum(*sides))
-    return found, balance
+    return coupling, balance

@@ -98,9 +98,9 @@ class Run:
         if self.posed.horizon and t == self.posed.horizon and not order:
             first = self.step(0)
             return first.v_next if first.after is None else first.after
-        found = np.zeros(self.grid.size)
+        values = np.zeros(self.grid.size)
         for n, weight in zip(*self.steps_around(t, degree), strict=True):
             step = self.step(n)
-            found += weight * ((step.v_next - step.v) / (step.dt or np.inf) if order else step.v)
+            values += weight * ((step.v_next - step.v) / (step.dt or np.inf) if order else step.v)
         is_relative = self.posed.is_long_run and not order
-        return found - self.grid.at(found, self.posed.at) if is_relative else found
+        return values - self.grid.at(values, self.posed.at) if is_relative else values

@@ -1,4 +1,4 @@
-"""What a "dropped" end costs, by solving again with more nodes beyond it.
+"""The effect of a "dropped" boundary, measured by solving again with more nodes beyond it.
 
 The nodes inside stay where they are, so the errors of the two solves cancel, and coarse levels do.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from scheme.equation.statement.domain import Axis, End
 from scheme.errors import InputError, SolverError
 from verification.equation.posed import Posed
-from verification.solver.family import Family, Rung
+from verification.solver.family import Family, GridRun
 from verification.solver.levels import Levels
 from verification.solver.solving import Solved
 
@@ -23,10 +23,16 @@ Ends = dict[int, list[float]]  # by the number of the axis
 def _drops_something(posed: Posed, k: int, side: int) -> bool:
     """A diffusion across that end, a drift out through it, or perhaps a jump beyond it."""
     for one in posed.seen:
-        found = one.found
-        outwards = found.drift.get(k, 0.0) * (2 * side - 1), found.second.get((k, k), 0.0)
+        coefficients = one.coefficients
+        outwards = (
+            coefficients.drift.get(k, 0.0) * (2 * side - 1),
+            coefficients.second.get((k, k), 0.0),
+        )
         there = posed.axes[k].is_at(side, one.points.x[k])
-        moved = [*(jump.landing for jump in found.jumps), *(i.moved for _, i in found.integrals)]
+        moved = [
+            *(jump.landing for jump in coefficients.jumps),
+            *(i.moved for _, i in coefficients.integrals),
+        ]
         if any((one.is_positive(size) & there).any() for size in outwards):
             return True
         if any(k in axes for axes in moved):
@@ -34,13 +40,13 @@ def _drops_something(posed: Posed, k: int, side: int) -> bool:
     return False
 
 
-def _that_could_matter(rung: Rung, allowed: float) -> Iterator[tuple[int, int]]:
+def _that_could_matter(grid_run: GridRun, allowed: float) -> Iterator[tuple[int, int]]:
     """An end changes the value by at most its visits, times the change of v along its axis."""
-    posed, solution, shape = rung.family.posed, rung.solution, rung.solution.grid.shape
+    posed, solution, shape = grid_run.family.posed, grid_run.solution, grid_run.solution.grid.shape
     tables = [v.reshape(shape) for v in (solution.v, solution.kept[0].v_next)]
     for k, axis in enumerate(posed.axes):
         for side in (side for side, end in enumerate(axis.ends) if end == End("dropped")):
-            visits = rung.corrected.visits.reshape(shape).take(-side, axis=k)
+            visits = grid_run.corrected.visits.reshape(shape).take(-side, axis=k)
             change = np.max([np.ptp(table, axis=k) for table in tables], axis=0)
             if (visits * change).sum() > allowed and _drops_something(posed, k, side):
                 yield k, side
@@ -54,8 +60,8 @@ def _moved(axis: Axis, side: int, at: float, factor: float) -> float:
     return TOWARDS_ZERO * end if factor > 1 and end and moved / end <= 0 else moved
 
 
-def _change(rung: Rung, other: Family) -> float:
-    return rung.of(other).solution.value - rung.solution.value
+def _change(grid_run: GridRun, other: Family) -> float:
+    return grid_run.of(other).solution.value - grid_run.solution.value
 
 
 def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -> str | None:
@@ -70,7 +76,8 @@ def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -
             ends[k][side] = _moved(axes[k], side, at[k], factor)
         with suppress(InputError, SolverError):
             other = Family(Levels(posed_on(ends), inner=family.levels), family.tolerance)
-            # Coarse grids have fat tails. So a change counts by what the next level leaves of it.
+            # Coarse grids have fat tails. So only the part of a change that persists on the next
+            # level counts.
             if abs(coarse := _change(family.whole_level(finest - 2), other)) <= allowed:
                 return None
             change = _change(family.whole_level(finest - 1), other)
@@ -87,6 +94,7 @@ def _in_words(result: Solved, change: float, axes: Sequence[Axis], ends: Ends) -
         else ""
     )
     return (
-        f'a "dropped" end matters: with {domain} the value moves by about {change:+.2g}{share}. '
-        "The error does not cover that. Widen the domain, or give that end a condition"
+        f'a "dropped" boundary affects the result: with {domain} the value moves by about '
+        f"{change:+.2g}{share}. The error estimate does not include that. Widen the domain, or "
+        "give that boundary a condition"
     )

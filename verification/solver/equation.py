@@ -33,12 +33,13 @@ from verification.typesetting.latex import to_latex
 
 
 class _OutOfTime(Exception):
-    """While the cuts are placed. It is no ``SolverError``, which would count as a failed trial."""
+    """Raised while the cuts are placed. A ``SolverError`` would count as a failed preflight."""
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """``expression`` = 0 on ``domain``. docs/reference/equation.md has the terms it may hold."""
+    """The equation ``expression`` = 0 on ``domain``; docs/reference/equation.md lists the terms
+    that it may contain."""
 
     expression: Any
     _: KW_ONLY
@@ -99,7 +100,7 @@ class Equation:
             except _OutOfTime:  # with no time left, these give a first solve and no estimate
                 return Levels(self._posed)
             except Halted as halt:  # with no grid before it, there is no result to fall back on
-                raise SolverError(f"the domain cannot be cut, because of {halt}") from None
+                raise SolverError(f"the domain cannot be truncated, because of {halt}") from None
         return kept[0]
 
     @property
@@ -119,7 +120,8 @@ class Equation:
         return dataclasses.replace(self, **changes)
 
     def scheme(self, method: str = "implicit") -> Scheme:
-        """The run that ``solve`` makes. The ``"explicit"`` one takes the longest monotone steps."""
+        """The discretisation that ``solve`` uses, as a ``Scheme``. The ``"explicit"`` method takes
+        the longest monotone steps."""
         return scheme_of(self._levels, method, self.name or "equation")
 
     def solve(
@@ -131,9 +133,10 @@ class Equation:
         max_seconds: float | None = None,
         progress: Progress | None = None,
     ) -> Found:
-        """``tol`` is for the value, or for the estimates that ``of`` takes from a result.
+        """Refine until the estimated error of the value at ``at`` is under ``tol``. With ``of``,
+        ``tol`` applies to the estimates that ``of(result)`` returns.
 
-        It warns if a ``"dropped"`` end moves the value by more than the tolerance.
+        It warns if a ``"dropped"`` boundary moves the value by more than the tolerance.
         """
         target = None if of is None else QuantityOf(self, of)
         started, window = time.perf_counter(), None
@@ -158,5 +161,5 @@ class Equation:
         return Found.of(self, solved, warning, target.requests if target else None)
 
     def load(self, path: str | os.PathLike[str]) -> Found:
-        """What ``Found.save`` or ``hjbqvi solve --equation`` has stored of this equation."""
+        """Open a solution of this equation, stored by ``Found.save`` or ``hjbqvi solve``."""
         return Found.read(self, path)

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import SolverError
-from verification.estimator import SAFETY_FACTOR
+from verification.estimator import SAFETY_FACTOR, rounded
 from verification.refinement.richardson import USUAL, Decay
 from verification.solution.boundaries import Change, Line, nearest_alike
 from verification.solution.expressions import Values
@@ -17,11 +17,11 @@ from verification.solution.law import NoLaw
 from verification.solution.means import Mean, Undefined
 from verification.solution.run import Run
 from verification.solver.agreement import gap_of
-from verification.solver.family import Rung
+from verification.solver.family import GridRun
 from verification.solver.limit import SECOND_ORDER, Quantity, extrapolated, levels_of
 from verification.studies.tolerance import LEAST_LEVELS
 
-# Where differences do not fall, as round-off does not, the slowest decay is assumed.
+# Where the differences do not shrink, as at round-off, the least convergence ratio is assumed.
 READ = USUAL._replace(must_show=False)
 # A control is found to about the root of round-off.
 SEARCHED = 1e-7
@@ -34,12 +34,13 @@ def _shown(value: Any, error: Any) -> str:
     if np.ndim(value):
         largest = np.fmax.reduce(error, axis=None, initial=0)
         return f"{np.array2string(value, precision=6, threshold=12)} ± up to {largest:.2g}"
-    return f"{value:.8g} ± {error:.2g}"
+    return f"{rounded(value, error)} ± {error:.2g}"
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """Numbers, or arrays of one shape. The error is infinite where the grids show no limit."""
+    """A value and its estimated error: numbers, or arrays of one shape. The error is infinite where
+    the values do not converge."""
 
     value: Any
     error: Any
@@ -53,7 +54,8 @@ class Estimate:
 
 @dataclass(frozen=True, repr=False)
 class Boundary(Estimate):
-    """Where ``control`` changes from the option ``below`` to the option ``above``."""
+    """A free boundary, where ``control`` changes from the option ``below`` to the option
+    ``above``."""
 
     below: str
     above: str
@@ -71,38 +73,38 @@ def shaped(value: Floats, error: Floats, shape: tuple[int, ...]) -> Estimate:
 class Estimator:
     """``doubt`` is by what factor the residual has raised the error of the value."""
 
-    rungs: list[Rung]
+    grid_runs: list[GridRun]
     doubt: float = 1.0
-    _levels: list[Rung] = field(init=False)
+    _levels: list[GridRun] = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_levels", levels_of(self.rungs))
+        object.__setattr__(self, "_levels", levels_of(self.grid_runs))
 
     @cached_property
     def _has_a_limit(self) -> bool:
-        return len(self.rungs) >= LEAST_LEVELS and self._levels[-3].sees_the_data
+        return len(self.grid_runs) >= LEAST_LEVELS and self._levels[-3].sees_the_data
 
     @cached_property
     def _noise(self) -> float:
         """Of the solver, as a share of the values."""
-        return self.rungs[-1].noise.quantity / self.rungs[-1].solution.size
+        return self.grid_runs[-1].noise.quantity / self.grid_runs[-1].solution.size
 
     def _limit(
         self,
         read: Callable[[Run], Floats],
-        corrected: Callable[[Rung], Floats],
+        corrected: Callable[[GridRun], Floats],
         unseen: Callable[[], Floats],
         decay: Decay = READ,
     ) -> tuple[Floats, Floats]:
         """``corrected`` reads a level without its error in space, as its residual gives that.
         ``unseen`` is the error that no extrapolation shows."""
-        finest = read(self.rungs[-1].run)
+        finest = read(self.grid_runs[-1].run)
         if not self._has_a_limit:
             return finest, np.where(np.isnan(finest), np.nan, np.inf)
-        quantity = Quantity(lambda rung: read(rung.run), 0.0, decay)
+        quantity = Quantity(lambda grid_run: read(grid_run.run), 0.0, decay)
         with np.errstate(all="ignore"):
-            value, parts = extrapolated(self.rungs, quantity)
-            gap = gap_of(self.rungs, slice(-1 - LEAST_LEVELS, -1), quantity, corrected)
+            value, parts = extrapolated(self.grid_runs, quantity)
+            gap = gap_of(self.grid_runs, slice(-1 - LEAST_LEVELS, -1), quantity, corrected)
             lasting = np.where(gap.is_real, gap.covered, SAFETY_FACTOR * np.abs(gap.value))
             lasting = np.where(np.isfinite(lasting), lasting, 0.0)  # a coarse grid lacks it
             in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
@@ -116,27 +118,27 @@ class Estimator:
 
     def _of_the_cuts(self, read: Callable[[Run], Floats]) -> Any:
         """By a coarse level with more nodes beyond them."""
-        if not (self._has_a_limit and (wider := self.rungs[-1].family.wider)):
+        if not (self._has_a_limit and (wider := self.grid_runs[-1].family.wider)):
             return 0.0
         coarse = self._levels[-2]
         return READ.safety * np.abs(read(coarse.of(wider).run) - read(coarse.run))
 
     def of_values(self, read: Values) -> tuple[Floats, Floats]:
         def unseen() -> Floats:
-            run, coarse = self.rungs[-1].run, self._levels[-2]
+            run, coarse = self.grid_runs[-1].run, self._levels[-2]
             error = np.abs(read(run, True) - read(run))
             if displaced := coarse.defects.displaced:
                 error += np.abs(read(displaced) - read(coarse.run)) / SECOND_ORDER
             share = self._noise + SEARCHED * bool(read.expression.controls)
             return np.asarray(error + share * np.abs(read(run)))
 
-        return self._limit(read, lambda rung: read(rung.defects.corrected), unseen)
+        return self._limit(read, lambda grid_run: read(grid_run.defects.corrected), unseen)
 
     def _not_by_a_cut(self, line: Line, changes: list[Change]) -> list[Change]:
         """A choice that a cut causes moves with the cut."""
-        coarse, wider = self._levels[max(len(self._levels) - 2, 0)], self.rungs[-1].family.wider
+        coarse, wider = self._levels[max(len(self._levels) - 2, 0)], self.grid_runs[-1].family.wider
         assert wider
-        own, other = (line.changes(rung.run) for rung in (coarse, coarse.of(wider)))
+        own, other = (line.changes(grid_run.run) for grid_run in (coarse, coarse.of(wider)))
         moves = {
             change: not twin or abs(twin.place - change.place) > change.cell + change.blur
             for change, twin in zip(own, nearest_alike(own, other), strict=True)
@@ -145,31 +147,33 @@ class Estimator:
         return [change for change, twin in pairs if not (twin and moves[twin])]
 
     def of_boundaries(self, line: Line) -> list[Boundary]:
-        finest = line.changes(self.rungs[-1].run)
+        finest = line.changes(self.grid_runs[-1].run)
 
         def read(run: Run) -> Floats:
             twins = nearest_alike(finest, line.changes(run))
             return np.array([twin.place if twin else np.nan for twin in twins])
 
         def unseen() -> Floats:
-            level = self.rungs[-1].level
+            level = self.grid_runs[-1].level
             return np.array([each.blur + WITHIN_A_CELL * each.cell / 2**level for each in finest])
 
-        if finest and self.rungs[-1].family.wider:
+        if finest and self.grid_runs[-1].family.wider:
             finest = self._not_by_a_cut(line, finest)
         if not finest:
             return []
-        values, errors = self._limit(read, lambda rung: read(rung.defects.corrected), unseen)
-        found = (
+        values, errors = self._limit(
+            read, lambda grid_run: read(grid_run.defects.corrected), unseen
+        )
+        boundaries = (
             Boundary(value, error, decision.options[below], decision.options[above], decision.name)
             for value, error, (decision, below, above, *_) in zip(
                 values.tolist(), errors.tolist(), finest, strict=True
             )
         )
-        return sorted(found, key=lambda each: each.value)
+        return sorted(boundaries, key=lambda each: each.value)
 
     def of_a_mean(self, mean: Mean) -> tuple[Floats, Floats]:
-        finest, size, rough = mean(self.rungs[-1].run)
+        finest, size, rough = mean(self.grid_runs[-1].run)
 
         def or_nan(read: Callable[[], Floats]) -> Floats:
             """A coarse grid may have no such law."""
@@ -181,8 +185,8 @@ class Estimator:
         def read(run: Run) -> Floats:
             return or_nan(lambda: mean(run)[0])
 
-        def corrected(rung: Rung) -> Floats:
-            return read(rung.run) + or_nan(lambda: mean.residual(rung.run))
+        def corrected(grid_run: GridRun) -> Floats:
+            return read(grid_run.run) + or_nan(lambda: mean.residual(grid_run.run))
 
         def unseen() -> Floats:
             run = self._levels[-2].run

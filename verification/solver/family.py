@@ -33,19 +33,19 @@ from verification.solution.defect import Defects, defects
 from verification.solution.run import Run
 from verification.solver.levels import Levels
 from verification.solver.progress import Meter
-from verification.studies.rung import Answer, Noise, Surface
+from verification.studies.grid_run import Answer, Noise, Surface
 from verification.studies.tolerance import LEAST_LEVELS, Halted
 
 # The tolerance if none is given, as a share of the value.
 USUAL = 1e-3
-# It is at least these shares of the typical |v|: the first is a hundred times what round-off leaves
-# on fine grids, and the second is for a value that cannot be told from 0.
+# The default tolerance is at least RESOLVABLE times the typical |v|, which is 100 times the
+# round-off of fine grids; or OF_A_ZERO times it, for a value indistinguishable from 0.
 RESOLVABLE, OF_A_ZERO = 1e-7, 1e-5
 FOR_A_QUANTITY = 1e-6  # of the size of u; the iterations then leave about 1e-8 of it
 # The share of the tolerance for all that the iterations leave.
 SOLVER_SHARE = 1 / 400
-# As a share of v's size. The long run's own test needs the first; the second keeps a loose
-# tolerance from blurring the policy.
+# Limits on the solver's tolerance, relative to |v|. The long run's stopping test needs at least
+# FINEST; more than COARSEST would blur the policy.
 FINEST, COARSEST = 1e-12, 1e-6
 FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
 # Before the first solution there is no result, so the time limit waits for so many improvements of
@@ -116,9 +116,9 @@ class Family:
         """On the same nodes, and more beyond each cut."""
         return Family(self.levels.wider, self.tolerance) if self.levels.wider else None
 
-    def whole_level(self, level: int) -> "Rung":
+    def whole_level(self, level: int) -> "GridRun":
         steps = self.first_steps * 2**level if self.posed.horizon else 1
-        return Rung(self, level, steps, max(steps // 2, 1))
+        return GridRun(self, level, steps, max(steps // 2, 1))
 
     def stepper(self, chain: Chain, steps: int) -> Stepper:
         """In the long run the tolerance is for the gain, and so is relative to v."""
@@ -149,16 +149,16 @@ class Family:
 
     def _run(self, level: int, steps: int) -> Run:
         """A problem without a horizon has one step."""
-        found = self.solved(level, steps)[0]
-        assert found.last
-        kept = [*found.kept, found.last]
-        times = self.grids.times(steps) if self.posed.horizon else found.last.times
+        solution = self.solved(level, steps)[0]
+        assert solution.last
+        kept = [*solution.kept, solution.last]
+        times = self.grids.times(steps) if self.posed.horizon else solution.last.times
         history = History(times, kept, lambda: self.stepper(self.chain(level), steps), self._store)
-        stated, dates = self._stated_on(level, found.grid), self.grids.problem.dates
-        of_dates = cache(partial(self._of_a_date, level, history, found))
-        return Run(stated, found, history, level, dates, self.levels.decisions, of_dates)
+        stated, dates = self._stated_on(level, solution.grid), self.grids.problem.dates
+        of_dates = cache(partial(self._of_a_date, level, history, solution))
+        return Run(stated, solution, history, level, dates, self.levels.decisions, of_dates)
 
-    def _of_a_date(self, level: int, history: History, found: Solution, number: int) -> Run:
+    def _of_a_date(self, level: int, history: History, solution: Solution, number: int) -> Run:
         """As a run of one explicit step."""
         (t, _), (evaluator, decisions) = self.posed.dates[number], self.levels.of_a_date(number)
         after = history[int((-history.times[1:]).searchsorted(-t, "right"))].after
@@ -167,7 +167,9 @@ class Family:
         before, moves = date(after), [move.copy() for move in date.stepper().chain.moves]
         step = Kept(t, 1.0, times, before, after, moves)
         own = History(times, [step], lambda: self.chain(level).dates[number].stepper(), self._store)
-        return Run(OnAGrid(evaluator, found.grid.lines, PANELS), found, own, level, [], decisions)
+        return Run(
+            OnAGrid(evaluator, solution.grid.lines, PANELS), solution, own, level, [], decisions
+        )
 
     def _defects(self, level: int, steps: int) -> Defects:
         return defects(self.run(level, steps))
@@ -200,18 +202,18 @@ class Family:
             chain = self._chain(level, method, is_shifted)
             start = self.start(chain, near)
             if self.posed.is_long_run:
-                found = in_the_long_run(self.stepper(chain, 1), start, near.dt)
+                solution = in_the_long_run(self.stepper(chain, 1), start, near.dt)
                 tick()
             else:
                 times, is_timed = self.grids.times(steps), self.posed.is_timed
-                found = marched(self.stepper(chain, steps), start, times, tick, is_timed)
+                solution = marched(self.stepper(chain, steps), start, times, tick, is_timed)
         except Halted:
             raise
         except TooLarge as error:
             raise Halted(f"the memory limit ({error})") from error
         except SolverError as error:
             raise Halted(f"a failure on level {level} ({error})") from error
-        return found, time.perf_counter() - started
+        return solution, time.perf_counter() - started
 
     def start(self, chain: Chain, near: Solution) -> Floats:
         """The terminal value, or a guess. The searches for controls begin at those of ``near``."""
@@ -231,16 +233,16 @@ class Family:
         return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
 
     def _corrected(self, level: int, steps: int) -> Corrected:
-        found, chain = self.solved(level, steps)[0], self.chain(level)
+        solution, chain = self.solved(level, steps)[0], self.chain(level)
         try:
-            weights = list(adjoint(chain, found.kept, found.grid.around(self.posed.at)))
+            weights = list(adjoint(chain, solution.kept, solution.grid.around(self.posed.at)))
         except SolverError as error:
             raise Halted(f"a failure of the adjoint on level {level} ({error})") from error
         steps_weighted = [
             Weighted(*each.step, each.z, each.visits, each.arrived) for each in weights
         ]
-        stated = self._stated_on(level, found.grid)
-        return corrected(stated, found.v, steps_weighted, weights[-1].passed_on)
+        stated = self._stated_on(level, solution.grid)
+        return corrected(stated, solution.v, steps_weighted, weights[-1].passed_on)
 
     @cached_property
     def first_steps(self) -> int:
@@ -256,14 +258,14 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Rung:
+class GridRun:
     family: Family
     level: int
     steps: int
     steps_before: int  # with which it is solved first
     method = "implicit"
 
-    def with_steps(self, steps: int) -> "Rung":
+    def with_steps(self, steps: int) -> "GridRun":
         return replace(self, steps=steps)
 
     @property
@@ -290,9 +292,9 @@ class Rung:
     def corrected(self) -> Corrected:
         return self.family.corrected(self.level, self.steps)
 
-    def of(self, family: Family) -> "Rung":
+    def of(self, family: Family) -> "GridRun":
         """The same level and steps, of another family."""
-        return Rung(family, self.level, self.steps, self.steps)
+        return GridRun(family, self.level, self.steps, self.steps)
 
     @property
     def run(self) -> Run:
@@ -314,38 +316,42 @@ class Rung:
         true one, and look as if they had converged. The second solution has it."""
         family, plain = self.family, self.before
         if not any(
-            (k, k) in one.found.second for one in family.posed.seen for k in one.found.drift
+            (k, k) in one.coefficients.second
+            for one in family.posed.seen
+            for k in one.coefficients.drift
         ):
             return plain, plain
         return plain, family.solved(self.level, self.steps_before, Method(shows_hidden=True))[0]
 
     @property
     def work(self) -> float:
-        return sum(found.work for found, _ in self._solves)
+        return sum(solution.work for solution, _ in self._solves)
 
     @cached_property
     def answer(self) -> Answer:
-        found = self.solution
+        solution = self.solution
 
         def interpolate(nodes: Floats, v: Floats, others: Floats) -> Floats:
-            return found.grid.on(v, [np.unique(x) for x in others.T], degree=1)
+            return solution.grid.on(v, [np.unique(x) for x in others.T], degree=1)
 
-        surface = Surface(found.grid.nodes, found.v, found.value, interpolate)
-        return Answer(surface, found.solves, sum(seconds for _, seconds in self._solves))
+        surface = Surface(solution.grid.nodes, solution.v, solution.value, interpolate)
+        return Answer(surface, solution.solves, sum(seconds for _, seconds in self._solves))
 
     @property
     def noise(self) -> Noise:
         """Round-off is magnified by the condition number, which grows as the nodes of a continuous
         axis squared."""
-        found = self.solution
-        counts = (n for n, a in zip(found.grid.shape, found.grid.axes, strict=True) if not a.states)
+        solution = self.solution
+        counts = (
+            n for n, a in zip(solution.grid.shape, solution.grid.axes, strict=True) if not a.states
+        )
         magnified = 1e-15 * max([self.steps, *(n**2 for n in counts)])
-        sizes = found.size, float(np.abs(found.v).max())
-        return Noise(*(4 * found.error + magnified * size for size in sizes))
+        sizes = solution.size, float(np.abs(solution.v).max())
+        return Noise(*(4 * solution.error + magnified * size for size in sizes))
 
 
 @dataclass(frozen=True)
-class FirstRung(Rung):
+class FirstRun(GridRun):
     """The first solve alone, for a run that is halted before it has a level."""
 
     @property

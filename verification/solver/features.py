@@ -1,4 +1,4 @@
-"""Whether a grid sees the data. Grids that all miss a narrow peak agree, and are all wrong."""
+"""Whether a grid resolves the data. Grids that all miss a narrow peak agree, and are all wrong."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

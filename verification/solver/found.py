@@ -15,6 +15,7 @@ from scheme.arguments import LARGEST
 from scheme.equation.statement.domain import Axis
 from scheme.errors import InputError, NarrowDomainWarning, SolverError
 from verification.equation.posed import Posed
+from verification.estimator import rounded
 from verification.paths.simulation import Simulated
 from verification.solution.boundaries import Line
 from verification.solution.expressions import Expression, Values
@@ -24,8 +25,8 @@ from verification.solution.points import names_of, number_of, places_of, within
 from verification.solver import policy, storage
 from verification.solver.estimates import Boundary, Estimate, Estimator, shaped
 from verification.solver.levels import Levels, Window
+from verification.solver.preflight import FEW, cuts_reached
 from verification.solver.solving import MOST_WORK, Solved, solve_to
-from verification.solver.trials import FEW, cuts_reached
 from verification.solver.widening import beyond_the_law, covers, window_of
 
 Request = TypeVar("Request")
@@ -68,8 +69,9 @@ class Requests:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Found(storage.Record):
-    """``value`` is extrapolated. The arrays are the finest grid's at t = 0, with an axis for each
-    coordinate. docs/reference/results.md describes the methods."""
+    """The result of ``Equation.solve``. ``value`` is extrapolated, and ``error`` is its estimated
+    error. The arrays are the finest grid's at t = 0, with an axis for each coordinate.
+    docs/reference/results.md describes the methods."""
 
     _equation: Stated
     _grids: Callable[[], Estimator]
@@ -86,7 +88,7 @@ class Found(storage.Record):
         requests: Requests | None = None,
     ) -> "Found":
         def grids() -> Estimator:
-            return Estimator([*solved.refined.rungs], solved.doubt)
+            return Estimator([*solved.refined.grid_runs], solved.doubt)
 
         return cls(
             **vars(storage.record_of(solved)),
@@ -115,13 +117,13 @@ class Found(storage.Record):
 
     @property
     def _readable(self) -> Estimator:
-        if failure := self._estimator.rungs[-1].family.failure:
+        if failure := self._estimator.grid_runs[-1].family.failure:
             raise SolverError(f"no grid was solved, because of {failure}")
         return self._estimator
 
     def _reaching(self, x: Floats, so_far: Estimator | None = None) -> Estimator:
         """For points that lie near a cut or beyond it, the equation is solved again."""
-        levels = (so_far := so_far or self._readable).rungs[-1].family.levels
+        levels = (so_far := so_far or self._readable).grid_runs[-1].family.levels
         known = np.transpose(levels.window or np.empty((x.shape[1], 0)))
         if covers(levels.posed, window := window_of(levels.posed, np.vstack([x, known]))):
             return so_far
@@ -133,14 +135,14 @@ class Found(storage.Record):
             solved = solve_to(
                 self._equation._levels_on(window), tolerance, MOST_WORK / 10, None, None
             )
-            return Estimator([*solved.refined.rungs], solved.doubt)
+            return Estimator([*solved.refined.grid_runs], solved.doubt)
 
         return self._requests(("window", window), cache(again))()
 
     def _holding(self, times: Floats | None) -> Estimator:
         """With cuts that the law does not reach at these times."""
         estimator = self._readable
-        while (points := beyond_the_law(estimator.rungs[-1], times)) is not None:
+        while (points := beyond_the_law(estimator.grid_runs[-1], times)) is not None:
             estimator = self._reaching(points, estimator)
         return estimator
 
@@ -164,12 +166,13 @@ class Found(storage.Record):
         return shaped(value, error, places.shape)
 
     def boundaries(self, coordinate: Any, /, **point: Any) -> list[Boundary]:
-        """The places along a coordinate, or along time, at which a discrete choice changes."""
+        """The free boundaries: the points along a coordinate or time at which a discrete choice
+        changes."""
         k, places = number_of(self._posed, coordinate), places_of(self._posed, point)
         if (name := names_of(self._posed)[k]) in point:
-            raise InputError(f"boundaries searches along {name}, so that takes no value")
+            raise InputError(f"boundaries searches along {name}, so do not give it a value")
         if places.shape:
-            raise InputError("boundaries takes numbers, and no arrays; call it for each point")
+            raise InputError("boundaries takes numbers, not arrays; call it for each point")
         key = "boundaries", k, places.t.tobytes(), places.x.tobytes()
         line = self._requests(key, Line(k, float(places.t[0]), places.x[0]))
         return self._reaching(places.x).of_boundaries(line)
@@ -183,17 +186,19 @@ class Found(storage.Record):
     def density(self, t: Any = None) -> Floats:
         """The probability of each node of ``grid``, under the optimal policy from ``at``.
 
-        Without t it is that at the horizon, or else the stationary law.
+        Without t it is the distribution at the horizon, or without a horizon the stationary one.
         """
-        (rising, places), rung = _distinct(self._times(t)), self._readable.rungs[-1]
-        if cuts_reached(rung, rising, FEW):
+        (rising, places), grid_run = _distinct(self._times(t)), self._readable.grid_runs[-1]
+        if cuts_reached(grid_run, rising, FEW):
             warnings.warn(
-                "the law reaches a cut of the domain, at which its mass gathers. "
-                "solve(of=lambda found: found.mean(...)) moves the cuts for it",
+                "the distribution reaches a truncation boundary of the domain, where its mass "
+                "accumulates. solve(of=lambda found: found.mean(...)) widens the domain for it",
                 NarrowDomainWarning,
                 stacklevel=2,
             )
-        tables = [rung.run.grid.table(mass_of(mixture)) for mixture in laws(rung.run, rising)]
+        tables = [
+            grid_run.run.grid.table(mass_of(mixture)) for mixture in laws(grid_run.run, rising)
+        ]
         return np.asarray(np.array(tables)[places])
 
     def mean(self, expression: Any, t: Any = None) -> Estimate:
@@ -204,11 +209,11 @@ class Found(storage.Record):
         return shaped(value[places], error[places], places.shape)
 
     def simulate(self, paths: int, seed: int = 0) -> Simulated:
-        """Of the continuous process under the finest grid's policy, from ``at``."""
-        return policy.simulate(self._readable.rungs[-1], paths, seed)
+        """Simulate paths of the continuous process under the finest grid's policy, from ``at``."""
+        return policy.simulate(self._readable.grid_runs[-1], paths, seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As an ``.npz``, which the equation's ``load`` opens."""
+        """Write an ``.npz`` file, which the equation's ``load`` opens."""
         self._save(path, {})
 
     def _save(self, path: str | os.PathLike[str], more: storage.Arrays) -> None:
@@ -219,7 +224,7 @@ class Found(storage.Record):
 
     def _repr_html_(self) -> str:
         facts = {
-            "value": f"{self.value:.10g}",
+            "value": rounded(self.value, self.error),
             "error": f"{self.error:.2g}",
             "tol": f"{self.tol:g}",
             "reached": "yes" if self.reached else f"no, because of {self.reason}",

@@ -1,4 +1,4 @@
-"""The extrapolated limit of an equation's value or of another quantity, and the error that shows.
+"""The extrapolated limit of an equation's value or of another quantity, and its error.
 
 Every solve is monotone; only the numbers are extrapolated.
 """
@@ -13,10 +13,10 @@ from scheme.actions import Floats
 from verification.estimator import SAFETY_FACTOR
 from verification.payloads import ErrorSource
 from verification.refinement.richardson import USUAL, Candidate, Decay, Limit, richardson
-from verification.solver.family import Rung
+from verification.solver.family import GridRun
 from verification.studies.tolerance import Estimate
 
-# The ratios of the terms that may lead an error: none that is known, order 1, order 2, or both.
+# Candidates for Richardson extrapolation, as ratios 2ᵖ: none, order 1, order 2, or both.
 IN_SPACE = ((), (2,), (4,), (2, 4))
 IN_TIME = ((), (2,), (2, 4))
 SECOND_ORDER = 4
@@ -26,62 +26,66 @@ MOST_CHANGES = 5  # that any candidate looks at; coarser grids need not be read
 
 
 class Quantity(NamedTuple):
-    """A number or an array that is read from the solution with a rung's level and steps."""
+    """A number or an array that is read from the solution with a run's level and steps."""
 
-    read: Callable[[Rung], Any]
+    read: Callable[[GridRun], Any]
     noise: Any
     decay: Decay = USUAL
 
     @classmethod
-    def value(cls, rungs: list[Rung]) -> "Quantity":
-        return cls(lambda rung: rung.solution.value, rungs[-1].noise.quantity)
+    def value(cls, grid_runs: list[GridRun]) -> "Quantity":
+        return cls(lambda grid_run: grid_run.solution.value, grid_runs[-1].noise.quantity)
 
-    def before(self, rung: Rung) -> Any:
-        return self.read(rung.with_steps(rung.steps_before))
+    def before(self, grid_run: GridRun) -> Any:
+        return self.read(grid_run.with_steps(grid_run.steps_before))
 
     def limit(self, changes: list[Any], candidates: tuple[Candidate, ...]) -> tuple[Floats, Limit]:
         """Each result less the finest, and their limit. One that is NaN spoils no finer one."""
         results = -np.cumsum([np.zeros(np.shape(changes[0])), *changes[::-1]], axis=0)[::-1]
-        # No term is removed unless two differences are left to show what that leaves.
+        # Extrapolate only as often as leaves two differences for the error estimate.
         usable = [each for each in candidates if len(each) + 2 <= len(changes)]
         return results, richardson(results, usable, self.decay, floor=self.noise)
 
 
-def levels_of(rungs: list[Rung]) -> list[Rung]:
+def levels_of(grid_runs: list[GridRun]) -> list[GridRun]:
     """Without a last one that is finer only in time."""
-    return rungs[: rungs[-1].level + 1]
+    return grid_runs[: grid_runs[-1].level + 1]
 
 
-def in_space(rungs: list[Rung], quantity: Quantity) -> tuple[Floats, Limit]:
+def in_space(grid_runs: list[GridRun], quantity: Quantity) -> tuple[Floats, Limit]:
     """From the changes from each of the last levels to the next, at equal steps."""
-    pairs = pairwise(levels_of(rungs)[-1 - MOST_CHANGES :])
+    pairs = pairwise(levels_of(grid_runs)[-1 - MOST_CHANGES :])
     changes = [quantity.before(fine) - quantity.read(coarse) for coarse, fine in pairs]
     return quantity.limit(changes, IN_SPACE)
 
 
-def _in_time(rungs: list[Rung], quantity: Quantity) -> Limit:
-    halved = [rung for rung in rungs if rung.steps > rung.steps_before][-MOST_CHANGES:]
-    changes = [quantity.read(rung) - quantity.before(rung) for rung in halved]
-    found, (before, last) = quantity.limit(changes, IN_TIME)[1], np.abs(changes[-2:])
+def _in_time(grid_runs: list[GridRun], quantity: Quantity) -> Limit:
+    halved = [grid_run for grid_run in grid_runs if grid_run.steps > grid_run.steps_before][
+        -MOST_CHANGES:
+    ]
+    changes = [quantity.read(grid_run) - quantity.before(grid_run) for grid_run in halved]
+    limit, (before, last) = quantity.limit(changes, IN_TIME)[1], np.abs(changes[-2:])
     least = np.where(before > PREMATURE * last, np.maximum(before / SECOND_ORDER, last), 0.0)
     # Terms of orders 1 and 2 with opposite signs make the changes small just before they turn.
     of_both = (5 * changes[-1] - changes[-2]) / 3
-    least = np.maximum(least, SAFETY_FACTOR * np.abs(of_both - found.to_come))
-    return found._replace(error=np.maximum(found.error, least))
+    least = np.maximum(least, SAFETY_FACTOR * np.abs(of_both - limit.to_come))
+    return limit._replace(error=np.maximum(limit.error, least))
 
 
-def extrapolated(rungs: list[Rung], quantity: Quantity) -> tuple[Any, dict[ErrorSource, Any]]:
-    limits: dict[ErrorSource, Limit] = {"grids": in_space(rungs, quantity)[1]}
-    if rungs[-1].family.posed.horizon:
-        limits["time"] = _in_time(rungs, quantity)
-    value = quantity.read(rungs[-1]) + sum(found.to_come for found in limits.values())
-    return value, {source: found.error for source, found in limits.items()}
+def extrapolated(
+    grid_runs: list[GridRun], quantity: Quantity
+) -> tuple[Any, dict[ErrorSource, Any]]:
+    limits: dict[ErrorSource, Limit] = {"grids": in_space(grid_runs, quantity)[1]}
+    if grid_runs[-1].family.posed.horizon:
+        limits["time"] = _in_time(grid_runs, quantity)
+    value = quantity.read(grid_runs[-1]) + sum(limit.to_come for limit in limits.values())
+    return value, {source: limit.error for source, limit in limits.items()}
 
 
-def extrapolate(rungs: list[Rung]) -> Estimate | None:
+def extrapolate(grid_runs: list[GridRun]) -> Estimate | None:
     """Of the value."""
-    if not levels_of(rungs)[-3].sees_the_data:
+    if not levels_of(grid_runs)[-3].sees_the_data:
         return None
-    value, parts = extrapolated(rungs, Quantity.value(rungs))
+    value, parts = extrapolated(grid_runs, Quantity.value(grid_runs))
     errors = {source: float(error) for source, error in parts.items()}
     return Estimate(float(value), errors) if np.isfinite([*errors.values()]).all() else None

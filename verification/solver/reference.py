@@ -14,15 +14,15 @@ from verification.estimator import extrapolated
 from verification.refinement.loop import refine_until
 from verification.refinement.richardson import USUAL
 from verification.solver.agreement import gap_of
-from verification.solver.family import Family, Pair, Rung
+from verification.solver.family import Family, GridRun, Pair
 from verification.solver.levels import Levels
-from verification.studies.rung import work_limit
+from verification.studies.grid_run import work_limit
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.ladder import MOST_LEVELS, Ladder
 from verification.subject.problem import Ours, Result
 
-# No adjoint serves all nodes, so a free boundary's error is at least this share of a change: where
-# the boundary stands still, and where time moves it across the nodes.
+# There is no adjoint for all nodes at once, so a free boundary's error is taken to be at least this
+# multiple of the last change: 2 for a stationary problem, 1/16 with a horizon.
 ERRATIC = (2, 1 / 16)
 
 
@@ -31,54 +31,64 @@ def _at_second_order(changes: Any) -> Any:
     return np.max([np.abs(change) / 4.0**back for back, change in enumerate(changes[::-1])], axis=0)
 
 
-def _unseen(rungs: list[Rung], read: Callable[[Solution], Any]) -> Any:
+def _unseen(grid_runs: list[GridRun], read: Callable[[Solution], Any]) -> Any:
     """The error in space that no extrapolation shows, in what is read from a solution."""
 
     def change(pair: Pair) -> Any:
         return read(pair[1]) - read(pair[0])
 
-    posed = rungs[0].family.posed
-    errors = [USUAL.safety * np.abs(change(rungs[-2].hidden_diffusion))]
+    posed = grid_runs[0].family.posed
+    errors = [USUAL.safety * np.abs(change(grid_runs[-2].hidden_diffusion))]
     if posed.has_free_boundary:
-        changes = [change((coarse.solution, fine.before)) for coarse, fine in pairwise(rungs)]
+        changes = [change((coarse.solution, fine.before)) for coarse, fine in pairwise(grid_runs)]
         errors.append(ERRATIC[bool(posed.horizon)] * _at_second_order(changes))
         if not posed.horizon:
-            shifts = [change(rung.displaced) for rung in rungs[:2]]
-            errors.append(USUAL.safety * _at_second_order(shifts) / 4 ** (len(rungs) - len(shifts)))
+            shifts = [change(grid_run.displaced) for grid_run in grid_runs[:2]]
+            errors.append(
+                USUAL.safety * _at_second_order(shifts) / 4 ** (len(grid_runs) - len(shifts))
+            )
     return np.max(errors, axis=0)
 
 
 @dataclass(frozen=True)
 class Finest:
-    rungs: list[Rung]
+    grid_runs: list[GridRun]
 
     @property
     def level(self) -> int:
-        return len(self.rungs) - 1
+        return len(self.grid_runs) - 1
 
     @property
     def work(self) -> float:
-        return self.rungs[-1].work
+        return self.grid_runs[-1].work
 
     @cached_property
     def _bias(self) -> float:
         """Where the residual refutes our limit at the point, no node is known any better."""
-        gap = gap_of(self.rungs, slice(-LEAST_LEVELS, None))
+        gap = gap_of(self.grid_runs, slice(-LEAST_LEVELS, None))
         return gap.covered if gap.is_real else 0.0
 
     def __call__(self, x: Floats) -> Ours:
-        def read(found: Solution) -> Floats:
-            return found.grid.among(found.v, x)
+        def read(solution: Solution) -> Floats:
+            return solution.grid.among(solution.v, x)
 
-        kept = self.rungs[-LEAST_LEVELS:]
-        by_grid = np.array([extrapolated(read(rung.before), read(rung.solution)) for rung in kept])
+        kept = self.grid_runs[-LEAST_LEVELS:]
+        by_grid = np.array(
+            [extrapolated(read(grid_run.before), read(grid_run.solution)) for grid_run in kept]
+        )
         blind = self._bias if kept[-3].sees_the_data else np.inf
-        return Ours(by_grid, _unseen(self.rungs, read) + blind + kept[0].family.levels.of_the_cuts)
+        return Ours(
+            by_grid, _unseen(self.grid_runs, read) + blind + kept[0].family.levels.of_the_cuts
+        )
 
     def of_the_diffusion(self, x: Floats) -> Floats:
-        coarser = [rung for rung in self.rungs[1:-1] if rung.size["nodes"] <= len(x)]
-        rung = coarser[-1] if coarser else self.rungs[0]
-        without, shown = (found.grid.among(found.v, x) for found in rung.hidden_diffusion)
+        coarser = [
+            grid_run for grid_run in self.grid_runs[1:-1] if grid_run.size["nodes"] <= len(x)
+        ]
+        grid_run = coarser[-1] if coarser else self.grid_runs[0]
+        without, shown = (
+            solution.grid.among(solution.v, x) for solution in grid_run.hidden_diffusion
+        )
         return shown - without
 
 
@@ -89,7 +99,7 @@ class Reference:
         self.levels, self.posed = levels, levels.posed
 
     @cached_property
-    def _ladder(self) -> Ladder[Rung]:
+    def _ladder(self) -> Ladder[GridRun]:
         return Ladder(Family(self.levels).whole_level)
 
     @property

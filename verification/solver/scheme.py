@@ -131,7 +131,7 @@ class _Built:
         return before[0] @ v_next + before[1] if before else v_next, before
 
     def __call__(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
-        """``improve``. Each search starts from nothing, and so owes nothing to the run."""
+        """``improve``. Each search starts from nothing, and so is independent of the run."""
         v_next, before = self._passed(x, t, dt or 0.0, v if v_next is None else v_next)
         chain = self._at(x, t, dt or 0.0, v_next, v)
         chain.forget()
@@ -152,12 +152,12 @@ class _Built:
 
     def carried(self, x: Floats, t: float, dt: float) -> Action:
         level = min(self._level(x), CARRIED)
-        found = self.family.solved(level, self.family.whole_level(level).steps)[0]
-        step = min(found.kept, key=lambda each: abs(each.t - t))
+        solution = self.family.solved(level, self.family.whole_level(level).steps)[0]
+        step = min(solution.kept, key=lambda each: abs(each.t - t))
         lines = self._grid(self._level(x)).lines
-        v, v_next = (found.grid.on(each, lines, degree=1) for each in (step.v, step.v_next))
+        v, v_next = (solution.grid.on(each, lines, degree=1) for each in (step.v, step.v_next))
         (chain := self._at(x, t, dt, v_next, v)).repeat(
-            moves := [found.grid.on(move, lines, degree=0) for move in step.moves]
+            moves := [solution.grid.on(move, lines, degree=0) for move in step.moves]
         )
         if (is_barred := ~np.isfinite(chain.rows[:, GAIN])).any():
             Stepper(chain, 0.0).choose_afresh()
@@ -167,28 +167,34 @@ class _Built:
         return action_of(chain, chain.policy(), dt)
 
     def reported(self, x: Floats, steps: int) -> tuple[Floats, float, float]:
-        found = self.family.solved(self._level(x), steps if self.posed.horizon else 1)[0]
-        return found.v, found.value, found.error
+        solution = self.family.solved(self._level(x), steps if self.posed.horizon else 1)[0]
+        return solution.v, solution.value, solution.error
 
     @cached_property
-    def _found(self) -> Solved:
+    def _solved(self) -> Solved:
         return solved(self.family)
 
     def policies(self, most: float) -> tuple[Computed, Computed | None]:
-        rung = self._found.refined.finest
-        while rung.size["nodes"] * rung.steps > most and (below := coarser(rung)) and below.level:
-            rung = below
-        return policies(rung)
+        grid_run = self._solved.refined.finest
+        while (
+            grid_run.size["nodes"] * grid_run.steps > most
+            and (below := coarser(grid_run))
+            and below.level
+        ):
+            grid_run = below
+        return policies(grid_run)
 
     def refined(self) -> Limit:
-        found = self._found
-        finest = found.refined.finest
-        rungs = [*map(finest.family.whole_level, range(finest.level)), finest]
+        result = self._solved
+        finest = result.refined.finest
+        grid_runs = [*map(finest.family.whole_level, range(finest.level)), finest]
         if finest.level and finest != (whole := finest.family.whole_level(finest.level)):
-            rungs[-1:] = [whole] * (finest.steps > whole.steps)  # or else it is finer only in space
-        values = [rung.solution.value for rung in rungs]
+            grid_runs[-1:] = [whole] * (
+                finest.steps > whole.steps
+            )  # or else it is finer only in space
+        values = [grid_run.solution.value for grid_run in grid_runs]
         return Limit(
-            values, found.value, found.error, not found.reason, found.refined.check.summary
+            values, result.value, result.error, not result.reason, result.refined.check.summary
         )
 
     def quantity(self, x: Floats, v: Floats) -> float:
@@ -213,18 +219,20 @@ class _Built:
         level, times = self._level(x), self.posed.times.tolist()
         is_cut = np.zeros(len(x), dtype=bool)
         for each in {min(level, 1), level}:
-            found = np.nan_to_num(self._largest(extremes.inexactness)(each, times)).max(axis=0)
-            is_cut |= self._grid(each).on(found, self._grid(level).lines, degree=1) > 0
+            inexactness = np.nan_to_num(self._largest(extremes.inexactness)(each, times)).max(
+                axis=0
+            )
+            is_cut |= self._grid(each).on(inexactness, self._grid(level).lines, degree=1) > 0
         return ~is_cut
 
     def _fitted_bounds(self, level: int) -> Bounds:
         x = self.nodes(level)
         terminal, first = self.terminal(x) if self.posed.evolves else None, self.family.first
         hints = shapes_like(first.grid.axes, first.grid.lines, first.v.reshape(first.grid.shape))
-        found = Bounds(self.posed, x, terminal, self.horizon, hints)
-        if level and not found:  # the search is not exhaustive, and the equation is the same
-            found.barriers = self._bounds(level - 1).barriers
-        return found
+        bounds = Bounds(self.posed, x, terminal, self.horizon, hints)
+        if level and not bounds:  # the search is not exhaustive, and the equation is the same
+            bounds.barriers = self._bounds(level - 1).barriers
+        return bounds
 
     @property
     def has_bounds(self) -> bool:
@@ -249,11 +257,11 @@ class _Built:
         if not self.horizon * fastest < MOST_EXPLICIT_STEPS * 4**level:
             if terms := " or ".join(self.posed.nonlinear_terms):
                 raise InputError(
-                    f"no explicit step is monotone, since the slope of {terms}, or a control, has "
-                    "no limit"
+                    f"no explicit step is monotone, since the slope of {terms}, or a control, is "
+                    "unbounded"
                 )
             raise InputError(
-                "no explicit step is monotone, since a control can make the state move without "
-                "limit; give each control finite ends"
+                "no explicit step is monotone, since a control can make the drift or the "
+                "diffusion unbounded; give each control finite bounds"
             )
         return max(math.ceil(self.horizon * fastest * (1 + 16 * EPSILON)), fewest)

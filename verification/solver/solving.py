@@ -13,11 +13,11 @@ from verification.payloads import ErrorSource
 from verification.refinement.loop import refine_until
 from verification.results import Progress
 from verification.solver.agreement import Gap, checked, estimate, ladder_of
-from verification.solver.family import USUAL, Family, FirstRung, Rung, rounded
+from verification.solver.family import USUAL, Family, FirstRun, GridRun, rounded
 from verification.solver.levels import Levels
 from verification.solver.limit import levels_of
+from verification.studies.grid_run import work_limit
 from verification.studies.refinement import Refined
-from verification.studies.rung import work_limit
 from verification.studies.tolerance import (
     LEAST_LEVELS,
     Estimate,
@@ -38,8 +38,8 @@ STALLED = 3
 
 @dataclass(frozen=True)
 class Solved:
-    refined: Refined[Rung]
-    checked: Rung | None = None  # the finest whose residual was taken
+    refined: Refined[GridRun]
+    checked: GridRun | None = None  # the finest whose residual was taken
     doubt: float = 1.0  # the factor by which a residual that disagrees has raised the error
 
     @property
@@ -55,11 +55,11 @@ class Solved:
 
     @property
     def tol(self) -> float:
-        return self.refined.found["tolerance"]
+        return self.refined.stored["tolerance"]
 
     @property
     def reason(self) -> str | None:
-        return self.refined.found.get("stopped_by")
+        return self.refined.stored.get("stopped_by")
 
 
 # A result so far ↦ the values and the errors of the quantity, or None if it does not show yet
@@ -111,28 +111,32 @@ def _for_the_value(family: Family, most_work: float) -> Solved:
         refined = refine_to(ladder_of(family), family.tolerance, estimate, budget, _lasting(family))
     except Halted as halt:
         return _first_alone(family, family.tolerance, halt)
-    if len(refined.rungs) < LEAST_LEVELS or not family.seconds_left:
+    if len(refined.grid_runs) < LEAST_LEVELS or not family.seconds_left:
         return Solved(refined)
     try:
-        return _checked([*refined.rungs], family.tolerance, refined.found.get("stopped_by"))
+        return _checked([*refined.grid_runs], family.tolerance, refined.stored.get("stopped_by"))
     except Halted:
         return Solved(refined)
 
 
 def _first_alone(family: Family, tolerance: float, halt: Halted) -> Solved:
     steps = family.grids.fewest_steps if family.posed.horizon else 1
-    return Solved(ended([FirstRung(family, 0, steps, steps)], None, tolerance, str(halt)))
+    return Solved(ended([FirstRun(family, 0, steps, steps)], None, tolerance, str(halt)))
 
 
-def _checked(rungs: list[Rung], tolerance: float, reason: str | None) -> Solved:
+def _checked(grid_runs: list[GridRun], tolerance: float, reason: str | None) -> Solved:
     """With the value's error from both the extrapolation and the residual."""
-    if len(rungs) < LEAST_LEVELS or not (both := checked(rungs)):
-        return Solved(ended(rungs, None, tolerance, reason))
-    found, gap = completed(both[0], rungs[-1], _lasting(rungs[-1].family)), both[1]
-    flaw = _flaw(found, gap)
-    doubt = found.error / (found.error - found.errors["residual"]) if flaw and gap.is_real else 1.0
+    if len(grid_runs) < LEAST_LEVELS or not (both := checked(grid_runs)):
+        return Solved(ended(grid_runs, None, tolerance, reason))
+    estimate, gap = completed(both[0], grid_runs[-1], _lasting(grid_runs[-1].family)), both[1]
+    flaw = _flaw(estimate, gap)
+    doubt = (
+        estimate.error / (estimate.error - estimate.errors["residual"])
+        if flaw and gap.is_real
+        else 1.0
+    )
     return Solved(
-        ended(rungs, found, tolerance, reason, flaw if reason else None), gap.finest, doubt
+        ended(grid_runs, estimate, tolerance, reason, flaw if reason else None), gap.finest, doubt
     )
 
 
@@ -146,8 +150,8 @@ def _for_a_quantity(
         return tolerance or rounded(USUAL * max(sizes[:1] + sizes[-1:], default=family.first.size))
 
     def assess(count: int) -> tuple[Solved, float]:
-        result = _checked(rungs := ladder.first(count), wanted(), None)
-        if count < LEAST_LEVELS or not levels_of(rungs)[-3].sees_the_data:
+        result = _checked(grid_runs := ladder.first(count), wanted(), None)
+        if count < LEAST_LEVELS or not levels_of(grid_runs)[-3].sees_the_data:
             return result, math.inf
         if not (quantity := target(result)):
             errors.append(math.inf)
@@ -181,21 +185,21 @@ def _for_a_quantity(
     family.finish()
     result = _checked(ladder.first(count), wanted(), reason)
     opening = result.refined.check.summary.partition(", stopped by" if reason else ", within")[0]
-    ending = f"stopped by {result.reason}" if reason else f"within {wanted():g}"
-    summary = f"{opening}; the quantity is known to ± {error:.2g}, {ending}"
+    ending = f"stopped by {result.reason}" if reason else f"within the tolerance {wanted():g}"
+    summary = f"{opening}; the quantity has an estimated error of {error:.2g}, {ending}"
     check = replace(result.refined.check, summary=summary, margin=wanted() - error)
     return replace(result, refined=replace(result.refined, check=check))
 
 
-def _flaw(found: Estimate, gap: Gap) -> Flaw | None:
+def _flaw(estimate: Estimate, gap: Gap) -> Flaw | None:
     """Where the residual is, if that is most of the error."""
-    if not found.errors["residual"] > found.error / 2:
+    if not estimate.errors["residual"] > estimate.error / 2:
         return None
     grid, corrected = gap.finest.solution.grid, gap.finest.corrected
     where = {"t": corrected.t} if gap.finest.family.posed.horizon else {}
     where |= grid.describe(int(np.abs(corrected.by_node).argmax()))
     cause = (
-        f"the equation's residual, which puts the value {gap.value:+.2g} from the grids' limit, "
-        f"and weighs most at {place(where)}"
+        f"the equation's residual, which puts the value {gap.value:+.2g} from the extrapolated "
+        f"limit, and contributes most at {place(where)}"
     )
     return Flaw(cause, "these grids")

@@ -18,8 +18,9 @@ from scheme.equation.runs import Kept, Solution
 from scheme.errors import InputError
 from scheme.files import atomic_writer
 from verification.equation.posed import Posed
+from verification.estimator import rounded
 from verification.solver.estimates import Estimator
-from verification.solver.family import Family, Rung
+from verification.solver.family import Family, GridRun
 from verification.solver.identity import digest
 from verification.solver.solving import MOST_WORK, Solved, solve_to
 
@@ -33,7 +34,7 @@ Grids = Callable[[], Estimator]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Record:
-    """What needs no further grid."""
+    """The fields of a ``Found`` that are stored, and need no further solve."""
 
     value: float  # at the point, or the gain. If the grids show no limit yet, the finest one's.
     error: float  # infinite if they show none
@@ -70,7 +71,7 @@ def record_of(solved: Solved) -> Record:
 
 def arrays_of(record: Record, grids: Estimator, equation: Any) -> dict[str, Any]:
     """Without an equation they have no digest."""
-    rungs, family = grids.rungs, grids.rungs[-1].family
+    grid_runs, family = grids.grid_runs, grids.grid_runs[-1].family
     return {
         "format_version": FORMAT_VERSION,
         **{name: getattr(record, name) for name in ("value", "error", "reached", "values", "tol")},
@@ -81,18 +82,20 @@ def arrays_of(record: Record, grids: Estimator, equation: Any) -> dict[str, Any]
         "reason": record.reason or "",
         "summary": record._summary,
         "equation": "" if equation is None else digest(equation),
-        "ladder": np.array([(rung.level, rung.steps, rung.steps_before) for rung in rungs]),
+        "ladder": np.array(
+            [(grid_run.level, grid_run.steps, grid_run.steps_before) for grid_run in grid_runs]
+        ),
         "ladder_settings": np.array([family.tolerance, grids.doubt]),
-        **dict(() if family.failure else _checkpoints(rungs)),
+        **dict(() if family.failure else _checkpoints(grid_runs)),
     }
 
 
-def _checkpoints(rungs: list[Rung]) -> Iterator[tuple[str, Any]]:
+def _checkpoints(grid_runs: list[GridRun]) -> Iterator[tuple[str, Any]]:
     """The first and the last step of each run, and all checkpoints where a residual is taken."""
-    for rung in rungs:
-        for steps in {rung.steps_before, rung.steps}:
-            run, name = rung.with_steps(steps).solution, f"run_{rung.level}_{steps}"
-            is_whole = rung.level < rungs[-1].level and steps == rung.steps
+    for grid_run in grid_runs:
+        for steps in {grid_run.steps_before, grid_run.steps}:
+            run, name = grid_run.with_steps(steps).solution, f"run_{grid_run.level}_{steps}"
+            is_whole = grid_run.level < grid_runs[-1].level and steps == grid_run.steps
             assert run.last
             kept = [*run.kept[: None if is_whole else 1], run.last]
             yield (
@@ -138,7 +141,7 @@ def read(equation: Any, path: str | os.PathLike[str]) -> tuple[Record, Grids]:
         own = {control.name: control.options for control in equation._posed.reader.controls}
         if any(own.get(name) != options for name, options in record.options.items()):
             # Another release of sympy may order a Max otherwise, and so number the stored moves.
-            grids().rungs[-1].family.stored.clear()
+            grids().grid_runs[-1].family.stored.clear()
         return record, grids
     except _OfAnother as error:
         raise InputError(f"{path} is the solution of another equation: {error}") from None
@@ -156,7 +159,7 @@ def read(equation: Any, path: str | os.PathLike[str]) -> tuple[Record, Grids]:
     ) as error:
         cause = str(error)
     except (zipfile.BadZipFile, zlib.error) as error:
-        cause = f"it is damaged, or is no .npz ({error})"
+        cause = f"it is damaged, or is not an .npz ({error})"
     raise InputError(f"cannot read {path} as the solution of an equation: {cause}")
 
 
@@ -192,7 +195,7 @@ def restored(equation: Any, arrays: Arrays) -> tuple[Record, Grids]:
         if not (
             level in (number, number - is_last) and before >= 1 and steps in (before, 2 * before)
         ):
-            raise ValueError("its ladder is no sequence of halved grids")
+            raise ValueError("its ladder is not a sequence of halved grids")
     if not (0 < tolerance < math.inf and doubt >= 1) or arrays["ladder"].dtype.kind != "i":
         raise ValueError("its ladder has no valid settings")
     family = Family(equation._levels, tolerance)
@@ -200,7 +203,7 @@ def restored(equation: Any, arrays: Arrays) -> tuple[Record, Grids]:
         for steps in counts:
             if run := _run(family, level, steps, arrays):
                 family.stored[level, steps] = run
-    return record, lambda: Estimator([Rung(family, *each) for each in ladder], doubt)
+    return record, lambda: Estimator([GridRun(family, *each) for each in ladder], doubt)
 
 
 def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | None:
@@ -223,10 +226,10 @@ def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | N
 
     def step(times: Floats, state: Floats) -> Kept:
         (t, dt, start, end), (v, later, *moves) = times.tolist(), state
-        found = Kept(t, dt, own[(end <= own) & (own <= start)], v, later, moves)
+        checkpoint = Kept(t, dt, own[(end <= own) & (own <= start)], v, later, moves)
         if posed.dates and (passing := dates.within(family.chain(level).dates, t, dt)):
-            return found._replace(v_next=dates.passed(passing, later), after=later)
-        return found
+            return checkpoint._replace(v_next=dates.passed(passing, later), after=later)
+        return checkpoint
 
     *kept, last = map(step, times, states)
     v = last.v - grid.at(last.v, posed.at) * posed.is_long_run
@@ -237,7 +240,9 @@ def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Gri
     """It names no equation, no tolerance and no grids. Those are solved again when needed."""
     posed, value, error = equation._posed, float(arrays["value"]), float(arrays["error"])
     reason = "" if arrays["reached"] else "a limit that the file does not record"
-    record = _record(posed, arrays, error, reason, f"limit {value:.10g} ± {error:.2g}, from a file")
+    record = _record(
+        posed, arrays, error, reason, f"limit {rounded(value, error)} ± {error:.2g}, from a file"
+    )
     for axis, line in zip(posed.axes, record.grid.values(), strict=True):
         cells = np.diff(line)[[0, -1]] * (1 + 1e-9) if line.size > 1 and not axis.states else [0, 0]
         if not (abs(line[[0, -1]] - [axis.low, axis.high]) <= cells).all():
@@ -258,6 +263,6 @@ def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Gri
         solved = (
             solve_to(equation._levels, tolerance, MOST_WORK, None, None) if ours.reason else ours
         )
-        return Estimator([*solved.refined.rungs], solved.doubt)
+        return Estimator([*solved.refined.grid_runs], solved.doubt)
 
     return record, grids

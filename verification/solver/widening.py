@@ -13,26 +13,26 @@ from verification.equation.cut_rules import with_its_rules
 from verification.equation.cutting import FIRST, Cuts, Side
 from verification.equation.posed import Posed
 from verification.solution.law import NoLaw
-from verification.solver.family import Rung
+from verification.solver.family import GridRun
 from verification.solver.levels import Levels, Window
-from verification.solver.trials import (
+from verification.solver.preflight import (
     NEGLIGIBLE,
     RARE,
-    Trial,
+    Preflight,
     cuts_reached,
     far_policy,
     is_a_line,
-    trial_of,
+    preflight_of,
 )
 
-# A cut's distance grows by the first factor, or by its square while over that share of the visits
-# or of the value is at stake. Nearer than the last share of the width, nodes count as at an end.
+# A cut's distance grows by STEP, or by STEP² while more than the fraction MUCH of the visits or of
+# the value is affected. Nodes within RESOLVED times the width of a boundary count as on it.
 STEP, MUCH, RESOLVED = 2.0, 1e-3, 1e-9
-FAR = 1024.0  # times as far as the cuts, a better policy is looked for
+FAR = 1024.0  # a better policy is sought this many times as far out as the cuts
 EXPLODES = 10  # a factor by which the effect of the cuts grows in one move
 NARROW = 4  # a first cut that is so many times further than the state needs is drawn in
 MOST_MOVES, MOST_FAILURES = 24, 3
-SLOW = 3  # after so many trials the other rule is tried, and kept if it is so many times better
+SLOW = 3  # then the linear rule is tried, and kept if its effect is this many times smaller
 
 Pose = Callable[[Cuts], Posed]
 
@@ -61,9 +61,9 @@ def covers(posed: Posed, window: Window) -> bool:
     return _covering(posed, window) == posed.all_cuts
 
 
-def beyond_the_law(rung: Rung, times: Floats | None) -> Floats | None:
+def beyond_the_law(grid_run: GridRun, times: Floats | None) -> Floats | None:
     """Points for the cuts to cover, if the law reaches any that can still move."""
-    posed, masses = rung.family.posed, cuts_reached(rung, times)
+    posed, masses = grid_run.family.posed, cuts_reached(grid_run, times)
     moved = _moved(posed, {side: STEP**3 if mass > MUCH else 1 for side, mass in masses.items()})
     points = np.tile(posed.at, (len(masses), 1))
     for point, (k, side) in zip(points, masses, strict=True):
@@ -73,41 +73,42 @@ def beyond_the_law(rung: Rung, times: Floats | None) -> Floats | None:
     for (k, side), mass in masses.items():
         if mass > MUCH:
             raise NoLaw(
-                f"{mass:.2g} of the mass gathers at {posed.axes[k].named(side)}, and has followed "
-                "it outwards" + (", so there is no stationary law. Give a time t" * (times is None))
+                f"{mass:.2g} of the mass accumulates at {posed.axes[k].named(side)}, however far "
+                "that boundary is moved"
+                + (", so there is no stationary distribution. Give a time t" * (times is None))
             )
     return None
 
 
 def window_of(posed: Posed, x: Floats) -> Window:
     """Around those of the points that lie in the stated domain, and not on a singular end."""
-    found = []
+    window = []
     for axis, line, at in zip(posed.axes, x.T, posed.at, strict=True):
         stated = axis.as_stated
         inside = line[(stated.low < line) & (line < stated.high)]
         low = axis.low if axis.ends[0].beyond is None else inside.min(initial=at)
         high = axis.high if axis.ends[1].beyond is None else inside.max(initial=at)
-        found.append((float(low), float(high)))
-    return tuple(found)
+        window.append((float(low), float(high)))
+    return tuple(window)
 
 
-def _is_settled(trial: Trial) -> bool:
-    return trial.change <= NEGLIGIBLE * trial.size and max(trial.visits.values()) < RARE
+def _is_settled(preflight: Preflight) -> bool:
+    return preflight.change <= NEGLIGIBLE * preflight.size and max(preflight.visits.values()) < RARE
 
 
-def _factors(trial: Trial, step: float) -> dict[Side, float]:
+def _factors(preflight: Preflight, step: float) -> dict[Side, float]:
     """Of the cuts that have to move."""
-    share, most = trial.share, max(trial.visits.values())
+    share, most = preflight.share, max(preflight.visits.values())
     least = RARE if share <= NEGLIGIBLE else min(RARE, most * MUCH)
-    sides = [side for side, visits in trial.visits.items() if visits >= least]
+    sides = [side for side, visits in preflight.visits.items() if visits >= least]
     return dict.fromkeys(sides, step**2 if max(share, most) > MUCH else step)
 
 
-def _drawn_in(trial: Trial, pose: Pose) -> Posed | None:
+def _drawn_in(preflight: Preflight, pose: Pose) -> Posed | None:
     """The first cuts are a guess. Where they are far too wide, few nodes lie where they matter."""
-    posed, cuts = trial.levels.posed, trial.levels.posed.all_cuts
+    posed, cuts = preflight.levels.posed, preflight.levels.posed.all_cuts
     for (k, side), cut in cuts.items():
-        is_infinite, reach = math.isinf(posed.axes[k].as_stated.limit(side)), trial.reaches[k]
+        is_infinite, reach = math.isinf(posed.axes[k].as_stated.limit(side)), preflight.reaches[k]
         if is_infinite and 0 < NARROW * FIRST * reach < abs(cut.place - posed.at[k]):
             cuts[k, side] = cut._replace(reach=reach)
     if cuts == posed.all_cuts:
@@ -148,9 +149,9 @@ def _is_resolved(posed: Posed, cuts: Cuts | None = None) -> bool:
 def _unsettled(posed: Posed, sides: Collection[Side], change: float) -> InputError:
     cuts = " and ".join(posed.axes[k].named(side) for k, side in sides)
     return InputError(
-        f"the value does not settle as {cuts} moves outwards: it still changes by {change:.3g}. "
+        f"the value does not converge as {cuts} moves outwards: it still changes by {change:.3g}. "
         "It may be infinite, as when a reward grows faster than it is discounted, or it may grow "
-        "too fast for cells that widen. Then give finite ends, with conditions"
+        "too fast for a stretched grid. Then give a bounded domain, with boundary conditions"
     )
 
 
@@ -160,18 +161,18 @@ class _Search:
     def __init__(self, pose: Pose, window: Window | None) -> None:
         self.pose, self.window, self.step, self.finer = pose, window, STEP, 1
         self._posed = cache(lambda cuts: with_its_rules(pose, dict(cuts)))
-        self.trials: list[Trial] = []
+        self.preflights: list[Preflight] = []
 
     def further(self, posed: Posed, factors: dict[Side, float] | float) -> Posed:
         each = factors if isinstance(factors, dict) else dict.fromkeys(posed.all_cuts, factors)
         return self._posed(tuple(_moved(posed, each).items()))
 
-    def tried(self, posed: Posed) -> Trial:
-        return trial_of(
+    def tried(self, posed: Posed) -> Preflight:
+        return preflight_of(
             Levels(posed, self.window, finer=self.finer), self.further(posed, self.step)
         )
 
-    def _first(self, posed: Posed) -> Trial:
+    def _first(self, posed: Posed) -> Preflight:
         failures = list[Exception]()
         while len(failures) < MOST_FAILURES:
             try:
@@ -182,62 +183,66 @@ class _Search:
                 posed = self.further(posed, STEP**2)
         raise failures[0]
 
-    def _fitted(self, posed: Posed) -> Trial:
-        trial = self._first(posed)
+    def _fitted(self, posed: Posed) -> Preflight:
+        preflight = self._first(posed)
         with suppress(SolverError, InputError):
             for _ in range(MOST_MOVES):
-                if not (narrower := _drawn_in(trial, self.pose)):
+                if not (narrower := _drawn_in(preflight, self.pose)):
                     break
-                trial = self.tried(narrower)
-        return trial
+                preflight = self.tried(narrower)
+        return preflight
 
-    def _next(self, last: Trial) -> Trial | None:
+    def _next(self, last: Preflight) -> Preflight | None:
         """None if a coarse grid cannot follow the growth of u so far out."""
         posed = self.further(last.levels.posed, _factors(last, self.step))
         try:
-            trial = self.tried(posed)
+            preflight = self.tried(posed)
         except (SolverError, InputError):
             return None
-        if MUCH * trial.levels.start().first.size > trial.size and not posed.is_long_run:
+        if MUCH * preflight.levels.start().first.size > preflight.size and not posed.is_long_run:
             return None
         # Where the state hardly goes, only a change of policy can raise the cuts' effect so much.
-        is_rare = max(trial.visits.values()) < RARE
-        explodes = is_rare and trial.change > max(EXPLODES * last.change, NEGLIGIBLE * last.size)
-        return None if explodes and not _has_a_policy(trial) else trial
+        is_rare = max(preflight.visits.values()) < RARE
+        explodes = is_rare and preflight.change > max(
+            EXPLODES * last.change, NEGLIGIBLE * last.size
+        )
+        return None if explodes and not _has_a_policy(preflight) else preflight
 
-    def _with_the_better_rule(self, trial: Trial) -> None:
-        if (linear := _as_linear(trial.levels.posed)) != trial.levels.posed.all_cuts:
+    def _with_the_better_rule(self, preflight: Preflight) -> None:
+        if (linear := _as_linear(preflight.levels.posed)) != preflight.levels.posed.all_cuts:
             with suppress(SolverError, InputError):
                 other = self.tried(self._posed(tuple(linear.items())))
-                self.trials = [other] if other.change < trial.change / SLOW else self.trials
+                self.preflights = (
+                    [other] if other.change < preflight.change / SLOW else self.preflights
+                )
 
-    def _best(self) -> Trial:
-        del self.trials[1 + int(np.argmin([each.share for each in self.trials])) :]
-        if (best := self.trials[-1]).share > MUCH:
+    def _best(self) -> Preflight:
+        del self.preflights[1 + int(np.argmin([each.share for each in self.preflights])) :]
+        if (best := self.preflights[-1]).share > MUCH:
             raise _unsettled(best.levels.posed, _factors(best, self.step), best.change)
         return best
 
-    def __call__(self, posed: Posed, is_a_guess: bool) -> Trial:
-        self.trials, failures = [(self._fitted if is_a_guess else self._first)(posed)], 0
-        start = self.trials[0].levels.posed
+    def __call__(self, posed: Posed, is_a_guess: bool) -> Preflight:
+        self.preflights, failures = [(self._fitted if is_a_guess else self._first)(posed)], 0
+        start = self.preflights[0].levels.posed
         for _ in range(MOST_MOVES * MOST_FAILURES):
-            last = self.trials[-1]
+            last = self.preflights[-1]
             if _is_settled(last) or not _is_resolved(last.levels.posed):
                 break
-            if trial := self._next(last):
-                self.trials.append(trial)
-                if len(self.trials) == SLOW:
-                    self._with_the_better_rule(trial)
+            if preflight := self._next(last):
+                self.preflights.append(preflight)
+                if len(self.preflights) == SLOW:
+                    self._with_the_better_rule(preflight)
             elif (failures := failures + 1) < MOST_FAILURES and is_a_line(start):
                 self.step, self.finer = STEP**0.5, 4 * self.finer
-                self.trials = [self._first(start)]
+                self.preflights = [self._first(start)]
             else:  # the last moves may have gone too far
                 return self._best()
-        return self.trials[-1]
+        return self.preflights[-1]
 
 
-def _has_a_policy(trial: Trial) -> bool:
-    problem = trial.levels.start().grids.problem
+def _has_a_policy(preflight: Preflight) -> bool:
+    problem = preflight.levels.start().grids.problem
     return any(each.forks for each in (problem, *(date for _, date in problem.at_dates)))
 
 
@@ -248,34 +253,35 @@ def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
     posed = first if not window or covers(first, window) else pose(_covering(first, window))
     if window and not _is_resolved(posed):
         raise InputError(
-            f"these points span more than the {1 / RESOLVED:g} times the problem's smallest length "
-            "that one grid can hold. Ask for fewer at a time, or move the equation's point at"
+            f"these points span more than the {1 / RESOLVED:g} times the problem's smallest "
+            "length that one grid can hold. Ask for fewer at a time, or move the equation's point "
+            "(at=)"
         )
     search = _Search(pose, window)
-    trial = search(posed, is_a_guess=not window)
-    while _is_settled(trial) and _has_a_policy(trial):
-        posed, visited = trial.levels.posed, None
+    preflight = search(posed, is_a_guess=not window)
+    while _is_settled(preflight) and _has_a_policy(preflight):
+        posed, visited = preflight.levels.posed, None
         with suppress(SolverError, InputError):  # the values may overflow so far out
             if _is_resolved(far := search.further(posed, dict.fromkeys(_infinite(posed), FAR))):
-                visited = far_policy(trial, far)
+                visited = far_policy(preflight, far)
         if visited is None:
             break
-        trial = search(
+        preflight = search(
             with_its_rules(pose, _covering(posed, window_of(posed, visited))), is_a_guess=False
         )
-    return _with_its_error(search.trials, search.step)
+    return _with_its_error(search.preflights, search.step)
 
 
 def _infinite(posed: Posed) -> list[Side]:
     return [(k, s) for k, s in posed.all_cuts if math.isinf(posed.axes[k].as_stated.limit(s))]
 
 
-def _with_its_error(trials: list[Trial], step: float) -> Levels:
+def _with_its_error(preflights: list[Preflight], step: float) -> Levels:
     """What the moves to come would add is a geometric series."""
-    best = trials[-1]
+    best = preflights[-1]
     ratio = 1 / step
     if best.change > NEGLIGIBLE * best.size:
-        before = trials[-2].change if trials[1:] else 0.0
+        before = preflights[-2].change if preflights[1:] else 0.0
         ratio = max((best.change / before) ** 0.5, ratio) if best.change < before else 1.0
     if ratio == 1 and best.change > MUCH * best.size:
         raise _unsettled(best.levels.posed, _factors(best, step), best.change)

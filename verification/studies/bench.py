@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from verification.payloads import TimedRun
-from verification.studies.rung import Answer, R, Rung, Surface, work_limit
+from verification.studies.grid_run import Answer, GridRun, R, Surface, work_limit
 from verification.subject.ladder import Budget, Ladder
 
 # More doublings of the steps than this add nothing to a limit that a comparison could show.
@@ -27,48 +27,48 @@ class Bench:
 
     def __init__(self, depth: Depth) -> None:
         self.depth = depth
-        self._answers: dict[Rung, Answer] = {}
-        self._seconds: dict[Rung, list[float]] = {}
-        self._adopted: set[Rung] = set()
+        self._answers: dict[GridRun, Answer] = {}
+        self._seconds: dict[GridRun, list[float]] = {}
+        self._adopted: set[GridRun] = set()
 
     def budget(self, share: float = 1) -> Budget[Any]:
         return [work_limit(share * self.depth.most_work, is_foreseen=True)]
 
-    def admits(self, rung: Rung) -> bool:
-        return Ladder(lambda level: rung).affords(0, self.budget())
+    def admits(self, grid_run: GridRun) -> bool:
+        return Ladder(lambda level: grid_run).affords(0, self.budget())
 
     def highest(self, ladder: Ladder[R], share: float = 1) -> int:
         """The last level that fits this share of the budget, or else the first."""
         return ladder.reach(1, self.budget(share), MOST_DOUBLINGS + 1) - 1
 
-    def answer(self, rung: Rung, count: int = 1) -> Answer:
+    def answer(self, grid_run: GridRun, count: int = 1) -> Answer:
         """That of the first of at least ``count`` solves."""
-        steps = rung.size["steps"]
-        seconds = self._seconds.setdefault(key := rung.with_steps(steps), [])
+        steps = grid_run.size["steps"]
+        seconds = self._seconds.setdefault(key := grid_run.with_steps(steps), [])
         while len(seconds) < count:
-            answer = rung.with_steps(steps).answer
+            answer = grid_run.with_steps(steps).answer
             self._answers.setdefault(key, answer)
             seconds.append(answer.seconds)
         return self._answers[key]
 
-    def surface(self, rung: Rung) -> Surface:
-        return self.answer(rung).surface
+    def surface(self, grid_run: GridRun) -> Surface:
+        return self.answer(grid_run).surface
 
-    def adopt(self, rung: Rung) -> None:
+    def adopt(self, grid_run: GridRun) -> None:
         """The solve that it has made is to stand as the only one."""
-        key = rung.with_steps(rung.size["steps"])
-        self._answers[key], self._seconds[key] = rung.answer, [rung.answer.seconds]
+        key = grid_run.with_steps(grid_run.size["steps"])
+        self._answers[key], self._seconds[key] = grid_run.answer, [grid_run.answer.seconds]
         self._adopted.add(key)
 
-    def timed(self, rung: Rung, **more: float) -> TimedRun:
-        (surface, iterations, first), depth = self.answer(rung), self.depth
-        if rung.with_steps(rung.size["steps"]) not in self._adopted:
-            self.answer(rung, depth.repeats if first < depth.long_run else depth.long_repeats)
-        steps = rung.size["steps"]
-        median = statistics.median(seconds := self._seconds[rung.with_steps(steps)])
+    def timed(self, grid_run: GridRun, **more: float) -> TimedRun:
+        (surface, iterations, first), depth = self.answer(grid_run), self.depth
+        if grid_run.with_steps(grid_run.size["steps"]) not in self._adopted:
+            self.answer(grid_run, depth.repeats if first < depth.long_run else depth.long_repeats)
+        steps = grid_run.size["steps"]
+        median = statistics.median(seconds := self._seconds[grid_run.with_steps(steps)])
         run = {
-            "method": rung.method,
-            **rung.size,
+            "method": grid_run.method,
+            **grid_run.size,
             "policy_iterations": iterations,
             "seconds": median,
             "runs": len(seconds),

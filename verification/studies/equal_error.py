@@ -16,7 +16,7 @@ from scheme.actions import Floats
 from verification.payloads import EqualError, TimedRun, Timing, points_of
 from verification.results import Progress
 from verification.studies.bench import Bench
-from verification.studies.rung import Rung, Surface
+from verification.studies.grid_run import GridRun, Surface
 
 DECADES = 5  # of target errors; no budget affords more of them at first order
 # The time error nearly follows its order. Where it does not, the steps are planned again.
@@ -29,7 +29,7 @@ class Contender:
     """One method on one set of nodes. A first run tells how many steps a target will take."""
 
     bench: Bench
-    first: Rung
+    first: GridRun
     fewest: int  # steps
     in_time: Surface  # the limit on these nodes, as δt goes to 0
     truth: Surface
@@ -39,13 +39,13 @@ class Contender:
     def space_error(self) -> Floats:
         return self.in_time.distance(self.truth)
 
-    def time_error(self, run: Rung) -> Floats:
+    def time_error(self, run: GridRun) -> Floats:
         return self.bench.surface(run).distance(self.in_time)
 
-    def error(self, run: Rung) -> Floats:
+    def error(self, run: GridRun) -> Floats:
         return np.asarray(self.space_error + self.time_error(run))
 
-    def plan(self, norm: int, target: float, known: Rung) -> Rung | None:
+    def plan(self, norm: int, target: float, known: GridRun) -> GridRun | None:
         """The run that should just meet the target, going by a ``known`` one."""
         if not (room := target - self.space_error[norm]) > 0:
             return None
@@ -54,10 +54,10 @@ class Contender:
         planned = known.with_steps(max(self.fewest, math.ceil(min(steps, 1e18))))
         return planned if self.bench.admits(planned) else None
 
-    def expected_seconds(self, planned: Rung) -> float:
+    def expected_seconds(self, planned: GridRun) -> float:
         return self.bench.answer(self.first).seconds / _steps(self.first) * _steps(planned)
 
-    def meet(self, norm: int, target: float, planned: Rung) -> Rung | None:
+    def meet(self, norm: int, target: float, planned: GridRun) -> GridRun | None:
         """The shortest run found that meets the target."""
         tried = [planned]
         while len(tried) < ATTEMPTS and (again := self.plan(norm, target, tried[-1])):
@@ -69,7 +69,7 @@ class Contender:
         return min(met, key=_steps, default=None)
 
 
-def _steps(run: Rung) -> int:
+def _steps(run: GridRun) -> int:
     return run.size["steps"]
 
 
@@ -80,7 +80,7 @@ def named_errors(norms: Sequence[str], errors: Floats) -> dict[str, float]:
 def _quickest(
     contenders: Sequence[Contender], norms: Sequence[str], norm: int, target: float
 ) -> TimedRun | None:
-    plans: list[tuple[Contender, Rung]] = []
+    plans: list[tuple[Contender, GridRun]] = []
     for contender in contenders:
         least = contender.first.with_steps(contender.fewest).work
         if any(plan.work <= least for _, plan in plans):
@@ -126,13 +126,13 @@ def at_equal_error(
             method: _quickest(own, norms, norms.index(norm), target)
             for method, own in contenders.items()
         }
-        if found := [run for run in best.values() if run]:
+        if finished := [run for run in best.values() if run]:
             first, second, *_ = *best.values(), None
             ratio = second["seconds"] / first["seconds"] if first and second else None
             matches.append(
                 cast(EqualError, {"norm": norm, "error": target, **best, "ratio": ratio})
             )
-        runs |= {(run["method"], points_of(run), run["steps"]): run for run in found}
+        runs |= {(run["method"], points_of(run), run["steps"]): run for run in finished}
         if progress:
             progress(done, len(cases) + 1)
     compared = [runs[key] for key in sorted(runs)]

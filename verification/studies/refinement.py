@@ -11,7 +11,7 @@ from verification.checks.converges.quantity import number_converges
 from verification.estimator import BAND, SAFETY_FACTOR, Convergence, extrapolated
 from verification.payloads import GridResult, Refinement, Study
 from verification.results import Check, Json
-from verification.studies.rung import R, Rung
+from verification.studies.grid_run import GridRun, R
 
 # An order needs three grids. Twenty halvings are a million times the steps, and of the nodes.
 FEWEST_LEVELS, MOST_LEVELS = 3, 20
@@ -21,17 +21,17 @@ FEWEST_LEVELS, MOST_LEVELS = 3, 20
 class Refined(Generic[R]):
     check: Check
     headline: Json  # the order, the limit and the error, which open a report
-    found: Refinement
-    rungs: Sequence[R]
+    stored: Refinement
+    grid_runs: Sequence[R]
 
     @property
     def finest(self) -> R:
-        return self.rungs[-1]
+        return self.grid_runs[-1]
 
     @property
     def results(self) -> Json:
         """What a report holds of it."""
-        return {"checks": [self.check], "refinement": self.found, **self.headline}
+        return {"checks": [self.check], "refinement": self.stored, **self.headline}
 
 
 def require_levels(levels: int) -> None:
@@ -39,40 +39,42 @@ def require_levels(levels: int) -> None:
         raise InputError(f"levels must be from {FEWEST_LEVELS} to {MOST_LEVELS}, not {levels}")
 
 
-def quantities(rungs: Sequence[Rung]) -> list[float]:
-    return [rung.answer.surface.quantity for rung in rungs]
+def quantities(grid_runs: Sequence[GridRun]) -> list[float]:
+    return [grid_run.answer.surface.quantity for grid_run in grid_runs]
 
 
-def has_quantity(rung: Rung) -> bool:
-    return not math.isnan(rung.answer.surface.quantity)
+def has_quantity(grid_run: GridRun) -> bool:
+    return not math.isnan(grid_run.answer.surface.quantity)
 
 
-def largest_changes(rungs: Sequence[Rung]) -> list[float]:
-    surfaces = (rung.answer.surface for rung in rungs)
+def largest_changes(grid_runs: Sequence[GridRun]) -> list[float]:
+    surfaces = (grid_run.answer.surface for grid_run in grid_runs)
     return [float(fine.gaps(coarse).max()) for coarse, fine in pairwise(surfaces)]
 
 
-def refined_alike(rungs: Sequence[R]) -> Sequence[R]:
+def refined_alike(grid_runs: Sequence[R]) -> Sequence[R]:
     """Without a last grid that keeps the nodes or the steps as no other did: it shows no order."""
-    kept = [[a.size.get(key) == b.size.get(key) for key in a.size] for a, b in pairwise(rungs[-3:])]
-    return rungs[:-1] if len(kept) == 2 and kept[0] != kept[1] else rungs
+    kept = [
+        [a.size.get(key) == b.size.get(key) for key in a.size] for a, b in pairwise(grid_runs[-3:])
+    ]
+    return grid_runs[:-1] if len(kept) == 2 and kept[0] != kept[1] else grid_runs
 
 
-def level_table(rungs: Sequence[Rung]) -> list[GridResult]:
+def level_table(grid_runs: Sequence[GridRun]) -> list[GridResult]:
     """Changes are from the grid before, at its nodes. No ratio is taken of noise."""
     rows: list[Json] = [
         {
-            **rung.size,
-            "value": rung.answer.surface.quantity,
-            "policy_iterations": rung.answer.iterations,
-            "seconds": rung.answer.seconds,
+            **grid_run.size,
+            "value": grid_run.answer.surface.quantity,
+            "policy_iterations": grid_run.answer.iterations,
+            "seconds": grid_run.answer.seconds,
         }
-        for rung in rungs
+        for grid_run in grid_runs
     ]
-    noise = rungs[-1].noise
-    for (before, row), (coarse, fine) in zip(pairwise(rows), pairwise(rungs), strict=True):
+    noise = grid_runs[-1].noise
+    for (before, row), (coarse, fine) in zip(pairwise(rows), pairwise(grid_runs), strict=True):
         moved = fine.answer.surface.gaps(coarse.answer.surface)
-        is_regular = row is not rows[-1] or len(refined_alike(rungs)) == len(rungs)
+        is_regular = row is not rows[-1] or len(refined_alike(grid_runs)) == len(grid_runs)
         for norm, change, floor in (
             ("", row["value"] - before["value"], noise.quantity),
             ("max_", moved.max(), noise.value),
@@ -86,30 +88,30 @@ def level_table(rungs: Sequence[Rung]) -> list[GridResult]:
 
 
 def convergence_of(
-    rungs: Sequence[Rung], expected: float | None = None, band: float = BAND
+    grid_runs: Sequence[GridRun], expected: float | None = None, band: float = BAND
 ) -> Convergence:
     """Of the quantity, or where there is none of the largest change over the nodes."""
-    values, noise = quantities(rungs), rungs[-1].noise  # coarse grids first, to fail early
-    if has_quantity(rungs[-1]):
+    values, noise = quantities(grid_runs), grid_runs[-1].noise  # coarse grids first, to fail early
+    if has_quantity(grid_runs[-1]):
         return number_converges(values, noise.quantity, expected, band)
-    changes = largest_changes(rungs)
-    found = number_converges(changes, noise.value, expected, band, errors=True)
-    if not (order := found.analysis.order):
-        return found
+    changes = largest_changes(grid_runs)
+    verdict = number_converges(changes, noise.value, expected, band, errors=True)
+    if not (order := verdict.analysis.order):
+        return verdict
     # The error of the finest grid is not the last change, but the sum of those to come.
     error = SAFETY_FACTOR * abs(extrapolated(changes[-1], 0.0, 2**order))
-    return replace(found, analysis=replace(found.analysis, error_estimate=error))
+    return replace(verdict, analysis=replace(verdict.analysis, error_estimate=error))
 
 
-def study_of(rungs: Sequence[Rung], headline: Json) -> Study:
-    return cast(Study, {"levels": level_table(rungs), **headline})
+def study_of(grid_runs: Sequence[GridRun], headline: Json) -> Study:
+    return cast(Study, {"levels": level_table(grid_runs), **headline})
 
 
-def refine(rungs: Sequence[R], expected: float | None, band: float) -> Refined[R]:
+def refine(grid_runs: Sequence[R], expected: float | None, band: float) -> Refined[R]:
     """The order must lie within ± ``band`` of ``expected``."""
-    found = convergence_of(rungs, expected, band)
-    is_open = found.status != "pass" and found.analysis.convergence != "exact"
-    check = found.check(f"run --levels {len(rungs) + 1} next" if is_open else None)
+    verdict = convergence_of(grid_runs, expected, band)
+    is_open = verdict.status != "pass" and verdict.analysis.convergence != "exact"
+    check = verdict.check(f"run --levels {len(grid_runs) + 1} next" if is_open else None)
     check = replace(check, id="study.refinement")
-    headline = {**found.analysis.headline, **found.table}
-    return Refined(check, headline, {"studies": {"both": study_of(rungs, headline)}}, rungs)
+    headline = {**verdict.analysis.headline, **verdict.table}
+    return Refined(check, headline, {"studies": {"both": study_of(grid_runs, headline)}}, grid_runs)

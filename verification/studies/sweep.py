@@ -154,7 +154,7 @@ def sweep(
     """The table, and how many of its cases were already finished."""
     named = [spelt_out(case) for case in cases]
     store = Store(folder, {"settings": work.recorded, "cases": named, "seed": seed})
-    results = {index: found for index in range(len(cases)) if (found := store.get(index))}
+    results = {index: stored for index in range(len(cases)) if (stored := store.get(index))}
     resumed = len(results)
 
     def work_on(indices: list[int]) -> bool:
@@ -183,9 +183,9 @@ def sweep(
 
     while waiting() and not work_on(waiting()):
         # The case that killed the worker is among the first left. Run alone, it can harm no other.
-        for suspect in waiting()[:1]:
-            if not work_on([suspect]):
-                results[suspect] = _unfinished("the worker died, perhaps for lack of memory")
+        for alone in waiting()[:1]:
+            if not work_on([alone]):
+                results[alone] = _unfinished("the worker died, perhaps for lack of memory")
     blank = dict.fromkeys(("status", *work.values))
     rows = [{"case": i, "parameters": case, **blank, **results[i]} for i, case in enumerate(named)]
     return cast(list[Case], rows), resumed
@@ -206,7 +206,7 @@ def reported(
         "sweep",
         f"{name}, {title}" if (name := work.settings.get("equation")) else title,
         command,
-        checks=[replace(found, id="sweep.cases")] if (found := verdict(rows)) else [],
+        checks=[replace(check, id="sweep.cases")] if (check := verdict(rows)) else [],
         not_checked={} if work.is_checked else {"sweep.checks": "a run without --no-checks"},
         settings=work.recorded,
         seed=seed,
@@ -220,12 +220,12 @@ def verdict(rows: list[Case]) -> Check | None:
     if not (statuses := [row["status"] for row in rows if row["status"]]):
         return None
     status = worst_status(statuses)
-    found = [row for row in rows if row["status"] == status]
+    cases = [row for row in rows if row["status"] == status]
     if status == "pass":
         return Check("pass", f"every check passes in all {len(rows):,} cases")
-    first = found[0]
+    first = cases[0]
     problem = next(problem for problem in first["problems"] if problem["status"] == status)
     what = "fail" if status == "fail" else "are inconclusive"
-    summary = f"{len(found):,} of {len(rows):,} cases {what}; in the first, {problem['summary']}"
+    summary = f"{len(cases):,} of {len(rows):,} cases {what}; in the first, {problem['summary']}"
     witness = {"case": first["case"], **first["parameters"], "check": problem["id"]}
     return Check(status, summary, None, witness | (problem["witness"] or {}))

@@ -12,6 +12,7 @@ from verification.payloads import ErrorSource, Refinement, grid_name
 from verification.refinement.loop import Halted as Halted
 from verification.refinement.loop import refine_until
 from verification.results import Check, Status
+from verification.studies.grid_run import GridRun, R
 from verification.studies.refinement import (
     Refined,
     convergence_of,
@@ -19,7 +20,6 @@ from verification.studies.refinement import (
     refined_alike,
     study_of,
 )
-from verification.studies.rung import R, Rung
 from verification.subject.ladder import Budget, Ladder
 
 # Of one solve. That is about 20 s: 6401 × 12800 on the paper's model, or a scheme in Python.
@@ -53,18 +53,18 @@ def require_tolerance(tolerance: float) -> None:
         raise InputError(f"the tolerance must be a positive number, not {tolerance}")
 
 
-def _fixed(last: Rung) -> dict[ErrorSource, float]:
+def _fixed(last: GridRun) -> dict[ErrorSource, float]:
     noise = last.noise.quantity if has_quantity(last) else last.noise.value
     return {"solver": NOISE_IN_A_LIMIT * noise}
 
 
 def completed(
-    found: Estimate, last: Rung, lasting: Mapping[ErrorSource, float] | None = None
+    estimate: Estimate, last: GridRun, lasting: Mapping[ErrorSource, float] | None = None
 ) -> Estimate:
     """With the errors that no grid removes. Of two estimates of one part, the larger holds."""
     more = {**_fixed(last), **(lasting or {})}
-    return found._replace(
-        errors=found.errors | {k: max(x, found.errors.get(k, 0)) for k, x in more.items()}
+    return estimate._replace(
+        errors=estimate.errors | {k: max(x, estimate.errors.get(k, 0)) for k, x in more.items()}
     )
 
 
@@ -82,30 +82,32 @@ def refine_to(
         return {**_fixed(last), **(lasting or {})}
 
     def assess(levels: int) -> tuple[list[R], Estimate | None]:
-        fixed((rungs := ladder.first(levels))[-1])  # that solves it, which may halt
-        found = estimate(rungs) if levels >= LEAST_LEVELS else None
-        return rungs, found and completed(found, rungs[-1], lasting)
+        fixed((grid_runs := ladder.first(levels))[-1])  # that solves it, which may halt
+        latest = estimate(grid_runs) if levels >= LEAST_LEVELS else None
+        return grid_runs, latest and completed(latest, grid_runs[-1], lasting)
 
     def suffices(result: tuple[list[R], Estimate | None]) -> bool:
         return result[1] is not None and result[1].error <= tolerance
 
     def futile(result: tuple[list[R], Estimate | None]) -> str | None:
-        rungs, _ = result
-        if len(rungs) >= LEAST_LEVELS and tolerance < (least := sum(fixed(rungs[-1]).values())):
-            is_cut = fixed(rungs[-1]).get("domain", 0) > least / 2
+        grid_runs, _ = result
+        if len(grid_runs) >= LEAST_LEVELS and tolerance < (
+            least := sum(fixed(grid_runs[-1]).values())
+        ):
+            is_cut = fixed(grid_runs[-1]).get("domain", 0) > least / 2
             cause = "the truncation of the domain" if is_cut else "the solver's own tolerance"
             return f"{cause}, which leaves an error of at least {least:.2g}"
         return None
 
-    (rungs, found), _, stopped_by = refine_until(
+    (grid_runs, latest), _, stopped_by = refine_until(
         ladder, budget, assess, suffices, least=1, futile=futile
     )
-    return ended(rungs, found, tolerance, stopped_by, flaw)
+    return ended(grid_runs, latest, tolerance, stopped_by, flaw)
 
 
 def ended(
-    rungs: list[R],
-    found: Estimate | None,
+    grid_runs: list[R],
+    estimate: Estimate | None,
     tolerance: float,
     stopped_by: str | None,
     flaw: Flaw | None = None,
@@ -113,32 +115,36 @@ def ended(
     """The report of a refinement that has these grids and this estimate."""
     stopped_by = " and ".join(filter(None, (stopped_by, flaw and flaw.cause))) or None
     ending = f"stopped by {stopped_by}" if stopped_by else f"within the tolerance {tolerance:g}"
-    summary = f"{_in_words(found, flaw)} on {grid_name(rungs[-1].size)}, {ending}"
-    margin = tolerance - found.error if found and not flaw else None
-    headline = _analysis(rungs, found).headline
+    summary = f"{_in_words(estimate, flaw)} on {grid_name(grid_runs[-1].size)}, {ending}"
+    margin = tolerance - estimate.error if estimate and not flaw else None
+    headline = _analysis(grid_runs, estimate).headline
     stored: Refinement = {
         "tolerance": tolerance,
         "stopped_by": stopped_by,
-        "error_parts": found.errors if found else None,
-        "studies": {"both": study_of(rungs, headline)},
+        "error_parts": estimate.errors if estimate else None,
+        "studies": {"both": study_of(grid_runs, headline)},
     }
     status: Status = "inconclusive" if stopped_by else "pass"
     check = Check(status, summary, margin, data=headline, id="study.limit")
-    return Refined(check, headline, stored, rungs)
+    return Refined(check, headline, stored, grid_runs)
 
 
-def _analysis(rungs: Sequence[Rung], found: Estimate | None) -> Analysis:
+def _analysis(grid_runs: Sequence[GridRun], estimate: Estimate | None) -> Analysis:
     """Here ``error_estimate`` is for the limit itself."""
-    if len(rungs) < LEAST_LEVELS:
+    if len(grid_runs) < LEAST_LEVELS:
         return Analysis("undetermined", "too few grids")
-    limit, error = (found.limit, found.error) if found else (None, None)
-    return replace(convergence_of(refined_alike(rungs)).analysis, limit=limit, error_estimate=error)
+    limit, error = (estimate.limit, estimate.error) if estimate else (None, None)
+    return replace(
+        convergence_of(refined_alike(grid_runs)).analysis, limit=limit, error_estimate=error
+    )
 
 
-def _in_words(found: Estimate | None, flaw: Flaw | None) -> str:
-    if not found:
+def _in_words(estimate: Estimate | None, flaw: Flaw | None) -> str:
+    if not estimate:
         return "no error estimate yet"
     what = (
-        "v at every node" if found.limit is None else f"limit {rounded(found.limit, found.error)}"
+        "v at every node"
+        if estimate.limit is None
+        else f"limit {rounded(estimate.limit, estimate.error)}"
     )
-    return f"{what} ± {found.error:.2g}" + (f" for {flaw.scope}" if flaw else "")
+    return f"{what} ± {estimate.error:.2g}" + (f" for {flaw.scope}" if flaw else "")

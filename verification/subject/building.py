@@ -12,8 +12,8 @@ from scheme.actions import Action, Floats, Mask, Step
 from scheme.arguments import nonnegative, whole_number
 from scheme.errors import InputError, SolverError, place
 from scheme.factors import OVERFLOW
-from verification.equation.blame import Breakdown, blamed_on
 from verification.equation.operator import Operator
+from verification.equation.user_errors import Breakdown, user_code
 from verification.results import Json, NotChecked
 from verification.subject.calling import checked_bounds, finite, guarded, numbers, with_offers
 from verification.subject.description import Description, StepFunction
@@ -69,7 +69,7 @@ class Grids:
 
     def _nodes(self, level: int) -> Floats:
         given = self.scheme.nodes
-        with blamed_on("nodes"):
+        with user_code("nodes"):
             nodes = finite(given(level) if callable(given) else given)
             if nodes.ndim not in (1, 2):
                 raise InputError(f"it must have the shape (n,) or (n, d), not {nodes.shape}")
@@ -96,13 +96,13 @@ class Grids:
     def mesh(self, level: int, steps: int | None = None) -> Mesh:
         scheme, nodes = self.scheme, self._nodes(level)
         keys = [f"{axis} (axis)" if axis in RESERVED else axis for axis in self.axes]
-        with blamed_on("nodes"):
+        with user_code("nodes"):
             if nodes.shape[1] != len(keys):
                 raise InputError(f"level {level} has another number of columns than level 0")
-        with blamed_on("steps"):
+        with user_code("steps"):
             own = scheme.steps(level) if callable(scheme.steps) else (scheme.steps or 1) * 2**level
             count = 1 if scheme.horizon is None else steps or whole_number("steps", own, least=1)
-        with blamed_on("terminal"):
+        with user_code("terminal"):
             terminal = finite(scheme.terminal(as_given(nodes)), (len(nodes),))
 
         def describe(node: int) -> Json:
@@ -137,7 +137,7 @@ class Grids:
             return function(as_given(nodes), dt or None, *values, *when, level=level, v_next=v_next)
 
         def listed(t: float, dt: float) -> Step:
-            with blamed_on("actions"):
+            with user_code("actions"):
                 if not np.iterable(actions := call(t, dt)):
                     raise InputError(f"it must give a list of Action, not {type(actions).__name__}")
                 return self._stacked(list(actions), size, describe)
@@ -263,7 +263,7 @@ def _period(given: Any, dimension: int) -> tuple[float, ...]:
 
 
 def _interior(interior: Callable[[Any], Any], nodes: Floats) -> Mask:
-    with blamed_on("interior"):
+    with user_code("interior"):
         mask = np.asarray(interior(as_given(nodes)))
         if mask.shape != (len(nodes),) or mask.dtype != bool:
             raise InputError(f"it must return {len(nodes)} booleans, one for each node")
@@ -276,17 +276,17 @@ def _bounds(bounds: Callable[[float, Any], Any], mesh: Mesh) -> Bounds:
 
 
 def _exact(exact: Callable[[float, Any], Any], mesh: Mesh) -> Floats:
-    with blamed_on("exact"):
+    with user_code("exact"):
         return finite(exact(0.0, as_given(mesh.nodes)), (len(mesh.nodes),))
 
 
 def _quantity(quantity: Callable[[Any, Any], Any], mesh: Mesh, v: Floats) -> float:
-    with blamed_on("quantity"):
+    with user_code("quantity"):
         return float(finite(quantity(as_given(mesh.nodes), v.copy()), ()))
 
 
 def _of_a_step_function(function: StepFunction, seed: int) -> Subject:
-    with blamed_on("terminal"):
+    with user_code("terminal"):
         terminal = finite(function.terminal)
     shape, bounds = terminal.shape, function.bounds
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from scheme.actions import Floats
 from scheme.errors import InputError
-from verification.equation.blame import blamed_on
+from verification.equation.user_errors import user_code
 from verification.subject.subject import Bounds
 
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -22,7 +22,7 @@ def guarded(what: str, at_start: bool) -> Iterator[None]:
     """An exception on the user's own starting values is bad input. On other values it is a finding
     about the scheme."""
     findings = (Exception,) if not at_start else BLOW_UPS if what == "step" else ()
-    with blamed_on(what, findings), np.errstate(all="ignore"):
+    with user_code(what, findings), np.errstate(all="ignore"):
         yield
 
 
@@ -75,7 +75,7 @@ def finite(returned: Any, shape: tuple[int, ...] | None = None) -> Floats:
 
 def checked_bounds(bounds: Callable[[Any], Any], shape: tuple[int, ...]) -> Bounds:
     def checked(t: float) -> tuple[Floats, Floats]:
-        with blamed_on("bounds"):
+        with user_code("bounds"):
             pair = bounds(t)
             if not np.iterable(pair) or len(pair := list(pair)) != 2:
                 raise InputError("it must return (lower, upper)")

@@ -60,10 +60,10 @@ class Run(NamedTuple):
     @property
     def iterations(self) -> list[tuple[float, Iterates]]:
         """With their times, also that of the step that failed."""
-        found = [(snapshot.t, snapshot.iterates) for snapshot in self.snapshots]
+        iterations = [(snapshot.t, snapshot.iterates) for snapshot in self.snapshots]
         if self.failure and self.failure.iterates:
-            found.append((self.failure.t, self.failure.iterates))
-        return found
+            iterations.append((self.failure.t, self.failure.iterates))
+        return iterations
 
     def at(self, steps: set[int]) -> list[Snapshot]:
         return [snapshot for snapshot in self.snapshots if snapshot.taken in steps]

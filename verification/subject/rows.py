@@ -77,13 +77,13 @@ def solved_rows(mesh: Mesh) -> Timed:
 
 def carried_rows(engine: Engine, mesh: Mesh) -> Timed:
     """Our engine's own rows at the same two steps, under the same controls on every grid."""
-    found = []
+    rows = []
     for taken in [1] if mesh.stationary else [(mesh.steps + 1) // 2, mesh.steps]:
         t = mesh.time(taken)
         action = engine.carried(mesh.nodes, t, mesh.length(taken))
         as_a_maximum = replace(action, c=mesh.form.sign * action.c)
-        found.append((t, Step([as_a_maximum], len(mesh.nodes), mesh.describe)))
-    return found
+        rows.append((t, Step([as_a_maximum], len(mesh.nodes), mesh.describe)))
+    return rows
 
 
 def unsettled_rows(mesh: Mesh) -> Timed:

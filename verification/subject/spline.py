@@ -112,13 +112,15 @@ class Spline:
         axis = int(np.argmax(self.spline.c.shape))
         if self.spline.c.shape[axis] <= 2 * BLOCK:
             return np.asarray(self.spline(points, nu=orders))
-        k, knots, found = self.spline.k[axis], self.spline.t[axis], np.empty(len(points))
+        k, knots, values = self.spline.k[axis], self.spline.t[axis], np.empty(len(points))
         blocks = knots[k + BLOCK : -k - 1 : BLOCK].searchsorted(points[:, axis], "right")
         rising = blocks.argsort(kind="stable")
         for which in np.split(rising, np.flatnonzero(np.diff(blocks[rising])) + 1):
             if which.size:
-                found[which] = self._block(axis, BLOCK * blocks[which[0]])(points[which], nu=orders)
-        return found
+                values[which] = self._block(axis, BLOCK * blocks[which[0]])(
+                    points[which], nu=orders
+                )
+        return values
 
     def _block(self, axis: int, first: int) -> Any:
         """The same spline, on the intervals of one axis from this one on."""

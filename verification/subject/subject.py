@@ -19,7 +19,7 @@ from verification.subject.problem import Problem
 from verification.subject.rows import Timed, inspected_rows
 
 Bounds = Callable[[float], tuple[Any, Any]]  # t ↦ (lower, upper) at the nodes
-Found = TypeVar("Found")
+Result = TypeVar("Result")
 
 
 class Sample(NamedTuple):
@@ -79,9 +79,9 @@ class Subject:
     def on_finer_grids(self, count: int, test: Callable[[int, Mesh], Check | None]) -> Check | None:
         """The first objection of ``test`` on the levels from 1 up to ``count`` − 1."""
         for level in range(1, count):
-            if (found := test(level, self.grids[level])) and found.status != "pass":
-                witness = {"level": level, **(found.witness or {})}
-                return replace(found.prefaced(f"on level {level}"), witness=witness)
+            if (check := test(level, self.grids[level])) and check.status != "pass":
+                witness = {"level": level, **(check.witness or {})}
+                return replace(check.prefaced(f"on level {level}"), witness=witness)
         return None
 
     @cached_property
@@ -169,15 +169,15 @@ class Subject:
         return np.random.default_rng(self.seed)
 
 
-def shared(compute: Callable[[Subject], Found]) -> Callable[[Subject], Found]:
+def shared(compute: Callable[[Subject], Result]) -> Callable[[Subject], Result]:
     """For what several checks need. It is computed once for each subject."""
 
     @wraps(compute)
-    def once(subject: Subject) -> Found:
+    def once(subject: Subject) -> Result:
         if compute not in subject._shared:
             subject._shared[compute] = compute(subject)
-        found: Found = subject._shared[compute]
-        return found
+        result: Result = subject._shared[compute]
+        return result
 
     return once
 
@@ -185,7 +185,7 @@ def shared(compute: Callable[[Subject], Found]) -> Callable[[Subject], Found]:
 def on_the_stand_in(check: Callable[[Subject], Check]) -> Callable[[Subject], Check]:
     @wraps(check)
     def on_fewer_nodes(subject: Subject) -> Check:
-        found = check(subject.smaller)
-        return replace(found, summary=found.summary + subject.on_smaller)
+        result = check(subject.smaller)
+        return replace(result, summary=result.summary + subject.on_smaller)
 
     return on_fewer_nodes

@@ -68,10 +68,10 @@ def _called(call: Value, arguments: list[Any], memory: Memory, known: dict[Value
         points, weights = rule_at(memory, int(arguments[0]))
         axes = [1] * max(map(np.ndim, known.values()))
         inner = {value: x for value, x in known.items() if function.variable not in value.needs}
-        [found] = evaluate(
+        [result] = evaluate(
             function.results, memory, inner | {function.variable: points.reshape(-1, *axes)}
         )
-        return (found * weights.reshape(-1, *axes)).sum(axis=0)[..., None]
+        return (result * weights.reshape(-1, *axes)).sum(axis=0)[..., None]
     blocks = np.stack(np.broadcast_arrays(*[0.0] * routine.results, *arguments), axis=-1)
     run_on_each(routine.address(), blocks.reshape(-1, blocks.shape[-1]), memory.all)
     return blocks

@@ -111,8 +111,8 @@ class Formulas:
                 symbols[symbol]: x.min() + np.ptp(x) * share
                 for (symbol, x), share in zip(points.items(), shares, strict=True)
             }
-            [found] = evaluate([density], Memory(graph), given | {s: places[:, None]})
-            return np.asarray(found + 0 * places[:, None])
+            [densities] = evaluate([density], Memory(graph), given | {s: places[:, None]})
+            return np.asarray(densities + 0 * places[:, None])
 
         samples = (partial(sampled, shares) for shares in _spread(len(points)))
         has_ends = not low.is_infinite, not high.is_infinite
@@ -183,8 +183,8 @@ def _in_python(function: Any, count: int, code: Any) -> Routine:
 
     def real(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            found = np.asarray(compute(*arguments))
-        return np.where(found.imag == 0, found.real, np.nan).astype(float)
+            result = np.asarray(compute(*arguments))
+        return np.where(result.imag == 0, result.real, np.nan).astype(float)
 
     return Routine(1, python=real)
 
@@ -203,12 +203,12 @@ def function_of(expression: Any, samples: Mapping[Any, Floats]) -> Callable[...,
 
     def compute(*given: Any) -> Floats:
         arrays = [np.ravel(each) for each in np.broadcast_arrays(*given)]
-        found = np.empty(arrays[0].size)
-        for start in range(0, found.size, chunk := CHUNK if graph.tables else found.size or 1):
+        result = np.empty(arrays[0].size)
+        for start in range(0, result.size, chunk := CHUNK if graph.tables else result.size or 1):
             parts = (each[start : start + chunk] for each in arrays)
-            found[start : start + chunk] = evaluate(
+            result[start : start + chunk] = evaluate(
                 [value], memory, dict(zip(symbols.values(), parts, strict=True))
             )[0]
-        return found.reshape(np.broadcast_shapes(*map(np.shape, given)))
+        return result.reshape(np.broadcast_shapes(*map(np.shape, given)))
 
     return compute

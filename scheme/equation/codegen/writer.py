@@ -241,13 +241,13 @@ class _Function(_Writer):
         if any(value.operation == "call" for value in self.needed([first])):
             return "0"
         start = self.pointer(self.new("fptosi double %x to i64"))
-        given, found = (
+        given, target = (
             self.new(f"bitcast double* {self.pointer(cell, start)} to {kind}*")
             for cell in (scratch, scratch + half)
         )
         self.names[self.function.variable] = self.new(f"load {kind}, {kind}* {given}, align 8")
         self.compute([first])
-        self.lines.append(f"store {kind} {self.name(first)}, {kind}* {found}, align 8")
+        self.lines.append(f"store {kind} {self.name(first)}, {kind}* {target}, align 8")
         return f"ptrtoint ({_FUNCTION}* {self._defined('0.0')} to i64)"
 
 

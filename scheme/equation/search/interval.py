@@ -147,8 +147,8 @@ def _across_corners(
         a = min(max(a, low), high)
         beside = at(objective, a) if a != peak.a and peak.f > -np.inf else peak
         if beside.f > -np.inf and beside.piece != peak.piece:
-            found = _climbed(objective, beside, min(a, peak.a), max(a, peak.a))
-            peak = _climbed(objective, found, low, high) if found.f > peak.f else peak
+            candidate = _climbed(objective, beside, min(a, peak.a), max(a, peak.a))
+            peak = _climbed(objective, candidate, low, high) if candidate.f > peak.f else peak
     return peak
 
 
@@ -176,8 +176,8 @@ def _over_the_range(objective: Objective, best: Point, low: float, high: float) 
         scan(objective, count)
         k = next_hopeful(block, 0, count, best)
         while k < count:
-            found = _climbed(objective, at(objective, block[CANDIDATES + k]), low, high)
-            best = better(best, _across_corners(objective, found, low, high, cell))
+            candidate = _climbed(objective, at(objective, block[CANDIDATES + k]), low, high)
+            best = better(best, _across_corners(objective, candidate, low, high, cell))
             k = next_hopeful(block, k + 1, count, best)
     return best
 

@@ -93,10 +93,10 @@ def OVER_THE_DIFFERENCES(block: Pointer, memory: Pointer, function: int) -> None
                 width = min(width / 2, WIDEST)
                 continue
             is_peak = near.slope > 0 >= far.slope
-            found = _peak(block, memory, function, near, far, side) if is_peak else far
+            candidate = _peak(block, memory, function, near, far, side) if is_peak else far
             # A point to which the slopes lead wins a tie: the values may differ only by round-off.
-            if found.f > best.f + (-near.tolerance if near.slope > 0 else near.tolerance):
-                best = found
+            if candidate.f > best.f + (-near.tolerance if near.slope > 0 else near.tolerance):
+                best = candidate
             near, width = far, min(2 * width, WIDEST)
     block[BEST] = best.theta
 

@@ -17,7 +17,9 @@ MOST_CONTINUOUS = 3
 # Of all whole-number coordinates together. A state takes up to a kilobyte in a solve.
 MOST_STATES = 2_000_000
 NAMED = ("periodic", "constrained", "dropped")
-CHOICES = 'sp.Eq(...) for a value or a slope, "periodic", "constrained" or "dropped"'
+CHOICES = (
+    'sp.Eq(...) for a Dirichlet, Neumann or Robin condition, "periodic", "constrained" or "dropped"'
+)
 # A node is at an end if it is this near, as a share of the width. Grids are far coarser.
 AT_AN_END = 1e-12
 
@@ -26,7 +28,8 @@ Kind = Literal["value", "slope", "periodic", "constrained", "dropped", "free"]
 
 @dataclass(frozen=True)
 class End:
-    """A value is u = ``given``. A slope is ``weight`` · u + ∂u/∂n = ``given``, with n outwards."""
+    """A boundary condition. The kind "value" (Dirichlet) is u = ``given``. The kind "slope"
+    (Neumann or Robin) is ``weight`` · u + ∂u/∂n = ``given``, with n outwards."""
 
     kind: Kind
     given: Any = None
@@ -97,8 +100,11 @@ class Axis:
 
     def named(self, side: int) -> str:
         if self.ends[side].beyond is not None:
-            return f"the {'upper' if side else 'lower'} cut of {self.name} ({self.limit(side):g})"
-        return f"the {'high' if side else 'low'} end of {self.name} ({self.limit(side):g})"
+            return (
+                f"the {'upper' if side else 'lower'} truncation boundary of {self.name} "
+                f"({self.limit(side):g})"
+            )
+        return f"the {'upper' if side else 'lower'} boundary of {self.name} ({self.limit(side):g})"
 
 
 def by_name(axes: Sequence[Axis], point: Iterable[float]) -> dict[str, float]:
@@ -127,9 +133,9 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
         name, symbol = str(given), reader.x[k]
         if isinstance(extent, range):
             if not extent or extent.step < 0:
-                raise InputError(f"the range of {name} must hold one or more rising numbers")
+                raise InputError(f"the range of {name} must hold one or more increasing numbers")
             if conditions.get(k) is not None:
-                raise InputError(f"{name} takes whole numbers, so it has no boundary condition")
+                raise InputError(f"{name} takes integer values, so it has no boundary condition")
             axes.append(Axis(name, symbol, extent[0], extent[-1], states=extent))
             continue
         if not isinstance(extent, tuple | list) or len(extent) != 2:
@@ -140,11 +146,11 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
         pair = conditions.get(k)
         pair = tuple(pair) if isinstance(pair, tuple | list) else (pair, pair)
         if len(pair) != 2:
-            raise InputError(f"the boundary of {name} is one condition, or (low end, high end)")
+            raise InputError(f"the boundary of {name} is one condition, or a pair (lower, upper)")
         limits = low, high
         if any(math.isinf(x) and given is not None for x, given in zip(limits, pair, strict=True)):
             raise InputError(
-                f"an infinite end takes no condition. Give {name} the pair (low end, high end), "
+                f"a boundary at infinity takes no condition. Give {name} the pair (lower, upper), "
                 "with None at the infinite one"
             )
         # Only a finite end is looked at, so any width will do in the place of an infinite one.
@@ -152,7 +158,7 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
         bare = Axis(name, symbol, max(low, -reach), min(high, reach))
         first, last = (_end(reader, bare, k, side, pair[side]) for side in (0, 1))
         if (first.kind == "periodic") != (last.kind == "periodic"):
-            raise InputError(f'"periodic" is for both ends of {name}')
+            raise InputError(f'"periodic" is for both boundaries of {name}')
         axes.append(Axis(name, symbol, low, high, (first, last)))
     if (count := sum(axis.states is None for axis in axes)) > MOST_CONTINUOUS:
         raise InputError(f"{count} coordinates are continuous; the limit is {MOST_CONTINUOUS}")
@@ -161,8 +167,8 @@ def axes_of(reader: Reader, domain: Mapping[Any, Any], boundary: Any) -> list[Ax
 
 
 def _limit(reader: Reader, given: Any, name: str) -> float:
-    found = reader.read(given, f"an end of {name}")
-    return float(found) if found in (sp.oo, -sp.oo) else reader.number(given, f"an end of {name}")
+    limit = reader.read(given, f"a bound of {name}")
+    return float(limit) if limit in (sp.oo, -sp.oo) else reader.number(given, f"a bound of {name}")
 
 
 def _require_few_states(ranges: dict[str, range]) -> None:
@@ -171,7 +177,7 @@ def _require_few_states(ranges: dict[str, range]) -> None:
     if count > MOST_STATES:
         raise InputError(
             f"there are {count:,} states of {', '.join(ranges)}; the limit is {MOST_STATES:,} for "
-            "all whole-number coordinates together. Narrow a range, or make it continuous"
+            "all integer coordinates together. Narrow a range, or make it continuous"
         )
     for name, states in ranges.items():
         if max(-states[0], states[-1]) > LARGEST_WHOLE:
@@ -212,21 +218,22 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
     weight, outwards = stated.diff(u), stated.diff(slope) * (1 if side else -1)
     if stated.has(U) and outwards == 0 and weight.is_number and weight != 0:
         if any(any(slot.orders) for slot in stated.atoms(U)):
-            raise InputError(f"the condition at {where} holds a derivative at another point")
+            raise InputError(f"the condition at {where} contains a derivative at another point")
         return End("free", row=-stated.xreplace({u: value}) / weight)
     if stated.has(U) or sp.Tuple(weight, outwards).has(u, slope) or weight == outwards == 0:
         raise InputError(
             f"the condition {shortened(condition)} at {where} must be linear in the unknown and "
             f"its first derivative by {axis.name}, or give the unknown by its values elsewhere. "
-            'At a cut through an unbounded domain, "dropped" keeps the equation, less its '
-            "diffusion across the end and any outward drift"
+            'Where an unbounded domain is truncated, "dropped" keeps the equation without its '
+            "normal diffusion and outward drift"
         )
     given = -stated.xreplace({u: 0, slope: 0})
     if outwards == 0:
         return End("value", given / weight)
     if sp.piecewise_fold(1 / outwards).has(sp.zoo):
         raise InputError(
-            f"the condition at {where} holds a slope only at some times or places. An end keeps "
-            "one kind of condition; for a value in part of it, give u a large weight there"
+            f"the condition at {where} contains the derivative only at some times or places. A "
+            "boundary has one kind of condition; for a Dirichlet condition on part of it, use a "
+            "Robin condition with a large weight on u there"
         )
     return End("slope", given / outwards, weight / outwards)

@@ -22,7 +22,7 @@ def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float
         raise InputError(f"dates must be a dict of times and expressions, not {dates!r}")
     if dates and not horizon:
         raise InputError("dates need a horizon; a stationary problem has no time")
-    v, found = reader.unknown(*reader.arguments), dict[float, Any]()
+    v, equations = reader.unknown(*reader.arguments), dict[float, Any]()
     for given, expression in (dates or {}).items():
         t = reader.number(given, "a date")
         t = horizon if abs(t - horizon) <= SAME * horizon else t
@@ -30,7 +30,7 @@ def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float
             raise InputError(
                 f"the date {t:g} must lie after 0, and not after the horizon {horizon:g}"
             )
-        if any(abs(t - other) <= 2 * SAME * horizon for other in found):
+        if any(abs(t - other) <= 2 * SAME * horizon for other in equations):
             raise InputError(f"the date {t:g} is given twice. Put one expression into the other")
         if not isinstance(expression, sp.Expr | int | float):
             raise InputError(f"the date {t:g} needs a sympy expression, not {expression!r}")
@@ -40,11 +40,11 @@ def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float
                 expression = expression.xreplace({call: call.func(reader.time, *call.args[1:])})
         if any(each.has(reader.unknown) for each in expression.atoms(sp.Derivative)):
             raise InputError(
-                f"the date {t:g} holds a derivative, in {shortened(expression)}. It may hold only "
-                f"values of {reader.unknown}, here or elsewhere"
+                f"the date {t:g} contains a derivative, in {shortened(expression)}. It may "
+                f"contain only values of {reader.unknown}, here or elsewhere"
             )
-        found[t] = v.diff(reader.time) + expression - v
-    return sorted(found.items(), key=lambda each: -each[0])
+        equations[t] = v.diff(reader.time) + expression - v
+    return sorted(equations.items(), key=lambda each: -each[0])
 
 
 def averaged_at_jumps(expression: Any, axes: Sequence[Axis]) -> Any:

@@ -106,7 +106,8 @@ class Extremum(sp.Expr):  # type: ignore[misc]
 
 
 class Sup(Extremum):
-    """``Sup(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state.
+    """``Sup(body, (a, low, high), (b, [values]), ...)``. A bound may be infinite, or depend on the
+    state.
 
     ``Sup(hold=..., exercise=...)`` is ``sp.Max`` with a name for each option.
     """
@@ -115,7 +116,8 @@ class Sup(Extremum):
 
 
 class Inf(Extremum):
-    """``Inf(body, (a, low, high), (b, [values]), ...)``. An end may be ∞, or hold the state.
+    """``Inf(body, (a, low, high), (b, [values]), ...)``. A bound may be infinite, or depend on the
+    state.
 
     ``Inf(hold=..., move=...)`` is ``sp.Min`` with a name for each option.
     """

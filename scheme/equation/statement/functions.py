@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 
-# These need no trial, which takes a millisecond.
+# These need no test evaluation, which takes a millisecond.
 PLAIN = (U, AppliedUndef, sp.Piecewise, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs, sp.sign)
 
 
@@ -19,8 +19,8 @@ def computable(expression: Any, what: str) -> Any:
     """The same, with numbers for the constants that only sympy can evaluate."""
     if expression.has(sp.DiracDelta):
         raise InputError(
-            f"{what} holds DiracDelta, which has no values on a grid. Write a jump of one size as "
-            "rate * (u(x + size) - u(x)), and a point source as a narrow bump of the same mass"
+            f"{what} contains DiracDelta, which has no values on a grid. Write a jump of one size "
+            "as rate * (u(x + size) - u(x)), and a point source as a narrow bump of the same mass"
         )
     constants = {}
     for call in expression.atoms(sp.Function):
@@ -43,7 +43,7 @@ def _has_values(function: Any, arguments: tuple[Any, ...]) -> bool:
     symbols = [sp.Symbol(f"x{k}", real=True) for k in range(len(arguments))]
     filled = [x if given is None else given for x, given in zip(symbols, arguments, strict=True)]
     try:
-        with warnings.catch_warnings(action="ignore"):  # the trial may be outside its domain
+        with warnings.catch_warnings(action="ignore"):  # the test point may be outside its domain
             compute = sp.lambdify(symbols, function(*filled), ["scipy", "numpy"], docstring_limit=0)
             np.asarray(compute(*[np.array([1.0, 2.0])] * len(symbols)), dtype=complex)
     except Exception:  # of the printer, or of whatever has the function's name

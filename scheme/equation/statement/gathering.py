@@ -60,11 +60,11 @@ class _Gatherer:
             for group in _linked(tree)
             for part in ([group] if _is_cheap(group, above) else self._apart(group))
         ]
-        found = sum((self._into(group, above) for group in groups), Sum())
-        self.leaves += bool(found.terms or not found.choices)
+        total = sum((self._into(group, above) for group in groups), Sum())
+        self.leaves += bool(total.terms or not total.choices)
         if self.leaves > MOST_LEAVES:
             raise too_many_leaves(self.reader, [c.control for c in (*above, *tree.choices)])
-        return found
+        return total
 
     def _apart(self, group: Sum) -> list[Sum]:
         """What must stay together, and then each choice of a drift alone."""
@@ -114,8 +114,9 @@ class _Gatherer:
 
 
 WHY_COUPLED = (
-    ". Choices in a sum are coupled if they hold the time derivative, or second derivatives along "
-    "one axis, or first ones along an axis whose ends are not periodic, a value or a slope"
+    ". Choices in a sum are coupled if they contain the time derivative, or second derivatives "
+    "along one axis, or first ones along an axis whose boundaries are not periodic, Dirichlet, "
+    "Neumann or Robin"
 )
 
 

@@ -49,10 +49,10 @@ def rewritten(expression: Any, axes: Sequence[Axis]) -> Any:
                 plain, density = -plain, _negated(density)
             changes[where, density] = changes.get((where, density), 0) + plain * slot
         given = [_Integral(change, key[1], z, low, high) for key, change in changes.items()]
-        found = [each.in_parts(signed) for each in given]
-        if found == [each.stated for each in given]:
+        rewritten = [each.in_parts(signed) for each in given]
+        if rewritten == [each.stated for each in given]:
             return part
-        return sp.Add(*(where * each for (where, _), each in zip(changes, found, strict=True)))
+        return sp.Add(*(where * each for (where, _), each in zip(changes, rewritten, strict=True)))
 
     return within(expression)
 
@@ -125,8 +125,8 @@ def _shapes(part: Any, z: Any, inside: Any = None, scale: Any = sp.S.One) -> Ite
         return
     if isinstance(part, sp.core.relational.Relational):
         part, inside = part.lhs - part.rhs, inside or "switch"
-    if inside and isinstance(part, sp.Expr) and (found := _affine(part, z)):
-        yield _Shape(part, *found, scale, inside == "switch")
+    if inside and isinstance(part, sp.Expr) and (affine := _affine(part, z)):
+        yield _Shape(part, *affine, scale, inside == "switch")
         return
     if part.is_Mul and inside == "function":
         factor, rest = part.as_independent(z, as_Add=False)
@@ -273,16 +273,16 @@ class _Integral(NamedTuple):
         data = sp.Tuple(self.density, *singular)
         if not any(switch.free_symbols == {z} for switch in switches(data)):
             return []
-        found, searched = list[float](), 0.0
+        cuts, searched = list[float](), 0.0
         for reach in [np.inf] if np.isfinite(high - low) else REACHES.tolist():
             points = breakpoints(data, z, max(low, anchor - reach), min(high, anchor + reach))
             # Successive ranges overlap, since a breakpoint at an end is not reported.
-            found += [x for x in points if abs(x - anchor) >= searched]
+            cuts += [x for x in points if abs(x - anchor) >= searched]
             searched = reach / np.pi
-            found = [x for x in found if abs(x - anchor) < searched or reach >= REACHES[-1]]
-            if len(found) >= MOST_PIECES:
+            cuts = [x for x in cuts if abs(x - anchor) < searched or reach >= REACHES[-1]]
+            if len(cuts) >= MOST_PIECES:
                 return []
-        return sorted(found)
+        return sorted(cuts)
 
     def _spikes(self, anchor: float) -> Iterator[Any]:
         """What is 0 at a peak so narrow that a scan from the anchor could step over it."""
@@ -327,11 +327,11 @@ class _Integral(NamedTuple):
         z, steps = self.z, self.density.atoms(sp.Heaviside, sp.sign, sp.core.relational.Relational)
         for step in sorted(steps, key=sp.default_sort_key):
             [switch, *_] = switches(step)
-            found = _affine(switch, z) if switch.free_symbols > {z} else None
-            if found and found[0] == z and found[1].is_number and 2 ** len(steps) <= MOST_PIECES:
-                root, pieces = -found[2] / found[1], []
+            affine = _affine(switch, z) if switch.free_symbols > {z} else None
+            if affine and affine[0] == z and affine[1].is_number and 2 ** len(steps) <= MOST_PIECES:
+                root, pieces = -affine[2] / affine[1], []
                 for side, ends in ((-1, (-sp.oo, root)), (1, (root, sp.oo))):
-                    sign = side * sp.sign(found[1])
+                    sign = side * sp.sign(affine[1])
                     decided = step.func(sign, *([0] if step.is_Relational else step.args[1:]))
                     piece = self._replace(density=self.density.xreplace({step: decided}))
                     if piece.density != 0:

@@ -61,12 +61,12 @@ def require_the_class(expression: Any, reader: Reader) -> None:
     for integral in expression.atoms(sp.Integral):
         for term in nonlinear_terms(integral.function):
             raise InputError(
-                f"the term {reader.shown(term)} is outside the class: under an integral, {u} must "
-                "be affine. Write the integral as a sum over the nodes of a quadrature rule"
+                f"the term {reader.shown(term)} is not supported: under an integral, {u} must be "
+                "affine. Write the integral as a sum over the nodes of a quadrature rule"
             )
     for term in nonlinear_terms(expression):
         if remedy := _remedy(term, reader):
-            raise InputError(f"the term {reader.shown(term)} is outside the class: {remedy}")
+            raise InputError(f"the term {reader.shown(term)} is not supported: {remedy}")
 
 
 def _remedy(term: Any, reader: Reader) -> str | None:
@@ -79,10 +79,13 @@ def _remedy(term: Any, reader: Reader) -> str | None:
     if any(integral.has(U) for integral in term.atoms(sp.Integral)):
         return f"it is not affine in an integral of {u}. Write that as a sum of jumps"
     if any(call.has(U) for call in term.atoms(*STEPS)):
-        return f"it jumps as {u} changes. Smooth the steps"
+        return f"it is discontinuous in {u}. Smooth the steps"
     function = in_its_arguments(term, reader)[0]
     if any(slope.has(sp.Derivative) for slope in slopes_of(function, _held(function, reader))):
-        return f"sympy cannot differentiate it by {u}. Write it with sympy's own functions"
+        return (
+            f"sympy cannot differentiate it with respect to {u}. Write it with sympy's own "
+            "functions"
+        )
     return None
 
 
@@ -109,11 +112,11 @@ def _is_a_norm(power: Any, symbols: Sequence[Any]) -> bool:
 
 def singularities(function: Any, symbols: Sequence[Any]) -> list[tuple[Any, bool]]:
     """What is 0 where the slope is infinite, and whether the function has a pole there."""
-    found = {call.args[0]: False for call in function.atoms(sp.log)}
+    bases = {call.args[0]: False for call in function.atoms(sp.log)}
     for power in function.atoms(sp.Pow):
         if power.exp.is_number and power.exp < 1 and not _is_a_norm(power, symbols):
-            found[power.base] = found.get(power.base, False) or bool(power.exp < 0)
-    return sorted((pair for pair in found.items() if pair[0].has(*symbols)), key=str)
+            bases[power.base] = bases.get(power.base, False) or bool(power.exp < 0)
+    return sorted((pair for pair in bases.items() if pair[0].has(*symbols)), key=str)
 
 
 @lru_cache(maxsize=256)
@@ -122,9 +125,11 @@ def slopes_of(function: Any, symbols: tuple[Any, ...]) -> tuple[Any, ...]:
     roots = {power.base for power in function.atoms(sp.Pow) if _is_a_norm(power, symbols)}
 
     def slope(a: Any) -> Any:
-        found = function.diff(a).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-        poles = (p for p in found.atoms(sp.Pow) if p.base in roots and p.exp.is_negative)
-        return found.xreplace({p: sp.Piecewise((0, sp.Eq(p.base, 0)), (p, True)) for p in poles})
+        derivative = function.diff(a).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        poles = (p for p in derivative.atoms(sp.Pow) if p.base in roots and p.exp.is_negative)
+        return derivative.xreplace(
+            {p: sp.Piecewise((0, sp.Eq(p.base, 0)), (p, True)) for p in poles}
+        )
 
     return tuple(map(slope, symbols))
 

@@ -78,13 +78,13 @@ def is_nonlinear(part: Any, unknown: Any) -> bool:
 
 
 def unknown_of(expression: Any) -> Any:
-    functions = sorted({found.func for found in expression.atoms(AppliedUndef)}, key=str)
+    functions = sorted({call.func for call in expression.atoms(AppliedUndef)}, key=str)
     functions = [function for function in functions if not hasattr(function, "_imp_")]
     if len(functions) != 1:
         has = " and ".join(map(str, functions)) or "none"
         raise InputError(
-            f'the expression needs one undefined function, such as sp.Function("u"), and has '
-            f"{has}. For several unknowns, give one of them a whole-number coordinate"
+            'the expression needs one undefined function, such as sp.Function("u"), and has '
+            f"{has}. For several unknowns, give one of them an integer coordinate"
         )
     return functions[0]
 
@@ -105,7 +105,7 @@ class Reader:
         self.arguments = [self.time, *coordinates][not is_timed :]
 
     def _time_of(self, expression: Any, coordinates: list[Any]) -> Any:
-        first = {found.args[0] for found in expression.atoms(self.unknown) if found.args}
+        first = {each.args[0] for each in expression.atoms(self.unknown) if each.args}
         if len(first) != 1 or not (time := first.pop()).is_Symbol or time in coordinates:
             call = f"{self.unknown}({', '.join(map(str, ['t', *coordinates]))})"
             raise InputError(f"with a horizon, the unknown's first argument is always time: {call}")
@@ -172,10 +172,10 @@ class Reader:
                 f"{what} nests Max, Min, Abs, Sup or Inf {depth} deep; the limit is "
                 f"{MOST_NESTED_CHOICES}. Write Max(Max(a, b) + c, d) as Max(a + c, b + c, d)"
             )
-        found = self._read(expression, {**self.own, **(extra or {})}, what)
-        huge = (n for n in found.atoms(sp.Rational) if max(abs(n.p), n.q) > LARGEST_WHOLE)
-        found = found.xreplace({number: sp.Float(number, 17) for number in huge})
-        return computable(found, what)
+        read = self._read(expression, {**self.own, **(extra or {})}, what)
+        huge = (n for n in read.atoms(sp.Rational) if max(abs(n.p), n.q) > LARGEST_WHOLE)
+        read = read.xreplace({number: sp.Float(number, 17) for number in huge})
+        return computable(read, what)
 
     def _nesting(self, part: Any) -> int:
         """Of the choices in it."""
@@ -184,10 +184,10 @@ class Reader:
         return depth + bool(is_choice or isinstance(part, Extremum))
 
     def number(self, given: Any, what: str) -> float:
-        found = self.read(given, what)
-        if not (found.is_number and found.is_finite):
+        number = self.read(given, what)
+        if not (number.is_number and number.is_finite):
             raise InputError(f"{what} must be a finite number, not {shortened(given)}")
-        return float(found)
+        return float(number)
 
     def _read(self, part: Any, known: dict[Any, Any], what: str) -> Any:
         def read(inner: Any) -> Any:
@@ -197,7 +197,7 @@ class Reader:
             if part not in known and part.name not in self.values:
                 twin = any(part.name == symbol.name for symbol in known)
                 remedy = (
-                    "it has other assumptions than its namesake"
+                    "its assumptions differ from those of the symbol with the same name"
                     if twin
                     else "give it in parameters"
                 )
@@ -247,17 +247,18 @@ class Reader:
     def _evaluated(self, part: Any, known: dict[Any, Any], what: str) -> Any:
         if isinstance(part, sp.Derivative) and {*part.variables} <= {*self.own}:
             by = [(known[symbol], order) for symbol, order in part.variable_count]
-            if not (found := self._read(part.expr, known, what).diff(*by)).has(sp.Derivative):
-                return found
+            if not (evaluated := self._read(part.expr, known, what).diff(*by)).has(sp.Derivative):
+                return evaluated
         elif isinstance(part, sp.Sum):
             limits = [
                 (k, *(self._read(end, known, what) for end in ends)) for k, *ends in part.limits
             ]
-            if not (found := sp.Sum(part.function, *limits).doit(deep=False)).has(sp.Sum):
-                return self._read(found, known, what)
+            if not (evaluated := sp.Sum(part.function, *limits).doit(deep=False)).has(sp.Sum):
+                return self._read(evaluated, known, what)
         raise InputError(
-            f"{shortened(part)} is outside the class: derivatives are of the unknown, by its own "
-            "coordinates and at the point itself, and a sum needs whole numbers as its limits"
+            f"{shortened(part)} is not supported: a derivative must be of the unknown, with "
+            "respect to its own coordinates and at the point itself, and a sum needs integer "
+            "limits"
         )
 
     def _controlled(

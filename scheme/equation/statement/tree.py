@@ -98,8 +98,10 @@ def orders_of(key: Any) -> tuple[int, ...]:
 
 def keys_of(keys: Iterable[Any]) -> set[Any]:
     """These, and the arguments of the nonlinear ones."""
-    found = set(keys)
-    return found | {a.key for key in found if isinstance(key, Nonlinear) for a in key.arguments}
+    all_keys = set(keys)
+    return all_keys | {
+        a.key for key in all_keys if isinstance(key, Nonlinear) for a in key.arguments
+    }
 
 
 def axes_of(keys: Iterable[Any]) -> set[int]:
@@ -133,8 +135,8 @@ class Parser:
             return Sum({part: sp.S.One})
         if isinstance(part, Extremum):
             *free, held = _separated(part)
-            found = sum((self.parse(summand, scope) for summand in free), Sum())
-            return found + self._extremum(held, scope)
+            parsed = sum((self.parse(summand, scope) for summand in free), Sum())
+            return parsed + self._extremum(held, scope)
         if not holding:
             return Sum() + Sum({SOURCE: part})
         if part.is_Add:
@@ -149,37 +151,35 @@ class Parser:
         if isinstance(part, sp.Integral) and holding == [part.function]:
             return self._integral(part, scope)
         raise InputError(
-            f"the term {self.reader.shown(part)} is outside the class: it is not affine in a Sup "
-            "or an Inf, or the limits of an integral hold one or the unknown"
+            f"the term {self.reader.shown(part)} is not supported: it is not affine in a Sup or "
+            "an Inf, or the limits of an integral contain one, or the unknown"
         )
 
     def _slot(self, slot: U, holding: list[Any]) -> Sum:
         (in_time, *in_space), shown = slot.orders, self.reader.shown
         if holding:
             raise InputError(
-                f"{shown(slot)} is outside the class: where the unknown is read may not depend on "
-                "the unknown or on a Sup. Make that place a control"
+                f"{shown(slot)} is not supported: the point at which the unknown is evaluated may "
+                "not depend on the unknown or on a Sup. Make that point a control"
             )
         if is_jump(slot, self.reader):
             if in_time or any(in_space):
-                raise InputError(
-                    f"{shown(slot)} is outside the class: a derivative at another point"
-                )
+                raise InputError(f"{shown(slot)} is not supported: a derivative at another point")
             return Sum({slot: sp.S.One, self.reader.value: sp.S.One})
         if 2 * in_time + sum(in_space) > 2:
             raise InputError(
-                f"{shown(slot)} is outside the class, which has first derivatives in time, and "
-                "first and second ones in space"
+                f"{shown(slot)} is not supported: derivatives may be of first order in time, and "
+                "up to second order in space"
             )
         return Sum({slot: sp.S.One})
 
-    def _scaled(self, found: Sum, factor: Any, scope: list[Any]) -> Sum:
-        if not (sign := self.sign_of(factor, scope) if found.choices else 1):
+    def _scaled(self, parsed: Sum, factor: Any, scope: list[Any]) -> Sum:
+        if not (sign := self.sign_of(factor, scope) if parsed.choices else 1):
             raise InputError(
                 f"the factor {self.reader.shown(factor)} of a Sup, Inf, Max or Min changes its "
                 "sign. Split the term with sp.Piecewise, so that each part has one"
             )
-        return found.mapped(lambda coefficient: factor * coefficient, sign)
+        return parsed.mapped(lambda coefficient: factor * coefficient, sign)
 
     def _case(self, cases: Any, k: int, scope: list[Any]) -> Sum:
         holds = sp.And(cases.args[k].cond, *(~case.cond for case in cases.args[:k]))
@@ -192,14 +192,14 @@ class Parser:
         return self.parse(cases.args[k].expr, scope).mapped(there)
 
     def _integral(self, integral: Any, scope: list[Any]) -> Sum:
-        found, total = self.parse(integral.function, scope), Sum()
-        if found.choices or len(integral.limits) > 1 or any(map(_is_integral, found.terms)):
+        parsed, total = self.parse(integral.function, scope), Sum()
+        if parsed.choices or len(integral.limits) > 1 or any(map(_is_integral, parsed.terms)):
             raise InputError(
-                f"{self.reader.shown(integral)} is outside the class: an integral of the unknown "
-                "has one variable, and no Sup, Inf, Max or Min of the unknown inside it"
+                f"{self.reader.shown(integral)} is not supported: an integral of the unknown must "
+                "have one variable, and no Sup, Inf, Max or Min of the unknown inside it"
             )
         [(z, *ends)] = integral.limits
-        for key, density in found.terms.items():
+        for key, density in parsed.terms.items():
             # A factor that stays outside lets the weights of the jumps be computed once.
             outside, inside = sp.factor_terms(density).as_independent(z, as_Add=False)
             if key.has(z):
@@ -220,14 +220,14 @@ class Parser:
             return common + Sum(
                 {}, (Choice(extremum.sense, control, tuple(options), tuple(rest[0])),)
             )
-        found = self.parse(body, [*scope, extremum.args[1]])
+        parsed = self.parse(body, [*scope, extremum.args[1]])
         terms = {
             key: sp.Add(*(part for part in parts(coefficient) if not part.has(control)))
-            for key, coefficient in found.terms.items()
+            for key, coefficient in parsed.terms.items()
             if not key.has(control)
         }
-        free = Sum() + Sum(terms, tuple(c for c in found.choices if not c.has(control)))
-        choice = Choice(extremum.sense, control, (_without(found, free),), ends=tuple(rest))
+        free = Sum() + Sum(terms, tuple(c for c in parsed.choices if not c.has(control)))
+        choice = Choice(extremum.sense, control, (_without(parsed, free),), ends=tuple(rest))
         return free + Sum({}, (choice,))
 
 
@@ -283,8 +283,8 @@ def _is_integral(key: Any) -> bool:
 def parts(coefficient: Any) -> tuple[Any, ...]:
     """Its summands, with products multiplied out."""
     summands = (sp.expand_mul(part, deep=False) for part in sp.Add.make_args(coefficient))
-    found = sp.Add.make_args(sp.Add(*summands))
-    return found if found == sp.Add.make_args(coefficient) else parts(sp.Add(*found))
+    expanded = sp.Add.make_args(sp.Add(*summands))
+    return expanded if expanded == sp.Add.make_args(coefficient) else parts(sp.Add(*expanded))
 
 
 def _common(options: list[Sum]) -> Sum:

@@ -19,19 +19,19 @@ from verification.solver import policy
 from verification.solver.family import Family
 
 
-def rung_of(stated, level=2):
+def grid_run_of(stated, level=2):
     return Family(stated._levels).whole_level(level)
 
 
 @cache
 def put():
-    return rung_of(equation("american_put"))
+    return grid_run_of(equation("american_put"))
 
 
-def quickly(rung, paths=500, seed=0, progress=None):
-    policies = policy.policies(rung)
+def quickly(grid_run, paths=500, seed=0, progress=None):
+    policies = policy.policies(grid_run)
     return simulation.simulate(
-        rung.family.posed, *policies, Effort(paths, 1e5, 1e7), seed, progress
+        grid_run.family.posed, *policies, Effort(paths, 1e5, 1e7), seed, progress
     )
 
 
@@ -53,7 +53,7 @@ def quickly(rung, paths=500, seed=0, progress=None):
 )
 def test_the_mean_reward_is_the_value(name):
     stated, value = (equation(name), GALLERY[name].value) if name in GALLERY else made(name)
-    simulated = quickly(rung_of(stated))
+    simulated = quickly(grid_run_of(stated))
     assert abs(simulated.value - value) <= 4 * simulated.error
     # The control variate shows a far smaller fault than the plain mean does.
     fine, doubled = simulated.evidence[:2]
@@ -62,7 +62,7 @@ def test_the_mean_reward_is_the_value(name):
 
 def test_without_noise_the_error_is_that_of_the_steps_and_the_grid():
     stated, value = made("unbounded_speed")
-    simulated = quickly(rung_of(stated))
+    simulated = quickly(grid_run_of(stated))
     assert simulated.rewards.size == 500
     assert np.ptp(simulated.rewards) == 0
     assert abs(simulated.value - value) <= simulated.error <= 0.01
@@ -72,20 +72,20 @@ def test_noise_that_the_pilot_passes_over_still_gets_all_paths(monkeypatch):
     monkeypatch.setattr("verification.paths.plan.PILOT", 1)
     rate = 1e4 * sp.Max(1e-4 - sp.sin(x - 0.5123) ** 2, 0)
     stated = on_a_line(v.diff(t) + v.diff(x) + 50 * rate * (u(t, 2) - v), 0, 3, "dropped", 0, x)
-    rung = rung_of(stated)
+    grid_run = grid_run_of(stated)
     simulated = simulation.simulate(
-        rung.family.posed, *policy.policies(rung), Effort(99, 4e5, 1e7), 0
+        grid_run.family.posed, *policy.policies(grid_run), Effort(99, 4e5, 1e7), 0
     )
     assert np.ptp(simulated.rewards) > 1
 
 
 def test_the_control_variate_has_the_mean_0_whatever_u_is(monkeypatch):
     period = policy.Computed.period
-    rung = rung_of(made("stop_at_one_point")[0], 1)
-    wrong = np.sin(3 * rung.solution.grid.lines[0])
+    grid_run = grid_run_of(made("stop_at_one_point")[0], 1)
+    wrong = np.sin(3 * grid_run.solution.grid.lines[0])
     monkeypatch.setattr(policy.Computed, "period", lambda self, n: (wrong, period(self, n)[1]))
     with np.errstate(all="ignore"):
-        own = process.Process(Generator(rung.family.posed), policy.Computed(rung))
+        own = process.Process(Generator(grid_run.family.posed), policy.Computed(grid_run))
         earned = Plan(own, Effort(50_000, 1e6, 1e8), 0).earned(own, 50_000, 1, float)
     martingale = simulation.Mean.of(earned.rewards - earned.controlled)
     assert not martingale.is_significant
@@ -122,9 +122,9 @@ def test_a_policy_too_large_for_the_memory_is_taken_in_parts(monkeypatch):
 
 
 def test_paths_that_outlast_the_work_count_as_bias():
-    rung = rung_of(made("rare_exit")[0])
+    grid_run = grid_run_of(made("rare_exit")[0])
     simulated = simulation.simulate(
-        rung.family.posed, *policy.policies(rung), Effort(200, 2e4, 1e5), 0
+        grid_run.family.posed, *policy.policies(grid_run), Effort(200, 2e4, 1e5), 0
     )
     assert simulated.error >= simulated.evidence.unfinished > simulated.value / 2
 

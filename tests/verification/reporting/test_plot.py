@@ -8,7 +8,7 @@ from scheme import InputError
 from tests.support import EXAMPLES
 from verification import Equation, Sup, plot
 from verification.files.python_file import load_equation
-from verification.runs.found import MOST_NODES, picture
+from verification.runs.plot_data import MOST_NODES, plot_data
 
 x, y, z, k = sp.symbols("x y z k")
 u = sp.Function("u")
@@ -66,7 +66,7 @@ def test_an_infinite_depth_does_not_flatten_the_others():
 
 def test_a_report_holds_a_thinned_grid_with_the_point_on_it():
     found = switching(x, y, x=0.3).solve(2e-5)
-    grid = picture(found, is_thinned=True)
+    grid = plot_data(found, is_thinned=True)
     assert grid["values"].size < 1.05 * MOST_NODES < found.values.size
     assert np.abs(grid["nodes"][1] - 0.3).min() == np.abs(found.grid["x"] - 0.3).min()
 

@@ -177,7 +177,10 @@ def test_steps_are_solved_again_when_few_can_be_held(monkeypatch):
     monkeypatch.setattr(history, "MOST_HELD", 1000)
     found = equation("american_put").solve()
     assert found.evaluate(v, t=times).value == pytest.approx(whole.value, abs=1e-7)
-    assert sum(step.v.size for step in found._estimator.rungs[0].family._store.steps.values()) < 600
+    assert (
+        sum(step.v.size for step in found._estimator.grid_runs[0].family._store.steps.values())
+        < 600
+    )
 
 
 def test_the_tolerance_can_be_for_another_quantity():

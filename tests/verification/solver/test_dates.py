@@ -12,7 +12,7 @@ from scipy.stats import norm
 from scheme import InputError
 from tests.equations import PRINTED, equation
 from verification import Equation, Report
-from verification.runs.found import over_time
+from verification.runs.plot_data import over_time
 
 t, S, K = sp.symbols("t S K")
 u = sp.Function("u")

@@ -15,7 +15,7 @@ from tests.textbook.judging import judged
 from verification import Equation, Scheme, plot
 from verification.reporting.figures.own import field
 from verification.reporting.figures.style import Sheet
-from verification.runs.found import picture
+from verification.runs.plot_data import plot_data
 
 t, x = sp.symbols("t x")
 u = sp.Function("u")
@@ -57,7 +57,7 @@ def test_a_value_on_the_whole_line_is_right_also_beyond_the_cuts(whole_line):
 
 def test_a_figure_shows_where_the_state_goes_and_not_the_cuts(whole_line):
     """The stationary deviation is 0.71, and the state starts at 1."""
-    [shown] = picture(whole_line)["nodes"]
+    [shown] = plot_data(whole_line)["nodes"]
     assert whole_line.grid["x"][0] < -3 < shown[0] < -1.2 and 1.8 < shown[-1] < 3.5
 
 
@@ -70,7 +70,7 @@ def test_an_infinite_value_is_refused():
 def test_a_singular_end_is_no_node_and_is_kept_out_of_the_figure(consumption):
     assert 0 < consumption.grid["x"][0] < 0.01
     assert covers(consumption.evaluate(v, x=0.1), -6250, 200)
-    shown = picture(consumption)
+    shown = plot_data(consumption)
     assert shown["values"] == pytest.approx(-625 / shown["nodes"][0], rel=0.05)
     assert shown["values"].min() > -2e4
 
@@ -89,7 +89,7 @@ def test_a_forced_impulse_has_its_size_and_its_payout_point(refinancing):
 
 
 def test_a_control_at_a_single_node_is_marked(refinancing):
-    grid, figure = picture(refinancing), Sheet()
+    grid, figure = plot_data(refinancing), Sheet()
     field(figure, grid, grid["controls"][grid["control_names"].index("m")], "m", [])
     [line] = figure.axes[0].lines
     assert line.get_marker() == "o" and line.get_xdata()[line.get_markevery()].tolist() == [0]

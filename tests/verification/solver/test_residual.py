@@ -35,9 +35,9 @@ def test_one_grid_gives_its_own_error_in_space():
     problem = Equation(
         operator(w) - operator(exact), domain={x: (0, 1)}, boundary=ends, at={x: 0.2}
     )
-    rung = Family(problem._levels, 1e-8).whole_level(1)
-    error = np.cos(0.2 * np.pi) - rung.solution.value
-    assert rung.corrected.value - rung.solution.value == pytest.approx(error, rel=0.05)
+    grid_run = Family(problem._levels, 1e-8).whole_level(1)
+    error = np.cos(0.2 * np.pi) - grid_run.solution.value
+    assert grid_run.corrected.value - grid_run.solution.value == pytest.approx(error, rel=0.05)
 
 
 [TOO_DIFFUSIVE] = (each for each in DEFECTS if each.description == "diffusion 0.5 % too large")

@@ -131,7 +131,7 @@ def test_an_error_that_regular_changes_hide_is_covered(seed):
 @pytest.mark.parametrize(("name", "kept"), [("american_put", "nodes"), ("merton", "steps")])
 def test_the_last_grid_is_finer_only_where_that_is_needed(name, kept):
     found = equation(name).solve(tol := 4e-4)
-    *_, before, last = found._solved.refined.found["studies"]["both"]["levels"]
+    *_, before, last = found._solved.refined.stored["studies"]["both"]["levels"]
     assert before[kept] == last[kept]
     assert "order" not in last
     assert abs(found.value - GALLERY[name].value) <= found.error <= tol

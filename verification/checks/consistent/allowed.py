@@ -54,7 +54,7 @@ def barred_gains(subject: Subject) -> dict[str, Json]:
     for snapshot in solved[-1:] + solved[: -1 : max(1, len(solved) // 2)]:
         for witness in _gains(subject, snapshot):
             name = witness.pop("name")
-            gains[name] = max(gains.get(name, witness), witness, key=lambda found: found["gain"])
+            gains[name] = max(gains.get(name, witness), witness, key=lambda each: each["gain"])
     return gains
 
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from scheme.actions import EPSILON, Floats, Indices, Mask, Step
 from scheme.errors import place
-from verification.equation.blame import SchemeError
 from verification.equation.statement import UNNAMED
 from verification.equation.terms import DEGREE, Powers, derivative_name, monomials
+from verification.equation.user_errors import SchemeError
 from verification.results import Json
 from verification.subject.forms import Offers
 from verification.subject.mesh import Mesh
@@ -100,12 +100,12 @@ def _on_one_scale(
         preference[TIME] = 1 / EPSILON
         merit = preference[:, None] * size / size.max(axis=1, keepdims=True)
         merit = np.where(doubts < WELL_KNOWN, merit, 0.0)
-        pivot, found = (merit.argmax(axis=0), np.arange(size.shape[1])), merit.any(axis=0)
+        pivot, has_pivot = (merit.argmax(axis=0), np.arange(size.shape[1])), merit.any(axis=0)
         # With no coefficient in common, a row is wrong on any scale unless it is zero.
         fallback = 1 / np.maximum(np.abs(discrete[1:]).max(axis=0), np.finfo(float).tiny)
         fallback *= (np.abs(discrete) > noise).any(axis=0)
-        scale = np.where(found, size[pivot] / np.abs(discrete[pivot]), fallback)
-    doubt = np.where(found, doubts[pivot], 0.0)
+        scale = np.where(has_pivot, size[pivot] / np.abs(discrete[pivot]), fallback)
+    doubt = np.where(has_pivot, doubts[pivot], 0.0)
     return discrete * scale, continuous, noise * scale + rounding + size * doubt
 
 
@@ -131,14 +131,14 @@ class Comparison:
         """Where term m is furthest off, and that row of the step."""
         chosen = True if among is None else among[self.step.node_of[self.rows]]
         at = int(np.argmax(np.abs(self.discrete[m] - self.continuous[m]) * chosen))
-        factor, suspects = self._suspects(at)
-        m = m if m in suspects or not suspects else suspects[0]
+        factor, outliers = self._outliers(at)
+        m = m if m in outliers or not outliers else outliers[0]
         witness = {"t": self.t, **self.step.locate(self.rows[at]), "term": self.terms[m]}
         witness |= {"discrete": self.discrete[m, at] / factor, "continuous": self.continuous[m, at]}
-        witness |= {"suspects": [self.terms[k] for k in suspects]} if len(suspects) > 1 else {}
+        witness |= {"suspects": [self.terms[k] for k in outliers]} if len(outliers) > 1 else {}
         return witness, int(self.rows[at])
 
-    def _suspects(self, at: int) -> tuple[float, list[int]]:
+    def _outliers(self, at: int) -> tuple[float, list[int]]:
         """If most terms of a row are off by one factor, the term that set its scale is wrong."""
         ours, theirs = self.discrete[:, at], self.continuous[:, at]
         # A jump along an axis shows in all its derivatives, which are then one piece of evidence.

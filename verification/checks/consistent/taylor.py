@@ -103,7 +103,9 @@ def _judge_terms(
 
     for name, compared in finest.items():
         absent = Measured(*np.zeros((2, len(compared.terms))))
-        everywhere, inner = np.transpose([found.get(name, absent) for found in measured], (1, 2, 0))
+        everywhere, inner = np.transpose(
+            [on_grid.get(name, absent) for on_grid in measured], (1, 2, 0)
+        )
         for m, (term, floor) in enumerate(zip(compared.terms, compared.floor, strict=True)):
             errors, among = everywhere[m].tolist(), None
             status, order = verdict(errors, floor)
@@ -157,10 +159,10 @@ def _measure(subject: Subject, rows_on: Callable[[Mesh], Timed]) -> tuple[list[T
             for mesh in subject.grids.first(count)[max(level + 1, count - 3) :]:
                 finest = [compare(subject, mesh, *at) for at in rows_on(mesh)]
                 inside = ~subject.on_edge(mesh)
-                for k, found in enumerate(finest):
+                for k, comparisons in enumerate(finest):
                     errors = {
                         name: Measured(each.largest_errors(), each.largest_errors(inside))
-                        for name, each in found.items()
+                        for name, each in comparisons.items()
                     }
                     measured.setdefault(k, []).append(errors)
             by_time, level = zip(finest, measured.values(), strict=True), count - 1
@@ -189,9 +191,9 @@ def _verdict(subject: Subject, terms: list[Term], finest: int) -> Check:
     term = next(term for term in terms if term.status == status)
     trouble = "does not vanish" if status == "fail" else "is not seen to vanish on these grids"
     summary = f"the truncation error in the {term.where['term']} term of {term.action!r} {trouble}"
-    if suspects := term.where.get("suspects"):
+    if outliers := term.where.get("suspects"):
         summary += (
-            f"; the coefficients of {', '.join(suspects)} are out of proportion with the others"
+            f"; the coefficients of {', '.join(outliers)} are out of proportion with the others"
         )
     witness = term.where | {"errors": term.errors}
     return Check(status, summary + term.hint, -term.errors[-1], witness, data=data)

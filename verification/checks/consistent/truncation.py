@@ -93,17 +93,17 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def hidden_diffusion(self, found: Errors) -> Floats:
+    def hidden_diffusion(self, errors: Errors) -> Floats:
         """The size of the diffusion terms that are smaller than the artificial diffusion of
         upwinding on the finest grid."""
-        (x, u), (mesh, at), total = found.at, self.used[-1], np.zeros(self.points.size)
+        (x, u), (mesh, at), total = errors.at, self.used[-1], np.zeros(self.points.size)
 
         def effect(nudged: Powers, size: Floats) -> Floats:
             def changed(orders: Powers, y: Floats, is_local: bool) -> Floats:
                 is_nudged = is_local and orders == nudged
                 return u(orders, y, is_local) + (NUDGE * size if is_nudged else 0.0)
 
-            moved = self.hamiltonian(found.t, x, changed).residual - found.finest.residual
+            moved = self.hamiltonian(errors.t, x, changed).residual - errors.finest.residual
             return np.asarray(np.abs(moved) / NUDGE)
 
         for axis in np.flatnonzero(self.subject.refining):
@@ -119,7 +119,7 @@ class Truncation:
     ) -> Errors:
         """The truncation errors of a step from ``data``, given on level 0 at the time ``later``;
         without data, those of each grid's own solution."""
-        found, rate, of_rate = [], np.zeros(self.points.size), 0.0
+        evaluations, rate, of_rate = [], np.zeros(self.points.size), 0.0
         if data is not None:
             phi, other = given, _ = self.splines(self.subject.mesh, data, knots)
         for mesh, at in self.used:
@@ -132,11 +132,11 @@ class Truncation:
                 phi, other = self.splines(mesh, w)
             if not mesh.stationary:
                 rate, of_rate = (v_next - w)[at] / mesh.dt, tolerance / mesh.dt
-            found.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))
-        finest, second = found[-1], self.evaluate(t, mesh.nodes[at], other, w[at], rate)
+            evaluations.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))
+        finest, second = evaluations[-1], self.evaluate(t, mesh.nodes[at], other, w[at], rate)
         blurred = self.evaluate(t, mesh.nodes[at], phi, w[at] - tolerance, rate + of_rate)
         floor = np.abs(blurred.terms - finest.terms).sum(axis=0)
-        by_grid = np.array([evaluated.residual for evaluated in found])
+        by_grid = np.array([evaluated.residual for evaluated in evaluations])
         is_smooth = np.abs(second.residual - finest.residual) <= SMOOTH * scale_of(finest)
         is_smooth &= np.isfinite(by_grid).all(axis=0)
         if data is None:

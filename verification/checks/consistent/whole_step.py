@@ -63,75 +63,77 @@ def _is_near(limit: Floats, error: Floats) -> Mask:
     return np.asarray((2 * np.abs(limit) > np.abs(error)) & (np.abs(limit) < 2 * np.abs(error)))
 
 
-def _sharp_limit(found: Errors, ratio: float) -> tuple[Floats, Mask]:
+def _sharp_limit(sampled: Errors, ratio: float) -> tuple[Floats, Mask]:
     """The limit after two Richardson extrapolations, and where it is significantly not 0.
 
     Four grids give only two such extrapolants. They agree by chance at some points, but not at
     most.
     """
-    before, limit = extrapolants(found.by_grid, (ratio, ratio**2))
-    agrees = np.abs(limit - before) + found.floor < FIT * np.abs(limit)
-    return limit, agrees & found.is_smooth & (np.abs(limit) > WIDESPREAD * scale_of(found.finest))
+    before, limit = extrapolants(sampled.by_grid, (ratio, ratio**2))
+    agrees = np.abs(limit - before) + sampled.floor < FIT * np.abs(limit)
+    return limit, agrees & sampled.is_smooth & (
+        np.abs(limit) > WIDESPREAD * scale_of(sampled.finest)
+    )
 
 
-def _is_partly_explicit(found: Errors) -> bool:
+def _is_partly_explicit(sampled: Errors) -> bool:
     """If such a step is stiff, its result has the errors of its data times one negative factor."""
-    factors = found.of_the_result() / found.by_grid[-1]
+    factors = sampled.of_the_result() / sampled.by_grid[-1]
     return _is_most(np.abs(factors - np.median(factors)) < -FIT * np.median(factors))
 
 
-def _may_yet_fall(truncation: Truncation, found: Errors, limit: Floats) -> Mask:
+def _may_yet_fall(truncation: Truncation, sampled: Errors, limit: Floats) -> Mask:
     """Where a correct step looks wrong for several grids.
 
     A stiff implicit step damps its data, and a stop or an impulse may suit the result and not the
     data. Then the result's own derivatives show no such error. And artificial diffusion hides the
     true diffusion, until its cells are small enough.
     """
-    size = np.fmin(np.abs(limit), np.abs(found.by_grid[-1]))
-    is_confirmed = (np.abs(found.of_the_result()) > size / 2) & (not _is_partly_explicit(found))
-    return np.asarray(~is_confirmed | (np.abs(limit) < 2 * truncation.hidden_diffusion(found)))
+    size = np.fmin(np.abs(limit), np.abs(sampled.by_grid[-1]))
+    is_confirmed = (np.abs(sampled.of_the_result()) > size / 2) & (not _is_partly_explicit(sampled))
+    return np.asarray(~is_confirmed | (np.abs(limit) < 2 * truncation.hidden_diffusion(sampled)))
 
 
 def points_of(
-    truncation: Truncation, found: Errors, is_the_solution: bool, before: Points | None = None
+    truncation: Truncation, sampled: Errors, is_the_solution: bool, before: Points | None = None
 ) -> Points:
     """``before`` is what a rougher function showed at the same points."""
-    errors, scale, last = found.by_grid, scale_of(found.finest), np.abs(found.by_grid[-1])
+    errors, scale, last = sampled.by_grid, scale_of(sampled.finest), np.abs(sampled.by_grid[-1])
     limit, _, _, spread, last_move = richardson(errors, [(r,) for r in RATIOS], AGREEMENT)
-    steady = (spread + found.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
+    steady = (spread + sampled.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
     # Beside a free boundary an implicit step feels the obstacle at its neighbours, and the gap to
     # the obstacle is then the error for several grids. A wrong obstacle fills a whole region.
-    if (beside := steady & found.finest.is_slack).sum() <= max(2, FIT * scale.size):
+    if (beside := steady & sampled.finest.is_slack).sum() <= max(2, FIT * scale.size):
         steady &= ~beside
     grows = _grows(errors, scale) & ~steady & is_the_solution  # other data may clash with the ends
     wrong = steady & _is_near(limit, last) | grows
     sharp, everywhere = max(
-        (_sharp_limit(found, ratio) for ratio in RATIOS[1:]), key=lambda pair: pair[1].sum()
+        (_sharp_limit(sampled, ratio) for ratio in RATIOS[1:]), key=lambda pair: pair[1].sum()
     )
     # At a point where the terms happen to be small, their usual size is what matters.
     usual = np.maximum(scale, np.median(scale))
-    bound = (np.minimum(np.abs(limit) + last_move, last) + found.floor) / usual
-    wrong &= found.is_smooth
+    bound = (np.minimum(np.abs(limit) + last_move, last) + sampled.floor) / usual
+    wrong &= sampled.is_smooth
     if _is_most(everywhere):
         limit, wrong = np.where(everywhere, sharp, limit), wrong | everywhere
     resolved = ~(steady | wrong) & (bound < RESOLVED)
-    levels_off = steady & found.is_smooth
+    levels_off = steady & sampled.is_smooth
     if before:
-        stalls = last - found.floor > np.maximum(np.abs(errors[0]), RESOLVED * usual)
+        stalls = last - sampled.floor > np.maximum(np.abs(errors[0]), RESOLVED * usual)
         levels_off |= stalls & ~resolved & ~before.resolved
     if wrong.any():
-        excused = wrong & _may_yet_fall(truncation, found, limit)
+        excused = wrong & _may_yet_fall(truncation, sampled, limit)
         wrong, levels_off = wrong & ~excused, levels_off | excused
     return Points(errors, limit, bound, wrong, grows, levels_off, resolved)
 
 
-def _suspect(subject: Subject, found: Errors, points: Points) -> Json:
+def _wrong_term(subject: Subject, sampled: Errors, points: Points) -> Json:
     """The term, if there is one, that explains most errors by being off by one factor."""
     assert subject.operator
     best: tuple[float, Json] = COVERED, {}
-    scale, limit, wrong = scale_of(found.finest), points.limit, points.wrong
+    scale, limit, wrong = scale_of(sampled.finest), points.limit, points.wrong
     terms = [term for branch in subject.operator.branches for term in branch.written]
-    sized = zip(terms, found.finest.terms, strict=True)
+    sized = zip(terms, sampled.finest.terms, strict=True)
     # If one term is the whole equation, u_t fits as well as it does, so it comes last.
     for term, size in sorted(sized, key=lambda pair: pair[0].is_rate):
         share = float(np.median(limit[wrong] / size[wrong]))
@@ -142,10 +144,10 @@ def _suspect(subject: Subject, found: Errors, points: Points) -> Json:
     return best[1] if wrong.sum() > 2 else {}
 
 
-def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solution: bool) -> Check:
+def _judge(truncation: Truncation, sampled: Errors, points: Points, is_the_solution: bool) -> Check:
     subject = truncation.subject
-    scale, last, wrong = scale_of(found.finest), np.abs(found.by_grid[-1]), points.wrong
-    data: Json = {"nodes": found.nodes, "points": scale.size}
+    scale, last, wrong = scale_of(sampled.finest), np.abs(sampled.by_grid[-1]), points.wrong
+    data: Json = {"nodes": sampled.nodes, "points": scale.size}
     data |= {"resolved": np.count_nonzero(points.resolved), "wrong": np.count_nonzero(wrong)}
 
     def counted(among: Mask) -> str:
@@ -153,10 +155,10 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
 
     def witness(among: Mask) -> Json:
         at = int(np.argmax(np.where(among, np.nan_to_num(last / scale), -1)))
-        where = {"t": found.t, **subject.mesh.describe(int(truncation.points[at]))}
-        return where | {"errors": found.by_grid[:, at].tolist(), "sum_of_terms": scale[at]}
+        where = {"t": sampled.t, **subject.mesh.describe(int(truncation.points[at]))}
+        return where | {"errors": sampled.by_grid[:, at].tolist(), "sum_of_terms": scale[at]}
 
-    undefined = np.asarray(~np.isfinite(found.by_grid).any(axis=0))
+    undefined = np.asarray(~np.isfinite(sampled.by_grid).any(axis=0))
     if is_the_solution and undefined.mean() > COVERED:
         summary = f"the operator is undefined (NaN or ∞) on the solution at {counted(undefined)}"
         return Check("fail", summary, None, witness(undefined), data=data)
@@ -174,9 +176,9 @@ def _judge(truncation: Truncation, found: Errors, points: Points, is_the_solutio
                 summary += ". If the step wraps around or has ghost nodes, give period or interior"
         elif points.grows[inner].all():
             summary += ", and grows; if the step iterates, give its accuracy as tolerance"
-        elif suspect := _suspect(subject, found, points):
-            summary += f", as if {suspect['term']} were multiplied by {suspect['factor']:.3g}"
-            where |= suspect
+        elif wrong_term := _wrong_term(subject, sampled, points):
+            summary += f", as if {wrong_term['term']} were multiplied by {wrong_term['factor']:.3g}"
+            where |= wrong_term
         # Away from its solution, a solver may in places clip what its operator does not.
         is_sure = is_the_solution or _is_most(wrong) or "term" in where
         status: Status = "fail" if is_sure else "inconclusive"
@@ -214,11 +216,11 @@ def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:
     subject, largest = truncation.subject, []
     for mesh, _ in truncation.used:
         v, tested = mesh.final.value, ~mesh.at_an_end(subject.refining) & subject.tested(mesh)
-        found = truncation.evaluate(0.0, mesh.nodes, truncation.splines(mesh, v)[0], v, 0 * v)
-        errors = np.where(tested, np.nan_to_num(np.abs(found.residual), posinf=0.0), 0.0)
+        evaluated = truncation.evaluate(0.0, mesh.nodes, truncation.splines(mesh, v)[0], v, 0 * v)
+        errors = np.where(tested, np.nan_to_num(np.abs(evaluated.residual), posinf=0.0), 0.0)
         largest.append(float(errors.max()))
     # Like 1/h, but for a factor of two, which depends on where the kink lies in its cell.
-    if largest[-1] < max(2 ** (GRIDS - 2) * largest[0], SMOOTH * np.median(scale_of(found))):
+    if largest[-1] < max(2 ** (GRIDS - 2) * largest[0], SMOOTH * np.median(scale_of(evaluated))):
         return None
     summary = "the solution has a kink at which the operator grows under refinement"
     witness = mesh.describe(int(np.argmax(errors))) | {"errors": largest}
@@ -231,13 +233,13 @@ def _approach(errors: Floats, limit: Floats) -> Mask:
     return np.asarray(is_closing & (last * limit > 0) & _is_near(limit, last))
 
 
-def _is_stiff(found: Errors) -> bool:
+def _is_stiff(sampled: Errors) -> bool:
     """Whether most errors are too large to pass, and come of the step's damping its data."""
-    last = np.abs(found.by_grid[-1])
+    last = np.abs(sampled.by_grid[-1])
     return (
-        _is_most(last > STEADY * scale_of(found.finest))
-        and _is_most(np.abs(found.of_the_result()) < last / DAMPED)
-        and not _is_partly_explicit(found)
+        _is_most(last > STEADY * scale_of(sampled.finest))
+        and _is_most(np.abs(sampled.of_the_result()) < last / DAMPED)
+        and not _is_partly_explicit(sampled)
     )
 
 
@@ -251,14 +253,14 @@ def _on_a_copy(
     """The verdict on a spline through the data of one step on level 0."""
     errors = partial(truncation.errors, truncation.subject.mesh.time(taken - 1), data, knots)
     try:
-        found = errors()
-        if _is_stiff(found):
-            found = errors(is_stiff=True)
+        sampled = errors()
+        if _is_stiff(sampled):
+            sampled = errors(is_stiff=True)
     except SolverError as error:
         return Check("inconclusive", f"on a spline through the solution, {error}"), None
     is_the_solution = taken > 1 and not knots
-    points = points_of(truncation, found, is_the_solution, before)
-    check = _judge(truncation, found, points, is_the_solution)
+    points = points_of(truncation, sampled, is_the_solution, before)
+    check = _judge(truncation, sampled, points, is_the_solution)
     return check.prefaced("on a smoothed solution") if knots else check, points
 
 
@@ -287,8 +289,10 @@ def errors_vanish(subject: Subject) -> Check:
     if not truncation.points.size:
         return Check("inconclusive", "interior= leaves no node to test")
     if mesh.stationary:
-        found = truncation.errors(0.0, None)
-        check = _judge(truncation, found, points_of(truncation, found, True), is_the_solution=True)
+        sampled = truncation.errors(0.0, None)
+        check = _judge(
+            truncation, sampled, points_of(truncation, sampled, True), is_the_solution=True
+        )
         return _unbounded_at_a_kink(truncation) or check if check.status == "pass" else check
     # The first step's data are the terminal value. They serve only if the run has no other.
     late = [] if mesh.run.failure else mesh.run.at(landmarks(mesh.steps) - {1})

@@ -32,9 +32,9 @@ def applies(subject: Subject) -> bool:
 def _falls_to_zero(
     name: str, errors: list[float], floor: float, size: float, order: float | None
 ) -> Norm:
-    found = converges(halvings(len(errors)), errors, errors=True, expected=order, floor=floor)
-    if found.analysis.convergence == "exact":
-        return Norm(name, found, misses=False)
+    verdict = converges(halvings(len(errors)), errors, errors=True, expected=order, floor=floor)
+    if verdict.analysis.convergence == "exact":
+        return Norm(name, verdict, misses=False)
     limits = extrapolants(errors, [OBSERVED])
     # Terms of higher order leave a false limit, but that shrinks from one grid to the next.
     agree = np.abs(limits[:-1] - limits[-1]) + floor < SAME_LIMIT * abs(limits[-1])
@@ -43,20 +43,20 @@ def _falls_to_zero(
     is_flat = np.ptp(errors[-3:]) < SAME_LIMIT / 2 * errors[-1]
     if is_flat or thrice or (twice and dominates):
         finding = f"the error tends to about {errors[-1] if is_flat else abs(limits[-1]):.3g}"
-        return Norm(name, replace(found, status="fail", finding=finding), misses=True)
-    if found.analysis.convergence == "divergent":
+        return Norm(name, replace(verdict, status="fail", finding=finding), misses=True)
+    if verdict.analysis.convergence == "divergent":
         # An error that has just changed sign grows once. Growth on three grids in a row is
         # divergence.
         grows = len(errors) > 3 and bool((np.diff(errors[-4:]) > 0).all())
-        return Norm(name, found if grows else replace(found, status="inconclusive"), grows)
-    if found.status == "pass" and (twice or dominates or errors[-1] > TOO_COARSE * size):
+        return Norm(name, verdict if grows else replace(verdict, status="inconclusive"), grows)
+    if verdict.status == "pass" and (twice or dominates or errors[-1] > TOO_COARSE * size):
         doubt = (
             "the error may tend to a nonzero limit"
             if twice or dominates
             else "the error is still a large fraction of the solution"
         )
-        found = replace(found, status="inconclusive", finding=f"{found.finding}, but {doubt}")
-    return Norm(name, found, misses=False)
+        verdict = replace(verdict, status="inconclusive", finding=f"{verdict.finding}, but {doubt}")
+    return Norm(name, verdict, misses=False)
 
 
 def _worst(norms: list[Norm]) -> Norm:
@@ -72,12 +72,12 @@ def converges_to_exact(subject: Subject) -> Check:
 
     def study(count: int) -> tuple[Convergence, list[Norm]]:
         meshes = subject.grids.first(count)
-        found, size = list(map(errors, meshes)), float(np.abs(exact(meshes[-1])).max())
+        by_grid, size = list(map(errors, meshes)), float(np.abs(exact(meshes[-1])).max())
         floor = meshes[-1].final.tolerance + ROUND_OFF * size
         order = None if subject.quantity else subject.order
         norms = [
-            _falls_to_zero("maximum", [float(e.max()) for e in found], floor, size, order),
-            _falls_to_zero("mean", [float(e.mean()) for e in found], floor, size, None),
+            _falls_to_zero("maximum", [float(e.max()) for e in by_grid], floor, size, order),
+            _falls_to_zero("mean", [float(e.mean()) for e in by_grid], floor, size, None),
         ]
         return _worst(norms).verdict, norms
 

@@ -30,12 +30,12 @@ def number_converges(
     """The verdict on one number that is followed through halved grids."""
     floor = max(noise, ROUND_OFF * max(map(abs, values)))
     h = halvings(len(values))
-    found = converges(h, values, errors=errors, expected=order, band=band, floor=floor)
-    if found.analysis.convergence != "divergent":
-        return found
+    verdict = converges(h, values, errors=errors, expected=order, band=band, floor=floor)
+    if verdict.analysis.convergence != "divergent":
+        return verdict
     # One number may wander on coarse grids, however sound the scheme.
     return replace(
-        found, status="inconclusive", finding="the changes between grids do not shrink yet"
+        verdict, status="inconclusive", finding="the changes between grids do not shrink yet"
     )
 
 
@@ -47,16 +47,16 @@ def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> flo
     return max(abs(quantity(mesh, v + tolerance * shape) - value) for shape in shapes)
 
 
-def _as_solve_finds(subject: Subject, found: Limit) -> Check:
+def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
     """Errors in space and in time have different orders, and their sum may show neither. ``solve``
     extrapolates the two apart, so the verdict is whether it reaches its default tolerance."""
-    h = halvings(len(found.values))
-    analysis = analyse(h, found.values)
-    if found.error < np.inf:
-        error = abs(found.values[-1] - found.limit) + found.error
-        analysis = replace(analysis, limit=found.limit, error_estimate=error, gci_percent=None)
-    status: Status = "pass" if found.is_reached else "inconclusive"
-    check = Convergence(h, found.values, False, analysis, status, found.summary).check("")
+    h = halvings(len(limit.values))
+    analysis = analyse(h, limit.values)
+    if limit.error < np.inf:
+        error = abs(limit.values[-1] - limit.limit) + limit.error
+        analysis = replace(analysis, limit=limit.limit, error_estimate=error, gci_percent=None)
+    status: Status = "pass" if limit.is_reached else "inconclusive"
+    check = Convergence(h, limit.values, False, analysis, status, limit.summary).check("")
     return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
 
 
@@ -73,9 +73,9 @@ def quantity_converges(subject: Subject) -> Check:
         noise = quantity_noise(quantity, meshes[-1])
         return number_converges(values, noise, subject.order, BAND), meshes[-1]
 
-    found, finest, advice = until_settled(subject, study)
-    check = found.check(advice)
-    if found.analysis.error_estimate is None:
+    verdict, finest, advice = until_settled(subject, study)
+    check = verdict.check(advice)
+    if verdict.analysis.error_estimate is None:
         return check
     return replace(check, data={**check.data, "covers": covers(subject.grids[0], finest)})
 

@@ -105,9 +105,9 @@ def policy_earns_the_value(subject: Subject) -> Check:
             simulated = simulate(engine.posed, *policies, effort, subject.seed)
         except NotAllowed as error:
             return Check("fail", str(error), witness=error.witness)
-        found = reward_matches(simulated, limit.limit, limit.error)
+        check = reward_matches(simulated, limit.limit, limit.error)
         low, high = _interval(simulated.evidence)
         # A wrong policy widens its own interval, so only the middle half of that ends the check.
-        if found.status == "pass" and (found.margin or 0.0) >= (high - low) / 4:
+        if check.status == "pass" and (check.margin or 0.0) >= (high - low) / 4:
             break
-    return found
+    return check

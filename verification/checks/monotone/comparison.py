@@ -127,30 +127,34 @@ def search(
 ) -> Search:
     """For a step that is defined only ``nearby``, data are lowered too, and changes are shrunk."""
     size, random = subject.amplitude or subject.size, subject.random()
-    found = Search(radius=size)
+    outcome = Search(radius=size)
     for sample in samples:
         respond = _responder(mesh, sample)
         for count, (at, shape) in enumerate(_shapes(mesh, random, spikes)):
-            heights = (-1) ** count * np.array([-min(found.radius, SMALL * size), found.radius])
+            heights = (-1) ** count * np.array([-min(outcome.radius, SMALL * size), outcome.radius])
             for tried in heights.tolist() if nearby else [float(heights.max())]:
                 first = last = response = respond(shape, height := tried)
                 while nearby and not response.is_ordered and abs(height) > last.tolerance:
                     last, height = response, height / SHRINK
                     response = respond(shape, height)
-                found.pairs += 1
+                outcome.pairs += 1
                 if first.is_ordered:
-                    found.least = min(found.least, first.along.min())
+                    outcome.least = min(outcome.least, first.along.min())
                     if abs(tried) <= SMALL * size:
-                        found.blur = max(found.blur, first.tolerance)
+                        outcome.blur = max(outcome.blur, first.tolerance)
                     continue
                 example = _counterexample(mesh, mesh.when(sample.taken), first, at, tried)
                 node = np.argmin(last.along)
                 is_linear = response.along[node] < last.along[node] / IN_PROPORTION < 0
                 if is_linear or not response.is_ordered:
-                    return replace(found, failure=example, beyond_at=tried)
-                if abs(height) < found.radius:
-                    found.radius, found.beyond, found.beyond_at = abs(height), example, abs(tried)
-    return found
+                    return replace(outcome, failure=example, beyond_at=tried)
+                if abs(height) < outcome.radius:
+                    outcome.radius, outcome.beyond, outcome.beyond_at = (
+                        abs(height),
+                        example,
+                        abs(tried),
+                    )
+    return outcome
 
 
 def _samples(mesh: Mesh) -> list[Sample]:
@@ -181,17 +185,17 @@ def comparison(subject: Subject) -> Check:
     mesh, (solved, failure) = subject.mesh, subject.mesh.run
     if failure and not solved:
         return subject.broken_by(failure)
-    found = on_its_own_grid(subject)
-    if found.failure:
+    outcome = on_its_own_grid(subject)
+    if outcome.failure:
         is_unshrunk = not (failure or subject.offers(Offers.GRID))
         return (
-            _with_its_radius(subject, found.failure, found.beyond_at)
+            _with_its_radius(subject, outcome.failure, outcome.beyond_at)
             if is_unshrunk
-            else found.failure
+            else outcome.failure
         )
     if failure:
         return subject.broken_by(failure)
-    if (check := found.verdict).status != "pass":
+    if (check := outcome.verdict).status != "pass":
         return check
     if mesh.stationary and _forgets_its_data(subject):
         summary = (
@@ -246,9 +250,9 @@ def _with_its_radius(subject: Subject, failure: Check, height: float) -> Check:
             "if they are its solution, start there and give amplitude=",
         ),
     ):
-        found = search(subject, subject.mesh, near, SPIKES, nearby=True)
-        if found.verdict.status == "pass":
+        outcome = search(subject, subject.mesh, near, SPIKES, nearby=True)
+        if outcome.verdict.status == "pass":
             summary += f". But near {where} the step is monotone, for perturbations up to "
-            summary += f"{found.radius:.3g}; {remedy}"
-            return replace(failure, summary=summary, data=found.verdict.data)
+            summary += f"{outcome.radius:.3g}; {remedy}"
+            return replace(failure, summary=summary, data=outcome.verdict.data)
     return replace(failure, summary=summary)

@@ -121,7 +121,7 @@ class Rows:
         witness = self.name_row(int(rows[0]))
         return Check("fail", summary, None, witness, "exhaustive", self._listing(rows))
 
-    def picture(self, most: int = 6000) -> Json:
+    def sparsity(self, most: int = 6000) -> Json:
         """Where the entries are, thinned to ``most`` of each kind."""
         wrong = self.off & self.with_sign(+1)
         kinds = {"entries": np.flatnonzero(~wrong), "offending": np.flatnonzero(wrong)}

@@ -66,8 +66,8 @@ def _at_all_times(
     is_explicit = matrix == "C" and (np.diff(subject.mesh.first_rows.C.indptr) > 1).any()
     if is_explicit and count > 1 and subject.refining.any():
         count = subject.grids.reach(count, ASSEMBLED)
-    if found := subject.on_finer_grids(count, on):
-        return found
+    if objection := subject.on_finer_grids(count, on):
+        return objection
     if count > 1:
         check = replace(check, summary=f"{check.summary}; likewise up to grid level {count - 1}")
     return covering(subject, check)
@@ -101,8 +101,8 @@ def z_pattern(subject: Subject) -> Check:
     largest = np.zeros(stack.shape[0])
     np.maximum.at(largest, stack.row, stack.entry * stack.off)
     chosen = step.rows(step.by_action(largest).argmax(axis=0))
-    picture = rows_of(step, step.A, chosen, 0.0).picture()
-    return replace(check, data={**check.data, "picture": picture})
+    sparsity = rows_of(step, step.A, chosen, 0.0).sparsity()
+    return replace(check, data={**check.data, "picture": sparsity})
 
 
 def positive_diagonal(subject: Subject) -> Check:

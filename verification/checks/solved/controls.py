@@ -82,8 +82,8 @@ class _Contest:
 
     def _limits(self, control: Control, values: dict[Any, Floats]) -> Floats:
         x = self.mesh.nodes.T
-        found = control.limits(self.solved.t, *x, *values.values())
-        return np.array([np.broadcast_to(each, x.shape[1]) for each in found], dtype=float)
+        limits = control.limits(self.solved.t, *x, *values.values())
+        return np.array([np.broadcast_to(each, x.shape[1]) for each in limits], dtype=float)
 
     def strays(self) -> Iterator[Json]:
         for control in self.controls:
@@ -206,12 +206,12 @@ def controls_are_the_best(subject: Subject) -> Check:
                 )
             for turn, moves in contest.rivals():
                 tried += 1
-                if found := contest.gain(turn, moves):
+                if improvement := contest.gain(turn, moves):
                     summary = (
                         "another control from the stated set improves the solution by "
-                        f"{found['gain']:.3g}"
+                        f"{improvement['gain']:.3g}"
                     )
-                    return Check("fail", summary, -found["gain"], found)
+                    return Check("fail", summary, -improvement["gain"], improvement)
             unseen = 2 * contest.between_crossings
         return None
 

@@ -233,8 +233,8 @@ def weak_chaining(subject: Subject) -> Check:
     if (check := _weakest(checks)).status != "pass":
         return check
     count = inspected_levels(subject)
-    if found := subject.on_finer_grids(count, on):
-        return found
+    if objection := subject.on_finer_grids(count, on):
+        return objection
     check = weighted.noted(subject, covering(subject, check))
     if count == 1:
         return check

@@ -48,11 +48,11 @@ def _on(subject: Subject, level: int, mesh: Mesh) -> Check:
 
 def solve_reports_this_run(subject: Subject) -> Check:
     meshes = subject.grids.first(subject.levels)
-    found = worst(_on(subject, level, mesh) for level, mesh in enumerate(meshes))
-    if found.status != "pass":
-        return found
+    check = worst(_on(subject, level, mesh) for level, mesh in enumerate(meshes))
+    if check.status != "pass":
+        return check
     summary = (
         f"on {len(meshes)} grids, solve at its default tolerance reproduces the run that the "
         "checks inspected, within its stated iteration error"
     )
-    return Check("pass", summary, found.margin)
+    return Check("pass", summary, check.margin)

@@ -95,9 +95,9 @@ def rising(subject: Subject) -> Check:
     least = 0.0
     for place, iterations in (("", run), (subject.on_smaller, restarts)):
         for iteration in iterations:
-            if isinstance(found := _first_fall(subject, *iteration), Check):
-                return replace(found, summary=found.summary + place)
-            least = min(least, found)
+            if isinstance(outcome := _first_fall(subject, *iteration), Check):
+                return replace(outcome, summary=outcome.summary + place)
+            least = min(least, outcome)
     pairs = sum(len(iterates.values) - 1 for _, iterates, _ in chain(run, restarts))
     histories = [
         {"t": t, "gaps": [np.abs(iterates.value - v).max() for v in iterates.values[:-1]]}

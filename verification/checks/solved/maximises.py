@@ -99,7 +99,7 @@ def _on_a_finer_grid(subject: Subject, gain: float) -> str:
     """Tells a wrong formula from one that uses other differences than the rows do."""
     if subject.levels < 2 or (fine := subject.grids[1]).run.failure:
         return ""
-    gains = (found.witness["gain"] for found in _contests(fine, subject.random()) if found.witness)
+    gains = (each.witness["gain"] for each in _contests(fine, subject.random()) if each.witness)
     if VANISHING * max(gains, default=0.0) * fine.steps >= gain * subject.mesh.steps:
         return ""
     return (
@@ -137,7 +137,7 @@ def control_maximises(subject: Subject) -> Check:
     witnesses = [contest.witness for contest in contests if contest.witness]
     tried = sum(len(contest.rivals) for contest in contests)
     if witnesses:
-        witness = max(witnesses, key=lambda found: found["gain"])
+        witness = max(witnesses, key=lambda each: each["gain"])
         summary = (
             "the control is not optimal: at the solution, the control that improve returns for v "
             f"{witness['found_with_v']} is better by {witness['gain']:.3g}"

@@ -61,21 +61,21 @@ def bounded(subject: Subject) -> Check:
     watch, steps = _Watch(subject.bounds), subject.mesh.steps
     own = subject.as_run(steps) if subject.as_run else subject.mesh
     try:
-        found = watch.breach(own, own.every_step(), plot=True)
+        breach = watch.breach(own, own.every_step(), plot=True)
     except StepFailed as failure:
         return subject.broken_by(failure)
     counts = other_steps(steps) if subject.unconditionally_stable else []
     for other in map(subject.as_run or subject.with_steps, counts):
         try:
-            found = found or watch.breach(other, other.march(other.terminal))
+            breach = breach or watch.breach(other, other.march(other.terminal))
         except StepFailed as failure:
             raise SolverError(
                 f"with {other.steps:,} steps, {failure}", failure.witness
             ) from failure
-    if found := found or subject.on_finer_grids(
+    if breach := breach or subject.on_finer_grids(
         subject.levels, lambda level, mesh: watch.breach(mesh, mesh.kept_steps())
     ):
-        return found
+        return breach
     listed = ", ".join(f"{count:,}" for count in sorted([steps, *counts]))
     t, low, smallest, largest, high = watch.curves[-1]
     when = ":" if own.stationary else f" and time, with {listed} steps; at t = {t:g},"

@@ -64,8 +64,8 @@ def perturbations(subject: Subject) -> Check:
                 if not factor <= growth + slack:
                     return _grows(subject, factor, growth, where | {"perturbation": name})
                 largest = max(largest, factor)
-        if found := subject.on_finer_grids(min(2, subject.levels), grows_faster):
-            return found
+        if objection := subject.on_finer_grids(min(2, subject.levels), grows_faster):
+            return objection
     except StepFailed as failure:
         summary = f"after a perturbation of {size:.3g} the run breaks down: {failure}"
         return Check("fail", summary, None, failure.witness | {"perturbation": name})

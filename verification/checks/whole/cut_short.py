@@ -53,11 +53,11 @@ def on_much_finer_grids(subject: Subject) -> Seen | None:
     least, budget = levels_of(copy.truncation), stepped_once(MOST_NODES, subject.tolerance)
     with suppress(SolverError):
         for levels in subject.grids.climb(least, budget, least + FURTHER_LEVELS):
-            found = on_data(truncation_of(subject, levels - 1), later, given[wave], False)
-            is_large = _beyond_noise(found)[-1] > SMOOTH * scale_of(found.errors.finest)
-            if found.are_many(wrong := _rises(found, 2) & is_large):
-                return found._replace(points=found.points._replace(wrong=wrong))
+            on_the_wave = on_data(truncation_of(subject, levels - 1), later, given[wave], False)
+            is_large = _beyond_noise(on_the_wave)[-1] > SMOOTH * scale_of(on_the_wave.errors.finest)
+            if on_the_wave.are_many(wrong := _rises(on_the_wave, 2) & is_large):
+                return on_the_wave._replace(points=on_the_wave.points._replace(wrong=wrong))
             # It shows on a wave a level later than on the solution.
-            if levels > least and not found.are_many(_rises(found, 1)):
+            if levels > least and not on_the_wave.are_many(_rises(on_the_wave, 1)):
                 break
     return None

@@ -56,10 +56,10 @@ class Output(NamedTuple):
 
 def ours_at(ours: Approximation, x: Floats, around: Around) -> Limit:
     by_grid, unseen = ours(x)
-    found = limit_of(by_grid, halvings(len(by_grid)), around)
-    at_most = np.where(found.falls > REGULAR, found.likely, found.at_most)
-    here, at_most, sure = (error + unseen for error in (found.here, at_most, found.sure))
-    return found._replace(here=here, at_most=at_most, sure=sure)
+    limit = limit_of(by_grid, halvings(len(by_grid)), around)
+    at_most = np.where(limit.falls > REGULAR, limit.likely, limit.at_most)
+    here, at_most, sure = (error + unseen for error in (limit.here, at_most, limit.sure))
+    return limit._replace(here=here, at_most=at_most, sure=sure)
 
 
 def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
@@ -120,11 +120,11 @@ class Difference:
 
     @cached_property
     def _by_every_grid(self) -> Floats:
-        found = [
+        gaps = [
             gap(self.posed, values[at], ours_at(self.ours, nodes[at], self.around).value)
             for (nodes, values, *_), at in zip(self.outputs, self._nearest, strict=True)
         ]
-        return np.array(found)
+        return np.array(gaps)
 
     @property
     def by_grid(self) -> Floats:
@@ -162,7 +162,7 @@ class Difference:
         return np.maximum(1.5 * self.limit.likely, self.limit.at_most / 2)
 
     @cached_property
-    def suspect(self) -> Mask:
+    def doubtful(self) -> Mask:
         """These have grown, or only an error that falls more slowly than √h would excuse them."""
         has_grown = self._grows[-1] & (self._beyond_ours[-1] > 0)
         return np.asarray(self._stays(self._theirs_likely + self.own.at_most) | has_grown)
@@ -247,7 +247,7 @@ class Difference:
     @property
     def is_sharp(self) -> bool:
         is_small = (self.hidden > AIMED_AT * self.size).mean() <= IN_LAYERS
-        return bool(is_small and self.in_layers and not self.suspect.any())
+        return bool(is_small and self.in_layers and not self.doubtful.any())
 
     def peak(self, among: Mask, sizes: Floats | None = None) -> int:
         return int(
@@ -268,8 +268,8 @@ class Difference:
         return by_name(self.posed.axes, self.points[point])
 
     def _witness(self, point: int) -> Json:
-        found = {"exact": self.own.value[point], "errors": self.by_grid[:, point].tolist()}
-        return {"t": 0.0, **self.where(point), **found}
+        facts = {"exact": self.own.value[point], "errors": self.by_grid[:, point].tolist()}
+        return {"t": 0.0, **self.where(point), **facts}
 
     def _shown(self, size: float, point: int | None = None) -> str:
         scale = self.size if point is None else self.scale[point]
@@ -297,8 +297,8 @@ class Difference:
                 f"{self._shown(largest[-1])} at {place(self.where(at))}"
             )
             return Check("fail", summary, -largest[-1], self._witness(at), data=data)
-        if self.suspect.any():
-            at = self.peak(self.suspect)
+        if self.doubtful.any():
+            at = self.peak(self.doubtful)
             remedy = OURS_IS_COARSE if self._rests_on_ours[at] else remedy
             summary = (
                 f"at {place(self.where(at))} the difference from the equation's solution seems to "
@@ -343,11 +343,11 @@ def difference_of(
     could change the verdict."""
     inside = [output.inside(problem.posed) for output in outputs[-4:]]
 
-    def suffices(found: Difference) -> bool:
-        if found.fails:
-            return found.fails_beyond_doubt
-        sharpens = found.ours_could_sharpen and found.ours.work <= SHARPENING * most_work
-        return not (found.ours_could_decide or sharpens)
+    def suffices(difference: Difference) -> bool:
+        if difference.fails:
+            return difference.fails_beyond_doubt
+        sharpens = difference.ours_could_sharpen and difference.ours.work <= SHARPENING * most_work
+        return not (difference.ours_could_decide or sharpens)
 
     return problem.refined(
         most_work, lambda ours: Difference(problem.posed, inside, ours, asks_at_a_point), suffices

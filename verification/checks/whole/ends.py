@@ -85,14 +85,14 @@ class _Condition:
 
 def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]:
     """By the comparison principle, a difference with no cause inside is largest at its end."""
-    if not (found := difference.peaks_at_an_end):
+    if not (boundary := difference.peaks_at_an_end):
         return
     if any(
         check(subject).status == "fail"
         for check in (data_are_the_equations, operator_is_the_equations)
     ):
         return
-    at, (axis, side) = difference.peak(difference.wrong), found
+    at, (axis, side) = difference.peak(difference.wrong), boundary
     summary = (
         f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: the interior "
         "is consistent, and the difference from the equation's solution is largest there, at "

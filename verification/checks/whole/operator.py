@@ -11,8 +11,8 @@ import numpy as np
 from scheme.errors import place
 from verification.checks.consistent.truncation import SMOOTH, scale_of
 from verification.checks.consistent.whole_step import RESOLVED, STEADY
-from verification.checks.whole.culprit import Culprit, by_its_sign, explained
 from verification.checks.whole.cut_short import on_much_finer_grids
+from verification.checks.whole.diagnosis import Diagnosis, by_its_sign, explained
 from verification.checks.whole.residuals import (
     BY_CHANCE,
     FEWEST,
@@ -34,7 +34,7 @@ WRONG = {
     "end": "the boundary is wrong",
     "step": "the step is wrong",
 }
-CUT_SHORT = Culprit(
+CUT_SHORT = Diagnosis(
     "step",
     "its error grows on finer grids, as when an iteration stops too early (if the step iterates "
     "to an accuracy, give that as tolerance)",
@@ -44,7 +44,7 @@ GROWS = 1.5  # over four grids; the error of a wrong term tends to a constant
 COVERED = 0.5
 
 
-def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
+def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Diagnosis:
     """Where no one change of the equation fits, the place and the trend of the errors tell."""
     shares = np.hstack([(s.errors.by_grid / scale_of(s.errors.finest))[:, s.wrong] for s in seen])
     first, *_, last = np.abs(shares).mean(axis=1)
@@ -55,15 +55,15 @@ def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Culprit:
     places = np.vstack([one.jet.x[one.wrong] for one in seen]).T
     for axis, x in zip(posed.axes, places, strict=True):
         if len(axis.states or ()) > 2 and np.isin(x, (axis.low, axis.high)).all():
-            return Culprit(
+            return Diagnosis(
                 "end", f"the scheme is inconsistent only at the boundaries of {axis.name}"
             )
     return by_its_sign(posed, shares[-1])
 
 
-def _failure(culprit: Culprit, evidence: str, witness: Json) -> Check:
-    summary = f"{WRONG[culprit.part]}: {culprit.finding}. {evidence}"
-    return Check("fail", summary, None, {"part": culprit.part, **witness})
+def _failure(diagnosis: Diagnosis, evidence: str, witness: Json) -> Check:
+    summary = f"{WRONG[diagnosis.part]}: {diagnosis.finding}. {evidence}"
+    return Check("fail", summary, None, {"part": diagnosis.part, **witness})
 
 
 def _evidence(subject: Subject, seen: list[Seen]) -> tuple[str, Json]:
@@ -82,8 +82,8 @@ def _evidence(subject: Subject, seen: list[Seen]) -> tuple[str, Json]:
 
 
 def _of_residuals(subject: Subject, posed: Posed, seen: list[Seen]) -> Check:
-    culprit = explained(posed, seen) or _unexplained(subject, posed, seen)
-    return _failure(culprit, *_evidence(subject, seen))
+    diagnosis = explained(posed, seen) or _unexplained(subject, posed, seen)
+    return _failure(diagnosis, *_evidence(subject, seen))
 
 
 def _of_signs(posed: Posed, signs: Signs) -> Check:

@@ -97,11 +97,11 @@ def holds_at(subject: Subject, x: Floats) -> Mask:
 def _at_an_end(subject: Subject) -> Mask:
     """The outermost nodes of level 0 that lie in the domain."""
     assert subject.problem
-    found, x = np.zeros(len(subject.mesh.nodes), dtype=bool), subject.mesh.nodes
+    is_outermost, x = np.zeros(len(subject.mesh.nodes), dtype=bool), subject.mesh.nodes
     for axis, line in zip(subject.problem.posed.axes, x.T, strict=True):
         if not (axis.states or axis.period) and (inside := line[~axis.landed(line)[1]]).size:
-            found |= (line <= inside.min()) | (line >= inside.max())
-    return found
+            is_outermost |= (line <= inside.min()) | (line >= inside.max())
+    return is_outermost
 
 
 @shared
@@ -205,8 +205,8 @@ def on_other_functions(subject: Subject) -> list[Seen]:
     # An iteration that is cut short shows only on fine grids. One function is enough for that.
     others = truncation_of(subject, most_nodes=most_nodes(subject))
     first = others if subject.offers(Offers.ROWS) else truncation_of(subject)
-    (later, given), found = functions(subject), []
+    (later, given), seen = functions(subject), []
     for k, data in enumerate(given):
         with suppress(SolverError):  # the solver is not defined there
-            found.append(_confirmed(others if k else first, later, data, is_a_copy=not k))
-    return found
+            seen.append(_confirmed(others if k else first, later, data, is_a_copy=not k))
+    return seen

@@ -74,8 +74,8 @@ def _probed(
         usual = is_met & within_the_usual(problem, Jet(0.0, x, u))
         with suppress(SolverError):  # the solver is not defined there
             for mesh, at in zip(meshes, nodes, strict=True) if usual.any() else ():
-                found = Jet(0.0, mesh.nodes[at[usual]], u).evaluated(problem.posed.root)
-                ours.append(found.residual / scale_of(found))
+                evaluated = Jet(0.0, mesh.nodes[at[usual]], u).evaluated(problem.posed.root)
+                ours.append(evaluated.residual / scale_of(evaluated))
                 theirs.append(_raised_by(mesh, phi(mesh.nodes))[at[usual]])
             if ours:
                 yield np.array(ours), np.array(theirs), x[usual]

@@ -35,16 +35,16 @@ def compared(subject: Subject) -> tuple[Difference, int]:
     """With the number of grids that were solved."""
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
-    found, solved, _ = refine_until(
+    difference, solved, _ = refine_until(
         subject.grids,
         SOLVED,
         lambda count: _on_so_many_grids(subject, count),
-        lambda found: found.is_sharp or found.fails,
+        lambda difference: difference.is_sharp or difference.fails,
         least=max(subject.levels, FEWEST_GRIDS),
         most=MOST_LEVELS,
         halts=StepFailed,  # a failure on a grid that the user did not ask for is no verdict
     )
-    return found, solved
+    return difference, solved
 
 
 def approaches_ours(subject: Subject) -> Check:

@@ -62,14 +62,14 @@ def _member(data: bytes, name: str | None) -> Stored:
     with binary.library(), tarfile.open(fileobj=io.BytesIO(data)) as archive:
         paths = {PurePosixPath(member.name): member for member in archive if member.isfile()}
         # macOS adds a hidden twin of each file.
-        found = [p for p in paths if p.suffix.lower() == ".mtx" and not p.name.startswith(".")]
+        members = [p for p in paths if p.suffix.lower() == ".mtx" and not p.name.startswith(".")]
         # SuiteSparse names the matrix after its folder, and ships right-hand sides with it.
-        wanted = [p for p in found if name in (str(p), p.name, p.stem)]
-        wanted = wanted if name else [p for p in found if p.stem == p.parent.name] or found
+        wanted = [p for p in members if name in (str(p), p.name, p.stem)]
+        wanted = wanted if name else [p for p in members if p.stem == p.parent.name] or members
         if len(wanted) != 1:
-            listed = [str(path) for path in found[:20]]
+            listed = [str(path) for path in members[:20]]
             raise InputError(
-                f"its .mtx files are {listed}" + ("; pick one with --name" if found else "")
+                f"its .mtx files are {listed}" + ("; pick one with --name" if members else "")
             )
         stream = archive.extractfile(paths[wanted[0]])
         assert stream
@@ -109,8 +109,8 @@ def _load(data: bytes, name: str | None) -> Stored:
             return Stored(binary.sparse_npz(arrays), "a SciPy sparse matrix")
         variables, form = _archive(arrays)
         return _variable(variables, name, form)
-    if found := _of_matlab(data):
-        return _variable(found[0], name, found[1])
+    if matlab := _of_matlab(data):
+        return _variable(matlab[0], name, matlab[1])
     return _text(data, name)
 
 

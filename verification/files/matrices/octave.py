@@ -40,11 +40,11 @@ def is_octave(data: bytes) -> bool:
 
 def _records(data: bytes) -> Iterator[_Record]:
     openings, line, counted = list(_OPENING.finditer(data)), 1, 0
-    for found, end in zip(openings, [*(o.start() for o in openings[1:]), len(data)], strict=True):
-        line, counted = line + data.count(b"\n", counted, found.end()), found.end()
-        facts = dict(re.findall(rb"(\w+): (.*)", found[3]))
-        body = Lines(data[found.end() : end], line)
-        yield _Record(found[1].decode().strip(), found[2].decode().strip(), facts, body)
+    for opening, end in zip(openings, [*(o.start() for o in openings[1:]), len(data)], strict=True):
+        line, counted = line + data.count(b"\n", counted, opening.end()), opening.end()
+        facts = dict(re.findall(rb"(\w+): (.*)", opening[3]))
+        body = Lines(data[opening.end() : end], line)
+        yield _Record(opening[1].decode().strip(), opening[2].decode().strip(), facts, body)
 
 
 def _array(record: _Record) -> Any:

@@ -26,13 +26,13 @@ def printed_matrix(data: bytes) -> Stored:
     entries: list[tuple[int, str]] = []
     skipped, shape, count, rows = [], None, None, 0
     for line, text in enumerate(map(str.strip, as_text(data, "it").split("\n")), start=1):
-        if found := _ENTRY.fullmatch(text):
-            entries.append((line, " ".join(found.groups())))
-        elif found := _ROW.fullmatch(text):
-            entries += [(line, f"{found[1]} {j} {a}") for j, a in re.findall(_PAIR, found[2])]
-            rows = max(rows, int(found[1]) + 1)
-        elif not entries and (found := _SHAPE.search(text)):
-            shape, count = (int(found[1]), int(found[2])), _COUNT.search(text)
+        if match := _ENTRY.fullmatch(text):
+            entries.append((line, " ".join(match.groups())))
+        elif match := _ROW.fullmatch(text):
+            entries += [(line, f"{match[1]} {j} {a}") for j, a in re.findall(_PAIR, match[2])]
+            rows = max(rows, int(match[1]) + 1)
+        elif not entries and (match := _SHAPE.search(text)):
+            shape, count = (int(match[1]), int(match[2])), _COUNT.search(text)
         elif _HEADING.match(text) or (re.search("[a-zA-Z]", text) and not holds_number(text)):
             skipped.append(line)
         elif text:

@@ -93,8 +93,8 @@ def _parts(layout: Layout, size: Place, result: Place, taken: set[int]) -> list[
     if not entries:
         raise NoColumn(f"it has no numbers in columns {size.column + 1} and {result.column + 1}")
     parts = []
-    for title, found in find_series(layout, entries, taken):
-        rows = [entry.row for entry in found]
+    for title, series in find_series(layout, entries, taken):
+        rows = [entry.row for entry in series]
         # A dash says that a grid was not run. An empty cell may be a file that was cut short.
         run = [row for row in rows if not _was_not_run(row.cell(result.column))]
         parts.append(_Part(layout, title, run or rows, size, result, rows))
@@ -164,18 +164,18 @@ def _picked(titles: list[str], pick: str | None) -> list[int]:
         return places
     if pick.isdecimal() and int(pick) - 1 in places:
         return [int(pick) - 1]
-    found = [k for k in places if titles[k].lower() == pick.lower()]
-    found = found or [k for k in places if pick.lower() in titles[k].lower()]
-    if len(found) != 1:
+    matching = [k for k in places if titles[k].lower() == pick.lower()]
+    matching = matching or [k for k in places if pick.lower() in titles[k].lower()]
+    if len(matching) != 1:
         listed = ", ".join(
             f"{k} {title!r}" if title else str(k) for k, title in enumerate(titles, 1)
         )
         raise InputError(f"--pick {pick} must match one of its tables: {listed}")
-    return found
+    return matching
 
 
 def _read(layouts: list[Layout], columns: Columns) -> Contents:
-    found: dict[tuple[int, int], list[_Part]] = {}
+    by_columns: dict[tuple[int, int], list[_Part]] = {}
     refusals: list[tuple[Layout, NoColumn]] = []
     for count, layout in enumerate(layouts):
         try:
@@ -187,12 +187,12 @@ def _read(layouts: list[Layout], columns: Columns) -> Contents:
             continue
         for series in parts:
             for k, part in enumerate(series):
-                found.setdefault((count, k), []).append(part)
-    if not found:
+                by_columns.setdefault((count, k), []).append(part)
+    if not by_columns:
         if not refusals:
             raise InputError("it has no row with two numbers")
         raise max(refusals, key=lambda pair: sum(row.is_results for row in pair[0].rows))[1]
-    groups = list(found.values())
+    groups = list(by_columns.values())
     claims = [(part.layout, part.listed) for parts in groups for part in parts]
     claims += [(layout, layout.rows) for layout, _ in refusals]
 

@@ -25,9 +25,9 @@ class Name(NamedTuple):
 
 
 def words(line: str) -> tuple[list[str], tuple[Span, ...]]:
-    found = [word for word in _WORD.finditer(line.expandtabs()) if word[0] != "#"]
-    cells = [re.sub(r"(?<=[(\[]) ", "", " ".join(word[0].strip('"').split())) for word in found]
-    return cells, tuple(word.span() for word in found)
+    matches = [word for word in _WORD.finditer(line.expandtabs()) if word[0] != "#"]
+    cells = [re.sub(r"(?<=[(\[]) ", "", " ".join(word[0].strip('"').split())) for word in matches]
+    return cells, tuple(word.span() for word in matches)
 
 
 def _overlap(a: Span, b: Span) -> int:
@@ -65,15 +65,15 @@ def in_columns(row: Row, results: list[Row]) -> Row:
 def _annexes(results: list[Row], width: int) -> set[int]:
     """Columns that need no name: rates, which begin with a gap, asides in brackets, and units."""
     rows = [in_columns(row, results) for row in results]
-    found = set()
+    annexes = set()
     for k in range(1, width):
         column = [row.cell(k) for row in rows]
         first = column[0]
         is_unit = len(set(column)) == 1 and not re.search(r"\d", first) and len(first) < 6
         is_aside = all(re.fullmatch(r"\(.*[.,].*\)|\(?-+\)?|", cell) for cell in column)
         if not first or is_dash(first) or (is_unit and not is_numeric(first)) or is_aside:
-            found.add(k)
-    return found
+            annexes.add(k)
+    return annexes
 
 
 def _joined(names: list[Name], joins: Callable[[Name, Name], object]) -> list[Name]:

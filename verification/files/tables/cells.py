@@ -29,8 +29,8 @@ def full_row(layout: Layout, row: Row, k: int) -> Row:
         cells = dict(zip(others, row.cells, strict=True))
         return row._replace(cells=[cells.get(j, "") for j in range(len(header))])
     if k > 1:
-        found = f"{len(row.cells)} cells under {len(header)} names"
-        raise InputError(f"line {row.line} has {found}, so one cannot tell which is missing")
+        counts = f"{len(row.cells)} cells under {len(header)} names"
+        raise InputError(f"line {row.line} has {counts}, so one cannot tell which is missing")
     return row
 
 
@@ -39,7 +39,7 @@ def column(
 ) -> tuple[list[str], bool]:
     """The cells, each a number; and whether a rate or the like in brackets was set aside."""
     given = [row.cell(k) for row in rows]
-    cells = [found[1] if (found := _ASIDE.fullmatch(cell)) else cell for cell in given]
+    cells = [match[1] if (match := _ASIDE.fullmatch(cell)) else cell for cell in given]
     has_asides = cells != given
     if any(re.search(r"[(\[][-+]\d+[)\]]", cell) for cell in cells):
         cells = [_UNSIGNED.sub(r"\1(+\2)", cell) for cell in cells]

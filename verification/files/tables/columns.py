@@ -90,8 +90,8 @@ def _unnamed(layout: Layout) -> list[int]:
     return places
 
 
-def _unclear(layout: Layout, found: object, *roles: str) -> NoColumn:
-    problem = f"{'more than one' if found else 'no'} column named {' or '.join(roles)}"
+def _unclear(layout: Layout, matching: object, *roles: str) -> NoColumn:
+    problem = f"{'more than one' if matching else 'no'} column named {' or '.join(roles)}"
     options = " or ".join(f"--{role} COLUMN" for role in roles)
     return NoColumn(f"it has {problem}, among {layout.header}; pick one with {options}")
 

@@ -38,8 +38,8 @@ def plain(cell: str) -> str:
     return re.sub(r"(?<=\d[eE]) ?-+ ?(?=\d)", "-", cell)
 
 
-def _fraction(found: re.Match[str]) -> str:
-    return f"{found[1] or found[2]}/{found[3] or found[4]}"
+def _fraction(match: re.Match[str]) -> str:
+    return f"{match[1] or match[2]}/{match[3] or match[4]}"
 
 
 def is_latex(text: str) -> bool:
@@ -65,12 +65,12 @@ def _rows(body: str, line: int) -> list[Row]:
 def latex_sheets(text: str) -> list[Sheet]:
     text = re.sub(r"(?<!\\)%.*", "", text)
     sheets = []
-    for found in _TABULAR.finditer(text):
-        widths = _GROUP if found[1][-1] in "*xy" and found[1] != "array" else ""
-        opening = re.match(rf"{widths}\s*{_OPTION}\s*{_GROUP}", found[2])
-        start = found.start(2) + (opening.end() if opening else 0)
-        rows = _rows(text[start : found.end(2)], text.count("\n", 0, start) + 1)
-        sheets.append(Sheet(rows, "&", _caption(text, found.start())))
+    for match in _TABULAR.finditer(text):
+        widths = _GROUP if match[1][-1] in "*xy" and match[1] != "array" else ""
+        opening = re.match(rf"{widths}\s*{_OPTION}\s*{_GROUP}", match[2])
+        start = match.start(2) + (opening.end() if opening else 0)
+        rows = _rows(text[start : match.end(2)], text.count("\n", 0, start) + 1)
+        sheets.append(Sheet(rows, "&", _caption(text, match.start())))
     return sheets or [Sheet(_rows(text, 1), "&")]
 
 

@@ -22,39 +22,41 @@ IsSize = Callable[[str], bool]
 
 
 def lists(lines: Lines, is_size: IsSize) -> Sheet | None:
-    found = {n: match for n, line in lines.items() if (match := _LIST.fullmatch(line))}
-    if len(found) < 2:
+    matches = {n: match for n, line in lines.items() if (match := _LIST.fullmatch(line))}
+    if len(matches) < 2:
         return None
-    rows = [Row(n, [m[1], *re.findall(r"[^\s,;]+", m[2])]) for n, m in found.items()]
+    rows = [Row(n, [m[1], *re.findall(r"[^\s,;]+", m[2])]) for n, m in matches.items()]
     rows.sort(key=lambda row: not is_size(row.cells[0]))
-    others = [Row(n, [line.strip()]) for n, line in lines.items() if n not in found]
+    others = [Row(n, [line.strip()]) for n, line in lines.items() if n not in matches]
     return Sheet(rows + with_gaps(others), is_turned=True)
 
 
 def records(lines: Lines, pairs: dict[int, dict[str, str]], is_size: IsSize) -> Sheet | None:
     """A log with one line or several for each grid. A record ends where its first name recurs."""
-    counts = Counter(name for found in pairs.values() for name in found)
-    numeric = [name for found in pairs.values() for name, cell in found.items() if is_numeric(cell)]
+    counts = Counter(name for record in pairs.values() for name in record)
+    numeric = [
+        name for record in pairs.values() for name, cell in record.items() if is_numeric(cell)
+    ]
     size = max(filter(is_size, numeric), key=counts.__getitem__, default=None)
     size = size or next((name for name in numeric if counts[name] > 1), "")
     # A name that few records have is a title or a setting, unless it shares a line with the size.
     usual = [name for name in counts if 2 * counts[name] > counts[size]]
-    fullest = max((found for found in pairs.values() if size in found), key=len, default={})
+    fullest = max((record for record in pairs.values() if size in record), key=len, default={})
     header = list(dict.fromkeys([*fullest, *usual]))
     if counts[size] < 2 or len(set(numeric) & set(header)) < 2:
         return None
     rows: list[Row] = []
     cells: list[str] = []
     for n, line in lines.items():
-        found = pairs.get(n, {})
-        if found.keys().isdisjoint(usual):
+        record = pairs.get(n, {})
+        if record.keys().isdisjoint(usual):
             rows.append(Row(n, [line.strip()]))
             continue
         if not cells or any(
-            name in found and cells[header.index(name)] for name in (usual[0], size)
+            name in record and cells[header.index(name)] for name in (usual[0], size)
         ):
             rows.append(Row(n, cells := [""] * len(header)))
         for k, name in enumerate(header):
             # A name that comes twice in a record gives no number, and is refused if it is used.
-            cells[k] = " and ".join(filter(None, (cells[k], found.get(name))))
+            cells[k] = " and ".join(filter(None, (cells[k], record.get(name))))
     return Sheet(with_gaps(rows), header=header)

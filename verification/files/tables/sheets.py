@@ -77,10 +77,10 @@ def _tecplot(lines: Lines) -> list[Sheet]:
         declared = re.match(r"\s*variables\s*=(.*)", line, re.I)
         declaring = bool(declared) or (declaring and line.lstrip(" ,\t").startswith('"'))
         if declaring:
-            found = re.findall(
+            quoted = re.findall(
                 r'"([^"]*)"|\'([^\']*)\'|([^\s,;]+)', declared[1] if declared else line
             )
-            names = [*([] if declared else names or []), *("".join(name) for name in found)]
+            names = [*([] if declared else names or []), *("".join(name) for name in quoted)]
         elif _ZONE.match(line):
             zones.append(("", names, {}))
         if not declaring and not re.match(
@@ -105,8 +105,8 @@ def _with_factors(rows: list[Row]) -> list[Row]:
         last = rows[k - 1] if k and row.is_results else Row(0, [])
         # Straight under a row of results, it is a grid that was not run.
         is_apart = k < 2 or last.follows_gap or not rows[k - 2].is_results
-        if is_apart and not last.is_comment and (found := _FACTOR.fullmatch(last.text)):
-            row = row._replace(factor=float(found[1]), follows_gap=kept.pop().follows_gap)
+        if is_apart and not last.is_comment and (match := _FACTOR.fullmatch(last.text)):
+            row = row._replace(factor=float(match[1]), follows_gap=kept.pop().follows_gap)
         elif last.is_results and kept[-1].factor != 1:
             if row.follows_gap:
                 raise InputError(f"line {row.line} may or may not share the factor above the gap")

@@ -59,11 +59,11 @@ def consistent(settings: Settings) -> Finding:
     meant = consistency.operator_is_approximated(replace(given, operator=on_the_whole_line))
     with_rule = checked(consistency.operator_is_approximated, case)
     inside = truncation.stencil_is_consistent()
-    found = verdict(
+    outcome = verdict(
         meant.status == inside.status == "pass", with_rule.status == inside.status == "pass"
     )
     summary = f"more than a jump away from ±A, {inside.summary}"
-    if found == "corrected":
+    if outcome == "corrected":
         summary += (
             "; nearer, the scheme is consistent with an equation that has the boundary rule in it, "
             "and not with the one in ᾱ on the line"
@@ -71,7 +71,9 @@ def consistent(settings: Settings) -> Finding:
     elif with_rule.status != "pass":
         summary += f"; but {with_rule.summary}"
     witness = inside.witness or with_rule.witness or meant.witness
-    return Finding(found, "sampled", summary, witness and {"parameters": case.changes(), **witness})
+    return Finding(
+        outcome, "sampled", summary, witness and {"parameters": case.changes(), **witness}
+    )
 
 
 def _at_origin(v: Floats) -> float:
@@ -129,8 +131,8 @@ def terminal_limit(settings: Settings) -> Finding:
         lifted.append(np.abs(v + tiny.problem.order_cost * np.abs(tiny.problem.inventory)).max())
 
     def vanishes(errors: list[float]) -> bool:
-        found = analyse(steps, errors, errors=True)
-        return found.convergence == "exact" or (found.order or 0) >= refinement.SLOWEST_ORDER
+        outcome = analyse(steps, errors, errors=True)
+        return outcome.convergence == "exact" or (outcome.order or 0) >= refinement.SLOWEST_ORDER
 
     if vanishes(gaps):
         return Finding("confirmed", "sampled", f"v(T − δt) comes within {gaps[-1]:.1g} of g̃")
@@ -140,5 +142,5 @@ def terminal_limit(settings: Settings) -> Finding:
         "experiment, where ψ = 0"
     )
     witness = tiny.witness(distance_from_g=gaps, distance_from_liquidation=lifted)
-    found = verdict(False, vanishes(lifted))
-    return Finding(found, "sampled", summary, witness, {"terminal_penalty": 0})
+    outcome = verdict(False, vanishes(lifted))
+    return Finding(outcome, "sampled", summary, witness, {"terminal_penalty": 0})

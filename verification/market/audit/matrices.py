@@ -36,12 +36,14 @@ def _singular_step(tiny: Tiny) -> Json | None:
 
 def bounded_inverse(settings: Settings) -> Finding:
     tiny = smallest(settings)
-    if found := _singular_step(tiny):
+    if singularity := _singular_step(tiny):
         summary = (
             "a finite policy set is not enough: on 9 nodes an admissible policy's A(P) is singular "
-            f"at δt = {found['singular_at_dt']:.3g}"
+            f"at δt = {singularity['singular_at_dt']:.3g}"
         )
-        return Finding("refuted", "exact", summary, found, {"dt": found["singular_at_dt"]})
+        return Finding(
+            "refuted", "exact", summary, singularity, {"dt": singularity["singular_at_dt"]}
+        )
     least = np.abs(tiny.determinants).min()
     summary = (
         f"the {len(tiny.policies):,} in which no market buy leads straight to a market sell have "

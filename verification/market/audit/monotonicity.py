@@ -16,23 +16,25 @@ SAMPLES = 20
 
 def monotone(settings: Settings) -> Finding:
     tiny = smallest(settings)
-    found = failed(checked(monotonicity.scheme_is_monotone, tiny.settings), tiny.settings)
-    if found and found.witness and (entry := tiny.positive_entry):
-        return replace(found, witness=found.witness | {"exact_entry": entry["exact_entry"]})
-    return found or by_the_signs(settings, "v at every other node has a nonnegative weight")
+    refutation = failed(checked(monotonicity.scheme_is_monotone, tiny.settings), tiny.settings)
+    if refutation and refutation.witness and (entry := tiny.positive_entry):
+        return replace(
+            refutation, witness=refutation.witness | {"exact_entry": entry["exact_entry"]}
+        )
+    return refutation or by_the_signs(settings, "v at every other node has a nonnegative weight")
 
 
 def nonnegative_at_a_minimum(settings: Settings) -> Finding:
     """For a unit spike, which is least at every other node, L v is the spike's column of L."""
     tiny = smallest(settings)
-    if not (found := tiny.positive_entry):
+    if not (entry := tiny.positive_entry):
         return by_the_signs(settings, "L has nonnegative weights off the diagonal, and row sums 0")
-    applied = -found["exact_entry"] / tiny.exact.dt
+    applied = -entry["exact_entry"] / tiny.exact.dt
     summary = (
         f"for the function that is 1 at one node and 0 elsewhere, L gives {applied} at a node "
         "where it is 0"
     )
-    return Finding("refuted", "exact", summary, found | {"exact_L_v": applied})
+    return Finding("refuted", "exact", summary, entry | {"exact_L_v": applied})
 
 
 def difference_of_maxima(settings: Settings) -> Finding:

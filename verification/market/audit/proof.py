@@ -51,8 +51,8 @@ def by_the_signs(settings: Settings, summary: str) -> Finding:
         return Finding("not-checkable", None, summary, {"unproved": unproved})
     # The proof is of the stencil. These tie it to the matrices that are assembled from it.
     for check in SIGNS:
-        if (found := checked(check, settings)).status != "pass":
-            return _unproved(found)
+        if (result := checked(check, settings)).status != "pass":
+            return _unproved(result)
     return Finding("confirmed", "symbolic", summary)
 
 
@@ -81,6 +81,6 @@ def beside_the_run(
 ) -> Finding:
     """A counterexample elsewhere says nothing of these parameters, so they are reported too."""
     here = checked(check, settings)
-    if finding.verdict != "refuted" and (found := failed(here, settings)):
-        return found
+    if finding.verdict != "refuted" and (refutation := failed(here, settings)):
+        return refutation
     return finding.adding(f"for these parameters: {here.summary}")

@@ -111,8 +111,8 @@ def unconditional_stability(settings: Settings) -> Finding:
         # These allow for a signal that the jumps carry beyond A, which is no instability.
         widest = BLOWN_UP * np.abs(paper_bounds(settings.model, "slope")(0)).max()
         loose = attempt(partial(stability.within, subject(settings), lambda t: (-widest, widest)))
-        if found := failed(loose, settings):
-            return found
+        if refutation := failed(loose, settings):
+            return refutation
     finding = by_the_theorem(settings, "with row sums of 1 no step magnifies a difference")
     if finding.verdict != "confirmed" and (found_at := _long_step_leaves_the_bounds(settings)):
         finding = replace(finding, witness=found_at).adding(

@@ -116,14 +116,14 @@ def leading_terms_match(case: Case) -> Check:
         tried = [case.settings, *([_off_the_nodes(case.settings, cells)] * (derivation == "jump"))]
         measured = [_measure(s, name, count, term) for s in tried for count in (cells, 2 * cells)]
         coarse, fine = measured[-2:]
-        for found in measured:
-            if not found["room"] >= 0:
-                witness = found["witness"]
+        for measurement in measured:
+            if not measurement["room"] >= 0:
+                witness = measurement["witness"]
                 summary = (
                     f"the {name} term has a truncation error of {witness['residual']:.4g} where "
                     f"{witness['predicted']:.4g} is predicted"
                 )
-                return Check("fail", summary, found["room"], witness, "exhaustive")
+                return Check("fail", summary, measurement["room"], witness, "exhaustive")
         order = np.log2(coarse["size"] / fine["size"]) if coarse["size"] and fine["size"] else None
         derived = term.order
         table.append({"term": name, "derived": derived, "observed": order, "ratio": fine["ratio"]})

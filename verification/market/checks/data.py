@@ -26,8 +26,8 @@ class Pair(NamedTuple):
     tolerance: float
 
 
-def _pair(what: str, found: Floats, wanted: Floats, slack: float = 0.0) -> Pair:
-    return Pair(what, found, wanted, ROUNDING * (np.abs(wanted).max() + slack))
+def _pair(what: str, actual: Floats, wanted: Floats, slack: float = 0.0) -> Pair:
+    return Pair(what, actual, wanted, ROUNDING * (np.abs(wanted).max() + slack))
 
 
 @cache
@@ -81,10 +81,10 @@ def _graded_rows(case: Case) -> Iterator[Pair]:
     for taken in inspected_lengths(mesh):
         step, ratio = mesh.rows(mesh.time(taken)), mesh.length(taken) / mesh.dt
         scale = np.where(uniform.C_norms > 0, ratio, 1)  # an order takes no time
-        found, wanted = (step.A - step.C) @ v, scale * ((uniform.A - uniform.C) @ v)
-        worst = step.rows(step.by_action(np.abs(found - wanted)).argmax(axis=0))
+        actual, wanted = (step.A - step.C) @ v, scale * ((uniform.A - uniform.C) @ v)
+        worst = step.rows(step.by_action(np.abs(actual - wanted)).argmax(axis=0))
         slack = step.A_norms.max() + ratio * uniform.A_norms.max()
-        yield _pair(f"δt L of step {taken}", found[worst], wanted[worst], slack)
+        yield _pair(f"δt L of step {taken}", actual[worst], wanted[worst], slack)
 
 
 def _pairs(case: Case) -> Iterator[Pair]:
@@ -105,8 +105,8 @@ def _pairs(case: Case) -> Iterator[Pair]:
     for name, source in zip(equation.QUOTED | equation.ORDERED, sources, strict=True):
         allowed = equation.allowed(name, q, model.max_inventory)
         allowed &= model.market_orders or name in equation.QUOTED
-        found = step.allowed[numbers[name]] if name in numbers else False
-        yield _pair(f"permission for {name}", found + 0 * q, allowed + 0 * q)
+        actual = step.allowed[numbers[name]] if name in numbers else False
+        yield _pair(f"permission for {name}", actual + 0 * q, allowed + 0 * q)
         for taken, c in constants.items() if name in numbers else ():
             wanted, slack = source + 0 * q, 0.0
             if name in equation.QUOTED:
@@ -114,19 +114,19 @@ def _pairs(case: Case) -> Iterator[Pair]:
                 # The reward is rounded at the size of its terms, even where they cancel.
                 size += model.running_penalty * model.max_inventory**2
                 wanted, slack = mesh.length(taken) * (wanted + income), mesh.length(taken) * size
-            found = np.where(allowed, c[numbers[name]], wanted)
-            yield _pair(f"reward of {name}", found, wanted, slack)
+            actual = np.where(allowed, c[numbers[name]], wanted)
+            yield _pair(f"reward of {name}", actual, wanted, slack)
 
 
 def data_match(case: Case) -> Check:
     nodes = case.subject.mesh.nodes
-    for what, found, wanted, tolerance in _pairs(case):
-        wrong = ~(np.abs(found - wanted) <= tolerance)
+    for what, actual, wanted, tolerance in _pairs(case):
+        wrong = ~(np.abs(actual - wanted) <= tolerance)
         if wrong.any():
             node = int(np.argmax(wrong))
             witness = {"alpha": nodes[node, 0], "q": int(nodes[node, 1]), "what": what}
-            witness |= {"solver": found[node], "equation": wanted[node]}
-            summary = f"{what}: the solver has {found[node]:.6g}, the equation {wanted[node]:.6g}"
+            witness |= {"solver": actual[node], "equation": wanted[node]}
+            summary = f"{what}: the solver has {actual[node]:.6g}, the equation {wanted[node]:.6g}"
             return Check("fail", summary, None, witness, "exhaustive")
     summary = "the nodes, rewards, terminal value and inventory limits match the equation"
     return Check("pass", summary, evidence="exhaustive")

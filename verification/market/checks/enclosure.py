@@ -72,38 +72,38 @@ def _unresolved_layer(settings: Settings) -> float:
 
 
 def limit_is_enclosed(comparison: Comparison) -> Check:
-    found = comparison.enclosure
-    if found is None:
+    enclosure = comparison.enclosure
+    if enclosure is None:
         raise NotChecked(interval.OWN_IMPACT)
-    witness = {"t": 0, "alpha": 0, "q": 0, "lower": found.lower, "upper": found.upper}
-    if not found.width >= 0:
-        return Check("fail", interval.CROSSED, found.width, witness)
+    witness = {"t": 0, "alpha": 0, "q": 0, "lower": enclosure.lower, "upper": enclosure.upper}
+    if not enclosure.width >= 0:
+        return Check("fail", interval.CROSSED, enclosure.width, witness)
     if comparison.changes.status != "pass":
         raise NotChecked("the refinement has not settled, so there is no limit to compare")
-    (*_, coarse, fine), levels = comparison.refined.rungs, comparison.refined.levels
-    values, finest = quantities(comparison.refined.rungs), fine.settings
+    (*_, coarse, fine), levels = comparison.refined.grid_runs, comparison.refined.levels
+    values, finest = quantities(comparison.refined.grid_runs), fine.settings
     limit, domain = extrapolated(*values[-2:]), comparison.domain
     before, last = np.abs(np.diff(values[-3:]))
     error = max(last, before / 2) + _noise(finest, limit)
-    outside = max(found.lower - limit, limit - found.upper)
+    outside = max(enclosure.lower - limit, limit - enclosure.upper)
     data = {"limit": limit, "levels": [*levels[:-1], levels[-1] | {"limit": limit}]}
     opening = f"the extrapolated limit {rounded(limit, error)} ± {error:.1g}"
 
     if outside <= error:
-        unseen, size = found.width + error, max(abs(found.lower), abs(found.upper))
+        unseen, size = enclosure.width + error, max(abs(enclosure.lower), abs(enclosure.upper))
         if unseen > MOST_UNSEEN * size:
             raise NotChecked(
-                f"{opening} agrees with {found}, but so would a limit that is wrong by a large "
+                f"{opening} agrees with {enclosure}, but so would a limit that is wrong by a large "
                 "part of v; run hjbqvi enclose and hjbqvi refine"
             )
         share = f"{100 * unseen / size:.2g} %"
-        summary = f"{opening} agrees with {found}; an error over {share} would not pass"
+        summary = f"{opening} agrees with {enclosure}; an error over {share} would not pass"
         return Check("pass", summary, error - outside, data=data | {"unseen": unseen / size})
     # Neither of these is a fault of the scheme.
     allowed = (
         error + CHANGES_TO_FAIL * largest_changes([coarse, fine])[0] + _unresolved_layer(finest)
     )
-    apart = f"{opening} is {outside:.2g} outside {found}"
+    apart = f"{opening} is {outside:.2g} outside {enclosure}"
     if outside <= allowed + domain.at_most and (domain.too_narrow or outside > allowed):
         raise NotChecked(f"{apart}, which the narrow range of α explains; raise alpha_max")
     if outside <= allowed:

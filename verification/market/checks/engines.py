@@ -25,8 +25,8 @@ def _on_all_lengths(check: Callable[[Case], Check]) -> Callable[[Case], Check]:
     def checked(case: Case) -> Check:
         if (fewer := case.with_fewer_steps) is None:
             return check(case)
-        found = check(fewer).prefaced(f"with {fewer.subject.mesh.steps:,} steps in all")
-        return replace(found, evidence="sampled")
+        result = check(fewer).prefaced(f"with {fewer.subject.mesh.steps:,} steps in all")
+        return replace(result, evidence="sampled")
 
     return checked
 
@@ -118,9 +118,9 @@ def look_up(case: Case) -> Check:
             [1 - later, later] @ solution.values[n : n + 2, i : i + 2, j] @ [1 - higher, higher]
         )
         policy = tuple(part[n, i + round(higher), j] for part in solution.policies)
-        found = solution.value_at(**at), solution.policy_at(**at)
-        if not (abs(found[0] - stored) <= allowed and found[1] == policy):
-            witness = at | {"looked_up": found, "stored": (stored, policy)}
+        looked_up = solution.value_at(**at), solution.policy_at(**at)
+        if not (abs(looked_up[0] - stored) <= allowed and looked_up[1] == policy):
+            witness = at | {"looked_up": looked_up, "stored": (stored, policy)}
             return Check(
                 "fail", "value_at or policy_at differs from the stored solution", None, witness
             )

@@ -13,7 +13,7 @@ from scheme import Grid, Model, Solution
 from scheme.actions import Floats
 from verification.estimator import converges, halvings
 from verification.market.settings import Settings
-from verification.market.studies.rung import MarketRung
+from verification.market.studies.grid_run import MarketRun
 from verification.results import Check, worst
 
 DECAYING_SIGNAL = Settings(
@@ -36,15 +36,17 @@ def largest_error(solution: Solution) -> float:
     return float(np.abs(solution.value - exact).max())
 
 
-def is_first_order(coarsest: Settings, error: Callable[[MarketRung], float], name: str) -> Check:
-    errors = [error(rung) for rung in MarketRung(coarsest).ladder().first(LEVELS)]
+def is_first_order(coarsest: Settings, error: Callable[[MarketRun], float], name: str) -> Check:
+    errors = [error(grid_run) for grid_run in MarketRun(coarsest).ladder().first(LEVELS)]
     check = converges(halvings(LEVELS), errors, errors=True, expected=1).check()
     return check.prefaced(f"{name} from {errors[0]:.3g} to {errors[-1]:.3g}")
 
 
 def converges_to_exact() -> Check:
     checks = [
-        is_first_order(case, lambda rung: largest_error(rung.solution), f"{case.method} error")
+        is_first_order(
+            case, lambda grid_run: largest_error(grid_run.solution), f"{case.method} error"
+        )
         for case in (DECAYING_SIGNAL, DECAYING_SIGNAL.but(method="explicit", steps=None))
     ]
     return checks[0] if worst(checks).status == "pass" else worst(checks)

@@ -87,4 +87,6 @@ def solve_with_source(settings: Settings, solver: Settings | None = None) -> tup
 
 
 def converges_to_manufactured(coarsest: Settings) -> Check:
-    return is_first_order(coarsest, lambda rung: solve_with_source(rung.settings)[0], "error")
+    return is_first_order(
+        coarsest, lambda grid_run: solve_with_source(grid_run.settings)[0], "error"
+    )

@@ -48,8 +48,8 @@ def _lower(model: Model) -> Iterator[Excess]:
     for name, change in spoiled.items():
         lines = steady + np.asarray(change)
         for count, then in after.items():
-            found = periods.bound(model, period, lines, count, then, ALPHA, Q)
-            yield f"the lower bound ({name})", found.value - values.max() - round_off
+            bound = periods.bound(model, period, lines, count, then, ALPHA, Q)
+            yield f"the lower bound ({name})", bound.value - values.max() - round_off
         rate = periods.rate(model, period, lines)
         yield f"the lower bound on the rate ({name})", rate.value - most / (half * LENGTH)
 
@@ -87,15 +87,15 @@ def pairs_hold(model: Model) -> Check:
     if refusal := next(_refusals(model), None):
         summary = f"the search for a lower bound proposes a strategy that {refusal}"
         return Check("fail", summary, witness={"bound": "the lower bound", "refusal": refusal})
-    found = [*_lower(model), *_upper(model)]
+    excesses = [*_lower(model), *_upper(model)]
     return worst(
         judge(
             bool(-np.inf < excess <= 0),
-            f"in {len(found)} trials, no bound from a stationary solution is tighter than the "
+            f"in {len(excesses)} trials, no bound from a stationary solution is tighter than the "
             "same bound computed step by step",
             f"{name} is {excess:.3g} tighter than the same bound computed step by step",
             -float(excess),
             {"bound": name, "excess": float(excess)},
         )
-        for name, excess in found
+        for name, excess in excesses
     )

@@ -133,11 +133,11 @@ def model_plan(
 
 
 def _on_all_variants(check: Callable[[Case], Check], cases: dict[str, Case]) -> Check:
-    found = {name: attempt(partial(check, case)) for name, case in cases.items()}
-    tightest = worst(found.values())
+    by_variant = {name: attempt(partial(check, case)) for name, case in cases.items()}
+    tightest = worst(by_variant.values())
     if tightest.status == "pass":
-        return replace(found["implicit"], margin=tightest.margin)
-    name = next(name for name, check in found.items() if check is tightest)
+        return replace(by_variant["implicit"], margin=tightest.margin)
+    name = next(name for name, check in by_variant.items() if check is tightest)
     return replace(tightest.prefaced(name), witness={"variant": name, **(tightest.witness or {})})
 
 

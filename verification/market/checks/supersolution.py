@@ -65,9 +65,9 @@ def _residual(model: Model, terms: Callable[..., Any]) -> Check:
     q, Q = inventories(model).astype(int)[:, None], model.max_inventory
     W = _smooth(values, rises, width, ALPHA)
     growth = np.diff(W[0], axis=0) / np.diff(times)[:, None, None]
-    found = {"the terminal value": _terminal(model, q) - W[0, :1]}
+    residuals = {"the terminal value": _terminal(model, q) - W[0, :1]}
     holding = model.tick * Q * times * exprel(-model.mean_reversion * times)
-    found["the far slope"] = (holding[1:] - rises[:-1] / LATTICE.spacing)[:, None, None]
+    residuals["the far slope"] = (holding[1:] - rises[:-1] / LATTICE.spacing)[:, None, None]
     for end in (slice(-1), slice(1, None)):  # each term is linear in time in between
 
         def w(t: Any, alpha: Floats, held: Any, end: slice = end) -> Any:
@@ -79,16 +79,16 @@ def _residual(model: Model, terms: Callable[..., Any]) -> Check:
         for name, term in terms(parameters, (0, ALPHA, q), w, derivatives).items():
             if model.market_orders or name in equation.QUOTED:
                 term = np.where(equation.allowed(name, q, Q), term, -np.inf)
-                found[name] = np.maximum(found.get(name, -np.inf), term)
+                residuals[name] = np.maximum(residuals.get(name, -np.inf), term)
     stated = certificate.bound(model, LATTICE.spacing, width, levels, float(ALPHA[21]), 0).value
     at_the_point = (q == 0) & (ALPHA[21] == ALPHA)
-    found["the bound as stated"] = np.where(at_the_point, np.abs(W[0, -1:] - stated), -1)
+    residuals["the bound as stated"] = np.where(at_the_point, np.abs(W[0, -1:] - stated), -1)
     H = certificate.operator(model, LATTICE.spacing, width)
     certified = np.array([certificate.apply(H, u, rise) for _, u, rise in levels])
-    found[APART] = np.abs(certified - searched)
-    name = max(found, key=lambda name: np.nan_to_num(found[name], nan=np.inf).max())
-    step, j, i = np.unravel_index(found[name].argmax(), found[name].shape)
-    largest, alpha = float(found[name].max()), (LATTICE.alpha if name == APART else ALPHA)[i]
+    residuals[APART] = np.abs(certified - searched)
+    name = max(residuals, key=lambda name: np.nan_to_num(residuals[name], nan=np.inf).max())
+    step, j, i = np.unravel_index(residuals[name].argmax(), residuals[name].shape)
+    largest, alpha = float(residuals[name].max()), (LATTICE.alpha if name == APART else ALPHA)[i]
     where = {"term": name, "step": step, "alpha": alpha, "q": j - Q, "residual": largest}
     wrong = "is in doubt" if name in (APART, "the bound as stated") else "is not a supersolution"
     return judge(

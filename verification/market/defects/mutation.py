@@ -25,12 +25,12 @@ class Defect:
 
 
 def _function(module: ModuleType, path: str) -> Any:
-    found: Any = module
+    target: Any = module
     for name in path.split("."):
-        found = vars(found)[name]
-    if isinstance(found, property):
-        return found.fget
-    return found.func if isinstance(found, cached_property) else found
+        target = vars(target)[name]
+    if isinstance(target, property):
+        return target.fget
+    return target.func if isinstance(target, cached_property) else target
 
 
 def _rewritten(function: FunctionType, defect: Defect) -> CodeType:

@@ -8,14 +8,21 @@ from verification.market.settings import Settings
 from verification.results import Check, Stages, silent
 
 
-def _verdict(found: interval.Enclosure) -> Check:
-    opening, margin = f"{found} is {found.width:.2g} wide", found.target - found.width
-    if found.width < 0:
-        witness = {"lower": found.lower, "upper": found.upper}
-        return Check("fail", interval.CROSSED, found.width, witness)
-    if found.reached:
-        return Check("pass", f"{opening}, within {found.target:.2g}", margin, None, "exhaustive")
-    return Check("inconclusive", f"{opening}, not {found.target:.2g}: {found.reason}", margin)
+def _verdict(enclosure: interval.Enclosure) -> Check:
+    opening, margin = (
+        f"{enclosure} is {enclosure.width:.2g} wide",
+        enclosure.target - enclosure.width,
+    )
+    if enclosure.width < 0:
+        witness = {"lower": enclosure.lower, "upper": enclosure.upper}
+        return Check("fail", interval.CROSSED, enclosure.width, witness)
+    if enclosure.reached:
+        return Check(
+            "pass", f"{opening}, within {enclosure.target:.2g}", margin, None, "exhaustive"
+        )
+    return Check(
+        "inconclusive", f"{opening}, not {enclosure.target:.2g}: {enclosure.reason}", margin
+    )
 
 
 def enclose(
@@ -27,17 +34,17 @@ def enclose(
     stages: Stages = silent,
 ) -> Document:
     """Only the model matters: ``alpha_max`` and the grid of ``settings`` are not used."""
-    found = interval.enclose(settings.model, width, *point, most_work, stages)
+    enclosure = interval.enclose(settings.model, width, *point, most_work, stages)
     report = document(
         "enclose",
         "market making without own impact, on the whole α line",
         command,
-        checks=[replace(_verdict(found), id="study.enclosure")],
+        checks=[replace(_verdict(enclosure), id="study.enclosure")],
         settings=asdict(settings.model),
-        lower=found.lower,
-        upper=found.upper,
-        enclosure=found.to_dict(),
+        lower=enclosure.lower,
+        upper=enclosure.upper,
+        enclosure=enclosure.to_dict(),
     )
-    if found.profit_rate is not None:
-        report["profit_rate"] = found.profit_rate
+    if enclosure.profit_rate is not None:
+        report["profit_rate"] = enclosure.profit_rate
     return report

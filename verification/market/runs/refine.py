@@ -7,7 +7,7 @@ from verification.market.runs.common import market_document, started
 from verification.market.settings import Settings
 from verification.market.studies import extrapolation, refinement
 from verification.market.studies.domain import measure_domain
-from verification.market.studies.rung import MarketRung
+from verification.market.studies.grid_run import MarketRun
 from verification.payloads import Refinement
 from verification.results import Stages, silent
 from verification.studies.refinement import Refined
@@ -24,13 +24,13 @@ def refine(
 ) -> tuple[Document, Solution]:
     with started(settings):
         refined = refinement.refine(settings, levels, point, expected, band, stages("refinement"))
-        domain = measure_domain(settings, point, _finest_error(refined.found))
+        domain = measure_domain(settings, point, _finest_error(refined.stored))
     return _reported(settings, command, refined, domain)
 
 
-def _finest_error(found: Refinement) -> float:
+def _finest_error(stored: Refinement) -> float:
     """At first order the last change is what is left. Each direction apart, lest they cancel."""
-    studies = found["studies"]
+    studies = stored["studies"]
     apart = [studies[name] for name in studies if name != "both"] or [studies["both"]]
     return float(sum(abs(study["levels"][-1]["change"] or 0) for study in apart))
 
@@ -45,12 +45,14 @@ def refine_to(
 ) -> tuple[Document, Solution]:
     settings = settings.suited()
     with started(settings):
-        found = extrapolation.refine_to(settings, tolerance, point, most_work, stages("refinement"))
-    return _reported(settings, command, *found)
+        refined = extrapolation.refine_to(
+            settings, tolerance, point, most_work, stages("refinement")
+        )
+    return _reported(settings, command, *refined)
 
 
 def _reported(
-    settings: Settings, command: str, refined: Refined[MarketRung], domain: Domain
+    settings: Settings, command: str, refined: Refined[MarketRun], domain: Domain
 ) -> tuple[Document, Solution]:
     results = refined.results
     if settings.model.is_long_run:

@@ -3,7 +3,7 @@
 from scheme import Solution
 from scheme.market.domain import Domain
 from verification.document import Document
-from verification.market.picture import picture
+from verification.market.plot_data import plot_data
 from verification.market.runs.common import market_document
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies.domain import measure_domain
@@ -16,7 +16,7 @@ def solved(solution: Solution, command: str, strict: bool = False) -> Document:
     with without_manipulation_warning():
         domain = measure_domain(settings)
     checks = [_wide_enough(domain)] if strict else []
-    return market_document("solve", settings, command, domain, checks=checks, **picture(solution))
+    return market_document("solve", settings, command, domain, checks=checks, **plot_data(solution))
 
 
 def _wide_enough(domain: Domain) -> Check:

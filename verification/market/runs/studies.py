@@ -24,9 +24,9 @@ def audit(
     require_horizon(settings, "audit")
     if settings.grid.graded:
         raise InputError("audit tests the paper's claims, which are about uniform steps")
-    found = claims.audit(settings, command, only, stages("claims"))
+    entries = claims.audit(settings, command, only, stages("claims"))
     replay = command + "".join(f" --claim {name}" for name in only)
-    report = market_document("audit", settings, replay, seed=0, claims=found)
+    report = market_document("audit", settings, replay, seed=0, claims=entries)
     return report | {"title": "arXiv:2512.20850"}
 
 
@@ -58,8 +58,8 @@ def timing(settings: Settings, command: str, short: bool, stages: Stages = silen
 
     require_horizon(settings, "timing")
     with started(settings):
-        found = compare(settings, SHORT if short else FULL, stages("timing"))
-    return market_document("timing", settings, command, timing=found)
+        timings = compare(settings, SHORT if short else FULL, stages("timing"))
+    return market_document("timing", settings, command, timing=timings)
 
 
 def sweep(

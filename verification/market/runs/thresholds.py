@@ -17,19 +17,19 @@ def thresholds(
     stages: Stages = silent,
 ) -> Document:
     with started(settings):
-        found = find(settings, tolerance, most_work, stages("grids"))
+        table = find(settings, tolerance, most_work, stages("grids"))
     is_long_run = settings.model.is_long_run
-    rate: Json = {"profit_rate": found.profit_rate} if is_long_run else {}
+    rate: Json = {"profit_rate": table.profit_rate} if is_long_run else {}
     return document(
         "thresholds",
         "market making in the long run" if is_long_run else "market making, at t = 0",
         command,
-        checks=found.checks,
+        checks=table.checks,
         settings=asdict(settings.model),
         warnings=notes_on(settings),
-        **found.stored,
+        **table.stored,
         **rate,
-        error=found.error,
-        reached=found.reached,
-        widened_to=found.alpha_max,
+        error=table.error,
+        reached=table.reached,
+        widened_to=table.alpha_max,
     )

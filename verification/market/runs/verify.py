@@ -11,7 +11,7 @@ from scheme.market.domain import ORIGIN
 from verification.document import Document
 from verification.estimator import BAND
 from verification.helper import ALONE, Helper
-from verification.market.picture import MOST_TIMES, picture
+from verification.market.plot_data import MOST_TIMES, plot_data
 from verification.market.runs.common import market_document, require_horizon, started
 from verification.market.runs.studies import audit
 from verification.market.settings import Settings, without_manipulation_warning
@@ -22,7 +22,7 @@ from verification.results import SMALL_MODEL, Check, Stages, named, silent, wors
 if TYPE_CHECKING:
     from verification.checks.plan import Outcome
 
-PICTURED_VALUES = 4_000_000  # kept for the slider; a large grid gets fewer times
+PLOTTED_VALUES = 4_000_000  # kept for the slider; a large grid gets fewer times
 DEEP_LEVELS, DEEP_TOLERANCE, DEEP_PATHS, DEEP_WORK = 5, 1e-7, 100_000, 4e8
 
 
@@ -56,10 +56,10 @@ def verify(
             "equation_lines": as_lines(settings.model),
         }
         with suppress(SolverError):  # the checks say why
-            times = min(MOST_TIMES, PICTURED_VALUES // problem.size)
+            times = min(MOST_TIMES, PLOTTED_VALUES // problem.size)
             solution = settings.solve(history=times, force=True, progress=stages("solving"))
             size = float(np.abs(solution.value).max()) or 1.0
-            results |= picture(solution)
+            results |= plot_data(solution)
             results["relative_tolerance"] = solver_tolerance(problem, size) / size
         if shared.enclosure and shared.enclosure.width >= 0:
             results["enclosure"] = shared.enclosure.to_dict()
@@ -77,8 +77,8 @@ def verify(
             checks, studies = _deep(settings, stages)
             outcome.checks += checks
             results |= studies
-    found = {"checks": outcome.checks, "not_checked": outcome.not_checked, **results}
-    return market_document("verify", settings, command, domain, seed=seed, **found)
+    contents = {"checks": outcome.checks, "not_checked": outcome.not_checked, **results}
+    return market_document("verify", settings, command, domain, seed=seed, **contents)
 
 
 def _run_only(ids: list[str], seed: int, paths: int) -> "Outcome":
@@ -100,4 +100,4 @@ def _deep(settings: Settings, stages: Stages) -> tuple[list[Check], dict[str, ob
     claims = audit(uniform, shlex.join(["hjbqvi", "audit", *uniform.options()]), (), stages)
     caught, table = defect_table(None, stages("defects"))
     checks = [order.check, limit.check, *named(caught)]
-    return checks, {"refinement": order.found, "claims": claims["claims"], "defects": table}
+    return checks, {"refinement": order.stored, "claims": claims["claims"], "defects": table}

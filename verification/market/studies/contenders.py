@@ -12,12 +12,12 @@ import numpy as np
 
 from scheme.market.discretisation import METHODS
 from scheme.market.grading import default_steps
-from verification.market.studies.rung import MarketRung
+from verification.market.studies.grid_run import MarketRun
 from verification.payloads import Timing
 from verification.results import Progress
 from verification.studies.bench import Bench
 from verification.studies.equal_error import Contender, at_equal_error, round_errors
-from verification.studies.rung import Surface
+from verification.studies.grid_run import Surface
 
 NORMS = ("origin", "max")
 MOST_GRIDS, BAND = 400, 1.5
@@ -28,20 +28,20 @@ LARGEST_ERROR = 0.02  # of the targets, as a share of max |v|
 LIMIT_SHARE = 1 / 16
 
 
-def graded(uniform: MarketRung) -> MarketRung:
+def graded(uniform: MarketRun) -> MarketRun:
     """With about as many steps."""
     return uniform.but(
         graded=True, steps=default_steps(uniform.settings.model, uniform.size["steps"])
     )
 
 
-def _limit(bench: Bench, fine: MarketRung, cells: float, steps: float) -> Surface:
+def _limit(bench: Bench, fine: MarketRun, cells: float, steps: float) -> Surface:
     """From ``fine``, and a grid with half the cells, half the steps, or both."""
     return bench.surface(fine).limit_from(bench.surface(fine.scaled(cells, steps)))
 
 
 def _best_grids(
-    bench: Bench, given: MarketRung, finest: MarketRung, targets: list[float], reach: float
+    bench: Bench, given: MarketRun, finest: MarketRun, targets: list[float], reach: float
 ) -> list[int]:
     """Numbers of α points: the fewest that may meet each target, and the best of each size.
 
@@ -66,7 +66,7 @@ def _best_grids(
     return sorted(chosen - {0})
 
 
-def _contenders(bench: Bench, given: MarketRung, truth: Surface) -> Iterator[Contender]:
+def _contenders(bench: Bench, given: MarketRun, truth: Surface) -> Iterator[Contender]:
     longer = given.scaled(1, 2).ladder(cells=1)
     if bench.admits(long := longer[bench.highest(longer, LIMIT_SHARE)]):
         in_time, uniform = _limit(bench, long, 1, 0.5), long.scaled(1, 0.5).but(graded=None)
@@ -78,19 +78,19 @@ def _contenders(bench: Bench, given: MarketRung, truth: Surface) -> Iterator[Con
 
 
 def contest(
-    bench: Bench, given: MarketRung, reach: float, progress: Progress | None = None
+    bench: Bench, given: MarketRun, reach: float, progress: Progress | None = None
 ) -> Timing:
     """On grids of up to ``reach`` times the cells of ``given``, whose steps give the limits."""
     finer = given.ladder()
     finest = finer[bench.highest(finer)]
     truth = _limit(bench, finest, 0.5, 0.5)
     targets = round_errors(LARGEST_ERROR * float(np.abs(truth.value).max()), bench.depth.targets)
-    found = [
+    contenders = [
         contender
         for points in _best_grids(bench, given, finest, targets, reach)
         for contender in _contenders(bench, given.but(alpha_points=points), truth)
     ]
     by_method = {
-        name: [c for c in found if c.first.method == name] for name in (*METHODS, "graded")
+        name: [c for c in contenders if c.first.method == name] for name in (*METHODS, "graded")
     }
     return at_equal_error(by_method, dict.fromkeys(NORMS, targets), progress)

@@ -15,14 +15,14 @@ from scheme.market.domain import Domain, Point
 from verification.estimator import extrapolated
 from verification.market.settings import Settings
 from verification.market.studies.domain import measure_domain
+from verification.market.studies.grid_run import MarketRun
 from verification.market.studies.layer import layer_error
-from verification.market.studies.rung import MarketRung
 from verification.payloads import ErrorSource
 from verification.refinement.richardson import Decay, richardson
 from verification.results import Progress
 from verification.studies import tolerance as study
+from verification.studies.grid_run import work_limit
 from verification.studies.refinement import Refined, quantities
-from verification.studies.rung import work_limit
 from verification.studies.tolerance import MOST_WORK, Estimate, Flaw
 from verification.subject.ladder import Ladder
 
@@ -55,22 +55,24 @@ def interpolation_bias(changes: Floats, spacings: Floats, length: float) -> floa
     return float((changes / (d * h)).min() * d[-1] ** 2) if d.all() else 0.0
 
 
-def half_way(ladder: Ladder[MarketRung]) -> Ladder[MarketRung]:
+def half_way(ladder: Ladder[MarketRun]) -> Ladder[MarketRun]:
     """Each grid with its δt halved, but its δα not yet."""
     if ladder[0].settings.model.is_long_run:
         return ladder
     return Ladder(lambda k: ladder[k + 1].but(alpha_points=ladder[k].size["alpha_points"]))
 
 
-def estimate(rungs: list[MarketRung], between: list[float]) -> Estimate | None:
+def estimate(grid_runs: list[MarketRun], between: list[float]) -> Estimate | None:
     """``between`` are the values half way. None if the changes do not shrink."""
-    coarse, fine = rungs[-2:]
-    model, values, floor = fine.settings.model, np.array(quantities(rungs)), fine.noise.quantity
+    coarse, fine = grid_runs[-2:]
+    model, values, floor = fine.settings.model, np.array(quantities(grid_runs)), fine.noise.quantity
     in_time, in_alpha = between - values[:-1], values[1:] - between
     moved = np.abs(in_time) + np.abs(in_alpha)
     if not moved[-2:].max() <= max(STALLED * moved[-3:-1].max(), floor):
         return None
-    spacings = np.array([rung.solution.alpha[1] - rung.solution.alpha[0] for rung in rungs[1:]])
+    spacings = np.array(
+        [grid_run.solution.alpha[1] - grid_run.solution.alpha[0] for grid_run in grid_runs[1:]]
+    )
     pushes = model.orders_move_signal
     lengths = (
         model.buy_impact if model.buy_rate or pushes else 0.0,
@@ -107,12 +109,12 @@ def refine_to(
     point: Point,
     most_work: float = MOST_WORK,
     progress: Progress | None = None,
-) -> tuple[Refined[MarketRung], Domain]:
+) -> tuple[Refined[MarketRun], Domain]:
     """The limit is for the model on the whole line, unless the range of α is what stops it."""
     study.require_tolerance(tolerance)
     settings = settings.suited()
     settings.warm_up()
-    ladder = MarketRung(settings, point, progress).ladder()
+    ladder = MarketRun(settings, point, progress).ladder()
     between = half_way(ladder)
     quantities(ladder.first(1))  # a point off the grid fails here, and not as a narrow range
     domain = measure_domain(settings, point, DOMAIN_SHARE * tolerance)
@@ -120,9 +122,9 @@ def refine_to(
     refined = study.refine_to(
         ladder,
         tolerance,
-        lambda rungs: estimate(rungs, quantities(between.first(len(rungs) - 1))),
+        lambda grid_runs: estimate(grid_runs, quantities(between.first(len(grid_runs) - 1))),
         [work_limit(most_work, is_foreseen=True)],
         lasting=None if flaw else {"domain": domain.at_most},
         flaw=flaw,
     )
-    return replace(refined, found=refined.found | {"point": point}), domain
+    return replace(refined, stored=refined.stored | {"point": point}), domain

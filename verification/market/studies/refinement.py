@@ -11,12 +11,12 @@ from scheme.actions import Floats
 from scheme.market.domain import Point
 from verification.estimator import converges, halvings
 from verification.market.settings import Settings
-from verification.market.studies.rung import MarketRung
+from verification.market.studies.grid_run import MarketRun
 from verification.payloads import Direction, GridResult, Refinement, grid_name
 from verification.results import Check, Json, Progress
 from verification.studies import refinement as study
+from verification.studies.grid_run import work_limit
 from verification.studies.refinement import Refined, largest_changes, level_table, quantities
-from verification.studies.rung import work_limit
 
 WIDENINGS = (1.5, 2, 4)
 
@@ -29,31 +29,33 @@ SLOWEST_ORDER = 0.4
 
 class Changes(NamedTuple):
     check: Check
-    rungs: list[MarketRung]
+    grid_runs: list[MarketRun]
     levels: list[GridResult]
 
 
-def _largest_change(rungs: list[MarketRung], expected: float | None = None) -> tuple[str, Changes]:
+def _largest_change(
+    grid_runs: list[MarketRun], expected: float | None = None
+) -> tuple[str, Changes]:
     """What opens its summary, and the verdict on its order."""
-    h, floor = halvings(len(rungs))[1:], rungs[-1].noise.value
-    found = converges(h, largest_changes(rungs), errors=True, expected=expected, floor=floor)
-    check, levels = found.check(), level_table(rungs)
+    h, floor = halvings(len(grid_runs))[1:], grid_runs[-1].noise.value
+    verdict = converges(h, largest_changes(grid_runs), errors=True, expected=expected, floor=floor)
+    check, levels = verdict.check(), level_table(grid_runs)
     opening = (
-        f"max-norm change between grids, from {grid_name(rungs[0].size)} to "
-        f"{grid_name(rungs[-1].size)}"
+        f"max-norm change between grids, from {grid_name(grid_runs[0].size)} to "
+        f"{grid_name(grid_runs[-1].size)}"
     )
-    return opening, Changes(replace(check, data=check.data | {"levels": levels}), rungs, levels)
+    return opening, Changes(replace(check, data=check.data | {"levels": levels}), grid_runs, levels)
 
 
 def first_order_in_time(coarsest: Settings) -> Check:
     """In α the order is hidden on small grids, by the erratic error of interpolating the jumps."""
-    opening, found = _largest_change(MarketRung(coarsest).ladder(cells=1).first(FIRST_LEVELS), 1)
-    return found.check.prefaced(opening)
+    opening, changes = _largest_change(MarketRun(coarsest).ladder(cells=1).first(FIRST_LEVELS), 1)
+    return changes.check.prefaced(opening)
 
 
-def _steady_fall(rungs: list[MarketRung]) -> Check | None:
-    first, middle, last = largest_changes(rungs[-4:])
-    if last <= rungs[-1].noise.value:
+def _steady_fall(grid_runs: list[MarketRun]) -> Check | None:
+    first, middle, last = largest_changes(grid_runs[-4:])
+    if last <= grid_runs[-1].noise.value:
         return Check("pass", "within the solver's tolerance")
     if first > middle > last and (order := np.log2(first / last) / 2) >= SLOWEST_ORDER:
         return Check(
@@ -64,17 +66,17 @@ def _steady_fall(rungs: list[MarketRung]) -> Check | None:
 
 def changes(settings: Settings) -> Changes:
     """No order is claimed for arbitrary parameters, so this passes or stays inconclusive."""
-    base = MarketRung(settings.but(engine="fast").suited()).scaled(0.5, 0.5)
+    base = MarketRun(settings.but(engine="fast").suited()).scaled(0.5, 0.5)
     while base.size["alpha_points"] > 9 and base.scaled(8, 8).work > FIRST_WORK:
         base = base.scaled(0.5, 0.5)
     ladder = base.ladder()
     for count in ladder.climb(FIRST_LEVELS, [work_limit(MOST_WORK, is_foreseen=True)], MOST_LEVELS):
         if verdict := _steady_fall(ladder.first(count)):
             break
-    opening, (of_order, rungs, levels) = _largest_change(ladder.first(count))
+    opening, (of_order, grid_runs, levels) = _largest_change(ladder.first(count))
     advice = "not yet falling steadily; run hjbqvi refine on a finer grid"
     verdict = verdict or Check("inconclusive", advice, None, of_order.witness)
-    return Changes(replace(verdict.prefaced(opening), data=of_order.data), rungs, levels)
+    return Changes(replace(verdict.prefaced(opening), data=of_order.data), grid_runs, levels)
 
 
 def changes_shrink(settings: Settings) -> Check:
@@ -100,9 +102,9 @@ def boundary_table(solutions: list[Solution], q: int) -> list[Json]:
         {
             "alpha_points": s.grid.alpha_points,
             "spacing": s.alpha[1] - s.alpha[0],
-            **{name: at for (name, inventory), at in found.items() if inventory == q},
+            **{name: at for (name, inventory), at in by_control.items() if inventory == q},
         }
-        for s, found in zip(solutions, switches, strict=True)
+        for s, by_control in zip(solutions, switches, strict=True)
     ]
     for row, (old, new) in zip(rows[1:], pairwise(switches), strict=True):
         matched = [key for key in new if new[key].size == old[key].size]
@@ -121,17 +123,17 @@ def widened(settings: Settings, factor: float) -> Settings:
 def widening_table(settings: Settings, point: Point) -> list[Json]:
     wide = [widened(settings, factor).scaled() for factor in WIDENINGS]
     steps = wide[-1].grid.steps  # one δt for all, monotone on the widest
-    rungs = [MarketRung(each, point).but(steps=steps) for each in (settings, *wide)]
-    base = rungs[0].answer.surface
+    grid_runs = [MarketRun(each, point).but(steps=steps) for each in (settings, *wide)]
+    base = grid_runs[0].answer.surface
     return [
         {
-            "alpha_max": rung.settings.model.alpha_max,
-            "alpha_points": rung.size["alpha_points"],
-            "value": rung.answer.surface.quantity,
-            "change": rung.answer.surface.quantity - base.quantity,
-            "max_change": rung.answer.surface.gaps(base).max(),
+            "alpha_max": grid_run.settings.model.alpha_max,
+            "alpha_points": grid_run.size["alpha_points"],
+            "value": grid_run.answer.surface.quantity,
+            "change": grid_run.answer.surface.quantity - base.quantity,
+            "max_change": grid_run.answer.surface.gaps(base).max(),
         }
-        for rung in rungs
+        for grid_run in grid_runs
     ]
 
 
@@ -142,29 +144,29 @@ def refine(
     expected: float | None,
     band: float,
     progress: Progress | None = None,
-) -> Refined[MarketRung]:
+) -> Refined[MarketRun]:
     """In each direction. The verdict is that of refining δα and δt together."""
     study.require_levels(levels)
-    given = MarketRung(settings, point)
-    grids: dict[Direction, list[MarketRung]] = {"both": given.ladder().first(levels)}
+    given = MarketRun(settings, point)
+    grids: dict[Direction, list[MarketRun]] = {"both": given.ladder().first(levels)}
     if not settings.model.is_long_run:
         # An explicit step has to be monotone on the finest grid.
         short_steps = given.with_steps(given.scaled(2 ** (levels - 1), 1).size["steps"])
         grids["time"] = given.ladder(cells=1).first(levels)
         grids["alpha"] = short_steps.ladder(steps=1).first(levels)
     settings.warm_up()
-    rungs = [rung for own in grids.values() for rung in own]
-    done, total = 0.0, sum(rung.work for rung in rungs)
-    for rung in rungs:
-        quantities([rung])  # solves it, and a point off the grid fails early
-        done += rung.work
+    grid_runs = [grid_run for own in grids.values() for grid_run in own]
+    done, total = 0.0, sum(grid_run.work for grid_run in grid_runs)
+    for grid_run in grid_runs:
+        quantities([grid_run])  # solves it, and a point off the grid fails early
+        done += grid_run.work
         if progress:
             progress(round(100 * done / total), 100)
     refined = {direction: study.refine(own, expected, band) for direction, own in grids.items()}
-    found: Refinement = {
+    stored: Refinement = {
         "point": point,
-        "studies": {name: each.found["studies"]["both"] for name, each in refined.items()},
-        "boundaries": boundary_table([rung.solution for rung in grids["both"]], point[1]),
+        "studies": {name: each.stored["studies"]["both"] for name, each in refined.items()},
+        "boundaries": boundary_table([grid_run.solution for grid_run in grids["both"]], point[1]),
         "widening": widening_table(settings, point),
     }
-    return replace(refined["both"], found=found)
+    return replace(refined["both"], stored=stored)

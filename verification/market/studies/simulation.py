@@ -10,7 +10,7 @@ from scheme.actions import Floats
 from verification.market.enclosure.checker.formulas import arrivals, steepest
 from verification.market.enclosure.interval import applies
 from verification.market.settings import Settings
-from verification.market.studies.rung import noise_floor, on_nodes
+from verification.market.studies.grid_run import noise_floor, on_nodes
 from verification.payloads import Band, Mean, PrivateCopy, Simulation
 from verification.results import Check, NotChecked, Progress, judge
 from verification.studies.distribution import distribution
@@ -120,13 +120,13 @@ def _share(band: float, value: float) -> float:
     return band / abs(value) if value else np.inf
 
 
-def _judged(found: Band, who: str, name: str, value: float, seed: int) -> Check:
-    estimate = Mean(mean=found["mean"], standard_error=found["standard_error"])
-    opening = f"{who} earn {found['mean']:.5g} ± {found['standard_error']:.2g}"
-    share = _share(found["band"], value)
+def _judged(band: Band, who: str, name: str, value: float, seed: int) -> Check:
+    estimate = Mean(mean=band["mean"], standard_error=band["standard_error"])
+    opening = f"{who} earn {band['mean']:.5g} ± {band['standard_error']:.2g}"
+    share = _share(band["band"], value)
     percent = f" ({100 * share:.2g} %)" if share < 1 else ""
-    within = f"within {found['band']:.2g}{percent} of {name} = {value:.5g}"
-    margin = found["band"] - abs(found["mean"] - value)
+    within = f"within {band['band']:.2g}{percent} of {name} = {value:.5g}"
+    margin = band["band"] - abs(band["mean"] - value)
     witness = {"t": 0, "alpha": 0, "q": 0, "value": value, **estimate, "seed": seed}
     return judge(
         margin >= 0, f"{opening}, {within}", f"{opening}, which is not {within}", margin, witness

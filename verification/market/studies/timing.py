@@ -19,7 +19,7 @@ from scheme.market.discretisation import METHODS
 from verification.market.barriers import paper_bounds
 from verification.market.settings import Settings
 from verification.market.studies.contenders import contest, graded
-from verification.market.studies.rung import CLOCK, MarketRung
+from verification.market.studies.grid_run import CLOCK, MarketRun
 from verification.payloads import Stability, StabilityRun, Timing
 from verification.results import Progress
 from verification.studies import bench as benches
@@ -58,14 +58,14 @@ def _peak_megabytes(settings: Settings) -> float:
         tracemalloc.stop()
 
 
-def _largest_value(bench: Bench, run: MarketRung) -> float:
+def _largest_value(bench: Bench, run: MarketRun) -> float:
     try:
         return float(np.abs(bench.surface(run).value).max())
     except SolverError:
         return np.inf
 
 
-def _stability(bench: Bench, given: MarketRung) -> Stability:
+def _stability(bench: Bench, given: MarketRun) -> Stability:
     """max |v| against δt. A run has blown up once it is outside the paper's bounds."""
     settings = given.settings
     limit, depth = settings.problem().monotone_steps, bench.depth
@@ -116,7 +116,7 @@ def _compile_seconds() -> dict[str, float]:
 def compare(settings: Settings, depth: Depth, progress: Progress | None = None) -> Timing:
     given_steps = settings.grid.steps if settings.method == "implicit" else None
     uniform = settings.but(method="implicit", steps=given_steps, graded=None)
-    implicit, suited = (MarketRung(s.scaled(), force=True) for s in (uniform, uniform.suited()))
+    implicit, suited = (MarketRun(s.scaled(), force=True) for s in (uniform, uniform.suited()))
     for method in METHODS:
         uniform.but(method=method).warm_up()
     bench = Bench(depth)

@@ -10,14 +10,14 @@ from scheme.actions import Floats
 from verification.estimator import extrapolated
 from verification.market.last_step import last_step
 from verification.market.settings import Settings
+from verification.market.studies.grid_run import MarketRun
 from verification.market.studies.refinement import widened
-from verification.market.studies.rung import MarketRung
 from verification.market.thresholds.reading import DECISIONS, QUOTED, SIGNS, Reading, reach, read
 from verification.payloads import GridSize, ThresholdRow, ThresholdTable, grid_name
 from verification.refinement.loop import refine_until
 from verification.refinement.richardson import Decay, richardson
 from verification.results import Check, Json, Progress
-from verification.studies.rung import work_limit
+from verification.studies.grid_run import work_limit
 from verification.studies.tolerance import LEAST_LEVELS, require_tolerance
 from verification.subject.ladder import Budget, Ladder
 
@@ -72,8 +72,8 @@ class _Grids:
     """On one range of α."""
 
     def __init__(self, coarsest: Settings) -> None:
-        self.coarsest, self.rungs = coarsest, MarketRung(coarsest).ladder()
-        self.readings = Ladder(lambda level: read(last_step(self.rungs[level].settings)))
+        self.coarsest, self.grid_runs = coarsest, MarketRun(coarsest).ladder()
+        self.readings = Ladder(lambda level: read(last_step(self.grid_runs[level].settings)))
 
 
 def _is_beyond(reading: Reading, model: Model) -> np.ndarray:
@@ -101,25 +101,25 @@ def _tolerance(given: float | None, thresholds: Floats) -> float:
 
 
 def _wide_enough(
-    coarsest: Settings, tolerance: float | None, budget: Budget[MarketRung]
+    coarsest: Settings, tolerance: float | None, budget: Budget[MarketRun]
 ) -> tuple[_Grids, Floats]:
     """The grids on such a range or on the widest affordable, and what widening it moves."""
     wider = _Grids(coarsest)
     for _ in range(MOST_WIDENINGS):
         grids, wider = wider, _Grids(widened(wider.coarsest, WIDENING))
         here, there = grids.readings[1], wider.readings[1]
-        moved, found = _moves(here.thresholds, there.thresholds), here.thresholds
-        moved[np.isnan(found) & np.isnan(there.thresholds)] = 0
+        moved, thresholds = _moves(here.thresholds, there.thresholds), here.thresholds
+        moved[np.isnan(thresholds) & np.isnan(there.thresholds)] = 0
         model = grids.coarsest.model
-        holds_all = not _is_beyond(here, model).any() and _furthest(found) <= INNER_PART * reach(
-            model
-        )
-        is_settled = holds_all and moved.max() <= DOMAIN_SHARE * _tolerance(tolerance, found)
+        holds_all = not _is_beyond(here, model).any() and _furthest(
+            thresholds
+        ) <= INNER_PART * reach(model)
+        is_settled = holds_all and moved.max() <= DOMAIN_SHARE * _tolerance(tolerance, thresholds)
         is_formless = bool(here.switches.keys() & there.switches.keys())
         if (
             is_settled
             or (is_formless and holds_all)
-            or not wider.rungs.affords(LEAST_LEVELS - 1, budget)
+            or not wider.grid_runs.affords(LEAST_LEVELS - 1, budget)
         ):
             break
     return grids, moved
@@ -152,10 +152,14 @@ def _table(readings: list[Reading], moved: Floats, model: Model) -> _Table:
     errors = np.maximum.reduce([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]])
     is_formless = np.isnan(coarse.thresholds) & np.isnan(fine.thresholds)
     is_lost = (_is_beyond(fine, model) | ~np.isfinite(moved)) & ~is_formless
-    found = np.where(is_known & ~is_lost, np.where(stays, fine.thresholds, limit.value), np.nan)
-    of_range = np.where(np.isfinite(found), 2 * moved, 0)
-    errors = np.where(np.isfinite(found), errors + of_range, np.where(np.isnan(found), np.nan, 0))
-    return _Table(found, errors, of_range, is_lost, is_formless)
+    thresholds = np.where(
+        is_known & ~is_lost, np.where(stays, fine.thresholds, limit.value), np.nan
+    )
+    of_range = np.where(np.isfinite(thresholds), 2 * moved, 0)
+    errors = np.where(
+        np.isfinite(thresholds), errors + of_range, np.where(np.isnan(thresholds), np.nan, 0)
+    )
+    return _Table(thresholds, errors, of_range, is_lost, is_formless)
 
 
 def _named(at: tuple[int, int], levels: int) -> Json:
@@ -237,11 +241,17 @@ def find(
         return "a policy that is not of threshold form" if table.is_formless.any() else None
 
     table, levels, stopped_by = refine_until(
-        grids.rungs, budget, assess, suffices, least=LEAST_LEVELS, most=most_levels, futile=futile
+        grids.grid_runs,
+        budget,
+        assess,
+        suffices,
+        least=LEAST_LEVELS,
+        most=most_levels,
+        futile=futile,
     )
-    (found, errors, _, is_lost, is_formless), error = table, table.error
-    wanted, (*_, coarse, fine) = _tolerance(tolerance, found), grids.readings.first(levels)
-    finest = grids.rungs[levels - 1].size
+    (thresholds, errors, _, is_lost, is_formless), error = table, table.error
+    wanted, (*_, coarse, fine) = _tolerance(tolerance, thresholds), grids.readings.first(levels)
+    finest = grids.grid_runs[levels - 1].size
     summary = f"the thresholds have an estimated error of {error:.2g} on {grid_name(finest)}"
     summary += (
         f", stopped by {stopped_by}" if stopped_by else f", within the tolerance {wanted:.2g}"
@@ -249,15 +259,15 @@ def find(
     accuracy = Check("inconclusive" if stopped_by else "pass", summary, wanted - error)
     causes = f"lies beyond ±{alpha_max:g}, or too near it", "does not exist"
     why = np.select([is_lost, is_formless], causes, "exists on some grids and not on others")
-    if unknown := {(d, j): why[d, j] for d, j in np.argwhere(np.isnan(found)).tolist()}:
-        accuracy = _with_unknowns(accuracy, unknown, found.shape[1])
+    if unknown := {(d, j): why[d, j] for d, j in np.argwhere(np.isnan(thresholds)).tolist()}:
+        accuracy = _with_unknowns(accuracy, unknown, thresholds.shape[1])
     checks = [
         _form(coarse, fine, max(reach(grids.coarsest.model), 0)),
         replace(accuracy, id="thresholds.accuracy"),
     ]
     return Thresholds(
-        thresholds=_rows(SIGNS * found, found == np.inf),
-        errors=_rows(errors, found == np.inf),
+        thresholds=_rows(SIGNS * thresholds, thresholds == np.inf),
+        errors=_rows(errors, thresholds == np.inf),
         error=error,
         tolerance=wanted,
         reason=next((check.summary for check in checks if check.status != "pass"), None),

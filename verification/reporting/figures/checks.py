@@ -26,13 +26,13 @@ def bounds(figure: Any, curves: list[Numbers], time: str) -> None:
     axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def sparsity(figure: Any, picture: Sparsity) -> None:
-    size = picture["size"]
+def sparsity(figure: Any, pattern: Sparsity) -> None:
+    size = pattern["size"]
     axes = figure.add_subplot(xlabel="column", ylabel="row", aspect="equal")
     dot = float(np.clip(170 / size, 0.8, 12))
-    row, column = np.array(picture["entries"]) + 1
+    row, column = np.array(pattern["entries"]) + 1
     axes.plot(column, row, "s", color=BLUE, ms=dot, mew=0, rasterized=True, label="nonzero")
-    row, column = np.array(picture["offending"]) + 1
+    row, column = np.array(pattern["offending"]) + 1
     if row.size:
         axes.plot(column, row, "x", color=VERMILION, ms=max(dot, 5), label="wrong sign")
     axes.set(xlim=(0.5 - size / 50, size * 1.02 + 0.5), ylim=(size * 1.02 + 0.5, 0.5 - size / 50))
@@ -42,11 +42,11 @@ def sparsity(figure: Any, picture: Sparsity) -> None:
         key.set_markersize(6)
 
 
-def histories(figure: Any, found: list[History]) -> None:
+def histories(figure: Any, histories: list[History]) -> None:
     axes = figure.add_subplot(xlabel="iterate", ylabel="max |iterate − solution|")
-    times = list(dict.fromkeys(history["t"] for history in found))
+    times = list(dict.fromkeys(history["t"] for history in histories))
     lines = {}
-    for history in found:
+    for history in histories:
         (colour, marker), gaps = SERIES[times.index(history["t"]) % 3], floats(history["gaps"])
         label, count = f"the step to t = {history['t']:g}", np.arange(1, gaps.size + 1)
         gaps[gaps == 0] = np.nan
@@ -55,10 +55,10 @@ def histories(figure: Any, found: list[History]) -> None:
     axes.legend(lines.values(), lines, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def iterations(figure: Any, found: Iterations) -> None:
+def iterations(figure: Any, counts: Iterations) -> None:
     axes = figure.add_subplot(xlabel="time t", ylabel="policy iterations")
-    axes.plot(found["times"], found["iterations"], ".-", drawstyle="steps-mid", color=BLUE, ms=3)
-    axes.set_ylim(0, max(found["iterations"]) + 1)
+    axes.plot(counts["times"], counts["iterations"], ".-", drawstyle="steps-mid", color=BLUE, ms=3)
+    axes.set_ylim(0, max(counts["iterations"]) + 1)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 

@@ -8,10 +8,12 @@ from verification.payloads import GridResult, Interval, Trace, grid_name
 from verification.reporting.figures.style import BLUE, SKY, VERMILION, floats, log_axes
 
 
-def enclosure(figure: Any, found: Interval, levels: list[GridResult]) -> None:
+def enclosure(figure: Any, interval: Interval, levels: list[GridResult]) -> None:
     axes = figure.add_subplot(xlabel="α points × steps", ylabel="v(0, 0, 0)")
     h = [2.0**-k for k in range(len(levels))]
-    axes.axhspan(found["lower"], found["upper"], color=SKY, alpha=0.35, label="proved interval")
+    axes.axhspan(
+        interval["lower"], interval["upper"], color=SKY, alpha=0.35, label="proved interval"
+    )
     values = floats([row["value"] for row in levels])
     axes.plot(h, values, marker="o", color=BLUE, mfc="none", label="the scheme")
     limit = [values[-1], floats(levels[-1].get("limit"))]
@@ -23,11 +25,13 @@ def enclosure(figure: Any, found: Interval, levels: list[GridResult]) -> None:
     axes.legend()
 
 
-def closing(figure: Any, found: Interval) -> None:
+def closing(figure: Any, interval: Interval) -> None:
     axes = log_axes(figure, "work, in node updates", "upper − lower")
-    work, lower, upper = floats([(r["work"], r["lower"], r["upper"]) for r in found["history"]]).T
+    work, lower, upper = floats(
+        [(r["work"], r["lower"], r["upper"]) for r in interval["history"]]
+    ).T
     axes.step(work, upper - lower, where="post", marker="o", color=BLUE, mfc="none", label="proved")
-    axes.axhline(found["target"], color=VERMILION, ls="--", label="target")
+    axes.axhline(interval["target"], color=VERMILION, ls="--", label="target")
     axes.legend()
 
 

@@ -26,18 +26,18 @@ def _places(axis: Any, values: list[Any]) -> tuple[np.ndarray, str]:
 
 def cases(figure: Any, rows: Rows, names: list[str], key: str, label: str) -> None:
     axes = figure.add_subplot(xlabel=literal(names[0]), ylabel=literal([*names, label][1]))
-    found = floats([row.get(key) for row in rows])
+    results = floats([row.get(key) for row in rows])
     size = float(np.clip(9000 / len(rows), 4, 70))
     x, x_scale = _places(axes.xaxis, [row[names[0]] for row in rows])
     if names[1:]:
         y, y_scale = _places(axes.yaxis, [row[names[1]] for row in rows])
         # Nine digits, or the colours would map round-off.
-        shades = [float(f"{value:.9g}") for value in found]
+        shades = [float(f"{value:.9g}") for value in results]
         figure.colorbar(axes.scatter(x, y, size, shades, cmap="cividis"), label=label)
     else:
         # A case without a result is marked at the bottom.
-        y, y_scale = np.where(np.isnan(found), np.nanmin(found), found), ""
-        axes.scatter(x, [float(f"{value:.9g}") for value in found], size, color=BLUE)
+        y, y_scale = np.where(np.isnan(results), np.nanmin(results), results), ""
+        axes.scatter(x, [float(f"{value:.9g}") for value in results], size, color=BLUE)
     for scale, setter in ((x_scale, axes.set_xscale), (y_scale, axes.set_yscale)):
         if scale:
             setter(scale)

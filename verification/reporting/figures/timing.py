@@ -70,20 +70,20 @@ def levels(
     axes.legend()
 
 
-def stability(figure: Any, found: Stability, methods: dict[str, str], horizon: float) -> None:
+def stability(figure: Any, limits: Stability, methods: dict[str, str], horizon: float) -> None:
     axes = log_axes(figure, "time step δt", "max |v| at t = 0")
-    ceiling = 10 * found["bound"] or 1.0
-    for own, style in _by_method(found["runs"], methods):
+    ceiling = 10 * limits["bound"] or 1.0
+    for own, style in _by_method(limits["runs"], methods):
         dt, size = floats([(run["dt"], run["largest"]) for run in own]).T
         blown = ~(size <= ceiling)
         axes.plot(dt[~blown], size[~blown], mfc="none", **style)
         if blown.any():
             off_scale = style | {"marker": "^", "label": f"{style['label']}, blown up"}
             axes.plot(dt[blown], np.full(blown.sum(), ceiling), ls="", **off_scale)
-    axes.axhline(found["bound"], color=GREY, lw=1, label="the paper's bound")
+    axes.axhline(limits["bound"], color=GREY, lw=1, label="the paper's bound")
     axes.axvline(
-        horizon / found["monotone_steps"], color=GREY, ls="--", label="monotonicity (CFL) limit"
+        horizon / limits["monotone_steps"], color=GREY, ls="--", label="monotonicity (CFL) limit"
     )
-    if found["blow_up_steps"]:
-        axes.axvline(horizon / found["blow_up_steps"], color=GREY, ls=":", label="blow-up")
+    if limits["blow_up_steps"]:
+        axes.axvline(horizon / limits["blow_up_steps"], color=GREY, ls=":", label="blow-up")
     axes.legend(loc="center right")

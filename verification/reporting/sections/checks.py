@@ -33,10 +33,10 @@ def not_passed(report: Document) -> list[StoredCheck]:
 
 
 def notes(report: Document) -> list[str]:
-    found = [f"Warning: {note}." for note in report.get("warnings", ())]
+    notes = [f"Warning: {note}." for note in report.get("warnings", ())]
     if (baseline := report.get("baseline")) and baseline["changed_settings"]:
-        found.append(f"The baseline has other settings: {show(baseline['changed_settings'])}.")
-    return found
+        notes.append(f"The baseline has other settings: {show(baseline['changed_settings'])}.")
+    return notes
 
 
 def problems(report: Document) -> Section:
@@ -113,22 +113,22 @@ def all_checks(report: Document) -> Section:
 def bounds(report: Document, whose: str = "The given bounds", axis: str = "time t") -> Section:
     data = data_of(report)
     blocks: list[Block] = [
-        Figure(name, f"{caption}, and the range of v.", "checks.bounds", (found["curves"], axis))
-        for name, caption, found in (
+        Figure(name, f"{caption}, and the range of v.", "checks.bounds", (bounds["curves"], axis))
+        for name, caption, bounds in (
             ("bounds", whose, data.get("stability.bounds")),
             ("barriers", "The sharper barriers", data.get("stability.barriers")),
         )
-        if found and len(found["curves"]) > 1
+        if bounds and len(bounds["curves"]) > 1
     ]
     return Section("Bounds", blocks)
 
 
 def _structure(report: Document, which: str, brief: bool) -> list[Block]:
     blocks: list[Block] = []
-    if picture := data_of(report).get("matrix.z_pattern", {}).get("picture"):
-        mark = "mark" if picture["offending"][0] else "would mark"
+    if pattern := data_of(report).get("matrix.z_pattern", {}).get("picture"):
+        mark = "mark" if pattern["offending"][0] else "would mark"
         caption = f"Nonzeros of {which}. Crosses {mark} positive entries off the diagonal."
-        blocks.append(Figure("matrix", caption, "checks.sparsity", (picture,)))
+        blocks.append(Figure("matrix", caption, "checks.sparsity", (pattern,)))
     rows = [
         {"id": check["id"], "count": check["data"].get("offending"), "rows": listed}
         for check in report["checks"]

@@ -30,12 +30,14 @@ SPREADS = "The residual shows where an error arises, and the difference shows wh
 
 
 def compared(report: Document) -> Section:
-    if not (found := report.get("compared")):
+    if not (comparison := report.get("compared")):
         return Section("Difference")
-    grid, notes, figures = found["grid"], [], []
-    for name, peak in found["peaks"].items():
-        kind = name if name == "difference" else "whole" if found["is_whole_residual"] else "part"
-        values = found["difference"] if name == "difference" else found["residual"]
+    grid, notes, figures = comparison["grid"], [], []
+    for name, peak in comparison["peaks"].items():
+        kind = (
+            name if name == "difference" else "whole" if comparison["is_whole_residual"] else "part"
+        )
+        values = comparison["difference"] if name == "difference" else comparison["residual"]
         where = show(dict(zip(grid["axes"], peak["at"], strict=True)))
         notes.append(
             f"The largest {name} is {peak['size']:.3g}, at {where}."
@@ -44,7 +46,7 @@ def compared(report: Document) -> Section:
         )
         marks = [(f"largest {name}", peak["at"])] if peak["size"] else []
         figures.append(Figure(name, CAPTIONS[kind], "own.field", (grid, values, name, marks)))
-    notes.append(SPREADS if "residual" in found["peaks"] else NO_RESIDUAL)
-    table = Table("files", FILES, COLUMNS, found["files"], brief=True)
+    notes.append(SPREADS if "residual" in comparison["peaks"] else NO_RESIDUAL)
+    table = Table("files", FILES, COLUMNS, comparison["files"], brief=True)
     blocks: list[Block] = [table, Text(" ".join(notes), brief=True), *figures]
     return Section("Difference", blocks)

@@ -54,29 +54,29 @@ def error_figure(
 
 
 def of_scheme(report: Document) -> Section:
-    found = data_of(report).get("refinement.order")
-    blocks = _result("convergence", found, "", report.get("reading", "")) if found else []
-    return Section("Convergence", blocks + gci_explained([found] if found else []))
+    table = data_of(report).get("refinement.order")
+    blocks = _result("convergence", table, "", report.get("reading", "")) if table else []
+    return Section("Convergence", blocks + gci_explained([table] if table else []))
 
 
 def of_tables(report: Document) -> Section:
     if not (results := report.get("results")):  # a stored report may have only its one check
         return of_scheme(report)
     blocks: list[Block] = []
-    for k, found in enumerate(results, start=1):
+    for k, table in enumerate(results, start=1):
         name = f"convergence_{k}" if len(results) > 1 else "convergence"
-        blocks += _result(name, found, found["label"], found["reading"])
+        blocks += _result(name, table, table["label"], table["reading"])
     return Section("Convergence", blocks + gci_explained(results))
 
 
-def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> list[Block]:
-    are_errors = "errors" in found
-    key, results = ("error", found["errors"]) if are_errors else ("value", found["values"])
-    pairs = sorted(zip(found["h"], results, strict=True), key=lambda pair: -pair[0])
-    reasons = {row["h"]: row["reason"] for row in found.get("left_out", ())}
+def _result(name: str, table: ConvergenceTable, label: str, reading: str) -> list[Block]:
+    are_errors = "errors" in table
+    key, results = ("error", table["errors"]) if are_errors else ("value", table["values"])
+    pairs = sorted(zip(table["h"], results, strict=True), key=lambda pair: -pair[0])
+    reasons = {row["h"]: row["reason"] for row in table.get("left_out", ())}
     rows = [{"h": h, key: result, "left_out": reasons.get(h)} for h, result in pairs]
     # Orders run from coarse to fine, and end where rows were left out.
-    for row, order in zip(rows[1 if are_errors else 2 :], found["orders"], strict=False):
+    for row, order in zip(rows[1 if are_errors else 2 :], table["orders"], strict=False):
         row["order"] = order
     columns = [Column("h", "h", ".6g"), Column(key, key, ".10g"), Column("order", "order", ".3f")]
     columns += [Column("left_out", "left out, because")] if reasons else []
@@ -85,13 +85,13 @@ def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> lis
         opening = f"For {label}, read" if label else "Read"
         blocks.append(Text(f"{opening} {reading}.", brief=True))
     blocks += [
-        Text(f"Result: {analysis(found)}.{_rounding(found)}", brief=True),
+        Text(f"Result: {analysis(table)}.{_rounding(table)}", brief=True),
         Table(name, "From coarse to fine.", columns, rows, brief=True),
     ]
-    what, sizes = ("error", pairs) if are_errors else _distances(pairs, found["limit"])
+    what, sizes = ("error", pairs) if are_errors else _distances(pairs, table["limit"])
     if len(points := _drawable(sizes)) > 1:
         used, others = ([p for p in points if (p[0] in reasons) == out] for out in (False, True))
-        orders = {"expected": found.get("expected_order"), "observed": found["order"]}
+        orders = {"expected": table.get("expected_order"), "observed": table["order"]}
         slopes = {f"slope {p:.3g}, {kind}": p for kind, p in orders.items() if p is not None}
         caption = f"The {what}, for {label}." if label else f"The {what}."
         drawn = ({"rows used": used} if used else {}, others, slopes, what)
@@ -99,9 +99,9 @@ def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> lis
     return blocks
 
 
-def _rounding(found: Rounding) -> str:
+def _rounding(table: Rounding) -> str:
     """Where it shows in the order's second decimal."""
-    low, high = found.get("order_range") or (0, 0)
+    low, high = table.get("order_range") or (0, 0)
     if high is None or high - low < 0.01:
         return ""
     return f" The printed digits allow orders from {low:.3f} to {high:.3f}."

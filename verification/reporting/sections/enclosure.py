@@ -17,23 +17,25 @@ INVENTORY = Column("max_inventory", "inventory ±", "d")
 
 
 def enclosure(report: Document, alone: bool = False) -> Section:
-    if not (found := report.get("enclosure")):
+    if not (interval := report.get("enclosure")):
         return Section("True value")
     note = (
         "For the continuous equation on the whole α line, in which the maker's orders do not move "
-        f"α, {found['statement']}. The lower bound is the expected profit of an admissible "
+        f"α, {interval['statement']}. The lower bound is the expected profit of an admissible "
         "strategy, and the upper one comes from a supersolution. Together they allow "
-        f"{found['round_off']:.1g} for round-off."
+        f"{interval['round_off']:.1g} for round-off."
     )
     blocks: list[Block] = [Text(note if alone else f"{note} hjbqvi enclose narrows the interval.")]
     if levels := data_of(report).get("reference.enclosure", {}).get("levels"):
         caption = "The scheme's values on finer and finer grids, against the proved interval."
-        blocks.append(Figure("enclosure", caption, "studies.enclosure", (found, levels)))
-    if alone and found["history"]:
+        blocks.append(Figure("enclosure", caption, "studies.enclosure", (interval, levels)))
+    if alone and interval["history"]:
         caption = "The width of the interval, as the lattices are refined."
-        blocks.append(Figure("closing", caption, "studies.closing", (found,)))
-        layered = not found.get("long_run") and any("layer" in row for row in found["history"])
-        limited = len({row.get("max_inventory") for row in found["history"]}) > 1
+        blocks.append(Figure("closing", caption, "studies.closing", (interval,)))
+        layered = not interval.get("long_run") and any(
+            "layer" in row for row in interval["history"]
+        )
+        limited = len({row.get("max_inventory") for row in interval["history"]}) > 1
         columns = [*SOLVES[:5], *[LAYER] * layered, *[INVENTORY] * limited, *SOLVES[5:]]
-        blocks.append(Table("lattices", "Every lattice tried.", columns, found["history"]))
+        blocks.append(Table("lattices", "Every lattice tried.", columns, interval["history"]))
     return Section("True value", blocks)

@@ -30,7 +30,7 @@ def within(value: float, error: float | None) -> str:
 
 
 def solved(report: Document) -> Section:
-    value, error, found = report["value"], report["error"], report["refinement"]
+    value, error, refinement = report["value"], report["error"], report["refinement"]
     assert isinstance(value, int | float)
     if error is None:
         answer = (
@@ -40,10 +40,10 @@ def solved(report: Document) -> Section:
     else:
         answer = f"is {within(value, error)}."
     if report["reached"]:
-        ending = f"The tolerance {found['tolerance']:g} is reached."
+        ending = f"The tolerance {refinement['tolerance']:g} is reached."
     else:
-        ending = f"The tolerance {found['tolerance']:g} is not reached, because of "
-        ending += f"{found['stopped_by']}."
+        ending = f"The tolerance {refinement['tolerance']:g} is not reached, because of "
+        ending += f"{refinement['stopped_by']}."
     source = "Richardson extrapolation" + (
         " and the equation's residual" if "residual" in report else ""
     )
@@ -56,20 +56,20 @@ def solved(report: Document) -> Section:
     return Section("Solution", [*blocks, *figures])
 
 
-def views(found: Views) -> list[Figure]:
+def views(stored: Views) -> list[Figure]:
     """The policy over time and on the dates, the density of the state, and some paths."""
     figures = []
-    if plane := found.get("over_time"):
+    if plane := stored.get("over_time"):
         when = " over time" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")
         figures += own.fields(plane, None, when, suffix="_over_time")
-    if plane := found.get("on_dates"):
+    if plane := stored.get("on_dates"):
         when = " on the dates" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")
         figures += own.fields(plane, None, when, suffix="_on_dates")
-    if law := found.get("density"):
+    if law := stored.get("density"):
         what = "The density of the state over time" if "time" in law else "The stationary density"
         caption = f"{what}, under the optimal policy, starting from the reported point."
         figures.append(Figure("density", caption, "own.density", (law,)))
-    if sample := found.get("sample"):
+    if sample := stored.get("sample"):
         caption = "Simulated paths under the computed policy."
         figures.append(Figure("paths", caption, "paths.sample", (sample,)))
     return figures
@@ -108,25 +108,27 @@ def exported(report: Document) -> Table:
 
 
 def simulated(report: Document) -> Section:
-    found, value = report["rewards"], report["value"]
+    rewards, value = report["rewards"], report["value"]
     assert isinstance(value, int | float)
     what = "reward per unit time" if (report["settings"] or {}).get("gain") else "reward"
     note = (
-        f"Under the computed policy, the mean {what} of {found['paths']:,} paths is "
-        f"{within(found['mean'], found['standard_error'])} (one standard error). The equation's "
-        f"value is {within(value, report['error'])}."
+        f"Under the computed policy, the mean {what} of {rewards['paths']:,} paths is "
+        f"{within(rewards['mean'], rewards['standard_error'])} (one standard error). The "
+        f"equation's value is {within(value, report['error'])}."
     )
-    columns = [Column(name, name, ".4g") for name in found["quantiles"]]
+    columns = [Column(name, name, ".4g") for name in rewards["quantiles"]]
     blocks: list[Block] = [
         Text(note, brief=True),
-        Table("quantiles", f"Quantiles of the {what}.", columns, [found["quantiles"]], True),
-        Figure("profit", f"The distribution of the {what}.", "paths.rewards", (found, value, what)),
+        Table("quantiles", f"Quantiles of the {what}.", columns, [rewards["quantiles"]], True),
+        Figure(
+            "profit", f"The distribution of the {what}.", "paths.rewards", (rewards, value, what)
+        ),
     ]
     return Section("Simulation", [*blocks, *views(report)])
 
 
 def _residual(report: Document) -> list[Figure]:
-    if not (found := report.get("residual")):
+    if not (residual := report.get("residual")):
         return []
     caption = (
         "The equation's residual, weighted by its effect on the reported value and summed over "
@@ -134,5 +136,10 @@ def _residual(report: Document) -> list[Figure]:
         "computed."
     )
     return [
-        Figure("residual", caption, "own.field", (found, found["values"], "weighted residual", ()))
+        Figure(
+            "residual",
+            caption,
+            "own.field",
+            (residual, residual["values"], "weighted residual", ()),
+        )
     ]

@@ -86,8 +86,8 @@ def in_a_line(claims: list[AuditEntry]) -> str:
     """No count of verdicts: the paper is cut into claims by us, and many share one finding."""
     if len(claims) <= FEW:
         return ", ".join(f"{claim['id']}: {claim['verdict']}" for claim in claims)
-    found = {_group(claim) for claim in claims}
-    titles = [c.title[0].lower() + c.title[1:] for name, c in CAUSES.items() if name in found]
+    groups = {_group(claim) for claim in claims}
+    titles = [c.title[0].lower() + c.title[1:] for name, c in CAUSES.items() if name in groups]
     line = f"needing care: {'; '.join(titles)}" if titles else "each claim has its own verdict"
     open_ = [claim["id"] for claim in claims if claim["repaired"]["verdict"] == "not-checkable"]
     return line + (f". Open even once repaired: {', '.join(open_)}" if open_ else "")
@@ -154,10 +154,10 @@ def audit(report: Document, alone: bool = False) -> Section:
 
 
 def defects(report: Document, alone: bool = False) -> Section:
-    if not (found := report.get("defects")):
+    if not (table := report.get("defects")):
         return Section("Seeded defects")
-    kinds, rows = found["checks"], []
-    for row in found["rows"]:
+    kinds, rows = table["checks"], []
+    for row in table["rows"]:
         own = [id for id in row["caught_by"] if not id.startswith(SMALL_MODEL)]
         small = [id.removeprefix(SMALL_MODEL) for id in row["caught_by"] if id not in own]
         marks = dict.fromkeys(small, "small") | dict.fromkeys(own, "paper")
@@ -179,11 +179,11 @@ def defects(report: Document, alone: bool = False) -> Section:
         Table("defects", "The defects.", overview, rows, alone),
         Table("defects_by_check", "Defects against checks.", matrix, rows, shown=False),
     ]
-    if found["not_passed"]:
+    if table["not_passed"]:
         columns = [Column("seed", "seed", "d"), Column("fail", "failed")]
         columns.append(Column("inconclusive", "inconclusive"))
         caption = (
-            f"Of {found['valid_sets']} valid parameter sets, those with a check that did not pass."
+            f"Of {table['valid_sets']} valid parameter sets, those with a check that did not pass."
         )
-        blocks.append(Table("valid_sets", caption, columns, found["not_passed"], alone))
+        blocks.append(Table("valid_sets", caption, columns, table["not_passed"], alone))
     return Section("Seeded defects", blocks)

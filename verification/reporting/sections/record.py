@@ -33,8 +33,8 @@ class Headline(NamedTuple):
 
 def not_established(report: Document) -> list[str]:
     """The properties that a verification leaves open, even if it passes."""
-    found = properties_of(report) if report["kind"] == "verify" else {}
-    return [name for name, status in found.items() if status == NOT_CHECKED]
+    statuses = properties_of(report) if report["kind"] == "verify" else {}
+    return [name for name, status in statuses.items() if status == NOT_CHECKED]
 
 
 def headline(report: Document) -> Headline:

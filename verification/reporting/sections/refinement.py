@@ -70,13 +70,13 @@ def _levels(
     return [Table(name, f"{title}: {finding}.", columns, rows, brief), *figure]
 
 
-def _followed(report: Document, found: Refinement) -> str:
+def _followed(report: Document, stored: Refinement) -> str:
     if "profit_rate" in report:
         return (
             "The value is the profit per unit of time. Max and mean changes are those of the "
             "relative values."
         )
-    if point := found.get("point"):
+    if point := stored.get("point"):
         return f"Values are at t = 0, α = {point[0]:g}, q = {point[1]}."
     if subject_of(report) == "equation":
         return f"{followed(report)} is tabulated. Max and mean changes are over all nodes."
@@ -90,18 +90,18 @@ def _followed(report: Document, found: Refinement) -> str:
 def refinement(report: Document, alone: bool = False) -> Section:
     blocks: list[Block] = []
     data = data_of(report)
-    if found := report.get("refinement"):
-        blocks.append(Text(_followed(report, found), alone))
-        for direction, study in found["studies"].items():
+    if stored := report.get("refinement"):
+        blocks.append(Text(_followed(report, stored), alone))
+        for direction, study in stored["studies"].items():
             blocks += _levels(report, direction, analysis(study), study["levels"], alone)
-        blocks += gci_explained(found["studies"].values(), alone)
-        if parts := found.get("error_parts"):
-            of = "" if found["studies"]["both"]["limit"] is None else " of the limit"
+        blocks += gci_explained(stored["studies"].values(), alone)
+        if parts := stored.get("error_parts"):
+            of = "" if stored["studies"]["both"]["limit"] is None else " of the limit"
             listed = ", ".join(
                 f"{size:.2g} from {SOURCES[name]}" for name, size in parts.items() if size != 0
             )
             blocks.append(Text(f"The estimated error{of} is {listed}.", alone))
-        blocks += _switches_and_range(found, alone)
+        blocks += _switches_and_range(stored, alone)
     elif rows := data.get("refinement.changes", {}).get("levels"):
         blocks += _levels(report, "both", "the value is at t = 0, α = 0, q = 0", rows, brief=True)
     for name, against, table in (
@@ -115,19 +115,19 @@ def refinement(report: Document, alone: bool = False) -> Section:
     return Section("Refinement", sorted(blocks, key=lambda block: isinstance(block, Figure)))
 
 
-def _switches_and_range(found: Refinement, brief: bool) -> list[Block]:
-    if "boundaries" not in found or "widening" not in found:  # a run to a tolerance has neither
+def _switches_and_range(stored: Refinement, brief: bool) -> list[Block]:
+    if "boundaries" not in stored or "widening" not in stored:  # a run to a tolerance has neither
         return []
     controls = [Column(name, name) for name in ("ask", "bid", "market buy", "market sell")]
     moved = [Column("shift", "largest shift", ".4g"), Column("appeared_or_vanished", "new", "d")]
     switches = (
-        f"The α at which each control switches, at q = {found['point'][1]}. Over all q, “largest "
+        f"The α at which each control switches, at q = {stored['point'][1]}. Over all q, “largest "
         "shift” is the furthest that a switch moved, and “new” counts the controls whose number of "
         "switches changed. An empty cell may be a switch beyond ±A, which hjbqvi thresholds finds."
     )
     grid = [POINTS, Column("spacing", "δα", ".4g")]
     widening = [Column("alpha_max", "A", "g"), POINTS, VALUE, CHANGE, LEVELS[3]]
     return [
-        Table("boundaries", switches, grid + controls + moved, found["boundaries"], brief),
-        Table("widening", "Widening A at the same δα.", widening, found["widening"], brief),
+        Table("boundaries", switches, grid + controls + moved, stored["boundaries"], brief),
+        Table("widening", "Widening A at the same δα.", widening, stored["widening"], brief),
     ]

@@ -25,7 +25,7 @@ def value_in_words(report: Document) -> str:
 
 
 def solution(report: Document) -> Section:
-    if not (found := report.get("solution")):  # the solver failed, and the checks say why
+    if not (maps := report.get("solution")):  # the solver failed, and the checks say why
         return Section("Solution")
     counts, settings = report["statistics"], report["settings"] or {}
     if is_long_run := "profit_rate" in report:
@@ -40,16 +40,16 @@ def solution(report: Document) -> Section:
     note += f" of the {settings.get('engine')} engine."
     value = "The value relative to α = 0, q = 0." if is_long_run else "The value v at t = 0."
     when = "in the long run" if is_long_run else "at t = 0"
-    moves = len(found["times"]) > 1
+    moves = len(maps["times"]) > 1
     blocks: list[Block] = [
         Text(note, brief=True),
-        Figure("value", value, "solution.surface", (found, report["value"], is_long_run)),
+        Figure("value", value, "solution.surface", (maps, report["value"], is_long_run)),
         Figure(
             "control",
             f"The optimal control on this grid, {when}.",
             "solution.control_map",
-            (found,),
+            (maps,),
             moves,
         ),
     ]
-    return Section("Solution", [*blocks, Slider(found)] if moves else blocks)
+    return Section("Solution", [*blocks, Slider(maps)] if moves else blocks)

@@ -28,10 +28,10 @@ def _number(key: str, cell: float | str | None) -> float | None:
     return math.nan if isinstance(cell, str) else cell
 
 
-def in_numbers(found: ThresholdTable) -> list[dict[str, Any]]:
+def in_numbers(table: ThresholdTable) -> list[dict[str, Any]]:
     """Never is None, always is the infinity that makes the comparison true, and unknown is NaN."""
     pairs: Any = zip(
-        found.get("thresholds") or (), found.get("threshold_errors") or (), strict=True
+        table.get("thresholds") or (), table.get("threshold_errors") or (), strict=True
     )
     return [
         {"q": row["q"]}

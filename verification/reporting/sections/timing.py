@@ -28,16 +28,18 @@ EQUAL_GRID = [
 ]
 
 
-def _methods(found: Timing) -> dict[str, str]:
+def _methods(timings: Timing) -> dict[str, str]:
     """An equation's two schemes share its name, so their keys tell them apart best."""
-    named = found.get("methods", MARKET_METHODS)
+    named = timings.get("methods", MARKET_METHODS)
     return MARKET_METHODS if named.keys() == MARKET_METHODS.keys() else named
 
 
-def _graded(found: Timing) -> dict[str, str]:
+def _graded(timings: Timing) -> dict[str, str]:
     """A third method, in reports of the market model that have it."""
-    has_it = any("graded" in row for row in found["equal_error"])
-    has_it |= "methods" not in found and any(r["method"] == "graded" for r in found["equal_grid"])
+    has_it = any("graded" in row for row in timings["equal_error"])
+    has_it |= "methods" not in timings and any(
+        r["method"] == "graded" for r in timings["equal_grid"]
+    )
     return {"graded": "implicit, graded"} if has_it else {}
 
 
@@ -69,18 +71,18 @@ def _faster(row: EqualError, methods: list[str]) -> str:
     return first if ratio > TIE else second if ratio < 1 / TIE else "about equal"
 
 
-def _equal_error(found: Timing, brief: bool) -> Table:
-    methods = list(_methods(found))
+def _equal_error(timings: Timing, brief: bool) -> Table:
+    methods = list(_methods(timings))
     columns = [Column("norm", "norm"), Column("error", "error", ".2e")]
-    rows: list[dict[str, object]] = [dict(row) for row in found["equal_error"]]
-    for method in [*methods[::-1], *_graded(found)]:
+    rows: list[dict[str, object]] = [dict(row) for row in timings["equal_error"]]
+    for method in [*methods[::-1], *_graded(timings)]:
         columns += [Column(method, f"{method} grid"), Column(f"{method}_seconds", "seconds", ".4f")]
         for row in rows:
             if run := cast(TimedRun | None, row.get(method)):
                 row |= {method: grid_name(run), f"{method}_seconds": run["seconds"]}
     if len(methods) > 1:
         columns += [Column("ratio", " / ".join(methods[::-1]), ".3g"), Column("faster", "faster")]
-        for row, match in zip(rows, found["equal_error"], strict=True):
+        for row, match in zip(rows, timings["equal_error"], strict=True):
             row["faster"] = _faster(match, methods)
     caption = (
         "At equal error, each method with its best grid and δt. The errors in space and in time "
@@ -89,13 +91,13 @@ def _equal_error(found: Timing, brief: bool) -> Table:
     return Table("equal_error", caption, columns, rows, brief)
 
 
-def _at_equal_grid(found: Timing) -> str:
+def _at_equal_grid(timings: Timing) -> str:
     """On the grid that was given, or for schemes on the finest level that both have."""
-    first, second = _methods(found)
-    points = found.get("alpha_points")
-    runs = {r["method"]: r for r in found["equal_grid"] if r.get("alpha_points") == points}
-    if found.get("projected"):
-        return _partly_projected(found)
+    first, second = _methods(timings)
+    points = timings.get("alpha_points")
+    runs = {r["method"]: r for r in timings["equal_grid"] if r.get("alpha_points") == points}
+    if timings.get("projected"):
+        return _partly_projected(timings)
     if not runs.keys() >= {first, second}:
         return "On the given α grid, an explicit run is beyond the budget of this study."
     where = f"{points} α points" if points else "the finest level"
@@ -106,9 +108,9 @@ def _at_equal_grid(found: Timing) -> str:
     )
 
 
-def _partly_projected(found: Timing) -> str:
+def _partly_projected(timings: Timing) -> str:
     """On the finest level that the slower scheme ran on, and on the finest of all."""
-    left_out, made = found["projected"], found["equal_grid"]
+    left_out, made = timings["projected"], timings["equal_grid"]
     slow, start = left_out[0]["method"], left_out[0]["level"]
     quick = {run["level"]: run for run in made if run["method"] != slow}
 
@@ -126,17 +128,19 @@ def _partly_projected(found: Timing) -> str:
     return " ".join([*notes, against(left_out[-1], "would take")])
 
 
-def _of_graded_steps(found: Timing) -> list[str]:
-    if not _graded(found):
+def _of_graded_steps(timings: Timing) -> list[str]:
+    if not _graded(timings):
         return []
-    pairs = [(row.get("graded"), row.get("implicit")) for row in found["equal_error"]]
+    pairs = [(row.get("graded"), row.get("implicit")) for row in timings["equal_error"]]
     notes = []
     if ratios := [own["seconds"] / other["seconds"] for own, other in pairs if own and other]:
         times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
         notes.append(
             f"At equal error, graded implicit steps take {times} times as long as uniform ones."
         )
-    only_graded = (row for row in found["equal_error"] if not (row["implicit"] or row["explicit"]))
+    only_graded = (
+        row for row in timings["equal_error"] if not (row["implicit"] or row["explicit"])
+    )
     if alone := [row["error"] for row in only_graded]:
         notes.append(f"Within the budget only graded steps reach an error of {min(alone):.0e}.")
     return notes
@@ -155,14 +159,14 @@ def _monotone_from(limits: Stability) -> str:
     )
 
 
-def in_words(found: Timing, with_graded: bool = True) -> list[str]:
+def in_words(timings: Timing, with_graded: bool = True) -> list[str]:
     notes = [
-        f"The {key} scheme is “{name}”." for key, name in _methods(found).items() if name != key
+        f"The {key} scheme is “{name}”." for key, name in _methods(timings).items() if name != key
     ]
-    notes = [*notes, _at_equal_grid(found)] if len(_methods(found)) > 1 else []
-    *_, second = _methods(found)
+    notes = [*notes, _at_equal_grid(timings)] if len(_methods(timings)) > 1 else []
+    *_, second = _methods(timings)
     for norm, name in NORMS.items():
-        rows = [row for row in found["equal_error"] if row["norm"] == norm]
+        rows = [row for row in timings["equal_error"] if row["norm"] == norm]
         if ratios := [row["ratio"] for row in rows if row["ratio"]]:
             errors = [row["error"] for row in rows if row["ratio"]]
             span = f"from {max(errors):.0e} to {min(errors):.0e}"
@@ -178,30 +182,30 @@ def in_words(found: Timing, with_graded: bool = True) -> list[str]:
                 f"At an equal error {name} of {span}, the {second} scheme would take about "
                 f"{times} times as long, even if its time steps added no error."
             )
-    notes += _of_graded_steps(found) if with_graded else []
-    if not found["equal_error"]:
+    notes += _of_graded_steps(timings) if with_graded else []
+    if not timings["equal_error"]:
         notes.append("No run within the budget is accurate enough to compare at equal error.")
-    if limits := found.get("stability"):
+    if limits := timings.get("stability"):
         return [*notes, _monotone_from(limits)]
     notes.append("Errors are measured from the Richardson extrapolation of the finest levels.")
-    if doubts := [f"{x:.1g} {NORMS[norm]}" for norm, x in found.get("doubt", {}).items() if x]:
+    if doubts := [f"{x:.1g} {NORMS[norm]}" for norm, x in timings.get("doubt", {}).items() if x]:
         notes.append(f"That limit is uncertain by {' and '.join(doubts)}.")
     return notes
 
 
-def _figures(report: Document, found: Timing) -> list[Block]:
+def _figures(report: Document, timings: Timing) -> list[Block]:
     blocks: list[Block] = []
-    methods, on_grids = _methods(found) | _graded(found), found["equal_grid"]
+    methods, on_grids = _methods(timings) | _graded(timings), timings["equal_grid"]
     for norm, name in NORMS.items():
-        runs = [run for run in found["work_precision"] + on_grids if run.get(f"{norm}_error")]
+        runs = [run for run in timings["work_precision"] + on_grids if run.get(f"{norm}_error")]
         if runs:
             caption = f"Work against the error {name}. Lines join each method's best runs."
             of = (runs, methods, f"{norm}_error", f"error {name}")
             blocks.append(Figure(f"work_{norm}", caption, "timing.work_precision", of))
-    if left_out := found.get("projected"):
+    if left_out := timings.get("projected"):
         caption = "The time on each level. Open marks were not run, but projected."
         blocks.append(Figure("levels", caption, "timing.levels", (on_grids, left_out, methods)))
-    if "stability" in found:
+    if "stability" in timings:
         caption = (
             "Time against grid size. The implicit δt is proportional to δα; the explicit δt is at "
             "its CFL limit."
@@ -213,23 +217,27 @@ def _figures(report: Document, found: Timing) -> list[Block]:
             "The size of the solution against the time step. A run that has blown up is drawn at "
             "the top, whatever its size."
         )
-        arguments = (found["stability"], methods, (report["settings"] or {})["horizon"])
+        arguments = (timings["stability"], methods, (report["settings"] or {})["horizon"])
         blocks.append(Figure("stability", caption, "timing.stability", arguments))
     return blocks
 
 
 def timing(report: Document, alone: bool = False) -> Section:
-    if not (found := report.get("timing")):
+    if not (timings := report.get("timing")):
         return Section("Explicit against implicit")
-    is_market, runs, on_grids = "methods" not in found, found["work_precision"], found["equal_grid"]
+    is_market, runs, on_grids = (
+        "methods" not in timings,
+        timings["work_precision"],
+        timings["equal_grid"],
+    )
     notes = [
-        f"Times are medians of {found.get('clock', 'wall')} time, after warm-up, on "
+        f"Times are medians of {timings.get('clock', 'wall')} time, after warm-up, on "
         f"{report['machine']['processor']}, and decide no verdict.",
         "Memory is what a solve allocates." if is_market else "They include assembling the rows.",
-        *([ON_THE_CORE] if "explicit" in found.get("methods", ()) else []),
+        *([ON_THE_CORE] if "explicit" in timings.get("methods", ()) else []),
         *(
             f"Compiling the {name} kernels takes {seconds:.1f} s, once."
-            for name, seconds in found.get("compile_seconds", {}).items()
+            for name, seconds in timings.get("compile_seconds", {}).items()
         ),
     ]
     norms = ("origin" if is_market else "quantity", "max")
@@ -238,19 +246,19 @@ def timing(report: Document, alone: bool = False) -> Section:
     caption = "On the same α grid." if is_market else "On the levels of each scheme."
     columns = [METHOD, *grid_columns(on_grids, measured)]
     blocks: list[Block] = [
-        Text(" ".join(in_words(found)), brief=True),
+        Text(" ".join(in_words(timings)), brief=True),
         Text(" ".join(notes), alone),
         Table("equal_grid", caption, columns, on_grids, alone),
     ]
-    if left_out := found.get("projected"):
+    if left_out := timings.get("projected"):
         caption = "Not run. The seconds are projected from the pace of the first steps."
         columns = [METHOD, *grid_columns(left_out, [Column("seconds", "seconds", ",.0f")])]
         blocks.append(Table("projected", caption, columns, left_out, alone))
-    if found["equal_error"]:
-        blocks.append(_equal_error(found, alone))
+    if timings["equal_error"]:
+        blocks.append(_equal_error(timings, alone))
     columns = [METHOD, *grid_columns(runs + on_grids, [SECONDS, *errors])]
     blocks.append(
         Table("work_precision", "The runs that were compared.", columns, runs, shown=False)
     )
-    title = "Explicit against implicit" if "explicit" in _methods(found) else "Work against error"
-    return Section(title, blocks + _figures(report, found))
+    title = "Explicit against implicit" if "explicit" in _methods(timings) else "Work against error"
+    return Section(title, blocks + _figures(report, timings))

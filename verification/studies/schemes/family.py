@@ -1,4 +1,4 @@
-"""A ``Scheme`` as rungs for the studies."""
+"""A ``Scheme`` on each of its grids, as the studies take it."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from scheme.errors import InputError, SolverError
 from verification.checks.converges.quantity import quantity_noise
 from verification.payloads import GridSize
 from verification.results import Progress
-from verification.studies.rung import Answer, Noise, Surface
+from verification.studies.grid_run import Answer, Noise, Surface
 from verification.subject import budgets
 from verification.subject.building import Grids, subject_of
 from verification.subject.description import Description
@@ -47,7 +47,7 @@ class Family:
     def __init__(self, scheme: Description, method: str = "", progress: Progress | None = None):
         self.scheme, self.method, self.progress = scheme, method, progress
         self.subject, self.grids = subject_of(scheme), Grids(scheme)
-        self.ladder = Ladder(self._rung)
+        self.ladder = Ladder(self._grid_run)
 
     def require_finer_grids(self) -> None:
         if self.subject.ladder is None:
@@ -56,15 +56,15 @@ class Family:
                 "grid; supply nodes as a function of the level"
             )
 
-    def _rung(self, level: int) -> "SchemeRung":
-        rung = SchemeRung(self, level)
+    def _grid_run(self, level: int) -> "SchemeRun":
+        grid_run = SchemeRun(self, level)
         # Its values would repeat, and so look exact.
-        if level and rung.size == self.ladder[level - 1].size:
+        if level and grid_run.size == self.ladder[level - 1].size:
             raise InputError(
                 f"level {level} of {self.scheme.name!r} has as many nodes and steps as level "
                 f"{level - 1}; supply nodes that halve the spacing at each level"
             )
-        return rung
+        return grid_run
 
     def interpolate(self, nodes: Floats, value: Floats, others: Floats) -> Floats:
         """Linear along each axis."""
@@ -74,7 +74,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class SchemeRung:
+class SchemeRun:
     family: Family
     level: int
     steps: int | None = None  # None: the owner's
@@ -83,7 +83,7 @@ class SchemeRung:
     def method(self) -> str:
         return self.family.method
 
-    def with_steps(self, steps: int) -> "SchemeRung":
+    def with_steps(self, steps: int) -> "SchemeRun":
         return replace(self, steps=steps)
 
     @cached_property

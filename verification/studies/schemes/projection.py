@@ -10,18 +10,18 @@ from scheme.errors import SolverError
 from verification.payloads import ProjectedRun, Timing
 from verification.results import Json, Progress
 from verification.studies.equal_error import Contender
-from verification.studies.schemes.family import SchemeRung, now
+from verification.studies.schemes.family import SchemeRun, now
 
 # A run is sampled by so many of its first steps. One of up to ten times as many is just made.
 SAMPLED = 30
 
 
-def _seconds(rung: SchemeRung) -> float:
+def _seconds(grid_run: SchemeRun) -> float:
     """At the pace of the quickest step, since the first ones iterate more than the rest.
 
     It is 0 for a run of few steps, and for one that fails, whose solve will say why.
     """
-    mesh = rung.family.grids.ladder[rung.level]
+    mesh = grid_run.family.grids.ladder[grid_run.level]
     if mesh.steps > 10 * SAMPLED:
         with suppress(SolverError):
             times = [now() for _ in islice(mesh.march(mesh.terminal), SAMPLED)]
@@ -29,18 +29,20 @@ def _seconds(rung: SchemeRung) -> float:
     return 0.0
 
 
-def projected_run(rung: SchemeRung) -> ProjectedRun:
-    run = {"method": rung.method, **rung.size, "level": rung.level}
-    return cast(ProjectedRun, run | {"seconds": _seconds(rung)})
+def projected_run(grid_run: SchemeRun) -> ProjectedRun:
+    run = {"method": grid_run.method, **grid_run.size, "level": grid_run.level}
+    return cast(ProjectedRun, run | {"seconds": _seconds(grid_run)})
 
 
-def solve_as_one(rungs: Sequence[SchemeRung], progress: Progress | None) -> None:
+def solve_as_one(grid_runs: Sequence[SchemeRun], progress: Progress | None) -> None:
     """Their steps are counted together, so that a long wait is seen at its start."""
-    total, before = sum(rung.size["steps"] for rung in rungs), 0
-    for rung in sorted(rungs, key=lambda rung: (rung.level, -rung.size["steps"])):
-        rung.family.progress = progress and partial(_shifted, progress, before, total)
-        before += rung.mesh.steps
-        rung.family.progress = progress
+    total, before = sum(grid_run.size["steps"] for grid_run in grid_runs), 0
+    for grid_run in sorted(
+        grid_runs, key=lambda grid_run: (grid_run.level, -grid_run.size["steps"])
+    ):
+        grid_run.family.progress = progress and partial(_shifted, progress, before, total)
+        before += grid_run.mesh.steps
+        grid_run.family.progress = progress
 
 
 def _shifted(progress: Progress, before: int, total: int, done: int, _: int) -> None:

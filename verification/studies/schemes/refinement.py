@@ -16,9 +16,9 @@ from verification.estimator import ROUND_OFF
 from verification.payloads import ErrorSource
 from verification.refinement.richardson import OBSERVED, Decay, richardson
 from verification.studies import refinement, tolerance
+from verification.studies.grid_run import work_limit
 from verification.studies.refinement import Refined, convergence_of, largest_changes, quantities
-from verification.studies.rung import work_limit
-from verification.studies.schemes.family import LARGEST, Family, SchemeRung, require_within_reach
+from verification.studies.schemes.family import LARGEST, Family, SchemeRun, require_within_reach
 from verification.studies.tolerance import MOST_WORK, Estimate, Flaw
 from verification.subject.forms import Offers
 from verification.subject.ladder import Limit
@@ -32,50 +32,50 @@ UNKNOWN_ORDER = Decay(slowest=1.25, fastest={2: 2}, chance=2, safety=3)
 JUMP = 0.75
 
 
-def refine(family: Family, levels: int, expected: float | None, band: float) -> Refined[SchemeRung]:
+def refine(family: Family, levels: int, expected: float | None, band: float) -> Refined[SchemeRun]:
     refinement.require_levels(levels)
     family.require_finer_grids()
     require_within_reach(family.grids.ladder, levels - 1)
     return _with_its_scope(refinement.refine(family.ladder.first(levels), expected, band))
 
 
-def refine_to(family: Family, error: float, most_work: float = MOST_WORK) -> Refined[SchemeRung]:
+def refine_to(family: Family, error: float, most_work: float = MOST_WORK) -> Refined[SchemeRun]:
     tolerance.require_tolerance(error)
     family.require_finer_grids()
-    sizes = [Limit(_of_a_rung(limit), limit.most, excuse=limit.excuse) for limit in LARGEST]
+    sizes = [Limit(_of_a_grid_run(limit), limit.most, excuse=limit.excuse) for limit in LARGEST]
     budget = [work_limit(most_work), *sizes]
-    found = tolerance.refine_to(family.ladder, error, estimate, budget, flaw=_flaw(family))
-    return _with_its_scope(found)
+    refined = tolerance.refine_to(family.ladder, error, estimate, budget, flaw=_flaw(family))
+    return _with_its_scope(refined)
 
 
-def _of_a_rung(limit: Limit[Mesh]) -> Callable[[SchemeRung], float]:
-    return lambda rung: limit.cost(rung.mesh)
+def _of_a_grid_run(limit: Limit[Mesh]) -> Callable[[SchemeRun], float]:
+    return lambda grid_run: limit.cost(grid_run.mesh)
 
 
-def estimate(rungs: list[SchemeRung]) -> Estimate | None:
+def estimate(grid_runs: list[SchemeRun]) -> Estimate | None:
     """None until the order has settled."""
-    found, finest = convergence_of(rungs), rungs[-1]
-    order, error = found.analysis.order, found.analysis.error_estimate
-    if found.status != "pass" or error is None or (order and 2**order < UNKNOWN_ORDER.slowest):
+    verdict, finest = convergence_of(grid_runs), grid_runs[-1]
+    order, error = verdict.analysis.order, verdict.analysis.error_estimate
+    if verdict.status != "pass" or error is None or (order and 2**order < UNKNOWN_ORDER.slowest):
         return None
     if not refinement.has_quantity(finest):
-        moved = np.cumsum([0, *largest_changes(rungs)])
+        moved = np.cumsum([0, *largest_changes(grid_runs)])
         return Estimate(None, {"grids": float(richardson(moved, [()], UNKNOWN_ORDER).error)})
     if order is not None:  # or else the values agree to round-off
-        values = quantities(rungs)
+        values = quantities(grid_runs)
         of_one_move, of_two = (
             float(richardson(values[-count:], [(OBSERVED,)], UNKNOWN_ORDER).error)
             for count in (4, 5)
         )
         # One difference of extrapolants gives no ratio, so the finest value's error is added.
         error = of_two if len(values) > 4 and of_two < np.inf else error + of_one_move
-    hidden: dict[ErrorSource, float] = {"reading": _reading_error(*rungs[-2:])}
+    hidden: dict[ErrorSource, float] = {"reading": _reading_error(*grid_runs[-2:])}
     if not finest.mesh.stationary:
-        hidden["terminal"] = _sampling_error(*rungs[-3:])
-    return Estimate(found.analysis.limit, {"grids": error, **hidden})
+        hidden["terminal"] = _sampling_error(*grid_runs[-3:])
+    return Estimate(verdict.analysis.limit, {"grids": error, **hidden})
 
 
-def _reading_error(coarse: SchemeRung, fine: SchemeRung) -> float:
+def _reading_error(coarse: SchemeRun, fine: SchemeRun) -> float:
     """Of a quantity that interpolates between the nodes.
 
     At a distance d from a node that errs by c d (h − d), which looks first order and extrapolates
@@ -86,7 +86,7 @@ def _reading_error(coarse: SchemeRung, fine: SchemeRung) -> float:
     return abs(quantity(coarse.mesh, surface.on(coarse.mesh.nodes)) - surface.quantity)
 
 
-def _sampling_error(coarse: SchemeRung, middle: SchemeRung, fine: SchemeRung) -> float:
+def _sampling_error(coarse: SchemeRun, middle: SchemeRun, fine: SchemeRun) -> float:
     """Of terminal values that jump between two nodes.
 
     A grid places the jump only to within a cell, and where several halvings in a row move it the
@@ -117,10 +117,10 @@ def _flaw(family: Family) -> Flaw | None:
     return None
 
 
-def _with_its_scope(refined: Refined[SchemeRung]) -> Refined[SchemeRung]:
+def _with_its_scope(refined: Refined[SchemeRun]) -> Refined[SchemeRun]:
     if refined.headline["error_estimate"] is None:
         return refined
     scope = covers(refined.finest.family.ladder[0].mesh, refined.finest.mesh)
-    refined.found["studies"]["both"]["covers"] = scope
+    refined.stored["studies"]["both"]["covers"] = scope
     check = replace(refined.check, summary=f"{refined.check.summary}; {scope}")
     return replace(refined, check=check, headline=refined.headline | {"covers": scope})

@@ -15,9 +15,9 @@ from verification.refinement.richardson import Decay, richardson
 from verification.results import Stages, silent
 from verification.studies.bench import Bench, Depth
 from verification.studies.equal_error import Contender, at_equal_error, named_errors, round_errors
-from verification.studies.rung import Surface, work_limit
+from verification.studies.grid_run import Surface, work_limit
 from verification.studies.schemes import projection
-from verification.studies.schemes.family import CLOCK, Family, SchemeRung
+from verification.studies.schemes.family import CLOCK, Family, SchemeRun
 from verification.studies.tolerance import LEAST_LEVELS
 from verification.subject.description import Description
 from verification.subject.ladder import MOST_LEVELS, Limit
@@ -70,27 +70,29 @@ def _limit(surfaces: Sequence[Surface]) -> tuple[Surface, float]:
     return surfaces[-1].limit_from(surfaces[-2], ratio), math.log2(ratio) if ratio < np.inf else 1.0
 
 
-def _limit_of(rungs: Sequence[SchemeRung]) -> Truth:
-    surfaces = [rung.answer.surface for rung in rungs[-LEAST_LEVELS:]]
+def _limit_of(grid_runs: Sequence[SchemeRun]) -> Truth:
+    surfaces = [grid_run.answer.surface for grid_run in grid_runs[-LEAST_LEVELS:]]
     results = [np.append(each.quantity, each.on(surfaces[0].nodes)) for each in surfaces]
     errors = richardson(results, [(_ratio(surfaces),)], DOUBT).error
-    doubt = np.array([errors[0], errors[1:].max()]) + rungs[-1].noise
+    doubt = np.array([errors[0], errors[1:].max()]) + grid_runs[-1].noise
     return Truth(_limit(surfaces)[0], doubt)
 
 
-def _contenders(bench: Bench, rungs: Sequence[SchemeRung], truth: Surface) -> Iterator[Contender]:
+def _contenders(
+    bench: Bench, grid_runs: Sequence[SchemeRun], truth: Surface
+) -> Iterator[Contender]:
     """No run takes fewer steps than its owner's, unless the scheme is unconditionally stable."""
-    if not rungs:
+    if not grid_runs:
         return
-    subject, (coarse, fine) = rungs[0].family.subject, rungs[0].family.ladder.first(2)
-    is_chain = coarse.size["nodes"] == fine.size["nodes"] and len(rungs) >= 3
-    for rung in rungs[:1] if is_chain else rungs:
-        steps = rung.size["steps"]
-        doubled = [rung.with_steps(factor * steps) for factor in (1, 2, 4)]
+    subject, (coarse, fine) = grid_runs[0].family.subject, grid_runs[0].family.ladder.first(2)
+    is_chain = coarse.size["nodes"] == fine.size["nodes"] and len(grid_runs) >= 3
+    for grid_run in grid_runs[:1] if is_chain else grid_runs:
+        steps = grid_run.size["steps"]
+        doubled = [grid_run.with_steps(factor * steps) for factor in (1, 2, 4)]
         if subject.mesh.stationary:
-            in_time, order = rung.answer.surface, 1.0
+            in_time, order = grid_run.answer.surface, 1.0
         elif is_chain:
-            in_time, order = _limit([each.answer.surface for each in rungs[-3:]])
+            in_time, order = _limit([each.answer.surface for each in grid_runs[-3:]])
         elif bench.admits(doubled[-1]):
             in_time, order = _limit([bench.surface(each) for each in doubled])
         else:
@@ -102,11 +104,11 @@ def _contenders(bench: Bench, rungs: Sequence[SchemeRung], truth: Surface) -> It
 def _require_one_problem(families: Sequence[Family]) -> None:
     for family in families:
         family.require_finer_grids()
-    for what, found in (
+    for what, values in (
         ("horizons", {family.scheme.horizon for family in families}),
         ("numbers of axes", {len(family.grids.axes) for family in families}),
     ):
-        if len(found) > 1:
+        if len(values) > 1:
             raise InputError(f"the two schemes must be of one problem, but their {what} differ")
 
 
@@ -132,41 +134,43 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     projection.solve_as_one([*chain(*needed)], of_steps)
     # Other runs may cost as much as those that a limit needs, unless that makes them slow.
     finest = [own[-1] for own in needed if len(own) == LEAST_LEVELS]
-    most = max(depth.most_work, *(rung.work for rung in finest))
-    most = min(most, *(patience.repeated * rung.work / rung.answer.seconds for rung in finest))
+    most = max(depth.most_work, *(grid_run.work for grid_run in finest))
+    most = min(
+        most, *(patience.repeated * grid_run.work / grid_run.answer.seconds for grid_run in finest)
+    )
     bench = Bench(replace(depth, most_work=most))
     budget, most_levels = [work_limit(most)], MOST_LEVELS
     if depth.thorough and len(finest) < len(families):  # the limit rests on one scheme alone
-        budget = [Limit(lambda rung: rung.answer.seconds, patience.needed)]
+        budget = [Limit(lambda grid_run: grid_run.answer.seconds, patience.needed)]
         most_levels = LEAST_LEVELS + 1
-    rungs = {
+    grid_runs = {
         family.method: own
         if len(own) < LEAST_LEVELS
         else family.ladder.first(family.ladder.reach(LEAST_LEVELS, budget, most_levels))
         for family, own in zip(families, needed, strict=True)
     }
-    for rung in chain(*rungs.values()):
-        if rung.answer.seconds > patience.repeated:
-            bench.adopt(rung)
-    limits = [_limit_of(own) for own in rungs.values() if len(own) >= LEAST_LEVELS]
+    for grid_run in chain(*grid_runs.values()):
+        if grid_run.answer.seconds > patience.repeated:
+            bench.adopt(grid_run)
+    limits = [_limit_of(own) for own in grid_runs.values() if len(own) >= LEAST_LEVELS]
     truth, doubt = min(limits, key=lambda limit: limit.doubt[1])
 
-    def errors(rung: SchemeRung) -> Floats:
-        return rung.answer.surface.distance(truth)
+    def errors(grid_run: SchemeRun) -> Floats:
+        return grid_run.answer.surface.distance(truth)
 
-    coarsest = np.max([errors(own[0]) for own in rungs.values() if own], axis=0)
+    coarsest = np.max([errors(own[0]) for own in grid_runs.values() if own], axis=0)
     targets = {
         norm: [error for error in round_errors(largest, depth.targets) if error > RESOLVED * least]
         for norm, largest, least in zip(NORMS, coarsest, doubt, strict=True)
     }
-    contenders = {method: list(_contenders(bench, own, truth)) for method, own in rungs.items()}
-    levels = max(LEAST_LEVELS, min(map(len, rungs.values())))
+    contenders = {method: list(_contenders(bench, own, truth)) for method, own in grid_runs.items()}
+    levels = max(LEAST_LEVELS, min(map(len, grid_runs.values())))
     timing = at_equal_error(contenders, targets, progress)
     timing["equal_grid"] = [
-        bench.timed(rung, level=rung.level, **named_errors(NORMS, errors(rung)))
+        bench.timed(grid_run, level=grid_run.level, **named_errors(NORMS, errors(grid_run)))
         for level in range(levels)
-        for own in rungs.values()
-        for rung in own[level : level + 1]
+        for own in grid_runs.values()
+        for grid_run in own[level : level + 1]
     ]
     if left_out := [run for plan, count in zip(plans, counts, strict=True) for run in plan[count:]]:
         timing["projected"] = left_out
@@ -175,7 +179,7 @@ def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = s
     timing["methods"] = {method: scheme.name for method, scheme in schemes.items()}
     astray = [
         f"the levels of {schemes[method].name!r} do not approach the limit; run hjbqvi verify"
-        for method, own in rungs.items()
+        for method, own in grid_runs.items()
         if len(own) >= 3 and errors(own[-1])[1] > max(errors(own[-3])[1] / LEAST_RATIO, doubt[1])
     ]
     return Compared(timing, _disagreement(limits[0], limits[-1]) or astray)

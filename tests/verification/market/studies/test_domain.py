@@ -43,7 +43,7 @@ def test_the_far_slope_is_within_a_percent_and_the_remedy_works():
 
 def test_a_tolerance_that_is_met_includes_the_effect_of_the_range():
     refined, _ = refine_to(COARSE.but(boundary="slope"), 1e-2, ORIGIN)
-    check, found = refined.check, refined.found
+    check, found = refined.check, refined.stored
     error = abs(check.data["limit"] - TRUE_VALUE.solve().value_at_origin)
     assert check.status == "pass"
     assert 1e-4 < error <= found["error_parts"]["domain"] <= check.data["error_estimate"]

@@ -12,15 +12,15 @@ from verification.market.studies.extrapolation import (
     interpolation_bias,
     refine_to,
 )
+from verification.market.studies.grid_run import MarketRun
 from verification.market.studies.layer import layer_error
 from verification.market.studies.refinement import refine
-from verification.market.studies.rung import MarketRung
 from verification.studies.refinement import quantities
 
 
 def test_the_three_studies_the_switches_and_the_range():
     refined = refine(PAPER, 4, ORIGIN, expected=1, band=0.1)
-    found = refined.found
+    found = refined.stored
     assert refined.check.status == "pass"
     for study in found["studies"].values():
         finest = study["levels"][-1]
@@ -81,7 +81,7 @@ DECEPTIVE = {
 def test_the_estimate_covers_the_error_where_the_values_only_seem_settled(name):
     values, limit = DECEPTIVE[name]
     case = PAPER.but(**dict(zip(NAMES, values, strict=True)), max_inventory=1)
-    ladder = MarketRung(case.but(alpha_points=21, steps=20)).ladder()
+    ladder = MarketRun(case.but(alpha_points=21, steps=20)).ladder()
     between = quantities(half_way(ladder).first(5))
     for count in (4, 5, 6):
         found = estimate(ladder.first(count), between[: count - 1])
@@ -110,7 +110,7 @@ def test_the_bias_of_interpolation_is_found_though_it_looks_first_order(length):
 
 
 def test_changes_that_do_not_shrink_give_no_limit():
-    ladder = MarketRung(PAPER.but(alpha_points=11, steps=2)).ladder()
+    ladder = MarketRun(PAPER.but(alpha_points=11, steps=2)).ladder()
     assert estimate(ladder.first(4), [1.0, 2.0, 3.0]) is None
 
 

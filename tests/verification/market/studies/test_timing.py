@@ -7,12 +7,12 @@ import pytest
 from tests.support import PAPER
 from verification.market.studies import timing
 from verification.market.studies.contenders import contest
-from verification.market.studies.rung import MarketRung
+from verification.market.studies.grid_run import MarketRun
 from verification.studies.bench import Bench
 
 
 def at_equal_error(bench, settings):
-    return contest(bench, MarketRung(settings), max(bench.depth.grids))
+    return contest(bench, MarketRun(settings), max(bench.depth.grids))
 
 
 @pytest.fixture(scope="module")

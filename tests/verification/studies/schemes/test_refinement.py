@@ -94,7 +94,7 @@ def test_a_jump_just_past_a_node_looks_first_order_and_is_still_covered():
 def test_what_is_out_of_reach_is_inconclusive_and_says_why(family, tolerance, cause):
     refined = refine_to(family, tolerance, most_work=2e6)
     assert refined.check.status == "inconclusive"
-    assert cause in refined.found["stopped_by"]
+    assert cause in refined.stored["stopped_by"]
 
 
 @pytest.mark.parametrize(

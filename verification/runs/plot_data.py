@@ -20,7 +20,7 @@ from verification.solution.regions import Regions
 from verification.solution.run import Run
 from verification.solver.found import Found
 from verification.solver.levels import Window
-from verification.solver.trials import cuts_reached
+from verification.solver.preflight import cuts_reached
 
 # Of a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
@@ -30,39 +30,42 @@ STRIP = 1 / 40  # of the horizon: the width in which a date's choice is drawn
 _RANGES = WeakKeyDictionary[Found, Window]()  # all figures of a result share them
 
 
-def picture(found: Found, is_thinned: bool = False) -> Nodes:
+def plot_data(result: Found, is_thinned: bool = False) -> Nodes:
     """At t = 0."""
-    now = Frame(0.0, found.values, found.controls, {})
+    now = Frame(0.0, result.values, result.controls, {})
     with suppress(SolverError):  # no grid was solved
-        run = found._readable.rungs[-1].run
+        run = result._readable.grid_runs[-1].run
         # A file of another release may have other nodes.
-        if all(map(np.array_equal, run.grid.by_name.values(), found.grid.values())):
+        if all(map(np.array_equal, run.grid.by_name.values(), result.grid.values())):
             now = frame(run, len(run.history) - 1, True)
-    return _policy(found, found.grid, found.at, now, is_thinned)
+    return _policy(result, result.grid, result.at, now, is_thinned)
 
 
 def _policy(
-    found: Found, lines: Mapping[str, Floats], at: Mapping[str, float], of: Frame, is_thinned: bool
+    result: Found, lines: Mapping[str, Floats], at: Mapping[str, float], of: Frame, is_thinned: bool
 ) -> Nodes:
     tables = of.values, *of.controls.values(), *of.regions.values()
-    grid, (values, *rest) = _nodes(found, lines, at, tables, is_thinned)
-    decisions = found._equation._levels.decisions if of.regions else []
+    grid, (values, *rest) = _nodes(result, lines, at, tables, is_thinned)
+    decisions = result._equation._levels.decisions if of.regions else []
     regions = zip(decisions, rest[len(of.controls) :], strict=True)
     more = {
-        "unknown": str(found._posed.reader.unknown),
+        "unknown": str(result._posed.reader.unknown),
         "values": values,
         "control_names": list(of.controls),
         "controls": rest[: len(of.controls)],
-        "options": found.options,
+        "options": result.options,
         "regions": {each.name: {"options": each.options, "taken": a} for each, a in regions},
     }
     return cast(Nodes, grid | more)
 
 
-def _drawn(found: Found) -> Run:
+def _drawn(result: Found) -> Run:
     """The finest run that is quick to solve again."""
-    rungs = found._readable.rungs
-    return [rungs[0], *(rung for rung in rungs if rung.size["nodes"] <= MOST_NODES)][-1].run
+    grid_runs = result._readable.grid_runs
+    return [
+        grid_runs[0],
+        *(grid_run for grid_run in grid_runs if grid_run.size["nodes"] <= MOST_NODES),
+    ][-1].run
 
 
 def main_axis(posed: Posed) -> int:
@@ -71,14 +74,14 @@ def main_axis(posed: Posed) -> int:
     return sizes.index(max(sizes))
 
 
-def over_time(found: Found, along: int | None = None) -> Views:
+def over_time(result: Found, along: int | None = None) -> Views:
     """Along one axis, and at the nodes nearest to the point along the others."""
-    if not found._posed.horizon:
+    if not result._posed.horizon:
         return {}
-    run, k = _drawn(found), main_axis(found._posed) if along is None else along
-    lines, time = run.grid.by_name, str(found._posed.reader.time)
+    run, k = _drawn(result), main_axis(result._posed) if along is None else along
+    lines, time = run.grid.by_name, str(result._posed.reader.time)
     name = list(lines)[k]
-    nearest = {n: int(np.abs(x - found.at[n]).argmin()) for n, x in lines.items() if n != name}
+    nearest = {n: int(np.abs(x - result.at[n]).argmin()) for n, x in lines.items() if n != name}
     cut = tuple(nearest.get(each, slice(None)) for each in lines)
     steps = [
         Frame(t, v[cut], *({n: a[cut] for n, a in each.items()} for each in (controls, regions)))
@@ -86,18 +89,18 @@ def over_time(found: Found, along: int | None = None) -> Views:
     ][:0:-1]
     times, values, *choices = zip(*steps, strict=True)
     stacked = ({n: np.array([step[n] for step in each]) for n in each[0]} for each in choices)
-    plane, at = {time: np.array(times), name: lines[name]}, {time: 0.0, name: found.at[name]}
-    policy = _policy(found, plane, at, Frame(0.0, np.array(values), *stacked), True)
+    plane, at = {time: np.array(times), name: lines[name]}, {time: 0.0, name: result.at[name]}
+    policy = _policy(result, plane, at, Frame(0.0, np.array(values), *stacked), True)
     policy["time"], policy["fixed"] = time, {n: float(lines[n][j]) for n, j in nearest.items()}
-    if not (dates := _on_dates(found, run, name, cut)):
+    if not (dates := _on_dates(result, run, name, cut)):
         return {"over_time": policy}
     dates["time"], dates["fixed"] = time, policy["fixed"]
     return {"over_time": policy, "on_dates": dates}
 
 
-def _on_dates(found: Found, run: Run, name: str, cut: tuple[Any, ...]) -> Nodes | None:
+def _on_dates(result: Found, run: Run, name: str, cut: tuple[Any, ...]) -> Nodes | None:
     """The regions of the dates' discrete choices, each as a strip at its time."""
-    posed, line = found._posed, run.grid.by_name[name]
+    posed, line = result._posed, run.grid.by_name[name]
     dates = np.array(sorted(t for t, _ in posed.dates))
     width = min(STRIP * posed.horizon, np.diff(dates, prepend=0).min(initial=np.inf) / 3)
     # A cell reaches half way to the next node, so blank nodes on both sides bound a strip.
@@ -116,18 +119,18 @@ def _on_dates(found: Found, run: Run, name: str, cut: tuple[Any, ...]) -> Nodes 
     if not tables:
         return None
     time = str(posed.reader.time)
-    plane, at = {time: times, name: line}, {time: 0.0, name: found.at[name]}
-    grid, kept = _nodes(found, plane, at, list(tables.values()), True)
+    plane, at = {time: times, name: line}, {time: 0.0, name: result.at[name]}
+    grid, kept = _nodes(result, plane, at, list(tables.values()), True)
     # Each date names its own choices, so two with other options may have one name.
     options = {f"choice {k + 1} of the dates": each for k, (_, each) in enumerate(tables)}
     more = {"control_names": list(options), "controls": kept, "options": options}
     return cast(Nodes, grid | more)
 
 
-def density(found: Found) -> Views:
+def density(result: Found) -> Views:
     """For a unit of each continuous coordinate. With a horizon, that of one coordinate over time;
     otherwise the stationary one, if there is one."""
-    run, posed, k = _drawn(found), found._posed, main_axis(found._posed)
+    run, posed, k = _drawn(result), result._posed, main_axis(result._posed)
     lines = run.grid.by_name
     cells = [
         np.ones(x.size) if axis.states else np.mean(axis.cells_beside(x), axis=0)
@@ -137,55 +140,55 @@ def density(found: Found) -> Views:
     try:
         if posed.all_nonlinear_terms:  # the tangents' law may be a risk-adjusted one
             return {}
-        if times is None and cuts_reached(found._readable.rungs[-1], None, 1 / 100):
+        if times is None and cuts_reached(result._readable.grid_runs[-1], None, 1 / 100):
             return {}
         masses = [run.grid.table(mass_of(mixture)) for mixture in laws(run, times)]
     except NoLaw:
         return {}
     if times is None:
         nodes, [values] = _nodes(
-            found, lines, found.at, [masses[0] / math.prod(np.ix_(*cells))], True
+            result, lines, result.at, [masses[0] / math.prod(np.ix_(*cells))], True
         )
         return {"density": cast(Nodes, nodes | {"values": values})}
     time, name = str(posed.reader.time), list(lines)[k]
     marginal = np.array([np.moveaxis(m, k, 0).reshape(cells[k].size, -1).sum(1) for m in masses])
-    plane, at = {time: times, name: lines[name]}, {time: 0.0, name: found.at[name]}
-    nodes, [values] = _nodes(found, plane, at, [marginal / cells[k]], True)
+    plane, at = {time: times, name: lines[name]}, {time: 0.0, name: result.at[name]}
+    nodes, [values] = _nodes(result, plane, at, [marginal / cells[k]], True)
     return {"density": cast(Nodes, nodes | {"values": values, "time": time})}
 
 
-def residual(found: Found) -> Nodes | None:
+def residual(result: Found) -> Nodes | None:
     """The weighted residual as a density: its integral over the domain is the error in space."""
-    if not (found._solved and (rung := found._solved.checked)):
+    if not (result._solved and (grid_run := result._solved.checked)):
         return None
-    grid = rung.solution.grid
+    grid = grid_run.solution.grid
     volume = math.prod(len(axis.states) if axis.states else axis.width for axis in grid.axes)
-    table = grid.table(rung.corrected.by_node / (volume * grid.volumes))
-    nodes, [values] = _nodes(found, grid.by_name, found.at, [table], True)
+    table = grid.table(grid_run.corrected.by_node / (volume * grid.volumes))
+    nodes, [values] = _nodes(result, grid.by_name, result.at, [table], True)
     return cast(Nodes, nodes | {"values": values})
 
 
-def _shown(found: Found, name: str, line: Floats) -> Indices:
-    if name not in found.grid or not found._posed.axes[k := list(found.grid).index(name)].core:
+def _shown(result: Found, name: str, line: Floats) -> Indices:
+    if name not in result.grid or not result._posed.axes[k := list(result.grid).index(name)].core:
         return np.arange(line.size)
     try:
-        if found not in _RANGES:
-            _RANGES[found] = ranges_of_interest(found, _drawn(found))
+        if result not in _RANGES:
+            _RANGES[result] = ranges_of_interest(result, _drawn(result))
     except SolverError:  # no grid was solved
         return np.arange(line.size)
-    low, high = _RANGES[found][k]
+    low, high = _RANGES[result][k]
     first, last = line.searchsorted(low, "right") - 1, line.searchsorted(high)
     return np.arange(line.size)[max(first, 0) : last + 1]
 
 
 def _nodes(
-    found: Found,
+    result: Found,
     lines: Mapping[str, Floats],
     at: Mapping[str, float],
     tables: Sequence[Floats],
     is_thinned: bool,
 ) -> tuple[Json, list[Floats]]:
-    shown = [_shown(found, name, line) for name, line in lines.items()]
+    shown = [_shown(result, name, line) for name, line in lines.items()]
     counts = [each.size for each in shown]
     parts = zip(
         shown, lines.values(), _thinned(counts) if is_thinned else counts, at.values(), strict=True

@@ -15,7 +15,7 @@ from verification.equation.posed import Posed
 SIZE = sp.Symbol("_size", real=True)  # of a change; 0 is none
 
 
-class Suspect(NamedTuple):
+class Perturbation(NamedTuple):
     part: str
     changed: tree.Sum
     finding: Callable[[float], str]  # from the size
@@ -51,13 +51,13 @@ def _lists(values: Any) -> Iterator[Any]:
         yield (*values[:k], (1 + SIZE) * value, *values[k + 1 :])
 
 
-def _of_a_choice(posed: Posed, extremum: Any) -> Iterator[Suspect]:
+def _of_a_choice(posed: Posed, extremum: Any) -> Iterator[Perturbation]:
     body, (symbol, *rest) = extremum.args
     [control], kind = [c for c in posed.reader.controls if c.symbol == symbol], type(extremum)
     name = "a Max or Min" if control.options else f"the control {control.name}"
 
-    def suspect(part: str, changed: Any, finding: Callable[[float], str]) -> Suspect:
-        return Suspect(part, _parsed(posed, extremum, changed), finding)
+    def perturbation(part: str, changed: Any, finding: Callable[[float], str]) -> Perturbation:
+        return Perturbation(part, _parsed(posed, extremum, changed), finding)
 
     def other_set(theirs: Any, ours: Any, ends: str, size: float) -> str:
         one, other = (ends[0] + _listed(posed, each, size) + ends[1] for each in (theirs, ours))
@@ -65,10 +65,10 @@ def _of_a_choice(posed: Posed, extremum: Any) -> Iterator[Suspect]:
 
     takes, should = ("minimum", "maximum")[:: extremum.sense]
     flipped = (Inf if extremum.sense > 0 else Sup)(body, (symbol, *rest))
-    yield suspect("sense", flipped, lambda _: f"{name} took the {takes}, and not the {should}")
+    yield perturbation("sense", flipped, lambda _: f"{name} took the {takes}, and not the {should}")
     if len(rest) == 2:
         for ends in _ranges(*rest):
-            yield suspect(
+            yield perturbation(
                 "controls", kind(body, (symbol, *ends)), partial(other_set, ends, rest, "[]")
             )
         return
@@ -76,10 +76,10 @@ def _of_a_choice(posed: Posed, extremum: Any) -> Iterator[Suspect]:
     for k, value in enumerate(values if len(values) > 1 else ()):
         lost = control.options[k] if control.options else _listed(posed, [value], 0)
         fewer = kind(body, (symbol, (*values[:k], *values[k + 1 :])))
-        yield suspect("controls", fewer, partial(_lacks, name, lost))
+        yield perturbation("controls", fewer, partial(_lacks, name, lost))
     lands = any(key.has(symbol) for key in body.atoms(type(posed.reader.value)))
     for moved in _lists(values) if not (control.options or lands) else ():
-        yield suspect(
+        yield perturbation(
             "controls", kind(body, (symbol, moved)), partial(other_set, moved, values, "{}")
         )
 
@@ -104,7 +104,7 @@ def _multiplied(name: str, size: float) -> str:
     return f"{name} were multiplied by {round(1 + size, 3 if abs(size) < 0.01 else 2) + 0:g}"
 
 
-def _of_the_terms(posed: Posed) -> Iterator[Suspect]:
+def _of_the_terms(posed: Posed) -> Iterator[Perturbation]:
     whole = _parsed(posed, SIZE, SIZE)
     parts = dict.fromkeys((key, part) for key, c in whole.all_terms() for part in tree.parts(c))
     keys = [key for key, _ in parts]
@@ -112,10 +112,10 @@ def _of_the_terms(posed: Posed) -> Iterator[Suspect]:
     for key, part in [*several, *parts]:
         name = f"the term {posed.reader.shown(key if part is None else part * key)}"
         name = "the source" if key == tree.SOURCE and part is None else name
-        yield Suspect("term", _scaled(whole, key, part), partial(_multiplied, name))
+        yield Perturbation("term", _scaled(whole, key, part), partial(_multiplied, name))
 
 
-def suspects_in(posed: Posed) -> Iterator[Suspect]:
+def perturbations_of(posed: Posed) -> Iterator[Perturbation]:
     for extremum in sorted(posed.expression.atoms(Extremum), key=sp.default_sort_key):
         yield from _of_a_choice(posed, extremum)
     yield from _of_the_terms(posed)

@@ -41,7 +41,7 @@ def _raised(what: str, error: BaseException) -> str:
 
 
 @contextmanager
-def blamed_on(what: str, findings: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+def user_code(what: str, findings: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
     """An error among ``findings`` is a ``Breakdown``. Any other is a ``SchemeError``."""
     try:
         yield

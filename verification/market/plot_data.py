@@ -16,7 +16,7 @@ def _thinned(count: int, most: int) -> np.ndarray:
     return np.rint(np.linspace(0, count - 1, min(count, most))).astype(int)
 
 
-def picture(solution: Solution) -> Solved:
+def plot_data(solution: Solution) -> Solved:
     i = _thinned(len(solution.alpha), MOST_ALPHAS)
     j = _thinned(len(solution.inventory), MOST_INVENTORIES)
     nodes, policies = np.ix_(i, j), solution.policies

@@ -6,8 +6,8 @@ import numpy as np
 
 from scheme.actions import Floats
 from verification.checks.consistent.truncation import scale_of
+from verification.checks.whole.perturbations import SIZE, Perturbation, perturbations_of
 from verification.checks.whole.residuals import Seen
-from verification.checks.whole.suspects import SIZE, Suspect, suspects_in
 from verification.equation.deciding import compiled
 from verification.equation.posed import Posed
 
@@ -22,7 +22,7 @@ EXPLAINS = 0.15
 PREFERENCE = {"sense": 0.0, "controls": 0.01, "term": 0.04}
 
 
-class Culprit(NamedTuple):
+class Diagnosis(NamedTuple):
     part: str
     finding: str
 
@@ -46,56 +46,58 @@ class _Evidence:
         self.errors = np.concatenate(errors) / self.scale
         self.stated = np.concatenate([jet.residual(posed.root) for jet in self.jets])
 
-    def fitted(self, suspect: Suspect) -> tuple[float, float]:
+    def fitted(self, perturbation: Perturbation) -> tuple[float, float]:
         """The least fraction of the errors that this perturbation leaves, and the size that attains
         it."""
-        root = compiled(suspect.changed, self.posed.reader, self.posed.axes, [SIZE])
-        sizes = SIZES if suspect.changed.has(SIZE) else np.zeros(1)
+        root = compiled(perturbation.changed, self.posed.reader, self.posed.axes, [SIZE])
+        sizes = SIZES if perturbation.changed.has(SIZE) else np.zeros(1)
         for _ in range(1 + ZOOMS):
             changed = np.hstack([jet.residual(root, {SIZE: sizes}) for jet in self.jets])
             left = np.nan_to_num(self.errors + (changed - self.stated) / self.scale, nan=1.0)
             shares = np.abs(left).sum(axis=1) / np.abs(self.errors).sum()
             best = int(np.argmin(shares))
-            found = float(shares[best]), float(sizes[best])
+            fit = float(shares[best]), float(sizes[best])
             if sizes.size == 1 or shares[best] > 1 - EXPLAINS:
                 break
             sizes = np.linspace(
                 sizes[max(best - 1, 0)], sizes[min(best + 1, sizes.size - 1)], ZOOMED
             )
-        return found
+        return fit
 
 
-def explained(posed: Posed, seen: list[Seen]) -> Culprit | None:
+def explained(posed: Posed, seen: list[Seen]) -> Diagnosis | None:
     """The perturbation of the equation that fits the errors best, if any does."""
     evidence = _Evidence(posed, seen)
-    fits = [(*evidence.fitted(suspect), suspect) for suspect in suspects_in(posed)]
+    fits = [
+        (*evidence.fitted(perturbation), perturbation) for perturbation in perturbations_of(posed)
+    ]
     fits.sort(key=lambda fit: fit[0] + PREFERENCE[fit[2].part])
     (least, size, best), *others = fits
     if least > EXPLAINS:
         return None
     rivals = (
-        suspect.finding(size)
-        for left, size, suspect in others
-        if suspect.part != best.part != "sense" and left < least + PREFERENCE["term"]
+        perturbation.finding(size)
+        for left, size, perturbation in others
+        if perturbation.part != best.part != "sense" and left < least + PREFERENCE["term"]
     )
     findings = [best.finding(size), *[rival for rival in [next(rivals, None)] if rival]]
-    return Culprit(best.part, f"the scheme acts as if {', or as if '.join(findings)}")
+    return Diagnosis(best.part, f"the scheme acts as if {', or as if '.join(findings)}")
 
 
-def by_its_sign(posed: Posed, errors: Floats) -> Culprit:
+def by_its_sign(posed: Posed, errors: Floats) -> Diagnosis:
     """A wrong control set moves the optimum in one direction on every test function. A wrong term
     seldom does."""
     has_a_set = any(not control.options for control in posed.reader.controls)
     lead = posed.sense * errors.sum() / np.abs(errors).sum()
     if lead > 1 - EXPLAINS and posed.reader.controls:
-        return Culprit(
+        return Diagnosis(
             "controls",
             "the scheme's optimum is always worse than the equation's, as if controls were missing",
         )
     if -lead > 1 - EXPLAINS and has_a_set:
-        return Culprit(
+        return Diagnosis(
             "controls",
             "the scheme's optimum is always better than the equation's, as if it had extra "
             "controls",
         )
-    return Culprit("term", "no constant factor on a single term explains the error")
+    return Diagnosis("term", "no constant factor on a single term explains the error")

@@ -1,4 +1,4 @@
-"""The market model as rungs for the studies."""
+"""The market model on one grid, as the studies take it."""
 
 import os
 import time
@@ -14,7 +14,7 @@ from verification.market.settings import Settings
 from verification.market.tolerance import rate_tolerance, solver_tolerance
 from verification.payloads import GridSize
 from verification.results import Progress
-from verification.studies.rung import Answer, Noise, Surface
+from verification.studies.grid_run import Answer, Noise, Surface
 from verification.subject.ladder import Ladder
 
 # CPU time leaves out the waits of a busy machine, but on Windows it ticks only every 16 ms.
@@ -40,7 +40,7 @@ def noise_floor(solution: Solution) -> float:
 
 
 @dataclass(frozen=True)
-class MarketRung:
+class MarketRun:
     """Its quantity is v at ``point``, or in the long run the rate."""
 
     settings: Settings
@@ -52,16 +52,16 @@ class MarketRung:
     def method(self) -> str:
         return "graded" if self.settings.grid.graded else self.settings.method
 
-    def but(self, **changes: object) -> "MarketRung":
+    def but(self, **changes: object) -> "MarketRun":
         return replace(self, settings=self.settings.but(**changes))
 
-    def with_steps(self, steps: int) -> "MarketRung":
+    def with_steps(self, steps: int) -> "MarketRun":
         return self.but(steps=steps)
 
-    def scaled(self, cells: float, steps: float) -> "MarketRung":
+    def scaled(self, cells: float, steps: float) -> "MarketRun":
         return replace(self, settings=self.settings.scaled(cells, steps))
 
-    def ladder(self, cells: int = 2, steps: int = 2) -> Ladder["MarketRung"]:
+    def ladder(self, cells: int = 2, steps: int = 2) -> Ladder["MarketRun"]:
         """From this grid upwards, with so many times the cells and the steps at each level."""
         return Ladder(lambda level: self.scaled(cells**level, steps**level))
 

@@ -1,4 +1,5 @@
-"""What coarse solves show of the cuts: their effect, and how often the state is there.
+"""Coarse solves before the real one, which measure the cuts: their effect, and how often the state
+is there.
 
 The effect is measured by solving again with more nodes beyond the cuts. The nodes inside stay, so
 the errors of the two solves cancel. A coarse grid has fat tails, which errs on the safe side.
@@ -14,7 +15,7 @@ from scheme.equation.statement.domain import Axis
 from verification.equation.cutting import Side
 from verification.equation.posed import Posed
 from verification.solution.law import mass_at_the_cuts
-from verification.solver.family import Family, Rung
+from verification.solver.family import Family, GridRun
 from verification.solver.levels import Levels
 
 # Of the size of u. That is under any tolerance that round-off allows, so the cuts serve them all.
@@ -25,7 +26,7 @@ FEW = 1e-4  # of the visits, on either side of the range in which the data must 
 LEVEL = 1
 
 
-class Trial(NamedTuple):
+class Preflight(NamedTuple):
     levels: Levels
     change: float  # of the value, by the wider domain; or of u, on average over the window
     size: float
@@ -65,24 +66,26 @@ def _reach(shares: Floats, line: Floats, at: float) -> float:
     return float(max(*np.abs(_holding_most(shares, line, 0) - at), np.sort(np.abs(line - at))[2]))
 
 
-def _shares_of_the_visits(rung: Rung) -> list[Floats]:
+def _shares_of_the_visits(grid_run: GridRun) -> list[Floats]:
     """Along each axis."""
-    family, solution = rung.family, rung.solution
+    family, solution = grid_run.family, grid_run.solution
     weights = family.levels.weights(solution.grid)
-    visits = sum(each.visits for each in adjoint(family.chain(rung.level), solution.kept, weights))
+    visits = sum(
+        each.visits for each in adjoint(family.chain(grid_run.level), solution.kept, weights)
+    )
     shares = np.reshape(visits / np.sum(visits), solution.grid.shape)
     return [_marginal(shares, k) for k in range(shares.ndim)]
 
 
-def _coarse(levels: Levels, level: int) -> Rung:
+def _coarse(levels: Levels, level: int) -> GridRun:
     family = Family(levels)
     family.tighten(NEGLIGIBLE * family.first.size)
     steps = 2**level * family.grids.fewest_steps if levels.posed.horizon else 1
-    return Rung(family, level, steps, steps)
+    return GridRun(family, level, steps, steps)
 
 
-def _change(rung: Rung, wider: Rung) -> float:
-    levels, own, other = rung.family.levels, rung.solution, wider.solution
+def _change(grid_run: GridRun, wider: GridRun) -> float:
+    levels, own, other = grid_run.family.levels, grid_run.solution, wider.solution
     change = abs(other.value - own.value)
     if levels.window or not levels.posed.is_long_run:
         gaps = np.abs(other.grid.on(other.v, own.grid.lines, 1) - own.v)
@@ -90,28 +93,30 @@ def _change(rung: Rung, wider: Rung) -> float:
     return max(change - 4 * own.error, 0.0)  # the iterations of both solves are in it
 
 
-def trial_of(levels: Levels, wider: Posed) -> Trial:
+def preflight_of(levels: Levels, wider: Posed) -> Preflight:
     posed, levels.wider = levels.posed, Levels(wider, levels.window, levels)
-    rung = _coarse(levels, LEVEL)
-    assert rung.family.wider
-    change, own = _change(rung, rung.of(rung.family.wider)), rung.solution
-    shares, lines = _shares_of_the_visits(rung), own.grid.lines
+    grid_run = _coarse(levels, LEVEL)
+    assert grid_run.family.wider
+    change, own = _change(grid_run, grid_run.of(grid_run.family.wider)), grid_run.solution
+    shares, lines = _shares_of_the_visits(grid_run), own.grid.lines
     typical = float(levels.weights(own.grid) @ np.abs(own.v))
     size = abs(own.value) if posed.is_long_run else max(own.size, typical)
     levels.visited = tuple(map(_visited, shares, posed.axes, lines))
     reaches = list(map(_reach, shares, lines, posed.at))
-    return Trial(levels, change, size, {(k, s): shares[k][-s] for k, s in posed.all_cuts}, reaches)
+    return Preflight(
+        levels, change, size, {(k, s): shares[k][-s] for k, s in posed.all_cuts}, reaches
+    )
 
 
-def far_policy(trial: Trial, far: Posed) -> Floats | None:
+def far_policy(preflight: Preflight, far: Posed) -> Floats | None:
     """The corners of where the state goes if the cuts are far away, if it passes the present ones.
 
     A reward out there may be worth the journey, though nothing inside the cuts hints at it.
     """
-    levels, posed = trial.levels, trial.levels.posed
+    levels, posed = preflight.levels, preflight.levels.posed
     own = _coarse(levels, LEVEL if is_a_line(posed) else 0)
     other = own.of(Family(Levels(far, levels.window, levels), own.family.tolerance))
-    if _change(own, other) <= 10 * NEGLIGIBLE * trial.size:
+    if _change(own, other) <= 10 * NEGLIGIBLE * preflight.size:
         return None
     shares, lines = _shares_of_the_visits(other), other.solution.grid.lines
     ranges = [_holding_most(each, line, 0) for each, line in zip(shares, lines, strict=True)]
@@ -121,8 +126,8 @@ def far_policy(trial: Trial, far: Posed) -> Floats | None:
     return np.transpose(ranges) if max(beyond) > 0 else None
 
 
-def cuts_reached(rung: Rung, times: Floats | None, least: float = RARE) -> dict[Side, float]:
+def cuts_reached(grid_run: GridRun, times: Floats | None, least: float = RARE) -> dict[Side, float]:
     """The law's mass at each cut that it reaches at these times. The cuts were placed for the
     value, which discounts what happens late."""
-    masses = mass_at_the_cuts(rung.run, times)
+    masses = mass_at_the_cuts(grid_run.run, times)
     return {side: mass for side, mass in masses.items() if mass > least}

@@ -51,7 +51,7 @@ class Noise(NamedTuple):
     value: float
 
 
-class Rung(Protocol):
+class GridRun(Protocol):
     """One method on one grid. It solves when it is first asked, and keeps its solution."""
 
     @property
@@ -73,9 +73,9 @@ class Rung(Protocol):
         """On the same nodes, and not yet solved. It equals any other with those steps."""
 
 
-R = TypeVar("R", bound=Rung)
+R = TypeVar("R", bound=GridRun)
 
 
 def work_limit(most: float, is_foreseen: bool = False) -> Limit[Any]:
     excuse = "the work limit (--max-work {most:g}; the next grid needs {next:.2g})"
-    return Limit(lambda rung: rung.work, most, is_foreseen, excuse)
+    return Limit(lambda grid_run: grid_run.work, most, is_foreseen, excuse)
