@@ -65,7 +65,7 @@ def as_step(scheme, pace=None, **changes):
             v, before = solved(best.A, _right_side(best, v_next)), v
             if np.abs(v - before).max() <= 1e-12 * np.abs(v).max():
                 return v
-        raise RuntimeError("policy iteration does not settle")
+        raise RuntimeError("policy iteration does not converge")
 
     return replace(scheme, improve=None, step=step, **changes)
 

@@ -48,6 +48,6 @@ def test_rows_that_take_turns_do_not_settle():
     def contrary(t, dt, v_next, v):
         return step_of(Action("away", np.eye(1), c=-np.sign(v)))
 
-    with pytest.raises(Unsolved, match="does not settle") as raised:
+    with pytest.raises(Unsolved, match="does not converge") as raised:
         BestRows(contrary)(0, 1, np.ones(1))
     assert raised.value.witness["change"] == 2

@@ -61,7 +61,7 @@ def test_the_interval_holds_the_extrapolated_value():
         try:
             value, error, noise = fine_value(case, alpha, q)
         except InputError as refusal:
-            assert "depends on the start" in str(refusal)
+            assert "depends on the initial state" in str(refusal)
             no_rate.append(seed)
             continue
         if (beyond := distance(value, found)) <= noise:

@@ -56,7 +56,7 @@ def test_a_cycle_that_costs_nothing_is_refused(up, down, sign):
 
 
 def test_a_walk_that_nothing_ends_is_refused():
-    with pytest.raises(Endless, match="nothing ends the run"):
+    with pytest.raises(Endless, match="never discounted, stopped or absorbed"):
         walk(1, 2, payoffs={}).solve()
 
 

@@ -168,7 +168,7 @@ def test_bad_input_is_refused(hjbqvi, words, cause):
 def test_a_statement_outside_the_class_is_refused_with_its_own_message(hjbqvi):
     text = Path("wave.py").read_text()
     Path("wave.py").write_text(text.replace("D * v.diff(x, 2)", "sp.floor(v.diff(x))"))
-    assert hjbqvi("solve", *OWN).is_refusal("floor(u_x) is outside the class")
+    assert hjbqvi("solve", *OWN).is_refusal("floor(u_x) is not supported")
 
 
 def test_a_damaged_report_is_bad_input(hjbqvi):

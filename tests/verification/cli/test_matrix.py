@@ -9,7 +9,7 @@ MATRICES = ROOT / "tests" / "samples" / "matrices"
 # The exit status, and what is said.
 RIGHT = {
     "octave-text.mat": (0, "nonsingular M-matrix: yes"),
-    "rounded-entries.mtx": (0, "-4e-06, is under the last"),
+    "rounded-entries.mtx": (0, "-4e-06, is smaller than the last"),
     "two-per-line.mtx": (2, "line 3 has 6 numbers"),
     "float-index.mtx": (1, "positive off-diagonal entry; the worst is +7"),
     "both-triangles.mtx": (2, "line 4 has an entry whose mirror image"),

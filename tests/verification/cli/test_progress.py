@@ -44,7 +44,7 @@ def test_a_shorter_run_is_silent_even_if_it_first_compiles(capsys, counts):
 def test_work_that_counts_nothing_speaks_after_a_minute(capsys, monkeypatch):
     monkeypatch.setattr(progress, "LONG", 0.01)
     with closing(Bars()):
-        wait_until(lambda: "goes on" in capsys.readouterr().err, seconds=10)
+        wait_until(lambda: "is still going" in capsys.readouterr().err, seconds=10)
 
 
 @pytest.mark.parametrize("command", ["solve", "verify", "refine", "timing"])

@@ -46,7 +46,7 @@ def test_the_verdict(given, value, error, status):
 def test_it_says_how_large_a_gap_it_could_miss():
     check = checked("merton")
     assert check.status == "pass"
-    assert "could be missed" in check.summary
+    assert "would not be detected" in check.summary
 
 
 @pytest.mark.parametrize(

@@ -37,8 +37,8 @@ def lax_friedrichs(divisor):
     ("scheme", "status", "words"),
     [
         (lax_friedrichs(8.008), "not shown", "needs: consistent"),
-        (lax_friedrichs(8.001), "supported", "an error under 0.1% of the operator's terms"),
-        (heat(), "supported", "truncation error (9.8e-06 for u_tt) could go unseen"),
+        (lax_friedrichs(8.001), "supported", "An inconsistency under 0.1% of the operator's terms"),
+        (heat(), "supported", "truncation error has terms up to 9.8e-06·u_tt; a smaller"),
     ],
 )
 def test_a_wrong_equation_fails_or_is_within_what_the_verdict_admits(scheme, status, words):
@@ -51,7 +51,7 @@ def test_the_papers_convergence_has_its_assumption_and_its_blind_spot(paper):
     found = argument.conclusion(paper)
     assert found.status == "supported"
     assert "assuming a comparison principle" in found.text
-    assert "an error under 0.82 % in the limit" in found.text
+    assert "An error under 0.82 % in the limit" in found.text
     assert (
         "unknown size" in argument.conclusion(read_document(SAMPLES / "reports/verify.json")).text
     )
@@ -78,7 +78,7 @@ def test_the_page_names_the_paper_its_equation_and_the_departure(paper, render):
     page = render(paper)
     assert "A. Meteykin" in page
     assert "wait = v_t − k α v_α + ½ ρ² v_αα + σ q α − φ q²\n" in page
-    assert "departs from the scheme as printed" in page
+    assert "departs from the scheme in the paper" in page
     assert "sweeps of the fast engine" in page
     assert "on the reference engine" in page
 

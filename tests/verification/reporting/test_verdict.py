@@ -91,7 +91,7 @@ def test_a_users_page_shows_value_control_and_witnesses(tmp_path):
     verify(chain(1.05, axes=("$<q>$",))).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(f'id="figure-{name}"' in page for name in ("value", "control_0"))
-    assert "Marks show where the witnesses lie" in page
+    assert "Marks show the witnesses" in page
     assert "<q>" not in page
 
 

@@ -167,7 +167,7 @@ def test_a_stationary_law_is_unique_or_refused():
     assert regimes(3, stop=1).density().sum() == pytest.approx(3 / 4)
     with pytest.raises(InputError, match=r"not unique.*z = 0.*z = 1"):
         regimes(0).density()
-    with pytest.raises(InputError, match="no stationary law"):
+    with pytest.raises(InputError, match="no stationary distribution"):
         solved("dividends").mean(x)
 
 
@@ -228,8 +228,8 @@ def test_too_few_grids_give_no_finite_error():
         ("american_put", lambda found: found.evaluate(v.diff(t, 2)), "cannot be evaluated"),
         ("american_put", lambda found: found.evaluate(Inf(a * v, (a, 0, 1))), "over an interval"),
         ("american_put", lambda found: found.evaluate([v]), "must be a sympy expression"),
-        ("american_put", lambda found: found.boundaries(S, S=1), "takes no value"),
-        ("american_put", lambda found: found.boundaries(S, t=[0, 0.1]), "no arrays"),
+        ("american_put", lambda found: found.boundaries(S, S=1), "do not give it a value"),
+        ("american_put", lambda found: found.boundaries(S, t=[0, 0.1]), "not arrays"),
         ("american_put", lambda found: found.density(-1), "t = -1 is outside"),
         ("two_depths", lambda found: found.evaluate(bid, q=0.5), "whole numbers"),
         ("reset", lambda found: found.boundaries(t), "no time t"),

@@ -71,7 +71,7 @@ def test_runs_on_other_nodes_are_solved_again(put, tmp_path):
         ({"values": np.zeros(3)}, "do not fit"),
         ({"value": np.array([print], dtype=object)}, "Object arrays cannot be loaded"),
         ({"error": -1.0}, "its error is -1"),
-        ({"ladder": np.array([[40, 2, 1]])}, "no sequence of halved grids"),
+        ({"ladder": np.array([[40, 2, 1]])}, "not a sequence of halved grids"),
         ({"ladder_settings": np.array([0.0, 1.0])}, "no valid settings"),
         ({"equation": "0"}, "another equation"),
     ],

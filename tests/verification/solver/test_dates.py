@@ -99,7 +99,7 @@ def test_a_dividend_moves_the_price(bermudan):
         ({1.5: v}, "not after the horizon"),
         ({1: v, K / 100: v + 1}, "given twice"),
         ({0.5: "v"}, "needs a sympy expression"),
-        ({0.5: v.diff(S)}, "holds a derivative"),
+        ({0.5: v.diff(S)}, "contains a derivative"),
         ({0.5: 1 - v}, "date 0.5"),
     ],
 )

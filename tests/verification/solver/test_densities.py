@@ -79,5 +79,5 @@ def test_a_narrow_density_that_cannot_be_held_still_is_refused():
     [abs(y) ** -2.5, 1 / abs(y - 0.37), (y - x - 0.1) ** -2, 1 / (1 - sp.cos(y - 0.2))],
 )
 def test_a_pole_of_infinite_mass_is_refused(density):
-    with pytest.raises(InputError, match="no finite mass"):
+    with pytest.raises(InputError, match="infinite mass"):
         mean_after_jumps(density, (-1, 1), x + y)

@@ -61,7 +61,7 @@ NARROW = {
         TIMED, "rate of the jump",
     ),
     "outflow": lambda d: (
-        v.diff(t) + (d * DAY - 1) * x * v.diff(x), TIMED | {"boundary": None}, "the high end",
+        v.diff(t) + (d * DAY - 1) * x * v.diff(x), TIMED | {"boundary": None}, "the upper boundary",
     ),
     "a factor": lambda d: (HEAT + (1 - d * DAY) * abs(v.diff(x)), TIMED, "changes its sign"),
 }  # fmt: skip
@@ -102,10 +102,10 @@ def robin(weight):
 
 def test_a_robin_condition_is_refused_where_comparison_fails():
     robin(-0.99)
-    with pytest.raises(InputError, match=r"Robin condition at the high end of x \(1\)"):
+    with pytest.raises(InputError, match=r"Robin condition at the upper boundary of x \(1\)"):
         robin(-1.01)
     Equation(HEAT, **TIMED | {"boundary": {x: Eq(v.diff(x), v)}})
-    with pytest.raises(InputError, match="Robin condition at the low end"):
+    with pytest.raises(InputError, match="Robin condition at the lower boundary"):
         Equation(HEAT, **TIMED | {"boundary": {x: Eq(v.diff(x), -50 * DAY * v)}})
 
 
@@ -113,21 +113,23 @@ def test_an_investor_may_avoid_the_growth_at_a_robin_end():
     invest = v.diff(t) + Sup(a * x * v.diff(x) / 20 + (a * x) ** 2 * v.diff(x, 2), (a, -oo, oo))
     given = {"domain": {x: (0.2, 5)}, "horizon": 1, "boundary": {x: Eq(x * v.diff(x), -v)}}
     Equation(invest, **given, terminal=-1 / x)
-    with pytest.raises(InputError, match="Robin condition at the low end"):
+    with pytest.raises(InputError, match="Robin condition at the lower boundary"):
         Equation(invest, **given, terminal=1 / x)
 
 
 @pytest.mark.parametrize("utility", [-1 / a, -sp.exp(-a), sp.log(a), sp.sqrt(a)])
 def test_spending_is_not_free_at_a_dropped_end(utility):
     saver = Sup(utility + (x / 50 - a) * w.diff(x), (a, 0, oo)) - w / 20
-    with pytest.raises(InputError, match=r'not attained at the low end of x \(1\): "dropped"'):
+    with pytest.raises(
+        InputError, match=r'not attained at the lower boundary of x \(1\): "dropped"'
+    ):
         Equation(saver, domain={x: (1, 9)}, boundary={x: "dropped"})
     Equation(saver, domain={x: (1, 9)}, boundary={x: ("constrained", "dropped")})
 
 
 def test_leverage_is_not_free_at_a_dropped_end():
     invest = v.diff(t) + Sup(a * v.diff(x) / 10 + a**2 * v.diff(x, 2), (a, 0, oo))
-    with pytest.raises(InputError, match=r'at the low end of x \(0\), where "dropped"'):
+    with pytest.raises(InputError, match=r'at the lower boundary of x \(0\), where "dropped"'):
         Equation(invest, **TIMED | {"terminal": -sp.exp(-x)}).solve()
 
 

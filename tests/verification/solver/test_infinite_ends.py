@@ -63,7 +63,7 @@ def test_a_figure_shows_where_the_state_goes_and_not_the_cuts(whole_line):
 
 def test_an_infinite_value_is_refused():
     growing = v.diff(x, 2) / 2 + 0.75 * x * v.diff(x) - v + x**2
-    with pytest.raises(InputError, match="does not settle"):
+    with pytest.raises(InputError, match="does not converge"):
         Equation(growing, domain=LINE, at={x: 1}).solve()
 
 

@@ -98,7 +98,7 @@ def test_a_put_under_a_negative_rate_is_cut_at_zero_and_worthless_far_away():
 
 def test_an_end_that_the_state_can_leave_inwards_still_needs_a_condition():
     saving = Sup(sp.sqrt(a) + (1 + 0.02 * x - a) * v.diff(x), (a, *HALF)) - 0.05 * v
-    with pytest.raises(InputError, match="Give that end a condition"):
+    with pytest.raises(InputError, match="Give it a condition"):
         Equation(saving, domain={x: HALF})
 
 

@@ -112,15 +112,15 @@ def test_an_explicit_step_exists_only_for_bounded_slopes():
 @pytest.mark.parametrize(
     ("cause", "expression"),
     [
-        (r"sqrt\(u_x\) has no value or no slope.*Give guess", M + sp.sqrt(p)),
+        (r"sqrt\(u_x\) is undefined or not differentiable.*Give guess", M + sp.sqrt(p)),
         (r"exp\(-u \+ u\(1 - x\)\) is not monotone.*x = ", M - sp.exp(u(1 - x) - v) + x),
-        (r"sign\(u_x\) is outside the class: it jumps where u_x = 0", M + sp.sign(p)),
-        ("floor.* it jumps", M + sp.floor(v)),
+        (r"sign\(u_x\) is not supported: it is discontinuous where u_x = 0", M + sp.sign(p)),
+        ("floor.* it is discontinuous", M + sp.floor(v)),
         ("under an integral", M + sp.Integral(sp.exp(u(x + y) - v), (y, 0, 1))),
         ("not affine in an integral", M + sp.Integral(u(y), (y, 0, 1)) ** 2),
         ("not affine in a Sup", M + sp.exp(Sup(c * p, (c, 0, 1)))),
-        ("where the unknown is read", M + u(v)),
-        ("u_xxx is outside the class", M + v.diff(x, 3) ** 2),
+        ("the point at which the unknown is evaluated", M + u(v)),
+        ("u_xxx is not supported", M + v.diff(x, 3) ** 2),
     ],
 )
 def test_a_term_is_refused_by_name(cause, expression):

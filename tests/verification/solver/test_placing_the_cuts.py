@@ -56,13 +56,13 @@ def test_the_cuts_move_for_a_law_that_the_value_discounts():
     assert abs(variance.value - 100 * (1 - np.exp(-1))) <= variance.error < 5
     variance = found.mean(x**2)
     assert abs(variance.value - 100) <= variance.error < 5
-    with pytest.warns(NarrowDomainWarning, match="reaches a cut"):
+    with pytest.warns(NarrowDomainWarning, match="reaches a truncation boundary"):
         found.density(100)
 
 
 def test_a_law_that_follows_the_cut_is_not_stationary():
     found = Equation(v.diff(x, 2) / 2 + v.diff(x) - v + sp.tanh(x), **LINE).solve()
-    with pytest.raises(InputError, match="no stationary law"):
+    with pytest.raises(InputError, match="no stationary distribution"):
         found.mean(x)
 
 

@@ -17,16 +17,19 @@ STATEMENTS = {
     "diffusion in u_xx is negative": (v.diff(t) - v.diff(x, 2), {}),
     r"jump u\(t, x/2\) can be negative": (HEAT + Sup(a * (u(t, x / 2) - v), (a, -1, 1)), {}),
     "symbol a in the expression has no value": (HEAT + a * v, {}),
-    "u_xxx is outside the class": (HEAT + v.diff(x, 3), {}),
+    "u_xxx is not supported": (HEAT + v.diff(x, 3), {}),
     "changes its sign": (HEAT + (x - 0.5) * sp.Abs(v.diff(x)), {}),
-    "no finite mass": (HEAT + sp.Integral((u(t, x + z) - v) / z**2, (z, 0, 1)), {}),
+    "infinite mass": (HEAT + sp.Integral((u(t, x + z) - v) / z**2, (z, 0, 1)), {}),
     "one undefined function.*f and u": (HEAT + sp.Function("f")(x), {}),
-    "diffusion carries the state out through the low end of x": (HEAT, {"boundary": None}),
-    "drift carries the state out through the high end": (v.diff(t) + v.diff(x), {"boundary": None}),
-    '"periodic" is for both ends': (HEAT, {"boundary": {x: ("periodic", "dropped")}}),
+    "diffusion carries the state out through the lower boundary of x": (HEAT, {"boundary": None}),
+    "drift carries the state out through the upper boundary": (
+        v.diff(t) + v.diff(x),
+        {"boundary": None},
+    ),
+    '"periodic" is for both boundaries': (HEAT, {"boundary": {x: ("periodic", "dropped")}}),
     "must be linear in the unknown": (HEAT, {"boundary": {x: sp.Eq(v**2, 1)}}),
     "condition at the low end.*reflect": (HEAT, {"boundary": {x: "reflect"}}),
-    "a slope only at some times": (
+    "the derivative only at some times": (
         HEAT,
         {"boundary": {x: sp.Eq(sp.Piecewise((v, t > 0.5), (v.diff(x), True)), 0)}},
     ),
@@ -51,14 +54,14 @@ PROBLEMS = {
         sp.Max(HEAT - x, Sup(u(t, y), (y, 0, 1)) - v),
         TIMED,
     ),
-    "nothing ends the run|costs nothing": (w.diff(x, 2) + x, STILL),
-    "nothing ends the run": (w.diff(x, 2) - x, STILL),
+    "never discounted, stopped or absorbed|costs nothing": (w.diff(x, 2) + x, STILL),
+    "never discounted, stopped or absorbed": (w.diff(x, 2) - x, STILL),
     "discount is negative": (w.diff(x, 2) + w + x, STILL),
     "some control must keep the state inside": (
         v.diff(t) + Inf(a * v.diff(x), (a, 1, 2)),
         TIMED | {"boundary": {x: "constrained"}},
     ),
-    "gain depends on the start": (
+    "gain depends on the initial state": (
         q - g + sp.Piecewise((u(0) - u(q), q > 5), (0, True)),
         {"domain": {q: range(2)}, "gain": g},
     ),
@@ -80,5 +83,5 @@ def test_no_explicit_scheme_where_none_is_monotone():
     with pytest.raises(InputError, match="no time steps"):
         Equation(w.diff(x, 2) - w, **STILL).scheme("explicit")
     steered = Equation(HEAT + Sup(a * v.diff(x) - a**2, (a, -sp.oo, sp.oo)), **TIMED)
-    with pytest.raises(InputError, match="give each control finite ends"):
+    with pytest.raises(InputError, match="give each control finite bounds"):
         steered.scheme("explicit").solve()

@@ -189,7 +189,7 @@ def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes():
     exact = [Output(line[:, None], np.sin(line), line[1], 0.0) for line in lines]
     with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
         found = difference_of(problem._problem(exact[0].nodes), exact, 1e3, False).check("")
-    assert found.status == "inconclusive" and "our own solution" in found.summary
+    assert found.status == "inconclusive" and "the reference solution" in found.summary
 
 
 def stopping(payoff, terminal, discount=0, horizon=1):

@@ -30,7 +30,7 @@ def sweep(report: Document) -> Section:
         columns += (values := known or MARKET_VALUES[:1])
         value = values[0]
     else:
-        digits = [supported_digits(c["value"], c.get("error")) for c in cases if c.get("value")]
+        digits = [supported_digits(v, c.get("error")) for c in cases if (v := c.get("value"))]
         title = "gain" if (report["settings"] or {}).get("gain") else "value"
         value = Column("value", title, f".{max(digits, default=6)}g")
         columns += [value, Column("error", "error", ".2g")]

@@ -18,7 +18,7 @@ def test_a_barred_action_that_would_gain_is_no_pass():
     assert 80 < check.witness["S"] < 92
     assert_verified(put(barred_above=100))  # there it gains nothing
     without_operator = verify(replace(put(barred_above=80), operator=None))
-    assert "would gain" in without_operator.to_dict()["warnings"][0]
+    assert "would improve the solution" in without_operator.to_dict()["warnings"][0]
 
 
 @pytest.mark.parametrize(

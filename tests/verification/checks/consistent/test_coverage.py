@@ -42,4 +42,4 @@ def test_an_interior_must_leave_nodes_to_test(form, reach, status):
     report = verify(heat(form, lambda x: np.abs(x - 0.5) < reach))
     [check] = (each for each in report.checks if each.id == "consistency.operator")
     assert check.status == status
-    assert ("inner nodes were tested" in check.summary) == (status != "pass")
+    assert ("interior nodes were tested" in check.summary) == (status != "pass")

@@ -214,7 +214,7 @@ def test_an_error_at_a_few_points_of_the_terminal_value_is_only_a_doubt():
 
 def test_an_error_that_levels_off_far_below_its_size_is_no_pass():
     check = consistency(step=with_source(lambda x, dt: (0.1 + 4000 * dt) * bump(x, 0.15)))
-    assert (check.status, "level off" in check.summary) == ("inconclusive", True)
+    assert (check.status, "nonzero limit" in check.summary) == ("inconclusive", True)
     *_, before, last = check.witness["errors"]
     assert 1 < before / last < 1.8
 
@@ -327,4 +327,4 @@ def test_a_stationary_scheme_that_raises_its_diffusion_is_left_open():
         terminal=np.zeros_like, step=step, operator=operator,
     )  # fmt: skip
     check = verify(scheme)["consistency.operator"]
-    assert (check.status, "level off" in check.summary) == ("inconclusive", True)
+    assert (check.status, "nonzero limit" in check.summary) == ("inconclusive", True)

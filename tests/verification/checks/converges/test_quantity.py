@@ -26,7 +26,7 @@ def test_a_quantity_is_judged_against_the_round_off_of_the_solution(monkeypatch)
 
 def test_an_estimate_says_that_it_leaves_out_a_fixed_control_grid():
     fixed = verify(steered(lambda x, level: [-3, 0, 3]))
-    assert "not the domain's ends or the 3 controls of 'steer'" in str(fixed)
+    assert "not the truncation of the domain or the 3 controls of 'steer'" in str(fixed)
     assert "same 3 controls" in fixed.to_dict()["warnings"][0]
     refined = verify(steered(lambda x, level: np.linspace(-3, 3, 4 * 2**level + 1)))
     assert "the controls, not" in refined["refinement.order"].data["covers"]

@@ -43,7 +43,10 @@ def huggett_step(pace):
 def test_huggetts_step_is_monotone_only_near_its_solution():
     (x, v), step = example("huggett.py:scheme").solve(), huggett_step(1000)
     far = verify(StepFunction(lambda w: step(x, None, w), v, steps=1))["monotonicity.comparison"]
-    assert (far.status, "the step is monotone, for changes up to" in far.summary) == ("fail", True)
+    assert (far.status, "the step is monotone, for perturbations up to" in far.summary) == (
+        "fail",
+        True,
+    )
     assert_verified(
         StepFunction(lambda w: step(x, None, w), v, steps=1, amplitude=far.data["radius"])
     )

@@ -114,7 +114,7 @@ def test_brute_force_agrees_whatever_the_scale_of_each_row_and_the_unit_of_v():
 @pytest.mark.parametrize(
     ("rewards", "status", "words"),
     [
-        ([-1, -2], "pass", "at least 1 per move"),
+        ([-1, -2], "pass", "at least 1 per impulse"),
         ([0, -2], "pass", "on average"),
         ([5, -2, -3.000000001], "pass", "on average"),
         ([0.1, 0.2, -0.3], "fail", "is free"),

@@ -31,7 +31,7 @@ def test_a_step_with_a_memory_fails():
 
     check = verify(stepped_heat(step=step, operator=None))["step.finishes"]
     assert (check.status, check.witness["t"], check.witness["x"]) == ("fail", 0, 0.25)
-    assert "keeps a state" in check.summary
+    assert "has internal state" in check.summary
 
 
 def test_a_stationary_step_without_a_fixed_point_fails():

@@ -8,4 +8,4 @@ from verification import verify
 
 def test_a_single_start_shows_nothing_about_uniqueness():
     check = verify(tabulated())["policy.unique"]
-    assert (check.status, "no other start" in check.summary) == ("inconclusive", True)
+    assert (check.status, "any other starting policy" in check.summary) == ("inconclusive", True)

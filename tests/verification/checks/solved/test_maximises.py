@@ -35,8 +35,8 @@ def test_a_condition_from_other_differences_is_told_from_a_wrong_one(tmp_path):
         assert check.status == "fail"
         return check.summary
 
-    assert "other differences" in summary("central", "-(MU - R) * (forward + backward) / 2")
-    assert "other differences" not in summary("wrong", "-1.5 * (MU - R) * forward")
+    assert "other finite differences" in summary("central", "-(MU - R) * (forward + backward) / 2")
+    assert "other finite differences" not in summary("wrong", "-1.5 * (MU - R) * forward")
 
 
 def test_a_control_without_rivals_shows_nothing():

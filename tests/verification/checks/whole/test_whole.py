@@ -33,20 +33,20 @@ def test_a_correct_scheme_passes_strictly(name):
     ("name", "bug", "id", "words"),
     [
         ("random_walk", "narrow_bump", DATA, "the terminal value is"),
-        ("random_walk", "min_for_max", DATA, "the sense is 'min'"),
+        ("random_walk", "min_for_max", DATA, "the scheme has sense='min'"),
         ("saving", "misplaced_limit", DATA, "end at x = -0.9"),
         ("switching", "a_regime_too_many", DATA, "have z = 2"),
         ("game", "both_maximise", OPERATOR, "control b took the maximum"),
-        ("game", "weak_opponent", OPERATOR, "ran over {-0.4, 0.4}"),
+        ("game", "weak_opponent", OPERATOR, "ranged over {-0.4, 0.4}"),
         ("psor", "no_projection", OPERATOR, "lacked the option"),
         ("psor", "forty_sweeps", OPERATOR, "cut short"),
         ("saving", "impatient", OPERATOR, "multiplied by 1.02"),
-        ("saving", "never_saves", OPERATOR, "always does worse"),
-        ("depths", "quotes_at_the_limit", OPERATOR, "only at the ends of z"),
+        ("saving", "never_saves", OPERATOR, "is always worse"),
+        ("depths", "quotes_at_the_limit", OPERATOR, "only at the boundaries of z"),
         ("eikonal", "max_norm", OPERATOR, "the wrong sign"),
         ("neumann", "ghost_factor_2", ENDS, "slope tends to -0.5"),
         ("dividends", "ruin_pays", ENDS, "value tends to 0.1"),
-        ("saving", "no_borrowing_limit", ENDS, "the low end of x (-1)"),
+        ("saving", "no_borrowing_limit", ENDS, "the lower boundary of x (-1)"),
     ],
 )
 def test_a_bug_fails_and_its_part_is_named(name, bug, id, words):
@@ -219,7 +219,7 @@ def test_the_verdict_says_what_was_taken_on_trust():
     assert "give equation=" in str(report)
     held = verify(diffusing(operator=heat().operator))
     assert (held.status, held.to_dict()["on_trust"]) == ("pass", [])
-    assert held.to_dict()["warnings"] == ["the equation takes the place of operator"]
+    assert held.to_dict()["warnings"] == ["equation= overrides operator"]
     assert f"under {held[SOLUTION].data['could_hide']:.2g} in the limit" in str(held)
 
 

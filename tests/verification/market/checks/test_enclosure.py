@@ -41,7 +41,7 @@ def test_a_narrow_range_is_a_warning_and_no_failure():
     ("case", "reason"),
     [
         (PAPER.but(own_impact=True), "cannot move"),
-        (PAPER.but(horizon=1, half_spread=0), "the size of v"),
+        (PAPER.but(horizon=1, half_spread=0), "a large part of v"),
         (valid_settings(33), "grids so coarse"),  # ψ leaves a layer that 24 steps do not see
         (valid_settings(55).but(graded=False), "grids so coarse"),  # 90 arrivals in each step
     ],

@@ -56,5 +56,5 @@ def test_a_private_copy_earns_its_exact_value_however_coarse_the_grid(changes):
 
 
 def test_a_band_as_wide_as_the_value_is_not_checked():
-    with pytest.raises(NotChecked, match="too wide to show anything"):
+    with pytest.raises(NotChecked, match="too wide for a verdict"):
         agrees_where_possible(PAPER.but(horizon=1), VERIFY_PATHS, seed=0)
