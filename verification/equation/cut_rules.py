@@ -37,17 +37,12 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
 
     def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
-        coefficients = node.leaf.as_written(points.arguments(t, node.leaf.controls))
-        total = (
-            coefficients.source
-            + coefficients.own
-            + sum(coefficients.drift.values())
-            + sum(coefficients.second.values())
-        )
-        leaves = coefficients.drift.get(k, 0.0) * (2 * side - 1) > 0
+        terms = node.leaf.as_written(points.arguments(t, node.leaf.controls))
+        total = terms.source + terms.own + sum(terms.drift.values()) + sum(terms.second.values())
+        leaves = terms.drift.get(k, 0.0) * (2 * side - 1) > 0
         if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
-            leaves = leaves | (coefficients.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
-        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(coefficients))
+            leaves = leaves | (terms.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
+        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(terms))
 
     with np.errstate(all="ignore"):
         points = Points(np.arange(SAMPLED), list(x.T), most=survey.MOST_FOR_A_LEAF)
@@ -82,8 +77,7 @@ def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
     """Whether a state absorbed at that boundary has another long-run gain, or an infinite value."""
     end = Cut(posed.axes[k].limit(side))
     return posed.is_long_run or (
-        not posed.horizon
-        and bool((_most(posed, k, side, end, lambda coefficients: coefficients.own) > 0).all())
+        not posed.horizon and bool((_most(posed, k, side, end, lambda c: c.own) > 0).all())
     )
 
 

@@ -164,11 +164,9 @@ def barren(
         others = (end for other in axes if other is not axis for end in other.ends)
         met = (end.given for end in others if end.replaces_the_equation)
         return bool(
-            (most(lambda coefficients: coefficients.own) > 0).any()
-            and (
-                most(lambda coefficients: (1 - 2 * side) * coefficients.drift.get(k, 0.0)) <= 0
-            ).all()
-            and (most(lambda coefficients: sense * coefficients.source) == 0).all()
+            (most(lambda c: c.own) > 0).any()
+            and (most(lambda c: (1 - 2 * side) * c.drift.get(k, 0.0)) <= 0).all()
+            and (most(lambda c: sense * c.source) == 0).all()
             and jumps_stay_at(expression, axis, k, side)
             and all(each.subs(axis.symbol, axis.limit(side)).is_zero for each in met)
         )
@@ -235,12 +233,8 @@ def _is_free(choice: Choice, t: float, points: Points, axis: Axis, k: int, side:
 
         return largest(choice.options[0], t, bound, value)
 
-    rewards = most(lambda coefficients: choice.sense * coefficients.source)
-    outflows = most(
-        lambda coefficients: (
-            (2 * side - 1) * coefficients.drift.get(k, 0.0) + 0 * coefficients.source
-        )
-    )
+    rewards = most(lambda c: choice.sense * c.source)
+    outflows = most(lambda c: (2 * side - 1) * c.drift.get(k, 0.0) + 0 * c.source)
     best = np.fmax.reduce(rewards, axis=None)
     for limit, way in ((low, -1), (high, 1)):
         there = axis.is_at(side, flat.x[k]) & np.isinf(limit)

@@ -106,7 +106,7 @@ def _unseen(report: Document) -> str:
         errors[row["term"]] = max(errors.get(row["term"], 0.0), row["errors"][-1] or 0.0)
     lowest = sorted(errors, key=len)[:LISTED_TERMS]
     if not lowest:
-        return f"Only an error at round-off in a coefficient {UNDETECTED}"
+        return f"The truncation error is at round-off, and an error of that size {UNDETECTED}"
     listed = ", ".join(f"{errors[term]:.2g}·{term}" for term in lowest)
     return (
         f"On the finest grid the truncation error has terms up to {listed}; a smaller error in "

@@ -23,16 +23,10 @@ Ends = dict[int, list[float]]  # by the number of the axis
 def _drops_something(posed: Posed, k: int, side: int) -> bool:
     """A diffusion across that end, a drift out through it, or perhaps a jump beyond it."""
     for one in posed.seen:
-        coefficients = one.coefficients
-        outwards = (
-            coefficients.drift.get(k, 0.0) * (2 * side - 1),
-            coefficients.second.get((k, k), 0.0),
-        )
+        terms = one.coefficients
+        outwards = terms.drift.get(k, 0.0) * (2 * side - 1), terms.second.get((k, k), 0.0)
         there = posed.axes[k].is_at(side, one.points.x[k])
-        moved = [
-            *(jump.landing for jump in coefficients.jumps),
-            *(i.moved for _, i in coefficients.integrals),
-        ]
+        moved = [*(jump.landing for jump in terms.jumps), *(i.moved for _, i in terms.integrals)]
         if any((one.is_positive(size) & there).any() for size in outwards):
             return True
         if any(k in axes for axes in moved):

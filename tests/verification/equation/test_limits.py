@@ -157,7 +157,7 @@ REFUSED = {
         lambda: Sup(a * b * c * d * p, *FOUR) + HEAT,
         "periodic",
     ),
-    "a0, a1.* and 4 more are coupled.*ends are not periodic": (
+    "a0, a1.* and 4 more are coupled.*boundaries are not periodic": (
         lambda: HEAT + steering(TEN),
         "constrained",
     ),

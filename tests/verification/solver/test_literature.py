@@ -107,7 +107,7 @@ def test_a_failure_under_every_cut_is_a_plain_solver_error(monkeypatch):
         raise SolverError("no convergence")
 
     monkeypatch.setattr(Newton, "__call__", fail)
-    with pytest.raises(SolverError, match=r"cannot be cut.*no convergence") as raised:
+    with pytest.raises(SolverError, match=r"cannot be truncated.*no convergence") as raised:
         Equation(v.diff(x, 2) - v**3 - v + 1, domain={x: known.WHOLE}).solve()
     assert not isinstance(raised.value, Halted)
 

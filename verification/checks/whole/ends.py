@@ -94,9 +94,9 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
         return
     at, (axis, side) = difference.peak(difference.wrong), boundary
     summary = (
-        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: the interior "
-        "is consistent, and the difference from the equation's solution is largest there, at "
-        f"{abs(difference.limit.value[at]):.3g}"
+        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no "
+        "inconsistency is seen in the interior, and the difference from the equation's solution is "
+        f"largest there, at {abs(difference.limit.value[at]):.3g}"
     )
     witness: Json = {"part": "end", "t": 0.0, **difference.where(at)}
     yield Check("fail", summary, None, witness | {"errors": difference.by_grid[:, at].tolist()})

@@ -61,7 +61,7 @@ def doubt_trend(
     trend, given = _trend(h, results, errors), shlex.quote(name)
     grows = len(trend) > 1 and all(a < b for a, b in pairwise(trend))
     if role == "level":
-        problem = "the results do not settle; if the levels run the other way, invert --ratio"
+        problem = "the results do not converge; if the levels run the other way, invert --ratio"
         return [problem] if grows else []
     rises = role == "h" and is_vague(name) and h[0] < h[-1]
     if not (all(size.is_integer() for size in sizes) and (grows or rises)):

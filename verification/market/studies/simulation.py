@@ -214,7 +214,10 @@ def simulate(
     if earned.leaving > MOST_LEAVING:
         doubt = f"the signal leaves [−A, A] on {earned.leaving:.0%} of the paths; raise alpha_max"
     elif settings.grid.alpha_points < FEWEST_POINTS:
-        doubt = f"the grid's error cannot be estimated; use {FEWEST_POINTS} or more alpha_points"
+        doubt = (
+            f"the discretisation error cannot be estimated; use {FEWEST_POINTS} or more "
+            "alpha_points"
+        )
     elif model.rewards_manipulation:
         doubt = "the policy manipulates the signal, so its value depends on where the grid ends"
     elif check.status == "pass" and _share(data["band"], value) > WIDEST_BAND:

@@ -17,20 +17,20 @@ GCI = (
 )
 
 
-def estimated(opening: str, estimate: Estimate) -> str:
+def estimated(opening: str, estimate: Estimate, gci: float | None = None) -> str:
     """The order, the limit and the error, each with the digits that it supports."""
     order, limit, error = estimate["order"], estimate["limit"], estimate["error_estimate"]
     facts = [opening]
     facts += [] if order is None else [f"observed order {order:.2f}"]
     facts += [] if limit is None else [f"extrapolated limit {rounded(limit, error)}"]
     facts += [] if error is None else [f"estimated error {error:.2g}"]
+    facts += [] if gci is None else [f"GCI {gci:.2g} %"]
     return ", ".join(facts) + (f"; {estimate['covers']}" if "covers" in estimate else "")
 
 
 def analysis(estimate: Estimate) -> str:
-    trend, index = estimate["convergence"], estimate["gci_percent"]
-    text = estimated(TRENDS.get(trend, trend), estimate)
-    return text if index is None else f"{text}; GCI {index:.2g} %"
+    trend = estimate["convergence"]
+    return estimated(TRENDS.get(trend, trend), estimate, estimate["gci_percent"])
 
 
 def gci_explained(estimates: Iterable[Estimate], brief: bool = True) -> list[Block]:
