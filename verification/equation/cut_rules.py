@@ -1,4 +1,4 @@
-"""The rule that holds at a cut, and which finite ends are singular and so need one."""
+"""The boundary condition at a cut, and which finite boundaries are singular and so need a cut."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,12 +37,12 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
 
     def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
-        found = node.leaf.as_written(points.arguments(t, node.leaf.controls))
-        total = found.source + found.own + sum(found.drift.values()) + sum(found.second.values())
-        leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
+        terms = node.leaf.as_written(points.arguments(t, node.leaf.controls))
+        total = terms.source + terms.own + sum(terms.drift.values()) + sum(terms.second.values())
+        leaves = terms.drift.get(k, 0.0) * (2 * side - 1) > 0
         if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
-            leaves = leaves | (found.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
-        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(found))
+            leaves = leaves | (terms.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
+        return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(terms))
 
     with np.errstate(all="ignore"):
         points = Points(np.arange(SAMPLED), list(x.T), most=survey.MOST_FOR_A_LEAF)
@@ -59,12 +59,12 @@ def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
     axis, inwards = posed.axes[k].as_stated, 1 - 2 * side
     end, distance = axis.limit(side), NEAR * abs(posed.at[k] - axis.limit(side))
 
-    def escape(found: Coefficients) -> Any:
-        drift = inwards * found.drift.get(k, 0.0)
-        return np.where(drift > 0, drift * distance - found.second.get((k, k), 0.0), 0.0)
+    def escape(coefficients: Coefficients) -> Any:
+        drift = inwards * coefficients.drift.get(k, 0.0)
+        return np.where(drift > 0, drift * distance - coefficients.second.get((k, k), 0.0), 0.0)
 
-    def speed(found: Coefficients) -> Any:
-        return abs(found.drift.get(k, 0.0))
+    def speed(coefficients: Coefficients) -> Any:
+        return abs(coefficients.drift.get(k, 0.0))
 
     return bool(
         jumps_stay_at(posed.expression, axis, k, side)
@@ -74,21 +74,21 @@ def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
 
 
 def _has_its_own_fate(posed: Posed, k: int, side: int) -> bool:
-    """A state that rests at that end has a gain of its own, or a value that grows for ever."""
+    """Whether a state absorbed at that boundary has another long-run gain, or an infinite value."""
     end = Cut(posed.axes[k].limit(side))
     return posed.is_long_run or (
-        not posed.horizon and bool((_most(posed, k, side, end, lambda found: found.own) > 0).all())
+        not posed.horizon and bool((_most(posed, k, side, end, lambda c: c.own) > 0).all())
     )
 
 
 def _pays_to_leave(posed: Posed, k: int, side: int) -> bool:
-    """A bound on the slope is a control without limits. This one is paid to push the state out."""
+    """Whether a gradient constraint, which is a singular control, rewards pushing the state out."""
 
-    def pays(found: Coefficients) -> Any:
-        terms = found.rate, found.own, *found.second.values()
+    def pays(coefficients: Coefficients) -> Any:
+        terms = coefficients.rate, coefficients.own, *coefficients.second.values()
         is_instant = sum(map(abs, terms)) == 0
-        leaves = found.drift.get(k, 0.0) * (2 * side - 1) > 0
-        return is_instant & leaves & (posed.sense * found.source > 0)
+        leaves = coefficients.drift.get(k, 0.0) * (2 * side - 1) > 0
+        return is_instant & leaves & (posed.sense * coefficients.source > 0)
 
     end = Cut(posed.axes[k].limit(side))
     return posed.has_free_boundary and bool((_most(posed, k, side, end, pays) > 0).any())
@@ -147,7 +147,8 @@ def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
     """An end without a condition is singular if no choice is allowed at it, and one is beside it.
-    So is an unattainable one that would need a condition, or would have a fate of its own."""
+    So is an unattainable one that would need a condition, or where an absorbed state has another
+    gain or an infinite value."""
     try:
         posed = with_its_rules(pose, cuts)
     except survey.Exit as exit:

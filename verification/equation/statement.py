@@ -9,7 +9,7 @@ import sympy as sp
 from scheme.equation.statement.named import without_names
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
-from verification.equation.blame import SchemeError
+from verification.equation.user_errors import SchemeError
 
 # The key of an operator that is one expression, and so speaks for every action.
 UNNAMED = ""
@@ -98,7 +98,7 @@ class Statement:
         if allowed is None:
             expression, allowed = _without_gaps(expression)
         elif not isinstance(allowed := sp.sympify(allowed), sp.logic.boolalg.Boolean):
-            raise InputError(f"in (expression, condition), {allowed} is no condition")
+            raise InputError(f"in (expression, condition), {allowed} is not a condition")
         if allowed is not None and allowed.has(U):
             raise InputError(f"where {name!r} is allowed may not depend on u")
         if expression.has(sp.nan, sp.zoo):

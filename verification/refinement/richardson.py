@@ -23,7 +23,7 @@ class Decay(NamedTuple):
     """What is assumed of the differences between extrapolants that are still to come."""
 
     slowest: float  # the least ratio
-    fastest: Mapping[int, float]  # the largest, by the number of differences that show it
+    fastest: Mapping[int, float]  # cap on the assumed ratio, by number of differences
     # The last difference may be small by chance, so each earlier one counts, divided by this.
     chance: float
     safety: float
@@ -36,7 +36,8 @@ class Decay(NamedTuple):
         return cls(ratio, {count: ratio}, chance, safety)
 
 
-# From order ⅓ to order 1, or to 1.6 if three differences show it. Calibrated on random equations.
+# The assumed convergence ratio is at least 1.25 (order ⅓), and is capped at 2 with two differences
+# and at 3 with three. Calibrated on random equations.
 USUAL = Decay(slowest=1.25, fastest={2: 2, 3: 3}, chance=4, safety=2, must_show=True)
 # The largest of the last three differences, for asking only whether the extrapolants agree.
 AGREEMENT = Decay.at(2, chance=1, count=3)
@@ -66,14 +67,14 @@ def richardson(
     Differences count only beyond the ``floor``. ``pooled`` lets an entry of an array share the
     errors of its neighbours.
 
-    >>> found = richardson([17, 5, 2, 1.25], [(2,), (4,)])
-    >>> float(found.value), float(found.error)
+    >>> limit = richardson([17, 5, 2, 1.25], [(2,), (4,)])
+    >>> float(limit.value), float(limit.error)
     (1.0, 0.0)
     """
     values = np.asarray(results, dtype=float)
     halved = np.ones(len(values) - 1) if h is None else np.log2(np.divide(h[:-1], h[1:]))
     nothing = np.full(values.shape[1:], np.nan)
-    found = []
+    estimates = []
     with np.errstate(all="ignore"):
         for candidate in candidates:
             limits = extrapolants(values, candidate, halved)
@@ -81,8 +82,10 @@ def richardson(
             for error in _errors(np.maximum(moves - floor, 0), decay, halved):
                 known = pooled(np.where(np.isnan(error), np.inf, error))
                 to_come, spread = limits[-1] - values[-1], np.ptp(limits, axis=0)
-                found.append((limits[-1], known, to_come, spread, moves[-1]))
-    table = np.array(found or [(nothing, np.full_like(nothing, np.inf), nothing, nothing, nothing)])
+                estimates.append((limits[-1], known, to_come, spread, moves[-1]))
+    table = np.array(
+        estimates or [(nothing, np.full_like(nothing, np.inf), nothing, nothing, nothing)]
+    )
     best = np.lexsort((table[:, 2], table[:, 1]), axis=0)[:1]
     return Limit(*np.take_along_axis(table, best[:, None], axis=0)[0])
 

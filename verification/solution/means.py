@@ -1,4 +1,5 @@
-"""The expectation of an expression under the optimal policy, and what no extrapolation shows."""
+"""The expectation of an expression under the optimal policy, and the errors that extrapolation
+cannot detect."""
 
 from collections.abc import Iterator
 from functools import cache, partial
@@ -77,9 +78,8 @@ class Mean:
             unresolved = mass @ self._rough(run, f) + self._of_the_atoms(run, np.abs(mass), f)
             return np.array([mass @ f, mass @ np.abs(f), unresolved])
 
-        return np.array(
-            [sum(sums(*each) for each in terms) for terms in self._terms(run, policy)]
-        ).T
+        means = [sum(sums(*each) for each in terms) for terms in self._terms(run, policy)]
+        return np.array(means).T
 
     def _of_the_atoms(self, run: Run, mass: Floats, f: Floats) -> float:
         """Without diffusion, mass gathers on the node nearest to a steady state, and that may be
@@ -94,10 +94,12 @@ class Mean:
         return total
 
     def _rough(self, run: Run, f: Floats) -> Floats:
-        table, found = f.reshape(run.grid.shape), np.zeros(run.grid.shape)
+        table, roughness = f.reshape(run.grid.shape), np.zeros(run.grid.shape)
         for k in (k for k, axis in enumerate(run.grid.axes) if self._jumps and not axis.states):
-            np.moveaxis(found, k, 0)[1:-1] += np.abs(np.diff(np.moveaxis(table, k, 0), 2, axis=0))
-        return found.ravel() / (2 * LATTICE)
+            np.moveaxis(roughness, k, 0)[1:-1] += np.abs(
+                np.diff(np.moveaxis(table, k, 0), 2, axis=0)
+            )
+        return roughness.ravel() / (2 * LATTICE)
 
     def of_the_regions(self, run: Run) -> Floats:
         """A region ends at a node, up to half a cell from its boundary, and that offset can stay
@@ -113,8 +115,8 @@ class Mean:
         """The error in space, from the residual of the stated generator."""
         means = self(run)[0]
         some = np.unique(np.linspace(means.size - 1, 0, MOST_RESIDUALS).astype(int))
-        found = [self._residual(run, float(self._when[k]), float(means[k])) for k in some]
-        return np.asarray(np.interp(self._when, self._when[some], found))
+        residuals = [self._residual(run, float(self._when[k]), float(means[k])) for k in some]
+        return np.asarray(np.interp(self._when, self._when[some], residuals))
 
     def _residual(self, run: Run, t: float, mean: float) -> float:
         """The mean is w(0) at the point, where w solves the backward equation from the expression.

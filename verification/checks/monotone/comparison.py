@@ -59,17 +59,17 @@ class Search:
     def verdict(self) -> Check:
         if self.failure:
             return self.failure
-        extent = f"every change tried, up to {self.radius:.3g}"
+        extent = f"every perturbation tried, up to {self.radius:.3g}"
         if self.beyond:
             larger = f"but at {self.beyond_at:.3g}, {self.beyond.summary}"
-            extent = f"changes up to {self.radius:.3g} ({larger})"
+            extent = f"perturbations up to {self.radius:.3g} ({larger})"
         summary = (
             f"ordered data gave ordered solutions in {self.pairs:,} sampled pairs, for {extent}"
         )
         unseen = self.blur / self.radius
         data = {"radius": self.radius, "unseen_weight": unseen}
         if unseen > COARSEST:
-            summary += f"; that is too near the step's tolerance, {self.blur:.2g}, to show anything"
+            summary += f"; that is too near the step's tolerance, {self.blur:.2g}, for a verdict"
             return Check(
                 "inconclusive",
                 summary,
@@ -78,7 +78,7 @@ class Search:
                 data=data,
             )
         if unseen > SMALL:
-            summary += f"; a negative weight under {unseen:.2g} would not show"
+            summary += f"; a negative weight smaller than {unseen:.2g} would not be detected"
         return Check("pass", summary, float(self.least), data=data)
 
 
@@ -127,34 +127,38 @@ def search(
 ) -> Search:
     """For a step that is defined only ``nearby``, data are lowered too, and changes are shrunk."""
     size, random = subject.amplitude or subject.size, subject.random()
-    found = Search(radius=size)
+    outcome = Search(radius=size)
     for sample in samples:
         respond = _responder(mesh, sample)
         for count, (at, shape) in enumerate(_shapes(mesh, random, spikes)):
-            heights = (-1) ** count * np.array([-min(found.radius, SMALL * size), found.radius])
+            heights = (-1) ** count * np.array([-min(outcome.radius, SMALL * size), outcome.radius])
             for tried in heights.tolist() if nearby else [float(heights.max())]:
                 first = last = response = respond(shape, height := tried)
                 while nearby and not response.is_ordered and abs(height) > last.tolerance:
                     last, height = response, height / SHRINK
                     response = respond(shape, height)
-                found.pairs += 1
+                outcome.pairs += 1
                 if first.is_ordered:
-                    found.least = min(found.least, first.along.min())
+                    outcome.least = min(outcome.least, first.along.min())
                     if abs(tried) <= SMALL * size:
-                        found.blur = max(found.blur, first.tolerance)
+                        outcome.blur = max(outcome.blur, first.tolerance)
                     continue
                 example = _counterexample(mesh, mesh.when(sample.taken), first, at, tried)
                 node = np.argmin(last.along)
                 is_linear = response.along[node] < last.along[node] / IN_PROPORTION < 0
                 if is_linear or not response.is_ordered:
-                    return replace(found, failure=example, beyond_at=tried)
-                if abs(height) < found.radius:
-                    found.radius, found.beyond, found.beyond_at = abs(height), example, abs(tried)
-    return found
+                    return replace(outcome, failure=example, beyond_at=tried)
+                if abs(height) < outcome.radius:
+                    outcome.radius, outcome.beyond, outcome.beyond_at = (
+                        abs(height),
+                        example,
+                        abs(tried),
+                    )
+    return outcome
 
 
 def _samples(mesh: Mesh) -> list[Sample]:
-    """Of a map. A stationary one is probed at its solution alone."""
+    """The steps at which a map is probed. A stationary one is probed at its solution alone."""
     if mesh.stationary:
         return [Sample(1, 0.0, mesh.final.value)]
     later = mesh.run.at(landmarks(mesh.steps) - {1})
@@ -181,22 +185,23 @@ def comparison(subject: Subject) -> Check:
     mesh, (solved, failure) = subject.mesh, subject.mesh.run
     if failure and not solved:
         return subject.broken_by(failure)
-    found = on_its_own_grid(subject)
-    if found.failure:
+    outcome = on_its_own_grid(subject)
+    if outcome.failure:
         is_unshrunk = not (failure or subject.offers(Offers.GRID))
         return (
-            _with_its_radius(subject, found.failure, found.beyond_at)
+            _with_its_radius(subject, outcome.failure, outcome.beyond_at)
             if is_unshrunk
-            else found.failure
+            else outcome.failure
         )
     if failure:
         return subject.broken_by(failure)
-    if (check := found.verdict).status != "pass":
+    if (check := outcome.verdict).status != "pass":
         return check
     if mesh.stationary and _forgets_its_data(subject):
         summary = (
-            "near its fixed point the step forgets its data, as Newton's method does, so probes "
-            "show nothing; give improve, or a damped step"
+            "near its fixed point the step does not depend on its data to first order, as with "
+            "Newton's method, so perturbations cannot test monotonicity; give improve, or a damped "
+            "step"
         )
         return Check("inconclusive", summary)
     return _on_finer_grids(subject) or subject.qualified(check)
@@ -213,7 +218,10 @@ def _on_finer_grids(subject: Subject) -> Check | None:
         failure = search(subject, mesh, samples, spikes, nearby=True).failure
         if failure is None or mesh.stationary:
             return failure
-        hint = "if the step is explicit, steps must grow faster with the level"
+        hint = (
+            "if the step is explicit, the number of steps must grow faster with the level (CFL "
+            "condition)"
+        )
         return replace(failure, summary=f"{failure.summary}; {hint}")
 
     count = subject.levels
@@ -230,14 +238,21 @@ def _forgets_its_data(subject: Subject) -> bool:
 
 def _with_its_radius(subject: Subject, failure: Check, height: float) -> Check:
     """Says so if the counterexample vanishes for smaller changes."""
-    summary, samples = f"{failure.summary}, for a change of {height:.3g}", _samples(subject.mesh)
+    summary, samples = (
+        f"{failure.summary}, for a perturbation of {height:.3g}",
+        _samples(subject.mesh),
+    )
     for near, where, remedy in (
-        (samples, "the values met", "amplitude limits the probes"),
-        (samples[-1:], "its last values", "if they are its solution, start there with amplitude"),
+        (samples, "the values that occurred", "amplitude= limits the perturbations"),
+        (
+            samples[-1:],
+            "its last values",
+            "if they are its solution, start there and give amplitude=",
+        ),
     ):
-        found = search(subject, subject.mesh, near, SPIKES, nearby=True)
-        if found.verdict.status == "pass":
-            summary += f". But near {where} the step is monotone, for changes up to "
-            summary += f"{found.radius:.3g}; {remedy}"
-            return replace(failure, summary=summary, data=found.verdict.data)
+        outcome = search(subject, subject.mesh, near, SPIKES, nearby=True)
+        if outcome.verdict.status == "pass":
+            summary += f". But near {where} the step is monotone, for perturbations up to "
+            summary += f"{outcome.radius:.3g}; {remedy}"
+            return replace(failure, summary=summary, data=outcome.verdict.data)
     return replace(failure, summary=summary)

@@ -51,8 +51,8 @@ def by_the_signs(settings: Settings, summary: str) -> Finding:
         return Finding("not-checkable", None, summary, {"unproved": unproved})
     # The proof is of the stencil. These tie it to the matrices that are assembled from it.
     for check in SIGNS:
-        if (found := checked(check, settings)).status != "pass":
-            return _unproved(found)
+        if (result := checked(check, settings)).status != "pass":
+            return _unproved(result)
     return Finding("confirmed", "symbolic", summary)
 
 
@@ -69,7 +69,10 @@ def amended_by_the_theorem(settings: Settings, finding: Finding) -> Finding:
     """An amendment that the solver relies on must be proved, not only tried."""
     if finding.verdict != "corrected":
         return finding
-    proof = by_the_theorem(settings, "as every cycle of orders loses, the solver never meets one")
+    proof = by_the_theorem(
+        settings,
+        "as every cycle of market orders has a positive cost, the solver never selects one",
+    )
     return finding.adding(proof.summary) if proof.verdict == "confirmed" else proof
 
 
@@ -78,6 +81,6 @@ def beside_the_run(
 ) -> Finding:
     """A counterexample elsewhere says nothing of these parameters, so they are reported too."""
     here = checked(check, settings)
-    if finding.verdict != "refuted" and (found := failed(here, settings)):
-        return found
+    if finding.verdict != "refuted" and (refutation := failed(here, settings)):
+        return refutation
     return finding.adding(f"for these parameters: {here.summary}")

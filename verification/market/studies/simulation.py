@@ -10,7 +10,7 @@ from scheme.actions import Floats
 from verification.market.enclosure.checker.formulas import arrivals, steepest
 from verification.market.enclosure.interval import applies
 from verification.market.settings import Settings
-from verification.market.studies.rung import noise_floor, on_nodes
+from verification.market.studies.grid_run import noise_floor, on_nodes
 from verification.payloads import Band, Mean, PrivateCopy, Simulation
 from verification.results import Check, NotChecked, Progress, judge
 from verification.studies.distribution import distribution
@@ -37,7 +37,7 @@ MOST_POLICIES, MOST_STORED, TRACE_ROWS, PLOTTED_ROWS = 2_001, 20_000_000, 200_00
 
 class Sample(NamedTuple):
     profit: Floats
-    controlled: Floats  # less its luck: the same mean, and far less variance
+    controlled: Floats  # less the control variate: same mean, far less variance
     leaving: float  # the share of paths on which α left the grid
     trace: Floats
 
@@ -120,13 +120,13 @@ def _share(band: float, value: float) -> float:
     return band / abs(value) if value else np.inf
 
 
-def _judged(found: Band, who: str, name: str, value: float, seed: int) -> Check:
-    estimate = Mean(mean=found["mean"], standard_error=found["standard_error"])
-    opening = f"{who} earn {found['mean']:.5g} ± {found['standard_error']:.2g}"
-    share = _share(found["band"], value)
+def _judged(band: Band, who: str, name: str, value: float, seed: int) -> Check:
+    estimate = Mean(mean=band["mean"], standard_error=band["standard_error"])
+    opening = f"{who} earn {band['mean']:.5g} ± {band['standard_error']:.2g}"
+    share = _share(band["band"], value)
     percent = f" ({100 * share:.2g} %)" if share < 1 else ""
-    within = f"within {found['band']:.2g}{percent} of {name} = {value:.5g}"
-    margin = found["band"] - abs(found["mean"] - value)
+    within = f"within {band['band']:.2g}{percent} of {name} = {value:.5g}"
+    margin = band["band"] - abs(band["mean"] - value)
     witness = {"t": 0, "alpha": 0, "q": 0, "value": value, **estimate, "seed": seed}
     return judge(
         margin >= 0, f"{opening}, {within}", f"{opening}, which is not {within}", margin, witness
@@ -205,8 +205,8 @@ def simulate(
         data["private_copy"] = copy
     check = replace(_judged(data, f"{paths:,} paths", "v", value, seed), data=dict(data))
     if copy:
-        who = "with a private copy of α, the paths"
-        exactly = _judged(copy, who, "the exact value", copy["exact"], seed)
+        who = "with the policy driven by a discrete copy of α, the paths"
+        exactly = _judged(copy, who, "that strategy's exact value", copy["exact"], seed)
         if exactly.status == "fail":
             return replace(exactly, data=check.data)
         check = replace(check, summary=f"{check.summary}; {exactly.summary}")
@@ -214,14 +214,17 @@ def simulate(
     if earned.leaving > MOST_LEAVING:
         doubt = f"the signal leaves [−A, A] on {earned.leaving:.0%} of the paths; raise alpha_max"
     elif settings.grid.alpha_points < FEWEST_POINTS:
-        doubt = f"the grid's error cannot be estimated; use {FEWEST_POINTS} or more alpha_points"
+        doubt = (
+            f"the discretisation error cannot be estimated; use {FEWEST_POINTS} or more "
+            "alpha_points"
+        )
     elif model.rewards_manipulation:
         doubt = "the policy manipulates the signal, so its value depends on where the grid ends"
     elif check.status == "pass" and _share(data["band"], value) > WIDEST_BAND:
         remedy = "a finer grid" if 2 * at_origin > data["band"] else "more paths (hjbqvi simulate)"
         doubt = (
-            f"the band of ±{data['band']:.2g} is over {WIDEST_BAND:.0%} of v = {value:.3g}, too "
-            f"wide to show anything; it needs {remedy}"
+            f"the acceptance interval of ±{data['band']:.2g} is over {WIDEST_BAND:.0%} of v = "
+            f"{value:.3g}, too wide for a verdict; it needs {remedy}"
         )
     else:
         return check

@@ -4,31 +4,38 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from verification.document import Document, data_of
+from verification.estimator import TRENDS, rounded
 from verification.payloads import ConvergenceTable, Estimate, Number, Numbers, Rounding
 from verification.reporting.blocks import Block, Column, Figure, Section, Table, Text
 
 ByH = list[tuple[float, Number]]
 
 
-def estimated(opening: str, found: Estimate, styles: tuple[str, ...]) -> str:
-    """``styles`` are for the order, the limit, the error and the GCI, or for the first of these."""
-    numbers = {
-        "order": found["order"],
-        "limit": found["limit"],
-        "estimated error": found["error_estimate"],
-        "GCI in %": found["gci_percent"],
-    }
-    facts = [
-        f"{name} {number:{style}}"
-        for (name, number), style in zip(numbers.items(), styles, strict=False)
-        if number is not None
-    ]
-    covers = f"; {found['covers']}" if "covers" in found else ""
-    return ", ".join([opening, *facts]) + covers
+GCI = (
+    "The grid convergence index (GCI) estimates the relative error of the finest value v₁ as 1.25 "
+    "|v₁ − v₂| / ((r^p − 1) |v₁|), for the next finest v₂, refinement ratio r and order p."
+)
 
 
-def analysis(found: Estimate) -> str:
-    return estimated(found["convergence"], found, (".4f", ".10g", ".3g", ".4g"))
+def estimated(opening: str, estimate: Estimate, gci: float | None = None) -> str:
+    """The order, the limit and the error, each with the digits that it supports."""
+    order, limit, error = estimate["order"], estimate["limit"], estimate["error_estimate"]
+    facts = [opening]
+    facts += [] if order is None else [f"observed order {order:.2f}"]
+    facts += [] if limit is None else [f"extrapolated limit {rounded(limit, error)}"]
+    facts += [] if error is None else [f"estimated error {error:.2g}"]
+    facts += [] if gci is None else [f"GCI {gci:.2g} %"]
+    return ", ".join(facts) + (f"; {estimate['covers']}" if "covers" in estimate else "")
+
+
+def analysis(estimate: Estimate) -> str:
+    trend = estimate["convergence"]
+    return estimated(TRENDS.get(trend, trend), estimate, estimate["gci_percent"])
+
+
+def gci_explained(estimates: Iterable[Estimate], brief: bool = True) -> list[Block]:
+    is_shown = any(estimate["gci_percent"] is not None for estimate in estimates)
+    return [Text(GCI, brief)] if is_shown else []
 
 
 def _drawable(sizes: Iterable[tuple[float, Number]]) -> list[tuple[float, float]]:
@@ -47,44 +54,44 @@ def error_figure(
 
 
 def of_scheme(report: Document) -> Section:
-    found = data_of(report).get("refinement.order")
-    blocks = _result("convergence", found, "", report.get("reading", "")) if found else []
-    return Section("Convergence", blocks)
+    table = data_of(report).get("refinement.order")
+    blocks = _result("convergence", table, "", report.get("reading", "")) if table else []
+    return Section("Convergence", blocks + gci_explained([table] if table else []))
 
 
 def of_tables(report: Document) -> Section:
     if not (results := report.get("results")):  # a stored report may have only its one check
         return of_scheme(report)
     blocks: list[Block] = []
-    for k, found in enumerate(results, start=1):
+    for k, table in enumerate(results, start=1):
         name = f"convergence_{k}" if len(results) > 1 else "convergence"
-        blocks += _result(name, found, found["label"], found["reading"])
-    return Section("Convergence", blocks)
+        blocks += _result(name, table, table["label"], table["reading"])
+    return Section("Convergence", blocks + gci_explained(results))
 
 
-def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> list[Block]:
-    are_errors = "errors" in found
-    key, results = ("error", found["errors"]) if are_errors else ("value", found["values"])
-    pairs = sorted(zip(found["h"], results, strict=True), key=lambda pair: -pair[0])
-    reasons = {row["h"]: row["reason"] for row in found.get("left_out", ())}
+def _result(name: str, table: ConvergenceTable, label: str, reading: str) -> list[Block]:
+    are_errors = "errors" in table
+    key, results = ("error", table["errors"]) if are_errors else ("value", table["values"])
+    pairs = sorted(zip(table["h"], results, strict=True), key=lambda pair: -pair[0])
+    reasons = {row["h"]: row["reason"] for row in table.get("left_out", ())}
     rows = [{"h": h, key: result, "left_out": reasons.get(h)} for h, result in pairs]
     # Orders run from coarse to fine, and end where rows were left out.
-    for row, order in zip(rows[1 if are_errors else 2 :], found["orders"], strict=False):
+    for row, order in zip(rows[1 if are_errors else 2 :], table["orders"], strict=False):
         row["order"] = order
     columns = [Column("h", "h", ".6g"), Column(key, key, ".10g"), Column("order", "order", ".3f")]
-    columns += [Column("left_out", "left out, since")] if reasons else []
+    columns += [Column("left_out", "left out, because")] if reasons else []
     blocks: list[Block] = []
     if reading:
         opening = f"For {label}, read" if label else "Read"
         blocks.append(Text(f"{opening} {reading}.", brief=True))
     blocks += [
-        Text(f"Convergence: {analysis(found)}.{_rounding(found)}", brief=True),
+        Text(f"Result: {analysis(table)}.{_rounding(table)}", brief=True),
         Table(name, "From coarse to fine.", columns, rows, brief=True),
     ]
-    what, sizes = ("error", pairs) if are_errors else _distances(pairs, found["limit"])
+    what, sizes = ("error", pairs) if are_errors else _distances(pairs, table["limit"])
     if len(points := _drawable(sizes)) > 1:
         used, others = ([p for p in points if (p[0] in reasons) == out] for out in (False, True))
-        orders = {"expected": found.get("expected_order"), "observed": found["order"]}
+        orders = {"expected": table.get("expected_order"), "observed": table["order"]}
         slopes = {f"slope {p:.3g}, {kind}": p for kind, p in orders.items() if p is not None}
         caption = f"The {what}, for {label}." if label else f"The {what}."
         drawn = ({"rows used": used} if used else {}, others, slopes, what)
@@ -92,9 +99,9 @@ def _result(name: str, found: ConvergenceTable, label: str, reading: str) -> lis
     return blocks
 
 
-def _rounding(found: Rounding) -> str:
+def _rounding(table: Rounding) -> str:
     """Where it shows in the order's second decimal."""
-    low, high = found.get("order_range") or (0, 0)
+    low, high = table.get("order_range") or (0, 0)
     if high is None or high - low < 0.01:
         return ""
     return f" The printed digits allow orders from {low:.3f} to {high:.3f}."
@@ -107,4 +114,4 @@ def _distances(values: ByH, limit: Number) -> tuple[str, ByH]:
         return "distance from the extrapolated limit", distances
     pairs = pairwise(values)
     changes: ByH = [(h, b - a) for (_, a), (h, b) in pairs if a is not None and b is not None]
-    return "change from the grid before", changes
+    return "change from the previous grid", changes

@@ -28,10 +28,10 @@ def _number(key: str, cell: float | str | None) -> float | None:
     return math.nan if isinstance(cell, str) else cell
 
 
-def in_numbers(found: ThresholdTable) -> list[dict[str, Any]]:
+def in_numbers(table: ThresholdTable) -> list[dict[str, Any]]:
     """Never is None, always is the infinity that makes the comparison true, and unknown is NaN."""
     pairs: Any = zip(
-        found.get("thresholds") or (), found.get("threshold_errors") or (), strict=True
+        table.get("thresholds") or (), table.get("threshold_errors") or (), strict=True
     )
     return [
         {"q": row["q"]}
@@ -59,12 +59,12 @@ def thresholds(report: Document) -> Section:
         blocks.append(Text(f"The range of α was widened to ±{reach:g}.", brief=True))
     caption = (
         "The α below or above which each side is quoted and each market order is sent, with the "
-        "largest estimated error of the row. Where an order is sent, no quote rests."
+        "largest estimated error of the row. Where an order is sent, no quote is posted."
     )
     # Down to the first digit of the error.
     places = max(0, -math.floor(math.log10(report["error"] or 1e-3)))
     columns = [Q, *(Column(key, title, f"z.{places}f") for key, title in TITLES.items())]
     table = Table("policy", caption, [*columns, Column("error", "±", ".1g")], rows, brief=True)
-    drawn = "The thresholds, and what is done between them."
+    drawn = "The thresholds, and the optimal action between them."
     figure = Figure("thresholds", drawn, "thresholds.regions", (in_numbers(report),))
     return Section("Thresholds", [*blocks, table, exported(report), figure])

@@ -1,4 +1,4 @@
-"""Calling the code of a scheme's owner, so that a mistake in it is reported as theirs."""
+"""Calling a user's code, so that a mistake in it is reported as theirs."""
 
 import traceback
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def _raised(what: str, error: BaseException) -> str:
 
 
 @contextmanager
-def blamed_on(what: str, findings: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+def user_code(what: str, findings: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
     """An error among ``findings`` is a ``Breakdown``. Any other is a ``SchemeError``."""
     try:
         yield
