@@ -14,7 +14,7 @@ from verification.market.enclosure.search.lattice import Lattice
 from verification.results import Check, judge, worst
 
 LATTICE = Lattice(spacing=0.5, cells=6, steps=0, layer=0.0)
-# A period is long enough to end with a look, and half of them let the strategy forget the horizon.
+# Each period ends with an observation, and after half of them the terminal value is forgotten.
 LENGTH, PERIODS = 0.5, 60
 ALPHA, Q = 3.0, 1
 
@@ -25,7 +25,7 @@ def _lower(model: Model) -> Iterator[Excess]:
     from verification.market.enclosure.checker import lower, periods  # imports Numba
     from verification.market.enclosure.search import strategy  # imports Numba
 
-    period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, looks=True)
+    period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, observes=True)
 
     def stepped(count: int) -> lower.Worth:
         times, tables = LENGTH * np.arange(count + 1.0), [period.actions] * count

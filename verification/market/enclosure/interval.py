@@ -96,7 +96,7 @@ def _why_wide(model: Model, history: list[Json], most_work: float) -> str:
         share = model.alpha_vol**2 / (model.alpha_vol**2 + jumps)
         reasons.append(
             f"diffusion gives {share:.0%} of the signal's variance, which the lower bound's "
-            "strategy sees only between steps and the upper bound has to overstate"
+            "strategy observes only once in a time step, and which the upper bound must enlarge"
         )
     events = model.horizon * (model.mean_reversion + model.buy_rate + model.sell_rate)
     if events > 1e4 and not is_long(model):

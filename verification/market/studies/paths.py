@@ -44,7 +44,7 @@ class Strategy(NamedTuple):
     alpha_max: float
     values: Floats  # [n, i, j], for the control variate alone
     private: bool  # whether the node is that of a private copy, and not the nearest to α
-    looks: Floats  # for each n, the most cells by which the copy then follows the Brownian motion
+    moves: Floats  # for each n, the most cells by which the copy then follows the Brownian motion
 
 
 @compiled
@@ -85,8 +85,8 @@ def run_paths(m: Market, plan: Strategy, random: Any, results: Floats, trace: Fl
         while t < m.horizon:
             while plan.times[n + 1] <= t:
                 n += 1
-                if plan.looks[n]:
-                    i += round(min(max(unseen / cell, -plan.looks[n]), plan.looks[n]))
+                if plan.moves[n]:
+                    i += round(min(max(unseen / cell, -plan.moves[n]), plan.moves[n]))
                     unseen = 0.0
             furthest, position = max(furthest, abs(alpha)), (alpha + plan.alpha_max) / cell
             if not plan.private:

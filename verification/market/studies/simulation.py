@@ -68,17 +68,17 @@ class Sampler:
     chunk: int
     progress: Progress | None
 
-    def __call__(self, policy: Solution, looks: Floats | None = None) -> Sample:
-        """With ``looks``, the table is read at a private copy of the signal."""
+    def __call__(self, policy: Solution, moves: Floats | None = None) -> Sample:
+        """With ``moves``, the table is read at a private copy of the signal."""
         from verification.market.studies.paths import Market, Strategy, run_paths  # imports Numba
 
-        model, times, private = self.solution.model, policy.times, looks is not None
+        model, times, private = self.solution.model, policy.times, moves is not None
         if private and model.market_orders:  # it closes its position at the last moment
             model = replace(model, terminal_penalty=0.0)
         market = Market(*(float(getattr(model, name)) for name in Market._fields))
         strategy = Strategy(
             np.array(policy.policies, dtype=np.int8), times, model.alpha_max, self.solution.values,
-            private, np.zeros_like(times) if looks is None else looks,
+            private, np.zeros_like(times) if moves is None else moves,
         )  # fmt: skip
         random = np.random.default_rng(self.seed)
         results, trace = np.empty((self.paths, 3)), np.empty((TRACE_ROWS, 4))
@@ -147,7 +147,7 @@ def _private_copy(
     worth = lower.strategy_worth(model, spacing, points, times_left, map(np.copy, tables))
     values, round_off = worth.at(0, 0)
     deviations = lower.missed_noise(model, spacing, times_left[::-1])
-    earned = sample(policy, lower.look_range(deviations, spacing, points).astype(float))
+    earned = sample(policy, lower.largest_move(deviations, spacing, points).astype(float))
     # The control variate does not know how far a jump has gone beyond the grid.
     stake += steepest(model, model.horizon) * max(abs(jump) for _, jump in arrivals(model))
     exact, allowance = float(values[points // 2]), stake * UNSEEN_EVENTS / sample.paths + round_off

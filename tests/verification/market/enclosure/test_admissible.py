@@ -68,8 +68,8 @@ def test_an_inadmissible_strategy_is_refused(changes, why):
     assert value == -math.inf and why in refusal
 
 
-def test_a_look_sees_no_more_than_the_noise():
-    assert checked(looks=2) == checked(looks=True) != checked(looks=False)
+def test_an_observation_sees_no_more_than_the_noise():
+    assert checked(observes=2) == checked(observes=True) != checked(observes=False)
 
 
 @pytest.mark.parametrize("name", DEFECTS)

@@ -30,7 +30,7 @@ def over_spline(f):
     return sp.integrate((f + f.subs(y, -y)) * (h - y) / h**2, (y, 0, h))
 
 
-# A broken line is a line plus corners, so linear identities need only hold for one corner.
+# A linear interpolant is a line plus corners, so linear identities need only hold for one corner.
 NORMAL = (1 + sp.erf(z / (ell * sp.sqrt(2)))) / 2
 CORNER = z * NORMAL + ell**2 * density(z)
 

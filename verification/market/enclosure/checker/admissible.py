@@ -28,7 +28,7 @@ class Layer(NamedTuple):
 
 class Repeated(NamedTuple):
     """``count`` periods before the layer. The last ones are valued directly, in ``runs`` of so
-    many periods with one look; the others through the relative values ``lines``."""
+    many periods with one observation; the others through the relative values ``lines``."""
 
     period: periods.Period
     lines: Floats
@@ -70,11 +70,13 @@ def _layer_worth(model: Model, layer: Layer) -> tuple[lower.Worth, float]:
 
 
 def _period(model: Model, repeated: Repeated) -> tuple[periods.Period, Floats]:
-    (spacing, length, looks, actions), lines = repeated.period, np.array(repeated.lines, float)
+    (spacing, length, observes, actions), lines = repeated.period, np.array(repeated.lines, float)
     _require(lines.shape[1:] == (2 * model.max_inventory + 1, 2), "has misshapen relative values")
     _require(0 < length < math.inf, "has a period whose length is not positive")
     table = _table(model, len(lines), actions)
-    return periods.Period(_spacing(spacing, len(lines)), float(length), bool(looks), table), lines
+    return periods.Period(
+        _spacing(spacing, len(lines)), float(length), bool(observes), table
+    ), lines
 
 
 def value(strategy: Strategy, model: Model, alpha: float, q: int) -> Bound:

@@ -68,7 +68,7 @@ def operator(model: Model, h: float, smoothing: float) -> Operator:
 
 @compiled
 def _line(u: Floats, rise: float, j: int, i: int, part: float) -> float:
-    """The broken line of row j, at a part of a cell beyond node i."""
+    """The linear interpolant of row j, at a part of a cell beyond node i."""
     last = u.shape[1] - 1
     if i < 0:
         return float(u[j, 0] + rise * (-i - part))
@@ -133,7 +133,7 @@ def _least_slope(model: Model, time_left: float) -> float:
 
 
 def smoothed(values: Floats, rise: float, position: float, width: float) -> tuple[float, float]:
-    """E f(position + width · Z) for the broken line f through ``values``, and its round-off.
+    """E f(position + width · Z) for the linear interpolant f through ``values``, and its round-off.
 
     Both lengths are in cells, and the middle node is at 0.
     """

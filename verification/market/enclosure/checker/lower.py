@@ -38,10 +38,11 @@ MOST_TICKS = 600  # expected in one series, whose weights reach e to this power
 # For each term of a series: its own roundings, those of its weight, and the tail. Every allowance
 # is doubled, since it is rounded too, and stands on sizes that are themselves that far out.
 ROUNDINGS = 2 * 64 * UNIT
-# Looking often adds the noise of rounding to the grid, and looking seldom leaves the copy behind.
-# They balance where the variance missed is LOOK_FROM · δα · the deviation of the Brownian part.
-# The copy moves by at most LOOK_RANGE standard deviations. Any choice gives a bound.
-LOOK_FROM, LOOK_RANGE = 0.3, 4
+# Each observation of the Brownian motion adds an error of rounding to the grid, and between two of
+# them x lags behind α. The two losses balance where the unobserved variance is this constant times
+# δα times the standard deviation of α's Brownian part. Any choice gives a bound.
+OBSERVED_FROM = 0.3
+MOST_DEVIATIONS = 4  # by which x moves at an observation
 
 
 class Chain(NamedTuple):
@@ -95,17 +96,18 @@ def noise(model: Model, elapsed: float) -> float:
     return rho and rho * math.sqrt(decayed(2 * model.mean_reversion, elapsed))
 
 
-def worth_a_look(model: Model, spacing: float) -> float:
-    """The deviation of the unseen noise from which the copy looks."""
-    return max(math.sqrt(LOOK_FROM * spacing * noise(model, model.horizon)), spacing / LOOK_RANGE)
+def least_observed(model: Model, spacing: float) -> float:
+    """The standard deviation that the unobserved noise must reach before it is observed."""
+    balanced = math.sqrt(OBSERVED_FROM * spacing * noise(model, model.horizon))
+    return max(balanced, spacing / MOST_DEVIATIONS)
 
 
 def missed_noise(model: Model, spacing: float, times: Floats) -> Floats:
     """At each of the ``times`` (in either order) the deviation of what the copy catches up with.
 
-    The first and the last are 0, and so is any at which it does not look.
+    The first and the last are 0, and so is any without an observation.
     """
-    deviations, since, least = np.zeros(len(times)), 0, worth_a_look(model, spacing)
+    deviations, since, least = np.zeros(len(times)), 0, least_observed(model, spacing)
     for n in range(1, len(times) - 1):
         deviation = noise(model, abs(float(times[n] - times[since])))
         if deviation >= least:
@@ -113,9 +115,9 @@ def missed_noise(model: Model, spacing: float, times: Floats) -> Floats:
     return deviations
 
 
-def look_range(deviation: Any, spacing: float, points: int) -> Any:
-    """The most cells by which the copy moves at a look."""
-    return np.minimum(np.ceil(LOOK_RANGE * deviation / spacing), points).astype(np.intp)
+def largest_move(deviation: Any, spacing: float, points: int) -> Any:
+    """The most cells by which the copy moves at an observation."""
+    return np.minimum(np.ceil(MOST_DEVIATIONS * deviation / spacing), points).astype(np.intp)
 
 
 @compiled
@@ -244,10 +246,10 @@ def _average(lines: Floats, chances: Floats, means: Floats) -> Floats:
     return before
 
 
-def look(later: Worth, deviation: float, spacing: float) -> Worth:
+def observe(later: Worth, deviation: float, spacing: float) -> Worth:
     """The worth just before the copy moves by the nearest number of cells to a normal ξ."""
     lines, (error_a, error_b) = later
-    if not (reach := int(look_range(deviation, spacing, len(lines)))):
+    if not (reach := int(largest_move(deviation, spacing, len(lines)))):
         return later
     inner = ((m + 0.5) * spacing / deviation for m in range(-reach, reach))
     edges = [-math.inf, *inner, math.inf]
@@ -269,15 +271,15 @@ def strategy_worth(
     worth = Worth(lines, (2 * (8 * UNIT * float(np.abs(lines).max()) + UNDERFLOW), 0.0))
     deviations = missed_noise(model, spacing, times_left[::-1])[:-1][::-1].tolist()
     for dt, actions, missed in zip(np.diff(times_left).tolist(), tables, deviations, strict=True):
-        worth = look(hold(c, actions, worth, dt), missed, spacing)
+        worth = observe(hold(c, actions, worth, dt), missed, spacing)
     return worth
 
 
 def step_work(model: Model, spacing: float, points: int, dt: Any, deviation: Any) -> Any:
-    """What ``hold`` and ``look`` cost together, in node updates of the fast engine."""
+    """What ``hold`` and ``observe`` cost together, in node updates of the fast engine."""
     ticks, nodes = clock_rate(model, points) * dt, points * (2 * model.max_inventory + 1)
     terms = ticks + 10 * np.sqrt(ticks * (1 + ticks / MOST_TICKS)) + 10
-    return nodes * (terms / 5 + 2) + look_range(deviation, spacing, points) * (100 + nodes / 8)
+    return nodes * (terms / 5 + 2) + largest_move(deviation, spacing, points) * (100 + nodes / 8)
 
 
 def worth_work(model: Model, spacing: float, points: int, times_left: Floats) -> float:

@@ -17,17 +17,17 @@ from verification.market.enclosure.checker.lower import Worth
 
 
 class Period(NamedTuple):
-    """The table ``actions`` is held for ``length``, and then the copy ``looks``, or does not."""
+    """The table ``actions`` is held for ``length``, and then the noise may be observed."""
 
     spacing: float
     length: float
-    looks: bool
+    observes: bool
     actions: Any
 
     def earlier(self, model: Model, later: Worth, c: lower.Chain | None = None) -> Worth:
         """Φ: the worth at the start of the period, from that at its end."""
         c = c or lower.chain(model, self.spacing, len(later.lines))
-        seen = lower.look(later, self.looks * lower.noise(model, self.length), self.spacing)
+        seen = lower.observe(later, self.observes * lower.noise(model, self.length), self.spacing)
         return lower.hold(c, self.actions, seen, self.length)
 
 

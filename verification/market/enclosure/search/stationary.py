@@ -153,7 +153,7 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) ->
 
 def _least_residual(direction: Callable[[Floats], tuple[Floats, Floats]], known: Floats) -> Floats:
     """Generalised conjugate residuals. ``direction`` guesses a correction, and gives its image."""
-    found, left, basis = np.zeros_like(known), known.copy(), list[tuple[Floats, Floats]]()
+    solution, left, basis = np.zeros_like(known), known.copy(), list[tuple[Floats, Floats]]()
     while np.abs(left).max() > LINES_TOLERANCE * np.abs(known).max():
         step, image = direction(left)
         for earlier, its_image in basis:
@@ -164,16 +164,16 @@ def _least_residual(direction: Callable[[Floats], tuple[Floats, Floats]], known:
             break
         basis.append((step / size, image / size))
         share = (left * image).sum() / size**2
-        found, left = found + share * step, left - share * image
-    return found
+        solution, left = solution + share * step, left - share * image
+    return solution
 
 
 def steady_lines(
     model: Model, lattice: Lattice, period: Period, diffusivity: float
 ) -> tuple[Floats, int, float]:
-    """The lines [x, q] that a period raises by a constant; the periods valued; and other work.
+    """The relative values y[x, q] with Φy − y constant, the periods valued, and other work.
 
-    The chain that diffuses in place of looking is near enough to guess each correction.
+    The preconditioner is the chain in which x diffuses, in place of the observations.
     """
     e, dt, valued = sweeps.equation(model, lattice, diffusivity), period.length, 3
     moves, discount = Moves(e, period.actions), _discount(model, e)

@@ -16,27 +16,27 @@ from verification.market.enclosure.search import stationary, sweeps, upper
 from verification.market.enclosure.search.lattice import AFRESH, Attempt, Lattice, Start
 from verification.results import Progress
 
-# A period without a look may have any length. This many ticks keep its round-off small.
+# A period without an observation may have any length. So many ticks keep its round-off small.
 TICKS = 4
-# Where the layer's tables differ from the stationary one, so do the lines, and the largest
-# difference is charged. Periods valued one by one average it away. They last for this share of
-# the layer, or this many lives of the signal if that is less.
+# The bound pays the largest difference between the layer's value and the relative values, which
+# is large where their policies differ. Periods that are valued directly smooth it out. They last
+# for this share of the layer, or for so many times 1/k if that is less.
 SETTLING, SETTLING_LIVES = 0.5, 3
-# Of those that are left, one part in this many is run together, as one period with one look.
+# Of those that are left, one in so many are merged into one period, with one observation.
 RUNS = 128
 FEWEST_CELLS = 5  # in a layer
 USUAL_PERIODS = 25  # valued in the search for the lines, and counted in advance
 
 
 def _periods(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[int]]:
-    """The length δ, whether each ends with a look, the count N, and the last runs."""
-    k, least = model.mean_reversion, lower.worth_a_look(model, lattice.spacing)
+    """The length δ, whether each ends with an observation, the count N, and the last runs."""
+    k, least = model.mean_reversion, lower.least_observed(model, lattice.spacing)
     length = TICKS / lower.clock_rate(model, lattice.points)
-    if looks := least < lower.noise(model, model.horizon):
+    if observes := least < lower.noise(model, model.horizon):
         share = (least / lower.noise(model, math.inf)) ** 2
         length = -math.log1p(-share) / (2 * k)
     if model.is_long_run:
-        return length, looks, math.inf, []
+        return length, observes, math.inf, []
     rest = model.horizon - lattice.layer
     count = float(np.ceil(rest / length))
     settling = min(SETTLING * lattice.layer, SETTLING_LIVES / k if k else 0.0)
@@ -44,7 +44,7 @@ def _periods(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[i
     while left:
         runs.append(max(1, left // RUNS))
         left -= runs[-1]
-    return rest / count, looks, count, runs
+    return rest / count, observes, count, runs
 
 
 def _of_layer(model: Model, lattice: Lattice) -> Lattice:
@@ -59,8 +59,8 @@ def _of_layer(model: Model, lattice: Lattice) -> Lattice:
     return coarse
 
 
-def _period_work(model: Model, lattice: Lattice, length: float, looks: bool) -> float:
-    deviation = looks * lower.noise(model, length)
+def _period_work(model: Model, lattice: Lattice, length: float, observes: bool) -> float:
+    deviation = observes * lower.noise(model, length)
     return 3000 + float(lower.step_work(model, lattice.spacing, lattice.points, length, deviation))
 
 
@@ -80,14 +80,14 @@ def _layer(
 
 
 def stationary_pair(
-    model: Model, lattice: Lattice, length: float, looks: bool, start: Start = AFRESH
+    model: Model, lattice: Lattice, length: float, observes: bool, start: Start = AFRESH
 ) -> tuple[periods.Period, Floats, stationary.Optimum]:
     """A period, the relative values y with Φy − y constant, and the optimum that gave its table."""
-    diffusivity = looks * model.alpha_vol**2 / 2
+    diffusivity = observes * model.alpha_vol**2 / 2
     best = stationary.optimum(model, lattice, diffusivity, start)
-    period = periods.Period(lattice.spacing, length, looks, best.actions)
+    period = periods.Period(lattice.spacing, length, observes, best.actions)
     lines, valued, spent = stationary.steady_lines(model, lattice, period, diffusivity)
-    more = max(valued - USUAL_PERIODS, 0) * _period_work(model, lattice, length, looks)
+    more = max(valued - USUAL_PERIODS, 0) * _period_work(model, lattice, length, observes)
     return period, lines, best._replace(work=best.work + spent + more)
 
 
@@ -102,8 +102,8 @@ def lower_bound(
     layer = _layer(model, _of_layer(model, lattice), slack, progress, counts)
     repeated = best = None
     if lattice.has_pair(model):
-        length, looks, count, runs = _periods(model, lattice)
-        period, lines, best = stationary_pair(model, lattice, length, looks, start)
+        length, observes, count, runs = _periods(model, lattice)
+        period, lines, best = stationary_pair(model, lattice, length, observes, start)
         repeated = Repeated(period, lines, count, runs)
     bound = checker.lower_from(Strategy(model.max_inventory, layer, repeated))
     attempt = Attempt(bound, sum(counts) / max(lattice.steps, 1))
@@ -114,8 +114,8 @@ def work(model: Model, lattice: Lattice, like: Attempt) -> float:
     coarse = _of_layer(model, lattice)
     total = lower.worth_work(model, coarse.spacing, coarse.points, coarse.times_left(model))
     if lattice.has_pair(model):
-        length, looks, _, runs = _periods(model, lattice)
+        length, observes, _, runs = _periods(model, lattice)
         runs += [1] * USUAL_PERIODS
-        total += sum(_period_work(model, lattice, run * length, looks) for run in runs)
+        total += sum(_period_work(model, lattice, run * length, observes) for run in runs)
         total += like.effort * stationary.unit(model, lattice)
     return total + upper.march_work(model, coarse, like.sweeps) + 1500 * lattice.steps
