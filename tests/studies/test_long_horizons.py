@@ -11,7 +11,7 @@ from scheme import InputError
 from scheme.market.grading import pieces
 from tests.studies.test_enclosure import WORK, draw, wide_enough
 from verification import enclose
-from verification.market.studies.rung import noise_floor
+from verification.market.studies.grid_run import noise_floor
 
 SEEDS = range(2000, 2125)
 HORIZONS, SHARE_OF_LONG_RUNS, MOST_INVENTORY = (1e2, 1e6), 0.25, 12
@@ -61,7 +61,7 @@ def test_the_interval_holds_the_extrapolated_value():
         try:
             value, error, noise = fine_value(case, alpha, q)
         except InputError as refusal:
-            assert "depends on the start" in str(refusal)
+            assert "depends on the initial state" in str(refusal)
             no_rate.append(seed)
             continue
         if (beyond := distance(value, found)) <= noise:

@@ -168,7 +168,7 @@ def test_a_stationary_law_is_unique_or_refused():
     assert regimes(3, stop=1).density().sum() == pytest.approx(3 / 4)
     with pytest.raises(InputError, match=r"not unique.*z = 0.*z = 1"):
         regimes(0).density()
-    with pytest.raises(InputError, match="no stationary law"):
+    with pytest.raises(InputError, match="no stationary distribution"):
         solved("dividends").mean(x)
 
 
@@ -178,7 +178,10 @@ def test_steps_are_solved_again_when_few_can_be_held(monkeypatch):
     monkeypatch.setattr(history, "MOST_HELD", 1000)
     found = equation("american_put").solve()
     assert found.evaluate(v, t=times).value == pytest.approx(whole.value, abs=1e-7)
-    assert sum(step.v.size for step in found._estimator.rungs[0].family._store.steps.values()) < 600
+    assert (
+        sum(step.v.size for step in found._estimator.grid_runs[0].family._store.steps.values())
+        < 600
+    )
 
 
 def test_the_tolerance_can_be_for_another_quantity():
@@ -226,8 +229,8 @@ def test_too_few_grids_give_no_finite_error():
         ("american_put", lambda found: found.evaluate(v.diff(t, 2)), "cannot be evaluated"),
         ("american_put", lambda found: found.evaluate(Inf(a * v, (a, 0, 1))), "over an interval"),
         ("american_put", lambda found: found.evaluate([v]), "must be a sympy expression"),
-        ("american_put", lambda found: found.boundaries(S, S=1), "takes no value"),
-        ("american_put", lambda found: found.boundaries(S, t=[0, 0.1]), "no arrays"),
+        ("american_put", lambda found: found.boundaries(S, S=1), "do not give it a value"),
+        ("american_put", lambda found: found.boundaries(S, t=[0, 0.1]), "not arrays"),
         ("american_put", lambda found: found.density(-1), "t = -1 is outside"),
         ("two_depths", lambda found: found.evaluate(bid, q=0.5), "whole numbers"),
         ("reset", lambda found: found.boundaries(t), "no time t"),

@@ -35,9 +35,9 @@ def test_one_grid_gives_its_own_error_in_space():
     problem = Equation(
         operator(w) - operator(exact), domain={x: (0, 1)}, boundary=ends, at={x: 0.2}
     )
-    rung = Family(problem._levels, 1e-8).whole_level(1)
-    error = np.cos(0.2 * np.pi) - rung.solution.value
-    assert rung.corrected.value - rung.solution.value == pytest.approx(error, rel=0.05)
+    grid_run = Family(problem._levels, 1e-8).whole_level(1)
+    error = np.cos(0.2 * np.pi) - grid_run.solution.value
+    assert grid_run.corrected.value - grid_run.solution.value == pytest.approx(error, rel=0.05)
 
 
 [TOO_DIFFUSIVE] = (each for each in DEFECTS if each.description == "diffusion 0.5 % too large")
@@ -189,7 +189,7 @@ def test_another_solver_does_not_fail_on_a_solution_that_the_residual_refutes():
     exact = [Output(line[:, None], np.sin(line), line[1], 0.0) for line in lines]
     with seeded(TOO_DIFFUSIVE._replace(new="twice = (2.1 * diffusion)")):
         found = difference_of(problem._problem(exact[0].nodes), exact, 1e3, False).check("")
-    assert found.status == "inconclusive" and "our own solution" in found.summary
+    assert found.status == "inconclusive" and "the reference solution" in found.summary
 
 
 def stopping(payoff, terminal, discount=0, horizon=1):

@@ -70,7 +70,8 @@ class Truncation:
         return [(mesh, nearest(mesh.nodes, coarse[self.points])) for mesh in meshes]
 
     def splines(self, mesh: Mesh, v: Floats, knots: int | None = None) -> list[Spline]:
-        """φ, and a second opinion that differs where v has a kink. With few knots none is left."""
+        """φ, and a spline of lower degree that differs from it where v has a kink. With few knots
+        neither has a kink."""
         axes, period = self.subject.refining, self.subject.period
         return [
             Spline(mesh.nodes, v, axes, period, k, knots) for k in ((5, 5) if knots else (5, 3))
@@ -92,16 +93,17 @@ class Truncation:
             turns |= cell * bend > 2 * SMOOTH * np.maximum(slope, np.quantile(slope, 0.9))
         return turns
 
-    def hidden_diffusion(self, found: Errors) -> Floats:
-        """The size of the diffusion that upwinding outweighs on the finest grid."""
-        (x, u), (mesh, at), total = found.at, self.used[-1], np.zeros(self.points.size)
+    def hidden_diffusion(self, errors: Errors) -> Floats:
+        """The size of the diffusion terms that are smaller than the artificial diffusion of
+        upwinding on the finest grid."""
+        (x, u), (mesh, at), total = errors.at, self.used[-1], np.zeros(self.points.size)
 
         def effect(nudged: Powers, size: Floats) -> Floats:
             def changed(orders: Powers, y: Floats, is_local: bool) -> Floats:
                 is_nudged = is_local and orders == nudged
                 return u(orders, y, is_local) + (NUDGE * size if is_nudged else 0.0)
 
-            moved = self.hamiltonian(found.t, x, changed).residual - found.finest.residual
+            moved = self.hamiltonian(errors.t, x, changed).residual - errors.finest.residual
             return np.asarray(np.abs(moved) / NUDGE)
 
         for axis in np.flatnonzero(self.subject.refining):
@@ -115,8 +117,9 @@ class Truncation:
     def errors(
         self, later: float, data: Floats | None, knots: int | None = None, is_stiff: bool = False
     ) -> Errors:
-        """From these values on level 0 at the time ``later``, or of the grids' own solutions."""
-        found, rate, of_rate = [], np.zeros(self.points.size), 0.0
+        """The truncation errors of a step from ``data``, given on level 0 at the time ``later``;
+        without data, those of each grid's own solution."""
+        evaluations, rate, of_rate = [], np.zeros(self.points.size), 0.0
         if data is not None:
             phi, other = given, _ = self.splines(self.subject.mesh, data, knots)
         for mesh, at in self.used:
@@ -129,11 +132,11 @@ class Truncation:
                 phi, other = self.splines(mesh, w)
             if not mesh.stationary:
                 rate, of_rate = (v_next - w)[at] / mesh.dt, tolerance / mesh.dt
-            found.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))
-        finest, second = found[-1], self.evaluate(t, mesh.nodes[at], other, w[at], rate)
+            evaluations.append(self.evaluate(t, mesh.nodes[at], phi, w[at], rate))
+        finest, second = evaluations[-1], self.evaluate(t, mesh.nodes[at], other, w[at], rate)
         blurred = self.evaluate(t, mesh.nodes[at], phi, w[at] - tolerance, rate + of_rate)
         floor = np.abs(blurred.terms - finest.terms).sum(axis=0)
-        by_grid = np.array([evaluated.residual for evaluated in found])
+        by_grid = np.array([evaluated.residual for evaluated in evaluations])
         is_smooth = np.abs(second.residual - finest.residual) <= SMOOTH * scale_of(finest)
         is_smooth &= np.isfinite(by_grid).all(axis=0)
         if data is None:

@@ -30,11 +30,13 @@ def number_converges(
     """The verdict on one number that is followed through halved grids."""
     floor = max(noise, ROUND_OFF * max(map(abs, values)))
     h = halvings(len(values))
-    found = converges(h, values, errors=errors, expected=order, band=band, floor=floor)
-    if found.analysis.convergence != "divergent":
-        return found
+    verdict = converges(h, values, errors=errors, expected=order, band=band, floor=floor)
+    if verdict.analysis.convergence != "divergent":
+        return verdict
     # One number may wander on coarse grids, however sound the scheme.
-    return replace(found, status="inconclusive", finding="the changes do not shrink yet")
+    return replace(
+        verdict, status="inconclusive", finding="the changes between grids do not shrink yet"
+    )
 
 
 def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> float:
@@ -45,22 +47,22 @@ def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> flo
     return max(abs(quantity(mesh, v + tolerance * shape) - value) for shape in shapes)
 
 
-def _as_solve_finds(subject: Subject, found: Limit) -> Check:
+def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
     """Errors in space and in time have different orders, and their sum may show neither. ``solve``
     extrapolates the two apart, so reaching its default tolerance is a pass. That tolerance is
     relative, and a value near 0 may miss it. Then the observed order decides, as for any scheme,
     provided that the limit fits the equation and is known better than the last change."""
-    h = halvings(len(found.values))
-    analysis, summary, passes = analyse(h, found.values), found.summary, found.is_reached
-    if not passes and found.fits_the_equation and len(analysis.orders) > 1:
-        is_sharp = found.error < abs(found.values[-1] - found.values[-2])
-        if passes := is_sharp and converges(h, found.values).status == "pass":
+    h = halvings(len(limit.values))
+    analysis, summary, passes = analyse(h, limit.values), limit.summary, limit.is_reached
+    if not passes and limit.fits_the_equation and len(analysis.orders) > 1:
+        is_sharp = limit.error < abs(limit.values[-1] - limit.values[-2])
+        if passes := is_sharp and converges(h, limit.values).status == "pass":
             summary = f"the observed order has settled at {analysis.order:.2f}; {summary}"
-    if found.error < np.inf:
-        error = abs(found.values[-1] - found.limit) + found.error
-        analysis = replace(analysis, limit=found.limit, error_estimate=error, gci_percent=None)
+    if limit.error < np.inf:
+        error = abs(limit.values[-1] - limit.limit) + limit.error
+        analysis = replace(analysis, limit=limit.limit, error_estimate=error, gci_percent=None)
     status: Status = "pass" if passes else "inconclusive"
-    check = Convergence(h, found.values, False, analysis, status, summary).check("")
+    check = Convergence(h, limit.values, False, analysis, status, summary).check("")
     return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
 
 
@@ -77,9 +79,9 @@ def quantity_converges(subject: Subject) -> Check:
         noise = quantity_noise(quantity, meshes[-1])
         return number_converges(values, noise, subject.order, BAND), meshes[-1]
 
-    found, finest, advice = until_settled(subject, study)
-    check = found.check(advice)
-    if found.analysis.error_estimate is None:
+    verdict, finest, advice = until_settled(subject, study)
+    check = verdict.check(advice)
+    if verdict.analysis.error_estimate is None:
         return check
     return replace(check, data={**check.data, "covers": covers(subject.grids[0], finest)})
 
@@ -104,7 +106,7 @@ def covers(coarse: Mesh, fine: Mesh) -> str:
     refined, left_out = list[str](), list[str]()
     if len(fine.nodes) > len(coarse.nodes):
         refined.append("the grid")
-        left_out.append("the domain's ends")
+        left_out.append("the truncation of the domain")
     if not fine.stationary:
         (refined if fine.steps > coarse.steps else left_out).append("δt")
     if Offers.ALL_ROWS in fine.offers:
@@ -117,4 +119,4 @@ def covers(coarse: Mesh, fine: Mesh) -> str:
             left_out.append(f"the choice of {after} actions")
     but = f", not {' or '.join(left_out)}" if left_out else ""
     listed = " and ".join(filter(None, [", ".join(refined[:-1]), *refined[-1:]]))
-    return f"the estimate covers {listed or 'nothing'}{but}"
+    return f"the error estimate covers {listed or 'nothing'}{but}"

@@ -27,7 +27,8 @@ from verification.subject.subject import Subject
 
 WAVES, GRIDS = 16, 3
 MARGIN = 0.1  # of the domain at each end, where wide stencils and sweeps feel the boundary
-# The error is the size that so many wrong signs reach. At order ½, two more grids would halve it.
+# The error is measured by the FEWEST-th largest residual of the wrong sign. It fails if it keeps
+# the fraction LEFT over two halvings; at order ½ it would halve.
 FEWEST, LEFT = 20, 0.75
 # An iteration that looks only near a node moves it by O(h) or less.
 LOCAL = 1.5
@@ -73,8 +74,8 @@ def _probed(
         usual = is_met & within_the_usual(problem, Jet(0.0, x, u))
         with suppress(SolverError):  # the solver is not defined there
             for mesh, at in zip(meshes, nodes, strict=True) if usual.any() else ():
-                found = Jet(0.0, mesh.nodes[at[usual]], u).evaluated(problem.posed.root)
-                ours.append(found.residual / scale_of(found))
+                evaluated = Jet(0.0, mesh.nodes[at[usual]], u).evaluated(problem.posed.root)
+                ours.append(evaluated.residual / scale_of(evaluated))
                 theirs.append(_raised_by(mesh, phi(mesh.nodes))[at[usual]])
             if ours:
                 yield np.array(ours), np.array(theirs), x[usual]

@@ -14,7 +14,7 @@ from verification.market.enclosure.search.lattice import Lattice
 from verification.results import Check, judge, worst
 
 LATTICE = Lattice(spacing=0.5, cells=6, steps=0, layer=0.0)
-# A period is long enough to end with a look, and half of them let the strategy forget the horizon.
+# Each period ends with an observation, and after half of them the terminal value is forgotten.
 LENGTH, PERIODS = 0.5, 60
 ALPHA, Q = 3.0, 1
 
@@ -25,7 +25,7 @@ def _lower(model: Model) -> Iterator[Excess]:
     from verification.market.enclosure.checker import lower, periods  # imports Numba
     from verification.market.enclosure.search import strategy  # imports Numba
 
-    period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, looks=True)
+    period, steady, _ = strategy.stationary_pair(model, LATTICE, LENGTH, observes=True)
 
     def stepped(count: int) -> lower.Worth:
         times, tables = LENGTH * np.arange(count + 1.0), [period.actions] * count
@@ -48,8 +48,8 @@ def _lower(model: Model) -> Iterator[Excess]:
     for name, change in spoiled.items():
         lines = steady + np.asarray(change)
         for count, then in after.items():
-            found = periods.bound(model, period, lines, count, then, ALPHA, Q)
-            yield f"the lower bound ({name})", found.value - values.max() - round_off
+            bound = periods.bound(model, period, lines, count, then, ALPHA, Q)
+            yield f"the lower bound ({name})", bound.value - values.max() - round_off
         rate = periods.rate(model, period, lines)
         yield f"the lower bound on the rate ({name})", rate.value - most / (half * LENGTH)
 
@@ -87,14 +87,15 @@ def pairs_hold(model: Model) -> Check:
     if refusal := next(_refusals(model), None):
         summary = f"the search for a lower bound proposes a strategy that {refusal}"
         return Check("fail", summary, witness={"bound": "the lower bound", "refusal": refusal})
-    found = [*_lower(model), *_upper(model)]
+    excesses = [*_lower(model), *_upper(model)]
     return worst(
         judge(
             bool(-np.inf < excess <= 0),
-            f"no bound from a pair claims more than its steps give, in {len(found)} trials",
-            f"{name} claims {excess:.3g} more than its steps give",
+            f"in {len(excesses)} trials, no bound from a stationary solution is tighter than the "
+            "same bound computed step by step",
+            f"{name} is {excess:.3g} tighter than the same bound computed step by step",
             -float(excess),
             {"bound": name, "excess": float(excess)},
         )
-        for name, excess in found
+        for name, excess in excesses
     )

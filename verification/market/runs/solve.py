@@ -3,7 +3,7 @@
 from scheme import Solution
 from scheme.market.domain import Domain
 from verification.document import Document
-from verification.market.picture import picture
+from verification.market.plot_data import plot_data
 from verification.market.runs.common import market_document
 from verification.market.settings import Settings, without_manipulation_warning
 from verification.market.studies.domain import measure_domain
@@ -16,7 +16,7 @@ def solved(solution: Solution, command: str, strict: bool = False) -> Document:
     with without_manipulation_warning():
         domain = measure_domain(settings)
     checks = [_wide_enough(domain)] if strict else []
-    return market_document("solve", settings, command, domain, checks=checks, **picture(solution))
+    return market_document("solve", settings, command, domain, checks=checks, **plot_data(solution))
 
 
 def _wide_enough(domain: Domain) -> Check:
@@ -26,5 +26,5 @@ def _wide_enough(domain: Domain) -> Check:
         reason = "the effect of alpha_max could not be measured within the solver's limits"
         return Check("inconclusive", reason, id="domain.width")
     what = "the profit rate" if domain.is_of_rate else "v(0, 0, 0)"
-    summary = f"alpha_max = {domain.alpha_max:g} moves {what} by less than the grid's error"
+    summary = f"alpha_max = {domain.alpha_max:g} moves {what} by less than the discretisation error"
     return Check("pass", summary, id="domain.width")

@@ -17,13 +17,14 @@ class Cause(NamedTuple):
 CAUSES = {
     "extrapolation": Cause(
         "Jumps past ±A",
-        "Linear extrapolation gives a node a negative weight, and the proofs need none. It is "
+        "Linear extrapolation gives a node a negative weight, which the proofs exclude. It is "
         "accurate, but not monotone. The repair clamps the landing point.",
     ),
     "policy-set": Cause(
         "The set of policies",
-        "Condition 3 needs opposite orders banned, and condition 2 needs every row free to choose. "
-        "The repair leaves the rows free, and uses that every cycle of orders loses.",
+        "Condition 3 needs opposite orders banned, and condition 2 needs every row free to "
+        "choose. The repair leaves the rows free, and uses that every cycle of market orders has "
+        "a positive cost.",
     ),
     "own-impact": Cause(
         "The maker's own impact",
@@ -31,9 +32,9 @@ CAUSES = {
         "the equation.",
     ),
     "truncation": Cause(
-        "The ends of the grid",
-        "The equation in ᾱ lives on the line and the grid ends at ±A, so for fixed A the boundary "
-        "rule is part of the limit.",
+        "The truncated domain",
+        "The equation in ᾱ lives on the line and the grid ends at ±A, so for fixed A the limit "
+        "depends on the boundary rule.",
     ),
     "horizon": Cause("The horizon", "With ψ > 0 the value jumps at t = T."),
 }
@@ -85,8 +86,8 @@ def in_a_line(claims: list[AuditEntry]) -> str:
     """No count of verdicts: the paper is cut into claims by us, and many share one finding."""
     if len(claims) <= FEW:
         return ", ".join(f"{claim['id']}: {claim['verdict']}" for claim in claims)
-    found = {_group(claim) for claim in claims}
-    titles = [c.title[0].lower() + c.title[1:] for name, c in CAUSES.items() if name in found]
+    groups = {_group(claim) for claim in claims}
+    titles = [c.title[0].lower() + c.title[1:] for name, c in CAUSES.items() if name in groups]
     line = f"needing care: {'; '.join(titles)}" if titles else "each claim has its own verdict"
     open_ = [claim["id"] for claim in claims if claim["repaired"]["verdict"] == "not-checkable"]
     return line + (f". Open even once repaired: {', '.join(open_)}" if open_ else "")
@@ -153,10 +154,10 @@ def audit(report: Document, alone: bool = False) -> Section:
 
 
 def defects(report: Document, alone: bool = False) -> Section:
-    if not (found := report.get("defects")):
+    if not (table := report.get("defects")):
         return Section("Seeded defects")
-    kinds, rows = found["checks"], []
-    for row in found["rows"]:
+    kinds, rows = table["checks"], []
+    for row in table["rows"]:
         own = [id for id in row["caught_by"] if not id.startswith(SMALL_MODEL)]
         small = [id.removeprefix(SMALL_MODEL) for id in row["caught_by"] if id not in own]
         marks = dict.fromkeys(small, "small") | dict.fromkeys(own, "paper")
@@ -168,8 +169,8 @@ def defects(report: Document, alone: bool = False) -> Section:
     hidden = sum("paper" not in map(row.get, kinds) for row in rows if row["count"])
     note = (
         f"Each of {len(rows)} defects is put alone into the solver or the bounds, and the ordinary "
-        f"verification is run. {hidden} of them show only on the small models in which every term "
-        "matters."
+        f"verification is run. {hidden} of them are caught only on the small test models in which "
+        "no term is negligible."
     )
     matrix = [defect, *(Column(kind, kind) for kind in kinds), WITNESS]
     blocks: list[Block] = [
@@ -178,9 +179,11 @@ def defects(report: Document, alone: bool = False) -> Section:
         Table("defects", "The defects.", overview, rows, alone),
         Table("defects_by_check", "Defects against checks.", matrix, rows, shown=False),
     ]
-    if found["not_passed"]:
+    if table["not_passed"]:
         columns = [Column("seed", "seed", "d"), Column("fail", "failed")]
         columns.append(Column("inconclusive", "inconclusive"))
-        caption = f"Of {found['valid_sets']} valid parameter sets, those that did not simply pass."
-        blocks.append(Table("valid_sets", caption, columns, found["not_passed"], alone))
+        caption = (
+            f"Of {table['valid_sets']} valid parameter sets, those with a check that did not pass."
+        )
+        blocks.append(Table("valid_sets", caption, columns, table["not_passed"], alone))
     return Section("Seeded defects", blocks)
