@@ -118,8 +118,7 @@ class Posed:
         self.terminal = rewritten(self.terminal, self.axes)
         self._terminal = numeric(reader.point, [self.terminal])
         self.times = TIMES * self.horizon if self.horizon else np.zeros(1)
-        self.stated = self.expression
-        switch = None
+        self.stated, self.start, switch = self.expression, start, None
         if is_a_date:
             self.expression = events.averaged_at_jumps(self.expression, self.axes)
         elif any(end.row is not None for axis in self.axes for end in axis.ends):

@@ -67,7 +67,7 @@ def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -
     if name == "solved" and "engines.agree" in checks:
         text += ", on the reference engine; the fast engine agrees"
     if name == "solved" and "policy.maximises" in checks:
-        text += "; no control that improve returns for a perturbed v is better"
+        text += "; no control that the scheme chooses for a perturbed v is better"
     return text
 
 

@@ -63,7 +63,7 @@ def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
         analysis = replace(analysis, limit=limit.limit, error_estimate=error, gci_percent=None)
     status: Status = "pass" if passes else "inconclusive"
     check = Convergence(h, limit.values, False, analysis, status, summary).check("")
-    return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
+    return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2), cuts=True)})
 
 
 def quantity_converges(subject: Subject) -> Check:
@@ -101,12 +101,15 @@ def _fixed_controls(coarse: Mesh, fine: Mesh) -> dict[str, int]:
     return {name: count for name, count in last.items() if 1 < count <= first[name]}
 
 
-def covers(coarse: Mesh, fine: Mesh) -> str:
-    """What an estimate from the grids between these two accounts for."""
+def covers(coarse: Mesh, fine: Mesh, cuts: bool = False) -> str:
+    """What an estimate from the grids between these two accounts for. With ``cuts``, it includes
+    the effect of cutting an unbounded domain."""
     refined, left_out = list[str](), list[str]()
     if len(fine.nodes) > len(coarse.nodes):
         refined.append("the grid")
-        left_out.append("the truncation of the domain")
+        left_out.append(
+            "the choice of finite boundaries" if cuts else "the truncation of the domain"
+        )
     if not fine.stationary:
         (refined if fine.steps > coarse.steps else left_out).append("δt")
     if Offers.ALL_ROWS in fine.offers:

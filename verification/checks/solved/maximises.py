@@ -155,8 +155,8 @@ def control_maximises(subject: Subject) -> Check:
         summary = f"{which} is the same for every v tried, so its optimality cannot be tested"
         return Check("inconclusive", summary)
     summary = (
-        f"at the solution, none of the controls that improve returns for {tried} perturbations of "
-        f"v is better; v was scaled and shifted by up to {KEEPING_SHAPE[0]:.0%}, and given linear "
+        f"at the solution, none of the controls that the scheme chooses for {tried} perturbations "
+        f"of v is better; v was scaled and shifted by up to {KEEPING_SHAPE[0]:.0%}, and given linear "
         f"and quadratic terms of up to {SMOOTH[0]:.0%}"
     )
     return Check("pass", summary)

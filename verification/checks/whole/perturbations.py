@@ -9,6 +9,7 @@ import sympy as sp
 
 from scheme.equation.statement import tree
 from scheme.equation.statement.extrema import Extremum, Inf, Sup
+from scheme.equation.statement.nonlinear import Nonlinear, nonlinear_terms, with_terms_as_keys
 from verification.equation import survey
 from verification.equation.posed import Posed
 
@@ -27,7 +28,8 @@ def _parsed(posed: Posed, extremum: Any, changed: Any) -> tree.Sum:
         return survey.sign_of(posed.reader, posed.points, posed.times, plain[0], plain[1:])
 
     expression = posed.expression.xreplace({extremum: changed})
-    return tree.Parser(posed.reader, sign_of).parse(expression, [])
+    keyed, _ = with_terms_as_keys(expression, posed.reader, posed.axes, posed.start)
+    return tree.Parser(posed.reader, sign_of).parse(keyed, [])
 
 
 def _listed(posed: Posed, values: Any, size: float) -> str:
@@ -105,12 +107,13 @@ def _multiplied(name: str, size: float) -> str:
 
 
 def _of_the_terms(posed: Posed) -> Iterator[Perturbation]:
-    whole = _parsed(posed, SIZE, SIZE)
+    whole, terms = _parsed(posed, SIZE, SIZE), [*dict.fromkeys(nonlinear_terms(posed.expression))]
     parts = dict.fromkeys((key, part) for key, c in whole.all_terms() for part in tree.parts(c))
     keys = [key for key, _ in parts]
     several = [(key, None) for key in dict.fromkeys(keys) if keys.count(key) > 1]
     for key, part in [*several, *parts]:
-        name = f"the term {posed.reader.shown(key if part is None else part * key)}"
+        term = terms[key.number] if isinstance(key, Nonlinear) else key
+        name = f"the term {posed.reader.shown(term if part is None else part * term)}"
         name = "the source" if key == tree.SOURCE and part is None else name
         yield Perturbation("term", _scaled(whole, key, part), partial(_multiplied, name))
 
