@@ -107,9 +107,7 @@ def covers(coarse: Mesh, fine: Mesh, cuts: bool = False) -> str:
     refined, left_out = list[str](), list[str]()
     if len(fine.nodes) > len(coarse.nodes):
         refined.append("the grid")
-        left_out.append(
-            "the choice of finite boundaries" if cuts else "the truncation of the domain"
-        )
+        left_out.append("the stated boundaries" if cuts else "the truncation of the domain")
     if not fine.stationary:
         (refined if fine.steps > coarse.steps else left_out).append("δt")
     if Offers.ALL_ROWS in fine.offers:

@@ -156,7 +156,7 @@ def control_maximises(subject: Subject) -> Check:
         return Check("inconclusive", summary)
     summary = (
         f"at the solution, none of the controls that the scheme chooses for {tried} perturbations "
-        f"of v is better; v was scaled and shifted by up to {KEEPING_SHAPE[0]:.0%}, and given linear "
-        f"and quadratic terms of up to {SMOOTH[0]:.0%}"
+        f"of v is better; v was scaled and shifted by up to {KEEPING_SHAPE[0]:.0%}, and given "
+        f"linear and quadratic terms of up to {SMOOTH[0]:.0%}"
     )
     return Check("pass", summary)

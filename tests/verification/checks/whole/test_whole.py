@@ -56,6 +56,18 @@ def test_a_bug_fails_and_its_part_is_named(name, bug, id, words):
     assert checks[SOLUTION].status == ("pass" if bug == "forty_sweeps" else "fail")
 
 
+def test_a_wrong_factor_on_a_nonlinear_term_is_named():
+    logistic = Equation(v.diff(t) + v * (1 - v), domain={x: (0, 1)}, horizon=1, terminal=x / 2)
+    scheme = Scheme(
+        equation=logistic,
+        nodes=lambda level: np.linspace(0, 1, 10 * 2**level + 1),
+        steps=20,
+        step=lambda x, dt, w: w + 0.8 * dt * w * (1 - w),
+    )
+    check = judged(scheme)[OPERATOR]
+    assert check.status == "fail" and "u*(1 - u) were multiplied by 0.8" in check.summary
+
+
 def test_sweeps_that_suffice_on_every_grid_that_is_solved_still_fail():
     put = textbook("psor")
     check = attempt(plan_of(put.make("forty_sweeps", steps=100))[OPERATOR])
