@@ -43,7 +43,11 @@ class Godunov:
         self.crossed: dict[int, tuple[Value, Value]] = {}
         for each in self.axes.values():
             each.settle_the_ends()
-        if any(len(tree.axes_of([key])) > 1 for key in tangent.terms):
+        # The rule is for differences along the axes. If a nonlinear term reads a cross derivative,
+        # the tangent is taken at the central differences, and only its row is upwinded.
+        pairs = [axes for key in self.symbols if len(axes := tree.axes_of([key])) > 1]
+        self.is_central = reduce(Value.__or__, (~self.is_at_an_end(x) for x in pairs), leaves.zero)
+        if not pairs and any(len(tree.axes_of([key])) > 1 for key in tangent.terms):
             self._take_the_cross_terms()
 
     def keys(self, *axes: int) -> tuple[Any, Any]:

@@ -114,7 +114,7 @@ class Touching:
         """The last point is kept if it ``is_frozen``, or if it ``may_stay`` and has a tangent.
         A node ``is_idle`` if a boundary condition takes the equation's place."""
         graph, rule, is_moved = self.graph, self.rule, ~(is_frozen | is_idle)
-        readings, turns = rule.extreme({}, is_moved)
+        readings, turns = rule.extreme({}, is_moved & ~rule.is_central)
         new, tried, zero = rule.point(readings), graph.variable(), self.leaves.zero
         faults = self._faults(self._between(new, tried))
         fault = reduce(lambda other, each: each[0].where(each[1], other), faults, zero)
@@ -122,7 +122,8 @@ class Touching:
         share, fault = graph.call(search.TOWARDS_THE_NEW_POINT, [stays], Function(tried, (fault,)))
         point = self._between(new, share := is_moved.where(share, 0.0))
         row = self._row(point, settled)
-        source = share.equals(1.0).where(self._shortfall(readings, row, settled), 0.0)
+        follows_the_rule = share.equals(1.0) & ~rule.is_central
+        source = follows_the_rule.where(self._shortfall(readings, row, settled), 0.0)
         for k, axis in rule.axes.items():
             source += is_moved.where(axis.bars(rule.local(k, readings), turns[k]), 0.0)
         row += Row(zero, {SOURCE: source, GAIN: source}, controls=point)

@@ -15,7 +15,7 @@ from verification.solver.policy import simulate
 
 def matches(name, stated, value, doubt=0.0):
     found, started = stated.solve(), time.process_time()
-    simulated = simulate(found._refined.finest, 20_000, 0)
+    simulated = simulate(found._solved.refined.finest, 20_000, 0)
     print(
         f"\n{name}: gap {simulated.value - value:.1e}, error {simulated.error:.1e}, "
         f"bias {simulated.bias:.1e}, {time.process_time() - started:.1f} s"

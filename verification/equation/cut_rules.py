@@ -21,6 +21,7 @@ from verification.equation.tangents import at_any_slope
 
 SAMPLED = 5  # points of an end
 NEAR = 1e-8  # of an end's distance from the point: half the digits are left beside any end
+STEEP = 1e30  # times the guess's u_xx, which stands for an infinite one
 
 Measure = Callable[[Coefficients], Any]
 
@@ -37,10 +38,16 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
 
     def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
-        terms = node.leaf.as_written(points.arguments(t, node.leaf.controls))
+        controls, arguments = node.leaf.controls, [*points.arguments(t, node.leaf.controls)]
+        # A tangent's diffusion vanishes only as u_xx → ±∞, and the drift that comes with it too.
+        if is_a_limit := curvature in controls:
+            scale = STEEP if rule.kind == "constrained" and rule.keeps_diffusion else 1.0
+            place = controls.index(curvature) - len(controls)
+            arguments[place] = scale * arguments[place]
+        terms = node.leaf.as_written(arguments)
         total = terms.source + terms.own + sum(terms.drift.values()) + sum(terms.second.values())
         leaves = terms.drift.get(k, 0.0) * (2 * side - 1) > 0
-        if curvature not in node.leaf.controls:  # or else the diffusion can vanish in a limit
+        if not is_a_limit:
             leaves = leaves | (terms.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
         return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(terms))
 
@@ -111,10 +118,8 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
     if orders == {1} and _is_contested(posed, k, side, [part for _, part in moving]):
         return Cut(place)
     whole, of_the_drift = Cut(place, "constrained"), Cut(place, "constrained", False)
-    # A tangent's diffusion vanishes only in a limit, which no sample shows.
-    curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
     is_as_stated = posed.cuts.get((k, side), whole).keeps_diffusion
-    if (2 in orders and curvature) or (is_as_stated and _is_allowed(posed, k, side, whole)):
+    if is_as_stated and _is_allowed(posed, k, side, whole):
         return whole
     return (
         of_the_drift

@@ -109,7 +109,7 @@ class Posed:
                 "terminal must be an expression in the coordinates, without the unknown or a Sup"
             )
         start = self._start(guess)
-        self._cut(cuts or {})
+        self._cut(cuts or {}, start)
         nonlinear.require_the_class(self.expression, reader)
         search = Search(ranges_of(reader, self.axes, self.horizon))
         require_assumptions(search, reader, self.axes, sp.Tuple(self.expression, self.terminal))
@@ -227,10 +227,17 @@ class Posed:
             self.terminal = start
         return start
 
-    def _cut(self, given: Cuts) -> None:
-        """At infinite ends, and beside those where the terminal value or the guess is infinite."""
+    def _cut(self, given: Cuts, start: Any) -> None:
+        """At infinite ends, and beside those where the terminal value or the guess is infinite, or
+        has an infinite second derivative that a nonlinear term reads."""
         self._where = self.reader, self.axes, self.at, self.horizon
-        self.cuts = {**singular_in(self.terminal, *self._where), **given}
+        keys = {key for term in nonlinear.nonlinear_terms(self.expression) for key in term.atoms(U)}
+        second = (
+            nonlinear.read_from(start, key, *self._where[:2]) for key in keys if 2 in key.orders
+        )
+        curvature = sp.Add(*map(abs, second))
+        singular = singular_in(self.terminal, *self._where) | singular_in(curvature, *self._where)
+        self.cuts = {**singular, **given}
         self.axes = cut(self.axes, self.at, sp.Tuple(self.expression, self.terminal), self.cuts)
         self.expression = at_the_cuts(self.cuts, self.axes, self.reader, self.expression)
 

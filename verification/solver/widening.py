@@ -233,8 +233,9 @@ class _Search:
                 self.preflights.append(preflight)
                 if len(self.preflights) == SLOW:
                     self._with_the_better_rule(preflight)
-            elif (failures := failures + 1) < MOST_FAILURES and is_a_line(start):
-                self.step, self.finer = STEP**0.5, 4 * self.finer
+            elif (failures := failures + 1) < (MOST_FAILURES if is_a_line(start) else 2):
+                # Again, with shorter moves. More cells are affordable only in one dimension.
+                self.step, self.finer = STEP**0.5, self.finer * (4 if is_a_line(start) else 1)
                 self.preflights = [self._first(start)]
             else:  # the last moves may have gone too far
                 return self._best()

@@ -165,7 +165,7 @@ def with_terms_as_keys(
     keys = {}
     for number, term in enumerate(dict.fromkeys(nonlinear_terms(expression))):
         function, symbols = in_its_arguments(term, reader)
-        arguments = [(a, key, _read_from(start, key, reader, axes)) for key, a in symbols.items()]
+        arguments = [(a, key, read_from(start, key, reader, axes)) for key, a in symbols.items()]
         function = _level_at_the_tips(function, [*symbols.values()]) if is_a_date else function
         present = where_present(term, axes)
         keys[term] = Nonlinear(function, sp.Tuple(*arguments), present, sp.Integer(number))
@@ -177,7 +177,7 @@ def replaced(part: Any, change: Callable[[Any], Any]) -> Any:
     return part.xreplace({term: change(term) for term in nonlinear_terms(part)})
 
 
-def _read_from(start: Any, key: U, reader: Reader, axes: Sequence[Axis]) -> Any:
+def read_from(start: Any, key: U, reader: Reader, axes: Sequence[Axis]) -> Any:
     if list(key.point) != reader.point:
         landing = {
             axis.symbol: x if axis.period else sp.Max(axis.low, sp.Min(x, axis.high))

@@ -49,6 +49,16 @@ def test_it_is_solved_as_printed(source):
     assert found.reached and abs(found.value - true) <= found.error
 
 
+@pytest.mark.parametrize("gamma", [0.5, 3])
+def test_mertons_terminal_wealth_needs_no_control_that_keeps_it_inside_the_cuts(gamma):
+    """Without consumption, wealth grows at the upper cut under every riskless portfolio."""
+    hjb = w.diff(t) + 0.02 * S * w.diff(S) - 0.045 * w.diff(S) ** 2 / w.diff(S, 2)
+    utility = S ** (1 - gamma) / (1 - gamma)
+    found = Equation(hjb, domain={S: HALF}, horizon=2, terminal=utility, at={S: 1}).solve(1e-3)
+    true = np.exp(2 * (1 - gamma) * (0.02 + 0.045 / gamma)) / (1 - gamma)
+    assert found.reached and abs(found.value - true) <= found.error
+
+
 def test_a_forced_impulse_may_aim_at_its_own_end():
     found = _cash().solve(1e-2)
     assert abs(found.value - known.miller_orr()[2]) <= found.error

@@ -1,4 +1,4 @@
-"""The lower bound: the exact value of a strategy that acts on a private copy x of the signal.
+"""The lower bound: the exact value of a strategy that acts on a discrete copy x of the signal.
 
 The copy moves on a grid. It steps towards 0 on a random clock, jumps when orders arrive, and at
 set times catches up with the Brownian motion. Since it never reads α itself, the strategy is worth
