@@ -12,8 +12,8 @@ ByH = list[tuple[float, Number]]
 
 
 GCI = (
-    "The grid convergence index (GCI) estimates the relative error of the finest value v₁ as 1.25 "
-    "|v₁ − v₂| / ((r^p − 1) |v₁|), for the next finest v₂, refinement ratio r and order p."
+    "The grid convergence index (GCI) estimates the relative error of the finest value v₁ as "
+    "1.25|v₁−v₂|/((r^p−1)|v₁|), for the next finest v₂, refinement ratio r and order p."
 )
 
 
