@@ -189,13 +189,14 @@ class _Built:
         finest = result.refined.finest
         grid_runs = [*map(finest.family.whole_level, range(finest.level)), finest]
         if finest.level and finest != (whole := finest.family.whole_level(finest.level)):
-            grid_runs[-1:] = [whole] * (
-                finest.steps > whole.steps
-            )  # or else it is finer only in space
+            is_finer_in_time = finest.steps > whole.steps  # or else only in space
+            grid_runs[-1:] = [whole] * is_finer_in_time
         values = [grid_run.solution.value for grid_run in grid_runs]
-        return Limit(
-            values, result.value, result.error, not result.reason, result.refined.check.summary
+        fits, summary = (
+            result.checked is not None and result.doubt == 1,
+            result.refined.check.summary,
         )
+        return Limit(values, result.value, result.error, not result.reason, fits, summary)
 
     def quantity(self, x: Floats, v: Floats) -> float:
         if self.posed.is_long_run:

@@ -49,14 +49,20 @@ def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> flo
 
 def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
     """Errors in space and in time have different orders, and their sum may show neither. ``solve``
-    extrapolates the two apart, so the verdict is whether it reaches its default tolerance."""
+    extrapolates the two apart, so reaching its default tolerance is a pass. That tolerance is
+    relative, and a value near 0 may miss it. Then the observed order decides, as for any scheme,
+    provided that the limit fits the equation and is known better than the last change."""
     h = halvings(len(limit.values))
-    analysis = analyse(h, limit.values)
+    analysis, summary, passes = analyse(h, limit.values), limit.summary, limit.is_reached
+    if not passes and limit.fits_the_equation and len(analysis.orders) > 1:
+        is_sharp = limit.error < abs(limit.values[-1] - limit.values[-2])
+        if passes := is_sharp and converges(h, limit.values).status == "pass":
+            summary = f"the observed order has settled at {analysis.order:.2f}; {summary}"
     if limit.error < np.inf:
         error = abs(limit.values[-1] - limit.limit) + limit.error
         analysis = replace(analysis, limit=limit.limit, error_estimate=error, gci_percent=None)
-    status: Status = "pass" if limit.is_reached else "inconclusive"
-    check = Convergence(h, limit.values, False, analysis, status, limit.summary).check("")
+    status: Status = "pass" if passes else "inconclusive"
+    check = Convergence(h, limit.values, False, analysis, status, summary).check("")
     return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2))})
 
 
