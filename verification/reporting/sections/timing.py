@@ -169,18 +169,18 @@ def in_words(timings: Timing, with_graded: bool = True) -> list[str]:
         rows = [row for row in timings["equal_error"] if row["norm"] == norm]
         if ratios := [row["ratio"] for row in rows if row["ratio"]]:
             errors = [row["error"] for row in rows if row["ratio"]]
-            span = f"from {max(errors):.0e} to {min(errors):.0e}"
+            span = f"{max(errors):.0e} to {min(errors):.0e}"
             times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
-            span = span if len(errors) > 1 else f"of {errors[0]:.0e}"
+            span = span if len(errors) > 1 else f"{errors[0]:.0e}"
             notes.append(
-                f"At equal error {name}, {span}, the {second} scheme takes {times} times as long."
+                f"At equal error {name} ({span}), the {second} one takes {times} times as long."
             )
         if least := {row["error"]: ratio for row in rows if (ratio := _projected(row))}:
             span = " to ".join(dict.fromkeys(f"{end(least):.0e}" for end in (max, min)))
             times = " to ".join(dict.fromkeys(_rounded(end(least.values())) for end in (min, max)))
             notes.append(
-                f"At an equal error {name} of {span}, the {second} scheme would take about "
-                f"{times} times as long, even if its time steps added no error."
+                f"At an equal error {name} of {span}, the {second} one would take about {times} "
+                "times as long, even if its time steps added no error."
             )
     notes += _of_graded_steps(timings) if with_graded else []
     if not timings["equal_error"]:
