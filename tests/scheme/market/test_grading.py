@@ -57,7 +57,7 @@ def test_the_long_run_is_what_uniform_steps_settle_to(changes):
 
 
 def test_the_long_run_warns_of_a_narrow_range():
-    with pytest.warns(NarrowDomainWarning, match="the profit rate is about"):
+    with pytest.warns(NarrowDomainWarning, match="makes the profit rate about"):
         solve(Model(horizon=math.inf, alpha_max=40))
 
 
@@ -68,7 +68,10 @@ def test_the_long_run_warns_of_a_narrow_range():
         ({"graded": "yes"}, "graded must be true or false"),
         ({"horizon": math.inf, "method": "explicit"}, "the long run needs the implicit method"),
         ({"horizon": math.inf, "mean_reversion": 0}, "needs mean_reversion > 0"),
-        ({"horizon": math.inf, "market_orders": False, "buy_rate": 0, "sell_rate": 0}, "the start"),
+        (
+            {"horizon": math.inf, "market_orders": False, "buy_rate": 0, "sell_rate": 0},
+            "the initial state",
+        ),
     ],
 )
 def test_refusals(changes, cause):

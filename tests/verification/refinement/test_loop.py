@@ -21,7 +21,7 @@ def refined(wanted=99, work=1e9, breaks_at=None, **options):
     [
         ({"wanted": 5}, 5, None),
         ({"wanted": 1, "work": 0}, 3, None),
-        ({"work": 40}, 6, "the budget"),
+        ({"work": 40}, 6, "the work limit"),
         ({"most": 4}, 4, "the number of grids"),
         ({"breaks_at": 6}, 5, "the memory limit"),
         ({"futile": lambda levels: "noise" if levels > 3 else None}, 4, "noise"),

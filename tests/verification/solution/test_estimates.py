@@ -232,7 +232,7 @@ def test_too_few_grids_give_no_finite_error():
         ("american_put", lambda found: found.boundaries(S, S=1), "do not give it a value"),
         ("american_put", lambda found: found.boundaries(S, t=[0, 0.1]), "not arrays"),
         ("american_put", lambda found: found.density(-1), "t = -1 is outside"),
-        ("two_depths", lambda found: found.evaluate(bid, q=0.5), "whole numbers"),
+        ("two_depths", lambda found: found.evaluate(bid, q=0.5), "the integers"),
         ("reset", lambda found: found.boundaries(t), "no time t"),
         ("reset", lambda found: found.mean("y"), "only where it is in use"),
         ("reset", lambda found: found._equation.solve(of=1), "must be a function"),

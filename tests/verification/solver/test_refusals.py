@@ -28,7 +28,7 @@ STATEMENTS = {
     ),
     '"periodic" is for both boundaries': (HEAT, {"boundary": {x: ("periodic", "dropped")}}),
     "must be linear in the unknown": (HEAT, {"boundary": {x: sp.Eq(v**2, 1)}}),
-    "condition at the low end.*reflect": (HEAT, {"boundary": {x: "reflect"}}),
+    "condition at the lower boundary.*reflect": (HEAT, {"boundary": {x: "reflect"}}),
     "the derivative only at some times": (
         HEAT,
         {"boundary": {x: sp.Eq(sp.Piecewise((v, t > 0.5), (v.diff(x), True)), 0)}},

@@ -160,7 +160,7 @@ def _well_posed(trapped: int, size: int, rewards: Floats) -> Check:
         summary = "every policy is weakly chained: each row has a path to a strictly dominant row"
         return Check("pass", summary, None, None, "exhaustive", data)
     margin = float(-rewards.max()) if rewards.size and rewards.max() < 0 else None
-    loss = f"at least {margin:.3g} per impulse" if margin else "more than it earns"
+    loss = f"at least {margin:.3g} per impulse" if margin else "more than it earns on average"
     summary = (
         f"some policies are singular, with cycles of impulses among {trapped:,} of {size:,} nodes; "
         f"but every cycle costs {loss}, so policy iteration from a weakly chained policy never "

@@ -76,8 +76,8 @@ class _Condition:
             what = "Robin expression" if weight[at] else "outward derivative"
             what = what if self.is_slope else "value"
             summary = (
-                f"the boundary condition at {self.axis.named(self.side)} is wrong: the {what} "
-                f"tends to {given[at] + limit.value[at]:.4g}, and not to {given[at]:.4g}"
+                f"the condition at {self.axis.named(self.side)} is wrong: the {what} tends to "
+                f"{given[at] + limit.value[at]:.4g}, and not to {given[at]:.4g}"
             )
             witness = {"part": "end", **where, "errors": by_grid[:, at].tolist()}
             yield Check("fail", summary, -abs(limit.value[at]), witness)
@@ -94,7 +94,7 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
         return
     at, (axis, side) = difference.peak(difference.wrong), boundary
     summary = (
-        f"the boundary is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no "
+        f"the scheme is wrong at {axis.named(side)}, {KINDS[axis.ends[side].kind]}: no "
         "inconsistency is seen in the interior, and the difference from the equation's solution is "
         f"largest there, at {abs(difference.limit.value[at]):.3g}"
     )

@@ -172,9 +172,7 @@ def in_words(timings: Timing, with_graded: bool = True) -> list[str]:
             span = f"{max(errors):.0e} to {min(errors):.0e}"
             times = " to ".join(dict.fromkeys(_rounded(end(ratios)) for end in (min, max)))
             span = span if len(errors) > 1 else f"{errors[0]:.0e}"
-            notes.append(
-                f"At equal error {name} ({span}), the {second} one takes {times} times as long."
-            )
+            notes.append(f"At equal error {name} ({span}), the time ratio is {times}.")
         if least := {row["error"]: ratio for row in rows if (ratio := _projected(row))}:
             span = " to ".join(dict.fromkeys(f"{end(least):.0e}" for end in (max, min)))
             times = " to ".join(dict.fromkeys(_rounded(end(least.values())) for end in (min, max)))

@@ -177,7 +177,7 @@ def test_the_edge_is_blamed_only_where_it_is_the_cause():
     assert (inner.status, 0 < inner.witness["x"] < 1) == ("fail", True)
     assert (edge.status, edge.witness["x"] in (0, 1)) == ("fail", True)
     summaries = [inner.summary, edge.summary]
-    assert ["edge" in summary for summary in summaries] == [False, True]
+    assert ["boundary rows" in summary for summary in summaries] == [False, True]
     assert not any(word in summary for summary in summaries for word in ("period", "interior"))
 
 

@@ -94,7 +94,7 @@ def agrees_with_brute_force(seed):
             cycle = check.witness["cycle"]
             mean = means[frozenset(step.row_of[int(m["action"][1]), m["node"]] for m in cycle)]
             assert mean >= 0, seed
-            assert ("earns" if mean else "is free") in check.summary, seed
+            assert ("earns" if mean else "costs nothing") in check.summary, seed
     if best >= 0:
         return "profitable" if best else "free"
     if not chained:
@@ -115,12 +115,12 @@ def test_brute_force_agrees_whatever_the_scale_of_each_row_and_the_unit_of_v():
     ("rewards", "status", "words"),
     [
         ([-1, -2], "pass", "at least 1 per impulse"),
-        ([0, -2], "pass", "on average"),
-        ([5, -2, -3.000000001], "pass", "on average"),
-        ([0.1, 0.2, -0.3], "fail", "is free"),
-        ([0.3, -0.1, -0.2], "fail", "is free"),
+        ([0, -2], "pass", "more than it earns"),
+        ([5, -2, -3.000000001], "pass", "more than it earns"),
+        ([0.1, 0.2, -0.3], "fail", "costs nothing"),
+        ([0.3, -0.1, -0.2], "fail", "costs nothing"),
         ([5, -2, -2], "fail", "earns 0.333"),
-        ([-1] * 19_999 + [19_998], "pass", "on average"),
+        ([-1] * 19_999 + [19_998], "pass", "more than it earns"),
         ([-1] * 19_999 + [19_999], "fail", "20,000 nodes"),
     ],
 )

@@ -71,7 +71,7 @@ def test_whatever_is_not_confirmed_has_a_witness(claims):
         ("theorem-4.1-condition-4", ["144 of 909", "δt = 0.05"]),
         ("theorem-4.1-inverse", ["-0.000153", "-0.0167"]),
         ("algorithm-start", ["from v⁰ = 0 it converges in 3 solves"]),
-        ("manipulation", ["γ = 50", "0.153472851", "6.95565428"]),
+        ("manipulation", ["γ > 50", "0.153472851", "6.95565428"]),
         ("proposition-5.2", ["[-120.04, 120.1]", "[-0.0126, 0.0836]"]),
         ("unconditional-stability", ["26.1 against U₂ = 24"]),
         ("experiment-market-orders", ["from |α| = 210", "up to |α| = 228", "no room"]),
