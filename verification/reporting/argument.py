@@ -56,7 +56,7 @@ def _why_it_holds(report: Document, name: str, checks: dict[str, StoredCheck]) -
         holds = "is a diagonally dominant Z-matrix"
         holds += ", and C ≥ 0" if "matrix.nonnegative_c" in checks else ""
         if signs["evidence"] == "exhaustive":
-            return f"on the grids tested, every policy's A {holds}"
+            return f"on the grids tested, every policy matrix A {holds}"
         radius = data_of(report).get("monotonicity.comparison", {}).get("radius")
         nearby = (
             f"; ordered data stay ordered, for perturbations up to {radius:.3g}" if radius else ""
