@@ -63,7 +63,8 @@ def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
         analysis = replace(analysis, limit=limit.limit, error_estimate=error, gci_percent=None)
     status: Status = "pass" if passes else "inconclusive"
     check = Convergence(h, limit.values, False, analysis, status, summary).check("")
-    return replace(check, data={**check.data, "covers": covers(*subject.grids.first(2), cuts=True)})
+    coarse, fine = subject.grids.first(2)
+    return replace(check, data={**check.data, "covers": covers(coarse, fine, cuts=True)})
 
 
 def quantity_converges(subject: Subject) -> Check:

@@ -54,7 +54,7 @@ def test_an_admissible_strategy_is_valued(changes):
         ({"repeats": False}, "add up to T"),
         ({"times": (0, 2.001)}, "add up to T"),
         ({"length": 1 + 2**-52}, "add up to T"),
-        ({"count": 2.5, "length": 3.2, "runs": []}, "add up to T"),
+        ({"number": 2.5, "length": 3.2, "runs": []}, "add up to T"),
         ({"runs": [9]}, "add up to T"),
         ({"runs": [3, -1]}, "add up to T"),
         ({"length": math.nan}, "not positive"),

@@ -27,12 +27,12 @@ class Layer(NamedTuple):
 
 
 class Repeated(NamedTuple):
-    """``count`` periods before the layer. The last ones are valued directly, in ``runs`` of so
+    """``number`` periods before the layer. The last ones are valued directly, in ``runs`` of so
     many periods with one observation; the others through the relative values ``lines``."""
 
     period: periods.Period
     lines: Floats
-    count: float
+    number: float
     runs: Sequence[int]
 
 
@@ -93,7 +93,7 @@ def value(strategy: Strategy, model: Model, alpha: float, q: int) -> Bound:
         return Bound(float(values.max()) - round_off, round_off)
 
     (period, lines), runs = _period(model, repeated), [int(run) for run in repeated.runs]
-    count = float(repeated.count)
+    count = float(repeated.number)
     is_whole = count.is_integer() and count >= max(sum(runs), 1) and min(runs, default=1) > 0
     # The allowance for round-off covers the two roundings of (T − L)/N, and no more.
     fits = is_whole and period.length == (model.horizon - end) / count
