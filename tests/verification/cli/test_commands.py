@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from scheme import Solution
-from tests.support import EXAMPLES, SAMPLES, SMALL_GRID
+from tests.support import EXAMPLES, ROOT, SAMPLES, SMALL_GRID
 from verification import Report
 
 OWN_SCHEME = """
@@ -24,6 +24,9 @@ def test_the_papers_experiment_passes_every_check(hjbqvi):
     report = Report.load("hjbqvi-out/report.json")
     assert (ran.status, report.status, report.not_checked) == (0, "pass", {})
     assert ran.out.count("\n") <= 40
+    quoted = (ROOT / "README.md").read_text("utf-8").split("```text")[1].partition("```")[0]
+    for line in quoted.splitlines():
+        assert " ".join(line.removesuffix("…").split()) in " ".join(ran.out.split())
     verbose = hjbqvi("report", "hjbqvi-out", "--verbose", "--out", "again.json").out
     assert all(check.id in verbose for check in report.checks if "all_terms" not in check.id)
     assert "timing" in report.to_dict()
