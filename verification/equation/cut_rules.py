@@ -46,7 +46,7 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
             arguments[place] = scale * arguments[place]
         terms = node.leaf.as_written(arguments)
         total = terms.source + terms.own + sum(terms.drift.values()) + sum(terms.second.values())
-        leaves = terms.drift.get(k, 0.0) * (2 * side - 1) > 0
+        leaves = (terms.drift.get(k, 0.0) * (2 * side - 1) > 0) & rule.keeps_drift
         if not is_a_limit:
             leaves = leaves | (terms.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
         return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(terms))
@@ -117,15 +117,16 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
         return posed.cuts.get((k, side), Cut(place))
     if orders == {1} and _is_contested(posed, k, side, [part for _, part in moving]):
         return Cut(place)
-    whole, of_the_drift = Cut(place, "constrained"), Cut(place, "constrained", False)
-    is_as_stated = posed.cuts.get((k, side), whole).keeps_diffusion
-    if is_as_stated and _is_allowed(posed, k, side, whole):
+    whole = Cut(place, "constrained")
+    own = posed.cuts.get((k, side), whole)
+    if own.keeps_diffusion and own.keeps_drift and _is_allowed(posed, k, side, whole):
         return whole
-    return (
-        of_the_drift
-        if 2 not in orders and _is_allowed(posed, k, side, of_the_drift)
-        else Cut(place)
-    )
+    # The constraint is then for the part that the control moves, and the other part is removed.
+    # For a tangent's diffusion, "dropped" does just that.
+    partly = whole._replace(keeps_drift=2 not in orders, keeps_diffusion=2 in orders)
+    curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
+    is_needed = not (2 in orders and curvature)
+    return partly if is_needed and _is_allowed(posed, k, side, partly) else Cut(place)
 
 
 def _is_contested(posed: Posed, k: int, side: int, drifts: list[Any]) -> bool:
@@ -165,7 +166,7 @@ def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
         except InputError:
             raise exit from None
         end, rule = Cut(axis.limit(side), "constrained"), posed.cuts[k, side]
-        if rule.kind != end.kind:
+        if rule.kind != end.kind or not rule.keeps_drift:
             raise
         if rule.keeps_diffusion and (
             (k, side) in posed.steep_ends or not _is_allowed(posed, k, side, end)

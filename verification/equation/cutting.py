@@ -32,6 +32,7 @@ class Cut(NamedTuple):
     keeps_diffusion: bool = True  # if not, only the drift is "constrained"
     is_linear: bool = False  # u is taken to grow in proportion to the distance from the core
     reach: float | None = None  # of the state from the point, once a solve has shown it
+    keeps_drift: bool = True  # if not, only the diffusion is "constrained"
 
 
 Cuts = Mapping[Side, Cut]
@@ -95,6 +96,9 @@ def at_the_cuts(cuts: Cuts, axes: Sequence[Axis], reader: Reader, expression: An
         if not rule.keeps_diffusion:
             across = (s for s in expression.atoms(U) if s.orders[1 + k] and sum(s.orders) == 2)
             changes = {slot: sp.Piecewise((0, there), (1, True)) * slot for slot in across}
+        elif not rule.keeps_drift:
+            slope = reader.value.diff(x)
+            changes = {slope: sp.Piecewise((0, there), (1, True)) * slope}
         elif rule.is_linear and (core := axes[k].core):
             slope = reader.value.diff(x)
             changes = {

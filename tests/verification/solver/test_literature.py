@@ -59,6 +59,17 @@ def test_mertons_terminal_wealth_needs_no_control_that_keeps_it_inside_the_cuts(
     assert found.reached and abs(found.value - true) <= found.error
 
 
+def test_a_portfolio_gets_no_drift_without_its_risk_at_a_cut():
+    """Zhou and Li's mean-variance problem, in which interest carries wealth beyond both cuts."""
+    risky = Inf(0.3 * a * w.diff(S) + a**2 / 2 * w.diff(S, 2), (a, *known.WHOLE))
+    hjb = w.diff(t) + 0.03 * S * w.diff(S) + risky
+    target = Equation(hjb, domain={S: known.WHOLE}, horizon=2, terminal=(S - 2) ** 2, at={S: 1})
+    found = target.solve(1e-3)
+    assert (
+        found.reached and abs(found.value - np.exp(-0.18) * (np.exp(0.06) - 2) ** 2) <= found.error
+    )
+
+
 def test_a_forced_impulse_may_aim_at_its_own_end():
     found = _cash().solve(1e-2)
     assert abs(found.value - known.miller_orr()[2]) <= found.error
