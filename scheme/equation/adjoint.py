@@ -25,28 +25,29 @@ from scheme.equation.linear import CLOCK, OWN
 from scheme.equation.runs import Kept
 from scheme.errors import SolverError
 
-SUBSTEPS = 8, 2  # of the adjoint in a block of steps: with one continuous axis, and with more
-LOST = 1e-4  # the share of the mass that one iterative solve may misplace, of up to 200
+SUBSTEPS = 8, 2  # adjoint steps per block: with one continuous axis, and with more
+LOST = 1e-4  # the fraction of the mass that each of up to 200 iterative solves may misplace
 
 
 class Weights(NamedTuple):
     step: Kept
     z: Floats  # over the step's whole block
-    visits: Floats  # of the chain to each node: z times the row's diagonal
+    visits: Floats  # the expected visits to each node: z times the row's diagonal
     arrived: Floats  # the mass at the block's end
     passed_on: Floats  # the same, after any date there
 
 
 def substeps(chain: Chain, step: Kept) -> tuple[int, float]:
-    """How many equal steps stand for this step's block, and the inverse of their length."""
+    """The number of equal adjoint steps for this step's block, and their 1/δt."""
     length, most = float(np.ptp(step.times)), SUBSTEPS[chain.problem.dimension > 1]
-    # With a negative discount, only a step shorter than its inverse is monotone.
+    # With a negative discount −r, a step is monotone only if r δt < 1.
     count = min(max(most, math.ceil(4 * chain.problem.growth * length)), step.times.size - 1)
     return count, count / length if length else 0.0
 
 
 def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weights]:
-    """From t = 0 to the horizon. Each block has the policy of the step that was kept of it."""
+    """The adjoint weights from t = 0 to the horizon. Each block uses the policy of its kept
+    step."""
     for step in reversed(kept):
         step.restore(chain)
         count, per_time = substeps(chain, step)
@@ -85,7 +86,7 @@ class Transposed:
         unit, z = self.lost * float(mass @ self.sizes) / mass.size, np.zeros(mass.size)
         if not unit > 0:
             return z
-        # Constants are no near-solutions of the transpose, so its factors are not compensated.
+        # Constants are not near-null vectors of Bᵀ, so use plain ILU, not the modified one.
         scaled, is_factorised = mass * self.sizes / unit, "_factors" in vars(self)
         if not is_factorised and linear.bicgstab(*self._parts, scaled, z, self.most, 0.0) >= 0:
             return unit * z

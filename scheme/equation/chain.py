@@ -27,11 +27,11 @@ from scheme.equation.tangents import KINDS, UNDEFINED
 from scheme.errors import InputError, place
 from scheme.factors import OVERFLOW, overflow
 
-PANELS = 8  # of an integral of jumps, on level 0
+PANELS = 8  # quadrature panels of a jump integral, on level 0
 # Every third level adds these cells to the scan of a control's range, so a missed peak shows.
 MORE_CELLS = 8
-MOST_BYTES = 2e9  # of one grid's arrays, so that a solve fits in 4 GB
-SOLVER_VECTORS = 24  # that the stepper, the linear solver and the solution hold, for each node
+MOST_BYTES = 2e9  # for one grid's arrays, so that a solve fits in 4 GB
+SOLVER_VECTORS = 24  # grid vectors held by the stepper, the linear solver and the solution
 
 
 class TooLarge(InputError):
@@ -39,7 +39,7 @@ class TooLarge(InputError):
 
 
 class Compiled:
-    """The loop that makes every choice at every node. It serves all grids."""
+    """The compiled policy improvement over all nodes. One compilation serves all grids."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Compiled:
 
 
 def inner_nodes(grid: Grid, is_left: Callable[[End], bool]) -> Indices:
-    """Each node itself, but at these ends of the continuous axes the one next to it."""
+    """A map of each node to itself or, on a boundary with ``is_left``, to its inner neighbour."""
     places = [np.arange(count) for count in grid.shape]
     for axis, index in zip(grid.axes, places, strict=True):
         for side, end in enumerate(() if axis.states or axis.period else axis.ends):
@@ -131,10 +131,11 @@ class Chain:
         self._timed = [value for value in program.columns if TIME in value.needs]
         self._tabulate([value for value in program.columns if TIME not in value.needs])
         self._require_states()
-        # One player's searches only ever gain. In a game, an answer that falls short is a loss.
+        # With one player an inexact search still improves. In a game, an inexact response is a
+        # loss.
         self._searched = 4 * PRECISION * (self.problem.turns > 1 and bool(compiled.searched))
         self._t: float | None = None
-        self.dates: list[Any] = []  # of ``dates``, from the horizon back
+        self.dates: list[Any] = []  # ``dates.Date`` objects, from the horizon back
         forks = zip(self.problem.forks, self.moves, strict=True)
         self._tangents = [move for fork, move in forks if fork.tangent]
         if self._tangents:
@@ -163,20 +164,20 @@ class Chain:
                     )
 
     def forget(self) -> None:
-        """The next search for each control starts from nothing."""
+        """Discard the controls, so that the next search for each starts cold."""
         for move in self.moves:
             move[:] = np.nan
 
     @property
     def evaluations(self) -> float:
-        """Of the searches' objectives and of integrands, so far."""
+        """The number of evaluations of search objectives and integrands so far."""
         return float(self.memory.all[0])
 
     def set_step(self, per_time: float) -> None:
         self._per_time = self.memory["1/dt"] = per_time
 
     def begin(self, t: float, dt: float, v_next: Floats) -> None:
-        """The step that ends at t. A stationary problem has δt = 0."""
+        """Set up the step from t + δt back to t. A stationary problem has δt = 0."""
         self.set_step(1 / dt if dt else 0.0)
         self.memory["t"], self.v_next[:] = t, v_next
         if self._timed and t != self._t:
@@ -205,11 +206,11 @@ class Chain:
         for each in self.integrals:
             if each.is_controlled:
                 each.weigh()
-        for move in self._tangents:  # for a finer grid, whose nodes there may take them
+        for move in self._tangents:  # a finer grid may start from these boundary values
             move[self._idle] = move[self._beside]
 
     def assess(self, tolerance: float, visits: float) -> Assessment:
-        """As in ``linear.assess``."""
+        """Assess the rows' residuals by ``linear.assess``. Raises if one is not finite."""
         if self._implicit:
             self._sum_the_integrals()
         if self._tangents:
@@ -224,7 +225,7 @@ class Chain:
 
     @property
     def lags(self) -> Mask:
-        """The nodes whose tangent is not at their differences."""
+        """The nodes whose linearisation point lags behind the differences of v."""
         return np.asarray(self._tables["faults"][:, 0] > 0)
 
     @property
@@ -234,7 +235,7 @@ class Chain:
         return np.asarray(np.isfinite(self._tables["controls"][:, columns]).any(axis=1))
 
     def fault_at(self, node: int) -> InputError:
-        """Of a node that lags."""
+        """The error that says why the linearisation lags at this node."""
         number, kind = divmod(int(self._tables["faults"][node, 0]), KINDS)
         term, u = self.problem.nonlinear_terms[number], self.problem.reader.unknown
         hint = (
@@ -300,7 +301,7 @@ class Chain:
         return np.flatnonzero(~is_marked)
 
     def stop(self, nodes: Indices, values: Floats) -> None:
-        """Their rows become v = these values."""
+        """Replace the rows of these nodes by v = ``values``."""
         width = (self.rows.shape[1] - WEIGHTS) // 2
         self.rows[nodes, : WEIGHTS + width] = self._tables["factors"][nodes] = 0.0
         self.rows[nodes, GAIN], self.rows[nodes, SOURCE] = values - self.v[nodes], values
@@ -313,7 +314,7 @@ class Chain:
 
     @property
     def factors(self) -> Floats:
-        """Node × integral of jumps: its factor in the row."""
+        """The coefficient of each jump integral in each row, as node × integral."""
         return self._tables["factors"]
 
     def links(self) -> tuple[Floats, Indices]:
@@ -333,7 +334,7 @@ class Chain:
         return self._tables["unbounded"]
 
     def policy(self) -> Policy:
-        """A copy."""
+        """A copy of the current policy."""
         factors, controls = (self._tables[name].T.copy() for name in ("factors", "controls"))
         return Policy(
             self.rows.copy(),
@@ -342,13 +343,14 @@ class Chain:
         )
 
     def follow(self, moves: Mapping[Any, Floats], turns: int) -> None:
-        """The first players make these moves, by control: a value, or the number of an option."""
+        """Fix the first ``turns`` players' controls (values or option indices); optimise the
+        rest."""
         for fork, move in zip(self.problem.forks, self.moves, strict=True):
             move[:] = moves[fork.control] if fork.turn < turns else np.nan
         self.improve(first_turn=turns)
 
     def repeat(self, moves: Sequence[Floats]) -> None:
-        """Every choice makes its move of these, which are in the order of ``self.moves``."""
+        """Rebuild the rows with every control fixed to ``moves``, ordered as ``self.moves``."""
         for own, given in zip(self.moves, moves, strict=True):
             own[:] = given
         self.improve(first_turn=self.problem.turns)

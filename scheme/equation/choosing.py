@@ -22,12 +22,12 @@ from scheme.equation.statement.choices import Branch, Fork, all_forks
 from scheme.equation.statement.unknown import U
 from scheme.equation.tangents import Touching
 
-# The least cells of a scan if the control says where a jump lands, and so meets all the shape of v.
+# The fewest cells in the scan of a jump's target, whose objective is as irregular as v itself.
 LANDING_CELLS = 47
 # The most cells of a scan of the crossings along a line: with one continuous axis, and with more.
 CROSSINGS = 31, 23
-RESOLVED = 256 * EPSILON  # of |v|: well above what the solver leaves of a difference
-TIED = 2 * EPSILON  # of |v|: half of the least round-off that ends policy iteration
+RESOLVED = 256 * EPSILON  # relative to |v|: well above the solver's error in a difference
+TIED = 2 * EPSILON  # relative to |v|: half the least round-off that ends policy iteration
 LARGEST = float(np.finfo(float).max)
 MOST_PIECES = 16  # of an impulse that is searched at its crossings
 
@@ -35,7 +35,7 @@ Made = tuple[Row, Value]  # the chosen row, and whether any is allowed
 
 
 class Chooser:
-    """With ``measure``, each choice makes that number of a row as large as it can, not the gain."""
+    """Builds the optimal row at a node. With ``measure``, it maximises that instead of the gain."""
 
     def __init__(self, leaves: Leaves, measure: Callable[[Branch, Row], Value] | None = None):
         self.leaves, self.graph, self.measure = leaves, leaves.graph, measure
@@ -71,7 +71,7 @@ class Chooser:
         return 1 if self.measure else fork.sense
 
     def _row(self, branch: Branch, formulas: Formulas, settled: Formulas, is_whole: bool) -> Row:
-        """``is_whole`` says that no other terms are added to it."""
+        """The optimal row of a branch. ``is_whole`` says that no other terms are added to it."""
         row = Row(self.leaves.zero)
         if branch.terms:
             row = self.leaves.row(branch, formulas, settled)
@@ -90,7 +90,8 @@ class Chooser:
         return row
 
     def _among(self, fork: Fork, formulas: Formulas, settled: Formulas, is_whole: bool) -> Made:
-        """Whole rows are compared by the change that each asks of v, which is free of units."""
+        """The best option's row. Whole rows are compared by gain / diagonal, which is
+        scale-free."""
         best, (most, move, is_possible) = Row(self.leaves.zero), [self.leaves.zero] * 3
         for k, (option, value) in enumerate(zip(fork.options, fork.limits, strict=True)):
             row = self._row(option, formulas, settled, is_whole)
@@ -110,7 +111,8 @@ class Chooser:
         return best, is_possible
 
     def _touching(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:
-        """All coordinates of a tangent's point at once. That gains nothing for any player."""
+        """The linearised row, for all coordinates of the linearisation point. No player optimises
+        it."""
         assert fork.tangent
         forks = [fork, *all_forks(fork.options[0])]
         last = {each.control: self._current(each) for each in forks}
@@ -132,8 +134,9 @@ class Chooser:
         tried = row_at(a := graph.variable())
         merit = self._sense(fork) * tried[GAIN]
         if any(end.is_infinite for end in fork.limits):
-            # The first search has no control to start from. A penalty on speed gives it a scale.
-            # The least penalty keeps a control from a speed at which v's differences are round-off.
+            # The first search has no initial control, so a penalty on the row's diagonal sets its
+            # scale. The minimum penalty excludes speeds at which the differences of v are
+            # round-off.
             least = RESOLVED * abs(self.leaves.v(graph.node))
             merit -= graph.setting("penalty", ITERATE).at_least(least) * tried[LEAVING]
         mode = (
@@ -141,7 +144,7 @@ class Chooser:
             if self._is_beside_a_search(fork, formulas)
             else self.mode
         )
-        if fork.turn:  # a move is only as good as the best answer to it
+        if fork.turn:  # a move can be judged only against the opponent's best response
             mode = (self.graph.setting("first turn", ITERATE) < fork.turn).where(
                 search.THOROUGH, mode
             )
@@ -151,8 +154,8 @@ class Chooser:
         mode, low = self._is_kept(fork).where(search.KEEP, mode), self.replaced.where(np.nan, low)
         arguments: list[Number] = [mode, low, high, self._current(fork)]
         if lines := self._crossed_lines(fork, formulas):
-            # On the coarsest grid every crossing is tried. A scan that leaves some out is needed
-            # once in a step, for far peaks. Repeated, it would only chase interpolation's ripples.
+            # On the coarsest grid every crossing is tried. A partial scan runs once per step, to
+            # find distant maxima. Repeating it would only chase the ripples of interpolation.
             cells, place = CROSSINGS[self.leaves.problem.dimension > 1], self.leaves.place
             counts = (
                 n for n, axis in zip(place.counts, place.axes, strict=True) if not axis.states
@@ -174,10 +177,11 @@ class Chooser:
         return row_at(best).taking(fork.control, best) + barred, is_possible
 
     def _is_beside_a_search(self, fork: Fork, formulas: Formulas) -> bool:
-        """Within the same player's search for other controls, so that it scans only at their best.
+        """Whether this search is nested in the same player's, and so scans only at the outer
+        optimum.
 
-        If they share no term with it they meet only through upwinding, and that finds its peaks.
-        Of three controls, a scan of all triples would cost too much.
+        Controls that share no term interact only through upwinding, and such a scan finds those
+        maxima. With three controls, a scan of all triples would cost too much.
         """
         tried = [
             outer
@@ -195,7 +199,7 @@ class Chooser:
         return not (body.forks or sp.Tuple(*fork.limits).has(*others) or any(shared))
 
     def _crossed_lines(self, fork: Fork, formulas: Formulas) -> list[Value]:
-        """For ``OVER_THE_CROSSINGS``, or none if the choice is not of that kind."""
+        """The lines for ``OVER_THE_CROSSINGS``; none unless this is a piecewise affine impulse."""
         [body], a, problem = fork.options, fork.control, self.leaves.problem
         if body.forks or not fork.moves_a_jump or any(end.is_infinite for end in fork.limits):
             return []
@@ -213,7 +217,7 @@ class Chooser:
         if not (aims := [(k, piece) for k, piece in aims if piece.has(a)]):
             return []
         for axis in (problem.axes[k] for k, _ in aims):
-            # Beyond a Dirichlet end, a jump reads the condition.
+            # Beyond a Dirichlet boundary a jump evaluates the data, which must be affine.
             slopes = (end.given.diff(axis.symbol) for end in axis.ends if end.kind == "value")
             if axis.period or axis.states or any(s.has(*problem.reader.x) for s in slopes):
                 return []
@@ -240,7 +244,8 @@ class _NotAffine(Exception):
 
 
 def _affine_pieces(part: Any, a: Any, corners: list[Any]) -> list[Any]:
-    """The affine functions of a that it is made of. Those that vanish at a corner are added."""
+    """The affine pieces of ``part`` in a. Functions that vanish at its kinks go into
+    ``corners``."""
     holding = [inner for inner in part.args if inner.has(a)]
     if not holding:
         return [part]
@@ -276,7 +281,7 @@ def _piece(objective: Value, a: Value) -> Value:
 
 
 def _sample(fork: Fork, formulas: Formulas) -> Any:
-    """Values of a control, one for each sampled point. Only an integral needs them."""
+    """Sample values of a control, one for each sampled point. Only integrals need them."""
     count = len(next(iter(formulas.samples.values())))
     low, high = (
         np.full(count, float(end))

@@ -17,11 +17,12 @@ from scheme.equation.matrices import matrices_of
 
 class Date(NamedTuple):
     t: float
-    # Of its chain. Dates with one expression share it.
+    # Returns the stepper of the date's chain. Dates with the same expression share it.
     stepper: Callable[[], Any]
 
     def __call__(self, after: Floats) -> Floats:
-        """A boundary condition keeps its value, since the next step imposes it again."""
+        """The values just before the date. Boundary rows keep theirs; the next step reimposes
+        them."""
         stepper = self.stepper()
         before = stepper(self.t, 1.0, after, after).value
         return np.where(stepper.chain.rows[:, CLOCK] > 0, before, after)
@@ -36,7 +37,7 @@ class Date(NamedTuple):
 
 
 def within(dates: Sequence[Date], t: float, dt: float) -> list[Date]:
-    """Those that the step from t + δt back to t passes, in that order."""
+    """The dates that the step from t + δt back to t passes, in that order."""
     late = 1 + 8 * EPSILON  # t + δt is the next step's t only up to round-off
     return [date for date in dates if t * late < date.t <= (t + dt) * late]
 
@@ -48,7 +49,7 @@ def passed(dates: Sequence[Date], after: Floats) -> Floats:
 
 
 def linearised(dates: Sequence[Date], after: Floats) -> tuple[Any, Floats]:
-    """Of all these dates in turn."""
+    """C and c in before = C after + c, for all these dates applied in turn."""
     C, c = sparse.eye_array(after.size, format="csr"), np.zeros(after.size)
     for date in dates:
         own, source = date.linearised(C @ after + c)

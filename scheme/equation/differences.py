@@ -21,9 +21,9 @@ from scheme.equation.weights import KEPT, along
 
 # Stands for an infinite second derivative. Its cube is still finite.
 STEEP = 1e90
-# At a "constrained" end, p goes up to this many times its size from the inner difference.
+# At a "constrained" boundary, p may differ from the inner difference by this times its size.
 FARTHEST = 1 / EPSILON
-# Of the one-sided differences. The search leaves as much of a root of the drift at p = 0.
+# Relative to the one-sided differences, a smaller p is 0: the search resolves a root no better.
 ZERO = 1e-12
 
 
@@ -71,11 +71,11 @@ class Differences:
 
     @property
     def centre(self) -> Reading:
-        """At an end, with the last M."""
+        """The central differences (p, M). On a boundary, M is that of the last linearisation."""
         return Reading(self.p, self.is_at_an_end.where(self._last.M, self.M))
 
     def settle_the_ends(self) -> None:
-        """It needs the centres of all axes."""
+        """Choose M and the range of p on the boundaries. The centres of all axes must be known."""
         at, last = self._at, self._last
 
         def vanishes(M: Value) -> Value:
@@ -109,12 +109,12 @@ class Differences:
         return Reading(p, self.is_at_an_end.where(self.M_at_an_end, M))
 
     def limits(self, is_searched: Value) -> list[Number]:
-        """Of θ."""
+        """The lower and upper limits of θ."""
         first = is_searched & ~self.is_constrained
         return [-first, is_searched & self.is_constrained.where(self.outflow > 0, 1.0)]
 
     def slopes(self, theta: Value, local: Local) -> tuple[Value, Value]:
-        """Of sign · F as θ moves away from 0, on the positive and on the negative side."""
+        """The derivatives of sign · F with respect to |θ|, for θ > 0 and for θ < 0."""
         bend = self.is_at_an_end.where(0.0, (1 - KEPT) * self.M * local.diffusion)
         ahead = self.is_constrained.where(
             self.reach * math.log(FARTHEST) * self._grown(theta), self.ahead - self.p
@@ -123,12 +123,13 @@ class Differences:
         return self.sign * ahead, self.sign * behind
 
     def bars(self, local: Local, has_turned: Value) -> Value:
-        """No tangent keeps the state inside. A drift may also vanish only in the limit."""
+        """NaN if no linearisation keeps the state inside, else 0. A drift may vanish only in the
+        limit."""
         leaves = self.outwards * local.drift > math.sqrt(EPSILON) * self.outflow
         return (self.spreads | ((self.outflow > 0) & leaves & ~has_turned)).where(np.nan, 0.0)
 
     def shortfall(self, reading: Reading, local: Local) -> Value:
-        """Of the tangent's row against F. It is round-off, unless F has a corner at the reading."""
+        """F minus its linearised row. This is round-off, unless F has a kink at the reading."""
         diffusion = self.is_at_an_end.where(0.0, local.diffusion)
         weights = zip(along(self.sides, local.drift, diffusion), self.changes, strict=True)
         row = self.zero.graph.total(weight * change for (_, weight), change in weights)

@@ -20,16 +20,16 @@ from scheme.equation.stepper import Stepper
 from scheme.errors import InputError, place
 
 IMPLICIT, ON_A_DATE = Method(), Method(is_explicit=True, interpolates=True)
-SOLVED = 1e-13  # of max |v|. A date has no system to solve, so this is for its searches.
+SOLVED = 1e-13  # relative to max |v|; a date solves no linear system, so this is for its searches
 
 
 def graded_times(horizon: float, steps: int) -> Floats:
-    """Near the horizon the solution moves as the root of the time left, and so do the steps."""
+    """Times graded quadratically: near the horizon, the solution varies as √(T − t)."""
     return np.asarray(horizon * (1 - np.linspace(0, 1, steps + 1) ** 2))
 
 
 def _shared(steps: int, lengths: Floats) -> Indices:
-    """The steps of each period: by the root of its length, and twice as many of twice the steps."""
+    """The steps in each period, in proportion to √length. Doubling ``steps`` doubles each count."""
     halvings = 1
     while steps % (2 * halvings) == 0 and steps >= 4 * halvings * lengths.size:
         halvings *= 2
@@ -44,13 +44,13 @@ class Discretisation:
     compiled: Callable[..., Compiled]  # by the method, and the problem if it is that of a date
     cells: Sequence[int]  # of each axis, on level 0
     spreads: Sequence[Spread | None]  # towards which each is graded
-    scanned: int = 15  # the cells in which a control's range is scanned
+    scanned: int = 15  # the number of cells in the scan of a control's range
     inner: "Discretisation | None" = None  # on another domain, whose nodes it keeps
-    finer: int = 1  # times the usual cells and steps
+    finer: int = 1  # a factor on the default numbers of cells and steps
 
     @classmethod
     def of(cls, problem: Problem, finer: int = 1) -> "Discretisation":
-        """Before anything is known of its solution."""
+        """The default discretisation, before the pilot solves have graded it."""
         count, cells = len(problem.axes), CELLS.get(problem.dimension, 0)
         compiled = cache(lambda method, of=problem: Compiled(of, method))
         return cls(problem, compiled, [finer * cells] * count, [None] * count, finer=finer)
@@ -95,14 +95,16 @@ class Discretisation:
 
     @property
     def fewest_steps(self) -> int:
-        """With a negative discount, a step is monotone only if it is shorter than its inverse."""
+        """The fewest time steps. With a negative discount −r, monotonicity needs r δt < 1."""
         problem = self.problem
         for_growth = np.clip(np.ceil(4 * problem.growth * problem.horizon), 4 * self.finer, 256)
         return int(for_growth) + 2 * len(problem.dates)
 
     def terminal(self, grid: Grid) -> Floats:
-        """At a jump, the mean of both sides, by the lengths of their cells. A corner across the
-        axes passes the nodes erratically, so there whole cells are averaged."""
+        """The terminal values. At a jump, the mean of both sides, weighted by their cells' lengths.
+
+        A kink oblique to the axes passes the nodes erratically, so cell averages are then used.
+        """
         symbols, rules = {axis.symbol for axis in grid.axes if axis.states is None}, []
         held = [switch.free_symbols & symbols for switch in switches(self.problem.terminal)]
         is_oblique = any(len(each) > 1 for each in held)

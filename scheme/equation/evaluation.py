@@ -11,24 +11,26 @@ from scheme.equation.linear import ALLOWED, COMPENSATED, DIAGONAL, GAIN, ROW_SUM
 from scheme.errors import SolverError
 from scheme.factors import SUPERLU
 
-# Complete factors cost about as much as so many iterations, and some more for each node of a
-# cross-section of the grid: in up to two dimensions, and in three.
+# A full LU costs about SETTING_UP iterations, plus FILL for each node of a cross-section of the
+# grid: FILL[0] in up to two dimensions, and FILL[1] in three.
 SETTING_UP, FILL = 30, (0.3, 2.0)
-# The share of a row's allowed gain that the linear solver may leave. The rest is for round-off.
+# The fraction of a row's allowed residual left to the linear solver. The rest is for round-off.
 LEFT = 0.5
-# Below this share of the first residual, the one that BiCGSTAB updates has left the true one.
+# Below this fraction of the initial residual, BiCGSTAB's recursive residual is not the true one.
 REDUCTION = 1e-13
 
 
 def most_iterations(chain: Chain) -> int:
-    """Of BiCGSTAB, before complete factors would have been quicker."""
+    """The number of BiCGSTAB iterations that cost as much as a full LU factorisation."""
     across = chain.grid.size / max(chain.grid.shape)
     return int(SETTING_UP + FILL[chain.problem.dimension == 3] * across)
 
 
 class Evaluator:
-    """A tridiagonal matrix is eliminated. Any other goes to BiCGSTAB with incomplete factors, for
-    as long as complete factors would take. So it costs at most twice the better of the two."""
+    """Solves a policy's system: by elimination if tridiagonal, otherwise by BiCGSTAB with ILU.
+
+    It turns to a full LU after spending the cost of one, so it costs at most twice the better.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self.chain, size = chain, chain.grid.size
@@ -60,21 +62,21 @@ class Evaluator:
                 self._skipped //= 2
                 chain.v += change
                 return
-            # The next policies are much like this one.
+            # The next policies will be similar, so skip BiCGSTAB for them.
             self._to_skip = self._skipped = 2 * self._skipped or 2
         self._to_skip -= 1
         matrix = _matrix(local) + sparse.diags_array(factors) @ _matrix(jumps)
         chain.v += self._directly(matrix.tocsr(), rows[:, GAIN] / units)
 
     def has_an_m_matrix(self) -> bool:
-        """With a negative discount, that is so just if A⁻¹ keeps a positive vector positive."""
+        """Whether A is an M-matrix. With a negative discount, test A⁻¹ b > 0 for one b > 0."""
         chain, diagonal = self.chain, self.chain.assessed[DIAGONAL]
         if chain.assessed[ROW_SUM].min() >= 0:
             return True
         if not diagonal.min() > 0:
             return False
         v, gains = chain.v.copy(), chain.rows[:, GAIN].copy()
-        # What the linear solver leaves of this vector does not change its sign.
+        # Scale b so that the linear solver's error cannot change the sign of A⁻¹ b.
         size = 2 * (chain.assessed[ALLOWED] / diagonal).max() or 1.0
         chain.v[:], chain.rows[:, GAIN] = 0.0, size * diagonal
         try:
@@ -96,9 +98,9 @@ class Evaluator:
         return self._local
 
     def _directly(self, matrix: sparse.csr_array, gains: Floats) -> Floats:
-        """Of the transpose, whose pivots are chosen within a row, and so stay on the diagonal."""
+        """Solve by LU of the transpose, whose pivots are chosen within a row and stay diagonal."""
         self.factorisations += 1
-        # A symmetric ordering takes quadratic time over a node that very many lead to.
+        # A symmetric ordering takes quadratic time on a dense column.
         is_crowded = np.bincount(matrix.indices).max() > 10 * np.sqrt(gains.size)
         try:
             lu = splu(matrix.T, "COLAMD" if is_crowded else "MMD_AT_PLUS_A", **SUPERLU)

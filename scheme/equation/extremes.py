@@ -1,4 +1,4 @@
-"""The most that a number of a row can be, under any allowed choices."""
+"""The maximum of a function of a row, over all admissible controls."""
 
 from collections.abc import Callable, Iterable
 
@@ -17,12 +17,12 @@ from scheme.equation.statement.choices import Branch
 
 class Largest:
     def __init__(self, levels: Discretisation, measure: Callable[[Branch, Row], Value]) -> None:
-        # Some tangent is inexact at every node, but only those near the solution are met.
+        # Some linearisation is inexact at every node, but only those near the solution occur.
         method = Method(is_at_the_start=measure is inexactness)
         self.levels, self.compiled = levels, Compiled(levels.problem, method, measure)
 
     def __call__(self, level: int, times: Iterable[float]) -> Floats:
-        """As time × node. It is NaN where no row has that number, and ∞ if there is no limit."""
+        """The maxima as time × node: NaN where no row has the measure, and ∞ if unbounded."""
         chain, largest = (
             Chain(self.compiled, self.levels.grid(level), level, self.levels.scanned),
             [],

@@ -15,12 +15,12 @@ from scheme.equation.chain import Assessment, Chain
 from scheme.equation.linear import GAIN
 from scheme.equation.search.objective import KEEP
 
-# One iteration in so many is plain, so the bound on plain policy iteration holds times this.
+# Every PLAIN-th iteration is plain, so the bound on policy iteration grows by at most this factor.
 PLAIN = 8
 
 
 class Fronts:
-    """Of one player's discrete choices, within one step."""
+    """Accelerates the free boundaries of one player's discrete choices, within one step."""
 
     def __init__(self, chain: Chain, assess: Callable[[], Assessment]) -> None:
         self.chain, self.assess, self.count = chain, assess, 0
@@ -31,7 +31,8 @@ class Fronts:
         self.strides = np.zeros((len(self.moves), chain.grid.size), dtype=np.intp)
 
     def advance(self) -> bool:
-        """Whether the chain now holds another policy than the greedy one. If so, it is proper."""
+        """Move the fronts on, if the policy stays proper. Returns whether it is no longer
+        greedy."""
         greedy = [move.copy() for move in self.moves]
         self.count += 1
         for each in zip(self.moves, self.before, self.strides, strict=True):
@@ -78,13 +79,14 @@ class Fronts:
             np.maximum.at(strides, ahead[is_alike], np.repeat(further + 1, further)[is_alike])
 
     def keep_the_better(self, before: Floats) -> None:
-        """Where the value has fallen, the boundary went too far, and the next policy turns back."""
+        """Keep the better value at each node. Where a front overshot, the next policy turns
+        back."""
         better = np.maximum if self.chain.problem.sense > 0 else np.minimum
         better(self.chain.v, before, out=self.chain.v)
 
 
 def _through_regions(strides: Indices, moves: Floats, k: int, side: int) -> Indices:
-    """Each stride, handed on along the axis to the nodes ahead that had the same choice already."""
+    """Each stride, propagated along axis k to the nodes ahead that had the same choice."""
     strides = np.moveaxis(strides, k, -1)[..., ::side]
     moves = np.moveaxis(moves, k, -1)[..., ::side]
     is_own = (strides > 0) | (np.diff(moves, prepend=np.nan) != 0)

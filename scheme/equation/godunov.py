@@ -1,4 +1,4 @@
-"""Where the tangent of a sum's nonlinear terms is taken at one node, on all axes together."""
+"""The point at which a sum's nonlinear terms are linearised at one node, on all axes together."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial, reduce
@@ -22,8 +22,8 @@ Readings = Mapping[int, Reading]  # by axis
 
 
 class Godunov:
-    """F is the sum of the nonlinear terms and of the affine ones on their axes. ``last`` is the
-    tangent's point before."""
+    """Godunov's rule for F, the sum of the nonlinear terms and the affine ones on their axes.
+    ``last`` is the previous linearisation point."""
 
     def __init__(
         self, leaves: Leaves, tangent: Tangent, evolves: bool, formulas: Formulas, last: Point
@@ -51,7 +51,7 @@ class Godunov:
             self._take_the_cross_terms()
 
     def keys(self, *axes: int) -> tuple[Any, Any]:
-        """Of the derivative by the first of these axes, and of that by the first and the last."""
+        """The keys of u_i and u_ij, where i is the first of these axes and j the last."""
         first, last = (self.leaves.axes[k].symbol for k in (axes[0], axes[-1]))
         slope = self.leaves.problem.reader.value.diff(first)
         return slope, slope.diff(last)
@@ -64,7 +64,7 @@ class Godunov:
         return reduce(lambda formulas, pair: formulas.binding(*pair), point.items(), self.formulas)
 
     def _read(self, key: Any) -> Value:
-        """An argument that is no derivative along one axis."""
+        """The discrete value of an argument that is not a derivative along a single axis."""
         leaves, axes = self.leaves, sorted(tree.axes_of([key]))
         if len(axes) < 2:
             alone = Branch({key: sp.S.One}, [], self.evolves, {key})
@@ -79,7 +79,7 @@ class Godunov:
         return self.is_at_an_end(axes).where(0.0, mixed)
 
     def _take_the_cross_terms(self) -> None:
-        """Their steps are those of the tangent at the central differences."""
+        """Fix the cross terms' stencil to that of the linearisation at the central differences."""
         at, terms = self.at(self.point(self._centres)), self.tangent.terms
         pairs = combinations_with_replacement(range(len(self.leaves.axes)), 2)
         second = {pair: at(terms[key]) for pair in pairs if (key := self.keys(*pair)[1]) in terms}
@@ -88,7 +88,8 @@ class Godunov:
             self.crossed[k] = steps.drift[k], second.get((k, k), 0.0) - steps.diffusion[k]
 
     def point(self, readings: Readings) -> Point:
-        """Beside a cross term, upwinding replaces only the diffusion that is left to the axis."""
+        """The linearisation point. With a cross term, only the axis's leftover diffusion is
+        upwinded."""
         point = dict(self._fixed)
         for k, (p, M) in readings.items():
             M = self.axes[k].is_at_an_end.where(M, self.axes[k].M) if k in self.crossed else M
@@ -104,7 +105,7 @@ class Godunov:
         return drift, diffusion
 
     def summands(self, readings: Readings) -> list[Value]:
-        """Of F."""
+        """The summands of F at these differences."""
         at = self.at(self.point(readings))
         summands = [at(function) for function in self.tangent.functions.values()]
         for k, (p, M) in readings.items():
@@ -120,8 +121,8 @@ class Godunov:
         return self.local(k, self._centres | {k: reading})
 
     def extreme(self, given: Readings, is_searched: Value) -> tuple[Readings, dict[int, Value]]:
-        """Over the axes that have no reading yet, one within the other. The second result tells for
-        each whether its search has met a peak."""
+        """The extremal readings, by nested searches over the axes not in ``given``; and for each
+        axis, whether its search found an interior extremum."""
         if (k := next((k for k in self.axes if k not in given), None)) is None:
             return given, {}
         axis, results = self.axes[k], [self.leaves.zero] * search.RESULTS

@@ -15,7 +15,7 @@ from scheme.equation.statement.domain import Axis, by_name
 # A line in the memory: its number of cells and of buckets, the buckets in a unit of length, its
 # nodes, and then for each bucket the numbers of ``Bucket``.
 CELLS, BUCKETS, DENSITY, FIRST_NODE = range(4)
-MOST_BUCKETS = 64  # for each cell. Without a cut, graded cells are at least a tenth of the mean.
+MOST_BUCKETS = 64  # per cell; on an untruncated axis, graded cells are at least a tenth of the mean
 
 
 class Bucket(NamedTuple):
@@ -46,7 +46,7 @@ def cells_of(memory: Pointer, line: int) -> int:
 
 @in_place
 def cell_of(memory: Pointer, line: int, x: float) -> int:
-    """Of the line at this place in the memory. Beyond an end, the cell at that end."""
+    """The cell that contains x, on the line at this offset. Beyond the line, its end cell."""
     cells, nodes = cells_of(memory, line), line + FIRST_NODE
     position = min(max((x - memory[nodes]) * memory[line + DENSITY], 0.0), memory[line + BUCKETS])
     bucket = nodes + cells + 1 + 4 * int(position if position == position else 0.0)
@@ -71,7 +71,7 @@ def lagrange(places: Floats, x: Floats, order: int = 0) -> Floats:
 
 
 class Grid:
-    """The last axis runs fastest."""
+    """A tensor-product grid. The last axis runs fastest."""
 
     def __init__(self, axes: Sequence[Axis], lines: Sequence[Floats]) -> None:
         self.axes, self.lines = axes, lines
@@ -81,18 +81,18 @@ class Grid:
 
     @cached_property
     def nodes(self) -> Floats:
-        """With a column for each axis."""
+        """The coordinates, as node × axis."""
         return np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1).reshape(self.size, -1)
 
     @property
     def inside(self) -> list[Mask]:
-        """On each axis, all but the ghost node of a Neumann or Robin condition."""
+        """For each axis, a mask that excludes the ghost nodes of Neumann and Robin conditions."""
         pairs = zip(self.axes, self.lines, strict=True)
         return [(axis.low <= line) & (line <= axis.high) for axis, line in pairs]
 
     @cached_property
     def is_central(self) -> Mask:
-        """Of each node. Towards a cut, the values may grow beyond all proportion."""
+        """A mask of the nodes in the core. Near a truncation boundary the values may be huge."""
         lines = (
             (axis.core[0] <= x) & (x <= axis.core[1]) if axis.core else np.ones(x.size, dtype=bool)
             for axis, x in zip(self.axes, self.lines, strict=True)
@@ -102,12 +102,12 @@ class Grid:
 
     @property
     def by_name(self) -> dict[str, Floats]:
-        """The nodes inside, of each axis."""
+        """The nodes of each axis, without ghost nodes, by the axis's name."""
         lines = zip(self.axes, self.lines, self.inside, strict=True)
         return {axis.name: line[inside] for axis, line, inside in lines}
 
     def table(self, v: Floats) -> Floats:
-        """With an axis for each coordinate, and only the nodes inside."""
+        """v as an array with an axis for each coordinate, without ghost nodes."""
         return v.reshape(self.shape)[np.ix_(*self.inside)]
 
     def describe(self, node: int) -> dict[str, float]:
@@ -133,7 +133,7 @@ class Grid:
         return near, lagrange(line[near] + laps * axis.period, x, order)
 
     def on(self, v: Floats, lines: Sequence[Floats], degree: int = 3) -> Floats:
-        """On another product grid, by the polynomial through the nearest nodes of each axis."""
+        """v interpolated to another product grid, by polynomials through the nearest nodes."""
         table = v.reshape(self.shape)
         for k, x in enumerate(lines):
             near, weights = self._nearest(k, x, degree)
@@ -149,15 +149,15 @@ class Grid:
 
     @property
     def volumes(self) -> Floats:
-        """Each node's share of the domain."""
+        """Each node's fraction of the domain's volume."""
         lengths = (np.gradient(line) if line.size > 1 else np.ones(1) for line in self.lines)
         return np.asarray(math.prod(np.ix_(*(each / each.sum() for each in lengths)))).ravel()
 
     def stencil(
         self, points: Floats, degree: int = 3, orders: Sequence[int] | None = None
     ) -> tuple[Indices, Floats]:
-        """Of interpolation, or of a derivative, at scattered points that are given as rows: the
-        nodes and their weights, as node × point."""
+        """The nodes and weights, as node × point, that interpolate or differentiate at scattered
+        points, which are given as rows."""
         columns, weights = np.zeros((1, len(points)), dtype=np.intp), np.ones((1, len(points)))
         for k, x in enumerate(points.T):
             near, along = self._nearest(k, x, degree, orders[k] if orders else 0)

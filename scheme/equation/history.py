@@ -6,7 +6,7 @@ from scheme.actions import Floats
 from scheme.equation.runs import Kept, kept_step
 from scheme.equation.stepper import Stepper
 
-MOST_HELD = 3e7  # numbers, of the steps of all runs that share a store: 240 MB
+MOST_HELD = 3e7  # floats held for all runs that share a store: 240 MB
 
 
 class Store:

@@ -15,11 +15,11 @@ from scheme.equation.codegen.graph import ITERATE, TIME
 from scheme.equation.linear import Sparse
 from scheme.equation.rows import JumpIntegral
 
-CHUNK = 100_000  # numbers in one array, so that all of a formula's fit the cache
+CHUNK = 100_000  # floats per array, so that all arrays of one formula fit in the cache
 
 
 def chunks(size: int, each: int = 1) -> Iterator[Indices]:
-    """Of the nodes, if each takes so many numbers."""
+    """The node numbers in chunks, if each node needs ``each`` floats."""
     length = max(CHUNK // each, 1)
     return (np.arange(start, min(start + length, size)) for start in range(0, size, length))
 
@@ -30,7 +30,8 @@ def as_sparse(matrix: Any) -> Sparse:
 
 @compiled
 def _merged(nodes: Indices, columns: Floats, weights: Floats, size: int) -> tuple[Any, Any, Floats]:
-    """Each node's count of other nodes that it reaches, their numbers and their summed weights."""
+    """Merge duplicate columns: each node's count of other nodes, their numbers and their
+    weights."""
     counts, position = np.zeros(nodes.size, np.int32), np.full(size, -1, np.int64)
     reached, sums, end = np.empty(columns.size, np.int32), np.empty(columns.size), 0
     for i in range(nodes.size):
@@ -56,7 +57,7 @@ class Integral:
         self.matrix: Any = None
 
     def weigh(self) -> None:
-        """At the time and under the controls that the memory holds."""
+        """Assemble the matrix, at the time and under the controls that the memory holds."""
         graph, parts = self.memory.graph, []
         points, weights = rule_at(self.memory, int(self.memory.all[graph.cells[self.stated.rule]]))
         for nodes in chunks(self.size, points.size):

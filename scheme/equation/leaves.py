@@ -31,15 +31,15 @@ from scheme.equation.statement.domain import AT_AN_END, Axis, End
 from scheme.equation.statement.unknown import U
 from scheme.equation.weights import Entries, Place
 
-# Rates that cancel leave this share of themselves: from round-off, or the quadrature of their mass.
+# The relative remainder of rates that cancel: from round-off, or from the quadrature of their mass.
 CANCELLED = 1e-14, 1e-11
 
 
 class Method(NamedTuple):
-    is_explicit: bool = False  # a row that holds u_t takes its differences of v_next
+    is_explicit: bool = False  # a row with u_t differences v_next instead of v
     shows_hidden: bool = False  # as in ``weights.along``
-    is_at_the_start: bool = False  # a measure takes each tangent at the guess, and not anywhere
-    interpolates: bool = False  # also a jump within a cell, as one whole explicit step must
+    is_at_the_start: bool = False  # a measure linearises at the guess only
+    interpolates: bool = False  # even a jump within a cell, as an explicit step of length 1 must
 
 
 class Jump(NamedTuple):
@@ -97,8 +97,8 @@ class Leaves:
     def row(
         self, branch: Branch, formulas: Formulas, settled: Formulas, nonlinear: Collection[int] = ()
     ) -> Row:
-        """``settled`` has each control as the policy holds it, once the loop has stored it. On the
-        ``nonlinear`` axes, the caller keeps the state inside a "constrained" end."""
+        """The row of a branch's terms. ``settled`` binds each control to its stored value. On the
+        ``nonlinear`` axes, the caller enforces the "constrained" boundaries."""
         terms, is_later = _Terms(), self.method.is_explicit and branch.evolves
         for key, coefficient in branch.terms.items():
             value = formulas(coefficient)
@@ -141,7 +141,7 @@ class Leaves:
         return Row(self.zero, row.sums | more | {LEAVING: leaving + row[LEAVING]}, row.weights)
 
     def _own(self, own: Value, branch: Branch, formulas: Formulas) -> Value:
-        """It holds the rate of each jump, since a jump stands for its change of the unknown."""
+        """The coefficient of u, which includes the jump rates; 0 if they cancel up to round-off."""
         has_a_mass = branch.terms[self.problem.reader.value].has(sp.Integral)
         rates = [
             abs(formulas(c * key.replace(U, lambda *_: sp.S.One)))
@@ -152,7 +152,8 @@ class Leaves:
         return (abs(own) <= left).where(0.0, own) if rates else own
 
     def _stop_at_the_ends(self, terms: _Terms, unbarred: Collection[int]) -> None:
-        """Nothing crosses an end without a condition. At a free one that only drops round-off."""
+        """Drop normal diffusion and outward drift at boundaries with no condition on u. At a free
+        boundary that drops only round-off."""
         for k in sorted({*terms.drift, *(k for pair in terms.second for k in pair)}):
             for side, end in enumerate(self.axes[k].ends):
                 if end.kind not in ("free", "dropped", "constrained"):
@@ -167,7 +168,7 @@ class Leaves:
                 terms.second |= {p: there.where(0.0, c) for p, c in terms.second.items() if k in p}
 
     def across(self, second: dict[tuple[int, int], Value]) -> weights.Across:
-        """The steps of a tangent's cross terms, with the rules of the ends applied."""
+        """The stencil of a linearisation's cross terms, with the boundary rules applied."""
         self._stop_at_the_ends(terms := _Terms(second=second), ())
         return weights.across(self.place, terms.second, True)
 
@@ -207,7 +208,7 @@ class Leaves:
         source = is_out.where(np.nan, rate * self._beyond(aimed, landing))
         source, within = rate.equals(0.0).where(0.0, source), {}
         for k in self._only_axis(slot, aimed):
-            # Interpolation would give it the variance |size| · h in the place of size².
+            # Interpolating a jump within a cell would give it the variance |size| · h, not size².
             size, sides = aimed[k] - self.place.x[k], self.place.sides(k)
             is_inner = ~(sides.below.equals(self.graph.node) | sides.above.equals(self.graph.node))
             is_small = is_inner & (size < sides.up) & (size > -sides.down)
@@ -220,8 +221,11 @@ class Leaves:
         return Jump(self.place.linear(landing, rate), source, is_inexact, within)
 
     def _only_axis(self, slot: U, aimed: dict[int, Value]) -> list[int]:
-        """Of a jump along one continuous axis, whose size no search chooses. If its rate is a sum
-        over several choices, one part may be negative, and only interpolation is linear in it."""
+        """[k] if the jump is along one continuous axis k and its size is uncontrolled; else [].
+
+        A rate summed over several choices is excluded too: one part may be negative, and only
+        interpolation is linear in it.
+        """
         [k, *others], controls = aimed, (fork.control for fork in self.problem.forks)
         is_fixed = not sp.Tuple(*slot.point).has(*controls) and slot not in self._summed
         return (
@@ -231,7 +235,8 @@ class Leaves:
         )
 
     def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
-        """By how much a Dirichlet condition differs between where a jump aims and its end."""
+        """The Dirichlet data at a jump's target beyond the boundary, minus those on the
+        boundary."""
         change, there, inside = self.zero, self.formulas, self.formulas
         for k in aimed:
             there = there.binding(self.axes[k].symbol, aimed[k])
@@ -251,7 +256,7 @@ class Leaves:
         formulas: Formulas,
         settled: Formulas,
     ) -> None:
-        """Its weights are kept apart from the row's, in a matrix of their own."""
+        """Add a jump integral to the terms. Its weights go into a matrix of their own."""
         [slot], graph, rule = key.atoms(U), self.graph, ("rule", key)
         density = sp.Integral(key.function.xreplace({slot: sp.S.One}), *key.limits)
         is_later, point = self.method.is_explicit and branch.evolves, self.problem.reader.point
@@ -284,14 +289,15 @@ class Leaves:
         ]
 
     def of_a_condition(self, k: int, side: int, end: End) -> Row:
-        """A Neumann or Robin condition holds between a pair of nodes on either side of its end."""
+        """The row of a boundary condition. A Neumann or Robin one uses two nodes that straddle
+        it."""
         inside = self.formulas
         for axis, x in zip(self.axes, self.place.x, strict=True):
             inside = inside.binding(axis.symbol, x.at_least(axis.low).at_most(axis.high))
         weight = inside(end.weight)
         terms = _Terms([(SOURCE, inside(end.given)), (OWN, -weight)])
         if end.kind == "slope":
-            # The end's value is the mean of the pair, as far as that keeps the weight's sign.
+            # u on the boundary is the mean of the two nodes, as far as the weight stays ≥ 0.
             sides = self.place.sides(k)
             column, distance = (sides.below, sides.down) if side else (sides.above, sides.up)
             terms.entries.append((column, (1 / distance - weight / 2).at_least(0.0)))

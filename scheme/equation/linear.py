@@ -13,17 +13,17 @@ from scheme.compiler import compiled, in_place, summing
 
 # The columns of a table of rows. The weights follow, and then as many numbers of nodes.
 GAIN, CLOCK, OWN, SOURCE, WEIGHTS = range(5)
-# The rows of a table of what follows from those.
+# The rows of the table that ``assess`` fills.
 ROW_SUM, DIAGONAL, ALLOWED = range(3)
-# Discounts of separate terms that cancel leave this share of the diagonal.
+# Discounts that cancel to within this fraction of the diagonal count as 0.
 NO_DISCOUNT = 1e-14
-# The share of the dropped fill that goes to the diagonal. The factors are then nearly exact on
-# smooth vectors, which converge slowest. All of it could leave a pivot of 0.
+# Modified ILU adds this fraction of the dropped fill to the diagonal. It is then nearly exact on
+# smooth vectors, which converge slowest. Adding all of it could leave a zero pivot.
 COMPENSATED = 0.7
 
 
 class Sparse(NamedTuple):
-    """In compressed rows."""
+    """A matrix in compressed sparse row (CSR) format."""
 
     pointers: Any
     columns: Any
@@ -78,7 +78,7 @@ def assess(
 def mark_reaching(
     rows: Floats, pointers: Any, columns: Any, weights: Floats, is_marked: Mask
 ) -> None:
-    """Every node from which a marked one can be reached, through the rows or the integrals."""
+    """Mark every node from which a marked one can be reached, through the rows or the integrals."""
     width, size, has_changed = (rows.shape[1] - WEIGHTS) // 2, len(rows), True
     while has_changed:
         has_changed = False
@@ -96,7 +96,7 @@ def mark_reaching(
 def corrected_if_tridiagonal(
     rows: Floats, row_sums: Floats, is_explicit: bool, work: Floats, v: Floats
 ) -> bool:
-    """Adds A⁻¹ gains to v. Each pivot comes from its row's sum, so that nothing cancels in it."""
+    """If A is tridiagonal, add A⁻¹ gains to v. Pivots come from row sums, to avoid cancellation."""
     ratio, change, kept = work[0], work[1], 0.0
     before = 0.0
     for i in range(v.size):
@@ -153,7 +153,7 @@ def compress(
 def _incomplete(
     pointers: Any, columns: Any, entries: Floats, compensated: float
 ) -> tuple[Floats, Any]:
-    """LU on the matrix's own pattern, with U's diagonal inverted; and where that diagonal is."""
+    """The ILU(0) factors, with U's diagonal inverted, and the positions of that diagonal."""
     size = pointers.size - 1
     lu, middle = entries[: pointers[size]].copy(), np.empty(size, np.uint32)
     position = np.full(size, -1, np.int32)
@@ -217,7 +217,7 @@ def changes(pointers: Any, columns: Any, weights: Floats, v: Floats, out: Floats
 
 @summing
 def dot(a: Floats, b: Floats) -> float:
-    """Without BLAS, whose threads cost more than they save."""
+    """The dot product, without BLAS, whose threads cost more than they save."""
     total = 0.0
     for i in range(a.size):
         total += a[i] * b[i]
@@ -235,7 +235,7 @@ def _multiply(pointers: Any, columns: Any, entries: Floats, x: Floats, y: Floats
 
 @in_place
 def _advanced(step: float, y: Floats, Ay: Floats, x: Floats, r: Floats) -> bool:
-    """Whether every residual is then within 1."""
+    """Update x and the residual r along y, and return whether max |r| ≤ 1."""
     outside = 0
     for i in range(r.size):
         x[i] += step * y[i]

@@ -14,17 +14,17 @@ from scheme.actions import Floats
 from scheme.equation.problem import Problem
 from scheme.equation.statement.domain import Axis
 
-# On level 0, by the number of continuous axes. The fourth level has 8 times as many on each.
+# Cells per axis on level 0, by the number of continuous axes. The fourth level has 8 times as many.
 CELLS = {1: 24, 2: 8, 3: 4}
-# Cells stay small within so many deviations of the centre. As a share of the domain, that stretch
-# is within these bounds, so the cells far away are at most 200 times as large.
+# Cells stay small within DEVIATIONS standard deviations of the centre. That stretch is between
+# NARROWEST and WIDEST of the domain, so distant cells are at most 200 times as large.
 DEVIATIONS, NARROWEST, WIDEST = 2, 1 / 200, 1 / 2
-FAR = 1e-9  # the narrowest stretch on an axis with a cut, whose width says nothing of the problem
-BISECTIONS = 90  # which place a node to round-off, also 1e-9 of the width from an end
+FAR = 1e-9  # NARROWEST for a truncated axis, whose width is not a scale of the problem
+BISECTIONS = 90  # enough to place a node to round-off, even 1e-9 of the width from a boundary
 
 
 class Spread(NamedTuple):
-    """Of the places along an axis whose errors reach the value at the point."""
+    """The centre and spread, along an axis, of the errors that affect the value at the point."""
 
     centre: float
     deviation: float
@@ -46,7 +46,8 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
     poles = [end.beyond for end in axis.ends if end.beyond is not None and np.isfinite(end.beyond)]
 
     def stretched(x: Any) -> Any:
-        """Towards a singular end the cells shrink with the distance to it."""
+        """The coordinate in which cells are equal. Near a singularity they shrink with the
+        distance."""
         y = x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
         for pole in poles:
             far = problem.at[k] - pole
@@ -89,8 +90,8 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
 
 
 def continued(line: Floats, old: Axis, new: Axis, at: float) -> Floats:
-    """To the new ends, with cells as long as the last, or longer if that would take many. Beyond a
-    cut they go on growing, or shrinking, geometrically."""
+    """The line extended to the new boundaries, with cells as long as the last, or longer if that
+    would take many. Beyond a truncation boundary they go on growing or shrinking geometrically."""
     for side in (side for side in (0, 1) if new.limit(side) != old.limit(side)):
         end, outwards, beyond = new.limit(side), line if side else line[::-1], old.ends[side].beyond
         kept = outwards[(end - outwards) * (2 * side - 1) > 0]

@@ -41,6 +41,6 @@ def matrices_of(policy: Policy, dt: float, is_explicit: bool = False) -> Matrice
 
 
 def _scaled(factors: Floats, matrix: Any) -> Any:
-    """Row by row."""
+    """diag(factors) · matrix."""
     data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -11,9 +11,9 @@ from scheme.equation.linear import DIAGONAL, GAIN, ROW_SUM
 from scheme.equation.traps import Traps, negative_discount
 from scheme.errors import SolverError, place
 
-# A tangent that lags so often is within round-off of the edge of where it can be taken.
+# A linearisation that lags this often is within round-off of the edge of its domain.
 MOST_LAGS = 24
-# Beside the two for each node of a line, by which a front may advance.
+# Iterations allowed in addition to two per node of the longest axis, which a moving front needs.
 MOST_ITERATIONS = 300
 # Each pseudo-time step at least doubles the distance from an unstable solution. So many go from
 # round-off to any size.
@@ -22,8 +22,8 @@ MOST_UNSTABLE = 128
 # AGAINST of one has the opposite sign. Newton's shrink far faster, and those of policy iteration
 # keep their sign.
 CONTRACTED, AGAINST = 1 / 2, 1e-3
-# The iteration then starts again with a pseudo-time step as short as an explicit one. That changes
-# by this factor, or grows by its root while the tangents predict the residual only roughly.
+# The iteration then restarts with a pseudo-time step as short as an explicit one. The step changes
+# by FACTOR, or grows by √FACTOR while the linearisation predicts the residual only roughly.
 FACTOR = 4.0
 
 
@@ -33,20 +33,20 @@ def _strays(before: Floats, change: Floats) -> bool:
 
 
 class FalseStep:
-    """Pseudo-transient continuation. Its inverse at each node is a share of the row's diagonal."""
+    """Pseudo-transient continuation. At each node, 1/δτ is a fraction of the row's diagonal."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.share, self.rates = chain, 1.0, np.zeros(chain.grid.size)
 
     def inverse(self) -> Floats:
-        """A row at a sonic point has no weights, but gets its neighbours' as soon as v moves. So
-        theirs count too, and those of earlier iterates until they have faded."""
+        """1/δτ at each node. A row at a sonic point has no weights until v moves, so the diagonals
+        of its neighbours count too, and with a decay those of earlier iterates."""
         chain, diagonal = self.chain, np.abs(self.chain.assessed[DIAGONAL])
         self.rates = np.max([self.rates / 2, diagonal, *diagonal[chain.links()[1].T]], axis=0)
         return np.asarray(self.share * self.rates * chain.has_a_tangent)
 
     def is_trusted(self, gains: Floats, predicted: Floats) -> bool:
-        """The tangents have mispredicted less than the residual was. It sets the next length."""
+        """Whether the linearisation's error is at most the old residual. It also adapts δτ."""
         errors = self.chain.rows[:, GAIN] - predicted, gains
         missed, residual = (float(np.abs(each / self.rates).max()) for each in errors)
         power = -1 if FACTOR * missed <= residual else -1 / 2 if missed <= residual else 1
@@ -55,8 +55,10 @@ class FalseStep:
 
 
 class Newton:
-    """Of one step. On convex or on concave terms it is policy iteration. It adds a pseudo-time step
-    once the corrections diverge, and where the tangents' matrix is no M-matrix.
+    """Newton's method for one step. On convex or concave terms it is policy iteration. It adds a
+    pseudo-time step once the corrections diverge, or if the Jacobian is not an M-matrix.
+
+    ``solve`` corrects v, ``improved`` linearises at v, and ``assessed`` keeps the linearisation.
 
     ``solve`` corrects v, ``improved`` moves the tangents to v, and ``assessed`` leaves them.
     """
@@ -108,7 +110,7 @@ class Newton:
         raise self._failure(int(np.abs(change).argmax()))
 
     def _against_growth(self) -> Floats:
-        """The inverse of a pseudo-time step that turns the sign of each negative discount."""
+        """The 1/δτ of a pseudo-time step that makes each negative row sum positive."""
         self.unstable += 1
         if self.unstable > MOST_UNSTABLE:
             raise negative_discount(self.chain)

@@ -11,8 +11,8 @@ from scheme.equation.grid import Grid
 from scheme.equation.lines import Spread
 from scheme.equation.matrices import matrices_of
 
-STRAIGHT = 1e-8  # of |v|: a second difference that is smaller may be the solver's error
-QUANTILES = 0.16, 0.5, 0.84  # for a normal law, the mean and one deviation to either side
+STRAIGHT = 1e-8  # relative to |v|: a smaller second difference may be the solver's error
+QUANTILES = 0.16, 0.5, 0.84  # for a normal distribution, the mean ± one standard deviation
 
 Step = tuple[float, Policy, Floats]  # δt, and the step's policy and value
 
@@ -45,8 +45,8 @@ def _cells(grid: Grid, k: int) -> Floats:
 
 
 def influence(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Floats:
-    """As axis × node. A node counts along an axis as its truncation error does: by its visits, the
-    squares of its moves and the curvature of v. No scaling of a row changes that."""
+    """Each node's weight in the error, as axis × node. Like the truncation error, it is visits ×
+    squared moves × |v_xx|, which is invariant to row scaling."""
     weights = np.zeros((len(grid.axes), grid.size))
     for v, variances in _variances(grid, mass, steps):
         for k in _continuous(grid):
@@ -56,7 +56,7 @@ def influence(grid: Grid, mass: Floats, steps: Sequence[Step]) -> Floats:
 
 
 def cells_crossed(grid: Grid, mass: Floats, steps: Sequence[Step]) -> dict[int, float]:
-    """The deviation of a whole path along each continuous axis, in cells."""
+    """The standard deviation of a whole path along each continuous axis, in cells."""
     total = sum((each for _, each in _variances(grid, mass, steps)), np.zeros(grid.nodes.T.shape))
     return {k: float(np.sqrt((total[k] / _cells(grid, k) ** 2).sum())) for k in _continuous(grid)}
 
@@ -71,7 +71,7 @@ def _curvature(v: Floats, line: Floats, k: int) -> Floats:
 
 
 def spread_of(x: Floats, weights: Floats) -> Spread | None:
-    """None if no node counts."""
+    """The weighted median of x and its spread, or None if all weights are 0."""
     if not weights.sum() > 0:
         return None
     places, index = np.unique(x, return_inverse=True)

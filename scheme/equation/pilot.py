@@ -19,21 +19,21 @@ from scheme.equation.statement.choices import Branch
 from scheme.equation.stepper import Stepper
 from scheme.equation.traps import Endless, require_costly_cycles
 
-SHARE = 1e-11  # of max |v|, to which they are solved: the size of the answer is not known yet
-# The state's spread is seen no finer than the cells. So it is measured on so many levels in turn,
-# each graded by the one before, while they have few enough nodes to cost next to nothing.
+SHARE = 1e-11  # the tolerance relative to max |v|, since the size of the answer is not known yet
+# A grid cannot resolve a spread below its cells. So the spread is measured on GRADINGS levels, each
+# graded by the one before, while they have at most MOST_NODES nodes.
 GRADINGS, MOST_NODES = 3, 3000
 # The ratio of two axes' errors above which it pays to double the cells of one and halve those of
 # the other. It is 4 at second order, and 2 at first.
 LOPSIDED = 3
-# Steps of so many cells fit from level 1 on. And the most cells of one axis for each of another's.
+# Oblique steps of OBLIQUE cells fit from level 1 on. MOST_STRETCHED caps the ratio of axes' cells.
 OBLIQUE, MOST_STRETCHED = 4, 64
 # The finest scan of a control's range, and the most controls that one such pass may try in all.
 FINEST_SCAN, MOST_TRIED = 1000, 1e6
 
 
 class Pilot:
-    """It grades the nodes for the sum of v with the ``weights`` of a grid's nodes.
+    """Grades the nodes for the functional weights(grid) · v.
 
     ``watch`` is called with the number of nodes before each improvement, and may raise.
     """
@@ -60,11 +60,12 @@ class Pilot:
         return levels, first
 
     def alone(self, levels: Discretisation) -> tuple[Discretisation, Solution]:
-        """For levels that are graded already."""
+        """The levels unchanged, since they are graded already, and the solution on the coarsest."""
         return levels, self._solved(levels, 0)[0]
 
     def _scanned(self, levels: Discretisation, first: Solution) -> int:
-        """The cells of a scan: twice as many as find every peak that a far finer one finds."""
+        """The cells for a control's scan: twice as many as find every maximum that a fine scan
+        does."""
         depth = _depth(levels.problem.root)
         most = min(FINEST_SCAN, int(MOST_TRIED / first.grid.size) ** (1 / (depth or 1)))
         if not depth or most < 2 * levels.scanned:
@@ -88,8 +89,8 @@ class Pilot:
         return levels
 
     def _isotropic(self, levels: Discretisation) -> Discretisation:
-        """A cross term needs steps as oblique as the cells are unlike the deviations. So an axis
-        along which the state crosses far fewer cells gets more, and the others fewer."""
+        """Match the cells' aspect ratio to the diffusion's, so that cross terms need short steps.
+        An axis along which the state crosses far fewer cells gets more, and the others fewer."""
         solution, steps = self._solved(levels, 0)
         crossed = cells_crossed(solution.grid, self.weights(solution.grid), steps)
         crossed = {k: count for k, count in crossed.items() if k in levels.problem.crossed_axes}
@@ -102,14 +103,15 @@ class Pilot:
         return replace(levels, cells=cells)
 
     def _balanced(self, levels: Discretisation) -> Discretisation:
-        """If the cells of one axis cause most of the error, it takes half of those of the other."""
+        """If one axis causes most of the error, double its cells and halve those of the other."""
 
         def scaled(factors: dict[int, float]) -> Discretisation:
             cells = [int(count * factors.get(k, 1)) for k, count in enumerate(levels.cells)]
             return replace(levels, cells=cells)
 
         def change(k: int) -> float:
-            """Over the nodes that matter, since that at one may be small by chance."""
+            """The weighted mean change on refining axis k. At one node it may be small by
+            chance."""
             finer = self._solved(scaled({k: 2}), 1)[0]
             return float(weights @ np.abs(finer.grid.on(finer.v, usual.grid.lines) - usual.v))
 
@@ -123,7 +125,7 @@ class Pilot:
         return scaled({most: 2, least: 1 / 2}) if is_lopsided else levels
 
     def _solved(self, levels: Discretisation, level: int) -> tuple[Solution, list[Step]]:
-        """With the fewest steps, which are returned too."""
+        """The solution on a level with the fewest time steps, and those steps."""
         chain, steps = levels.chain(level), list[Step]()
         start, watch = levels.terminal(chain.grid), partial(self.watch, chain.grid.size)
         if levels.problem.is_long_run:
@@ -144,7 +146,7 @@ class Pilot:
 
 
 def _depth(branch: Branch) -> int:
-    """How many searches over a finite range lie within each other."""
+    """The nesting depth of the searches over finite ranges."""
     return max(
         (
             (fork.is_continuous and not any(end.is_infinite for end in fork.limits))
@@ -164,7 +166,7 @@ def _can_gain(chain: Chain, step: Kept) -> bool:
 
 
 def _time_scale(chain: Chain) -> float:
-    """The time that the state usually stays at a node, while no control is extreme."""
+    """The median holding time at a node, under moderate controls."""
     chain.begin(0.0, 0.0, chain.v)
     chain.improve(penalty=1.0)
     chain.assess(0.0, 1.0)

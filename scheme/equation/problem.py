@@ -16,12 +16,13 @@ from scheme.equation.statement.domain import Axis, End
 from scheme.equation.statement.reading import Reader
 from scheme.equation.statement.unknown import U
 
-SAMPLES = 7  # of the domain, at which the mass of an integral is looked for
+SAMPLES = 7  # points of the domain at which an integrand's mass is located
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``root`` has the sign with which it rises in the other values. A gain stands as −u_t."""
+    """An equation to discretise. ``root`` is signed so that it increases in the values at other
+    points. The ergodic gain is represented as −u_t."""
 
     reader: Reader
     axes: Sequence[Axis]
@@ -32,7 +33,7 @@ class Problem:
     horizon: float  # 0 if there is none
     at: tuple[float, ...]
     is_long_run: bool
-    growth: float  # the most negative discount, with its sign turned
+    growth: float  # minus the most negative discount rate
     nonlinear_terms: Sequence[str] = ()
 
     @property
@@ -47,7 +48,7 @@ class Problem:
 
     @cached_property
     def sense(self) -> int:
-        """Of the first player."""
+        """+1 if the first player maximises, and −1 if it minimises."""
         return self.forks[0].sense if self.forks else 1
 
     @cached_property
@@ -56,7 +57,7 @@ class Problem:
 
     @cached_property
     def players(self) -> int:
-        """The turns of those who choose a control. A tangent is no choice."""
+        """The number of turns that choose a control. A linearisation does not count."""
         return max((1 + fork.turn for fork in self.forks if not fork.tangent), default=0)
 
     @property
@@ -65,7 +66,7 @@ class Problem:
 
     @cached_property
     def crossed_axes(self) -> set[int]:
-        """Those of the cross terms."""
+        """The axes that occur in mixed derivatives."""
         mixed = (slot.orders[1:] for slot in self.expression.atoms(U))
         return {
             k for orders in mixed if orders.count(1) > 1 for k in np.flatnonzero(orders).tolist()
@@ -77,7 +78,7 @@ class Problem:
 
     @cached_property
     def samples(self) -> dict[Any, Floats]:
-        """Of time and of each coordinate."""
+        """Equally spaced samples of time and of each coordinate."""
         ranges = [(0.0, 0.999 * self.horizon), *((axis.low, axis.high) for axis in self.axes)]
         pairs = zip(self.reader.point, ranges, strict=True)
         return {symbol: np.linspace(*ends, SAMPLES) for symbol, ends in pairs}
@@ -89,7 +90,7 @@ class Problem:
 
     @cached_property
     def breakpoints(self) -> list[list[float]]:
-        """Of the data, along each axis."""
+        """The kinks and jumps of the data, along each axis."""
         later = {each.expression for _, each in self.at_dates}
         data = sp.Tuple(self._data, self.terminal.xreplace({self.reader.t: self.horizon}), *later)
         return [[] if a.states else breakpoints(data, a.symbol, a.low, a.high) for a in self.axes]
@@ -103,5 +104,5 @@ class Problem:
 
     @cached_property
     def terminal_at(self) -> Callable[..., Floats]:
-        """Of time and the coordinates."""
+        """The terminal value, as a function of time and the coordinates."""
         return function_of(self.terminal, self.samples)

@@ -20,7 +20,7 @@ SIZE = "size"  # the absolute sum of the terms of the gain
 LEAVING = "leaving"  # the diagonal: how fast the gain falls as v here rises
 CLOCK, OWN, SOURCE = "clock", "own", "source"
 FAULT = "fault"  # among the controls: why a tangent could not be taken at v
-INEXACT = "inexact"  # positive if its Taylor coefficients cannot be those of the equation
+INEXACT = "inexact"  # positive if the row's Taylor coefficients cannot match the equation
 
 
 class JumpIntegral(NamedTuple):
@@ -29,7 +29,7 @@ class JumpIntegral(NamedTuple):
     rule: Any  # the region of memory that holds it
     s: Value
     entries: Entries
-    is_later: bool  # it takes its differences of v_next
+    is_later: bool  # whether it differences v_next instead of v
 
 
 @dataclass(frozen=True)

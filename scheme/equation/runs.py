@@ -17,12 +17,12 @@ from scheme.equation.switching import Switching
 from scheme.errors import InputError, place
 from scheme.march import march
 
-# In the long run each step is this many times the last, until the values rise at one rate.
+# In an ergodic problem each step is LONGER times the last, until all values grow at one rate.
 LONGER, MOST_LONG_STEPS = 4, 40
 
-# A run keeps one step of each block of steps. No block has more than this share of them all.
+# A run keeps one step of each block of steps. No block has more than this fraction of them all.
 LONGEST_BLOCK = 1 / 16
-MOST_KEPT = 2e7  # numbers of those steps together
+MOST_KEPT = 2e7  # floats in all kept steps together
 
 
 class Kept(NamedTuple):
@@ -48,7 +48,7 @@ class Kept(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """At t = 0. In the long run, v is relative to its value at the point."""
+    """The solution at t = 0. In an ergodic problem, v is relative to its value at the point."""
 
     grid: Grid
     v: Floats
@@ -66,14 +66,16 @@ class Solution:
 
     @property
     def size(self) -> float:
-        """Of v where it matters. Most nodes lie near the point; far ones may be vastly larger."""
+        """The typical size of v. Most nodes lie near the point; distant values may be far
+        larger."""
         central = np.abs(self.v[self.grid.is_central])
         return float(max(np.median(central), abs(self.value)) or np.abs(self.v).max()) or 1.0
 
     def lend_controls(self, chain: Chain) -> None:
-        """Each of the chain's nodes takes those of a neighbour here."""
+        """Start the controls at each of the chain's nodes from those of a nearby node of this
+        grid."""
         for fork, move, ours in zip(chain.problem.forks, chain.moves, self.moves, strict=False):
-            if fork.tangent:  # at an end, its point obeys another rule
+            if fork.tangent:  # on a boundary, the linearisation point follows another rule
                 ours = ours[inner_nodes(self.grid, lambda end: True)]
             move[:] = self.grid.on(ours, chain.grid.lines, degree=0)
 
@@ -116,8 +118,11 @@ def marched(
     tick: Callable[[], object] = tuple,
     is_timed: bool = False,
 ) -> Solution:
-    """For a stationary problem ``terminal`` is a guess. Unless the data depend on time, a choice
-    changes at each node in turn, and not at one best time."""
+    """Solve backwards over ``times``. For a stationary problem ``terminal`` is a guess.
+
+    The switching error is measured only if ``is_timed``: unless the data depend on time, a choice
+    changes node by node, and not at one optimal time.
+    """
     switching = Switching(stepper.chain, times)
     grid, extremes = stepper.chain.grid, [terminal.min(), terminal.max()] if times[0] else []
     most = math.ceil(MOST_KEPT / grid.size / (2 + len(stepper.chain.moves)))
@@ -142,7 +147,8 @@ def marched(
 
 
 def in_the_long_run(stepper: Stepper, guess: Floats, dt: float) -> Solution:
-    """The least and the largest rise of a step enclose the gain, and meet as the steps grow."""
+    """Solve the ergodic problem. The least and largest (v − v_next)/δt enclose the gain, and meet
+    as δt grows."""
     grid, v, enough = stepper.chain.grid, guess, 10 * stepper.share
     for _ in range(MOST_LONG_STEPS):
         reached = stepper(0.0, dt, v, v).value

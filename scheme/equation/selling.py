@@ -15,7 +15,7 @@ from scheme.equation.codegen.routines import Pointer, routine
 Vector = tuple[float, float, float]  # or D's diagonal, or its entries 01, 02 and 12
 Base = tuple[Vector, Vector, Vector, Vector]
 
-# Every pair of a superbase of four comes first once. The first three are those of one of three.
+# Each pair of a four-vector superbase comes first once. In 2-D only the first three orders apply.
 ORDERS = ((0, 1, 2, 3), (0, 2, 1, 3), (1, 2, 0, 3), (0, 3, 1, 2), (1, 3, 0, 2), (2, 3, 0, 1))
 
 
@@ -36,7 +36,7 @@ def _plus(a: Vector, factor: float, b: Vector) -> Vector:
 
 @in_place
 def _obtuse(size: int, on: Vector, off: Vector) -> Base:
-    """Each flip lowers the sum of the squared lengths, so they end."""
+    """An obtuse superbase. Each flip lowers the sum of squared lengths, so the loop ends."""
     x, y, z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
     base = (x, y, (-1.0, -1.0, 0.0), z) if size == 2 else (x, y, z, (-1.0, -1.0, -1.0))
     pair, noise = 0, 1e-14 * (on[0] + on[1] + on[2])
@@ -52,7 +52,7 @@ def _obtuse(size: int, on: Vector, off: Vector) -> Base:
 
 @in_place
 def _written(block: Pointer, size: int, on: Vector, off: Vector, room: Vector) -> bool:
-    """Whether the steps fit. Those along one axis are left to that axis."""
+    """Write the oblique steps and their weights to the block, and return whether all steps fit."""
     base, fits, cell, end = _obtuse(size, on, off), True, 1, 1 + 3 * (size - 1) * (size + 1)
     for pair in range(3 * (size - 1)):
         i, j, k, m = ORDERS[pair]
@@ -73,7 +73,7 @@ def _written(block: Pointer, size: int, on: Vector, off: Vector, room: Vector) -
 
 @in_place
 def _least_eigenvalue(on: Vector, off: Vector) -> float:
-    """Of the correlations, less the identity. A cubic without its square term has cosines."""
+    """The least eigenvalue of the correlation matrix minus I, by the cubic's cosine formula."""
     a = off[0] / np.sqrt(on[0] * on[1]) if off[0] else 0.0
     b = off[1] / np.sqrt(on[0] * on[2]) if off[1] else 0.0
     c = off[2] / np.sqrt(on[1] * on[2]) if off[2] else 0.0
@@ -85,7 +85,10 @@ def _least_eigenvalue(on: Vector, off: Vector) -> float:
 
 @in_place
 def _fits(block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector) -> bool:
-    """Steps of √N cells err by O(h), and so does the least eigenvalue 1/N that they can carry."""
+    """Decompose D with steps of at most √N cells, and return whether they fit.
+
+    Such steps err by O(h), as does raising the least eigenvalue to the 1/N that they can carry.
+    """
     longest = np.floor(np.sqrt(nodes))
     room = min(room[0], longest), min(room[1], longest), min(room[2], longest)
     on = max(on[0], 0.0), max(on[1], 0.0), max(on[2], 0.0)
@@ -101,8 +104,8 @@ def _fits(block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room
 def _clipped(
     block: Pointer, size: int, nodes: float, on: Vector, off: Vector, room: Vector
 ) -> None:
-    """With the largest share of the cross terms that fits. That is continuous in D, as it has to
-    be where D depends on the solution."""
+    """Decompose D with the largest fraction of its cross terms that fits. That is continuous in D,
+    as it must be where D depends on the solution."""
     share, step, block[0] = 0.0, 1.0, 0.0
     if _fits(block, size, nodes, on, off, room):
         return
@@ -159,7 +162,7 @@ def _clipped_in_space(block: Pointer, memory: Pointer, function: int) -> None:
     _clipped(block, 3, block[25], on, off, (block[26], block[27], block[28]))
 
 
-# They take the fewest nodes of an axis, the room on each in cells, and D's upper triangle by rows.
-# They give whether D had to be cut, and then each ρ with its e.
+# Arguments: the fewest nodes on an axis, the room on each in cells, and D's upper triangle by rows.
+# Results: whether D's cross terms had to be reduced, and then each ρ with its e.
 SELLING = {2: _in_a_plane, 3: _in_space}
 CLIPPED = {2: _clipped_in_a_plane, 3: _clipped_in_space}

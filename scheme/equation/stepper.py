@@ -20,13 +20,13 @@ from scheme.errors import InputError, SolverError, place
 # A control counts as unbounded after this many iterations of a step without a maximum, in which it
 # has grown by 1e10.
 MOST_GROWTHS = 12
-# Between scans, a node's controls are searched for again once v there has moved by so many
-# tolerances. Late iterations change few nodes, and what a search gains is of second order in that.
+# Between scans, a node's controls are searched again only once v there has moved by this many
+# tolerances. Late iterations change few nodes, and a search's gain is of second order in the move.
 STALE = 30
 # Most steps end within so many iterations. After them, free boundaries are moved faster.
 SETTLING = 4
-# A unit of work is about 0.2 µs. These are Python's part of a solve, one node of it, one node of a
-# product in BiCGSTAB, one value of an objective, and one weight of an integral.
+# The costs, in units of about 0.2 µs, of Python's overhead in a solve, one node in a solve, one
+# node in a BiCGSTAB product, one evaluation of an objective, and one weight of an integral.
 PER_SOLVE, PER_NODE, PER_PRODUCT, PER_EVALUATION, PER_ENTRY = 200, 0.5, 0.05, 0.1, 0.005
 
 
@@ -55,8 +55,8 @@ class Stepper:
         self.problem, self.evaluate = chain.problem, Evaluator(chain)
         self.record: Callable[[Floats, Policy], object] | None = None
         self.solves, self.trend = 0, np.zeros(chain.grid.size)
-        # Of rows with the sum 0, in a step. A path crosses an axis in as many moves as that has
-        # nodes, and it has all the steps for that. A random walk takes their square.
+        # The visits per step to a row of sum 0. A path crosses an axis of N nodes in N moves,
+        # spread over all the steps. Without a horizon, a random walk takes N².
         nodes = float(max(chain.grid.shape))
         self._visits = max(nodes / steps, 1.0) if self.problem.horizon else nodes**2
         self._evaluations = chain.evaluations
@@ -67,7 +67,7 @@ class Stepper:
         self._newton: Newton | None = None
 
     def __call__(self, t: float, dt: float, v_next: Floats, guess: Floats | None = None) -> Solved:
-        """By default it starts from where the last step's trend leads."""
+        """Solve one step. The default guess extrapolates the last step linearly in time."""
         chain, before = self.chain, self.solves
         if passing := dates.within(chain.dates, t, dt):
             v_next, self.trend = dates.passed(passing, v_next), 0 * self.trend
@@ -86,7 +86,8 @@ class Stepper:
         return Solved(v, self.solves - before)
 
     def resume(self, moves: Sequence[Floats], trend: Floats) -> None:
-        """As after a step that ended with these moves, and changed v at this rate."""
+        """Restore the state after a step that ended with these moves, and changed v at this
+        rate."""
         for own, given in zip(self.chain.moves, moves, strict=True):
             own[:] = given
         self.trend, self._is_new = trend, False
@@ -103,7 +104,8 @@ class Stepper:
         return chain.v.copy()
 
     def choose_afresh(self) -> None:
-        """Controls without limits first get a scale, by a penalty on speed as large as v."""
+        """Choose the controls from scratch. A penalty of max |v| first scales the unbounded
+        ones."""
         if self._growths.size:
             self.chain.improve(penalty=float(np.abs(self.chain.v).max()) or 1.0)
         self._improved(0, THOROUGH)
@@ -114,7 +116,7 @@ class Stepper:
 
     @property
     def work(self) -> float:
-        """It counts operations, so that it is the same on every machine."""
+        """The work so far, as an operation count, which is the same on every machine."""
         evaluate, chain = self.evaluate, self.chain
         products = evaluate.products + 2 * evaluate.most_iterations * evaluate.factorisations
         of_jumps = chain.jumps.weights.size * (products + self.solves) * PER_ENTRY
@@ -134,22 +136,23 @@ class Stepper:
         return assessment._replace(unsolved=assessment.unsolved or 1)
 
     def _iterate(self, turn: int, traps: Traps) -> None:
-        """In a game, plain policy iteration can cycle. So after each move of this player the
-        other's whole problem is solved, as Hoffman and Karp do."""
+        """Policy iteration for one player. In a game it can cycle, so after each move the
+        opponent's whole problem is solved (Hoffman–Karp)."""
         chain, sense = self.chain, self.problem.sense * (-1) ** turn
         record, scan, assessment = None if turn else self.record, THOROUGH, Assessment(0, 0)
         fronts: Fronts | None = None
         has_begun = False
-        # A front between two choices may advance by as little as one node in an iteration.
+        # A free boundary may advance by as little as one node per iteration.
         for count in range(100 + 2 * chain.grid.size):
-            # A step ends on a scan. If the last one ended at this count, so will this one probably.
+            # A step ends with a full scan. Try one at the iteration at which the last step ended.
             scans, may_end = count == self._usual[turn], count and traps.is_proper
-            # A way out may lie far from the current control; and a game's first move costs a solve.
+            # Scan also to leave a trap, which may need a distant control, and before a costly game
+            # move.
             scans |= traps.count < np.inf or (count > 0 and turn + 1 < self.problem.turns)
             if count and self._newton and not self.problem.players:
                 scans = False  # Newton's method has left the rows at v
             elif not scans:
-                # A coarser grid's values have corners here, so its controls are the better start.
+                # Values from a coarser grid have kinks here, so its controls are the better start.
                 mode = NEARBY if self.solves or self._is_new or self.problem.horizon else IF_ALLOWED
                 assessment = self._improved(turn, mode, STALE * self.tolerance * (count > 1))
                 scans = bool(self._searches and may_end and not assessment.unsolved)
@@ -172,7 +175,7 @@ class Stepper:
             has_begun |= traps.is_proper
             if record and has_begun:
                 record(v, chain.policy())
-            # A trap that pays this player is for the one before to avoid.
+            # If a trap benefits this player, the previous player must avoid it.
             if is_solved or (turn and not traps.is_proper and traps.direction == sense):
                 return
         changes = np.abs(chain.rows[:, GAIN] / chain.assessed[DIAGONAL])
@@ -199,7 +202,7 @@ class Stepper:
             for side, end in enumerate(axis.ends)
             if end.kind == "dropped"
         ]
-        # The ends are the cause if the control has grown as long at no node between them.
+        # Blame the "dropped" boundaries if the control has grown longest only on them.
         is_longest = self._growths[:, k] == self._growths[node, k]
         if cuts and np.any([there for _, _, there in cuts], axis=0)[is_longest].all():
             end = next(axis.named(side) for axis, side, there in cuts if there[node])

@@ -1,4 +1,4 @@
-"""What it may cost that a discrete choice can change only at a step.
+"""The error from allowing a discrete choice to change only at the time steps.
 
 The best time to stop or to switch lies within half a step of one. That costs up to the jump in u_tt
 times δt²/8, by an amount that can stay the same on several levels, so no extrapolation shows it.
@@ -9,12 +9,12 @@ import numpy as np
 from scheme.actions import Floats
 from scheme.equation.chain import Chain
 
-# Twice that share of a second difference, which may see only half of the jump.
+# Twice the factor 1/8, since a second difference may see only half of the jump in u_tt.
 DISPLACED = 1 / 4
 
 
 class Switching:
-    """To be called after each step. ``costs`` has the largest at each node."""
+    """Call this after each step. ``costs`` holds the largest switching error at each node."""
 
     def __init__(self, chain: Chain, times: Floats) -> None:
         self.chain, self.lengths, self.costs = chain, iter(-np.diff(times)), np.zeros(chain.v.size)

@@ -24,17 +24,18 @@ from scheme.equation.statement.nonlinear import Tangent, singularities
 
 # A fault is KINDS times the term's number, plus its kind.
 UNDEFINED, NOT_MONOTONE, KINDS = 1, 2, 3
-# Of the square of a cross term, what round-off may leave of a minor that is 0.
+# The round-off allowed in a zero minor of the diffusion, relative to the squared cross term.
 SINGULAR = 1e-10
-LARGEST = 1e150  # of a term or a slope, so that its product with a weight or a value is finite
-# A point comes at most so much nearer to an infinite slope in one iteration. A leap would leave the
-# next iterate with differences that are all round-off.
+# The limit on a term or a slope, so that its product with a weight or a value is finite.
+LARGEST = 1e150
+# One iteration may shrink the distance to a singularity by this factor at most. A larger leap would
+# leave the next iterate with differences that are all round-off.
 NEARER = 1 / 16
-NOISE = 16 * EPSILON  # of |v|, in a difference of its values
+NOISE = 16 * EPSILON  # the round-off in a difference of values, relative to |v|
 
 
 class Touching:
-    """At one node. ``last`` is the point before, which is NaN if there was none."""
+    """The linearisation at one node. ``last`` is its previous point, or NaN if there was none."""
 
     def __init__(
         self, leaves: Leaves, tangent: Tangent, leaf: Branch, formulas: Formulas, last: Point
@@ -48,7 +49,7 @@ class Touching:
         self.rule = Godunov(leaves, tangent, leaf.evolves, formulas, self.last)
 
     def _wrong_signs(self, at: Formulas, number: int) -> Iterator[tuple[Value, Value]]:
-        """Each rate of a jump or minor of the diffusion to which this term adds: whether it is
+        """For each jump rate or diffusion minor to which this term contributes: whether it is
         negative, and whether the term's own part is."""
         rule, terms, slopes = self.rule, self.tangent.terms, self.tangent.slopes[number]
         for key, slope in slopes.items():
@@ -62,7 +63,7 @@ class Touching:
                 yield is_negative & ~rule.is_at_an_end(pair), self.graph.number(key in slopes)
 
     def _faults(self, point: Point) -> Iterator[tuple[Value, int]]:
-        """A later one is the likelier cause."""
+        """Pairs (condition, fault code) at this point, from the least to the most likely cause."""
         at, before, functions = self.rule.at(point), self.rule.at(self.last), self.tangent.functions
         signs = [(n, *pair) for n in functions for pair in self._wrong_signs(at, n)]
         yield from ((is_wrong, KINDS * n + NOT_MONOTONE) for n, is_wrong, _ in signs)
@@ -98,7 +99,7 @@ class Touching:
         return self.leaves.row(self.leaf, self.rule.at(point), settled, self.rule.axes)
 
     def _shortfall(self, readings: Readings, row: Row, settled: Formulas) -> Value:
-        """What makes the row's gain that of Godunov's rule, and so continuous in v."""
+        """The source that makes the row's gain equal Godunov's F, and so continuous in v."""
         rule = self.rule
         if not rule.crossed:
             return rule.shortfall(readings)
@@ -111,8 +112,9 @@ class Touching:
     def row(
         self, settled: Formulas, is_frozen: Value, may_stay: Value, is_idle: Value
     ) -> tuple[Row, Point]:
-        """The last point is kept if it ``is_frozen``, or if it ``may_stay`` and has a tangent.
-        A node ``is_idle`` if a boundary condition takes the equation's place."""
+        """The linearised row and its point. The last point is kept if it ``is_frozen``, or if it
+        ``may_stay`` and is valid. A node ``is_idle`` if a boundary condition replaces the
+        equation."""
         graph, rule, is_moved = self.graph, self.rule, ~(is_frozen | is_idle)
         readings, turns = rule.extreme({}, is_moved & ~rule.is_central)
         new, tried, zero = rule.point(readings), graph.variable(), self.leaves.zero

@@ -13,12 +13,12 @@ from scheme.errors import InputError, place
 # Each time that no stopped node leaves, the stopping value moves FURTHER times as far, up to
 # MOST_MOVES times: by 1e15 in all.
 FURTHER, MOST_MOVES = 30.0, 10
-# Of |v|. A cycle that costs less counts as free: a first solve is not much more precise.
+# Relative to |v|, a cycle that costs less counts as free: a pilot solve is hardly more precise.
 FREE = 1e-8
 
 
 class Endless(InputError):
-    """On this grid, nothing ends the run from some node."""
+    """On this grid, the process from some node is never discounted, stopped or absorbed."""
 
 
 class Traps:
@@ -36,7 +36,7 @@ class Traps:
     def are_stopped(self, assessment: Assessment) -> bool:
         chain = self.chain
         trapped = chain.trapped() if assessment.unanchored else np.zeros(0, dtype=np.intp)
-        # A tangent's discount is no choice, so Newton's method has its own remedy.
+        # A linearisation's negative discount is not chosen, and Newton's method handles it.
         may_grow = self.problem.is_stationary and not (self.problem.nonlinear_terms or trapped.size)
         if grows := may_grow and not self.evaluate.has_an_m_matrix():
             trapped = np.flatnonzero(chain.assessed[ROW_SUM] < 0)
@@ -68,9 +68,12 @@ class Traps:
 
 
 def require_costly_cycles(chain: Chain) -> None:
-    """At the solution every row of a free cycle has the gain 0. Adding a constant to v leaves that
-    so, and makes every row with a positive sum lose. Tangents stay where they are, since their
-    terms may have no value at the new v."""
+    """Raise if a cycle of impulses costs nothing.
+
+    At the solution each row of such a cycle has the gain 0. Adding a constant to v keeps that so,
+    and makes every row with a positive sum lose. The linearisations stay fixed, since their terms
+    may be undefined at the new v.
+    """
     sense = chain.problem.sense
     chain.v += sense * 1e-3 * (np.abs(chain.v).max() or 1.0)
     chain.improve(IF_ALLOWED if chain.problem.nonlinear_terms else THOROUGH)

@@ -17,16 +17,17 @@ from scheme.equation.grid import CELLS, DENSITY, FIRST_NODE, Bucket
 from scheme.equation.selling import CLIPPED, SELLING
 from scheme.equation.statement.domain import Axis
 
-# The share of a diffusion that is kept beside upwinding. With none, a coarse chain could never move
-# against the drift, and would miss an exit that the process reaches.
+# The fraction of the true diffusion that is added to upwinding's. With none, a coarse chain could
+# never move against the drift, and would miss an exit that the process reaches.
 KEPT = 1 / 64
-MOST_HALVINGS = 22  # of a binary search; the limit on memory allows no longer line
+MOST_HALVINGS = 22  # steps of a binary search; the memory limit allows no longer line
 
 Entries = list[tuple[Value, Value]]  # columns, each with its weight
 
 
 class Sides(NamedTuple):
-    """The neighbours along an axis. At an end the node stands in, with the other's distance."""
+    """The neighbours along an axis, and their distances. On a boundary the node itself replaces the
+    missing one, at the other's distance."""
 
     below: Value
     above: Value
@@ -51,7 +52,8 @@ class Place:
         return self.graph.load(("line", k), index + FIRST_NODE)
 
     def moved(self, k: int, cells: Number) -> tuple[Value, Value]:
-        """The change of the node's number, and the distance. What does not fit stays at the end."""
+        """The change in node number, and the distance, for a move along axis k, clamped to the
+        grid."""
         there, count, period = self.index[k] + cells, self.counts[k], self.axes[k].period
         laps = (there / count).floor()
         there = there - laps * count if period else there.at_least(0.0).at_most(count - 1)
@@ -65,7 +67,7 @@ class Place:
         )
 
     def _located(self, k: int, x: Value) -> tuple[Value, Value]:
-        """The cell of a point in the domain, and the share of it that lies before the point."""
+        """The cell that contains x, and the position of x within it, from 0 to 1."""
         load, fields = partial(self.graph.load, ("line", k)), len(Bucket._fields)
         self.searched.add(k)
         if self.axes[k].scale:  # its cells differ too much for buckets
@@ -104,13 +106,15 @@ class Place:
         return [(column, weight * rate) for column, weight in entries]
 
     def is_opposite(self, k: int, x: Value) -> Value:
-        """Within a cell of halfway round a circle, where a distance could have either sign."""
+        """Whether x is within a cell of half a period away, where the distance has no definite
+        sign."""
         off = abs(abs(x - self.x[k]) - self.axes[k].period / 2)
         return off <= self.graph.setting(("widest cell", k))
 
 
 def along(sides: Sides, drift: Value, diffusion: Value, shows_hidden: bool = False) -> Entries:
-    """Artificial diffusion hides the true one. ``shows_hidden`` adds what half the cells hide."""
+    """The weights of a drift and a diffusion along one axis. Artificial diffusion masks the true
+    one; ``shows_hidden`` adds back the part that would be masked with half the cells."""
     ahead, behind = drift * sides.up, drift * sides.down
     upwind = ahead.at_least(-behind)
     twice = (2 * diffusion).at_least(upwind + 2 * KEPT * diffusion.at_least(0.0))
@@ -127,7 +131,7 @@ class Across(NamedTuple):
     entries: Entries
     drift: dict[int, Value]  # that these steps bring with them, by axis
     diffusion: dict[int, Value]
-    is_inexact: Value  # the steps had to be shortened, so the cross term is not all there
+    is_inexact: Value  # the steps had to be shortened, so part of the cross term is missing
 
 
 def across(

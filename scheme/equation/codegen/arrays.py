@@ -34,7 +34,8 @@ class Memory:
 
 
 def evaluate(values: Sequence[Value], memory: Memory, given: Mapping[Value, Any]) -> list[Any]:
-    """``given`` has the node and any bound variable, as arrays that broadcast."""
+    """Evaluate the values on arrays. ``given`` has the node and bound variables, which
+    broadcast."""
     known = dict(given)
     with np.errstate(all="ignore"):  # where a term is switched off, it may have no value
         for value in needed_for(values, lambda value: () if value in known else value.arguments):
@@ -60,7 +61,7 @@ def _computed(value: Value, memory: Memory, known: dict[Value, Any]) -> Any:
 
 
 def _called(call: Value, arguments: list[Any], memory: Memory, known: dict[Value, Any]) -> Any:
-    """The results along a last axis."""
+    """The results of a routine's call, along the last axis."""
     routine, function = call.detail
     if routine.python:
         return np.asarray(routine.python(*arguments))[..., None]

@@ -14,17 +14,17 @@ from scheme.equation.codegen.graph import LIBRARY, Function, Graph, Routine, Val
 from scheme.equation.codegen.quadrature import Measure
 from scheme.equation.codegen.routines import INTEGRAL
 
-# A coefficient's own integral takes this many panels: far more than any grid's jumps do.
+# Quadrature panels for an integral in a coefficient: far more than for any grid's jumps.
 FINE_PANELS = 1024
 NESTED_PANELS = 32  # for each variable of a multiple integral
 # Of nodes or points that are evaluated at once under such an integral.
 CHUNK = 512
-# An integrand that depends on the point is sampled at so many points at a time, so many times.
+# An integrand that depends on the point is sampled in at most MOST_SAMPLINGS batches of SAMPLED.
 SAMPLED, MOST_SAMPLINGS = 16, 16
 
 
 def _extreme(bounded: Callable[[Value, Value], Value], *values: Value) -> Value:
-    """NaN if any of them is."""
+    """The maximum or minimum of the values, or NaN if any of them is NaN."""
     return reduce(lambda a, b: a.equals(a).where(bounded(b, a), a), slowest_first(values))
 
 
@@ -52,7 +52,7 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
 
 
 class Formulas:
-    """``samples`` has a few values of each symbol, at which an integrand is looked for its mass."""
+    """Translates sympy into a graph. An integrand's mass is located at the symbols' ``samples``."""
 
     def __init__(
         self,
@@ -119,8 +119,11 @@ class Formulas:
         return Measure(samples, *has_ends, all(has_ends) and not (high - low).is_number)
 
     def at(self, s: Value, integral: Any) -> tuple["Formulas", Value]:
-        """With the variable bound, and the integrand for ds. Between two ends s is a share of the
-        way, and otherwise the distance from the finite end, or from 0."""
+        """The formulas with the integration variable bound, and the integrand with respect to s.
+
+        Between finite limits s runs from 0 to 1. Otherwise it is the offset from the finite limit,
+        or from 0.
+        """
         [(z, low, high)] = integral.limits
         finite = [self(end) for end in (low, high) if not end.is_infinite]
         start = finite[0] if finite else self.graph.number(0.0)
@@ -156,7 +159,7 @@ def _spread(dimension: int) -> Iterator[Floats]:
 
 
 def integrated(integrand: Value, s: Value, rule: Any) -> Value:
-    """``rule`` names a region of the memory."""
+    """The integral over s, by the quadrature rule in the memory region ``rule``."""
     graph = integrand.graph
     return graph.call(INTEGRAL, [graph.setting(rule)], Function(s, (integrand,)))[0]
 
@@ -174,7 +177,7 @@ def _power(base: Value, exponent: Value) -> Value:
 
 
 def _code_of(part: Any) -> Any:
-    """Sympy holds two implemented functions of one name to be equal."""
+    """The code of an implemented function. Sympy treats two of the same name as equal."""
     return getattr(part.func, "_imp_", None)
 
 
@@ -196,7 +199,7 @@ def _by_scipy(function: Any, count: int) -> Any:
 
 
 def function_of(expression: Any, samples: Mapping[Any, Floats]) -> Callable[..., Floats]:
-    """On arrays, one for each symbol of ``samples``."""
+    """The expression as a function of arrays, one for each symbol of ``samples``."""
     graph = Graph()
     symbols = {symbol: graph.variable() for symbol in samples}
     value, memory = Formulas(graph, symbols, samples)(expression), Memory(graph)

@@ -16,7 +16,7 @@ from scheme.actions import Floats
 NODE, TIME, ITERATE = "node", "time", "iterate"
 LANES = 8
 
-# Those that the C library has under the same name, by their number of arguments.
+# The functions that the C library has under the same name.
 LIBRARY: dict[str, Any] = {
     "exp": np.exp, "log": np.log, "pow": np.power, "sin": np.sin, "cos": np.cos, "tan": np.tan,
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2,
@@ -129,7 +129,7 @@ class Value:
         return self.graph.apply("where", self, then, otherwise)
 
     def at_least(self, other: "Number") -> "Value":
-        """NaN stays NaN."""
+        """max(self, other). If self is NaN, so is the result."""
         return (self < other).where(other, self)
 
     def at_most(self, other: "Number") -> "Value":
@@ -147,14 +147,14 @@ Number = Value | float
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """Of one bound variable. It returns ``results[0]``, and leaves the others in its block."""
+    """A function of one variable. It returns ``results[0]``, and stores the rest in its block."""
 
     variable: Value
     results: tuple[Value, ...]
 
 
 class Graph:
-    """Equal operations on equal arguments are one value, numbered after its arguments."""
+    """An expression graph with common subexpressions shared, numbered in topological order."""
 
     def __init__(self) -> None:
         self.values: dict[Any, Value] = {}
@@ -178,7 +178,7 @@ class Graph:
         return x if isinstance(x, Value) else self._value("constant", (), float(x), frozenset())
 
     def setting(self, name: Any, *needs: str) -> Value:
-        """One number in the memory. That of a region is where the region starts."""
+        """A scalar in the memory. The setting named after a region holds that region's offset."""
         cell = self.cells.setdefault(name, len(self.cells))
         return self._value("setting", (), cell, frozenset(needs))
 
@@ -211,7 +211,7 @@ class Graph:
         return self._of(operation, arguments)
 
     def total(self, terms: Iterable[Number]) -> Value:
-        """In the order that leaves the least to compute for each control."""
+        """The sum, in the order that leaves the least to recompute for each control."""
         return sum(slowest_first(map(self.number, terms)), self.number(0.0))
 
     def call(
@@ -226,7 +226,7 @@ class Graph:
 
 
 def slowest_first(values: Iterable[Value]) -> list[Value]:
-    """By how often they change."""
+    """The values, sorted from the least to the most often recomputed."""
 
     def rank(value: Value) -> tuple[int, ...]:
         bound = max((each.number for each in value.needs if isinstance(each, Value)), default=-1)
@@ -236,7 +236,7 @@ def slowest_first(values: Iterable[Value]) -> list[Value]:
 
 
 def parts_of(value: Value) -> tuple[Value, ...]:
-    """Its arguments, and the results of the function that it is given."""
+    """A value's arguments and, for a call, the results of the function passed to it."""
     function = value.detail[1] if value.operation == "call" else None
     return value.arguments + (function.results if function else ())
 
@@ -244,7 +244,7 @@ def parts_of(value: Value) -> tuple[Value, ...]:
 def needed_for(
     values: Iterable[Value], parts: Callable[[Value], Iterable[Value]] = parts_of
 ) -> list[Value]:
-    """These and all their parts, each after its own."""
+    """These values and all that they depend on, in topological order."""
     seen, waiting = set[Value](), list(values)
     while waiting:
         if (value := waiting.pop()) not in seen:

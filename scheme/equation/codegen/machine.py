@@ -24,12 +24,12 @@ from scheme.equation.codegen.graph import (
 from scheme.equation.codegen.routines import ROUTINE, address_of
 from scheme.equation.codegen.writer import Loop, Module, is_tabulated
 
-IN_PYTHON = 300  # a call of Python costs as much as so many values of an objective
+IN_PYTHON = 300  # the cost of a call into Python, in evaluations of an objective
 _LOOP = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
 class Program:
-    """``outputs`` are by region. Each has a row for each node, with a column for each value."""
+    """The compiled loop. It writes each region of ``outputs`` as a node × value table."""
 
     def __init__(self, graph: Graph, outputs: Mapping[Any, Sequence[Value]]) -> None:
         self.graph, self.outputs = graph, outputs
@@ -75,10 +75,10 @@ def _initialise() -> None:
 
 @lru_cache(maxsize=64)
 def _compiled(text: str) -> tuple[Any, Callable[[int, int], None]]:
-    """The loop, and what keeps its code alive."""
+    """The LLVM engine, which keeps the code alive, and the compiled loop."""
     _initialise()
     features = llvm.get_host_cpu_features()
-    # With its mask registers, a choice between two numbers takes longer.
+    # AVX-512's mask registers make a select between two numbers slower.
     features.update({name: False for name in features if name.startswith(("avx512", "avx10"))})
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(llvm.get_host_cpu_name(), features.flatten(), jit=True)

@@ -11,20 +11,23 @@ from scheme.actions import EPSILON, Floats
 from scheme.errors import InputError
 
 GAUSS_POINTS = 4  # in each panel
-# An integrand is looked at from 1e-12 to 1e12, in steps of 0.3 %.
+# The offsets at which an integrand is sampled: from 1e-12 to 1e12, in steps of 0.3 %.
 DISTANCES = np.geomspace(1e-12, 1e12, 20_000)
 # Panels are as dense as this power of the integrand, which keeps enough of them in the tails.
 FLATTENING = 0.2
-# The panels serve a density that exceeds those sampled by up to this factor, which costs it a third
-# of its panels. Of its mass, the share below may lie elsewhere, as in a far tail.
+# The panels also resolve a density up to EXCESS times the sampled ones, which then gets a third
+# fewer panels. The fraction UNSERVED of its mass may exceed that, as in a far tail.
 EXCESS, UNSERVED = 10.0, 1e-4
-# Limits that move may cut a density anywhere, so this share of the panels is then spread evenly.
+# Moving limits may cut a density anywhere, so this fraction of the panels is then uniform.
 EVEN = 1 / 4
 
 
 class Measure:
-    """Each of ``samples`` maps places to a table of the integrand, with a column for each of some
-    points. They are taken until one has no mass where those before it had none."""
+    """Places quadrature panels by where an integrand has its mass.
+
+    Each of ``samples`` maps abscissae to the integrand, with a column for each of some points. They
+    are read until one has no mass where the earlier ones had none.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class Measure:
             self.shares = (1 - EVEN) * self.shares / self.shares[-1] + EVEN * self.edges
 
     def rule(self, panels: int) -> Floats:
-        """Its size, its points and its weights, in one array."""
+        """The quadrature rule as one array: its size, its points and its weights."""
         ends = np.interp(np.linspace(0, self.shares[-1], panels + 1), self.shares, self.edges)
         if ends[0] < 0 < ends[-1]:  # where a two-sided density has its corner
             ends[1 + np.argmin(np.abs(ends[1:-1]))] = 0.0

@@ -85,7 +85,7 @@ def address_of(callback: Any) -> int:
 def routine(
     results: int, scratch: int = 0
 ) -> Callable[[Callable[[Pointer, Pointer, int], None]], Routine]:
-    """For a kernel ``(block, memory, function)``. It is compiled when it is first used."""
+    """A decorator that makes a kernel ``(block, memory, function)`` a lazily compiled routine."""
     return lambda kernel: Routine(results, scratch, lambda: address_of(_callback(kernel)))
 
 
@@ -97,7 +97,7 @@ def run_on_each(routine: int, blocks: Floats, memory: Floats) -> None:
 
 @routine(results=1)
 def INTEGRAL(block: Pointer, memory: Pointer, function: int) -> None:
-    """By the rule at this place in the memory: its size, its points, and then its weights."""
+    """Integrate by the rule at the given offset in the memory: its size, points and weights."""
     start = int(block[1]) + 1
     count, total = int(memory[start - 1]), 0.0
     for k in range(start, start + count):

@@ -24,7 +24,7 @@ _ROUTINE, _FUNCTION = "void (double*, double*, i64)", "double (double*, double)"
 
 
 def is_tabulated(value: Value) -> bool:
-    """Once for a grid; or once for a step, if that saves a call of Python at each node."""
+    """Whether a value is precomputed: per grid, or per step if that saves Python calls per node."""
     if value.operation in ("constant", "setting", "node", "call"):
         return False
     if value.operation == "result" and value.needs - {NODE} == {TIME}:
@@ -69,11 +69,11 @@ class _Writer:
         self.blocks: dict[Value, int] = {}
 
     def is_given(self, value: Value) -> bool:
-        """So that it is read where it is first used, and not computed here."""
+        """Whether the value is an input, which is read at its first use and not computed here."""
         raise NotImplementedError
 
     def read(self, value: Value) -> str:
-        """One that is given, and is no setting."""
+        """Emit the load of an input that is not a setting."""
         raise NotImplementedError
 
     def new(self, text: str) -> str:
@@ -90,7 +90,7 @@ class _Writer:
         self.lines.append(f"store double {name}, double* {self.pointer(index, base)}")
 
     def scalar(self, value: Value) -> str:
-        """Of one that is given."""
+        """Emit the load of an input, as a scalar."""
         return self.load(value.detail) if value.operation == "setting" else self.read(value)
 
     def integer(self, value: Value) -> str:
@@ -104,7 +104,7 @@ class _Writer:
         return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
 
     def joined(self, names: Sequence[str]) -> str:
-        """One number for each lane."""
+        """Emit a vector of these scalars, one in each lane."""
         whole = "undef"
         for k, name in enumerate(names):
             whole = self.new(f"insertelement {self.float} {whole}, double {name}, i32 {k}")
@@ -204,7 +204,7 @@ class _Writer:
 
 
 class _Function(_Writer):
-    """The caller computes what does not depend on the variable, and leaves it in ``captured``."""
+    """Writes a function of one variable. Its caller computes the invariants in ``captured``."""
 
     def __init__(
         self, module: Module, function: Function, captured: dict[Value, int], lanes: int = 1
@@ -227,7 +227,7 @@ class _Function(_Writer):
         return name
 
     def of_one(self, block: int) -> str:
-        """The function's name."""
+        """Write the scalar function, and return its name."""
         self.names[self.function.variable] = "%x"
         first, *others = self.function.results
         self.compute(self.function.results)
@@ -236,7 +236,8 @@ class _Function(_Writer):
         return self._defined(self.name(first))
 
     def of_several(self, scratch: int, half: int) -> str:
-        """The function's address; 0 if it calls a routine, since those take one number each."""
+        """Write the vector function and return its address; 0 if it calls a routine (all
+        scalar)."""
         first, kind = self.function.results[0], self.float
         if any(value.operation == "call" for value in self.needed([first])):
             return "0"
@@ -252,7 +253,7 @@ class _Function(_Writer):
 
 
 class Loop(_Writer):
-    """Over the nodes. ``starts`` has the start of each region, and that of the table of values."""
+    """Writes the loop over the nodes. ``starts`` has the offsets of the regions and the table."""
 
     def __init__(
         self, module: Module, node: Value, starts: Mapping[Any, Value], columns: Mapping[Value, int]
@@ -274,7 +275,7 @@ class Loop(_Writer):
         return self.pointer(self.new(f"mul i64 %i, {width}"), start)
 
     def write(self, outputs: Mapping[Any, Sequence[Value]]) -> None:
-        """All is read before anything is stored, since an output may replace an input."""
+        """Write the loop. All loads precede all stores, since an output may overwrite an input."""
         self.compute(wanted := [value for values in outputs.values() for value in values])
         names = {value: self.name(value) for value in wanted}
         for region, values in outputs.items():

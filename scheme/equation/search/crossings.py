@@ -40,7 +40,7 @@ Ends = tuple[int, int]  # the first and the last node of a line that the control
 
 @inlined
 def _crossing(objective: Objective, cell: int, node: int) -> float:
-    """Of the line whose arguments start at this cell of the block."""
+    """The control that lands on this node of the line whose arguments start at ``cell``."""
     _, memory, block = objective
     a = (memory[int(block[cell]) + FIRST_NODE + node] - block[cell + 1]) / block[cell + 2]
     return float(min(max(a, block[LOW]), block[HIGH]))
@@ -50,7 +50,7 @@ def _crossing(objective: Objective, cell: int, node: int) -> float:
 def _walked(
     objective: Objective, cell: int, node: int, best: Point, stride: int, ends: Ends
 ) -> Point:
-    """To the nearest peak among the crossings, with strides that grow while it rises."""
+    """Climb to the nearest local maximum among the crossings, doubling the stride while f rises."""
     side, gains, is_last_side = 1, 0, False
     while stride:
         there = node + side * stride
@@ -74,7 +74,7 @@ def _walked(
 def _scanned(
     objective: Objective, cell: int, best: Point, start: int, stop: int, stride: int, ends: Ends
 ) -> Point:
-    """The crossings from ``start`` to ``stop``, and then those around each hopeful one."""
+    """Scan the crossings from ``start`` to ``stop``, and climb from each promising one."""
     block, count = objective[2], 2 + (stop - start - 1) // stride
     for k in range(count):
         block[CANDIDATES + k] = _crossing(objective, cell, min(start + k * stride, stop))

@@ -30,12 +30,13 @@ from scheme.equation.search.objective import (
 )
 
 ROW_SIZE = MORE  # one more argument: the absolute sum of the terms of the node's last row
-PROBE = 2 * PRECISION**0.5  # a smooth peak falls by about that much over this share of its scale
+# A smooth maximum falls by about PRECISION over this fraction of its scale.
+PROBE = 2 * PRECISION**0.5
 FAR = 1e30  # stands for an infinite end; a control's square and cube are still finite
 # Towards an infinite end, the current control is multiplied by these.
 RATIOS = np.sort(2.0 ** np.append(0, np.outer([-1, 1], 2 ** np.arange(7))))
-FARTHEST = 3  # of them on either side, beyond 256 and its inverse
-# A control that would leap towards an infinite end grows by this much. The leap would make the
+FARTHEST = 3  # the number of RATIOS above 256, and also below 1/256
+# Towards an infinite bound, a control grows by this factor at a time. A larger leap would make the
 # differences of the next iterate smaller than their round-off.
 GROWTH = 8.0
 GOLDEN = (3 - 5**0.5) / 2
@@ -44,7 +45,7 @@ MOST_ROUNDS = 400  # enough for golden sections from FAR down to 1/FAR
 
 @inlined
 def _to_gain(left: Point, best: Point, right: Point) -> float:
-    """A concave function stays under the line through its two points on the other side."""
+    """A bound on what a concave function can still gain in the bracket, by extending secants."""
     before, after = abs(best.a - left.a), abs(right.a - best.a)
     rise, fall = (best.f - left.f) / before, (best.f - right.f) / after
     return max(
@@ -54,8 +55,7 @@ def _to_gain(left: Point, best: Point, right: Point) -> float:
 
 @inlined
 def _vertex(left: Point, middle: Point, right: Point) -> tuple[float, float]:
-    """Of the parabola through three points: where it is, and minus half the second derivative.
-    Where it has no top, that is NaN."""
+    """The vertex of the parabola through three points (NaN if it has no maximum), and −f″/2."""
     first, second = (
         (middle.f - left.f) / (middle.a - left.a),
         (right.f - middle.f) / (right.a - middle.a),
@@ -92,7 +92,7 @@ def _narrowed(objective: Objective, left: Point, best: Point, right: Point) -> P
 
 @in_place
 def _beside_an_end(objective: Objective, end: Point, inner: Point) -> Point:
-    """The end is higher than the inner point. A peak may still lie between them."""
+    """The maximum between an endpoint and a lower inner point."""
     for _ in range(MOST_ROUNDS):
         between = at(objective, end.a + (inner.a - end.a) / 16)
         if between.f > end.f:
@@ -107,7 +107,7 @@ def _beside_an_end(objective: Objective, end: Point, inner: Point) -> Point:
 
 @in_place
 def _climbed(objective: Objective, best: Point, low: float, high: float) -> Point:
-    """To the nearest peak, by Newton's method on differences."""
+    """The nearest local maximum, by Newton's method on finite differences."""
     probe = PROBE * min(abs(best.a) or high - low, high - low)
     probe, reach = probe if probe < PROBE * FAR / 2 else 1 / FAR, 1 / PROBE / 4
     for _ in range(MOST_ROUNDS):
@@ -140,7 +140,7 @@ def _climbed(objective: Objective, best: Point, low: float, high: float) -> Poin
 def _across_corners(
     objective: Objective, peak: Point, low: float, high: float, cell: float
 ) -> Point:
-    """Two peaks within a cell have a corner between them, as where the drift changes its sign."""
+    """Look for a higher maximum within a cell, across a kink such as a sign change of the drift."""
     anchor = _anchor(low, high)
     for side in (-1.0, 1.0):
         a = anchor + (peak.a - anchor) * 2**side if max(-low, high) >= FAR else peak.a + side * cell
@@ -156,7 +156,7 @@ def _across_corners(
 def _over_the_range(objective: Objective, best: Point, low: float, high: float) -> Point:
     block, anchor, is_endless = objective[2], _anchor(low, high), max(-low, high) >= FAR
     cells, cell = int(block[CELLS]), (high - low) / block[CELLS]
-    # Far ones are needed only to find a scale, or a control that is allowed.
+    # The extreme ratios are needed only to find a scale, or an admissible control.
     skipped = FARTHEST if best.f > -np.inf and best.a != anchor else 0
     scale, each = abs(best.a - anchor) or 1.0, RATIOS.size - 2 * skipped
     best = _across_corners(objective, best, low, high, cell)
@@ -184,7 +184,7 @@ def _over_the_range(objective: Objective, best: Point, low: float, high: float) 
 
 @inlined
 def _anchor(low: float, high: float) -> float:
-    """The mildest control."""
+    """The default control: the finite bound of a half-line, or else the one nearest to 0."""
     if max(-low, high) >= FAR and min(-low, high) < FAR:
         return low if high >= FAR else high
     return min(max(0.0, low), high)
@@ -192,7 +192,7 @@ def _anchor(low: float, high: float) -> float:
 
 @in_place
 def _restrained(objective: Objective, start: Point, best: Point, low: float, high: float) -> float:
-    """Towards an infinite end, the control grows only until it gains as much as the row is large.
+    """The best control, damped towards an infinite bound: it may gain only the size of the row.
 
     A guess may have no slope or no curvature somewhere, and then the peak is far away or missing.
     """

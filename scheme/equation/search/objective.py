@@ -20,7 +20,7 @@ IN_LANES, MODE, LOW, HIGH, CURRENT, CELLS, MORE = range(RESULTS + SCRATCH, RESUL
 # the range for other peaks, again in this step or for the first time.
 KEEP, IF_ALLOWED, NEARBY, AGAIN, THOROUGH = range(5)
 
-# What a search may lose, as a share of the objective's terms: a few thousand roundings.
+# A search's tolerance, relative to the objective's terms: a few thousand rounding errors.
 PRECISION = 1e-12
 
 
@@ -56,19 +56,19 @@ def scan(objective: Objective, count: int) -> None:
         block[CANDIDATES + k] = block[CANDIDATES]
     for k in range(0, count, LANES):
         value_of(int(block[IN_LANES]), memory, k)
-        memory[0] += 2  # which is what they cost
+        memory[0] += 2  # a vector call costs about two scalar ones
     for k in range(VALUES, VALUES + count):
         block[k] = block[k] if abs(block[k]) < np.inf else -np.inf
 
 
 @inlined
 def next_hopeful(block: Pointer, start: int, count: int, best: Point) -> int:
-    """The next peak of the scan, other than the best, which could beat it; or else ``count``."""
+    """The scan's next local maximum that could beat ``best``, or ``count`` if there is none."""
     to_beat = best.f + best.tolerance
     for k in range(start, count):
         before, after = max(k - 1, 0), min(k + 1, count - 1)
         f, left, right = block[VALUES + k], block[VALUES + before], block[VALUES + after]
-        # It may rise as far again as it has. At an end, that shows only two candidates away.
+        # Allow a peak to rise as much again. At an endpoint, look two candidates inwards.
         lowest = min(
             block[VALUES + max(min(before, count - 3), 0)],
             block[VALUES + min(max(after, 2), count - 1)],
@@ -87,6 +87,7 @@ def better(one: Point, other: Point) -> Point:
 
 @inlined
 def is_searched(block: Pointer) -> bool:
-    """If not, the control is kept, or its range is empty."""
+    """Initialise the results, and say whether to search: not if the control is kept or has no
+    range."""
     block[BEST], block[IS_UNBOUNDED] = block[CURRENT] if block[MODE] == KEEP else np.nan, 0.0
     return bool(block[MODE] != KEEP and block[LOW] <= block[HIGH])

@@ -1,5 +1,5 @@
-"""The two short searches that place a tangent. Most nodes take three values of one, and one of the
-other."""
+"""The two short searches for a linearisation point. At most nodes they take three evaluations and
+one."""
 
 from typing import NamedTuple
 
@@ -13,18 +13,18 @@ from scheme.equation.codegen.routines import Pointer, routine, value_of
 # away from θ = 0 on the positive and on the negative side.
 BEST, SIZE, AHEAD, BEHIND, TURNS = range(RESULTS := 5)
 FIRST, LAST = RESULTS, RESULTS + 1  # the arguments: the ends of θ, each of which may be 0
-# A side on which the function is not nearly affine is walked in cells. Each is halved until its
-# ends show the function to be convex or concave, which takes the least at an inflection.
+# A side on which the function is far from affine is traversed in cells of these widths. Each is
+# halved until its ends show convexity or concavity, so the narrowest occur at an inflection.
 WIDEST, NARROWEST = 1 / 8, 1 / 256
-HALVINGS = 53  # after which a share of an interval is round-off
+HALVINGS = 53  # bisections that reduce an interval to round-off
 
-# The cells of the other block, and its argument.
+# The cells of the block of TOWARDS_THE_NEW_POINT: its two results, and its argument.
 SHARE, FAULT, IS_KEPT = range(3)
-# The edge of where a term has a tangent is found to 1/16. It may be a pole, so the point goes this
-# share of the way there, and a control that stands behind the term grows by at most 8 times.
+# Bisection finds the edge of a term's domain to 1/16. It may be a pole, so the point goes only
+# WITHIN of the way there, and a control that is implicit in the term grows at most eightfold.
 REFINEMENTS, WITHIN = 4, 7 / 8
-# In the place of a share: the new point, but for the coordinates that the solver cannot tell from
-# 0, or from their last values.
+# Codes in place of a fraction: take the new point, but set the coordinates that the solver cannot
+# tell from 0 (ROUNDED), or from their last values (HELD), to those.
 ROUNDED, HELD = 2.0, 3.0
 
 
@@ -47,7 +47,7 @@ def _at(block: Pointer, memory: Pointer, function: int, theta: float, side: floa
 
 @inlined
 def _is_resolved(near: Point, far: Point, width: float) -> bool:
-    """No peak hides between them, unless their slopes show it."""
+    """Whether any maximum between the two points would show in their slopes."""
     if width <= NARROWEST or min(near.f, far.f) == -np.inf:
         return width <= WIDEST
     least, most, noise = min(near.slope, far.slope), max(near.slope, far.slope), near.tolerance
@@ -60,7 +60,7 @@ def _is_resolved(near: Point, far: Point, width: float) -> bool:
 def _peak(
     block: Pointer, memory: Pointer, function: int, near: Point, far: Point, side: float
 ) -> Point:
-    """Where the slope changes its sign, by secants and bisections in turn."""
+    """The zero of the slope, by alternating secant and bisection steps."""
     for count in range(2 * HALVINGS):
         width = far.theta - near.theta
         if min(near.slope, -far.slope) * abs(width) <= near.tolerance:
@@ -103,8 +103,8 @@ def OVER_THE_DIFFERENCES(block: Pointer, memory: Pointer, function: int) -> None
 
 @routine(IS_KEPT)
 def TOWARDS_THE_NEW_POINT(block: Pointer, memory: Pointer, function: int) -> None:
-    """The share of the way from the last point. The function is 0 where a tangent can be taken,
-    and otherwise names the fault. The share is NaN if there is no such point."""
+    """The fraction of the way from the last linearisation point to the new one; NaN if none is
+    valid. ``function`` is 0 at a valid point, and otherwise the code of the fault."""
     block[SHARE] = block[FAULT] = 0.0
     if block[IS_KEPT] and not value_of(function, memory, 0.0):
         return

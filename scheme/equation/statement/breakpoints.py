@@ -11,14 +11,15 @@ from scheme.actions import EPSILON
 from scheme.equation.statement.extrema import Extremum
 from scheme.equation.statement.unknown import U
 
-SAMPLES = 4001  # at which a switch is evaluated, beside its own breakpoints and extrema
-# Of the horizon. It changes a value by about that share, and a thousand graded steps still fit.
+SAMPLES = 4001  # points at which a switch is evaluated, besides its own breakpoints and extrema
+# The length of an instant, relative to the horizon. It changes a value by about that fraction, and
+# a thousand graded steps still fit into it.
 INSTANT = 1e-8
-SAME = 1e-12  # of the range: nearer points differ only by the round-off of their roots
+SAME = 1e-12  # relative to the range: closer breakpoints differ only by round-off
 
 
 def switches(expression: Any) -> Iterator[Any]:
-    """What is 0 where the expression has a corner or a jump."""
+    """The functions that vanish where the expression has a kink or a jump."""
     for part in sp.preorder_traversal(expression):
         if isinstance(part, sp.Max | sp.Min):
             yield from (a - b for k, a in enumerate(part.args) for b in part.args[:k])
@@ -37,8 +38,8 @@ def jumps_in(expression: Any) -> set[Any]:
 
 
 def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
-    """In rising order, strictly between the ends. Only switches in this symbol alone count.
-    Towards an infinite end, only those that are affine in it do."""
+    """The kinks and jumps of the data in the open interval, sorted. Only switches in this symbol
+    alone count, and on an unbounded interval only affine ones."""
     own = (s for s in dict.fromkeys(switches(data)) if s.free_symbols == {symbol})
     known = (s for s in own if not s.has(U, Extremum, sp.Integral))
     if np.isinf(high - low):
@@ -51,8 +52,8 @@ def breakpoints(data: Any, symbol: Any, low: float, high: float) -> list[float]:
 
 
 def with_instants_widened(expression: Any, t: Any, horizon: float) -> Any:
-    """A condition that holds only at some instants, as an exercise date does, would fall between
-    the steps. It holds for a short while from each instead."""
+    """The expression with each condition t = tₖ, such as an exercise date, widened to a short
+    interval from tₖ. It would otherwise fall between the time steps."""
 
     def widened(condition: Any) -> Any:
         difference = condition.lhs - condition.rhs
@@ -79,7 +80,7 @@ def _affine_root(switch: Any, symbol: Any) -> float | None:
 
 
 def _roots(switch: Any, symbol: Any, low: float, high: float) -> list[float]:
-    """Two close roots have an extremum or a corner between them, so those are sampled too."""
+    """The roots of a switch. Extrema and kinks are sampled too, as they separate close roots."""
     if (root := _affine_root(switch, symbol)) is not None:
         return [root] if low < root < high else []
     from scipy.optimize import brentq, minimize_scalar  # slow to import

@@ -49,7 +49,7 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
         return {key for key in tree.keys_of(part.terms) if tree.is_jump(key, reader)}
 
     def runs(part: tree.Sum) -> bool:
-        """Time passes in it, unlike in a stop or an impulse."""
+        """Whether time passes in this sum, unlike in a stop or an impulse."""
         is_discounted = reader.value in tree.keys_of(part.terms) and bool(
             part.choices or jumps(part)
         )
@@ -59,14 +59,14 @@ def branched(whole: tree.Sum, reader: Reader) -> Branch:
         return all(jumps(o) or any(map(always_jumps, o.choices)) for o in choice.options)
 
     def has_a_rate(part: tree.Sum) -> bool:
-        """It was written as λ (k u(y) − u), and not as the k u(y) of an impulse."""
+        """Whether the jump was written as λ (k u(y) − u), and not as the k u(y) of an impulse."""
         if any(isinstance(key, Nonlinear) for key in part.terms):
             return True
         written = part.terms.get(reader.value, 0) - sum(part.terms[key] for key in jumps(part))
         return written != 0 or any(has_a_rate(o) for c in part.choices for o in c.options)
 
     def may_lapse(choice: tree.Choice, part: tree.Sum, evolves: bool) -> bool:
-        """It is an event in a row where time passes, and not a stop."""
+        """Whether the choice is an event in a row where time passes, and not a stop."""
         if choice.axes or not (evolves or runs(part)):
             return False
         if reader.value not in choice.keys:

@@ -14,13 +14,13 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError, unknown
 
 MOST_CONTINUOUS = 3
-# Of all whole-number coordinates together. A state takes up to a kilobyte in a solve.
+# The limit for all integer coordinates together. A state takes up to a kilobyte in a solve.
 MOST_STATES = 2_000_000
 NAMED = ("periodic", "constrained", "dropped")
 CHOICES = (
     'sp.Eq(...) for a Dirichlet, Neumann or Robin condition, "periodic", "constrained" or "dropped"'
 )
-# A node is at an end if it is this near, as a share of the width. Grids are far coarser.
+# A node is on a boundary if within this fraction of the width. Grids are far coarser.
 AT_AN_END = 1e-12
 
 Kind = Literal["value", "slope", "periodic", "constrained", "dropped", "free"]
@@ -34,8 +34,8 @@ class End:
     kind: Kind
     given: Any = None
     weight: Any = sp.S.One
-    beyond: float | None = None  # at a cut: the stated end, which is infinite or singular
-    row: Any = None  # of a condition that reads u elsewhere: what is 0 there, and falls as u rises
+    beyond: float | None = None  # at a truncation boundary: the stated bound, infinite or singular
+    row: Any = None  # of a nonlocal condition: its residual, which decreases in u
 
     @property
     def replaces_the_equation(self) -> bool:
@@ -50,7 +50,7 @@ class Axis:
     high: float
     ends: tuple[End, End] = (End("free"), End("free"))
     states: range | None = None  # of a whole-number coordinate
-    # If it has a cut, its width says nothing of the problem. This is a range around the point.
+    # For a truncated axis, whose width is no scale of the problem: a range around the point.
     core: tuple[float, float] | None = None
 
     @property
@@ -67,7 +67,7 @@ class Axis:
 
     @property
     def as_stated(self) -> "Axis":
-        """Without its cuts."""
+        """The axis with its stated bounds in place of the truncation boundaries."""
         low, high = (
             self.limit(s) if e.beyond is None else e.beyond for s, e in enumerate(self.ends)
         )
@@ -81,12 +81,12 @@ class Axis:
         return self.high if side else self.low
 
     def is_at(self, side: int, x: Any) -> Any:
-        """Or beyond. For arrays and for symbols."""
+        """Whether x, an array or a symbol, is on this boundary or beyond it."""
         near = AT_AN_END * self.width
         return x >= self.high - near if side else x <= self.low + near
 
     def landed(self, x: Floats) -> tuple[Floats, Mask]:
-        """Where a jump to x ends, and whether it had to be held back."""
+        """Where a jump to x lands, and whether it was clamped to the domain."""
         if self.period:
             return self.low + (x - self.low) % self.period, np.zeros(np.shape(x), bool)
         inside = np.clip(x, self.low, self.high)
@@ -201,7 +201,7 @@ def _end(reader: Reader, axis: Axis, k: int, side: int, condition: Any) -> End:
     stated = reader.read(condition, f"the condition at {where}")
 
     def at_the_node(*arguments: Any) -> Any:
-        """u(t, 0) at the end 0 is the unknown itself."""
+        """The slot, with u(t, 0) on the boundary x = 0 read as u(t, x)."""
         slot = U(*arguments)
         there = slot.point[k + 1]
         is_here = (

@@ -1,4 +1,4 @@
-"""What happens at once, as a part of an equation: on a date, or when an end is reached."""
+"""Instantaneous events, on a date or on reaching a boundary, written as part of an equation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from scheme.errors import InputError
 
 
 def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float, Any]]:
-    """For each date with the expression E, that of u_t + E − u = 0; the latest first."""
+    """(t, u_t + E − u) for each date t with the expression E, the latest first."""
     if dates is not None and not isinstance(dates, Mapping):
         raise InputError(f"dates must be a dict of times and expressions, not {dates!r}")
     if dates and not horizon:
@@ -48,7 +48,7 @@ def equations_of(dates: Any, reader: Reader, horizon: float) -> list[tuple[float
 
 
 def averaged_at_jumps(expression: Any, axes: Sequence[Axis]) -> Any:
-    """At a node where a case ends, each side counts half, as it does for the node's cell."""
+    """The expression with each Piecewise averaged over both sides at its jumps, as in a cell."""
     steps = {axis.symbol: SAME / 2 * axis.width for axis in axes if not axis.states}
 
     def averaged(*cases: Any) -> Any:
@@ -73,8 +73,8 @@ def averaged_at_jumps(expression: Any, axes: Sequence[Axis]) -> Any:
 
 
 class Switch(NamedTuple):
-    """Conditions that read u elsewhere, as a choice. Its options are the equation and each
-    condition, and only one of them is allowed at any node."""
+    """Nonlocal boundary conditions, as a choice. Its options are the equation and each condition,
+    and exactly one is allowed at any node."""
 
     sense: int
     control: Any
@@ -106,8 +106,8 @@ class Switch(NamedTuple):
 
 
 def _only(part: Sum, where: Any) -> Sum:
-    """It is barred elsewhere, and so is each option within it. A choice among whole rows gains no
-    other term, and so stays one."""
+    """The sum, with each of its options barred outside ``where``. A choice among whole rows gets no
+    extra term, and so remains one."""
     choices = (replace(c, options=tuple(_only(o, where) for o in c.options)) for c in part.choices)
     barred = Sum(part.terms, tuple(choices))
     if not part.terms and len(part.choices) == 1:

@@ -8,7 +8,7 @@ import sympy as sp
 from scheme.equation.statement.named import NamedChoice, NamedMax, NamedMin
 from scheme.errors import InputError
 
-# Of a listed control. Each is compiled and tried at every node; a search of an interval is cheaper.
+# Per listed control. Each value is compiled and tried at every node; an interval is cheaper.
 MOST_VALUES = 4096
 
 
@@ -63,7 +63,7 @@ class Extremum(sp.Expr):  # type: ignore[misc]
 
     @property
     def free_symbols(self) -> set[Any]:
-        """A control is bound in the body, and in the ranges after its own."""
+        """The free symbols. A control is bound in the body, and in the ranges after its own."""
         free: set[Any] = self.args[0].free_symbols
         for control, *rest in reversed(self.args[1:]):
             free = (free - {control}) | sp.Tuple(*rest).free_symbols

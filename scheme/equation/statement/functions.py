@@ -16,7 +16,7 @@ PLAIN = (U, AppliedUndef, sp.Piecewise, sp.exp, sp.log, sp.sin, sp.cos, sp.Abs, 
 
 
 def computable(expression: Any, what: str) -> Any:
-    """The same, with numbers for the constants that only sympy can evaluate."""
+    """The expression with numbers for sympy-only constants. Raises if NumPy cannot evaluate it."""
     if expression.has(sp.DiracDelta):
         raise InputError(
             f"{what} contains DiracDelta, which has no values on a grid. Write a jump of one size "
@@ -39,13 +39,13 @@ def computable(expression: Any, what: str) -> Any:
 
 @lru_cache(maxsize=256)
 def _has_values(function: Any, arguments: tuple[Any, ...]) -> bool:
-    """On arrays, which stand in for the arguments that are None."""
+    """Whether NumPy or SciPy can evaluate the function, with arrays for the None arguments."""
     symbols = [sp.Symbol(f"x{k}", real=True) for k in range(len(arguments))]
     filled = [x if given is None else given for x, given in zip(symbols, arguments, strict=True)]
     try:
         with warnings.catch_warnings(action="ignore"):  # the test point may be outside its domain
             compute = sp.lambdify(symbols, function(*filled), ["scipy", "numpy"], docstring_limit=0)
             np.asarray(compute(*[np.array([1.0, 2.0])] * len(symbols)), dtype=complex)
-    except Exception:  # of the printer, or of whatever has the function's name
+    except Exception:  # raised by sympy's printer, or by an unrelated function of that name
         return False
     return True

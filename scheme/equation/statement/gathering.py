@@ -39,11 +39,11 @@ def gathered(tree: Sum, reader: Reader, axes: Sequence[Axis]) -> Sum:
 
 
 class _Gatherer:
-    """``above`` are the choices around a sum, from the outermost inwards."""
+    """Moves derivatives into choices. ``above`` lists the enclosing choices, outermost first."""
 
     def __init__(self, reader: Reader, axes: Sequence[Axis]) -> None:
         self.reader, self.leaves = reader, 0
-        # At any other kind of end, the rule depends on the sign of the total drift.
+        # At other kinds of boundary, the rule depends on the sign of the total drift.
         self.separable = {
             k
             for k, axis in enumerate(axes)
@@ -52,7 +52,7 @@ class _Gatherer:
 
     def gathered(self, tree: Sum, above: tuple[Choice, ...]) -> Sum:
         for k, choice in enumerate(tree.choices):
-            if TIME in choice.axes:  # a choice of the rate of time takes all
+            if TIME in choice.axes:  # a choice that acts on u_t absorbs all terms
                 others = tree.choices[:k] + tree.choices[k + 1 :]
                 return self._into(Sum(tree.terms, (choice, *others)), above)
         groups = [
@@ -67,7 +67,7 @@ class _Gatherer:
         return total
 
     def _apart(self, group: Sum) -> list[Sum]:
-        """What must stay together, and then each choice of a drift alone."""
+        """Split a group into what must stay together, and each separable choice of a drift."""
         apart = [c for c in group.choices if c.axes <= self.separable and not _diffused(c)]
         together = tuple(c for c in group.choices if not any(c is other for other in apart))
         # On the axes of a cross term or a controlled diffusion, the rest might not be semidefinite.
@@ -87,7 +87,7 @@ class _Gatherer:
         return [*_linked(parts[0]), *parts[1:]]
 
     def _into(self, group: Sum, above: tuple[Choice, ...]) -> Sum:
-        """All of it, moved into its first choice."""
+        """The group, with everything else moved into its first choice."""
         if not group.choices:
             return group
         first, *others = group.choices
@@ -97,7 +97,8 @@ class _Gatherer:
         return Sum({}, (replace(first, options=options),))
 
     def _require_few(self, group: Sum, above: tuple[Choice, ...]) -> None:
-        """Choices that share an axis and cannot be kept apart are certain to multiply."""
+        """Raise if the choices that share an axis, and cannot be separated, multiply out too
+        far."""
         first = group.choices[0]
         tied = [c for c in group.choices if c is first or _diffused(c) or c.axes - self.separable]
         for coupled in ([first], *([c for c in tied if k in c.axes] for k in first.axes)):
@@ -121,7 +122,7 @@ WHY_COUPLED = (
 
 
 def _linked(tree: Sum) -> list[Sum]:
-    """Its terms and choices, in groups that share no axis."""
+    """The sum's terms and choices, in groups that share no axis."""
     pieces = [Sum({}, (choice,)) for choice in tree.choices]
     pieces += [Sum({key: coefficient}) for key, coefficient in tree.terms.items()]
     groups: list[Sum] = []
@@ -133,7 +134,7 @@ def _linked(tree: Sum) -> list[Sum]:
 
 
 def _diffused(choice: Choice) -> set[int]:
-    """The axes of its second derivatives, and of its nonlinear terms: each has one tangent."""
+    """The axes of a choice's second derivatives and nonlinear terms, which cannot be split."""
     return axes_of(k for k in choice.keys if sum(orders_of(k)) == 2 or isinstance(k, Nonlinear))
 
 

@@ -21,8 +21,8 @@ from scheme.equation.statement.unknown import U
 MOST_PIECES = 64
 # A range without an end is searched up to each of these distances, as its units are unknown.
 REACHES = 1e3 ** np.arange(-2, 5)
-DISTANCES = np.geomspace(1e-12, 1e12, 20_000)  # at which a density is looked for its tails
-SPIKE = 0.01  # of its distance from the start of a scan, whose steps are 0.3 %
+DISTANCES = np.geomspace(1e-12, 1e12, 20_000)  # offsets at which a density is sampled for its tails
+SPIKE = 0.01  # a narrow peak's width, relative to its offset in a scan with steps of 0.3 %
 SWITCHING = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.core.relational.Relational)
 
 
@@ -64,7 +64,7 @@ def _negated(density: Any) -> Any:
 
 
 def _has_plain_cases(part: Any) -> bool:
-    """It is a ``Piecewise`` with a default, and its conditions do not hold the unknown."""
+    """Whether this is a ``Piecewise`` with a default, whose conditions are free of the unknown."""
     if not isinstance(part, sp.Piecewise):
         return False
     return bool(part.args[-1].cond == sp.true) and not any(case.cond.has(U) for case in part.args)
@@ -103,7 +103,7 @@ class _Shape(NamedTuple):
 
 
 def _affine(part: Any, z: Any) -> tuple[Any, Any, Any] | None:
-    """g, the slope and the offset."""
+    """(g, slope, offset) if part = slope · g + offset with g = z or log z; otherwise None."""
     logs = {
         call: sp.log(z) * power + sp.log(factor)
         for call in part.atoms(sp.log)
@@ -120,7 +120,7 @@ def _affine(part: Any, z: Any) -> tuple[Any, Any, Any] | None:
 
 
 def _shapes(part: Any, z: Any, inside: Any = None, scale: Any = sp.S.One) -> Iterator[_Shape]:
-    """The affine arguments of a density's functions. A polynomial factor places no mass."""
+    """The affine arguments of a density's functions. Polynomial factors do not locate its mass."""
     if not part.has(z):
         return
     if isinstance(part, sp.core.relational.Relational):
@@ -145,7 +145,7 @@ def _shapes(part: Any, z: Any, inside: Any = None, scale: Any = sp.S.One) -> Ite
 
 
 def _poles(density: Any, z: Any) -> Iterator[Any]:
-    """What may be 0 where the density is singular. A double root is a simple one of the slope."""
+    """Functions that may vanish at the density's poles, with their derivatives for double roots."""
     for power in density.atoms(sp.Pow):
         if power.base.free_symbols == {z} and not (power.exp.is_positive or power.base.is_positive):
             yield power.base
@@ -171,7 +171,7 @@ class _Integral(NamedTuple):
 
     @property
     def stated(self) -> Any:
-        """Past sympy's constructor, whose folding of cases takes exponential time."""
+        """The sympy integral, bypassing its constructor, which folds cases in exponential time."""
         limits = sp.Tuple(self.z, self.low, self.high)
         integral = sp.Expr.__new__(sp.Integral, self.change * self.density, limits)
         integral.is_commutative = True
@@ -179,7 +179,7 @@ class _Integral(NamedTuple):
 
     @property
     def motion(self) -> tuple[int, int]:
-        """How many arguments of functions move with the point, and how many of switches."""
+        """The numbers of function arguments, and of switches, that depend on the point."""
         moving = {shape for shape in _shapes(self.density, self.z) if shape.moves}
         return sum(not s.is_a_switch for s in moving), sum(s.is_a_switch for s in moving)
 
@@ -209,7 +209,8 @@ class _Integral(NamedTuple):
         return sp.Add(*(piece.stated for piece in best._pieces()))
 
     def _components(self) -> list["_Integral"]:
-        """Of a mixture. A term that is taken away would be a negative rate on its own."""
+        """The integrals of a mixture's components; [] if signs differ, as a rate would be
+        negative."""
         for factor in sp.Mul.make_args(self.density):
             terms = sp.Add.make_args(factor)
             is_mixture = sum(any(_shapes(term, self.z)) for term in terms) > 1
@@ -218,7 +219,8 @@ class _Integral(NamedTuple):
         return []
 
     def _standardised(self, shape: _Shape, signed: dict[Any, Any]) -> "_Integral | None":
-        """In the variable w, where g = centre + width · w. It keeps the symbol of the old one."""
+        """The integral after the substitution g = centre + width · w. The symbol z then denotes
+        w."""
         z, unsigned = self.z, {dummy: symbol for symbol, dummy in signed.items()}
 
         def plain(expression: Any) -> Any:
@@ -251,7 +253,7 @@ class _Integral(NamedTuple):
         return _Integral(change, plain(density), z, limit(self.low), limit(self.high))
 
     def _pieces(self) -> list["_Integral"]:
-        """Between the breakpoints and the poles of its density."""
+        """The integral, split at the breakpoints and poles of its density."""
         ends = self.low, self.high
         if all(end.is_number for end in ends) and self.low > self.high:
             return self._replace(density=-self.density, low=self.high, high=self.low)._pieces()
@@ -285,7 +287,7 @@ class _Integral(NamedTuple):
         return sorted(cuts)
 
     def _spikes(self, anchor: float) -> Iterator[Any]:
-        """What is 0 at a peak so narrow that a scan from the anchor could step over it."""
+        """Functions that vanish at peaks so narrow that a scan from the anchor could miss them."""
         for shape in _shapes(self.density, self.z) if self._shape is not None else ():
             if not (shape.moves or shape.is_a_switch):
                 centre = -shape.offset / shape.slope
@@ -298,7 +300,8 @@ class _Integral(NamedTuple):
                     yield self.z - centre
 
     def _resolved(self, first: float, last: float) -> "_Integral":
-        """With the conditions in the variable alone decided, as they are between two cuts."""
+        """The integral with its conditions on z alone evaluated between two adjacent
+        breakpoints."""
         inner = first + abs(first) + 1 if last == np.inf else last - abs(last) - 1
         at = {self.z: sp.Float((first + last) / 2 if np.isfinite(last - first) else inner, 17)}
         steps = self.density.atoms(sp.Heaviside, sp.sign, sp.core.relational.Relational)
@@ -306,7 +309,7 @@ class _Integral(NamedTuple):
         return self._replace(density=self.density.xreplace(decided))
 
     def _within(self, first: Any, last: Any) -> "_Integral":
-        """Its limits, clipped to a range."""
+        """The integral with its limits clipped to [first, last]."""
         first, last = (
             sp.Float(end, 17) if isinstance(end, float) else end for end in (first, last)
         )
@@ -341,12 +344,12 @@ class _Integral(NamedTuple):
 
     @property
     def _shape(self) -> Any:
-        """The factors of the density that hold the variable, if they hold nothing else."""
+        """The factors of the density that contain z, or None if they contain other symbols too."""
         shape = self.density.as_independent(self.z, as_Add=False)[1]
         return shape if shape.free_symbols <= {self.z} else None
 
     def _trimmed(self) -> "_Integral":
-        """Limits that move, clipped to where the density has more than round-off of its mass."""
+        """The integral with moving limits clipped to where the density's mass exceeds round-off."""
         if (self.low.is_number and self.high.is_number) or self._shape is None:
             return self
         w = np.concatenate([-DISTANCES[::-1], DISTANCES])

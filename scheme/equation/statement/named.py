@@ -89,5 +89,5 @@ class NamedMin(NamedChoice):
 
 
 def without_names(expression: Any) -> Any:
-    """With a ``Max`` or a ``Min`` for each named choice."""
+    """The expression with a plain ``Max`` or ``Min`` for each named choice."""
     return expression.replace(lambda part: isinstance(part, NamedChoice), NamedChoice.without_names)

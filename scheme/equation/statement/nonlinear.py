@@ -48,7 +48,7 @@ class Nonlinear(sp.Expr):  # type: ignore[misc]
 
 
 def nonlinear_terms(part: Any) -> Iterator[Any]:
-    """The largest ones. An equation is affine in them and in its other slots."""
+    """The maximal nonlinear subexpressions. An equation is affine in them and its other slots."""
     if is_nonlinear(part, U):
         yield part
     elif not isinstance(part, U):
@@ -94,7 +94,7 @@ def _held(function: Any, reader: Reader) -> tuple[Any, ...]:
 
 
 def in_its_arguments(term: Any, reader: Reader) -> tuple[Any, dict[Any, Any]]:
-    """f, and the symbol of each argument that it holds, by its key."""
+    """The term as f(a₁, ..., aₘ), and the symbol aᵢ of each argument, by its key."""
     slots = sorted(term.atoms(U) | {reader.value}, key=sp.default_sort_key)
     symbols = {slot: reader.tangent(slot) for slot in slots}
     here = symbols[reader.value]
@@ -105,13 +105,14 @@ def in_its_arguments(term: Any, reader: Reader) -> tuple[Any, dict[Any, Any]]:
 
 
 def _is_a_norm(power: Any, symbols: Sequence[Any]) -> bool:
-    """Or another root of a base that is not affine, and so may touch 0 with the slope 0."""
+    """Whether this is a root of a non-affine base, as a norm is. The base may have a double
+    zero."""
     is_a_root = power.exp.is_positive and not power.exp.is_integer
     return bool(is_a_root and any(power.base.diff(a).has(a) for a in symbols))
 
 
 def singularities(function: Any, symbols: Sequence[Any]) -> list[tuple[Any, bool]]:
-    """What is 0 where the slope is infinite, and whether the function has a pole there."""
+    """The functions that vanish where the slope is infinite, each with whether that is a pole."""
     bases = {call.args[0]: False for call in function.atoms(sp.log)}
     for power in function.atoms(sp.Pow):
         if power.exp.is_number and power.exp < 1 and not _is_a_norm(power, symbols):
@@ -121,7 +122,7 @@ def singularities(function: Any, symbols: Sequence[Any]) -> list[tuple[Any, bool
 
 @lru_cache(maxsize=256)
 def slopes_of(function: Any, symbols: tuple[Any, ...]) -> tuple[Any, ...]:
-    """At the tip of a norm, where the formula is 0/0, they are the subgradient 0."""
+    """The partial derivatives. Where a norm vanishes and they are 0/0, the subgradient 0."""
     roots = {power.base for power in function.atoms(sp.Pow) if _is_a_norm(power, symbols)}
 
     def slope(a: Any) -> Any:
@@ -135,7 +136,7 @@ def slopes_of(function: Any, symbols: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def where_present(term: Any, axes: Sequence[Axis]) -> Any:
-    """A term is absent where it reads the unknown out of a whole-number coordinate's range."""
+    """The condition that a term reads the unknown only within the integer coordinates' ranges."""
     return sp.And(
         *(
             (target >= axis.low) & (target <= axis.high)
@@ -147,8 +148,8 @@ def where_present(term: Any, axes: Sequence[Axis]) -> Any:
 
 
 def _level_at_the_tips(function: Any, symbols: Sequence[Any]) -> Any:
-    """A root gets the slope 0 where it vanishes, and not an infinite one. On a date the tangent is
-    read at its own point, so any finite slope gives the term's value."""
+    """The function with the slope 0, not ∞, where a root vanishes. On a date the linearisation is
+    evaluated at its own point, so any finite slope gives the term's value."""
 
     def is_a_root(part: Any) -> bool:
         return bool(part.is_Pow and part.has(*symbols) and part.exp.is_number and 0 < part.exp < 1)
@@ -161,7 +162,7 @@ def _level_at_the_tips(function: Any, symbols: Sequence[Any]) -> Any:
 def with_terms_as_keys(
     expression: Any, reader: Reader, axes: Sequence[Axis], start: Any, is_a_date: bool = False
 ) -> tuple[Any, list[str]]:
-    """And the name of each term, by its number."""
+    """The expression with a ``Nonlinear`` key for each nonlinear term, and the terms' names."""
     keys = {}
     for number, term in enumerate(dict.fromkeys(nonlinear_terms(expression))):
         function, symbols = in_its_arguments(term, reader)
@@ -173,7 +174,7 @@ def with_terms_as_keys(
 
 
 def replaced(part: Any, change: Callable[[Any], Any]) -> Any:
-    """With each nonlinear term changed."""
+    """The expression with ``change`` applied to each nonlinear term."""
     return part.xreplace({term: change(term) for term in nonlinear_terms(part)})
 
 
@@ -192,7 +193,7 @@ def read_from(start: Any, key: U, reader: Reader, axes: Sequence[Axis]) -> Any:
 
 
 class Tangent:
-    """Of all nonlinear terms of one sum, with its other ``terms``.
+    """The linearisation of all nonlinear terms of one sum, together with its affine terms.
 
     A term's jump that no choice avoids is ``forced``. Any other bars its option instead.
     """
@@ -210,7 +211,8 @@ class Tangent:
 
     def _add(self, term: Nonlinear, factor: Any, may_be_absent: bool) -> None:
         def there(part: Any) -> Any:
-            """A factor of 0 switches a term off, also where that has no value."""
+            """factor · part, and 0 where the term is switched off, even if ``part`` is
+            undefined."""
             is_on = term.is_present if may_be_absent else sp.true
             is_on &= sp.Ne(factor, 0, evaluate=False) if factor.has(sp.Piecewise) else sp.true
             cases = (factor * part, is_on), (0, True)

@@ -19,15 +19,15 @@ from scheme.equation.statement.named import NamedChoice, NamedMin
 from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 
-LONGEST_NAME = 60  # of a term in a message or a legend
+LONGEST_NAME = 60  # characters of a term in a message or a legend
 MOST_NAMED = 6  # controls in a message
 LARGEST_WHOLE = 2**53  # up to which every whole number is a float
 # Sympy recurses through some 15 frames for each choice in a choice, and Python allows 1,000.
 MOST_NESTED_CHOICES = 48
-# Each is reported as an array over the grid. An ``Abs`` doubles the choices inside it.
+# Each choice is reported as an array over the grid. An ``Abs`` doubles the choices inside it.
 MOST_CHOICES = 500
 CHOICES = (sp.Max, sp.Min, sp.Abs, NamedChoice)
-# Among the known symbols within a nonlinear term, where a ``Max`` is a function like any other.
+# A marker among the known symbols: inside a nonlinear term, ``Max`` is an ordinary function.
 NONLINEAR = sp.Dummy()
 
 
@@ -40,7 +40,7 @@ class Control:
 
 @lru_cache(maxsize=1024)
 def _subscripted(part: Any) -> Any:
-    """With u_x for a derivative. Evaluating a ``Max`` again would compare all its arguments."""
+    """The expression with u_x for each derivative. A ``Max`` is not re-evaluated, which is slow."""
     if isinstance(part, sp.Derivative) and isinstance(part.expr, AppliedUndef):
         return sp.Symbol(f"{part.expr.func}_{''.join(map(str, part.variables))}")
     if (arguments := tuple(map(_subscripted, part.args))) == part.args:
@@ -55,7 +55,7 @@ def _rebuilt(part: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _options(choice: Any) -> tuple[tuple[str, ...], tuple[Any, ...]]:
-    """Their names and their terms."""
+    """The names and the terms of a choice's options."""
     if isinstance(choice, NamedChoice):
         return choice.names, choice.terms
     terms = choice.args if choice.args[1:] else (choice.args[0], -choice.args[0])
@@ -68,7 +68,7 @@ def shortened(expression: Any) -> str:
 
 
 def is_nonlinear(part: Any, unknown: Any) -> bool:
-    """It is not affine in those of its parts that hold the unknown."""
+    """Whether the expression is not affine in those of its arguments that contain the unknown."""
     if part.is_Mul:
         return sum(inner.has(unknown) for inner in part.args) > 1
     if isinstance(part, sp.Piecewise):
@@ -134,7 +134,7 @@ class Reader:
         return self.tangents[slot]
 
     def shown(self, expression: Any) -> str:
-        """In the user's symbols, for a message."""
+        """The expression in the user's symbols, for a message."""
 
         def as_written(*arguments: Any) -> Any:
             slot = U(*arguments)
@@ -149,14 +149,15 @@ class Reader:
         return shortened(sp.sympify(expression).replace(U, as_written).xreplace(self.written))
 
     def named(self, controls: Iterable[Any]) -> str:
-        """For a message."""
+        """The names of these controls, for a message."""
         wanted = set(controls)
         names = [control.name for control in self.controls if control.symbol in wanted]
         more = f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else ""
         return ", ".join(names[:MOST_NAMED]) + more
 
     def read(self, given: Any, what: str, extra: Mapping[Any, Any] | None = None) -> Any:
-        """``extra`` are further symbols that it may hold, with what each stands for."""
+        """The input in internal symbols. ``extra`` maps further allowed symbols to their
+        meaning."""
         try:
             expression = sp.sympify(given, strict=True)
         except sp.SympifyError:
@@ -178,7 +179,7 @@ class Reader:
         return computable(read, what)
 
     def _nesting(self, part: Any) -> int:
-        """Of the choices in it."""
+        """The nesting depth of the choices in an expression."""
         depth = max(map(self._nesting, part.args), default=0)
         is_choice = isinstance(part, CHOICES) and (depth or part.has(self.unknown))
         return depth + bool(is_choice or isinstance(part, Extremum))
@@ -291,6 +292,6 @@ class Reader:
 
 
 def _exact(value: float) -> Any:
-    """With all its digits, which generated code would otherwise cut to 15."""
+    """A sympy number with all 17 digits, which generated code would otherwise cut to 15."""
     is_whole = float(value).is_integer() and abs(value) <= LARGEST_WHOLE
     return sp.Integer(int(value)) if is_whole else sp.Float(value, 17)

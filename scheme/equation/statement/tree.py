@@ -41,7 +41,8 @@ class Sum:
         return Sum({k: c for k, c in terms.items() if c != 0}, self.choices + other.choices)
 
     def mapped(self, change: Callable[[Any], Any], sign: int = 1) -> "Sum":
-        """With each coefficient changed as by a factor of this sign."""
+        """The sum with ``change`` applied to each coefficient. A negative sign swaps sup and
+        inf."""
         choices = (
             replace(
                 c, sense=sign * c.sense, options=tuple(o.mapped(change, sign) for o in c.options)
@@ -58,7 +59,7 @@ class Sum:
 
     @cached_property
     def axes(self) -> set[int]:
-        """Those that it differentiates."""
+        """The axes along which it differentiates."""
         return axes_of(self.terms).union(*(choice.axes for choice in self.choices))
 
     def has(self, symbol: Any) -> bool:
@@ -68,7 +69,8 @@ class Sum:
 
 @dataclass(frozen=True)
 class Choice:
-    """Among ``options``, one for each of ``values``; or over ``ends``, with one as its body."""
+    """A sup or inf: over ``options``, one for each of ``values``; or of one over the range
+    ``ends``."""
 
     sense: int
     control: Any
@@ -82,7 +84,7 @@ class Choice:
 
     @cached_property
     def keys(self) -> set[Any]:
-        """Of all terms in it, at any depth."""
+        """The keys of all its terms, at any depth."""
         inner = (choice.keys for option in self.options for choice in option.choices)
         return set[Any]().union(*(keys_of(option.terms) for option in self.options), *inner)
 
@@ -92,12 +94,13 @@ class Choice:
 
 
 def orders_of(key: Any) -> tuple[int, ...]:
-    """In time and along each axis. Empty for a source or an integral."""
+    """A key's orders of derivative in time and along each axis. Empty for a source or an
+    integral."""
     return key.orders if isinstance(key, U) else ()
 
 
 def keys_of(keys: Iterable[Any]) -> set[Any]:
-    """These, and the arguments of the nonlinear ones."""
+    """These keys, and those of the arguments of the nonlinear ones."""
     all_keys = set(keys)
     return all_keys | {
         a.key for key in all_keys if isinstance(key, Nonlinear) for a in key.arguments
@@ -120,7 +123,7 @@ def too_many_leaves(reader: Reader, controls: Iterable[Any], why: str = "") -> I
 
 
 class Parser:
-    """``sign_of(factor, scope)`` is ±1, or 0 if it changes. The scope is the controls around it."""
+    """Builds the tree. ``sign_of(factor, enclosing controls)`` is ±1, or 0 if the sign varies."""
 
     def __init__(self, reader: Reader, sign_of: Callable[[Any, list[Any]], int]) -> None:
         self.reader, self.sign_of = reader, sign_of
@@ -250,7 +253,7 @@ def _separated(part: Any, outer: tuple[Any, ...] = ()) -> list[Any]:
 
 
 def _selects(control: Any, body: Any) -> bool:
-    """The control picks one of the body's cases, as that of a ``Max`` does."""
+    """Whether the control picks one of the body's cases, as that of a ``Max`` does."""
     return isinstance(body, sp.Piecewise) and body.args[0].cond.free_symbols == {control}
 
 
@@ -264,7 +267,7 @@ def _option(body: Any, control: Any, value: Any) -> Any:
 
 
 def _alternatives(part: Any) -> int:
-    """How many the listed controls in it come to. It is 0 if there are none."""
+    """The number of alternatives that the listed controls multiply out to; 0 if there are none."""
     if not isinstance(part, Extremum) or len(part.args[1]) != 2:
         return sum(map(_alternatives, part.args))
     *free, held = _separated(part)
@@ -281,7 +284,7 @@ def _is_integral(key: Any) -> bool:
 
 
 def parts(coefficient: Any) -> tuple[Any, ...]:
-    """Its summands, with products multiplied out."""
+    """A coefficient's summands, with products multiplied out."""
     summands = (sp.expand_mul(part, deep=False) for part in sp.Add.make_args(coefficient))
     expanded = sp.Add.make_args(sp.Add(*summands))
     return expanded if expanded == sp.Add.make_args(coefficient) else parts(sp.Add(*expanded))
