@@ -58,7 +58,8 @@ def _with_entries(pattern: Any, entries: Floats) -> Any:
 
 
 class Discretisation:
-    """``number`` converts each parameter: pass a maker of fractions for exact coefficients.
+    """The model on a grid. ``number`` converts each parameter, as to fractions for exact
+    coefficients.
 
     The rows are those of a step of length ``dt``. Where steps differ, ``stretch`` gives the others.
     """
@@ -141,13 +142,14 @@ class Discretisation:
             )
 
     def times(self, levels: Indices) -> Floats:
-        """Of these time levels, which count from t = 0."""
+        """The times of these time levels, which count from t = 0."""
         if self.is_uniform:
             return np.asarray(self.model.horizon * (levels / self.steps))
         return np.asarray(self.model.horizon - self.times_left[self.steps - levels])
 
     def stretch(self, taken: int, rate: float = 0.0) -> "Discretisation":
-        """With the δt of the step that ends ``taken`` steps before T, and ``rate`` less reward."""
+        """A copy with the δt of the step that ends ``taken`` steps before T, and reward −
+        ``rate``."""
         if self.time_dependent:
             self.far_slopes([])  # so that all stretches share one table
         part = copy.copy(self)
@@ -186,7 +188,7 @@ class Discretisation:
             yield self._entry(landing.left + offset, change, factor * weight)
 
     def generator(self, quotes: tuple[int, int]) -> Entries:
-        """L for the quotes (ask, bid)."""
+        """The entries of the generator L, for the quotes (ask, bid)."""
         for offset, weight in self.local.items():
             yield self._entry(np.arange(self.shape[0]) + offset, 0, weight)
         for flow, quoted in zip(self.flows, quotes, strict=True):
@@ -214,7 +216,7 @@ class Discretisation:
         actions = []
         for name, (ask, bid) in QUOTES.items():
             generator = self._matrix(self.generator((ask, bid)))
-            # The stored entries include the diagonal, and arrays add far sooner than matrices.
+            # The stored entries include the diagonal, and arrays add far faster than matrices.
             rows = np.arange(self.size).repeat(np.diff(generator.indptr))
             L, identity = generator.data, generator.indices == rows
             A = _with_entries(generator, -time[0] * identity - theta * dt * L)
@@ -231,7 +233,7 @@ class Discretisation:
 
     @cached_property
     def step(self) -> Step:
-        """Without the source of the far slope, which alone changes in time: see ``step_at``."""
+        """The step without the far slope's source, which alone depends on time: see ``step_at``."""
         return Step(self.actions(), self.size, self.describe)
 
     @cached_property
@@ -239,7 +241,7 @@ class Discretisation:
         return any(flow.rate and flow.landing.beyond.any() for flow in self.flows)
 
     def far_slopes(self, taken: Any) -> Floats:
-        """[step, side, q], for the steps that end ``taken`` steps before the horizon."""
+        """The far slopes as [step, side, q], for the steps that end ``taken`` steps before T."""
         if self.is_uniform:
             return far_slopes(self.model, float(self.dt), taken)
         return self._stepped_slopes[np.asarray(taken, dtype=np.intp) - 1]
@@ -271,7 +273,7 @@ class Discretisation:
         return sparse.hstack(sides, format="csr")
 
     def at_origin(self, v: Floats) -> float:
-        """Of values shaped [α, q]."""
+        """v at α = 0 and q = 0, from values shaped [α, q]."""
         return float(np.interp(0, self.alpha, v[:, self.model.max_inventory]))
 
     def describe(self, node: int) -> dict[str, Any]:

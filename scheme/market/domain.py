@@ -144,13 +144,13 @@ def assess(
     wide_cells = 4 * math.ceil(cells * reach / model.alpha_max / 4)
     if wide_cells <= MOST_GROWTH * cells:
         reach = model.alpha_max * wide_cells / cells
-    else:  # δα grows too, but beside a range so much too narrow its error is small
+    else:  # δα grows too, but its error is small beside that of so narrow a range
         wide_cells = MOST_GROWTH * cells
     wide = replace(model, alpha_max=reach)
     here, there = value(model, cells, steps), value(wide, wide_cells, steps, "clamp")
     effect = there - here
     if grid_error is None:
-        # The two errors are found apart, since together they may cancel.
+        # The errors in α and in t are measured separately, since they may cancel.
         in_alpha = abs(value(model, cells // 2, steps) - here) * cells / (grid.alpha_points - 1)
         in_time = abs(value(model, cells, steps // 2) - here) / grid.steps if grid.steps else 0
         grid_error = in_alpha + in_time * steps

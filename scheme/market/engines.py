@@ -11,11 +11,11 @@ from scheme.actions import Floats, Indices
 from scheme.march import AllRows
 from scheme.market.discretisation import ORDERS, QUOTES, Discretisation
 
-TIED = 1e-6  # the share of Υ within which an order counts as sent
+TIED = 1e-6  # an order within this fraction of Υ of the optimum counts as sent
 
 
 class Policy(NamedTuple):
-    """Where a market order is sent, ``ask`` and ``bid`` are the best quotes short of sending it."""
+    """The quotes and market orders. Where an order is sent, the quotes are the best without it."""
 
     ask: Any
     bid: Any
@@ -54,12 +54,12 @@ class Engine(Protocol):
 
 class UniformEngine(Engine, Protocol):
     def adopt(self, problem: Discretisation, value: Floats, rise: Floats) -> None:
-        """Go on from ``value`` with another δt and reward. v is expected to ``rise`` so per step,
-        under the policy of the last step."""
+        """Continue from ``value`` with another δt and reward. ``rise`` is the expected change of v
+        per step, under the policy of the last step."""
 
 
 def run(engine: Engine, steps: int, progress: Callable[[int], object] | None = None) -> Floats:
-    """Take so many steps. ``progress`` is called with all that the engine has taken."""
+    """Take so many steps and return v. ``progress`` is called with the engine's total steps."""
     while steps:
         steps -= engine.advance(steps)
         if progress:
@@ -81,7 +81,7 @@ class ReferenceEngine:
     def adopt(self, problem: Discretisation, value: Floats, rise: Floats | None = None) -> None:
         self.problem, step = problem, problem.step
         self.restart(value)
-        # v shows the policy that made it. Around a cycle orders lose Υ each, so these form none.
+        # Recover the policy from v. Each order on a cycle loses Υ, so these orders form no cycle.
         gains = step.by_action(step.residuals(self.v, self.v))
         is_sent = gains[len(QUOTES) :] >= -TIED * problem.order_cost
         gains[len(QUOTES) :] = np.where(is_sent, np.inf, -np.inf)
@@ -149,6 +149,6 @@ class GradedEngine:
 
 
 def action_numbers(policy: Policy) -> Indices:
-    """A policy as the action form numbers it."""
+    """The index of each node's action in the action form."""
     ask, bid, order = (np.ravel(part).astype(np.intp) for part in policy)
     return np.select([order > 0, order < 0], [len(QUOTES), len(QUOTES) + 1], ask + 2 * bid)

@@ -36,7 +36,7 @@ def far_slopes(model: Model, dt: float, taken: Floats) -> Floats:
 
 
 def stepped_far_slopes(model: Model, lengths: Floats) -> Floats:
-    """The same after each step, for steps of these lengths."""
+    """s after each step, for steps of these lengths, indexed as in ``far_slopes``."""
     Q, k = model.max_inventory, model.mean_reversion
     q = np.full(2 * Q + 1, Q) if model.market_orders else np.arange(-Q, Q + 1)
     slopes = np.zeros((1 + len(lengths), 2, q.size))

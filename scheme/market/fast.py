@@ -10,8 +10,8 @@ from scheme.market import kernels
 from scheme.market.discretisation import Discretisation
 from scheme.market.engines import Policy, ReferenceEngine, Statistics
 
-# The error allowed over a whole solve, relative to max |v| and outright; the second protects
-# small values beside large ones. A monotone step does not magnify errors, so each gets a share.
+# The error allowed over a whole solve: relative to max |v|, and absolute, which protects small
+# values beside large ones. A monotone step does not amplify errors, so each step gets a share.
 RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-10, 1e-9
 # Node updates between returns to Python, which is where Ctrl-C is noticed.
 BURST = 50_000_000
@@ -79,9 +79,9 @@ class FastImplicit(_CompiledEngine):
         shape = self.v.shape
         self.lines = kernels.Lines(np.zeros(shape, dtype=bool), np.empty(shape), np.empty(shape))
         self._prepare()
-        # About what a direct step costs, which grows faster with the grid than a sweep does.
+        # The sweeps that cost about one direct step, which grows faster with the grid than a sweep.
         self.sweep_budget = int(np.clip(problem.size // 2, 64, 4000))
-        # After each failure in a row the sweeps pause twice as long, so few are wasted.
+        # Each consecutive failure doubles the pause before sweeps are tried again.
         self.pause, self.paused_for = 1, 0
         self.solved_directly = False
 
@@ -166,7 +166,8 @@ def _coefficients(problem: Discretisation) -> kernels.Coefficients:
     pushing = np.empty((0, 2, points))
     if problem.model.orders_move_signal:
         pushing = np.array([[problem.order_landing[z].weights[m] for m in (0, 1)] for z in (1, -1)])
-        # A surprise then reaches the rows on both sides, and its own row through the outer one.
+        # A held value's error then reaches both neighbouring rows, and its own through the outer
+        # one.
         row = np.pad(below + above + np.minimum(below, above), 1)
         outward = np.maximum.reduce([row[:-2], row[1:-1], row[2:]])
         outward[max(centre - 1, 0) : centre + 2] *= 2

@@ -28,12 +28,12 @@ def pieces(model: Model) -> int:
 
 
 def default_steps(model: Model, about: float = PAPER_STEPS) -> int:
-    """The same number in each piece, and still so after two halvings."""
+    """About ``about`` steps: the same number in each piece, and still so after two halvings."""
     return 4 * pieces(model) * max(1, round(about / 4 / pieces(model)))
 
 
 def times_left(model: Model, steps: int) -> Floats:
-    """From 0 to T. The pieces do not depend on ``steps``, so twice the steps split each step."""
+    """The times left, from 0 to T. The pieces are fixed, so doubling ``steps`` splits each step."""
     count = pieces(model)
     cuts = np.append(0, model.horizon * 2.0 ** np.arange(1 - count, 1))
     return np.asarray(np.interp(np.arange(steps + 1) * count / steps, np.arange(count + 1), cuts))

@@ -26,21 +26,21 @@ import numpy as np
 from scheme.actions import Floats, Indices, Mask
 from scheme.compiler import compiled, in_place
 
-# Most steps end within a few sweeps. After those, the last several results are mixed now and then,
-# by their moves at a few α nodes. These numbers bear on the speed alone.
+# Most steps end within PLAIN_SWEEPS. After that, Anderson mixing combines the last REMEMBERED
+# results every MIX_EVERY sweeps, from their updates at SAMPLES α nodes. These affect only speed.
 PLAIN_SWEEPS, REMEMBERED, MIX_EVERY, SAMPLES = 6, 12, 4, 16
 STRIDE = 7  # between the nodes at which the first guess looks for noise
-# A move with less than this share outside the span of the others is mostly round-off.
+# An update with less than this fraction outside the span of the others is mostly round-off.
 INDEPENDENT = 1e-6
 # Mixing may diverge. It is given up long before it could make a NaN, which ``larger`` would lose.
 DIVERGED = 1e150
-# Between buying and selling, in one chain of orders. More are needed only if Υ is almost nothing.
+# Switches between buying and selling in one chain of orders. More are needed only if Υ ≈ 0.
 MOST_TURNS = 32
 
 
 @compiled
 def larger(a: float, b: float) -> float:
-    """One instruction, where ``max`` takes several to look for NaN."""
+    """max(a, b) in one instruction; the built-in takes several, to handle NaN."""
     return a if a > b else b
 
 
@@ -67,7 +67,8 @@ class Coefficients(NamedTuple):
 
 
 class Tolerance(NamedTuple):
-    """On a step's residual. It must meet the first two, unless round-off forbids.
+    """The tolerance on a step's residual: both relative and absolute, unless round-off forbids. A
+    step may also use what earlier steps left unused.
 
     A step may also use what those before it left unused.
     """
@@ -89,7 +90,7 @@ class Lines(NamedTuple):
 
 @in_place
 def interpolate(c: Coefficients, weights: Floats, side: int, lines: Floats, out: Floats) -> None:
-    """Each line at α ± γ, with these weights of the nodes on either side."""
+    """Interpolate each line at α ± γ, with these weights of the nodes on either side."""
     start, stop = c.shifted[side]
     lower, upper, left = weights[side, 0], weights[side, 1], c.left[side]
     lower_run, upper_run = lower[start:stop], upper[start:stop]
@@ -240,7 +241,7 @@ def substitute(cost: float, slope: Floats, level: Floats, waiting: Floats, v: Fl
 
 @in_place
 def substitute_held(lines: Lines, level: Floats, old: Floats, waiting: Floats) -> None:
-    """From the centre outwards, taking a held node at no less than its old value."""
+    """Back-substitute from the centre outwards, keeping a held node at least at its old value."""
     levels, points = old.shape
     centre = points // 2
     for j in range(levels):
@@ -435,7 +436,7 @@ def implicit_steps(
             if kept > 0:
                 slot = (kept - 1) % REMEMBERED
                 remember(old, v, results[slot], moves[slot])
-                # While the orders still change, the sweeps are no one linear map to extrapolate.
+                # While the orders still change, the sweeps are not one linear map, so do not mix.
                 if steady and kept % MIX_EVERY == 0:
                     mix(results[:kept], moves[:kept], slot, v)
         most, residuals = max(most, sweeps), residuals + residual

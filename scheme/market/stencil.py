@@ -8,7 +8,7 @@ from typing import Any
 
 Weights = dict[int, Any]
 
-# The share of L that acts on the unknown time level.
+# The weight θ of the θ-method: the fraction of L that acts on the unknown time level.
 IMPLICITNESS = {"implicit": 1, "explicit": 0}
 
 
