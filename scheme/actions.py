@@ -90,7 +90,7 @@ class Step:
         self.round_off = EPSILON * (np.diff(self.A.indptr) + np.diff(self.C.indptr) + 2)
 
     def _stack(self, which: str) -> Any:
-        """Through plain arrays: SciPy's own stacking costs more than the solve of a small step."""
+        """Stack the actions' matrices by hand: SciPy's stacking costs more than a small solve."""
         data, columns, counts = [], [], []
         for action, mask in zip(self.actions, self.allowed, strict=True):
             if getattr(action, which) is None:
@@ -112,7 +112,7 @@ class Step:
 
     @cached_property
     def controls(self) -> Floats:
-        """Components × rows, with 0 where an action has no such component."""
+        """The controls as a component × row array, with 0 where an action has no such component."""
         table = np.zeros((max(1, *map(len, self.components)), *self.allowed.shape))
         for a, parts in enumerate(self.components):
             for k, part in enumerate(parts):
@@ -121,13 +121,13 @@ class Step:
 
     @cached_property
     def A_sums(self) -> Floats:
-        """Of each row, and exactly 0 where that is within round-off."""
+        """The row sums of A, set to exactly 0 where they are within round-off."""
         sums = self.A @ np.ones(self.size)
         return np.where(np.abs(sums) > self.round_off * self.A_norms, sums, 0.0)
 
     @cached_property
     def scales(self) -> Floats:
-        """Divided by these, a row of I − δt L or of I − B is as the paper writes it."""
+        """The divisors that normalise a row of I − δt L or of I − B to the paper's form."""
         sums = np.abs(self.A_sums)
         return np.asarray(np.select([sums > 0, self.A_norms > 0], [sums, self.A_norms / 2], 1.0))
 
@@ -139,12 +139,12 @@ class Step:
         return np.asarray(self.C @ v_next + self.c - self.A @ v)
 
     def noise(self, rows: Indices | slice, v_next: Floats, v: Floats) -> Floats:
-        """How much of the residual of each of these rows may be round-off."""
+        """A bound on the round-off in the residual of each of these rows."""
         terms = self.C_norms[rows] * np.abs(v_next).max() + np.abs(self.c[rows])
         return np.asarray(self.round_off[rows] * (terms + self.A_norms[rows] * np.abs(v).max()))
 
     def by_action(self, per_row: Floats) -> Floats:
-        """Spread over (action, node), with −∞ where the action is not allowed."""
+        """Per-row values as an action × node array, with −∞ where the action is not allowed."""
         table = np.full(self.allowed.shape, -np.inf)
         table[self.allowed] = per_row
         return table
@@ -184,7 +184,7 @@ def _components(action: Action) -> tuple[Any, ...]:
 
 
 def _control(action: Action, size: int) -> list[Floats]:
-    """Infinity and NaN are let through: a control may have no meaning at some nodes."""
+    """The control's components as arrays. They may be ∞ or NaN at nodes where it is unused."""
     with suppress(TypeError, ValueError):
         if not any(map(np.iscomplexobj, _components(action))):
             parts = [np.array(part, dtype=float) for part in _components(action)]

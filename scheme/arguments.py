@@ -1,4 +1,4 @@
-"""Holding an argument to its type and range, with a message that names it."""
+"""Checks of an argument's type and range, with messages that name it."""
 
 from numbers import Real
 from typing import Any

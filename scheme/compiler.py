@@ -23,7 +23,7 @@ _SETTING = re.compile(r"NUMBA_(?!.*(?:CACHE|THREAD))")
 
 @cache
 def _source(package: str) -> bytes:
-    """A digest of all its files, since a kernel freezes the constants and kernels that it uses."""
+    """A hash of the package's files: a kernel freezes the constants and kernels that it uses."""
     (folder,) = sys.modules[package].__path__
     if not (paths := sorted(Path(folder).rglob("[!.]*.py"))):
         raise FileNotFoundError(f"{package} is installed without its source")
@@ -38,17 +38,17 @@ def _key(function: Callable[..., Any], options: dict[str, Any]) -> bytes:
 
 
 def in_place(function: Function) -> Function:
-    """For a kernel that allocates nothing. Counting references would take a sixth of its time."""
+    """Compile a kernel that allocates nothing, without reference counts (a sixth of its time)."""
     return compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """For a small kernel in the innermost loop of others."""
+    """Compile a small kernel for inlining into the innermost loops of others."""
     return compiled(function, _nrt=False, forceinline=True)
 
 
 def summing(function: Function) -> Function:
-    """For long sums, which may be taken in any order, and so several terms at a time."""
+    """Compile a kernel whose long sums may be reordered, and so vectorised."""
     return compiled(function, _nrt=False, fastmath={"contract", "nsz", "reassoc"})
 
 

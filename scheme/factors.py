@@ -14,9 +14,9 @@ from scheme.actions import Floats, Indices, Step, cannot_reach
 from scheme.errors import SolverError, place
 from scheme.policies import Policy
 
-# These matrices are too sparse for SuperLU's dense panels, whose padding can cost twenty times.
+# These matrices are too sparse for SuperLU's dense panels, whose padding can cost 20 times more.
 SUPERLU = {"diag_pivot_thresh": 0.1, "relax": 1, "panel_size": 1}
-WIDEST_BAND = 32  # beyond it, the zeros within the band cost more than SuperLU's setting up
+WIDEST_BAND = 32  # for a wider band, LAPACK's work on zeros exceeds SuperLU's set-up cost
 # Far above any solution, and far enough below 1e308 that one more step stays finite.
 OVERFLOW = 1e200
 
@@ -39,7 +39,7 @@ class Evaluator:
         with np.errstate(over="ignore", invalid="ignore"):
             b = factors.C @ v_next + policy.step.c[factors.rows]
             v = factors.solve(b)
-            # One refinement makes the residual small row by row, which the tie rule relies on.
+            # One iterative refinement makes each row's residual small, as tie-breaking needs.
             v += factors.solve(b - factors.A @ v)
         if not np.abs(v).max() < OVERFLOW:
             raise overflow(policy.step.describe(int(np.argmin(np.abs(v) < OVERFLOW))))
@@ -55,7 +55,7 @@ class Evaluator:
 
 
 class _Factors:
-    """Of the transpose: pivots are then chosen within a row, and no scaling of rows moves them."""
+    """The LU factors of A(P)ᵀ. Pivoting is then within a row of A, and invariant to row scaling."""
 
     def __init__(self, policy: Policy) -> None:
         step, rows = policy.step, policy.rows
@@ -73,13 +73,13 @@ class _Factors:
 
 
 def _is_equal(a: Any, b: Any) -> bool:
-    """Rows that are made afresh are often the same again."""
+    """Whether two CSR matrices are equal. Rebuilt matrices often are."""
     parts = ((a.data, b.data), (a.indices, b.indices), (a.indptr, b.indptr))
     return a is b or all(np.array_equal(*pair) for pair in parts)
 
 
 def _banded(matrix: Any) -> Solve | None:
-    """SuperLU spends longer on setting up than LAPACK does on a narrow band."""
+    """A banded LU solver, or None if the band is wide. On a narrow band LAPACK beats SuperLU."""
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     offsets = matrix.indices - rows
     above, below = max(offsets.max(initial=0), 0), max(-offsets.min(initial=0), 0)
@@ -108,15 +108,15 @@ def _sparse(step: Step, rows: Indices, matrix: Any) -> Solve:
 
 
 def _ordering(step: Step, rows: Indices, matrix: Any) -> str:
-    """A symmetric ordering fills in least, so long as the pivots stay on the diagonal."""
+    """SuperLU's ordering. A symmetric one has the least fill, if pivots stay on the diagonal."""
     dominant = 2 * np.abs(matrix.diagonal()) >= (1 - step.round_off[rows]) * step.A_norms[rows]
-    # It takes quadratic time over a node that very many lead to. This is COLAMD's own "dense".
+    # Minimum degree takes quadratic time on a dense column. The threshold is COLAMD's own.
     crowded = np.bincount(matrix.indices, minlength=1).max() > 10 * np.sqrt(step.size)
     return "MMD_AT_PLUS_A" if dominant.all() and not crowded else "COLAMD"
 
 
 def _refuse_cycles(step: Step, rows: Indices, matrix: Any) -> None:
-    """Rows that lead only to rows of sum zero annihilate the constant vector, however LU rounds."""
+    """Raise if some rows reach only rows of sum 0: A is then singular, even if LU misses it."""
     anchored = step.A_sums[rows] != 0
     if anchored.all():
         return

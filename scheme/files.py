@@ -41,7 +41,7 @@ def atomic_writer(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "xb", opener=create) as stream:
-            if mode is not None:  # the umask may have taken some away
+            if mode is not None:  # the umask may have removed some permissions
                 with suppress(OSError):
                     draft.chmod(mode)
             yield stream

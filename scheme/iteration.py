@@ -35,12 +35,12 @@ class Iterates:
 
     @property
     def policy(self) -> Policy:
-        """The one that gave ``value``."""
+        """The policy whose value is ``value``."""
         return self.policies[len(self.values) - 1]
 
 
 class Unsolved(SolverError):
-    """``iterates`` are those up to the trouble."""
+    """Policy iteration has failed. ``iterates`` holds the iterates up to the failure."""
 
     def __init__(self, cause: SolverError, iterates: Iterates) -> None:
         super().__init__(str(cause), cause.witness)
@@ -82,10 +82,10 @@ class _StoppingRule:
     falls: int = 0
 
     def is_met(self) -> bool:
-        """Raises ``SolverError`` if it never will be."""
+        """Whether to stop. Raises ``SolverError`` if the iteration cannot converge."""
         v_next, values = self.iterates.v_next, self.iterates.values
         (*_, policy, best), v = self.iterates.policies, values[-1]
-        # Rows that are made afresh for each v never recur, so only their numbers can show anything.
+        # Rows that are rebuilt for each v never recur, so only their residual can show convergence.
         is_fresh = best.step is not policy.step
         if best is policy or (is_fresh and _solves(best, v_next, v, self.enough)):
             return True
@@ -95,7 +95,7 @@ class _StoppingRule:
             return False
         rise = v - values[-2]
         before, self.change = self.change, float(np.abs(rise).max())
-        # Long chains of impulses magnify round-off until two equal policies take turns.
+        # Long chains of impulses amplify round-off until two equally good policies alternate.
         if recurs or (is_fresh and self.change >= before / 2):
             noise = 2 * policy.step.noise(policy.rows, v_next, v)  # of both solves
             round_off = np.abs(self.evaluator.apply_inverse(policy, noise)).max()
@@ -103,7 +103,7 @@ class _StoppingRule:
                 self.iterates.stalled = True
                 return True
             self.falls += bool(rise.min() < -round_off)
-        # A front between two actions may advance by as little as one node per iteration.
+        # A free boundary may advance by as little as one node per iteration.
         if recurs or self.falls >= MOST_FALLS or len(values) >= 100 + 2 * v.size:
             where = best.locate(int(np.argmax(np.abs(rise))))
             raise SolverError(

@@ -16,7 +16,8 @@ class _Checked(NamedTuple):
 
 
 class _Sealed(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    """The key is in the seal and not in the file's name, so new code replaces the old."""
+    """A cache entry with a checksum. The key is in that, not in the name, so stale files get
+    replaced."""
 
     key: bytes  # of the code, the function and the signature that is being read or written
 
@@ -36,7 +37,7 @@ class _Files(caching.FunctionCache):  # type: ignore[misc]
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """Whatever goes wrong, and whatever else Numba asks of it, the kernel is compiled afresh."""
+    """A kernel's cache. Any failure, or any other request from Numba, leads to recompilation."""
 
     def __init__(self, function: Callable[..., Any], key: Callable[[], bytes]) -> None:
         self._files: Any = None
@@ -46,14 +47,15 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             self._files = files
 
     def _for(self, sig: Any) -> Any:
-        """Numba numbers its files without a lock, so two processes may swap two signatures."""
+        """The cache, keyed by signature too: Numba numbers its files without a lock, so two
+        processes may swap them."""
         self._files._impl.key = self._key + repr(sig).encode()
         return self._files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             overload = self._files and self._for(sig).load_overload(sig, target_context)
-            if isinstance(overload, _Checked):  # not so if Numba went round the seal
+            if isinstance(overload, _Checked):  # false if Numba bypassed the checksum
                 return overload.result
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(Exception):

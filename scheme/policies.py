@@ -14,7 +14,7 @@ class Policy(NamedTuple):
 
     @property
     def rows(self) -> Indices:
-        """Of the step's stack. They make up A(P), C(P) and c(P)."""
+        """The rows of the step's stack that make up A(P), C(P) and c(P)."""
         return self.step.rows(self.actions)
 
     def locate(self, node: int) -> dict[str, Any]:
@@ -26,7 +26,7 @@ Improve = Callable[[Policy, Floats, Floats], Policy]
 
 
 def admissible(step: Step) -> Policy:
-    """In each row the first action whose row of A has a positive sum, if there is one.
+    """An initial policy: at each node, the first action whose row of A has a positive sum, if any.
 
     The policy that is best at an arbitrary guess would not do as a start: it can be singular.
     """
@@ -35,7 +35,7 @@ def admissible(step: Step) -> Policy:
 
 
 def carried(policy: Policy | None, step: Step) -> Policy:
-    """The same actions in rows that were made afresh, wherever they are still allowed."""
+    """The policy's actions on a rebuilt step, wherever they are still allowed."""
     first = admissible(step)
     if not policy or policy.step.allowed.shape != step.allowed.shape:
         return first

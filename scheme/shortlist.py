@@ -11,16 +11,16 @@ import numpy as np
 from scheme.actions import Floats, Indices, Step
 from scheme.policies import Policy, switched
 
-# With fewer rows than this, in all or for each node, a shortlist saves less than it costs.
+# With fewer rows than this, in total or per node, a shortlist saves less than it costs.
 LEAST_ROWS, LEAST_ACTIONS = 20_000, 16
-# How large d may grow, as a share of the range of v; and m, as a multiple of that.
+# The bound on max |d| as a fraction of the range of v, and on |m| as a multiple of that bound.
 REACH, DRIFT = 0.01, 50
-# Making a list takes a few products with all rows, so it must promise to last this many.
+# Building a list costs a few full products, so it must be expected to last this many calls.
 LIFETIME = 8
 
 
 class Shortlist:
-    """Called as ``greedy`` is, for one step after another."""
+    """A replacement for ``greedy`` that keeps its shortlist from one time step to the next."""
 
     def __init__(self) -> None:
         self._step: Step | None = None

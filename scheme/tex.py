@@ -19,7 +19,7 @@ _SPECIAL = {
 
 
 def math_symbol(char: str) -> str | None:
-    """For a Greek letter, a sign, or a raised or lowered character."""
+    """The LaTeX for a Greek letter, a sign, a superscript or a subscript; otherwise None."""
     if char in _MATH:
         return _MATH[char]
     if "α" <= char <= "ω" or char in "ΓΔΘΛΞΠΣΥΦΨΩ":
@@ -38,7 +38,7 @@ def printable(text: str) -> str:
 
 
 def as_latex(text: str, font: str = "text") -> str:
-    r"""``font`` is for letters and digits. Other scripts stay as they are, inside ``\text``.
+    r"""Text as LaTeX, with letters and digits in ``font``. Other scripts stay inside ``\text``.
 
     >>> print(as_latex("buy 5% of α"))
     \text{buy 5}{\%}\text{ of }{\alpha}
