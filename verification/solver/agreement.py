@@ -23,14 +23,14 @@ from verification.solver.limit import (
 from verification.studies.tolerance import LEAST_LEVELS, NOISE_IN_A_LIMIT, Estimate
 from verification.subject.ladder import Ladder
 
-# The residuals exclude a true error of more than this many times the stated one.
+# The stated error is raised until the residuals exclude a true error above this multiple of it.
 RESOLVED = 3
 # The residuals are sampled, so their gaps need not shrink regularly. Order 1 is then assumed.
 SAMPLED = USUAL._replace(slowest=2, must_show=False)
 
 
 class Gap(NamedTuple):
-    """By how much the residuals put the limit above the extrapolated one."""
+    """The limit according to the residuals, minus the extrapolated limit."""
 
     value: Any
     error: Any
@@ -42,7 +42,7 @@ class Gap(NamedTuple):
 
     @property
     def covered(self) -> Any:
-        """The error that it asks for. A real gap is known only to first order in its cause."""
+        """The error that covers the gap. A significant gap is only a first-order estimate."""
         size, bound = abs(self.value), abs(self.value) + self.error
         either = np.maximum(SAFETY_FACTOR * size, bound), np.maximum(size, bound / RESOLVED)
         return np.where(self.is_real, *either)[()]
@@ -54,7 +54,7 @@ def gap_of(
     quantity: Quantity | None = None,
     corrected: Callable[[GridRun], Any] = lambda grid_run: grid_run.corrected.value,
 ) -> Gap:
-    """From the residuals of some of the last levels; by default, for the value."""
+    """The gap, from the residuals of the levels ``used``. The default quantity is the value."""
     quantity, levels = quantity or Quantity.value(grid_runs), levels_of(grid_runs)[used]
     results, limit = in_space(grid_runs, quantity)
     ends = np.nan_to_num(limit.to_come) - results[used]
@@ -93,7 +93,7 @@ def checked(grid_runs: list[GridRun]) -> tuple[Estimate, Gap] | None:
 
 
 def _of_switching(grid_run: GridRun, steps: int) -> float:
-    """With so many steps, on average over the nodes that the state visits."""
+    """The switching error with this many steps, averaged over the nodes that the state visits."""
     visits = grid_run.corrected.visits
     return float(
         (visits * grid_run.solution.switching).sum() / visits.sum() * (grid_run.steps / steps) ** 2
@@ -106,7 +106,7 @@ def _suffices(extrapolation: Estimate | None, last: GridRun) -> bool:
 
 
 def estimate(grid_runs: list[GridRun]) -> Estimate | None:
-    """Only an extrapolation that would end the refinement is checked."""
+    """The extrapolation, checked against the residuals only if it would end the refinement."""
     extrapolation = extrapolate(grid_runs)
     return (
         both[0]
@@ -116,7 +116,7 @@ def estimate(grid_runs: list[GridRun]) -> Estimate | None:
 
 
 def ladder_of(family: Family) -> Ladder[GridRun]:
-    """The last level is finer in time alone, or in space alone, if that reaches the tolerance."""
+    """The levels to refine through. The last is finer only in time or space, if that suffices."""
 
     def shortcuts(
         before: list[GridRun], extrapolation: Estimate | None, steps: int

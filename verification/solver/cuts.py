@@ -15,13 +15,13 @@ from verification.solver.family import Family, GridRun
 from verification.solver.levels import Levels
 from verification.solver.solving import Solved
 
-TOWARDS_ZERO = 1 / 4  # of an end that would cross 0, which a price or a variance cannot
+TOWARDS_ZERO = 1 / 4  # the factor on a bound that would cross 0, as a price or variance must not
 
 Ends = dict[int, list[float]]  # by the number of the axis
 
 
 def _drops_something(posed: Posed, k: int, side: int) -> bool:
-    """A diffusion across that end, a drift out through it, or perhaps a jump beyond it."""
+    """Whether there is normal diffusion, outward drift, or possibly a jump across this boundary."""
     for one in posed.seen:
         terms = one.coefficients
         outwards = terms.drift.get(k, 0.0) * (2 * side - 1), terms.second.get((k, k), 0.0)
@@ -35,7 +35,7 @@ def _drops_something(posed: Posed, k: int, side: int) -> bool:
 
 
 def _that_could_matter(grid_run: GridRun, allowed: float) -> Iterator[tuple[int, int]]:
-    """An end changes the value by at most its visits, times the change of v along its axis."""
+    """The "dropped" boundaries whose visits × range of v along the axis exceed ``allowed``."""
     posed, solution, shape = grid_run.family.posed, grid_run.solution, grid_run.solution.grid.shape
     tables = [v.reshape(shape) for v in (solution.v, solution.kept[0].v_next)]
     for k, axis in enumerate(posed.axes):
@@ -47,7 +47,8 @@ def _that_could_matter(grid_run: GridRun, allowed: float) -> Iterator[tuple[int,
 
 
 def _moved(axis: Axis, side: int, at: float, factor: float) -> float:
-    """So many times as far from the point, or from the middle if the point is nearer."""
+    """The bound, ``factor`` times as far from the point. Outwards, at least half the width is
+    scaled."""
     end = axis.limit(side)
     distance = max(abs(end - at), axis.width / 2 if factor > 1 else 0.0)
     moved = end + (2 * side - 1) * (factor - 1) * distance
@@ -59,7 +60,8 @@ def _change(grid_run: GridRun, other: Family) -> float:
 
 
 def warning(result: Solved, allowed: float, posed_on: Callable[[Ends], Posed]) -> str | None:
-    """If the equation has no meaning further out, the ends move inwards instead."""
+    """A warning if moving the "dropped" boundaries changes the value. They move outwards, or
+    inwards if the equation is undefined further out."""
     if not result.checked or not (cuts := list(_that_could_matter(result.checked, allowed))):
         return None
     family, finest = result.checked.family, result.refined.finest.level

@@ -33,7 +33,7 @@ from verification.typesetting.latex import to_latex
 
 
 class _OutOfTime(Exception):
-    """Raised while the cuts are placed. A ``SolverError`` would count as a failed preflight."""
+    """Time ran out while truncating the domain. A ``SolverError`` would mean a failed preflight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Equation:
             warnings.warn(ambiguity, SenseWarning, stacklevel=3)
 
     def __getstate__(self) -> Any:
-        """Only the arguments. A copy reads them when it is first used, and warns of nothing."""
+        """Pickle only the arguments. A copy parses them on first use, without warnings."""
         return packed(
             {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}, {}
         )
@@ -80,7 +80,7 @@ class Equation:
 
     @cached_property
     def _posed(self) -> Posed:
-        """With the first cuts, if it has any."""
+        """The parsed problem, with the initial truncation of any infinite or singular boundary."""
         return first_posed(self._pose, {})
 
     @cached_property
@@ -112,7 +112,7 @@ class Equation:
         return lru_cache(maxsize=4)(lambda window: Reference(self._levels_on(window)))
 
     def _problem(self, nodes: Floats) -> Reference:
-        """For a solver on these nodes, which cover only a window of an infinite domain."""
+        """The reference solution for a solver whose nodes cover a window of an infinite domain."""
         return self._references(window_of(self._posed, nodes))
 
     def replace(self, **changes: Any) -> "Equation":
@@ -151,7 +151,8 @@ class Equation:
         def posed_on(ends: cuts.Ends) -> Posed:
             domain = {x: ends.get(k, own) for k, (x, own) in enumerate(self.domain.items())}
             at = dict(zip(domain, self._posed.at, strict=True))
-            with warnings.catch_warnings(action="ignore"):  # the statement's own have been given
+            # The original statement has warned already.
+            with warnings.catch_warnings(action="ignore"):
                 return self.replace(domain=domain, at=at)._pose(levels.posed.all_cuts)
 
         # A quantity's tolerance is not in the units of the value.

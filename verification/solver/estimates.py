@@ -21,12 +21,12 @@ from verification.solver.family import GridRun
 from verification.solver.limit import SECOND_ORDER, Quantity, extrapolated, levels_of
 from verification.studies.tolerance import LEAST_LEVELS
 
-# Where the differences do not shrink, as at round-off, the least convergence ratio is assumed.
+# Where the differences do not shrink, as at round-off, assume the slowest convergence ratio.
 READ = USUAL._replace(must_show=False)
-# A control is found to about the root of round-off.
+# A control is found to about √ε.
 SEARCHED = 1e-7
-# Reading a boundary between two nodes errs at second order, by an amount that depends on where it
-# falls, and so shows in no extrapolation. On level 0 that is up to this share of the cell.
+# Locating a free boundary between two nodes has an O(h²) error that depends on where it falls, so
+# extrapolation misses it. On level 0 it is at most this fraction of a cell.
 WITHIN_A_CELL = 1 / 4
 
 
@@ -71,7 +71,8 @@ def shaped(value: Floats, error: Floats, shape: tuple[int, ...]) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """``doubt`` is by what factor the residual has raised the error of the value."""
+    """Extrapolates readings. ``doubt`` is the factor by which the residual raised the value's
+    error."""
 
     grid_runs: list[GridRun]
     doubt: float = 1.0
@@ -86,7 +87,7 @@ class Estimator:
 
     @cached_property
     def _noise(self) -> float:
-        """Of the solver, as a share of the values."""
+        """The solver's error, relative to the size of the values."""
         return self.grid_runs[-1].noise.quantity / self.grid_runs[-1].solution.size
 
     def _limit(
@@ -96,8 +97,8 @@ class Estimator:
         unseen: Callable[[], Floats],
         decay: Decay = READ,
     ) -> tuple[Floats, Floats]:
-        """``corrected`` reads a level without its error in space, as its residual gives that.
-        ``unseen`` is the error that no extrapolation shows."""
+        """The extrapolated reading and its error. ``corrected`` reads a level after defect
+        correction in space. ``unseen`` is the error that extrapolation cannot detect."""
         finest = read(self.grid_runs[-1].run)
         if not self._has_a_limit:
             return finest, np.where(np.isnan(finest), np.nan, np.inf)
@@ -106,7 +107,8 @@ class Estimator:
             value, parts = extrapolated(self.grid_runs, quantity)
             gap = gap_of(self.grid_runs, slice(-1 - LEAST_LEVELS, -1), quantity, corrected)
             lasting = np.where(gap.is_real, gap.covered, SAFETY_FACTOR * np.abs(gap.value))
-            lasting = np.where(np.isfinite(lasting), lasting, 0.0)  # a coarse grid lacks it
+            # A coarse grid may lack the reading.
+            lasting = np.where(np.isfinite(lasting), lasting, 0.0)
             in_space = np.maximum(self.doubt * parts.pop("grids"), lasting)
             error = np.nan_to_num(
                 in_space + sum(parts.values()) + unseen() + self._of_the_cuts(read),
@@ -117,7 +119,7 @@ class Estimator:
         return value, np.where(np.isnan(finest), np.nan, error)
 
     def _of_the_cuts(self, read: Callable[[Run], Floats]) -> Any:
-        """By a coarse level with more nodes beyond them."""
+        """The error from truncating the domain, by solving a coarse level on a wider one."""
         if not (self._has_a_limit and (wider := self.grid_runs[-1].family.wider)):
             return 0.0
         coarse = self._levels[-2]
@@ -135,7 +137,8 @@ class Estimator:
         return self._limit(read, lambda grid_run: read(grid_run.defects.corrected), unseen)
 
     def _not_by_a_cut(self, line: Line, changes: list[Change]) -> list[Change]:
-        """A choice that a cut causes moves with the cut."""
+        """The free boundaries that stay put on a wider domain, and so are no artefact of
+        truncation."""
         coarse, wider = self._levels[max(len(self._levels) - 2, 0)], self.grid_runs[-1].family.wider
         assert wider
         own, other = (line.changes(grid_run.run) for grid_run in (coarse, coarse.of(wider)))
@@ -176,7 +179,7 @@ class Estimator:
         finest, size, rough = mean(self.grid_runs[-1].run)
 
         def or_nan(read: Callable[[], Floats]) -> Floats:
-            """A coarse grid may have no such law."""
+            """The reading, or NaN if a coarse grid has no such distribution."""
             try:
                 return read()
             except (NoLaw, Undefined, SolverError):

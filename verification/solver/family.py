@@ -36,22 +36,22 @@ from verification.solver.progress import Meter
 from verification.studies.grid_run import Answer, Noise, Surface
 from verification.studies.tolerance import LEAST_LEVELS, Halted
 
-# The tolerance if none is given, as a share of the value.
+# The default tolerance, relative to the value.
 USUAL = 1e-3
 # The default tolerance is at least RESOLVABLE times the typical |v|, which is 100 times the
 # round-off of fine grids; or OF_A_ZERO times it, for a value indistinguishable from 0.
 RESOLVABLE, OF_A_ZERO = 1e-7, 1e-5
-FOR_A_QUANTITY = 1e-6  # of the size of u; the iterations then leave about 1e-8 of it
-# The share of the tolerance for all that the iterations leave.
+FOR_A_QUANTITY = 1e-6  # relative to the size of u; the iteration error is then about 1e-8
+# The fraction of the tolerance that is allotted to the iteration error.
 SOLVER_SHARE = 1 / 400
 # Limits on the solver's tolerance, relative to |v|. The long run's stopping test needs at least
 # FINEST; more than COARSEST would blur the policy.
 FINEST, COARSEST = 1e-12, 1e-6
 FEWEST_FIRST_STEPS, MOST_FIRST_STEPS = 4, 128
-# Before the first solution there is no result, so the time limit waits for so many improvements of
-# a node, or a thousandth as many of a small grid.
+# Before the first solution there is nothing to return, so the time limit waits for this many node
+# updates. Each sweep counts 1,000 more, for its overhead.
 GRACE = 2e6
-# Of the residual's own quadrature of jumps: on level 0, and where it is exact to about 1e-8.
+# Panels in the residual's own quadrature of jumps: on level 0, and at most (exact to about 1e-8).
 PANELS, MOST_PANELS = 2, 64
 
 Pair = tuple[Solution, Solution]
@@ -71,7 +71,7 @@ class Family:
     ) -> None:
         self.levels, self.posed, self.meter = levels, levels.posed, Meter(progress)
         self.most_seconds, self._started = most_seconds, time.perf_counter()
-        self.last_level: float = LEAST_LEVELS  # as far as can be foreseen
+        self.last_level: float = LEAST_LEVELS  # the predicted last level, for the progress meter
         self._piloted = 0
         self.stored: dict[tuple[int, int], Solution] = {}  # from a file, by level and steps
         self.grids, self.first, self.failure = levels.start(self._watch_the_pilot)
@@ -90,7 +90,8 @@ class Family:
         self.run, self.defects, self._store = cache(self._run), cache(self._defects), Store()
 
     def tightened(self, value: float, error: float) -> "Family | None":
-        """With the default tolerance for this value, if that is tighter. It shares the clock."""
+        """A copy with the default tolerance for this value, if that is tighter. It shares the
+        clock."""
         typical = self.first.size / (self.first.dt if self.posed.is_long_run else 1.0)
         least = (RESOLVABLE if abs(value) > error else OF_A_ZERO) * typical
         tolerance = rounded(max(USUAL * abs(value), least))
@@ -103,17 +104,17 @@ class Family:
         return family
 
     def for_any_quantity(self) -> "Family":
-        """A quantity's tolerance says nothing in the units of u, so the solver's is tight."""
+        """Tighten the solver's tolerance, since a quantity's tolerance is not in the units of u."""
         self.tighten(FOR_A_QUANTITY * self._size)
         return self
 
     def tighten(self, tolerance: float) -> None:
-        """Before anything is solved."""
+        """Set the tolerance. Call this before anything is solved."""
         self._begin(rounded(tolerance))
 
     @cached_property
     def wider(self) -> "Family | None":
-        """On the same nodes, and more beyond each cut."""
+        """The family on the same nodes, with more beyond each truncation boundary."""
         return Family(self.levels.wider, self.tolerance) if self.levels.wider else None
 
     def whole_level(self, level: int) -> "GridRun":
@@ -121,7 +122,8 @@ class Family:
         return GridRun(self, level, steps, max(steps // 2, 1))
 
     def stepper(self, chain: Chain, steps: int) -> Stepper:
-        """In the long run the tolerance is for the gain, and so is relative to v."""
+        """A stepper for this tolerance. In an ergodic problem it is for the gain, so relative to
+        v."""
         allowed = SOLVER_SHARE * self.tolerance
         if self.posed.is_long_run:
             share = float(np.clip(allowed / self._size, FINEST, COARSEST))
@@ -148,7 +150,7 @@ class Family:
         return OnAGrid(self.levels.evaluator, grid.lines, min(PANELS << level, MOST_PANELS))
 
     def _run(self, level: int, steps: int) -> Run:
-        """A problem without a horizon has one step."""
+        """The solution on one grid, with all its steps. Without a horizon there is one step."""
         solution = self.solved(level, steps)[0]
         assert solution.last
         kept = [*solution.kept, solution.last]
@@ -159,7 +161,7 @@ class Family:
         return Run(stated, solution, history, level, dates, self.levels.decisions, of_dates)
 
     def _of_a_date(self, level: int, history: History, solution: Solution, number: int) -> Run:
-        """As a run of one explicit step."""
+        """The date with this number, as a run of one explicit step."""
         (t, _), (evaluator, decisions) = self.posed.dates[number], self.levels.of_a_date(number)
         after = history[int((-history.times[1:]).searchsorted(-t, "right"))].after
         assert after is not None
@@ -190,7 +192,7 @@ class Family:
     def _solved(
         self, level: int, steps: int, method: Method = IMPLICIT, is_shifted: bool = False
     ) -> tuple[Solution, float]:
-        """With the seconds."""
+        """The solution on one grid, and the seconds that it took."""
         if self.failure:
             raise Halted(self.failure)
         if method == IMPLICIT and not is_shifted and (level, steps) in self.stored:
@@ -227,7 +229,8 @@ class Family:
         return self.solved(level - 1, 1)[0] if level and not self.posed.horizon else self.first
 
     def _ticker(self, level: int, steps: int) -> Callable[[], None]:
-        """A level costs three times its first solve, and each costs so much more than the last."""
+        """A progress callback. A level costs 3 times its first solve, and ``growth`` times the
+        last."""
         growth = 2.0 ** (self.grids.problem.dimension + bool(self.posed.horizon))
         later = growth ** max(math.ceil(self.last_level) - level, 0)
         return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
@@ -246,7 +249,8 @@ class Family:
 
     @cached_property
     def first_steps(self) -> int:
-        """So many that, after extrapolation, time errs no more than space does."""
+        """The steps on level 0: enough that the extrapolated error in time is at most that in
+        space."""
         steps = self.grids.fewest_steps
         values = [self.solved(0, factor * steps)[0].value for factor in (1, 2, 4)]
         in_space = abs(self.solved(1, 4 * steps)[0].value - values[-1])
@@ -262,7 +266,7 @@ class GridRun:
     family: Family
     level: int
     steps: int
-    steps_before: int  # with which it is solved first
+    steps_before: int  # the steps of its first solve
     method = "implicit"
 
     def with_steps(self, steps: int) -> "GridRun":
@@ -306,14 +310,15 @@ class GridRun:
 
     @property
     def displaced(self) -> Pair:
-        """With the nodes shifted by half a cell. That brings out the error of a free boundary which
-        has one node near it on every level."""
+        """The solution, and that on nodes shifted by half a cell. Their difference reveals the
+        error of a free boundary that has the same node near it on every level."""
         return self.solution, self.family.solved(self.level, self.steps, IMPLICIT, True)[0]
 
     @property
     def hidden_diffusion(self) -> Pair:
-        """Where the next level still has artificial diffusion, the values tend to those without the
-        true one, and look as if they had converged. The second solution has it."""
+        """The solution, and one with the true diffusion added back. Where artificial diffusion
+        masks the true one on the next level too, the values seem to converge, but to the inviscid
+        limit."""
         family, plain = self.family, self.before
         if not any(
             (k, k) in one.coefficients.second
@@ -339,8 +344,8 @@ class GridRun:
 
     @property
     def noise(self) -> Noise:
-        """Round-off is magnified by the condition number, which grows as the nodes of a continuous
-        axis squared."""
+        """The solver's error plus round-off, amplified by a condition number of N² for N nodes on a
+        continuous axis."""
         solution = self.solution
         counts = (
             n for n, a in zip(solution.grid.shape, solution.grid.axes, strict=True) if not a.states

@@ -14,13 +14,13 @@ from verification.equation.posed import Posed
 
 SAMPLES = 20_001  # along a line
 JOINTLY = 2**16  # of a function of several variables, to find the line through its peak
-# Of a function's total variation, what its values at the nodes may miss.
+# The fraction of a function's total variation that its values at the nodes may miss.
 MOST_MISSED = 0.5
 
 
 def _data_in(part: Any, point: set[Any]) -> Iterator[Any]:
-    """The largest functions of one variable, and the factors of those of several. A sum is taken
-    apart, since it could drown a small peak."""
+    """The maximal subexpressions in one variable, and the factors of those in several. Sums are
+    split, since one term could mask a narrow peak in another."""
     is_datum = isinstance(part, sp.Expr) and not (part.is_Add or part.has(U, Extremum, sp.Integral))
     held = part.free_symbols if is_datum else set()
     if held and held <= point and not part.is_polynomial(*held):
@@ -51,7 +51,7 @@ class Features:
             (symbol, values)
             for part in dict.fromkeys(_data_in(sp.Tuple(*data), {*self.lines, *states}))
             for symbol, values in _through_its_peak(part, self.lines | states)
-            # No grid follows a pole, and none needs to.
+            # No grid resolves a pole, and none needs to.
             if symbol in self.lines and np.isfinite(values).all()
         ]
 
@@ -65,7 +65,7 @@ class Features:
 
 
 def _through_its_peak(part: Any, lines: dict[Any, Floats]) -> Iterator[tuple[Any, Floats]]:
-    """Along each variable, through where it is furthest from its median."""
+    """The function along each variable, through the point where it is furthest from its median."""
     held = [symbol for symbol in lines if symbol in part.free_symbols]
     compute, random = numeric(held, [part]), np.random.default_rng(0)
 

@@ -17,7 +17,7 @@ import numpy as np
 # Code in these folders counts by its name. Following it would lead into whole libraries.
 LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.number, np.dtype)
-# Of a class: they change with the file's name, with its lines, or when it is first pickled.
+# Class attributes that change with the file's name, with its lines, or at the first pickling.
 BOOKKEEPING = ("__module__", "__firstlineno__", "__slotnames__")
 
 
@@ -39,7 +39,7 @@ def _digest(value: Any, done: dict[int, tuple[Any, bytes]], open_: set[int]) -> 
 
 
 def _parts(value: Any) -> Iterator[Any]:
-    """All that its behaviour depends on, as far as Python shows it."""
+    """All that a value's behaviour depends on, as far as Python exposes it."""
     if isinstance(value, np.ndarray):
         yield from (value.dtype, value.shape)
         yield value.tolist() if value.dtype.hasobject else value.tobytes()
@@ -66,7 +66,8 @@ def _parts(value: Any) -> Iterator[Any]:
         yield from (value.get_knots(), value.get_coeffs(), getattr(value, "ext", None))
     elif isinstance(value, property):
         yield value.fget
-    elif hasattr(value, "__wrapped__"):  # cached, vectorised or compiled; the rest is its memory
+    # Cached, vectorised or compiled; the wrapper adds only caches.
+    elif hasattr(value, "__wrapped__"):
         yield value.__wrapped__
     else:
         yield from _state(value)
@@ -89,19 +90,19 @@ def _of_a_function(function: FunctionType) -> Iterator[Any]:
 
 
 def _names(code: CodeType) -> set[str]:
-    """Of the globals and the attributes that it reads."""
+    """The names of the globals and attributes that the code reads."""
     inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
     return set(code.co_names).union(*inner)
 
 
 def _is_own(module: ModuleType | None) -> bool:
-    """A file that was run, and not imported, leaves no module."""
+    """Whether a module is the user's. None is too: a file that was run leaves no module."""
     path = getattr(module, "__file__", None)
     return module is None or bool(path and not path.startswith(LIBRARIES))
 
 
 def _state(value: Any) -> list[Any]:
-    """What a pickle would hold of it."""
+    """What a pickle of the value would hold."""
     try:
         reduced = value.__reduce_ex__(2)
     except Exception:  # the owner's code, or an open file

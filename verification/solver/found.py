@@ -30,7 +30,7 @@ from verification.solver.solving import MOST_WORK, Solved, solve_to
 from verification.solver.widening import beyond_the_law, covers, window_of
 
 Request = TypeVar("Request")
-MOST_REQUESTS = 16  # whose readings of the grids are kept
+MOST_REQUESTS = 16  # requests whose readings of the grids are cached
 
 
 class Stated(Protocol):
@@ -47,14 +47,14 @@ class Stated(Protocol):
 
 
 class BeyondTheCuts(Exception):
-    """``of`` asks about a window that the cuts do not cover. The solve starts again."""
+    """``of`` asks about points outside the truncated domain, so the solve must start again."""
 
     def __init__(self, window: Window) -> None:
         self.window = window
 
 
 class Requests:
-    """The latest questions, each with what it has read. So ``of`` reads no grid twice."""
+    """The latest requests with their readings, so that ``of`` reads no grid twice."""
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, Any] = {}
@@ -122,7 +122,8 @@ class Found(storage.Record):
         return self._estimator
 
     def _reaching(self, x: Floats, so_far: Estimator | None = None) -> Estimator:
-        """For points that lie near a cut or beyond it, the equation is solved again."""
+        """An estimator that covers x. For points near or beyond a truncation boundary, solve
+        again."""
         levels = (so_far := so_far or self._readable).grid_runs[-1].family.levels
         known = np.transpose(levels.window or np.empty((x.shape[1], 0)))
         if covers(levels.posed, window := window_of(levels.posed, np.vstack([x, known]))):
@@ -140,7 +141,8 @@ class Found(storage.Record):
         return self._requests(("window", window), cache(again))()
 
     def _holding(self, times: Floats | None) -> Estimator:
-        """With cuts that the law does not reach at these times."""
+        """An estimator whose truncation boundaries the distribution does not reach at these
+        times."""
         estimator = self._readable
         while (points := beyond_the_law(estimator.grid_runs[-1], times)) is not None:
             estimator = self._reaching(points, estimator)
@@ -238,7 +240,7 @@ class Found(storage.Record):
 
 
 def _distinct(times: Floats | None) -> tuple[Floats | None, Any]:
-    """In rising order, and the place of each given time among them."""
+    """The distinct times in increasing order, and the index of each given time among them."""
     if times is None:
         return None, np.zeros((), dtype=np.intp)
     if not times.size:
@@ -266,7 +268,7 @@ class QuantityOf:
         self.requests.are_provisional = True
         try:
             given = self.of(Found.of(self.equation, solved, None, self.requests))
-        except IndexError:  # a boundary that these grids do not have yet
+        except IndexError:  # a free boundary that these grids do not show yet
             return None
         finally:
             self.requests.are_provisional = False

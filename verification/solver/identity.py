@@ -21,7 +21,8 @@ from verification.solver.fingerprint import fingerprint
 
 
 def digest(equation: Any) -> str:
-    """Of all fields of an ``Equation`` but ``name``. A field that is None or empty is left out."""
+    """A hash of all fields of an ``Equation`` but ``name``, omitting those that are None or
+    empty."""
     stated = {field.name: getattr(equation, field.name) for field in fields(equation)}
     boundary = {
         x: pair if isinstance(pair, tuple | list) else (pair, pair)

@@ -31,7 +31,7 @@ class Start(NamedTuple):
 
 
 def problem_of(posed: Posed) -> Problem:
-    """A date's breakpoints are those of its expression as stated."""
+    """The problem to discretise. A date's breakpoints are those of its expression as stated."""
     root, own = branched(posed.tree, posed.reader), cache(problem_of)
     statement = posed.reader, posed.axes, posed.stated, root, posed.conditions
     run = posed.terminal, posed.horizon, posed.at, posed.is_long_run, posed.growth
@@ -39,7 +39,7 @@ def problem_of(posed: Posed) -> Problem:
 
 
 class Levels:
-    """Graded for the value at the point, or for a window. Nothing is solved unasked.
+    """The grids, graded for the value at the point or for a window. They are built on demand.
 
     With ``inner``, they keep the nodes of those levels, on another domain. Level 0 has ``finer``
     times the usual cells and steps.
@@ -55,7 +55,8 @@ class Levels:
         self.posed, self.window, self.inner = posed, window, inner
         self.finer: int = inner.finer if inner else finer
         self._start: Start | None = None
-        # If an axis is cut: the same nodes with more beyond each cut, and the effect of the cuts.
+        # If the domain is truncated: the same nodes on a wider domain, and the error from
+        # truncation.
         self.wider: Levels | None = None
         self.of_the_cuts = 0.0
         self.visited: Window = tuple((axis.low, axis.high) for axis in posed.axes)
@@ -68,7 +69,7 @@ class Levels:
         return np.asarray(inside / inside.sum()) if inside.any() else grid.around((low + high) / 2)
 
     def start(self, watch: Callable[[int], object] = int) -> Start:
-        """``watch`` is the pilot's. What it interrupts is begun again the next time."""
+        """Run the pilot solves, once. If ``watch`` interrupts them, the next call starts again."""
         if self._start:
             return self._start
         grids, pilot = (

@@ -20,9 +20,9 @@ from verification.studies.tolerance import Estimate
 IN_SPACE = ((), (2,), (4,), (2, 4))
 IN_TIME = ((), (2,), (2, 4))
 SECOND_ORDER = 4
-# Steps err at first order. Changes that fall much faster than by 2 have not shown that term yet.
+# Time stepping is of first order. Differences that shrink by more than this are pre-asymptotic.
 PREMATURE = 2**1.5
-MOST_CHANGES = 5  # that any candidate looks at; coarser grids need not be read
+MOST_CHANGES = 5  # differences that any candidate uses; coarser grids need not be read
 
 
 class Quantity(NamedTuple):
@@ -40,7 +40,7 @@ class Quantity(NamedTuple):
         return self.read(grid_run.with_steps(grid_run.steps_before))
 
     def limit(self, changes: list[Any], candidates: tuple[Candidate, ...]) -> tuple[Floats, Limit]:
-        """Each result less the finest, and their limit. One that is NaN spoils no finer one."""
+        """Each result minus the finest, and their limit. A NaN does not spread to finer levels."""
         results = -np.cumsum([np.zeros(np.shape(changes[0])), *changes[::-1]], axis=0)[::-1]
         # Extrapolate only as often as leaves two differences for the error estimate.
         usable = [each for each in candidates if len(each) + 2 <= len(changes)]
@@ -48,12 +48,12 @@ class Quantity(NamedTuple):
 
 
 def levels_of(grid_runs: list[GridRun]) -> list[GridRun]:
-    """Without a last one that is finer only in time."""
+    """The runs, without a last one that is refined only in time."""
     return grid_runs[: grid_runs[-1].level + 1]
 
 
 def in_space(grid_runs: list[GridRun], quantity: Quantity) -> tuple[Floats, Limit]:
-    """From the changes from each of the last levels to the next, at equal steps."""
+    """The limit in space, from the differences between successive levels at equal time steps."""
     pairs = pairwise(levels_of(grid_runs)[-1 - MOST_CHANGES :])
     changes = [quantity.before(fine) - quantity.read(coarse) for coarse, fine in pairs]
     return quantity.limit(changes, IN_SPACE)
@@ -66,7 +66,8 @@ def _in_time(grid_runs: list[GridRun], quantity: Quantity) -> Limit:
     changes = [quantity.read(grid_run) - quantity.before(grid_run) for grid_run in halved]
     limit, (before, last) = quantity.limit(changes, IN_TIME)[1], np.abs(changes[-2:])
     least = np.where(before > PREMATURE * last, np.maximum(before / SECOND_ORDER, last), 0.0)
-    # Terms of orders 1 and 2 with opposite signs make the changes small just before they turn.
+    # Errors of orders 1 and 2 with opposite signs make the differences small before they change
+    # sign.
     of_both = (5 * changes[-1] - changes[-2]) / 3
     least = np.maximum(least, SAFETY_FACTOR * np.abs(of_both - limit.to_come))
     return limit._replace(error=np.maximum(limit.error, least))
@@ -83,7 +84,8 @@ def extrapolated(
 
 
 def extrapolate(grid_runs: list[GridRun]) -> Estimate | None:
-    """Of the value."""
+    """The extrapolated value and its errors; None if the data are unresolved or there is no
+    limit."""
     if not levels_of(grid_runs)[-3].sees_the_data:
         return None
     value, parts = extrapolated(grid_runs, Quantity.value(grid_runs))

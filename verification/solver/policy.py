@@ -11,10 +11,10 @@ from verification.paths.simulation import Simulated
 from verification.results import Progress
 from verification.solver.family import GridRun
 
-MOST_PATHS = 10_000_000  # their states then take about 1 GB
-# In steps of one path. 20,000 paths then take a few seconds, and few paths take short steps.
+MOST_PATHS = 10_000_000  # the states of so many paths take about 1 GB
+# The work budget, in path steps. 20,000 paths take a few seconds, and few paths get short steps.
 WORK, WORK_PER_PATH = 2e6, 200
-OVERRUN = 16  # for paths that need many steps; 20,000 are then cut short after about a minute
+OVERRUN = 16  # a factor on the budget for slow paths; 20,000 are cut short after about a minute
 
 
 class Computed:
@@ -33,7 +33,7 @@ class Computed:
 
 
 def coarser(grid_run: GridRun) -> GridRun | None:
-    """With half the cells and half the steps."""
+    """The run with half the cells and half the steps, or None on level 0."""
     if not grid_run.level:
         return None
     steps = max(grid_run.steps // 2, grid_run.family.whole_level(0).steps)
@@ -41,7 +41,7 @@ def coarser(grid_run: GridRun) -> GridRun | None:
 
 
 def policies(grid_run: GridRun) -> tuple[Computed, Computed | None]:
-    """Its own, and the one against which the error of that is estimated."""
+    """The run's policy, and the coarser policy against which its error is estimated."""
     below = coarser(grid_run)
     return Computed(grid_run), Computed(below) if below else None
 

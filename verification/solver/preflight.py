@@ -1,5 +1,5 @@
-"""Coarse solves before the real one, which measure the cuts: their effect, and how often the state
-is there.
+"""Coarse solves before the real one, which measure the effect of the truncation boundaries (cuts)
+and how often the state visits them.
 
 The effect is measured by solving again with more nodes beyond the cuts. The nodes inside stay, so
 the errors of the two solves cancel. A coarse grid has fat tails, which errs on the safe side.
@@ -18,11 +18,12 @@ from verification.solution.law import mass_at_the_cuts
 from verification.solver.family import Family, GridRun
 from verification.solver.levels import Levels
 
-# Of the size of u. That is under any tolerance that round-off allows, so the cuts serve them all.
+# Relative to the size of u. It is below any tolerance that round-off allows, so one domain serves
+# all.
 NEGLIGIBLE = 1e-8
-# Of the state's visits, the share that may be at a cut. What lies beyond may be unlike the rest.
+# The fraction of the state's visits that may be at a cut. The data beyond may be quite different.
 RARE = 1e-6
-FEW = 1e-4  # of the visits, on either side of the range in which the data must be resolved
+FEW = 1e-4  # the fraction of visits on each side of the range in which the data must be resolved
 LEVEL = 1
 
 
@@ -30,7 +31,7 @@ class Preflight(NamedTuple):
     levels: Levels
     change: float  # of the value, by the wider domain; or of u, on average over the window
     size: float
-    visits: dict[Side, float]  # their share at each cut
+    visits: dict[Side, float]  # the fraction of the visits at each cut
     reaches: list[float]  # of the state from the point, along each axis
 
     @property
@@ -47,27 +48,28 @@ def _marginal(shares: Floats, k: int) -> Floats:
 
 
 def _holding_most(shares: Floats, line: Floats, spare: int) -> Floats:
-    """The range of all but a few of the visits, with so many more nodes on each side."""
+    """The range that holds all but ``FEW`` of the visits, plus ``spare`` nodes on each side."""
     nodes = shares.cumsum().searchsorted([FEW, 1 - FEW]) + np.array([-spare, spare])
     return np.asarray(line[np.clip(nodes, 0, line.size - 1)])
 
 
 def _visited(shares: Floats, axis: Axis, line: Floats) -> tuple[float, float]:
-    """An end that is no cut belongs to it."""
+    """The visited range of an axis. It extends to each boundary that is not a truncation."""
     most = _holding_most(shares, line, 2)
     low, high = (axis.limit(s) if axis.ends[s].beyond is None else most[s] for s in (0, 1))
     return float(low), float(high)
 
 
 def _reach(shares: Floats, line: Floats, at: float) -> float:
-    """Of all but a few of the visits. It is at least a cell, unless the state does not move."""
+    """The distance from the point that holds most visits: at least a cell, or 0 if nothing
+    moves."""
     if np.count_nonzero(shares) <= 2:
         return 0.0
     return float(max(*np.abs(_holding_most(shares, line, 0) - at), np.sort(np.abs(line - at))[2]))
 
 
 def _shares_of_the_visits(grid_run: GridRun) -> list[Floats]:
-    """Along each axis."""
+    """The marginal distribution of the state's visits along each axis."""
     family, solution = grid_run.family, grid_run.solution
     weights = family.levels.weights(solution.grid)
     visits = sum(
@@ -90,7 +92,7 @@ def _change(grid_run: GridRun, wider: GridRun) -> float:
     if levels.window or not levels.posed.is_long_run:
         gaps = np.abs(other.grid.on(other.v, own.grid.lines, 1) - own.v)
         change = float(levels.weights(own.grid) @ gaps)
-    return max(change - 4 * own.error, 0.0)  # the iterations of both solves are in it
+    return max(change - 4 * own.error, 0.0)  # discount the iteration error of both solves
 
 
 def preflight_of(levels: Levels, wider: Posed) -> Preflight:
@@ -109,7 +111,7 @@ def preflight_of(levels: Levels, wider: Posed) -> Preflight:
 
 
 def far_policy(preflight: Preflight, far: Posed) -> Floats | None:
-    """The corners of where the state goes if the cuts are far away, if it passes the present ones.
+    """The corners of the box that the state visits on a much wider domain, if it exceeds this one.
 
     A reward out there may be worth the journey, though nothing inside the cuts hints at it.
     """
@@ -127,7 +129,7 @@ def far_policy(preflight: Preflight, far: Posed) -> Floats | None:
 
 
 def cuts_reached(grid_run: GridRun, times: Floats | None, least: float = RARE) -> dict[Side, float]:
-    """The law's mass at each cut that it reaches at these times. The cuts were placed for the
-    value, which discounts what happens late."""
+    """The probability at each cut that the distribution reaches at these times. The cuts were
+    placed for the value, which discounts what happens late."""
     masses = mass_at_the_cuts(grid_run.run, times)
     return {side: mass for side, mass in masses.items() if mass > least}

@@ -8,13 +8,13 @@ TOTAL = 10_000
 
 
 class Meter:
-    """Each solve takes its expected share of what is left, so the count never falls."""
+    """A progress meter. Each solve takes its expected fraction of the rest, so it never falls."""
 
     def __init__(self, progress: Progress | None) -> None:
         self.progress, self.done = progress, 0.0
 
     def ticker(self, share: float, steps: int) -> Callable[[], None]:
-        """To be called after each step."""
+        """A callback for each step of a solve that takes this fraction of the remaining work."""
         each = share * (TOTAL - self.done) / steps
 
         def tick() -> None:

@@ -27,12 +27,12 @@ ERRATIC = (2, 1 / 16)
 
 
 def _at_second_order(changes: Any) -> Any:
-    """The largest of the changes, each carried forward to the last level."""
+    """The largest of the differences, each scaled to the last level at second order."""
     return np.max([np.abs(change) / 4.0**back for back, change in enumerate(changes[::-1])], axis=0)
 
 
 def _unseen(grid_runs: list[GridRun], read: Callable[[Solution], Any]) -> Any:
-    """The error in space that no extrapolation shows, in what is read from a solution."""
+    """The error in space that extrapolation cannot detect, in a reading of the solution."""
 
     def change(pair: Pair) -> Any:
         return read(pair[1]) - read(pair[0])
@@ -64,7 +64,8 @@ class Finest:
 
     @cached_property
     def _bias(self) -> float:
-        """Where the residual refutes our limit at the point, no node is known any better."""
+        """The error that the residual shows in the limit at the point. It is assumed at every
+        node."""
         gap = gap_of(self.grid_runs, slice(-LEAST_LEVELS, None))
         return gap.covered if gap.is_real else 0.0
 
@@ -108,7 +109,8 @@ class Reference:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """Stability is about growth, so they leave as much room as the solution is large."""
+        """Bounds for the stability check. It tests growth, so their margin is the solution's
+        size."""
         low, high = self._solution.span
         room = max(abs(low), abs(high), high - low) or 1.0
         return low - room, high + room

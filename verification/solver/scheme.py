@@ -26,14 +26,14 @@ from verification.subject.engine import Following, Limit
 from verification.subject.scheme import Scheme
 
 METHODS = ("implicit", "explicit")
-# Of a whole run that is inspected, as a share of v's size. The engine is asked for a quarter of it:
-# its test is on the gains, and two iterates that are compared may each be that far off.
+# The iteration error of an inspected run, relative to v. The engine is asked for a quarter of it:
+# it tests residuals, and two iterates that are compared may each be that far off.
 TOLERANCE = 1e-9
 LEVELS = (4, 4, 4, 3)  # by the number of continuous axes
-# More steps than this on the coarsest grid come from a control without a limit.
+# More explicit steps than this on the coarsest grid indicate an unbounded control.
 MOST_EXPLICIT_STEPS = 1e9
 CARRIED = 1  # the level whose controls serve all finer ones in the check of consistency
-SAMPLED_TIMES = 33  # at which the explicit step's limit is looked for
+SAMPLED_TIMES = 33  # times at which the explicit step's CFL limit is evaluated
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -131,7 +131,7 @@ class _Built:
         return before[0] @ v_next + before[1] if before else v_next, before
 
     def __call__(self, x: Floats, dt: Any, v: Floats, t: float = 0.0, *, v_next: Any) -> Action:
-        """``improve``. Each search starts from nothing, and so is independent of the run."""
+        """The scheme's ``improve``. Each search starts cold, and so is independent of the run."""
         v_next, before = self._passed(x, t, dt or 0.0, v if v_next is None else v_next)
         chain = self._at(x, t, dt or 0.0, v_next, v)
         chain.forget()
@@ -212,7 +212,11 @@ class _Built:
         return problem.has_cross_terms or (may_wrap and not self.interior(self.nodes(0)).all())
 
     def interior(self, x: Floats) -> Mask:
-        """Not where a cross term had to be cut, or where a jump goes halfway round a circle.
+        """The nodes at which consistency is tested: those without a reduced cross term, or a jump
+        by half a period.
+
+        Nodes that fail this on level 1 are excluded too. Otherwise each level would add nodes with
+        the longest stencils, and the largest error would not fall, though that at every node does.
 
         Nor where that was so on level 1. Otherwise ever new nodes would join, with the longest
         steps, and the largest error would not fall though that at every node does.
@@ -244,7 +248,8 @@ class _Built:
         return lower, upper
 
     def _steps(self, level: int) -> int:
-        """An explicit δt may be at most the inverse of the largest rate of leaving a node."""
+        """The time steps of a level. An explicit δt is at most 1 / the largest rate out of a
+        node."""
         fewest = self.grids.fewest_steps << level
         if not self.method.is_explicit:
             is_solved = self.posed.horizon and not self.family.failure

@@ -30,7 +30,7 @@ from verification.studies.tolerance import (
 )
 from verification.subject.ladder import Ladder
 
-# Of one level, in nodes times linear solves. That is about a minute.
+# The work limit for one level, in nodes × linear solves: about a minute.
 MOST_WORK = 3e8
 # An error that so many further levels do not halve has an order under ⅓, or is noise.
 STALLED = 3
@@ -44,7 +44,8 @@ class Solved:
 
     @property
     def value(self) -> float:
-        """At the point, or the gain. If the grids show no limit yet, the finest one's."""
+        """The value at the point, or the gain: the limit if there is one, else the finest
+        grid's."""
         limit = self.refined.headline["limit"]
         return float(self.refined.finest.solution.value if limit is None else limit)
 
@@ -79,7 +80,7 @@ def solve_to(
     target: Target | None = None,
     started: float | None = None,
 ) -> Solved:
-    """The time limit counts from ``started``, or else from now."""
+    """Refine to the tolerance. The time limit counts from ``started``, or else from now."""
     if tolerance is not None:
         require_tolerance(tolerance)
     family = Family(levels, None if target else tolerance, progress, seconds_of(most_seconds))
@@ -125,7 +126,7 @@ def _first_alone(family: Family, tolerance: float, halt: Halted) -> Solved:
 
 
 def _checked(grid_runs: list[GridRun], tolerance: float, reason: str | None) -> Solved:
-    """With the value's error from both the extrapolation and the residual."""
+    """The result, with an error that covers both the extrapolation and the residual."""
     if len(grid_runs) < LEAST_LEVELS or not (both := checked(grid_runs)):
         return Solved(ended(grid_runs, None, tolerance, reason))
     estimate, gap = completed(both[0], grid_runs[-1], _lasting(grid_runs[-1].family)), both[1]
@@ -143,7 +144,8 @@ def _checked(grid_runs: list[GridRun], tolerance: float, reason: str | None) -> 
 def _for_a_quantity(
     family: Family, tolerance: float | None, most_work: float, target: Target
 ) -> Solved:
-    """By default the tolerance is 0.1 % of the quantity, or of its first error if larger."""
+    """Refine for a quantity. The default tolerance is 0.1 % of it, or of its first error if
+    larger."""
     ladder, errors, sizes = Ladder(family.whole_level), list[float](), list[float]()
 
     def wanted() -> float:
@@ -192,7 +194,7 @@ def _for_a_quantity(
 
 
 def _flaw(estimate: Estimate, gap: Gap) -> Flaw | None:
-    """Where the residual is, if that is most of the error."""
+    """Where the residual is largest, if it accounts for most of the error."""
     if not estimate.errors["residual"] > estimate.error / 2:
         return None
     grid, corrected = gap.finest.solution.grid, gap.finest.corrected

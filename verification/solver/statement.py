@@ -22,7 +22,8 @@ SENSES = {"max": " is a reward", "min": " is a cost"}
 
 
 def statement_of(equation: Any, varied: Collection[str] = ()) -> list[Stated]:
-    """Of an ``Equation``. The ``varied`` parameters, as of a sweep, get no value."""
+    """An ``Equation`` as labelled formulas. The ``varied`` parameters, as of a sweep, get no
+    value."""
     reader = equation._posed.reader
     printer = TreePrinter(reader.unknown(*reader.arguments), reader.is_timed)
     given = equation.expression
@@ -81,7 +82,7 @@ def _terminal(equation: Any, printer: TreePrinter) -> Iterator[Node]:
 
 
 def _dates(equation: Any, printer: TreePrinter) -> Iterator[Node]:
-    """Those with one expression share a line."""
+    """One line for each distinct expression, with its dates."""
     times: dict[Any, list[Any]] = {}
     for t, expression in (equation.dates or {}).items():
         times.setdefault(sp.sympify(expression), []).append(t)
@@ -103,7 +104,7 @@ def _boundary(equation: Any, printer: TreePrinter) -> Iterator[Node]:
         pair = conditions.get(k)
         low, high = pair if isinstance(pair, tuple | list) else (pair, pair)
         ends = [(low, extent)] if low == high else [(low, extent[:1]), (high, extent[1:])]
-        if (axis := equation._posed.axes[k]).scale:  # an end that is cut has no condition
+        if (axis := equation._posed.axes[k]).scale:  # a truncation boundary has no stated condition
             sides = zip((low, high), extent, axis.ends, strict=True)
             ends = [(given, (limit,)) for given, limit, end in sides if end.beyond is None]
         for condition, places in ends:

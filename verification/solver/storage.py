@@ -26,7 +26,7 @@ from verification.solver.solving import MOST_WORK, Solved, solve_to
 
 # Format 1 has only the finest grid at t = 0. Format 2 is that of the market model's solution.
 FORMAT_VERSION = 3
-GLANCE = MOST_WORK / 50  # the work of the solve to which a file without a digest is compared
+GLANCE = MOST_WORK / 50  # the work limit of the solve that checks a file without a digest
 
 Arrays = Mapping[str, Any]
 Grids = Callable[[], Estimator]
@@ -36,8 +36,8 @@ Grids = Callable[[], Estimator]
 class Record:
     """The fields of a ``Found`` that are stored, and need no further solve."""
 
-    value: float  # at the point, or the gain. If the grids show no limit yet, the finest one's.
-    error: float  # infinite if they show none
+    value: float  # at the point, or the gain; the finest grid's if there is no limit yet
+    error: float  # infinite if there is no limit yet
     tol: float
     reason: str | None  # what stopped the refinement short of ``tol``
     at: dict[str, float]
@@ -70,7 +70,7 @@ def record_of(solved: Solved) -> Record:
 
 
 def arrays_of(record: Record, grids: Estimator, equation: Any) -> dict[str, Any]:
-    """Without an equation they have no digest."""
+    """The arrays to store. If ``equation`` is None, the digest is empty."""
     grid_runs, family = grids.grid_runs, grids.grid_runs[-1].family
     return {
         "format_version": FORMAT_VERSION,
@@ -207,7 +207,7 @@ def restored(equation: Any, arrays: Arrays) -> tuple[Record, Grids]:
 
 
 def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | None:
-    """None if this release places its nodes or its steps elsewhere. That run is solved again."""
+    """A stored run, or None if this release uses other nodes or steps. It is then solved again."""
     states, times, nodes, result = (
         np.asarray(arrays[f"run_{level}_{steps}_{name}"], dtype=float)
         for name in ("steps", "times", "nodes", "result")
@@ -237,7 +237,8 @@ def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | N
 
 
 def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Grids]:
-    """It names no equation, no tolerance and no grids. Those are solved again when needed."""
+    """Read format 1, which has no equation, tolerance or coarser grids. They are solved on
+    demand."""
     posed, value, error = equation._posed, float(arrays["value"]), float(arrays["error"])
     reason = "" if arrays["reached"] else "a limit that the file does not record"
     record = _record(

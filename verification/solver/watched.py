@@ -31,7 +31,7 @@ def dates_before(owner: chain.Chain, t: float, dt: float, v_next: Floats) -> Bef
 
 
 def action_of(owner: chain.Chain, policy: chain.Policy, dt: float, before: Before = None) -> Action:
-    """The tangents' points follow the controls. One that is not in use is given as ∞."""
+    """A policy as an ``Action``. Linearisation points follow the controls; an unused one is ∞."""
     problem, (A, C, c) = owner.problem, matrices_of(policy, dt, owner.method.is_explicit)
     if before:
         C, c = C @ before[0], c + C @ before[1]
@@ -43,7 +43,7 @@ def action_of(owner: chain.Chain, policy: chain.Policy, dt: float, before: Befor
 
 
 class _Recorded(Iterates):
-    """As a maximum, for sign · v. Most steps are never asked for their matrices."""
+    """Recorded iterates, as a maximisation in sign · v. Their matrices are built only on demand."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Watched:
     ) -> None:
         self.stepper, self.allowed, self.is_inspected = stepper, allowed, is_inspected
         self.start, self.chain, self.sign = start, stepper.chain, stepper.problem.sense
-        # Otherwise the condition number is taken to grow as the nodes of an axis, or their square.
+        # On other grids, assume a condition number of N (explicit) or N², for N nodes on an axis.
         self.magnified = float(max(self.chain.grid.shape)) ** (2 - self.chain.method.is_explicit)
 
     def __call__(self, t: float, dt: float, v_next: Floats) -> Solved:

@@ -1,4 +1,5 @@
-"""The cuts of infinite and singular ends move, until they no longer matter."""
+"""Moving the truncation boundaries (cuts) of an infinite or singular domain until they do not
+matter."""
 
 import math
 from collections.abc import Callable, Collection
@@ -29,10 +30,10 @@ from verification.solver.preflight import (
 # the value is affected. Nodes within RESOLVED times the width of a boundary count as on it.
 STEP, MUCH, RESOLVED = 2.0, 1e-3, 1e-9
 FAR = 1024.0  # a better policy is sought this many times as far out as the cuts
-EXPLODES = 10  # a factor by which the effect of the cuts grows in one move
+EXPLODES = 10  # a move that multiplies the effect of the cuts by this is suspect
 NARROW = 4  # a first cut that is so many times further than the state needs is drawn in
 MOST_MOVES, MOST_FAILURES = 24, 3
-SLOW = 3  # then the linear rule is tried, and kept if its effect is this many times smaller
+SLOW = 3  # after this many preflights try the linear rule; keep it if this many times better
 
 Pose = Callable[[Cuts], Posed]
 
@@ -41,7 +42,7 @@ def _moved(posed: Posed, factors: dict[Side, float]) -> Cuts:
     cuts = posed.all_cuts
     for (k, side), factor in factors.items():
         place, end, at = cuts[k, side].place, posed.axes[k].as_stated.limit(side), posed.at[k]
-        # A power of the distance is what matters, and the nodes beside a singular end are cheap.
+        # The effect is a power of the distance, and nodes near a singularity are cheap.
         place = at + (place - at) * factor if math.isinf(end) else end + (place - end) / factor**2
         cuts[k, side] = cuts[k, side]._replace(place=place)
     return cuts
@@ -57,12 +58,12 @@ def _covering(posed: Posed, window: Window) -> Cuts:
 
 
 def covers(posed: Posed, window: Window) -> bool:
-    """With as much room to spare as a first cut leaves."""
+    """Whether the truncated domain contains the window, with the margin of a first cut."""
     return _covering(posed, window) == posed.all_cuts
 
 
 def beyond_the_law(grid_run: GridRun, times: Floats | None) -> Floats | None:
-    """Points for the cuts to cover, if the law reaches any that can still move."""
+    """Points that the domain must cover, if the distribution reaches cuts that can still move."""
     posed, masses = grid_run.family.posed, cuts_reached(grid_run, times)
     moved = _moved(posed, {side: STEP**3 if mass > MUCH else 1 for side, mass in masses.items()})
     points = np.tile(posed.at, (len(masses), 1))
@@ -81,7 +82,8 @@ def beyond_the_law(grid_run: GridRun, times: Floats | None) -> Floats | None:
 
 
 def window_of(posed: Posed, x: Floats) -> Window:
-    """Around those of the points that lie in the stated domain, and not on a singular end."""
+    """The bounding box of those points that lie in the stated domain, off its singular
+    boundaries."""
     window = []
     for axis, line, at in zip(posed.axes, x.T, posed.at, strict=True):
         stated = axis.as_stated
@@ -97,7 +99,7 @@ def _is_settled(preflight: Preflight) -> bool:
 
 
 def _factors(preflight: Preflight, step: float) -> dict[Side, float]:
-    """Of the cuts that have to move."""
+    """The factor on the distance of each cut that has to move."""
     share, most = preflight.share, max(preflight.visits.values())
     least = RARE if share <= NEGLIGIBLE else min(RARE, most * MUCH)
     sides = [side for side, visits in preflight.visits.items() if visits >= least]
@@ -105,7 +107,7 @@ def _factors(preflight: Preflight, step: float) -> dict[Side, float]:
 
 
 def _drawn_in(preflight: Preflight, pose: Pose) -> Posed | None:
-    """The first cuts are a guess. Where they are far too wide, few nodes lie where they matter."""
+    """The problem with nearer cuts, if the first guess is so wide that it wastes the nodes."""
     posed, cuts = preflight.levels.posed, preflight.levels.posed.all_cuts
     for (k, side), cut in cuts.items():
         is_infinite, reach = math.isinf(posed.axes[k].as_stated.limit(side)), preflight.reaches[k]
@@ -125,8 +127,8 @@ def _drawn_in(preflight: Preflight, pose: Pose) -> Posed | None:
 
 
 def _as_linear(posed: Posed) -> Cuts:
-    """A "dropped" cut loses the outward drift. Where u grows linearly, and nearly as fast as it is
-    discounted, that loss hardly falls as it moves. With u_x = u / x there, none is lost."""
+    """The cuts with the condition u_x = u / x for "dropped", which loses the outward drift. Where u
+    grows linearly, and nearly as fast as it is discounted, that loss hardly falls with distance."""
     may_grow = not (posed.evolves or posed.nonlinear_terms)
     return {
         (k, side): cut._replace(is_linear=True)
@@ -137,7 +139,8 @@ def _as_linear(posed: Posed) -> Cuts:
 
 
 def _is_resolved(posed: Posed, cuts: Cuts | None = None) -> bool:
-    """With its own cuts, or with these."""
+    """Whether one grid can resolve the smallest length of the domain, with its own cuts or
+    these."""
     for k, axis in enumerate(posed.axes):
         limits = [cuts[k, s].place if cuts and (k, s) in cuts else axis.limit(s) for s in (0, 1)]
         gaps = (abs(x - axis.as_stated.limit(s)) for s, x in enumerate(limits))
@@ -156,7 +159,7 @@ def _unsettled(posed: Posed, sides: Collection[Side], change: float) -> InputErr
 
 
 class _Search:
-    """For cuts that do not matter."""
+    """The search for truncation boundaries whose effect is negligible."""
 
     def __init__(self, pose: Pose, window: Window | None) -> None:
         self.pose, self.window, self.step, self.finer = pose, window, STEP, 1
@@ -193,7 +196,8 @@ class _Search:
         return preflight
 
     def _next(self, last: Preflight) -> Preflight | None:
-        """None if a coarse grid cannot follow the growth of u so far out."""
+        """The preflight with wider cuts, or None if a coarse grid cannot follow u's growth
+        there."""
         posed = self.further(last.levels.posed, _factors(last, self.step))
         try:
             preflight = self.tried(posed)
@@ -248,7 +252,7 @@ def _has_a_policy(preflight: Preflight) -> bool:
 
 
 def widened(pose: Pose, first: Posed, window: Window | None = None) -> Levels:
-    """Without cuts, those of the first."""
+    """The levels on a domain that is wide enough. If nothing is truncated, those of ``first``."""
     if not first.all_cuts:
         return Levels(first, window)
     posed = first if not window or covers(first, window) else pose(_covering(first, window))
@@ -278,7 +282,7 @@ def _infinite(posed: Posed) -> list[Side]:
 
 
 def _with_its_error(preflights: list[Preflight], step: float) -> Levels:
-    """What the moves to come would add is a geometric series."""
+    """The last levels, with the error from truncation summed as a geometric series over moves."""
     best = preflights[-1]
     ratio = 1 / step
     if best.change > NEGLIGIBLE * best.size:
