@@ -11,7 +11,7 @@ from scheme.equation.statement.reading import Reader
 from scheme.errors import InputError
 from verification.equation.negative import Range, Search
 
-# An open condition may fail at an end: a positive symbol may start from 0.
+# A strict sign may fail on the boundary: a positive symbol may start from 0.
 SIGNS = {"positive": 1, "nonnegative": 1, "negative": -1, "nonpositive": -1}
 WHOLE = ("even", "odd", "integer")
 
@@ -20,7 +20,7 @@ Extent = tuple[Any, Sequence[Any], bool, dict[Any, Range]]
 
 
 def _bound(part: Any, scope: dict[Any, Range]) -> Iterator[Extent]:
-    """The controls and the variables of integration."""
+    """The extents of the controls and of the variables of integration."""
     if isinstance(part, Extremum | sp.Integral):
         for symbol, *rest in reversed(part.args[1:]):
             values, is_listed = (rest, False) if rest[1:] else (rest[0], True)

@@ -11,12 +11,12 @@ from scheme.equation.statement.tree import axes_of, orders_of
 from verification.equation.deciding import Choice, Node, Points, all_choices
 
 PANELS = 32
-# Points may bind these to many candidates, in the place of the barrier's own numbers.
+# Keys under which ``Points`` may bind many candidates, in place of a barrier's own level and rate.
 LEVEL, RATE = "level", "rate"
-# A term may have no value on a constant, as u_x²/u_xx has none. So its derivatives are moved by
-# this share of those of the guess, which takes the limit from that side.
+# A term such as u_x²/u_xx is undefined on a constant. So the derivatives are perturbed by this
+# fraction of the guess's, which takes the limit from that side.
 TILT = 1e-12
-# From the barrier's slope, in units of it or of the guess's, to where a tangent may be allowed.
+# Offsets from the barrier's slope, in units of it or of the guess's, to try for a linearisation.
 AWAY = np.append(0, np.outer(2 ** np.arange(-20, 60, 0.25), [1, -1]))
 STEEP = 1e200  # a second derivative at which a diffusion that falls as its square is 0
 
@@ -48,7 +48,7 @@ class Barrier:
     rate: float
     t: float = 0.0
     precision: float = 1e-8
-    # Of each tangent's leaf and of each of its arguments, the choices of its point.
+    # For each linearised leaf and each of its arguments, the choices that hold its point.
     tangents: Mapping[Node, list[Choice]] = field(default_factory=dict)
 
     def value(self, node: Node, points: Points) -> Floats:
@@ -64,8 +64,8 @@ class Barrier:
         return values
 
     def _kept_inside(self, node: Node, points: Points, choices: list[Choice]) -> Floats:
-        """At a "constrained" end, by the nearest tangent that is allowed. Elsewhere a term that
-        has no value spoils the barrier, unless a control or a jump may be the cause."""
+        """The value on a "constrained" boundary, by the nearest allowed linearisation. Elsewhere an
+        undefined term invalidates the barrier, unless a control or a jump may be the cause."""
         assert node.leaf
         is_alone = len(node.leaf.controls) == len(choices) and not node.leaf.landings
         values = np.full(points.shape, self.side * np.inf if is_alone else np.nan)

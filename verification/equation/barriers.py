@@ -30,20 +30,21 @@ from verification.equation.survey import where_it_holds
 OVERWHELMING = 1e15
 STEEPNESSES = 2.0 ** np.arange(-10, 21)  # of φ, in units of the size of the data
 TIMES, BISECTIONS = 33, 10
-# What data may add between the sampled times, as a share of the bound's size.
+# The margin for data between the sampled times, as a fraction of the bound's size.
 BETWEEN_TIMES = 0.02
-# With a negative discount −g, steps up to 1/(4g) keep this share of the slope of exp(2g (T − t)).
+# With a negative discount −g, steps up to 1/(4g) keep this fraction of the slope of exp(2g (T −
+# t)).
 KEPT_SLOPE = 0.75
 # The levels and the rates that are tried, in units of the size of the data. They are screened at a
 # few nodes and times. If no level serves, those around the best are tried, twice.
 MULTIPLES = np.append(0, 2 ** np.arange(-20, 20.5, 0.5))
-NUDGE = 1e-6  # of a computed slope: well above its round-off
+NUDGE = 1e-6  # the relative change of a computed slope: well above its round-off
 SCREENED_NODES, SCREENED_TIMES, ZOOMS, CONFIRMED = 17, 5, 2, 8
 
 
 class Bounds:
-    """On the nodes ``x``, at which the data are sampled. Where many levels are tried, the ``hints``
-    come first among the shapes. They are tested like any other."""
+    """Lower and upper bounds on the nodes ``x``, at which the data are sampled. Where many levels
+    are tried, the shapes ``hints`` come first, and are tested like any other."""
 
     def __init__(
         self,
@@ -81,7 +82,7 @@ class Bounds:
         return all(self.barriers)
 
     def _left(self, t: float) -> float:
-        """The factor of K."""
+        """The factor of K: T − t, or its exponential analogue if the discount is negative."""
         left, growth = self.horizon - t, self.posed.growth
         return float(np.expm1(2 * growth * left) / (2 * growth * KEPT_SLOPE) if growth else left)
 
@@ -94,7 +95,7 @@ class Bounds:
 
     @cached_property
     def _rises(self) -> list[tuple[float, Floats]]:
-        """At each date, a barrier is raised by as much as the date would take it further out."""
+        """For each date, how far each barrier must be raised to bound the values before it."""
         by_date = list[tuple[float, Floats]]()
         lines = [np.unique(x) for x in self.x.T]
         for t, date in self.posed.dates:
@@ -117,7 +118,7 @@ class Bounds:
         )
 
     def _keeps_the_ends(self, barrier: Barrier, level: Any) -> Any:
-        """For one level, or for a column of them."""
+        """Whether the barrier satisfies the boundary inequalities, for one level or a column."""
         shape, keeps = barrier.shape, np.ones(np.shape(level)[:1], dtype=bool)
         for k, outwards, x, data in self.ends:
             given, weight = data(barrier.t, *x)
@@ -126,7 +127,7 @@ class Bounds:
         return keeps
 
     def _excess(self, barrier: Barrier, points: Points) -> Any:
-        """The most by which it breaks its inequality."""
+        """The largest violation of the barrier's differential inequality."""
         residuals = barrier.side * worth(
             self.posed.root, replace(barrier, tangents=self.tangents), points
         )
@@ -137,7 +138,7 @@ class Bounds:
     def _of_candidates(
         self, barrier: Barrier, levels: Floats, rates: Floats, points: Points, times: Floats
     ) -> Floats:
-        """The excess of each, with the level and the slope in time that ψ has at these times."""
+        """The largest violation for each candidate (level, rate), over these points and times."""
         worst = np.full(levels.size, -np.inf)
         for t in times.tolist():
             at, level = replace(barrier, t=t), (levels + rates * self._left(t))[:, None]
@@ -173,24 +174,24 @@ class Bounds:
         return None
 
     def _levels(self, barrier: Barrier, few: Points) -> Floats:
-        """Rows of (level, 0) that serve at these points, the lowest first."""
+        """Rows (level, 0) that give a barrier at these points, the lowest first."""
         levels = finer = self.size * np.append(-MULTIPLES[:0:-1], MULTIPLES)
         for _ in range(1 + ZOOMS):
             excess = self._of_candidates(barrier, levels := finer, 0 * finer, few, self.times)
-            # A level that serves alone may be at the very edge of those that do.
+            # Zoom in, since an isolated valid level may be at the edge of the valid range.
             best = int(excess.argmin())
             if best in (0, levels.size - 1) or (excess[best - 1 : best + 2] <= 0).all():
                 break
             around = np.linspace(levels[best - 1], levels[best + 1], MULTIPLES.size)
             finer = np.union1d(around, levels[best])
-        # Another solution may lie below. Sliding down from above reaches only the highest run.
+        # Another solution may lie below. Sliding down from above reaches only the top interval.
         serves = np.flatnonzero(excess <= 0)
         return np.outer(
             levels[np.split(serves, 1 + np.flatnonzero(np.diff(serves) > 1))[-1]], [1, 0]
         )
 
     def _levels_and_rates(self, barrier: Barrier, few: Points) -> Floats:
-        """The same with a horizon."""
+        """Rows (level, rate) that give a barrier at these points, the lowest at t = 0 first."""
         start = np.max(barrier.side * np.asarray(self.terminal) - barrier.shape(self.x.T))
         steps = self.size * np.append(0, MULTIPLES[1::4])
         levels, rates = map(np.ravel, np.meshgrid(start + steps[::3], steps / self.horizon))
@@ -232,7 +233,7 @@ class Bounds:
         return self._raised(replace(barrier, rate=0.0), "rate", self.size / (self.horizon or 1))
 
     def _raised(self, barrier: Barrier, name: str, scale: float) -> Barrier:
-        """With about the least value of that field for which it holds at all times."""
+        """The barrier with about the least value of the field ``name`` that holds at all times."""
         for t in self.times.tolist():
             at = replace(barrier, t=t)
 
@@ -245,7 +246,7 @@ class Bounds:
 
 
 def shapes_like(axes: Sequence[Axis], lines: Sequence[Floats], table: Floats) -> list[Shape]:
-    """The lines and the parabola with a solution's slopes at the ends, or a little more or less.
+    """Lines and a parabola with a solution's boundary slopes, or slightly more or less.
 
     A gradient constraint and an impulse may leave a barrier only a narrow range of slopes.
     """

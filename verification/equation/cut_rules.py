@@ -19,19 +19,19 @@ from verification.equation.leaves import Coefficients
 from verification.equation.posed import Posed
 from verification.equation.tangents import at_any_slope
 
-SAMPLED = 5  # points of an end
-NEAR = 1e-8  # of an end's distance from the point: half the digits are left beside any end
+SAMPLED = 5  # points sampled on a boundary
+NEAR = 1e-8  # of a boundary's distance from the point, which leaves half the digits
 STEEP = 1e30  # times the guess's u_xx, which stands for an infinite one
 
 Measure = Callable[[Coefficients], Any]
 
 
 def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
-    """At points all along that end, the largest measure of a choice that has finite coefficients
-    and keeps this rule. It is NaN where there is none."""
+    """At samples of a boundary, the largest ``of`` over the choices that have finite coefficients
+    and obey this rule. It is NaN where there is none."""
     x = survey.sample(posed.axes, survey.MOST_SAMPLES)
     x = x[np.linspace(0, len(x) - 1, SAMPLED).astype(int)]
-    for j, axis in enumerate(posed.axes):  # a corner has two rules
+    for j, axis in enumerate(posed.axes):  # avoid the corners, where two rules apply
         x[:, j] = x[:, j] if axis.states else (x[:, j] + posed.at[j]) / 2
     x[:, k], t = rule.place, float(posed.times[0])
     curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
@@ -61,8 +61,8 @@ def _is_allowed(posed: Posed, k: int, side: int, rule: Cut) -> bool:
 
 
 def _is_unattainable(posed: Posed, k: int, side: int) -> bool:
-    """A state that is kept in the domain stays at that end for ever, and from beside it some choice
-    never gets there. That is Feller's test: the drift times the distance exceeds the diffusion."""
+    """Whether the boundary is absorbing, and some choice never reaches it from inside. That is
+    Feller's test: drift × distance > diffusion."""
     axis, inwards = posed.axes[k].as_stated, 1 - 2 * side
     end, distance = axis.limit(side), NEAR * abs(posed.at[k] - axis.limit(side))
 
@@ -102,8 +102,8 @@ def _pays_to_leave(posed: Posed, k: int, side: int) -> bool:
 
 
 def _rule(posed: Posed, k: int, side: int) -> Cut:
-    """A control without limits would profit without limit from what "dropped" removes. So where
-    one moves the state, the state is kept inside, as far as that can be done."""
+    """The condition at a cut. An unbounded control would exploit what "dropped" removes, so where
+    one moves the state, the cut is a state constraint as far as possible."""
     free = [*posed.unbounded_controls, *posed.reader.tangents.values()]
     place, leaves = posed.axes[k].limit(side), (one.node.leaf for one in posed.seen)
     moving = [
@@ -129,8 +129,11 @@ def _rule(posed: Posed, k: int, side: int) -> Cut:
 
 
 def _is_contested(posed: Posed, k: int, side: int, drifts: list[Any]) -> bool:
-    """Of two players who both move the state without limit, the last would have to keep it inside,
-    and the first would profit without limit from that. "dropped" serves if each has its price."""
+    """Whether two players move the state with unbounded controls, and "dropped" leaves each a cost.
+
+    Under a state constraint the last would have to keep the state inside, and the first would
+    profit from that without limit.
+    """
     free = {*posed.unbounded_controls, *posed.reader.tangents.values()}
     held = free & sp.Tuple(*drifts).free_symbols
     if len({choice.turn for choice in all_choices(posed.root) if choice.control in held}) < 2:
@@ -142,7 +145,7 @@ def _is_contested(posed: Posed, k: int, side: int, drifts: list[Any]) -> bool:
 
 
 def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
-    """It is posed again if a cut needs another rule."""
+    """The problem with these cuts, posed again if one of them needs another condition."""
     posed = pose(cuts)
     ruled = {
         side: _rule(posed, *side)._replace(reach=own.reach) for side, own in posed.all_cuts.items()
@@ -151,9 +154,12 @@ def with_its_rules(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
 
 
 def first_posed(pose: Callable[[Cuts], Posed], cuts: Cuts) -> Posed:
-    """An end without a condition is singular if no choice is allowed at it, and one is beside it.
+    """The problem, cut beside its singular boundaries.
+
+    A boundary without a condition is singular if no choice is allowed on it, but one is beside it.
     So is an unattainable one that would need a condition, or where an absorbed state has another
-    gain or an infinite value."""
+    gain or an infinite value.
+    """
     try:
         posed = with_its_rules(pose, cuts)
     except survey.Exit as exit:

@@ -19,7 +19,7 @@ from scheme.equation.statement.unknown import U
 from verification.equation.numeric import numeric
 
 FIRST = 2  # the first cut is so many times as far from the point as any length in the statement
-BESIDE = 1 / 16  # the first cut beside a singular end, as a share of its distance from the point
+BESIDE = 1 / 16  # the first cut's distance from a singular boundary, relative to the point's
 
 SCANNED = np.geomspace(1e-9, 1e9, 8001)  # distances from the point, ½ % apart
 
@@ -31,7 +31,7 @@ class Cut(NamedTuple):
     kind: Kind = "dropped"
     keeps_diffusion: bool = True  # if not, only the drift is "constrained"
     is_linear: bool = False  # u is taken to grow in proportion to the distance from the core
-    reach: float | None = None  # of the state from the point, once a solve has shown it
+    reach: float | None = None  # how far the state goes from the point, once a solve has shown it
 
 
 Cuts = Mapping[Side, Cut]
@@ -39,7 +39,7 @@ Cuts = Mapping[Side, Cut]
 
 @lru_cache(maxsize=256)
 def _peak(part: Any, x: Any, at: float, low: float, high: float) -> tuple[float, ...]:
-    """Where a function of x alone has one bump, which falls to under half on both sides."""
+    """The maximum of a function of x, if it is a single bump that halves on both sides."""
     places = np.concatenate([at - SCANNED[::-1], at + SCANNED])
     places = places[(low < places) & (places < high)]
     with np.errstate(all="ignore"):
@@ -63,13 +63,13 @@ def _lengths(axis: Axis, k: int, at: float, data: Any) -> Iterator[float]:
 
 
 def _scale(axis: Axis, k: int, at: float, data: Any, reach: float | None) -> float:
-    """Until the state's reach is known, the distances to 0 and to a finite end stand for it."""
+    """An axis's length scale. The distances to 0 and to a finite bound stand in for ``reach``."""
     guesses = [abs(at - x) for x in (0.0, axis.low, axis.high) if math.isfinite(x)]
     return max([*([reach] if reach else guesses), *_lengths(axis, k, at, data)]) or 1.0
 
 
 def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> list[Axis]:
-    """With the given cuts, and a first one at every other infinite end."""
+    """The axes, truncated at the given cuts and at a first guess for every other infinite bound."""
     truncated = []
     for k, axis in enumerate(axes):
         limits, ends = [axis.low, axis.high], list(axis.ends)
@@ -88,7 +88,7 @@ def cut(axes: Sequence[Axis], at: Sequence[float], data: Any, given: Cuts) -> li
 
 
 def at_the_cuts(cuts: Cuts, axes: Sequence[Axis], reader: Reader, expression: Any) -> Any:
-    """With the derivatives that their rules replace."""
+    """The expression with the derivatives replaced that the cuts' conditions prescribe."""
     for (k, side), rule in cuts.items():
         x, changes = axes[k].symbol, {}
         there = axes[k].is_at(side, x)
@@ -111,7 +111,8 @@ def beside(axis: Axis, side: int, at: float) -> Cut:
 def singular_in(
     data: Any, reader: Reader, axes: Sequence[Axis], at: Sequence[float], horizon: float
 ) -> dict[Side, Cut]:
-    """The finite ends without a condition at which these data are not finite."""
+    """Cuts beside the finite boundaries that have no condition, and where the data are not
+    finite."""
     singular = {}
     for k, side in without_a_condition(axes, at) if data.has(*reader.x) else ():
         x = np.tile(at, (2, 1))

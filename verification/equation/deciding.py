@@ -22,11 +22,11 @@ from verification.equation import search
 from verification.equation.leaves import Argument, Leaf
 from verification.equation.numeric import Function, numeric
 
-# Of the coarse grid of a control. One that says where a jump lands meets all the shape of v.
+# Cells in a control's coarse scan. A jump's target needs more, as it samples v itself.
 CELLS, LANDING_CELLS = 12, 48
 # A survey also looks this far towards an infinite end, as the units of a control are unknown.
 SURVEYED_DECADES = np.concatenate([[1e-16, 1e-12], search.DECADES, [1e12, 1e16]])
-# Nested searches take about 50ⁿ values at a point. From this n on, the controls move in turn.
+# n nested searches take about 50ⁿ evaluations at a point. From this n on, use coordinate ascent.
 ASCENDED = 3
 MOST_AT_ONCE = 30_000  # points of an inner search; an array of their candidates then takes 16 MB
 # The ascent starts from the best of this many joint draws, which costs as much as one sweep.
@@ -45,14 +45,14 @@ class Points:
     kept: dict[Any, Any] = field(default_factory=dict)  # what does not depend on v, by its owner
     of_the_nodes: dict[Any, Any] = field(default_factory=dict)  # what depends on no control either
     most: int | None = None  # in a survey, the most samples of the points and controls together
-    cells: int = 0  # the least of a scan. It does not pass to the points within a search.
+    cells: int = 0  # the fewest cells of a scan; nested searches do not inherit it
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(self.node.shape, *(a.shape for a in self.bound.values()))
 
     def arguments(self, t: Any, controls: Sequence[Any]) -> list[Any]:
-        """t may have a time for each node."""
+        """The arguments (t, *x, *controls) of a leaf. t may have a time for each node."""
         when = t[self.node] if np.ndim(t) else t
         return [when, *self.x, *(self.bound[control] for control in controls)]
 
@@ -61,7 +61,7 @@ class Points:
         return Points(self.node, self.x, bound, {}, self.of_the_nodes, self.most)
 
     def at(self, which: Indices) -> "Points":
-        """Some of them, numbered as in the flattened ``shape``."""
+        """A subset of the points, indexed as in the flattened ``shape``."""
         shape, column = self.shape, which % self.node.size
         bound = {c: np.broadcast_to(a, shape).ravel()[which] for c, a in self.bound.items()}
         return Points(self.node[column], [x[column] for x in self.x], bound, most=self.most)
@@ -73,10 +73,10 @@ class Field(Protocol):
 
     @property
     def precision(self) -> float:
-        """Of the search for a continuous control."""
+        """The relative precision of the search for a continuous control."""
 
     def value(self, node: "Node", points: Points) -> Floats:
-        """Of the node's leaf."""
+        """The value of the node's leaf at the points."""
 
 
 @dataclass(eq=False)
@@ -98,8 +98,8 @@ class Choice:
     cells: int
     turn: int  # in a game, how often the player has changed above it
     may_lapse: bool  # if nothing is allowed it adds nothing, as a quote at an inventory limit
-    # If the control is a coordinate of a tangent's point: the tangent, and what a field gives as
-    # that coordinate. Both limits are then its value at the first iterate.
+    # If the control is a coordinate of a linearisation point: the tangent, and the node whose value
+    # is that coordinate. Both limits are then its value at the first iterate.
     tangent: Tangent | None = None
     argument: Node | None = None
 
@@ -109,7 +109,7 @@ class Choice:
 
     @cached_property
     def nesting(self) -> int:
-        """The most continuous controls within each other, from this choice inwards."""
+        """The nesting depth of the continuous controls, from this choice inwards."""
         inner = (choice.nesting for option in self.options for choice in option.choices)
         return self.is_searched + max(inner, default=0)
 
@@ -162,7 +162,7 @@ class Decided:
 def compiled(
     whole: tree.Sum, reader: Reader, axes: Sequence[Axis], bound: Sequence[Any] = ()
 ) -> Node:
-    """The points will give the values of the symbols ``bound``."""
+    """The tree with numerical coefficients. The points will supply the symbols ``bound``."""
 
     def node(branch: Branch, controls: list[Any]) -> Node:
         leaf = Leaf(branch.terms, reader, axes, controls, branch.forced) if branch.terms else None
@@ -240,7 +240,7 @@ def leaves_at(node: Node, t: float, points: Points) -> Iterator[tuple[Node, Poin
 
 
 def largest(node: Node, t: float, points: Points, of: Callable[[Node, Points], Any]) -> Floats:
-    """The most that the leaves' numbers add up to, under any allowed coarse choices."""
+    """The largest sum of ``of`` over the leaves of a row, among the allowed coarse choices."""
     total = np.zeros(points.shape) + (of(node, points) if node.leaf else 0.0)
     for choice in node.choices:
         inner = on_its_grid(choice, t, points)[1] if choice.is_continuous else points
@@ -253,7 +253,7 @@ def largest(node: Node, t: float, points: Points, of: Callable[[Node, Points], A
 
 
 def worth(node: Node, field: Field, points: Points) -> Floats:
-    """With every choice at its best."""
+    """The value of the tree at the points, with every choice optimal."""
     total = field.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
         if choice.tangent:
@@ -273,8 +273,10 @@ def worth(node: Node, field: Field, points: Points) -> Floats:
 
 
 def touching(choice: Choice, field: Field, points: Points, move: Floats | None = None) -> Points:
-    """With the tangent's point at the field's own values. The tangent is then the term itself.
-    At an end, which tangents are allowed is part of the condition, and a given ``move`` holds."""
+    """The points with the linearisation at the field's own values, where it equals the term.
+
+    On a boundary the allowed linearisations are part of the condition, so a given ``move`` holds.
+    """
     assert choice.argument and isinstance(choice.argument.leaf, Argument)
     a, leaf = field.value(choice.argument, points), choice.argument.leaf
     if move is not None:
@@ -283,7 +285,7 @@ def touching(choice: Choice, field: Field, points: Points, move: Floats | None =
 
 
 def _held(choice: Choice, t: float, points: Points) -> Points:
-    """With the value that its control is given moved into its range."""
+    """The points with the choice's control clipped to its range."""
     inside = np.clip(points.bound[choice.control], *choice.ends(t, points))
     return points.binding(choice.control, inside)
 
@@ -303,7 +305,7 @@ def _searched(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
 
 
 def _gain(choice: Choice, field: Field, points: Points) -> Floats:
-    """For its player, with its control given."""
+    """The objective of the choice's player, at the control that the points bind."""
     gain = choice.sense * worth(choice.options[0], field, points)
     return np.where(np.isnan(points.bound[choice.control]), np.nan, gain)
 
@@ -340,11 +342,11 @@ def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
         for origin in (start, earlier):
             points, value[active] = _pattern_move(choice, field, origin, points)
         best[active], rise = points.bound[choice.control], value[active] - before
-        # The start may be far off, so the rise is also held to the size of the value itself.
+        # The start may be far off, so the rise is also compared with the value itself.
         first[active] = np.where(first[active] > 0, first[active], rise)
         size = np.abs(value[active])
         is_rising = rise > field.precision * np.fmin(first[active], size) + EPSILON * size
-        # Rises that grow by as many digits as are sought show that there is no maximum.
+        # A rise that has grown by 1 / precision shows that there is no maximum.
         [rising] = np.nonzero(is_rising & (field.precision * rise < first[active]))
         if not rising.size:
             break
@@ -353,7 +355,8 @@ def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
 
 
 def _started(choice: Choice, field: Field, points: Points) -> tuple[Points, Floats]:
-    """With the best of some joint draws of the team's controls. The first is the smallest."""
+    """The best of some random joint draws of the team's controls. The first draw is nearest to
+    0."""
     random, count = np.random.default_rng(0), points.node.size
     points = points.at(np.tile(np.arange(count), STARTS))
     for member in choice.team:
@@ -389,7 +392,7 @@ def _pattern_move(
 
 
 def decide(node: Node, field: Field, points: Points, frozen: Mapping[Choice, Floats]) -> Decided:
-    """The choices in ``frozen`` keep their moves. ``points`` has no candidates."""
+    """The optimal choices, except those in ``frozen``. ``points`` has no axis of candidates."""
     decided = Decided(np.zeros(points.shape))
     if node.leaf:
         decided = Decided(decided.value + field.value(node, points), [Taken(node, points, None)])

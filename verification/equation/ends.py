@@ -18,7 +18,7 @@ from verification.equation.leaves import Coefficients
 from verification.equation.negative import Range, Search
 from verification.equation.numeric import numeric
 
-# Of the line on which a supersolution is sought. Its error is of second order, about 1e-4.
+# Cells of the line on which a supersolution is sought. The error is O(h²), about 1e-4.
 CELLS = 256
 # With a horizon, a supersolution may grow by e to this power. An error estimate takes at least as
 # many steps, and an implicit step over which u grows by more than e may damp it instead.
@@ -101,7 +101,7 @@ def _has_a_supersolution(
     growth: float,
     over_controls: np.ufunc,
 ) -> bool:
-    """As a function of coordinate k alone. Jumps are left out.
+    """Whether a positive supersolution φ exists that depends on coordinate k alone, without jumps.
 
     Each row of an upwind scheme bounds the ratio of φ at the next node to φ at its own. The largest
     ratios are the pivots of Gaussian elimination, which are positive just for an M-matrix.
@@ -134,7 +134,7 @@ def _has_a_supersolution(
 
 
 def jumps_stay_at(expression: Any, axis: Axis, k: int, side: int) -> bool:
-    """From that end, every jump lands on it."""
+    """Whether every jump from this boundary lands on it again."""
     end = axis.limit(side)
     gaps = (
         slot.point[1 + k].xreplace({axis.symbol: sp.Float(end)}) - end
@@ -146,8 +146,8 @@ def jumps_stay_at(expression: Any, axis: Axis, k: int, side: int) -> bool:
 def barren(
     expression: Any, axes: Sequence[Axis], root: Node, points: Points, sense: int
 ) -> Iterator[tuple[int, int]]:
-    """The free ends and the cuts that the state never leaves, where the discount is negative and
-    at best nothing is earned. The value is 0, though the policy that attains it has no M-matrix."""
+    """The absorbing free boundaries and cuts where the discount is negative and the best reward is
+    0. The value there is 0, though the optimal policy's matrix is not an M-matrix."""
 
     def is_barren(axis: Axis, k: int, side: int) -> bool:
         there = axis.is_at(side, points.x[k])
@@ -181,7 +181,7 @@ def barren(
 def free_controls(
     reader: Reader, axes: Sequence[Axis], node: Node, t: float, points: Points
 ) -> Iterator[InputError]:
-    """Controls whose only price is an outward drift, which a "dropped" end takes away."""
+    """Errors for controls whose only cost is an outward drift, which "dropped" removes."""
     dropped = [
         (k, side)
         for k, axis in enumerate(axes)
@@ -204,7 +204,7 @@ def free_controls(
 
 
 def _acts_only_along(choice: Choice, k: int) -> bool:
-    """Its control enters nothing but the source and the derivatives along axis k."""
+    """Whether the control enters only the source and the derivatives along axis k."""
 
     def holds(node: Node) -> bool:
         terms = node.leaf.terms.items() if node.leaf else ()
@@ -218,8 +218,8 @@ def _acts_only_along(choice: Choice, k: int) -> bool:
 
 
 def _is_free(choice: Choice, t: float, points: Points, axis: Axis, k: int, side: int) -> bool:
-    """Towards an infinite end of the control, the drift leads out ever faster, and the reward rises
-    to the best of the whole domain. No other choice at that end can then do as well."""
+    """Whether, as the control tends to ±∞, the outward drift grows and the reward rises to its
+    supremum over the domain. No other choice on that boundary can then do as well."""
     flat = on_its_grid(choice, t, points)[0]
     low, high = choice.ends(t, flat)
     if np.isfinite([low, high]).all():

@@ -12,7 +12,7 @@ from verification.equation.deciding import Choice, Decided, Node, Points, decide
 from verification.equation.leaves import Jump
 from verification.equation.operator import Derivatives, Evaluated
 
-PANELS = 64  # of an integral of jumps; Gauss's rule is then far more exact than any scheme
+PANELS = 64  # for a jump integral; Gauss's rule is then far more accurate than any scheme
 PRECISION = 1e-8  # of the search for a continuous control
 
 
@@ -28,7 +28,7 @@ class Jet:
     u: Derivatives
     precision: float = PRECISION
     panels: int = PANELS
-    cells: int = 0  # the least of a scan, for a control that is not nested
+    cells: int = 0  # the fewest cells in the scan of a control that is not nested
 
     @cached_property
     def points(self) -> Points:
@@ -39,7 +39,7 @@ class Jet:
         return {}
 
     def at(self, which: Indices) -> "Jet":
-        """At some of its points."""
+        """The jet at a subset of its points."""
 
         def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
             return self.u(orders, self.x, True)[which] if is_local else self.u(orders, x, False)
@@ -91,7 +91,8 @@ class Jet:
         return np.asarray(sum(self.parts(node, points).values()) + np.zeros(points.shape))
 
     def residual(self, root: Node, bound: Mapping[Any, Floats] | None = None) -> Floats:
-        """With a row for each value of a ``bound`` symbol."""
+        """The equation's residual at the points, with a row for each value of a ``bound``
+        symbol."""
         points = self.points
         for symbol, values in (bound or {}).items():
             points = points.binding(symbol, values[:, None])

@@ -14,7 +14,7 @@ HUGE = 1e300  # stands for an infinite bound, so that 0 · ∞ is 0
 
 
 class Interval(NamedTuple):
-    """NaN where there is no value in the whole box. A condition lies between 0 and 1."""
+    """Bounds, or NaN if undefined on the whole box. A condition is an interval within [0, 1]."""
 
     low: Any
     high: Any
@@ -41,7 +41,7 @@ def _size(a: Interval) -> Interval:
 
 
 def _from_zero(a: Interval) -> Interval:
-    """The part of it that is not negative."""
+    """The nonnegative part of an interval."""
     return Interval(*(np.where(a.high < 0, np.nan, np.maximum(end, 0.0)) for end in a))
 
 
@@ -76,7 +76,7 @@ def _remainder(a: Interval, period: Interval) -> Interval:
 
 
 def _each(function: Callable[..., Any]) -> Callable[..., Interval]:
-    """Of a function that rises in all its arguments."""
+    """The interval extension of a function that is nondecreasing in all its arguments."""
     return lambda *given: Interval(*(function(*ends) for ends in zip(*given, strict=True)))
 
 
@@ -144,7 +144,7 @@ RULES: dict[Any, Callable[..., Any]] = {
 
 
 def enclosure(expression: Any, box: Mapping[Any, Interval]) -> Interval:
-    """Up to round-off. A function without a rule is unbounded, unless its arguments are points."""
+    """Bounds over the box, up to round-off. A function without a rule is bounded only at points."""
     known: dict[Any, Interval] = dict(box)
 
     def bounded(part: Any) -> Interval:
@@ -174,5 +174,5 @@ def enclosure(expression: Any, box: Mapping[Any, Interval]) -> Interval:
 
 @lru_cache(maxsize=64)
 def _compiled(symbols: tuple[Any, ...], part: Any, _code: tuple[int, ...]) -> Function:
-    """Sympy holds two implemented functions of one name to be equal, so their code is a key."""
+    """A cached ``numeric``. The key includes the code, as sympy compares functions by name."""
     return numeric(symbols, [part])

@@ -15,12 +15,12 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.numeric import Quadrature, numeric
 
-# Rates that cancel leave this share of themselves: from round-off, or the quadrature of their mass.
+# The relative remainder of rates that cancel: from round-off, or from the quadrature of their mass.
 CANCELLED = 1e-14, 1e-11
 
 
 class Jump(NamedTuple):
-    """An integral has its places along a first axis. ``landing`` lacks the axes that stay."""
+    """A jump's rate and target, by the axes that move. An integral adds a first axis of points."""
 
     rate: Any
     landing: dict[int, Floats]
@@ -28,7 +28,7 @@ class Jump(NamedTuple):
 
 @dataclass
 class Coefficients:
-    """Of u_t, u, 1, the first and second derivatives, and the jumps. NaN in ``source`` bars it."""
+    """The coefficients of u_t, u, 1, the derivatives and the jumps. A NaN source bars the row."""
 
     rate: Any = 0.0
     own: Any = 0.0
@@ -72,7 +72,7 @@ class Landing:
         extra, is_out = np.zeros(()), np.zeros((), dtype=bool)
         for k, target in aimed.items():
             axis, target = self.axes[k], np.asarray(target, dtype=float)
-            # A jump at the rate 0 may aim at nothing.
+            # A jump of rate 0 may have an undefined target.
             landing[k], held = axis.landed(np.where(np.isfinite(target), target, axis.low))
             if axis.states is not None:
                 _require_states(axis, landing[k], rate)
@@ -115,7 +115,7 @@ def _require_states(axis: Axis, landing: Floats, rate: Any) -> None:
 
 
 class Leaf:
-    """``forced`` are the jumps that no choice avoids. Where they would leave, they are held."""
+    """A sum of affine terms. The ``forced`` jumps are unavoidable, and clamped to the domain."""
 
     def __init__(
         self,
@@ -147,7 +147,7 @@ class Leaf:
         ]
 
     def as_written(self, arguments: list[Any]) -> Coefficients:
-        """Before the ends drop or bar any derivative."""
+        """The coefficients before the boundary rules drop or bar any derivative."""
         coefficients = Coefficients()
         values = self._coefficients(*arguments)
         for key, along, value in zip(self.terms, self._places, values, strict=True):
@@ -192,10 +192,10 @@ class Leaf:
 
 
 class Argument(Leaf):
-    """Of a nonlinear term. No end drops or bars it."""
+    """An argument of a nonlinear term. The boundary rules do not apply to it."""
 
     def is_at_an_end(self, x: Sequence[Floats]) -> Any:
-        """Of an axis along which it is a derivative, where an end's rule changes the equation."""
+        """Whether x is on a boundary that modifies the equation, along this derivative's axes."""
         there = [
             self.axes[k].is_at(side, x[k])
             for k in axes_of(self.terms)
@@ -209,7 +209,7 @@ class Argument(Leaf):
 
 
 def _stop_at(coefficients: Coefficients, k: int, side: int, there: Any, kind: str) -> None:
-    """Nothing crosses this end. At a free one there is only round-off to drop."""
+    """Drop normal diffusion and outward drift here. On a free boundary that is only round-off."""
     if not there.any():
         return
     leaves = there & (coefficients.drift.get(k, 0.0) * (1 if side else -1) > 0)

@@ -24,7 +24,7 @@ UNUSED = 1e99
 
 
 def operator_of(posed: Posed) -> Callable[..., Any]:
-    """``control`` is a tuple, with an entry for each control, and each argument of a tangent."""
+    """The ``operator``. Its ``control`` is a tuple of the controls and the linearisation points."""
     symbols = [*posed.reader.point, *posed.reader.chosen]
 
     def operator(u: Any, t: Any, x: Any, control: Any) -> Any:
@@ -51,7 +51,8 @@ def _linearised(posed: Posed, symbols: list[Any]) -> Any:
 
 
 def _tangent(term: Any, posed: Posed) -> Any:
-    """Rows that agree with it at every point agree with the term, which it touches there."""
+    """A term's linearisation. Rows consistent with it at every point are consistent with the
+    term."""
     reader, marks = posed.reader, {slot: sp.Dummy(real=True) for slot in term.atoms(U)}
     is_here = {slot: list(slot.point) == reader.point for slot in marks}
     here = reader.tangents[reader.value]
@@ -67,7 +68,7 @@ def _tangent(term: Any, posed: Posed) -> Any:
 
 
 def _body(extremum: Any) -> Any:
-    """Where no value of a control is allowed, the terms that hold it are left out."""
+    """The body of a Sup or an Inf, without the control's terms where no value is allowed."""
     body, (control, *ends) = extremum.args
     if len(ends) == 1 or all(any(slot.orders) for slot in body.atoms(U)):
         return body
@@ -109,7 +110,8 @@ def _held(axis: Axis, target: Any) -> Any:
 
 
 def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
-    """The derivatives that act on the monomials as it does. Sympy could not integrate them."""
+    """An integral as the differential operator with the same moments, computed numerically since
+    sympy could not integrate them."""
 
     def total(values: dict[Any, Any]) -> Any:
         moment = integral.xreplace(values)
@@ -134,7 +136,7 @@ def _by_moments(integral: Any, point: list[Any], symbols: Sequence[Any]) -> Any:
 
 
 def _without_crossing(expression: Any, posed: Posed) -> Any:
-    """At a "dropped" end, diffusion across it and drift out through it are left out."""
+    """The expression without normal diffusion and outward drift on the "dropped" boundaries."""
     value = posed.reader.value
     whole, slots, cut = expression, expression.atoms(U), dict[Any, Any]()
     for k, axis in enumerate(posed.axes):

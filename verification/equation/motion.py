@@ -41,7 +41,7 @@ def _rows(node: Node) -> set[frozenset[str]]:
 
 
 def takes_time(posed: Posed, moves: Moves, count: int) -> Mask:
-    """At each of so many points. A stop, an impulse and a singular control take none.
+    """Whether time passes at each point. A stop, an impulse and a singular control take none.
 
     A stationary equation has no u_t to tell them by. Time passes in its rows that diffuse, or that
     move and are discounted. If it has no such row, time passes in every row that moves.

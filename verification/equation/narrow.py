@@ -50,7 +50,7 @@ def _where_allowed(value: Any, terms: Mapping[Any, Any]) -> Any:
 
 
 def _least(part: tree.Sum, key: Any, sign: int) -> Any:
-    """Of the signed coefficient in a whole row, over the listed choices."""
+    """The least sign × coefficient of ``key`` in a whole row, over the listed choices."""
     below = (
         sp.Min(*(_least(option, key, sign) for option in choice.options), evaluate=False)
         for choice in part.choices
@@ -97,7 +97,7 @@ def _controls(whole: tree.Sum) -> Scope:
 def _margins(
     whole: tree.Sum, reader: Reader, axes: Sequence[Axis], is_long_run: bool
 ) -> Iterator[tuple[Any, Scope]]:
-    """What may not be negative, with the ranges of its variables."""
+    """The quantities that must be nonnegative, with the ranges of their variables."""
     controls = _controls(whole)
     for terms, scope in _leaves(whole, {}):
         for margin, there in _of_a_leaf(terms, reader, axes):
@@ -115,12 +115,12 @@ def _margins(
 
 
 def has_a_negative_discount(search: Search, whole: tree.Sum, reader: Reader) -> bool:
-    """Anywhere, under any control."""
+    """Whether the discount is negative anywhere, under any control."""
     return search.negative(_least(whole, reader.value, -1), _controls(whole)) is not None
 
 
 def _pinned(node: Node, point: Mapping[Any, float]) -> Node:
-    """With each continuous control that the point gives held there, as far as its range allows."""
+    """The tree with each continuous control fixed at the point's value, clipped to its range."""
 
     def pinned(choice: Choice) -> Choice:
         def limits(*arguments: Any) -> list[Any]:
@@ -142,7 +142,7 @@ def surveys(
     axes: Sequence[Axis],
     is_long_run: bool,
 ) -> Iterator[tuple[Node, Points, list[survey.Seen]]]:
-    """One of each suspect point, with a few others that give the scale of round-off."""
+    """A survey of each suspect point, with a few others that set the scale of round-off."""
     margins = _margins(whole, reader, axes, is_long_run)
     distinct = dict.fromkeys((margin, tuple(scope.items())) for margin, scope in margins)
     suspects = (search.negative(margin, dict(scope)) for margin, scope in distinct)

@@ -17,16 +17,17 @@ from scheme.equation.statement.reading import Reader
 from verification.equation.intervals import Interval, enclosure
 from verification.equation.survey import ROUND_OFF
 
-# A round cuts the most promising boxes into parts, along one variable. NumPy takes as long to start
-# an operation as to do it on so many numbers.
+# Each round splits the KEPT most promising boxes into PARTS along one variable. On arrays of that
+# size NumPy's overhead equals its work.
 KEPT, PARTS = 256, 16
 DEPTH = 9  # rounds for each variable, which resolve 1e-11 of its range
 MOST_ROUNDS = 2000  # for all expressions of a statement, which take about a second
-DECADES = 16  # on either side of 1, in which a range without an end is searched
+DECADES = 16  # decades on either side of 1 in which an unbounded range is searched
 
 
 class Range(NamedTuple):
-    """The ends may be infinite, or hold earlier variables. Whole numbers have a ``step``."""
+    """A range. Its ends may be infinite, or depend on earlier variables. Integers have a
+    ``step``."""
 
     low: Any
     high: Any
@@ -38,7 +39,7 @@ class Range(NamedTuple):
 
 
 def ranges_of(reader: Reader, axes: Sequence[Axis], horizon: float) -> dict[Any, Range]:
-    """Of time and the coordinates."""
+    """The ranges of time and the coordinates."""
     ranges = {reader.t: Range(sp.S.Zero, sp.Float(horizon))}
     for axis in axes:
         step = axis.states.step if axis.states else 0
@@ -61,7 +62,7 @@ def _placed(extent: Range, share: Any, low: Any, high: Any) -> Any:
 
 
 def _box(ranges: Mapping[Any, Range], first: Floats, last: Floats) -> dict[Any, Interval]:
-    """From shares of the ranges, as variable × box."""
+    """The boxes between the fractions ``first`` and ``last`` of the ranges, each variable × box."""
     box: dict[Any, Interval] = {}
     for (symbol, extent), *shares in zip(ranges.items(), first, last, strict=True):
         ends = zip(enclosure(extent.low, box), enclosure(extent.high, box), strict=True)
@@ -79,7 +80,7 @@ def _needed(expression: Any, ranges: Mapping[Any, Range]) -> dict[Any, Range]:
 
 
 def _first_cuts(expression: Any, symbol: Any, extent: Range) -> Floats:
-    """Each piece of the data gets a box of its own."""
+    """The first subdivision of a range, which gives each smooth piece of the data its own box."""
     cuts = np.linspace(0, 1, PARTS + 1)
     if extent.step or not all(end.is_number and end.is_finite for end in extent[:2]):
         return cuts
@@ -97,7 +98,8 @@ class Search:
     def negative(
         self, expression: Any, more: Mapping[Any, Range] | None = None
     ) -> dict[Any, float] | None:
-        """A point where it is negative beyond round-off. ``more`` ranges come last, or replace."""
+        """A point where the expression is negative beyond round-off. ``more`` adds or replaces
+        ranges."""
         every = {**self.ranges, **(more or {})}
         ranges = _needed(expression, every)
         # An integral that depends on the point would take a quadrature for each box.
@@ -135,7 +137,7 @@ class Search:
                 noise = ROUND_OFF * float(np.median(sizes))
             if (values < -noise).any():
                 return dict(zip(ranges, middle[:, np.nanargmin(values)], strict=True))
-            # Where the bounds say nothing, as of a table, this narrows the lowest samples.
+            # Where the bounds are uninformative, as for a table, refine around the lowest samples.
             order = np.lexsort((values, bounds))[:KEPT]
             order = order[bounds[order] < -noise]
             first, last = first[:, order], last[:, order]

@@ -16,9 +16,9 @@ from scheme.errors import InputError
 Function = Callable[..., list[Any]]
 
 GAUSS_POINTS = 4  # in each panel
-# A coefficient's own integral takes this many panels: far more than any grid's jumps do.
+# Quadrature panels for an integral in a coefficient: far more than for any grid's jumps.
 FINE_PANELS = 1024
-# A density is looked at from 1e-12 to 1e12, in steps of 0.3 %.
+# The offsets at which a density is sampled: from 1e-12 to 1e12, in steps of 0.3 %.
 SCAN = np.geomspace(1e-12, 1e12, 20_000)
 CHUNK = 2_000_000
 # A density that depends on the point is scanned at so many points at a time, at most so many times.
@@ -26,14 +26,14 @@ SCANNED_POINTS, MOST_SCANS = 7, 36
 # Scans end with one whose densities exceed the earlier ones by this factor only in their tails.
 EXCESS = 10.0
 NEGLIGIBLE = 1e-4  # of a density's mass
-# Limits that move may cut a density anywhere, so this share of the panels is then spread evenly.
+# Moving limits may cut a density anywhere, so this fraction of the panels is then uniform.
 EVEN = 1 / 4
 # Complex arithmetic leaves a real result with an imaginary part of up to this share of it.
 IMAGINARY_ROUND_OFF = 64 * EPSILON
 
 
 class _Printer(SciPyPrinter):  # type: ignore[misc]
-    """Sympy's ``logical_and.reduce`` stacks its arguments, and so does not broadcast them."""
+    """A printer whose conditions broadcast, unlike sympy's ``logical_and.reduce``."""
 
     def _folded(self, name: str, condition: Any) -> str:
         fold, operation = map(self._module_format, ("functools.reduce", f"numpy.{name}"))
@@ -46,29 +46,29 @@ class _Printer(SciPyPrinter):  # type: ignore[misc]
         return self._folded("logical_or", condition)
 
     def _print_ITE(self, condition: Any) -> str:
-        """Sympy's would be a number, which is no condition."""
+        """Print as ``numpy.where``. Sympy's own form gives a number, not a boolean."""
         where = self._module_format("numpy.where")
         return f"{where}({', '.join(map(self._print, condition.args))})"
 
     def _print_Integer(self, number: Any) -> str:
-        """NumPy takes a huge whole number for an object."""
+        """Print a huge integer as a float, since NumPy would make it an object."""
         return str(number.p if abs(number.p) <= LARGEST_WHOLE else sp.Float(number, 17))
 
 
 def _real(values: Any) -> Any:
-    """NaN where they are complex."""
+    """The real values, with NaN where they are complex beyond round-off."""
     if not np.iscomplexobj(values):
         return values
     is_real = np.abs(values.imag) <= IMAGINARY_ROUND_OFF * np.abs(values.real)
     return np.where(is_real, values.real, np.nan)
 
 
-# SciPy's is complex everywhere, and NumPy would compare it by its real part.
+# SciPy's lambertw always returns complex numbers, which NumPy would compare by their real parts.
 _REAL_FUNCTIONS = {"lambertw": lambda *arguments: _real(lambertw(*arguments))}
 
 
 def lambdified(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
-    """In real floating point, with broadcasting. Where an expression has no value it is NaN."""
+    """The expressions as one real, broadcasting function, which is NaN where they are undefined."""
     whole = sp.Tuple(*expressions)
     if all(each.is_Number for each in whole):  # as for most ranges, and many coefficients
         constants = [float(each) for each in whole]
@@ -96,7 +96,7 @@ def lambdified(symbols: Sequence[Any], expressions: Sequence[Any]) -> Function:
 def numeric(
     symbols: Sequence[Any], expressions: Sequence[Any], rule: "type[Quadrature] | None" = None
 ) -> Function:
-    """A result that does not depend on the arguments is one number."""
+    """``lambdified``, with integrals by quadrature. A constant result is a scalar."""
     whole = sp.Tuple(*expressions)
     integrals = sorted(_outermost(whole), key=sp.default_sort_key)
     totals = {integral: sp.Symbol(f"_total_{id(integral)}") for integral in integrals}
@@ -145,7 +145,8 @@ class Quadrature:
         self._last: tuple[list[Floats], Floats] | None = None
 
     def _placed(self, own: list[Floats], s: Floats) -> tuple[Floats, Floats]:
-        """The variable, and the scaled integrand. s is a share, or a distance from an end."""
+        """The variable z and the integrand × dz/ds, where s is a fraction of the range or an
+        offset."""
         low, high = self._ends(*own)
         if all(self._is_finite):
             z, scale = low + s * (high - low), high - low
@@ -158,7 +159,7 @@ class Quadrature:
         return np.broadcast_to(z, shape), scale * values
 
     def _scanned(self, own: list[Floats]) -> tuple[Floats, Floats]:
-        """Places, and the share of the panels that lies before each."""
+        """Abscissae, and the cumulative fraction of the panels at each."""
         if all(self._is_finite):
             near = SCAN[SCAN < 1e-3]
             s = np.concatenate(
@@ -195,7 +196,7 @@ class Quadrature:
             return s[[0, -1]], np.array([0.0, 1.0])
         tails = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1])
         first, last = np.flatnonzero((tails > EPSILON / 100) | self._ends_move)[[0, -1]]
-        # The root keeps enough panels in the tails.
+        # The fifth root keeps enough panels in the tails.
         share = np.append(0, np.cumsum((density**0.2 * widths)[first : last + 1]))
         s, share = s[first : last + 2], share / share[-1]
         return s, (1 - EVEN) * share + EVEN * s if self._ends_move else share

@@ -66,7 +66,8 @@ class Operator:
     def numbers(
         self, terms: Terms, t: float, controls: Any, x: Floats, slots: Any = None
     ) -> Numbers:
-        """``controls`` has a row for each component that is known; the others are 0."""
+        """The terms at the points x. ``controls`` has a row for each known component; the rest are
+        0."""
         padded = [*controls, *[0.0] * self.controls, 0.0][: max(1, self.controls)]
         with user_code("operator"), np.errstate(all="ignore"):
             return terms([t, *padded, *x.T, *self.parameters.values()], len(x), slots)
@@ -89,7 +90,7 @@ class Operator:
 
     @property
     def branches(self) -> list[Terms]:
-        """As a Hamiltonian: the terms of one maximum, with no control left in them."""
+        """The operator as a Hamiltonian: the branches of one maximum, with no control left."""
         with user_code("operator"):
             if self.statement.has_control:
                 raise InputError(
@@ -102,7 +103,7 @@ class Operator:
         return branches
 
     def hamiltonian(self, t: float, x: Floats, u: Derivatives, sign: int) -> Evaluated:
-        """Its branches are those of a maximum, or with ``sign`` −1 of a minimum."""
+        """The maximum of the branches at u, or their minimum if ``sign`` is −1."""
         stated, branches = self.statement, self.branches
         sign, tables, sums = stated.sign or sign, [], []
         for terms in branches:

@@ -49,7 +49,7 @@ class Signed:
 
     @cached_property
     def at_any_slope(self) -> list[survey.Seen]:
-        """``seen`` has each tangent at the first iterate."""
+        """The survey over all slopes, whereas ``seen`` linearises at the first iterate."""
         if not (s := self.setting).nonlinear_terms:
             return self.seen
         return list(survey.look(tangents.at_any_slope(self.root), s.points, s.times))
@@ -78,7 +78,8 @@ class Signed:
         yield from ends.free_controls(s.reader, s.axes, self.root, s.times[0], limited)
 
     def _is_damped(self) -> bool:
-        """A reward that is never positive, or a cost that is never negative, is best kept small."""
+        """Whether the control prefers a small |u|: rewards are never positive, or costs
+        negative."""
         senses, s = {choice.sense for choice in all_choices(self.root)}, self.setting
         if len(senses) != 1:
             return False
@@ -92,12 +93,12 @@ class Signed:
 
     @property
     def senses(self) -> list[int]:
-        """Of the outermost choices."""
+        """The senses of the outermost choices."""
         return [choice.sense for choice in self.root.choices if not choice.tangent]
 
     @property
     def can_exit(self) -> bool:
-        """Some control drives the state towards an end whose condition holds u itself."""
+        """Whether some control drives the state towards a Dirichlet or Robin boundary."""
         return any(
             np.any(one.spread(one.coefficients.drift.get(k, 0.0)) * (2 * side - 1) > 0)
             for k, axis in enumerate(self.setting.axes)
@@ -136,7 +137,7 @@ def oriented(whole: tree.Sum, setting: Setting, sense: str | None) -> tuple[Sign
 
 
 def _of_first_order(pair: list[Signed], sense: str | None) -> tuple[Signed, str | None]:
-    """With first derivatives alone, both signs make sense and have different solutions.
+    """Choose the sign of an equation with first derivatives alone, for which both signs make sense.
 
     Without ``sense`` it is the one without a fault, such as an end that lacks a condition. Or else
     the source is a cost: |Du| = 1 gives the distance, and not its negative.

@@ -30,7 +30,7 @@ from verification.equation.negative import Search, ranges_of
 from verification.equation.numeric import numeric
 from verification.equation.orientation import Setting, oriented
 
-# Shares of the horizon at which coefficients are looked at. They may be singular at its very end.
+# Fractions of the horizon at which coefficients are sampled. They may be singular at t = T.
 TIMES = np.array([0.0, 0.37, 0.999])
 
 
@@ -60,7 +60,8 @@ def _within_the_stack() -> Iterator[None]:
 
 
 class Posed:
-    """``expression`` has the sign with which it rises in the other values, and our symbols.
+    """A parsed problem. ``expression`` is in internal symbols, and signed so that it increases in
+    the values at other points.
 
     The long-run gain is held as −u_t: the problem is the limit of its own evolution.
     """
@@ -145,7 +146,7 @@ class Posed:
             self._require_to_rise()
 
     def _with_the_ends(self, search: Search, start: Any, sense: str | None) -> events.Switch:
-        """The rows of conditions that read u elsewhere, once the equation has its sign."""
+        """Add the nonlocal boundary conditions as a choice, once the equation's sign is known."""
         axes, given = self.axes, End("value", sp.S.Zero, sp.S.Zero)
         self.axes = [
             replace(a, ends=(*(e if e.row is None else given for e in a.ends),))  # type: ignore[arg-type]
@@ -159,7 +160,7 @@ class Posed:
         return switch
 
     def _fix_the_barren_ends(self, search: Search, start: Any, sense: str | None) -> None:
-        """They get the value 0."""
+        """Impose u = 0 on the boundaries that ``barren`` finds."""
         sides = list(barren(self.expression, self.axes, self.root, self.points, self.sense))
         for k, side in sides:
             end = replace(self.axes[k].ends[side], kind="value", given=sp.S.Zero)
@@ -215,7 +216,7 @@ class Posed:
         self.turns = 1 + max((choice.turn for choice in choices), default=0)
 
     def _start(self, guess: Any) -> Any:
-        """Where the first tangents are taken. Without a horizon, it stands as ``terminal``."""
+        """The first linearisation point. Without a horizon, the guess also becomes ``terminal``."""
         if guess is None:
             return self.terminal.xreplace({self.reader.t: self.horizon})
         start = self.reader.read(guess, "guess")
@@ -228,8 +229,8 @@ class Posed:
         return start
 
     def _cut(self, given: Cuts, start: Any) -> None:
-        """At infinite ends, and beside those where the terminal value or the guess is infinite, or
-        has an infinite second derivative that a nonlinear term reads."""
+        """Truncate at infinite bounds, and beside boundaries where the terminal value or the guess
+        is infinite, or has an infinite second derivative that a nonlinear term reads."""
         self._where = self.reader, self.axes, self.at, self.horizon
         keys = {key for term in nonlinear.nonlinear_terms(self.expression) for key in term.atoms(U)}
         second = (
@@ -252,13 +253,14 @@ class Posed:
 
     @property
     def steep_ends(self) -> Cuts:
-        """Those at which the terminal value or the guess has an infinite slope."""
+        """The boundaries at which the terminal value or the guess has an infinite slope."""
         slopes = (self.terminal.diff(x).replace(sp.DiracDelta, lambda *_: 0) for x in self.reader.x)
         known = (slope for slope in slopes if not slope.has(sp.Derivative))
         return singular_in(sp.Add(*(abs(slope) for slope in known)), *self._where)
 
     def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
-        """By default the middle. Of an infinite range, 0 if that lies inside, or 1 from its end."""
+        """The point ``at``. Its default is the middle or, if unbounded, 0 if inside, else bound ±
+        1."""
         point = []
         for k, axis in enumerate(self.axes):
             states = axis.states
@@ -284,8 +286,8 @@ class Posed:
 
     @property
     def conditions(self) -> list[tuple[int, int, End]]:
-        """The axis, the side and the end of those that replace the equation. Dirichlet conditions
-        come first."""
+        """(axis, side, condition) for each boundary condition that replaces the equation, with the
+        Dirichlet conditions first."""
         ends = [
             (k, side, end) for k, axis in enumerate(self.axes) for side, end in enumerate(axis.ends)
         ]
@@ -300,7 +302,7 @@ class Posed:
 
     @cached_property
     def growth(self) -> float:
-        """The most negative discount, with its sign turned."""
+        """Minus the most negative discount rate, or 0 if none is negative."""
         rates = np.concatenate([one.spread(one.coefficients.rate) for one in self.seen], axis=None)
         slowest = np.min(rates[rates > 0], initial=np.inf)
         own = survey.in_all(self.root, self.points, self.seen, lambda one: one.coefficients.own)
@@ -308,7 +310,7 @@ class Posed:
 
     @cached_property
     def has_a_negative_discount(self) -> bool:
-        """Among its affine terms, at some place and under some control."""
+        """Whether the affine terms have a negative discount at some point, under some control."""
         search = Search(ranges_of(self.reader, self.axes, self.horizon))
         return narrow.has_a_negative_discount(search, self.tree, self.reader)
 
@@ -319,7 +321,7 @@ class Posed:
 
     @property
     def has_free_boundary(self) -> bool:
-        """Between regions where different equations hold, as for a stop or an impulse."""
+        """Whether different equations hold in different regions, as with a stop or an impulse."""
         if self.evolves:
             return not all(one.node.evolves for one in self.seen)
         return any(not choice.is_continuous for choice in all_choices(self.root))
@@ -334,7 +336,7 @@ class Posed:
 
     @property
     def all_nonlinear_terms(self) -> list[str]:
-        """With those of its dates."""
+        """The nonlinear terms of the equation and of its dates."""
         return [*self.nonlinear_terms, *(term for _, d in self.dates for term in d.nonlinear_terms)]
 
     @property

@@ -16,7 +16,7 @@ from scheme.equation.statement.named import NamedChoice
 from verification.equation.symbols import cut, name_of, number_of
 from verification.typesetting.tree import THIN, Node, is_tall, joined, row, sign, width
 
-# Beyond these a statement is no longer read, so the rest is left out, and marked.
+# Beyond these sizes a statement is unreadable, so the rest is replaced by an ellipsis.
 MOST_TERMS, MOST_VALUES, MOST_PARTS, DEEPEST = 16, 8, 1200, 28
 WIDEST_SCRIPT = 10.0  # em
 RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
@@ -54,7 +54,7 @@ class TreePrinter(Printer):  # type: ignore[misc]
         return list(self._print(part))
 
     def some(self, items: Sequence[Any], show: Callable[[Any], Node], most: int) -> list[Node]:
-        """If they are too many, the last of those returned says how many are left out."""
+        """The items, shown. If there are too many, the last node says how many are left out."""
         shown: list[Node] = []
         for item in items:
             if items[len(shown) + 1 :] and (len(shown) >= most or self.parts > MOST_PARTS):

@@ -14,20 +14,20 @@ from scheme.actions import EPSILON, Floats, Indices
 # (candidates × points, which points) ↦ values; NaN where the control is not allowed
 Objective = Callable[[Floats, Indices], Floats]
 
-# An end is the best if it beats a point this near to it, as a share of the range.
+# An endpoint is optimal if it beats a point at this fraction of the range from it.
 BESIDE_AN_END = 1e-9
 # Towards an infinite end, two points are tried in each decade between these.
 DECADES = np.geomspace(1e-8, 1e8, 33)
-# If the best is at the first or the last of them, they are moved by this factor. A decade overlaps.
+# If the best is the first or last of DECADES, they are rescaled by this, overlapping by a decade.
 RESCALING = 1e15
-# NumPy takes as long to start an operation as to do it on this many numbers.
+# The candidates of a round total about BATCH, the size at which NumPy's overhead equals its work.
 BATCH, FEWEST_SPREAD, MOST_SPREAD = 4000, 4, 62
-APART = 1e-8  # as a share of the bracket
+APART = 1e-8  # the least distance between distinct points, as a fraction of the bracket
 MOST_ROUNDS = 45  # each at least halves a bracket, so then it is at round-off
 
 
 def candidates(low: Floats, high: Floats, cells: int, decades: Floats = DECADES) -> Floats:
-    """Rising along a new first axis. NaN where the range is empty."""
+    """Candidate controls, increasing along a new first axis; NaN where the range is empty."""
     low, high = np.broadcast_arrays(low, high)
     if np.isfinite(low).all() and np.isfinite(high).all():
         inner = np.linspace(0, 1, cells + 1)[1:-1]
@@ -57,7 +57,7 @@ def _anchor(low: Floats, high: Floats) -> Floats:
 def at_any_scale(
     objective: Objective, low: Floats, high: Floats, peak: tuple[Floats, Floats], precision: float
 ) -> tuple[Floats, Floats]:
-    """What ``maximise`` has ``peak``, or in an infinite range a higher peak beyond ``DECADES``.
+    """The ``peak`` from ``maximise`` or, on an infinite range, a higher one beyond ``DECADES``.
 
     An objective that rises for ever has no peak. It stays cut off, where round-off is still small.
     """
@@ -113,7 +113,8 @@ def maximise(
 def _narrowed(
     objective: Objective, owner: Indices, a: Floats, f: Floats, precision: float
 ) -> tuple[Floats, Floats]:
-    """``a`` and ``f`` hold brackets as [low, best, high]."""
+    """Narrow the brackets [low, best, high] in ``a`` and ``f``; return the maximisers and
+    maxima."""
     best, value = a[1].copy(), f[1].copy()
     with np.errstate(all="ignore"):
         drops = f[1] - f[[0, 2]]

@@ -11,9 +11,9 @@ from scheme.equation.statement.unknown import U
 from scheme.errors import InputError
 from verification.equation.user_errors import SchemeError
 
-# The key of an operator that is one expression, and so speaks for every action.
+# The key of an operator that is a single expression, and so applies to every action.
 UNNAMED = ""
-MOST_CONTROLS = 8  # for which a wrong count is recognised
+MOST_CONTROLS = 8  # the longest tuple tried in diagnosing a wrong number of controls
 
 
 class Branch(NamedTuple):
@@ -60,7 +60,7 @@ class Statement:
             self.branches = {str(k): only._replace(expression=part) for k, part in parts}
 
     def symbol(self, name: str, **assumptions: bool) -> Any:
-        """Not a ``Dummy``: lambdify would rebuild the whole expression once for each of those."""
+        """A fresh symbol. For each ``Dummy``, lambdify would rebuild the whole expression."""
         symbol = sp.Symbol(f"_stated_{len(self.names)}", **assumptions)
         self.names[symbol] = name
         return symbol
@@ -115,7 +115,7 @@ class Statement:
 
 
 def _require_its_controls(operator: Callable[[Any], Any], given: int) -> None:
-    """If it works with another number of controls, that is why it raised."""
+    """Raise a clearer error if the operator works with another number of controls."""
     for count in {*range(MOST_CONTROLS + 1)} - {given}:
         control = sp.symbols(f"c:{count}", real=True) if count else sp.Symbol("c", real=True)
         try:
@@ -134,7 +134,7 @@ def _is_pair(stated: Any) -> bool:
 
 
 def _without_gaps(expression: Any) -> tuple[Any, Any]:
-    """A ``Piecewise`` that is infinite or undefined somewhere bars its action there."""
+    """The expression without its infinite or undefined cases, and where its action is allowed."""
     if not isinstance(expression, sp.Piecewise):
         return expression, None
     pieces, allowed, earlier = [], sp.false, sp.false
@@ -149,13 +149,13 @@ def _without_gaps(expression: Any) -> tuple[Any, Any]:
 
 
 def _is_pending(expression: Any) -> bool:
-    """An integral of u has to wait until u is known."""
+    """Whether to evaluate this now: a derivative, or an integral that does not contain u."""
     is_source = isinstance(expression, sp.Integral) and not expression.has(U)
     return is_source or isinstance(expression, sp.Derivative)
 
 
 def _is_linear(expression: Any) -> bool:
-    """In u, but for a source."""
+    """Whether the expression is affine in u."""
     holding = [part for part in expression.args if part.has(U)]
     if not holding:
         return True

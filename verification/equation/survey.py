@@ -18,12 +18,12 @@ from verification.equation.deciding import Node, Points, all_choices, largest, l
 from verification.equation.leaves import Coefficients
 from verification.equation.numeric import numeric
 
-# On each continuous axis, by their number; and the most states of a whole-number one.
+# Samples per continuous axis, by the number of such axes; and the most states of an integer axis.
 SAMPLES, MOST_STATES = {0: 0, 1: 129, 2: 17, 3: 7}, 11
 # The most points; and the most samples of points and controls, for one leaf and for all leaves. The
 # coefficients at all samples are kept, which takes up to a few hundred megabytes.
 MOST_POINTS, MOST_FOR_A_LEAF, MOST_SAMPLES = 16_000, 200_000, 2_000_000
-DRAWS = 64  # of the controls around a factor; enough to meet most of their candidates
+DRAWS = 64  # draws of the controls around a factor; enough to meet most candidates
 # A coefficient that should vanish may keep this share of its largest size, as sin(π) does.
 ROUND_OFF = 1e-12
 SURVEYED_PANELS = 8
@@ -62,7 +62,8 @@ def where_it_holds(axes: Sequence[Axis], x: Floats) -> Points:
 
 
 def sign_of(reader: Reader, points: Points, times: Floats, factor: Any, scope: list[Any]) -> int:
-    """±1, or 0 if it takes both. ``scope`` has (control, low, high) from the outermost inwards."""
+    """A factor's sign, or 0 if it takes both. ``scope`` has (control, low, high), outermost
+    first."""
     if factor.is_number:
         return -1 if factor.is_negative else 1
     symbols, arguments = list(reader.point), [np.repeat(times, points.node.size)]
@@ -97,12 +98,12 @@ class Seen(NamedTuple):
     jump_rates: dict[Any, Floats]  # by the jump's key
 
     def spread(self, values: Any) -> Floats:
-        """Over all points, with 0 where the leaf is not allowed."""
+        """The values broadcast over all points, with 0 where the leaf is not allowed."""
         is_number = np.isfinite(values) & ~np.isnan(self.coefficients.source)
         return np.broadcast_to(np.where(is_number, values, 0.0), self.points.shape)
 
     def where(self, reader: Reader, axes: Sequence[Axis], wrong: Any) -> str:
-        """The first place that is wrong, with its controls."""
+        """The first point where ``wrong`` holds, with its controls, as text."""
         at = self.points.at(np.flatnonzero(wrong)[:1])
         named = {str(reader.time): self.t} if reader.is_timed else {}
         named |= by_name(axes, (x[0] for x in at.x))
@@ -114,7 +115,7 @@ class Seen(NamedTuple):
 
 
 def limited(root: Node, points: Points) -> Points:
-    """The same points, under which nested controls are sampled jointly."""
+    """The points with a cap on the samples, so that nested controls are sampled jointly."""
     if root not in points.kept:
         leaves = 1 + sum(len(choice.options) for choice in all_choices(root))
         most = min(MOST_FOR_A_LEAF, MOST_SAMPLES // leaves)
@@ -163,7 +164,7 @@ def in_all(root: Node, points: Points, seen: list[Seen], of: Callable[[Seen], An
 def _first(
     reader: Reader, axes: Sequence[Axis], points: Points, seen: list[Seen], wrong: Mask
 ) -> str | None:
-    """The first place that is wrong, of time × point."""
+    """The first place where the time × point mask ``wrong`` holds, as text."""
     if not wrong.any():
         return None
     when, node = np.argwhere(wrong)[0]
@@ -243,7 +244,7 @@ class Exit(InputError):
 
 
 def exits(reader: Reader, axes: Sequence[Axis], one: Seen) -> Iterator[InputError]:
-    """Through the ends that have no condition."""
+    """An error for each way in which the state leaves through a boundary without a condition."""
     coefficients, where = one.coefficients, partial(one.where, reader, axes)
     for k, axis in enumerate(axes):
         for side in (
@@ -271,7 +272,7 @@ def _is_not_elliptic(one: Seen) -> Any:
     for (i, j), value in one.coefficients.second.items():
         for a, b in ((i, j), (j, i)):
             matrix[..., used.index(a), used.index(b)] += one.spread(value) / 2
-    # On one scale, so that the units of the axes do not matter.
+    # Normalise the diagonal, so that the units of the axes do not matter.
     sizes = np.sqrt(np.abs(np.diagonal(matrix, axis1=-1, axis2=-2)).max(axis=-2, keepdims=True))
     sizes = np.where(sizes > 0, sizes, np.sqrt(np.abs(matrix).max()) or 1.0)
     return np.linalg.eigvalsh(matrix / sizes[..., None] / sizes[..., None, :])[..., 0] < -ROUND_OFF

@@ -39,7 +39,7 @@ def _script(text: str) -> Node:
 
 
 def number_of(value: float) -> Node:
-    """To ten digits, which hides the round-off of 0.1 + 0.2."""
+    """A number to ten digits, which hides the round-off of 0.1 + 0.2."""
     if value < 0:
         return row(sign("-"), number_of(-value))
     if math.isinf(value):

@@ -18,13 +18,13 @@ from verification.equation import survey
 from verification.equation.deciding import Choice, Node, Points, all_choices
 from verification.equation.numeric import numeric
 
-# Shares of a switch's place. A gap that does not shrink from the second to the first is a jump.
+# Relative offsets from a switch. A gap that does not shrink with the offset is a discontinuity.
 BESIDE = np.array([1e-9, 1e-6])
 
 
 def at_any_slope(node: Node) -> Node:
-    """With every first derivative free, and not that of the guess. Like a control, it decides
-    where the state can go."""
+    """The tree with each linearisation's first derivatives free, not fixed at the guess's. Like
+    controls, they decide where the state can go."""
 
     def freed(choice: Choice) -> Choice:
         rebuilt = replace(choice, options=list(map(at_any_slope, choice.options)))
@@ -37,8 +37,11 @@ def at_any_slope(node: Node) -> Node:
 
 
 def require_continuity(expression: Any, reader: Reader, points: Points, times: Floats) -> None:
-    """A term that jumps as u changes has no tangent there, and may leave no solution. Each switch
-    is solved for one argument, and both sides are compared at drawn values of the others."""
+    """Raise if a term is discontinuous in u: it has no linearisation, and there may be no solution.
+
+    Each switch is solved for one argument, and both sides are compared at random values of the
+    others.
+    """
     random, count = np.random.default_rng(0), points.node.size
     for term in nonlinear.nonlinear_terms(expression):
         function, held = nonlinear.in_its_arguments(term, reader)
@@ -67,7 +70,7 @@ def require_continuity(expression: Any, reader: Reader, points: Points, times: F
 def faults(
     reader: Reader, axes: Sequence[Axis], root: Node, seen: list[survey.Seen], names: list[str]
 ) -> Iterator[InputError]:
-    """Terms that have no tangent at the first iterate under any control, or no monotone one."""
+    """Errors for terms with no linearisation at the first iterate, or with no monotone one."""
     tangents = {choice.options[0]: choice.tangent for choice in all_choices(root) if choice.tangent}
     for leaf, tangent in ((node.leaf, each) for node, each in tangents.items() if node.leaf):
         for number, slopes in tangent.slopes.items():

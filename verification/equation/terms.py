@@ -20,7 +20,7 @@ from scheme.errors import InputError
 from verification.equation.numeric import lambdified
 from verification.equation.statement import Branch, Statement
 
-DEGREE = 3  # the first derivative that no second-order operator contains
+DEGREE = 3  # the lowest order of derivative that no second-order operator contains
 GAUSS_POINTS = 24  # exact for a density that is a polynomial of degree 42, against a quintic
 
 Powers = tuple[int, ...]  # of t, then of each axis
@@ -28,7 +28,7 @@ Rule = Callable[[Any, Statement], Any]
 
 
 def monomials(dimension: int) -> list[Powers]:
-    """t and t², and then those in space up to ``DEGREE``."""
+    """The exponents of the test monomials: t, t², and those in space up to ``DEGREE``."""
     space = sorted(
         (p for p in product(range(DEGREE + 1), repeat=dimension) if sum(p) <= DEGREE), key=sum
     )
@@ -36,7 +36,7 @@ def monomials(dimension: int) -> list[Powers]:
 
 
 def differentiated(powers: Powers, orders: Powers, offsets: Any) -> Any:
-    """That derivative of that monomial, at these offsets from its centre."""
+    """The derivative ``orders`` of the monomial ``powers``, at these offsets from its centre."""
     if any(order > power for power, order in zip(powers, orders, strict=True)):
         return 0
     parts = zip(powers, orders, offsets, strict=True)
@@ -50,7 +50,8 @@ def derivative_name(powers: Powers, axes: tuple[str, ...]) -> str:
 
 
 def by_taylor(integral: Any, stated: Statement) -> Any:
-    """Exact for the monomials, whatever the density and the limits."""
+    """An integral of u as a sum of derivatives, exact on the monomials for any density and
+    limits."""
     weights = {powers: sp.Dummy() for powers in monomials(len(stated.x))}
 
     def expanded(slot: U) -> Any:
@@ -64,7 +65,7 @@ def by_taylor(integral: Any, stated: Statement) -> Any:
 
 
 def by_gauss(integral: Any, stated: Statement) -> Any:
-    """For a u that is known only on the grid."""
+    """An integral of u by Gauss's rule, for a u that is known only on the grid."""
     integrand = integral.function
     for variable, *ends in integral.limits:
         if len(ends) != 2 or any(end.is_infinite for end in ends):
@@ -78,7 +79,7 @@ def by_gauss(integral: Any, stated: Statement) -> Any:
 
 
 def _summands(expression: Any) -> list[Any]:
-    """Also inside products and cases. Their sizes are the scale of a residual."""
+    """The summands, also inside products and cases. Their sizes set the scale of a residual."""
     if expression.is_Add:
         return [term for part in expression.args for term in _summands(part)]
     if isinstance(expression, sp.Piecewise):
@@ -139,7 +140,8 @@ class Terms:
         self._compute = lambdified([*stated.symbols, *dummies.values()], results)
 
     def __call__(self, arguments: list[Any], count: int, slots: Any = None) -> Numbers:
-        """At ``count`` points. Without ``slots`` each is 1, which leaves the coefficients."""
+        """Evaluate at ``count`` points. Without ``slots`` each is 1, which gives the
+        coefficients."""
         computed = self._compute(*arguments, *([1.0] * len(self.slots) if slots is None else slots))
         table = np.empty((len(computed), count))
         for row, values in zip(table, computed, strict=True):
