@@ -20,7 +20,7 @@ class Change(NamedTuple):
     below: int  # the numbers of the options
     above: int
     place: float
-    blur: float  # the distance within which a tie leaves it open
+    blur: float  # the uncertainty of its place, due to ties
     cell: float  # the distance between the two nodes or steps; 0 between whole numbers
 
     @property
@@ -42,7 +42,7 @@ def nearest_alike(changes: Sequence[Change], others: Sequence[Change]) -> list[C
 def _changes(
     decision: Decision, x: Floats, taken: Indices, loss: Callable[[int], Floats], is_whole: bool
 ) -> Iterator[tuple[Change, int]]:
-    """Along rising places x, each with the number of the last place below it."""
+    """The changes of option along increasing x, each with the index of the last place below it."""
     if len(options := np.unique(taken[taken >= 0]).tolist()) < 2:
         return
     losses = {option: loss(option) for option in options}
@@ -62,15 +62,15 @@ def _changes(
 
 
 class Line:
-    """Along axis k, or along time after the last axis, through the point (t, x)."""
+    """The line through (t, x) along axis k, or along time if k is the number of axes."""
 
     def __init__(self, k: int, t: float, x: Floats) -> None:
         self.k, self.t, self.x = k, t, x
         self.changes = cache(self._changes)
 
     def _changes(self, run: Run) -> list[Change]:
-        """They are found on the nearest lines of the grid, and interpolated. One that some of those
-        lines lack has an infinite blur."""
+        """The changes on this line, interpolated from the nearest grid lines. A change that some of
+        those lack has an infinite ``blur``."""
         is_in_space = self.k < len(run.grid.axes)
         on_a_date = self._changes(date) if is_in_space and (date := run.at_the_date(self.t)) else []
         if not run.decisions:
@@ -109,8 +109,8 @@ class Line:
                 yield in_time * weight, inside if axis.period else changes
 
     def _along(self, regions: Regions, nodes: Indices, x: Floats) -> Iterator[Change]:
-        """Beside a stop or an impulse, u − payoff is a parabola. The losses put the change half a
-        cell from its vertex, towards the diffusion."""
+        """The changes along one grid line. Beside a stop or an impulse, u − payoff is a parabola,
+        and the losses put the change half a cell from its vertex, towards the diffusion."""
         is_whole = bool(regions.run.grid.axes[self.k].states)
         for each in regions.run.decisions:
 
@@ -127,7 +127,7 @@ class Line:
 
     def _along_time(self, run: Run, nodes: Indices) -> list[list[Change]]:
         def each_step(read: Callable[[Regions], list[Floats] | list[Indices]]) -> Floats:
-            """As node × what is read × rising time."""
+            """The readings of all steps, as node × reading × increasing time."""
             steps = (read(Regions(run, run.step(n))) for n in range(len(run.history)))
             return np.array([[each[nodes] for each in step] for step in steps][::-1]).T
 

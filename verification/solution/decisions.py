@@ -21,7 +21,7 @@ class Decision:
 
 
 def _is_bang_bang(fork: Fork, choice: Choice) -> bool:
-    """The equation is affine in the control, or in one power of a control that is not negative."""
+    """Whether the equation is affine in the control, or in one power of a nonnegative control."""
     a, ends = fork.control, sp.Tuple(*fork.limits)
     if fork.moves_a_jump or ends.has(sp.oo, -sp.oo, *choice.controls):
         return False

@@ -21,20 +21,20 @@ from verification.solution.run import Addend, Run
 
 
 def residual_of(run: Run, step: Kept, is_linear: bool = False) -> Residual:
-    """With the same weight at every node."""
+    """The residual of a step, with the weight 1 at every node."""
     ones = np.ones(run.grid.size)
     return Residual(run.stated, Weighted(*step, ones, ones, ones), is_linear)
 
 
 class Defects(NamedTuple):
-    """Two changes of a run's values."""
+    """Two perturbed copies of a run."""
 
-    corrected: Run  # by its error in space
-    displaced: Run | None  # by what the place of a free boundary between the nodes may cost
+    corrected: Run  # corrected by its error in space
+    displaced: Run | None  # shifted by the possible error from a free boundary between nodes
 
 
 class _Sources(NamedTuple):
-    """Of each checkpoint."""
+    """The sources of the error equation, for each checkpoint."""
 
     of_the_step: list[Floats]
     of_its_date: list[Floats]  # in the units of u
@@ -63,8 +63,8 @@ def defects(run: Run) -> Defects:
 
 
 def _marched(run: Run, e: Floats, sources: _Sources, are_changes: bool) -> Addend:
-    """Each checkpoint stands for its block of steps. ``are_changes`` says that the steps' sources
-    are in the units of u, and not of their rows."""
+    """Solve the error equation, with each checkpoint standing for its block of steps. With
+    ``are_changes``, the steps' sources are in the units of u, not of their rows."""
     stepper, errors, kept = run.history.stepper(), [e], run.solution.kept
     chain = stepper.chain
     for step, source, of_its_date in zip(kept, *sources, strict=True):

@@ -22,11 +22,11 @@ from verification.solution.interpolant import Interpolant, batches
 from verification.solution.points import Places
 from verification.solution.run import Run
 
-MOST_POINTS = 2000  # of one search for the controls
+MOST_POINTS = 2000  # points in one search for the controls
 
 
 def _read(posed: Posed, given: Any) -> Any:
-    """In our symbols. A symbol is known by its name, and a condition counts as 1 or 0."""
+    """The expression in internal symbols, matched by name. A condition counts as 1 or 0."""
     reader = copy.copy(posed.reader)
     reader.controls, reader.written = list(reader.controls), dict(reader.written)
     ours = {control.name: control.symbol for control in reader.controls}
@@ -81,14 +81,14 @@ class Expression:
 
     @property
     def is_the_value(self) -> bool:
-        """It is what ``solve`` reports: the gain, or else the unknown."""
+        """Whether this is what ``solve`` reports: the gain, or else the unknown."""
         reader = self.posed.reader
         return bool(
             self.read == (-reader.value.diff(reader.t) if self.posed.gain else reader.value)
         )
 
     def _unknown(self, *arguments: Any) -> Floats:
-        """NaN outside the domain."""
+        """u or a derivative of it, by interpolation; NaN outside the domain."""
         assert self._u
         orders, axes = tuple(map(int, arguments[: len(arguments) // 2])), self._u.run.posed.axes
         t, *x = np.broadcast_arrays(*arguments[len(orders) :])
@@ -110,7 +110,7 @@ class Expression:
 
 
 class Values:
-    """Of an expression at some places. It keeps what it has read of each run."""
+    """The values of an expression at some places, cached for each run."""
 
     def __init__(self, expression: Expression, places: Places) -> None:
         self.expression, self.places, self._read = expression, places, cache(self._of)

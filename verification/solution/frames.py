@@ -12,7 +12,7 @@ from verification.solution.run import Run
 
 
 class Frame(NamedTuple):
-    """Each array has an axis for each coordinate."""
+    """The solution at one time. Each array has an axis for each coordinate."""
 
     t: float
     values: Floats
@@ -36,8 +36,8 @@ def frame(run: Run, n: int, with_regions: bool = False) -> Frame:
 
 
 def frames(run: Run, most: int, with_regions: bool = False) -> Iterator[Frame]:
-    """From the horizon back to t = 0, at all steps or at so many evenly among them. Nothing is
-    chosen at the horizon itself."""
+    """Up to ``most`` evenly chosen frames, from the horizon back to t = 0. At the horizon itself
+    there are no controls."""
     numbers = np.unique(np.linspace(len(run.history) - 1, 0, max(most, 1)).round().astype(int))
     for n in numbers.tolist():
         current = frame(run, n, with_regions)

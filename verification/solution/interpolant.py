@@ -15,11 +15,11 @@ from verification.refinement.residual import SCANNED
 from verification.solution.run import Run
 
 MOST_AT_ONCE = 2_000_000  # weights of interpolation, or candidates for a control
-PRECISION = 1e-13  # of the objective in a search, which leaves about its root in the control
+PRECISION = 1e-13  # for the objective; the control's error is about its square root
 
 
 class Interpolant:
-    """By local polynomials, at some times. Their error is of order h⁴ up to the second derivative,
+    """Local polynomial interpolation at some times. Its error is O(h⁴) up to the second derivative,
     and so falls faster than the scheme's.
 
     The ``rival`` is another reading that is as good where the solution is smooth: its degree is
@@ -35,7 +35,7 @@ class Interpolant:
         return np.array(falling[::-1])
 
     def __call__(self, orders: Sequence[int], t: Any, x: Floats) -> Floats:
-        """``orders`` are in time and along each axis. t is one of the times, for each point."""
+        """A derivative, with ``orders`` in time and along each axis. Each t is one of ``times``."""
         table, rows = self._table(orders[0]), np.broadcast_to(self.times.searchsorted(t), len(x))
         degree, values = self._degree + 2 * any(orders[1:]), np.empty(len(x))
         length = MOST_AT_ONCE // (degree + 1) ** sum(not a.states for a in self.run.posed.axes)
@@ -46,8 +46,8 @@ class Interpolant:
         return values
 
     def controls(self, t: Floats, x: Floats) -> dict[Any, Floats]:
-        """The discrete choices are those of the nearest node. Under them, each continuous control
-        is searched for again, in the equation as it was written."""
+        """The optimal controls at the points. Discrete choices are those of the nearest node, and
+        continuous controls are optimised again in the stated equation."""
         run, cells = self.run, min(SCANNED, MOST_AT_ONCE // self.run.stated.panels // len(x))
         u = partial(_at_fixed_times, self, t)
         jet = _AtManyTimes(t, x, u, PRECISION, run.stated.panels, cells, self)
@@ -73,8 +73,8 @@ class Interpolant:
 
 
 def corners(run: Run, x: Floats) -> tuple[Indices, Floats]:
-    """Of each point's cell, with the weights of linear interpolation. A node at which a boundary
-    condition replaces the equation has no controls, so the next one stands for it."""
+    """The corners of each point's cell, with linear interpolation weights. A node where a boundary
+    condition replaces the equation has no controls, so its neighbour stands in."""
     inner = x.copy()
     for k, side, _ in run.posed.conditions:
         limit = run.grid.lines[k][-2 if side else 1]
@@ -90,7 +90,7 @@ def _at_fixed_times(
 
 @dataclass(frozen=True, eq=False)
 class _AtManyTimes(Jet):
-    """A jump lands at the time of the point from which it starts."""
+    """A jet with a time for each point. A jump is evaluated at the time of its starting point."""
 
     interpolant: Any = None
 

@@ -1,4 +1,4 @@
-"""The law of the optimal state on one grid, by the Kolmogorov forward equation of its chain."""
+"""The distribution of the optimal state on one grid, by its chain's Kolmogorov forward equation."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -24,8 +24,8 @@ from verification.solution.run import Run, polynomial
 
 LOST = 1e-11  # the share of the mass that one linear solve may misplace
 ROUGHLY = 1e-2  # the same, where only the largest entry is sought
-INSTANT = 1e-12  # of a step: in it the state takes its impulses and stops, and no more
-STEPS = 16  # on level 0, of an equation that has no steps of its own
+INSTANT = 1e-12  # the fraction of a step in which the state only takes impulses and stops
+STEPS = 16  # time steps on level 0, for an equation without a horizon
 
 Policy = Callable[[Run, Kept], Kept]  # gives a step other moves
 
@@ -67,8 +67,8 @@ def mass_of(mixture: Mixture) -> Floats:
 def laws(
     run: Run, times: Floats | None, degree: int = 1, policy: Policy = as_solved
 ) -> Iterator[Mixture]:
-    """At each of the rising times, as a polynomial in time through the laws after the nearest
-    steps. Without times, the stationary law."""
+    """The distribution at each of the increasing times, interpolated between the nearest steps.
+    Without times, the stationary distribution."""
     if times is None:
         yield [(1.0, _stationary(run, policy))]
         return
@@ -83,7 +83,7 @@ def laws(
     mass, known, solver = run.grid.around(run.posed.at), dict[int, Law](), None
     after: dict[int, Floats] = {}  # the mass just after each date
     for k, (n, dt) in enumerate(moves):
-        # Whoever takes a law may use the chain.
+        # The caller may have changed the chain since the last yield, so rebuild it.
         if run.posed.horizon or k < 2 or k in needed or not solver:
             chain, _ = markov_chain(run, step := run.step(n), policy)
             solver, clock = Transposed(chain, 1 / dt, LOST), chain.rows[:, CLOCK] / dt
@@ -107,7 +107,7 @@ def laws(
 
 
 def mass_at_the_cuts(run: Run, times: Floats | None) -> dict[Side, float]:
-    """The most that it is at any of the times."""
+    """The largest probability at each truncation boundary, over these times."""
     if not (sides := run.posed.all_cuts):
         return {}
     masses = np.array([mass_of(each).reshape(run.grid.shape) for each in laws(run, times)])
@@ -118,8 +118,8 @@ def mass_at_the_cuts(run: Run, times: Floats | None) -> dict[Side, float]:
 
 
 def _around(run: Run, edges: Floats, t: float, degree: int) -> tuple[list[int], list[float]]:
-    """The law may jump just after a breakpoint in time. A line must give no negative mass, so it
-    goes across that; a higher degree stays within the period."""
+    """The steps and weights that interpolate the distribution at t. It may jump at a breakpoint.
+    Linear interpolation, which must stay nonnegative, crosses that; higher degrees do not."""
     numbers = np.arange(edges.size)
     if degree > 1 and t:
         periods = np.searchsorted(run.dates, edges[:-1], "right")
@@ -152,12 +152,12 @@ def _stationary(run: Run, policy: Policy) -> Law:
     diagonal[diagonal == 0] = 1.0
 
     def visits(killing: Any, source: Any, lost: float) -> Floats:
-        """Of a state that also ends at these rates, in units of each row's diagonal."""
+        """The expected visits with these extra killing rates, in units of each row's diagonal."""
         chain.rows[:, OWN] = -ending - diagonal * killing
         return np.asarray(diagonal * np.maximum(Transposed(chain, 0.0, lost).solve(source), 0))
 
-    # Until it ends at one node from which it also starts, the state visits each node in proportion
-    # to its stationary measure. A node that it visits often keeps that system well conditioned.
+    # In an excursion from one node back to it, the visits are proportional to the stationary
+    # distribution. A frequently visited node keeps that system well conditioned.
     often = visits(np.where(is_inside, 1 / size, 1.0), is_inside * 1.0, ROUGHLY).argmax()
     source = 1.0 * (np.arange(size) == often)
     mass = is_inside * clock / diagonal * visits(source + ~is_inside, source, size * LOST / 100)
@@ -168,8 +168,7 @@ def _stationary(run: Run, policy: Policy) -> Law:
 
 
 def _closed_class(run: Run, rates: Any, ending: Floats, reached: Any) -> Indices:
-    """The nodes that the state never leaves. Those that lie on an end and cannot be reached, as a
-    price of 0, do not count."""
+    """The chain's closed class. Unreachable boundary nodes, such as a price of 0, do not count."""
     count, labels = connected_components(rates, connection="strong")
     links, is_open = rates.tocoo(), np.zeros(count, dtype=bool)
     is_open[labels[links.row[labels[links.row] != labels[links.col]]]] = True

@@ -22,13 +22,13 @@ from verification.solution.run import Run
 # An expression that jumps is averaged over each cell, on a lattice with these strides.
 LATTICE, STRIDES = 31, (1, 12, 7)
 BACKWARD_STEPS = 8
-MOST_RESIDUALS = 3  # the times at which the residual is taken
-# After a step of so many times that in which a random walk crosses the grid, the law is stationary.
+MOST_RESIDUALS = 3  # the most times at which the residual is taken
+# One step of this many times a random walk's crossing time reaches the stationary distribution.
 LONG = 100
 
 
 class Mean:
-    """At each of the rising ``times``, or without them under the stationary law."""
+    """An expectation at each of the increasing ``times``, or under the stationary distribution."""
 
     def __init__(self, expression: Expression, times: Floats | None) -> None:
         self.expression, self.times = expression, times
@@ -38,7 +38,8 @@ class Mean:
         self._read, self.residual = cache(self._under), cache(self._residuals)
 
     def _at_the_nodes(self, run: Run, t: float, law: Law) -> Floats:
-        """A node at an end stands for the end alone, where mass may gather."""
+        """The expression on each node's cell. A boundary node has no cell, as mass may gather
+        there."""
         grid, count = run.grid, LATTICE if self._jumps else 1
         x, strides = np.tile(grid.nodes, (count, 1, 1)), iter(STRIDES)
         for k, (axis, line) in enumerate(zip(grid.axes, grid.lines, strict=True)):
@@ -70,7 +71,7 @@ class Mean:
             yield [(w * law.mass, self._at_the_nodes(run, t, law)) for w, law in mixture]
 
     def __call__(self, run: Run, policy: Policy = as_solved) -> Floats:
-        """As (the mean, that of the absolute value, what the nodes do not resolve) × time."""
+        """E f, E |f| and the error from what the nodes do not resolve, each by time."""
         return self._read(run, policy)
 
     def _under(self, run: Run, policy: Policy) -> Floats:
@@ -82,8 +83,8 @@ class Mean:
         return np.array(means).T
 
     def _of_the_atoms(self, run: Run, mass: Floats, f: Floats) -> float:
-        """Without diffusion, mass gathers on the node nearest to a steady state, and that may be
-        the same node on several grids. This is the effect of moving each such atom by a cell."""
+        """The effect of moving each atom by a cell. Without diffusion, mass gathers on the node
+        nearest to a steady state, and that may be the same node on several grids."""
         total, grid = 0.0, run.grid
         for k in (k for k, axis in enumerate(grid.axes) if not axis.states):
             m, table = (np.moveaxis(each.reshape(grid.shape), k, 0) for each in (mass, f))
@@ -102,8 +103,9 @@ class Mean:
         return roughness.ravel() / (2 * LATTICE)
 
     def of_the_regions(self, run: Run) -> Floats:
-        """A region ends at a node, up to half a cell from its boundary, and that offset can stay
-        the same on several grids. This is the effect of a whole cell, for each side in turn."""
+        """The effect of moving the free boundaries by a cell, to each side in turn. A region ends
+        at a node, up to half a cell from its boundary, and that offset can persist over several
+        grids."""
         axes = [k for k, axis in enumerate(run.grid.axes) if not axis.states and run.decisions]
         means = self(run)[0]
         policies = (partial(_extended, k, side) for k in axes for side in (-1, 1))
@@ -119,8 +121,8 @@ class Mean:
         return np.asarray(np.interp(self._when, self._when[some], residuals))
 
     def _residual(self, run: Run, t: float, mean: float) -> float:
-        """The mean is w(0) at the point, where w solves the backward equation from the expression.
-        Its defect is corrected as that of u is."""
+        """The defect correction of the mean, which is w(0) at the point, where w solves the
+        backward equation with the expression as terminal value."""
         if self.times is not None and not t:
             return 0.0
         [mixture] = laws(run, None if self.times is None else np.array([t]))
@@ -153,7 +155,7 @@ class Mean:
 
 
 def _extended(k: int, side: int, run: Run, step: Kept) -> Kept:
-    """Each region of a later option grows by one node, to one side along axis k."""
+    """The step with each region of a later option extended by one node, to one side on axis k."""
     numbers, regions = np.arange(run.grid.size).reshape(run.grid.shape), Regions(run, step)
     count = numbers.shape[k]
     beside = numbers.take(np.clip(np.arange(count) + side, 0, count - 1), axis=k).ravel()

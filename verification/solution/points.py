@@ -12,7 +12,7 @@ from verification.equation.posed import Posed
 
 
 class Places(NamedTuple):
-    """Flattened. ``x`` has a column for each coordinate."""
+    """Flattened points in time and space. ``x`` has a column for each coordinate."""
 
     t: Floats
     x: Floats
@@ -20,12 +20,12 @@ class Places(NamedTuple):
 
 
 def names_of(posed: Posed) -> list[str]:
-    """Of the coordinates, and then of time if there is a horizon."""
+    """The names of the coordinates, and then of time if there is a horizon."""
     return [*(axis.name for axis in posed.axes), *[str(posed.reader.time)] * bool(posed.horizon)]
 
 
 def number_of(posed: Posed, name: Any) -> int:
-    """Of a coordinate's axis. Time comes after the last."""
+    """The index of a coordinate's axis. Time comes after the last."""
     if str(name) in (names := names_of(posed)):
         return names.index(str(name))
     if str(name) == "t" and not posed.horizon:
@@ -34,7 +34,7 @@ def number_of(posed: Posed, name: Any) -> int:
 
 
 def within(axis: Axis, given: Any) -> Floats:
-    """An end may be missed by round-off."""
+    """The given coordinates as an array. Raises if they are outside the domain beyond round-off."""
     try:
         if np.asarray(given).dtype.kind in "bcSU" or given is None:
             raise TypeError
@@ -58,7 +58,7 @@ def within(axis: Axis, given: Any) -> Floats:
 
 
 def places_of(posed: Posed, given: Mapping[str, Any]) -> Places:
-    """What is left out is that of the equation's own point, at t = 0."""
+    """The points asked for. Omitted coordinates are those of the equation's point, and t is 0."""
     axes = [*posed.axes, Axis(str(posed.reader.time), posed.reader.t, 0.0, posed.horizon)]
     arrays = [np.array(x) for x in (*posed.at, 0.0)]
     for name, values in given.items():

@@ -21,10 +21,10 @@ NOISE, ROUND_OFF = 4, 16 * EPSILON
 
 
 class Option(NamedTuple):
-    """At each node, if it were taken there."""
+    """The effect of taking an option, at each node."""
 
-    # In the units of v: 0 in a tie, and ∞ where it is barred. It is negative only for values to
-    # which something was added.
+    # What the option loses, in the units of v: 0 in a tie, and ∞ where it is barred. It can be
+    # negative only for perturbed values (``Run.added``).
     loss: Floats
     # For each axis, the weight of the lighter neighbour over that of the heavier. It is near 1 for
     # a diffusion, 0 for a drift alone, and NaN for a stop or an impulse.
@@ -32,7 +32,7 @@ class Option(NamedTuple):
 
 
 class Regions:
-    """Of one step."""
+    """The regions of the discrete choices, in one step."""
 
     def __init__(self, run: Run, step: Kept) -> None:
         self.run, self.step, self.moves = run, step, run.moves(step)
@@ -57,7 +57,8 @@ class Regions:
         return taken
 
     def _under(self, moves: Iterable[Floats]) -> tuple[Floats, Floats, list[Floats]]:
-        """What each row under these moves asks of v, the round-off of that, and its balance."""
+        """The change of v that each row implies under these moves, its round-off, and the
+        balance."""
         chain = self.run.history.stepper().chain
         self.step._replace(moves=list(moves)).restore(chain)
         with np.errstate(all="ignore"):

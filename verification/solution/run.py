@@ -33,7 +33,7 @@ def polynomial(places: Floats, x: float, degree: int) -> tuple[Indices, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """``added`` changes the values, and leaves the policy as it is."""
+    """A solution on one grid, at every step. ``added`` perturbs the values, but not the policy."""
 
     stated: OnAGrid  # the equation as it was written, on these nodes
     solution: Solution
@@ -94,7 +94,8 @@ class Run:
         return period[nearest], weights
 
     def values(self, t: float, degree: int, order: int = 0) -> Floats:
-        """u or u_t at the nodes. In the long run u is 0 at the point, and −u_t is the gain."""
+        """u or u_t at the nodes. In an ergodic problem u is 0 at the point, and −u_t is the
+        gain."""
         if self.posed.horizon and t == self.posed.horizon and not order:
             first = self.step(0)
             return first.v_next if first.after is None else first.after
