@@ -15,7 +15,7 @@ from verification.equation.motion import Moves
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
-    """Such as holding, stopping or an impulse. Each may be written on a scale of its own."""
+    """One whole row, such as holding, stopping or an impulse. Each may have its own scale."""
 
     node: Node
     path: tuple[tuple[Choice, int], ...]  # the options that lead to it
@@ -40,7 +40,7 @@ class Alternative:
 
     @cached_property
     def order(self) -> int:
-        """Of its highest derivative in space."""
+        """The order of its highest derivative in space."""
         nodes = [self.node, *(option for choice in self.choices for option in choice.options)]
         keys = (key for node in nodes if node.leaf for key in node.leaf.terms)
         return max((sum(orders_of(key)[1:]) for key in keys), default=0)
@@ -55,8 +55,8 @@ def alternatives(node: Node, path: tuple[tuple[Choice, int], ...] = ()) -> Itera
 
 
 def followed(node: Node, jet: Jet, points: Points, moves: Moves, is_linear: bool = False) -> Floats:
-    """A control outside its stated range is moved into it. NaN is "not allowed". A nonlinear term
-    is taken as it was written, or if ``is_linear`` as the tangent that the moves give."""
+    """The value of the tree under given moves, clipped to their ranges; NaN if not allowed. A
+    nonlinear term is taken as written or, if ``is_linear``, linearised at the moves."""
     total = jet.value(node, points) if node.leaf else np.zeros(points.shape)
     for choice in node.choices:
         move, part = moves[choice][points.node], np.full(points.shape, np.nan)

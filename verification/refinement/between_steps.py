@@ -16,13 +16,13 @@ from scheme.actions import Floats, Indices, Mask
 from verification.equation.hamiltonian import Jet
 from verification.refinement.residual import Residual, drawn, finite
 
-DRAWS = 8  # of nodes, for each alternative and each boundary condition
+DRAWS = 8  # nodes sampled for each alternative and each boundary condition
 PANELS = 2  # of an integral of jumps, of which only the change in time counts here
-TIMES = 2048  # the least at which the whole run is sampled
+TIMES = 2048  # the fewest times at which the whole run is sampled
 
 
 def between_steps(residual: Residual) -> Floats:
-    """Each node's share of the error."""
+    """Each node's contribution to the error."""
     step, shares = residual.step, np.zeros(residual.step.z.size)
     starts, lengths = step.times[1:], -np.diff(step.times)
     panels = math.ceil(TIMES / 2 * lengths.max() / residual.posed.horizon)

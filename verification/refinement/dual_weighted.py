@@ -22,12 +22,12 @@ class Corrected(NamedTuple):
     value: float  # that the run's steps would give without an error in space
     by_node: Floats  # each node's share of the correction
     t: float  # of the step that has the largest share
-    of_a_free_boundary: float  # a bound on what its place between the nodes costs
+    of_a_free_boundary: float  # a bound on the error from its position between the nodes
     visits: Floats  # of the chain to each node; in the long run, in a unit of time
 
 
 def corrected(grid: OnAGrid, v: Floats, steps: Sequence[Weighted], final_mass: Floats) -> Corrected:
-    """``v`` is the solution at t = 0, and ``steps`` run from there to the horizon."""
+    """The dual-weighted correction. ``v`` is at t = 0, and ``steps`` run from there to T."""
     posed, residuals = grid.posed, [Residual(grid, step) for step in steps]
     shares = [residual.weighted() + grid.of_a_date(residual.step) for residual in residuals]
     if posed.horizon and posed.is_timed:
@@ -56,8 +56,8 @@ def _span_the_horizon(steps: Sequence[Weighted], horizon: float) -> bool:
 
 
 def _erratic(residuals: Sequence[Residual]) -> float:
-    """The errors add up while a free boundary stays on a line of nodes, and average out as it
-    moves."""
+    """A bound on the error from kinks and free boundaries between nodes. The errors add up while a
+    free boundary stays on a grid line, and average out as it moves."""
     corners = sum(float(each.step.arrived @ corners_of_a_date(each)) for each in residuals)
     if not residuals[0].posed.has_free_boundary:
         return corners

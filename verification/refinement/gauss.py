@@ -10,13 +10,13 @@ import numpy as np
 from scheme.actions import Floats, Indices
 from scheme.equation.statement.domain import Axis
 
-# Gauss's two points of a cell, as a share of it from either node. There the second derivative of a
-# cubic spline has no error of order h², and its mean over the cell is exact.
+# The offset of a cell's two Gauss points from its nodes, as a fraction of it. There a cubic
+# spline's second derivative has no O(h²) error, and its mean over the cell is exact.
 NEAR = (1 - 3**-0.5) / 2
 
 
 class Sides(NamedTuple):
-    """Of each node of a line, as node × side. A whole-number coordinate has one side."""
+    """The Gauss points beside each node of a line, as node × side. An integer axis has one side."""
 
     x: Floats
     shares: Floats
@@ -24,7 +24,7 @@ class Sides(NamedTuple):
 
 
 def _sides(axis: Axis, line: Floats) -> Sides:
-    """At an end another row holds than beside it, so an end's points are the end itself."""
+    """The Gauss points along an axis. A boundary node has its own equation, so uses only itself."""
     if axis.states:
         return Sides(line[:, None], np.ones((line.size, 1)), np.zeros((line.size, 1)))
     cells = np.column_stack(axis.cells_beside(line))
@@ -36,7 +36,7 @@ def _sides(axis: Axis, line: Floats) -> Sides:
 
 
 class GaussPoints:
-    """Each belongs to its nearest node. Those of some nodes come as point × node."""
+    """The Gauss points of a product grid. Each belongs to its nearest node, as point × node."""
 
     def __init__(self, axes: Sequence[Axis], lines: Sequence[Floats]) -> None:
         self.axes, self.lines, self.shape = axes, lines, tuple(line.size for line in lines)
@@ -45,7 +45,7 @@ class GaussPoints:
 
     @property
     def own_lines(self) -> list[Floats]:
-        """Their product grid, of which ``of`` gives the indices."""
+        """The lines of the Gauss points' product grid, into which ``of`` gives indices."""
         return [each.x.ravel() for each in self.sides]
 
     def of(self, nodes: Indices) -> tuple[Indices, ...]:
@@ -53,23 +53,24 @@ class GaussPoints:
         return tuple(at * each.x.shape[1] + side[:, None] for at, each, side in places)
 
     def x(self, index: Sequence[Indices]) -> Floats:
-        """Flattened, with a column for each axis."""
+        """The coordinates of these points, as point × axis."""
         return np.column_stack([x[at].ravel() for x, at in zip(self.own_lines, index, strict=True)])
 
     def shares(self, index: Sequence[Indices]) -> Floats:
-        """Of its node's weight."""
+        """Each point's fraction of its node's weight."""
         pairs = zip(self.sides, index, strict=True)
         return np.asarray(math.prod(each.shares.ravel()[at] for each, at in pairs))
 
     def neighbours(self, nodes: Indices) -> Iterator[Indices]:
-        """Along each continuous axis, to either side. At an end, the node itself."""
+        """The neighbours on each side along each continuous axis; on a boundary, the node
+        itself."""
         places = np.array(np.unravel_index(nodes, self.shape))
         for axis, step in zip(self.axes, np.eye(len(self.axes), dtype=np.intp), strict=True):
             for side in () if axis.states else (-1, 1):
                 yield np.ravel_multi_index(tuple(places + side * step[:, None]), self.shape, "clip")
 
     def limited(self, values: Floats, nodes: Indices, index: Sequence[Indices]) -> Floats:
-        """Linear in each node's cell, with the minmod slope: a control may jump."""
+        """Nodal values at the Gauss points, with the minmod slope, since a control may jump."""
         table, limited = values.reshape(self.shape), values[nodes] + np.zeros(index[0].shape)
         for k, (axis, line) in enumerate(zip(self.axes, self.lines, strict=True)):
             if not axis.states:

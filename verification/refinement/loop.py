@@ -16,7 +16,7 @@ class Halted(SolverError):
 class Reached(NamedTuple, Generic[Result]):
     result: Result
     levels: int  # the number of grids that gave it
-    stopped_by: str | None  # unless it is good enough
+    stopped_by: str | None  # None if the result suffices
 
 
 def refine_until(
@@ -30,7 +30,7 @@ def refine_until(
     futile: Callable[[Result], str | None] = lambda result: None,
     halts: type[SolverError] = Halted,
 ) -> Reached[Result]:
-    """``assess`` is given a number of grids. The first ``least`` are solved at any cost.
+    """Add grids until ``assess(count)`` suffices. The first ``least`` are solved at any cost.
 
     ``futile`` names a cause of error that no finer grid can remove. An error of the type ``halts``
     on a further grid leaves the result of those before it.

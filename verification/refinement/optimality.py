@@ -13,16 +13,16 @@ from verification.equation.hamiltonian import Jet
 from verification.refinement.alternatives import Alternative
 from verification.refinement.residual import Residual, drawn
 
-DRAWS = 128  # of nodes, for each alternative
-MOST_RIVALS = 8  # of more alternatives, a sample is tried
+DRAWS = 128  # nodes sampled for each alternative
+MOST_RIVALS = 8  # if there are more alternatives, a sample is tried
 # A free boundary lies within half a cell of its node, which costs at most the jump in u_xx times
 # h²/8. Twice that allows for the shift that the steps in time cause.
 DISPLACED = 1 / 4
-REACH = 2  # in cells, of the cubic through which the point is read
+REACH = 2  # the half-width, in cells, of the cubic that interpolates at the point
 
 
 def of_better_moves(residual: Residual) -> Floats:
-    """Each node's share of the error, from a search independent of the scheme's."""
+    """Each node's contribution to the error from suboptimal controls, by an independent search."""
     step, shares = residual.step, np.zeros(residual.step.z.size)
     with np.errstate(all="ignore"):
         for row, region in residual.regions:
@@ -40,12 +40,13 @@ def of_better_moves(residual: Residual) -> Floats:
 
 
 def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
-    """In the units of the row."""
+    """The gain from better controls within the same alternative, in the units of the row."""
     best, own = jet.residual(row.node), residual.under(row, jet, nodes)
     if len(senses := {choice.sense for choice in row.choices if not choice.tangent}) > 1:
         gains = np.nan_to_num(best - own)
     else:
-        # A switch that is off by one node costs next to nothing, but would sway a sample.
+        # Compare with the neighbours' moves too: a switch off by one node costs next to nothing,
+        # but would distort a sample.
         sense, grid = senses.pop(), residual.grid
         beside = (residual.under(row, jet, others) for others in grid.points.neighbours(nodes))
         reached = np.fmax.reduce([sense * each for each in (own, *beside)])
@@ -59,7 +60,7 @@ def _within(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> F
 
 
 def _by_another(residual: Residual, row: Alternative, nodes: Indices, jet: Jet) -> Floats:
-    """In the units of v: by how much the best other alternative would move the node alone."""
+    """The change of v at each node alone, if it took the best other alternative."""
     best, random = np.zeros(nodes.size), np.random.default_rng(0)
     for k in random.permutation(len(row.rivals))[:MOST_RIVALS]:
         sense, rival = row.rivals[k]

@@ -24,7 +24,7 @@ from verification.refinement.alternatives import Alternative, alternatives, foll
 from verification.refinement.gauss import GaussPoints
 from verification.subject.spline import Spline
 
-# Nodes are left out while they hold no more than this share of z, and of z |v|.
+# Nodes are skipped while together they hold at most this fraction of z, and of z |v|.
 NEGLECTED = 1e-4
 SCANNED = 512  # cells of the search for one control: more than the scheme ever takes
 
@@ -45,7 +45,7 @@ class Weighted(NamedTuple):
 
     @property
     def length(self) -> float:
-        """Of the block. A stationary problem's one step counts as 1."""
+        """The duration of the block. A stationary problem's one step counts as 1."""
         return float(np.ptp(self.times)) or 1.0
 
 
@@ -93,13 +93,14 @@ class OnAGrid:
         return Spline.of_a_table(self.lines, values.reshape(self.points.shape), refines, periods, 3)
 
     def cell_means(self, values: Floats) -> Floats:
-        """Of their spline, as a row's residual is taken."""
+        """The mean of the values' spline over each node's Gauss points, as for a residual."""
         index = self.points.of(np.arange(values.size))
         between = self.spline(values).on(self.points.own_lines)[index]
         return np.asarray((between * self.points.shares(index)).sum(axis=0))
 
     def _mismatch(self, stated: Callable[[Floats], Floats], values: Floats, mass: Floats) -> Floats:
-        """Each node's share of the error. The stated value is averaged over each cell's points."""
+        """Each node's contribution to the error: mass × the cell mean of (stated value −
+        spline)."""
         nodes, shares = weighty(mass, values), np.zeros(mass.size)
         index = self.points.of(nodes)
         there = stated(self.points.x(index)).reshape(index[0].shape)
@@ -112,7 +113,7 @@ class OnAGrid:
         return self._mismatch(self.posed.terminal_at, values, mass)
 
     def of_a_date(self, step: Weighted) -> Floats:
-        """The date that the step passes, as stated, on the spline through the values after it."""
+        """The error at the step's date: the stated map, applied to the spline after the date."""
         if step.after is None or not step.arrived.any():
             return np.zeros(step.v.size)
         t, date = min((each for each in self.posed.dates if each[0] > step.t), key=lambda x: x[0])
@@ -135,7 +136,7 @@ def weighty(z: Floats, v: Floats) -> Indices:
 
 
 class Residual:
-    """Of one step, under the moves that the scheme made; if ``is_linear``, and its tangents."""
+    """One step's residual under the scheme's moves and, if ``is_linear``, its linearisations."""
 
     def __init__(self, grid: OnAGrid, step: Weighted, is_linear: bool = False) -> None:
         self.grid, self.step, self.posed, self.is_linear = grid, step, grid.posed, is_linear
@@ -146,7 +147,7 @@ class Residual:
 
     @cached_property
     def regions(self) -> list[tuple[Alternative, Mask]]:
-        """Where each alternative that is taken anywhere holds."""
+        """Each alternative that is taken, with the nodes at which it is."""
         holds, every = self.grid.condition_of < 0, self.grid.evaluator.alternatives
         regions = ((each, holds & each.is_taken(self.moves, holds.size)) for each in every)
         return [(each, region) for each, region in regions if region.any()]
@@ -165,7 +166,7 @@ class Residual:
         return followed(row.node, jet, jet.points, moves, self.is_linear)
 
     def diagonal(self, decided: Decided, nodes: Indices) -> Floats:
-        """How fast the chosen row falls as u alone rises, on the cells of these nodes."""
+        """The diagonal that the chosen row would have on the cells of these nodes."""
         grid, t, dt, total = self.grid, self.step.t, self.step.dt, np.zeros(nodes.size)
         places = zip(grid.lines, np.unravel_index(nodes, grid.points.shape), strict=True)
         h = [np.gradient(line)[at] if line.size > 1 else np.nan for line, at in places]
@@ -205,7 +206,8 @@ class Residual:
         return nodes[weighty(self.step.z[nodes], self.step.v[nodes])] if nodes.size else nodes
 
     def _of_a_row(self, row: Alternative, nodes: Indices) -> Floats:
-        """A stop or an impulse acts at its node. Any other row stands for the node's whole cell."""
+        """A row's residual: at the node for a stop or an impulse, otherwise the mean over its
+        cell."""
         if not (row.order or row.node.evolves):
             return self.under(row, self.at_the_nodes(nodes), nodes)
         points = self.grid.points
@@ -218,7 +220,7 @@ class Residual:
         }
         residual = followed(row.node, jet, jet.points, moves, self.is_linear)
         if self.grid.evaluator.has_jumping_data:
-            # Across a jump the row may have another scale than at the node, for which z holds.
+            # z is for the row's scale at the node, which may change across a jump of the data.
             own = {choice: self.moves[choice][nodes] for choice in row.choices}
             here = self.diagonal(self.at_the_nodes(nodes).decided(row.node, own), nodes)
             there = self.diagonal(jet.decided(row.node, moves), np.tile(nodes, len(index[0])))
@@ -226,7 +228,7 @@ class Residual:
         return self._mean(residual, index)
 
     def _mean(self, residuals: Floats, index: tuple[Indices, ...]) -> Floats:
-        """Over each node's points."""
+        """The weighted mean over each node's Gauss points."""
         weighted = finite(residuals).reshape(index[0].shape) * self.grid.points.shares(index)
         return np.asarray(weighted.sum(axis=0))
 
@@ -240,7 +242,7 @@ class Residual:
                 yield nodes, self._mean(self.of_a_condition(number, self.between(index)), index)
 
     def weighted(self) -> Floats:
-        """Each node's share of the error."""
+        """Each node's contribution to the error: z × residual."""
         shares = np.zeros(self.step.z.size)
         with np.errstate(all="ignore"):
             for nodes, residuals in self._parts():
@@ -249,7 +251,7 @@ class Residual:
 
 
 def finite(values: Floats) -> Floats:
-    """A node's move need not be allowed in all of its cell."""
+    """The values with 0 where not finite, since a node's move may be barred in part of its cell."""
     return np.where(np.isfinite(values), values, 0.0)
 
 

@@ -14,25 +14,25 @@ from numpy.typing import ArrayLike
 from scheme.actions import Floats
 from verification.estimator import extrapolated
 
-OBSERVED: Final = "observed"  # the ratio of each three results in a row, as in Aitken's Δ²
+OBSERVED: Final = "observed"  # use the ratio that three successive results show, as in Aitken's Δ²
 # The ratios of the terms that are removed: (2, 4) is those of orders 1 and 2, and () is none.
 Candidate = Sequence[float | Literal["observed"]]
 
 
 class Decay(NamedTuple):
-    """What is assumed of the differences between extrapolants that are still to come."""
+    """The assumed convergence of the differences between further extrapolants."""
 
-    slowest: float  # the least ratio
+    slowest: float  # the least convergence ratio
     fastest: Mapping[int, float]  # cap on the assumed ratio, by number of differences
     # The last difference may be small by chance, so each earlier one counts, divided by this.
     chance: float
     safety: float
-    # If the differences do not show the least ratio, there is no estimate. Otherwise it is assumed.
+    # If true, give no estimate unless the differences show the least ratio. If false, assume it.
     must_show: bool = False
 
     @classmethod
     def at(cls, ratio: float, chance: float, safety: float = 1, count: int = 2) -> "Decay":
-        """At a ratio that is known, from the last ``count`` differences."""
+        """The decay at a known ratio, from the last ``count`` differences."""
         return cls(ratio, {count: ratio}, chance, safety)
 
 
@@ -44,7 +44,7 @@ AGREEMENT = Decay.at(2, chance=1, count=3)
 
 
 class Limit(NamedTuple):
-    """Each has the shape of one result."""
+    """An extrapolated limit. Each field has the shape of one result."""
 
     value: Floats
     error: Floats  # of ``value``; ∞ where there is no estimate
@@ -62,7 +62,7 @@ def richardson(
     h: Sequence[float] | None = None,
     pooled: Callable[[Floats], Floats] = np.asarray,
 ) -> Limit:
-    """``results`` run from coarse to fine, on halved grids unless ``h`` is given.
+    """The limit of ``results``, from coarse to fine, on halved grids unless ``h`` is given.
 
     Differences count only beyond the ``floor``. ``pooled`` lets an entry of an array share the
     errors of its neighbours.
@@ -91,7 +91,8 @@ def richardson(
 
 
 def extrapolants(results: ArrayLike, candidate: Candidate, halved: Floats | None = None) -> Floats:
-    """``halved`` is log₂ of each ratio of h. An observed ratio gives NaN unless it is beyond ±1."""
+    """Richardson's extrapolants. ``halved`` is log₂ of each ratio of h. An observed ratio r gives
+    NaN unless |r| > 1."""
     limits = np.asarray(results, dtype=float)
     for ratio in candidate:
         if ratio == OBSERVED:
@@ -107,14 +108,14 @@ def extrapolants(results: ArrayLike, candidate: Candidate, halved: Floats | None
 
 
 def _errors(moves: Floats, decay: Decay, halved: Floats) -> Iterator[Floats]:
-    """One for each number of differences that may be used."""
+    """An error estimate for each number of differences that may be used."""
     usable = {count: most for count, most in decay.fastest.items() if count <= len(moves)}
     if not (usable or decay.must_show) and len(moves):
         usable = {len(moves): decay.slowest}
     for count, fastest in usable.items():
         size = last = moves[-1]
         ratio = np.full(last.shape, np.nan if decay.must_show else decay.slowest)
-        for back in range(count - 1, 0, -1):  # the latest ratio that is fast enough holds
+        for back in range(count - 1, 0, -1):  # use the latest ratio that is large enough
             move, span = moves[-1 - back], halved[-1 - back : -1].sum()
             size, seen = np.maximum(size, move / decay.chance**span), (move / last) ** (1 / span)
             ratio = np.where(seen >= decay.slowest, seen, ratio)

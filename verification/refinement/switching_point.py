@@ -6,8 +6,8 @@ from scheme.actions import Floats
 
 
 def start_of_a_region(x: Floats, loss: Floats, i: int) -> tuple[float, float]:
-    """The place between nodes i and i + 1 above which a decision is strictly best, and the distance
-    within which that is open.
+    """The point between nodes i and i + 1 above which a decision is strictly best, and its
+    uncertainty.
 
     The losses are linear in the distance to that place. A tie at node i has the loss 0 and shows
     nothing, so lines are drawn to it from either side.
@@ -22,7 +22,7 @@ def start_of_a_region(x: Floats, loss: Floats, i: int) -> tuple[float, float]:
         return float(x[i] + h * loss[i] / (loss[i] + loss[i + 1])), 0.0
 
     def to_zero(losses: Floats) -> float:
-        """The distance from the first of these nodes, or NaN if they do not rise from it."""
+        """The distance from the first node to the losses' zero, or NaN if they do not rise."""
         with np.errstate(invalid="ignore"):
             rise = np.diff(losses[:2]).sum()
         return float(h * losses[0] / rise) if rise > 0 else np.nan
