@@ -32,8 +32,8 @@ Plan = dict[str, Callable[[], Check]]
 
 
 class Entry(NamedTuple):
-    """A check that lacks what it ``needs`` has no meaning, and is left out without a word. One
-    that lacks what its owner could supply raises ``NotChecked``, and is listed."""
+    """A check and its requirements. Without what it ``needs``, it is silently omitted. Without what
+    the user could supply, it raises ``NotChecked`` and is listed."""
 
     check: Callable[[Subject], Check]
     needs: Offers
@@ -92,7 +92,7 @@ class Outcome:
 
 
 def attempt(check: Callable[[], Check]) -> Check:
-    """A check that its subject stops has shown nothing. An error of our own is no verdict."""
+    """Run a check. It is inconclusive if the subject stops it; our own errors are raised."""
     try:
         # An unstable scheme overflows, and every check treats NaN as not holding.
         with np.errstate(all="ignore"):

@@ -35,7 +35,7 @@ def _mismatches(subject: Subject, t: float, step: Step) -> Iterator[Json]:
     operator, nodes, tested = subject.operator, subject.mesh.nodes, subject.tested(subject.mesh)
     assert operator
     branches, says_where = branches_of(subject, step), _says_where(subject, step)
-    # On the edge of a condition, round-off may decide either way.
+    # Where a condition switches, round-off may decide either way.
     blur = 8 * EPSILON * np.abs(nodes).max(axis=0)
     for action, mask, control in zip(step.actions, step.allowed, step.components, strict=True):
         if says_where.get(action.name):
@@ -59,8 +59,11 @@ def barred_gains(subject: Subject) -> dict[str, Json]:
 
 
 def _gains(subject: Subject, solved: Snapshot) -> Iterator[Json]:
-    """A barred row is often a placeholder. These are left out: rows on the edge of the grid, rows
-    whose stencil was cut, and rows of an action that never competes with the one chosen."""
+    """Witnesses of barred actions that would gain at the solution.
+
+    A barred row is often a placeholder. So this skips boundary rows, rows with a truncated stencil,
+    and actions that never compete with the chosen one.
+    """
     (step, chosen), mesh = solved.iterates.policy, subject.mesh
     v_next, v = solved.iterates.v_next, solved.iterates.value
     inner = subject.tested(mesh) & ~subject.on_edge(mesh)

@@ -14,7 +14,8 @@ LEAST_TESTED = 0.1
 
 
 def if_covered(subject: Subject, mesh: Mesh, check: Check) -> Check:
-    """Nodes on the edge do not count, since their rows are often boundary conditions."""
+    """The check, made inconclusive if too few nodes were tested. Boundary nodes do not count, since
+    their rows are often boundary conditions."""
     if check.status != "pass" or not subject.interior:
         return check
     inner = ~subject.on_edge(mesh)

@@ -26,7 +26,7 @@ from verification.subject.subject import Subject
 
 # Positions in an array of moments: the source, then the monomials.
 SOURCE, TIME = 0, 1
-HUGE = 1e100  # and its square is finite
+HUGE = 1e100  # stands for an infinite control; its square is still finite
 # A coefficient may set the scale of its row if round-off is at most this share of it.
 WELL_KNOWN = 1e-4
 # Cap on the relative error in a coefficient that the scheme's tolerance may excuse.
@@ -56,7 +56,7 @@ def branches_of(subject: Subject, step: Step | None = None) -> dict[str, str]:
 def _discrete_moments(
     mesh: Mesh, t: float, step: Step, period: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
-    """[source, *monomials] × rows, and a bound on the round-off of each."""
+    """The moments of the rows, as [source, *monomials] × rows, and bounds on their round-off."""
     count, all_powers = step.node_of.size, monomials(mesh.nodes.shape[1])
     moments, noise = np.zeros((2, 1 + len(all_powers), count))
     moments[0], noise[0] = step.c, 16 * EPSILON * np.abs(step.c)
@@ -84,7 +84,7 @@ def _discrete_moments(
 def _on_one_scale(
     discrete: Floats, noise: Floats, continuous: Floats, rounding: Floats, all_powers: list[Powers]
 ) -> tuple[Floats, Floats, Floats]:
-    """Both sides, and how much of each difference may be round-off.
+    """The discrete and continuous moments on one scale, and the round-off in their difference.
 
     The maximum is blind to a positive factor on a row, so one coefficient of each row is made
     equal on both sides. That is the one of ∂u/∂t, given the size 1. A row without it, as for an
@@ -123,7 +123,7 @@ class Comparison:
     floor: Floats  # the round-off of each term
 
     def largest_errors(self, among: Mask | None = None) -> Floats:
-        """Of each term, at the nodes ``among``."""
+        """The largest error of each term, over the nodes ``among``."""
         chosen = True if among is None else among[self.step.node_of[self.rows]]
         return np.asarray((np.abs(self.discrete - self.continuous) * chosen).max(axis=1))
 
@@ -139,7 +139,8 @@ class Comparison:
         return witness, int(self.rows[at])
 
     def _outliers(self, at: int) -> tuple[float, list[int]]:
-        """If most terms of a row are off by one factor, the term that set its scale is wrong."""
+        """A common factor of most of a row's terms, and the terms without it. Such a factor means
+        that the term which set the row's scale is wrong."""
         ours, theirs = self.discrete[:, at], self.continuous[:, at]
         # A jump along an axis shows in all its derivatives, which are then one piece of evidence.
         kinds = [(), *(tuple(p > 0 for p in powers) for powers in self.monomials)]

@@ -33,19 +33,20 @@ LEVELS = 5
 # Observed orders that count as first order, as slow convergence (the ½ of monotone schemes), and as
 # no convergence. Each leaves 0.1 to 0.15 for terms of higher order.
 FIRST_ORDER, SLOWEST_ORDER, STALLED = 0.85, 0.4, 0.15
-# The interpolation error of a jump fits a + b h with a < 0 by chance, on n grids about 8 times in
-# 2ⁿ. So a negative constant needs this many grids.
+# A jump's interpolation error fits a + b h with a < 0 by chance, with a probability of about 8/2ⁿ
+# on n grids. So a negative constant needs this many grids.
 LONG_RUN = 7
 
 
 def _constant(errors: list[float], floor: float) -> float:
-    """a, where the errors fit a + b h or a + b h² beyond round-off; otherwise 0."""
+    """The constant a, if the errors fit a + b h or a + b h² beyond round-off; otherwise 0."""
     limit, _, _, spread, _ = richardson(errors, [(2,), (4,)], AGREEMENT)
     return float(limit) if max(float(spread), floor) < FIT * abs(limit) else 0.0
 
 
 def _hides_a_constant(errors: list[float], floor: float) -> bool:
-    """The last grid is also left out, since an error that changes sign there looks very small."""
+    """Whether the errors tend to a nonzero constant. This is also tested without the last grid,
+    since an error that changes sign there looks very small."""
     runs = [run for run in (errors[-LONG_RUN:], errors[:-1][-LONG_RUN:]) if len(run) == LONG_RUN]
     return _constant(errors[-3:], floor) > 0 or any(_constant(run, floor) for run in runs)
 
@@ -68,7 +69,7 @@ def _decay(errors: list[float], floor: float) -> tuple[Status, float | None]:
 
 
 class Measured(NamedTuple):
-    """For each term of one action, its largest error: at all nodes, and away from the edge."""
+    """The largest error of each term of one action: over all nodes, and over interior ones."""
 
     everywhere: Floats
     inside: Floats
@@ -154,7 +155,7 @@ def _measure(subject: Subject, rows_on: Callable[[Mesh], Timed]) -> tuple[list[T
     """The terms, and the finest level that they come from."""
     measured: dict[int, list[dict[str, Measured]]] = {}  # by time, then by level
     terms, level = list[Term](), -1
-    with suppress(StepFailed):  # on a grid that its owner did not ask for
+    with suppress(StepFailed):  # a grid that the user did not ask for may fail
         for count in _counts(subject, solves=rows_on is not assembled_rows):
             for mesh in subject.grids.first(count)[max(level + 1, count - 3) :]:
                 finest = [compare(subject, mesh, *at) for at in rows_on(mesh)]

@@ -25,10 +25,10 @@ GRIDS, MOST_POINTS = 4, 2000
 MOST_NODES, MOST_LEVELS = 30_000, 9  # each grid takes only one step
 # The splines of degree 3 and 5 differ by more than this share of the terms only at a kink.
 SMOOTH = 0.1
-# Where all terms are far below their largest, this share of the largest is the scale.
+# Where all terms are far below their largest, this fraction of the largest is the scale.
 NEGLIGIBLE = 1e-2
-# A derivative is changed by this share to find its coefficient: far above the error of the search
-# for a control, and too little to change the control much.
+# The relative perturbation of a derivative that measures its coefficient: far above the error of a
+# control's search, and too small to change the control much.
 NUDGE = 1e-3
 
 
@@ -53,7 +53,7 @@ class Truncation:
 
     @cached_property
     def points(self) -> Indices:
-        """Nodes of level 0."""
+        """The tested points, as nodes of level 0."""
         tested = np.flatnonzero(self.subject.tested(self.subject.mesh))
         return np.sort(np.random.default_rng(0).permutation(tested)[:MOST_POINTS])
 
@@ -154,7 +154,7 @@ class Truncation:
 
 
 def cell_sizes(x: Floats) -> Floats:
-    """At each node, along the axis with these coordinates."""
+    """The cell size at each node, along the axis with these coordinates."""
     line, place = np.unique(x, return_inverse=True)
     return np.asarray(np.gradient(line)[place] if line.size > 1 else 0 * x)
 

@@ -16,7 +16,7 @@ from verification.results import Check, Json, Status, worst
 from verification.subject.mesh import landmarks
 from verification.subject.subject import Subject
 
-RATIOS = (2**0.5, 2, 4)  # of errors of order ½, 1 and 2, from one grid to the next
+RATIOS = (2**0.5, 2, 4)  # by which errors of order ½, 1 and 2 shrink from one grid to the next
 # The next three are fractions of the sum of the operator's terms at a point.
 # A limit above this fails at any point. Interpolating a jump gives smaller false limits.
 STEADY = 1e-3
@@ -28,9 +28,9 @@ RESOLVED = 1e-2
 COVERED = 0.7
 # Growth for each halving, just under √2: a term that lacks its power of h grows as 1/√h or faster.
 GROWING = 1.3
-# Unless a step is stiff, its errors in time and in space are alike, and differ by less than this.
+# Unless a step is stiff, its errors in time and in space differ by less than this factor.
 DAMPED = 4
-# Through so few nodes of each axis a quintic spline is one polynomial, which has no kink.
+# Through so few nodes per axis a quintic spline is one polynomial, and so has no kink.
 FEW_KNOTS = 6
 
 
@@ -77,7 +77,8 @@ def _sharp_limit(sampled: Errors, ratio: float) -> tuple[Floats, Mask]:
 
 
 def _is_partly_explicit(sampled: Errors) -> bool:
-    """If such a step is stiff, its result has the errors of its data times one negative factor."""
+    """Whether the result has the data's errors times one negative factor, as in a stiff step that
+    is partly explicit."""
     factors = sampled.of_the_result() / sampled.by_grid[-1]
     return _is_most(np.abs(factors - np.median(factors)) < -FIT * np.median(factors))
 
@@ -97,7 +98,7 @@ def _may_yet_fall(truncation: Truncation, sampled: Errors, limit: Floats) -> Mas
 def points_of(
     truncation: Truncation, sampled: Errors, is_the_solution: bool, before: Points | None = None
 ) -> Points:
-    """``before`` is what a rougher function showed at the same points."""
+    """Classify the truncation error at each point. ``before`` is that of a rougher function."""
     errors, scale, last = sampled.by_grid, scale_of(sampled.finest), np.abs(sampled.by_grid[-1])
     limit, _, _, spread, last_move = richardson(errors, [(r,) for r in RATIOS], AGREEMENT)
     steady = (spread + sampled.floor < FIT * np.abs(limit)) & (np.abs(limit) > STEADY * scale)
@@ -105,7 +106,8 @@ def points_of(
     # the obstacle is then the error for several grids. A wrong obstacle fills a whole region.
     if (beside := steady & sampled.finest.is_slack).sum() <= max(2, FIT * scale.size):
         steady &= ~beside
-    grows = _grows(errors, scale) & ~steady & is_the_solution  # other data may clash with the ends
+    # Other data may violate the boundary conditions.
+    grows = _grows(errors, scale) & ~steady & is_the_solution
     wrong = steady & _is_near(limit, last) | grows
     sharp, everywhere = max(
         (_sharp_limit(sampled, ratio) for ratio in RATIOS[1:]), key=lambda pair: pair[1].sum()
@@ -134,7 +136,7 @@ def _wrong_term(subject: Subject, sampled: Errors, points: Points) -> Json:
     scale, limit, wrong = scale_of(sampled.finest), points.limit, points.wrong
     terms = [term for branch in subject.operator.branches for term in branch.written]
     sized = zip(terms, sampled.finest.terms, strict=True)
-    # If one term is the whole equation, u_t fits as well as it does, so it comes last.
+    # If one term is the whole equation, a wrong u_t fits equally well, so u_t is tried last.
     for term, size in sorted(sized, key=lambda pair: pair[0].is_rate):
         share = float(np.median(limit[wrong] / size[wrong]))
         explained = np.abs(share * size - limit)[wrong] < 2 * FIT * np.abs(limit[wrong])
@@ -208,10 +210,10 @@ def _judge(truncation: Truncation, sampled: Errors, points: Points, is_the_solut
 
 
 def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:
-    """A kink is harmless if the operator stays bounded there.
+    """An inconclusive check if the operator is unbounded at a kink of the solution; else None.
 
-    One that u_xx feels may mean that the fixed point is no viscosity solution, as when stopping is
-    allowed only between long steps.
+    The fixed point may then be no viscosity solution, as when stopping is allowed only between long
+    steps.
     """
     subject, largest = truncation.subject, []
     for mesh, _ in truncation.used:
@@ -219,7 +221,7 @@ def _unbounded_at_a_kink(truncation: Truncation) -> Check | None:
         evaluated = truncation.evaluate(0.0, mesh.nodes, truncation.splines(mesh, v)[0], v, 0 * v)
         errors = np.where(tested, np.nan_to_num(np.abs(evaluated.residual), posinf=0.0), 0.0)
         largest.append(float(errors.max()))
-    # Like 1/h, but for a factor of two, which depends on where the kink lies in its cell.
+    # Growth as 1/h, up to a factor of 2 for the position of the kink in its cell.
     if largest[-1] < max(2 ** (GRIDS - 2) * largest[0], SMOOTH * np.median(scale_of(evaluated))):
         return None
     summary = "the solution has a kink at which the operator grows under refinement"
@@ -234,7 +236,7 @@ def _approach(errors: Floats, limit: Floats) -> Mask:
 
 
 def _is_stiff(sampled: Errors) -> bool:
-    """Whether most errors are too large to pass, and come of the step's damping its data."""
+    """Whether most errors are too large to pass only because a stiff step damps its data."""
     last = np.abs(sampled.by_grid[-1])
     return (
         _is_most(last > STEADY * scale_of(sampled.finest))
@@ -265,7 +267,8 @@ def _on_a_copy(
 
 
 def _at_a_step(truncation: Truncation, taken: int, data: Floats) -> Check:
-    """Points that the spline through the data leaves undecided are judged on a smoother spline.
+    """The verdict at one step. Points that its spline leaves undecided are judged on a smoother
+    one.
 
     An error that a kink causes disappears with the kink. One that remains belongs to the step, if
     the errors on the solution approach it too; otherwise the step may only be clipping the spline.
@@ -294,7 +297,7 @@ def errors_vanish(subject: Subject) -> Check:
             truncation, sampled, points_of(truncation, sampled, True), is_the_solution=True
         )
         return _unbounded_at_a_kink(truncation) or check if check.status == "pass" else check
-    # The first step's data are the terminal value. They serve only if the run has no other.
+    # The first step's data are the terminal value, so use it only if there is no other step.
     late = [] if mesh.run.failure else mesh.run.at(landmarks(mesh.steps) - {1})
     steps = [(step.taken, step.v_next) for step in late] or [(1, mesh.terminal)]
     return worst(_at_a_step(truncation, *step) for step in steps)

@@ -17,8 +17,8 @@ from verification.subject.subject import Subject
 
 
 def applies(subject: Subject) -> bool:
-    """An exact solution shows more, so beside one a quantity is not asked for. Beside an equation,
-    only a claimed order is left to test."""
+    """Whether to test a quantity. An exact solution shows more, so none is then required. With an
+    equation, only a claimed order is left to test."""
     if subject.problem:
         return bool(subject.quantity) and subject.order is not None
     return bool(subject.quantity or not subject.exact)
@@ -40,18 +40,21 @@ def number_converges(
 
 
 def quantity_noise(quantity: Callable[[Mesh, Floats], float], mesh: Mesh) -> float:
-    """What the solve's round-off can do to the quantity, whatever its scale."""
+    """The change in the quantity that the solve's round-off can cause, whatever its scale."""
     v, tolerance = mesh.final.value, mesh.final.tolerance
-    shapes = (1.0, np.linspace(-1, 1, v.size))  # a difference does not notice the first
+    shapes = (1.0, np.linspace(-1, 1, v.size))  # a quantity that is a difference ignores constants
     value = quantity(mesh, v)
     return max(abs(quantity(mesh, v + tolerance * shape) - value) for shape in shapes)
 
 
 def _as_solve_finds(subject: Subject, limit: Limit) -> Check:
-    """Errors in space and in time have different orders, and their sum may show neither. ``solve``
-    extrapolates the two apart, so reaching its default tolerance is a pass. That tolerance is
-    relative, and a value near 0 may miss it. Then the observed order decides, as for any scheme,
-    provided that the limit fits the equation and is known better than the last change."""
+    """The verdict from ``solve``'s own extrapolation.
+
+    Errors in space and in time have different orders, and their sum may show neither. ``solve``
+    extrapolates them separately, so reaching its default tolerance is a pass. That tolerance is
+    relative, and a value near 0 may miss it. The observed order then decides, provided that the
+    limit fits the equation and its error is under the last change.
+    """
     h = halvings(len(limit.values))
     analysis, summary, passes = analyse(h, limit.values), limit.summary, limit.is_reached
     if not passes and limit.fits_the_equation and len(analysis.orders) > 1:

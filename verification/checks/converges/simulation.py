@@ -14,12 +14,12 @@ from verification.subject.subject import Subject
 
 # A normal mean lies beyond so many standard errors once in 150,000 runs.
 STANDARD_ERRORS = 4.5
-FEWEST_PATHS = 200  # under which a mean is not taken to be normal
-# The error that is left, as a multiple of the last change under halving, is 1 / (2ᵖ − 1) at the
-# order p. For the steps this covers p ≥ 0.37, and as far again the other way from p = 1, for
-# errors of two orders with opposite signs.
+FEWEST_PATHS = 200  # for fewer, the mean is not assumed to be normal
+# At order p the remaining error is 1 / (2ᵖ − 1) times the last change under halving. For the time
+# steps, this range of factors covers p ≥ 0.37. It is symmetric about p = 1, to allow for errors of
+# two orders with opposite signs.
 OF_THE_STEPS = -1.5, 3.5
-OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of the second order, or of the first at a corner
+OF_THE_POLICY = 0.0, 2.0  # a policy's loss is of second order, or of first at a kink
 # The check is inconclusive if a difference of this fraction of the value could pass.
 WIDEST = 0.5
 # The effort of a first simulation (about half a second), and of a second if that is undecided.
@@ -28,8 +28,8 @@ MOST_TABULATED = 3e5  # nodes times steps of the policy, which take some 0.3 s t
 
 
 def _interval(evidence: Evidence) -> tuple[float, float]:
-    """For the limit of the mean reward, as the steps and the policy's grid are refined. It holds
-    the confidence interval of every extrapolation at the orders above."""
+    """An interval for the mean reward's limit, as the steps and the policy's grid are refined. It
+    contains the confidence interval of every extrapolation with the factors above."""
     fine, doubled, coarser = evidence.fine, evidence.doubled, evidence.coarser or evidence.doubled
     factors = list(product(OF_THE_STEPS, OF_THE_POLICY if evidence.coarser else (0.0,)))
     limits = [combined((1 + a, fine), (b - a, doubled), (-b, coarser)) for a, b in factors]
@@ -43,7 +43,7 @@ def _interval(evidence: Evidence) -> tuple[float, float]:
 
 
 def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
-    """``error`` is that of ``value``."""
+    """Whether the simulated mean reward agrees with ``value`` ± ``error``."""
     evidence, count = simulated.evidence, simulated.rewards.size
     (low, high), mean = _interval(evidence), combined((2, evidence.fine), (-1, evidence.doubled))
     typical = float(np.abs(simulated.rewards).mean())
@@ -85,7 +85,7 @@ def reward_matches(simulated: Simulated, value: float, error: float) -> Check:
 
 
 def applies(subject: Subject) -> bool:
-    """A nonlinear term has no process behind it."""
+    """Whether this is ``solve``'s own scheme, without nonlinear terms, which have no process."""
     engine = subject.engine
     return engine is not None and engine.is_reported and not engine.posed.all_nonlinear_terms
 
@@ -107,7 +107,7 @@ def policy_earns_the_value(subject: Subject) -> Check:
             return Check("fail", str(error), witness=error.witness)
         check = reward_matches(simulated, limit.limit, limit.error)
         low, high = _interval(simulated.evidence)
-        # A wrong policy widens its own interval, so only the middle half of that ends the check.
+        # A wrong policy widens its own interval, so stop early only within its middle half.
         if check.status == "pass" and (check.margin or 0.0) >= (high - low) / 4:
             break
     return check

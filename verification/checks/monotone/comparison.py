@@ -23,13 +23,14 @@ from verification.subject.subject import Sample, Subject, on_the_stand_in, share
 SPIKES, SPIKES_BESIDE_ROWS, SPIKES_WHEN_FINER, SPIKES_WHEN_UNSOLVED = 200, 6, 20, 4
 MOST_NODES, MOST_LEVELS = 12_000, 9
 SHRINK = 4
-# Between the factors 4 and 16 by which a linear and a quadratic fall shrink with the change.
+# When the change shrinks by 4, a linear fall shrinks by 4 and a quadratic one by 16. This is
+# between.
 IN_PROPORTION = 8
 # A large change can switch the control, and so hide the weights that act at the data themselves.
 SMALL = 1e-4
 # If a negative weight of this size could hide in the step's tolerance, nothing has been shown.
 COARSEST = 0.05
-# Newton's method answers a change of this relative size with its square.
+# A perturbation of this relative size changes a Newton step only by about its square.
 FORGOTTEN = 1e-6
 
 
@@ -87,7 +88,7 @@ def _shapes(
 ) -> Iterator[tuple[Json | str, Floats]]:
     """Where to raise the data: at single nodes, and then at many."""
     count = len(mesh.nodes)
-    # The ends come first: boundary rules are where monotonicity is usually lost.
+    # Try the first and last nodes first: monotonicity is usually lost at the boundary.
     for node in list(dict.fromkeys([0, count - 1, *random.permutation(count)]))[:spikes]:
         yield mesh.describe(int(node)), (np.arange(count) == node).astype(float)
     for share in (0.05, 0.5):
@@ -125,7 +126,8 @@ def _counterexample(mesh: Mesh, when: Json, response: Response, at: Json | str, 
 def search(
     subject: Subject, mesh: Mesh, samples: list[Sample], spikes: int, nearby: bool
 ) -> Search:
-    """For a step that is defined only ``nearby``, data are lowered too, and changes are shrunk."""
+    """Search for a counterexample. If the step is defined only ``nearby``, the data are lowered
+    too, and perturbations are shrunk."""
     size, random = subject.amplitude or subject.size, subject.random()
     outcome = Search(radius=size)
     for sample in samples:
@@ -180,7 +182,7 @@ def on_its_own_grid(subject: Subject) -> Search:
 
 @on_the_stand_in
 def comparison(subject: Subject) -> Check:
-    if subject.offers(Offers.ROWS):  # their signs are checked on the finer grids
+    if subject.offers(Offers.ROWS):  # the rows' signs are checked on the finer grids
         return on_its_own_grid(subject).verdict
     mesh, (solved, failure) = subject.mesh, subject.mesh.run
     if failure and not solved:
@@ -208,7 +210,7 @@ def comparison(subject: Subject) -> Check:
 
 
 def _on_finer_grids(subject: Subject) -> Check | None:
-    """A step that is monotone on one grid may not be on the next, as δt / h² grows."""
+    """The first failure on a finer grid, where a larger δt / h² may break monotonicity."""
 
     def probe(level: int, mesh: Mesh) -> Check | None:
         if level < subject.levels:
@@ -237,7 +239,7 @@ def _forgets_its_data(subject: Subject) -> bool:
 
 
 def _with_its_radius(subject: Subject, failure: Check, height: float) -> Check:
-    """Says so if the counterexample vanishes for smaller changes."""
+    """The failure, with a note if the counterexample vanishes for smaller perturbations."""
     summary, samples = (
         f"{failure.summary}, for a perturbation of {height:.3g}",
         _samples(subject.mesh),

@@ -13,7 +13,7 @@ LISTED_ROWS = 20
 
 
 class Rows:
-    """Row r has its diagonal in column ``own[r]``, so the rows of many actions can be stacked.
+    """Sparse rows, with row r's diagonal in column ``own[r]``, so that actions can be stacked.
 
     ``precision`` is the relative error of an entry, where that is more than round-off.
     """
@@ -46,7 +46,7 @@ class Rows:
         return np.asarray(sign * self.entry > self.noise[self.row])
 
     def _entries(self, among: Mask, sign: int, what: str, passed: str) -> Check:
-        """None of the entries ``among`` may have this sign."""
+        """Check that none of the entries ``among`` has this sign."""
         wrong = among & self.with_sign(sign)
         if not wrong.any():
             margin = (-sign * self.entry[among]).min() if among.any() else 0.0
@@ -122,7 +122,7 @@ class Rows:
         return Check("fail", summary, None, witness, "exhaustive", self._listing(rows))
 
     def sparsity(self, most: int = 6000) -> Json:
-        """Where the entries are, thinned to ``most`` of each kind."""
+        """The sparsity pattern, thinned to ``most`` entries of each kind."""
         wrong = self.off & self.with_sign(+1)
         kinds = {"entries": np.flatnonzero(~wrong), "offending": np.flatnonzero(wrong)}
         thinned = {kind: at[:: 1 + at.size // most] for kind, at in kinds.items()}

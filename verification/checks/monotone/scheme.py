@@ -37,8 +37,8 @@ def _lower_and_compare(
         size * 10 ** random.uniform(-2, 2) * random.random((2, step.size)) ** power
         for power in np.resize([1, 30], RANDOM_PAIRS)
     ]
-    # An entry of the wrong sign can hide behind the maximum. A deep enough dip in its column
-    # makes its action the best one.
+    # The maximum can mask an entry of the wrong sign. Lowering u enough in its column makes its
+    # action the best one.
     for level, rows, wrong in ((0, A, A.off & A.with_sign(+1)), (1, C, C.with_sign(-1))):
         if wrong.any():
             at = np.argmax(np.abs(weights := rows.entry / units[rows.row]) * wrong)

@@ -61,8 +61,8 @@ def _at_all_times(
     if (check := worst(checks).prefaced(name)).status != "pass":
         return check
     count = inspected_levels(subject)
-    # A step that is monotone on one grid may not be on the next, as δt / h² grows. So an explicit
-    # part is followed beyond its owner's grids, towards the limit that the theorem is about.
+    # Monotonicity may be lost on a finer grid, as δt / h² grows. So an explicit part is tested
+    # beyond the user's grids, towards the limit of the convergence theorem.
     is_explicit = matrix == "C" and (np.diff(subject.mesh.first_rows.C.indptr) > 1).any()
     if is_explicit and count > 1 and subject.refining.any():
         count = subject.grids.reach(count, ASSEMBLED)

@@ -23,7 +23,8 @@ NOTE = (
 
 
 def may_be_weighted(subject: Subject) -> bool:
-    """Each action of our engine is a whole policy."""
+    """Whether this is our own stationary scheme, whose actions are whole policies, and its discount
+    may be negative."""
     posed = subject.engine.posed if subject.engine else None
     if not posed or posed.evolves:
         return False

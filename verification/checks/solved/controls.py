@@ -25,12 +25,12 @@ from verification.subject.mesh import Mesh, Snapshot, landmarks
 from verification.subject.round_off import residual_noise, row_units
 from verification.subject.subject import Subject
 
-# Each control in turn moves by these shares of itself, or of its range. One that is off by δ is
-# beaten by those within about δ of it.
+# Each control in turn is perturbed by these fractions of itself, or of its range. A control that is
+# off by δ is beaten by those within about δ of it.
 NEAR = np.outer([1, -1], [0.3, 0.03, 3e-3, 3e-4]).ravel()
-ANYWHERE = 12  # draws for each control, and for all at once; the first two are its ends
-DECADES = 3  # towards an infinite end, to either side of the control's own size
-MOST_CONTROLS = 12  # that move alone; of more, a sample does
+ANYWHERE = 12  # draws for each control, and for all at once; the first two are the bounds
+DECADES = 3  # sampled on either side of the control's size, if its range is unbounded
+MOST_CONTROLS = 12  # perturbed one at a time; if there are more, a sample is
 
 
 class Control(NamedTuple):
@@ -42,7 +42,7 @@ class Control(NamedTuple):
 
 
 def _controls(posed: Posed) -> list[Control]:
-    """From the outermost inwards, since a range may hold the controls around it."""
+    """The controls from the outermost inwards, since a range may depend on outer ones."""
     symbols = [*posed.reader.point, *(control.symbol for control in posed.reader.controls)]
     ranges = {each.args[1][0]: each.args[1][1:] for each in posed.expression.atoms(Extremum)}
     turns = {choice.control: choice.turn for choice in all_choices(posed.root)}
@@ -65,7 +65,7 @@ def applies(subject: Subject) -> bool:
 
 
 class _Contest:
-    """At one solved step."""
+    """The engine's policy against rival policies, at one solved step."""
 
     def __init__(
         self, engine: Engine, mesh: Mesh, solved: Snapshot, random: np.random.Generator
@@ -73,7 +73,7 @@ class _Contest:
         self.posed, self.mesh, self.solved, self.random = engine.posed, mesh, solved, random
         self.controls, self.own = _controls(self.posed), solved.iterates.policies[-1].step
         symbols = [control.symbol for control in self.posed.reader.controls]
-        # ∞ where not in use. The tangents' points, which follow, are no one's choice.
+        # ∞ where not in use. The linearisation points that follow are not controls.
         self.chosen = dict(zip(symbols, self.own.controls, strict=False))
         later = self.own.controls[len(symbols) :]
         self.switches = dict(zip(self.posed.reader.switches, later, strict=False))
@@ -100,7 +100,7 @@ class _Contest:
                 yield {"t": self.solved.t, **where, "term": control.name, "value": a[is_out][0]}
 
     def _moves(self, moved: list[Control], share: float | None, draw: int) -> dict[Any, Floats]:
-        """The other controls keep their values where they are in use."""
+        """A rival policy that changes the controls ``moved``, and keeps the others where in use."""
         values, moves, size = dict(self.chosen), dict(self.switches), self.own.size
         for control in self.controls:
             a, limits = values[control.symbol], self._limits(control, values)
@@ -134,7 +134,7 @@ class _Contest:
         return moves
 
     def rivals(self) -> Iterator[tuple[int, dict[Any, Floats]]]:
-        """Each is a deviation of one player, whose turn it comes with."""
+        """Pairs (turn, moves), each a deviation of the one player whose turn that is."""
         for turn in range(self.posed.turns):
             own = [control for control in self.controls if control.turn == turn]
             alone = [[own[k]] for k in self.random.permutation(len(own))[:MOST_CONTROLS]]
@@ -175,9 +175,13 @@ class _Contest:
 
     @cached_property
     def between_crossings(self) -> float:
-        """An impulse along two axes is tried where it crosses a line of nodes. Between two
-        crossings, bilinear interpolation exceeds its chord by θ (1 − θ) times the mixed difference,
-        at the share θ of a cell. That is half of it times the row's norm, which is at least 2 θ."""
+        """The gain that interpolation alone can give an impulse along two axes, per unit of row
+        norm.
+
+        Such an impulse is tried only where it crosses a grid line. At the fraction θ of a cell
+        between two crossings, bilinear interpolation exceeds its chord by θ (1 − θ) times the mixed
+        difference. The row's norm is at least 2 θ, so half the mixed difference is a bound.
+        """
         axes, continuous = self.posed.axes, [c.symbol for c in self.controls if c.is_continuous]
         shape = [np.unique(x).size for x in self.mesh.nodes.T]
         v, total = self.solved.value.reshape(shape), 0.0
@@ -190,7 +194,7 @@ class _Contest:
 
 
 def controls_are_the_best(subject: Subject) -> Check:
-    """At three steps of the inspected grid, and at the last step of each finer one."""
+    """Test the controls at three steps of the inspected grid, and at the last of each finer one."""
     random, tried, unseen = subject.random(), 0, 0.0
 
     def on(level: int, mesh: Mesh) -> Check | None:

@@ -25,7 +25,7 @@ from verification.subject.rows import Timed, telling_rows, varies
 from verification.subject.subject import Subject
 
 LISTED_MOVES = 8
-LARGEST_LEAK = EPSILON**0.5  # a larger weight is taken as meant, however many nodes there are
+LARGEST_LEAK = EPSILON**0.5  # a larger weight is never round-off, however many nodes there are
 
 
 def _stochastic(P: Any) -> Any:
@@ -63,7 +63,7 @@ class _Chain:
         return Moves(rows, self.step.node_of[rows], _stochastic(self.P[rows]), reward[rows])
 
     def with_faint_weights(self, moves: Moves) -> Moves:
-        """The end components, with the faint weights that land inside them.
+        """The end components, including the round-off-sized weights that land inside them.
 
         However seldom a node is met, its reward may be large enough to decide the mean.
         """
@@ -191,7 +191,7 @@ def _saved_by_faint_weights(failure: Check) -> Check:
 
 
 def _weakest(checks: list[Check]) -> Check:
-    """One step with cycles is enough to deny that every policy is weakly chained."""
+    """The worst check, preferring those with cycles: one such step means not all are chained."""
     with_cycles = [check for check in checks if not check.data.get("all_chained")]
     return worst(with_cycles or checks)
 
@@ -203,7 +203,7 @@ def _on_step(mesh: Mesh, t: float, step: Step, v_next: Floats | None = None) -> 
 
 
 def _along_the_run(subject: Subject) -> Check:
-    """For cycles whose rewards depend on the next level: only the levels met can be judged."""
+    """The check along the run, for cycles whose rewards depend on v_next."""
     opening = subject.mesh.opening
     met = [(t, iterates.policies[-1].step, iterates.v_next) for t, iterates in opening.iterations]
     checks = [_on_step(subject.mesh, *one) for one in met]
@@ -223,7 +223,7 @@ def weak_chaining(subject: Subject) -> Check:
         ]
 
     def on(level: int, mesh: Mesh) -> Check:
-        # Only near the solution need the discount be outweighed.
+        # A negative discount needs to be outweighed only near the solution.
         steps = telling_rows(mesh) if is_weighted else [(mesh.time(1), mesh.first_rows)]
         return _weakest(judged(mesh, steps))
 

@@ -74,7 +74,7 @@ def _without_dead_ends(moves: Moves) -> Moves:
     dead = np.flatnonzero((left == 0) & (np.diff(into.indptr) > 0)).tolist()
     if not dead:
         return moves
-    # A diffusion dies one node at a time, so whole-array rounds would take quadratic time.
+    # A diffusion's nodes drop out one at a time, so whole-array rounds would take quadratic time.
     count, node, first, arriving = (
         array.tolist() for array in (left, moves.node, into.indptr, into.indices)
     )

@@ -31,7 +31,7 @@ def _on(subject: Subject, level: int, mesh: Mesh) -> Check:
         return Check("fail", apart, allowed - abs(gaps[node]), witness)
     if posed.is_long_run:
         return Check("pass", "", allowed - abs(gaps[node]))
-    # Two cubics differ by less than either does from the straight line. On a node all three agree.
+    # Two cubic interpolants differ by less than either does from the linear one; at a node, by 0.
     line, cubic = (
         interpolated(mesh.nodes, last.value, subject.refining, subject.period, [posed.at], degree)[
             0

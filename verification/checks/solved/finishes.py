@@ -15,7 +15,7 @@ def _failed(failure: StepFailed | None) -> Check | None:
 
 
 def _breakdown(subject: Subject) -> Check | None:
-    """Where all rows are listed, their cycles tell of the finer grids without solving them."""
+    """The failure, if a run breaks down. Listed rows need no finer runs: their cycles decide."""
 
     def on(level: int, mesh: Mesh) -> Check | None:
         return _failed(mesh.run.failure)
@@ -38,7 +38,7 @@ def iteration_terminates(subject: Subject) -> Check:
 
 
 def step_finishes(subject: Subject) -> Check:
-    """The step is the scheme, so it is solved if it returns, and returns the same again."""
+    """Check that a step function returns, and returns the same when it is called again."""
     if failed := _breakdown(subject):
         return failed
     mesh, last = subject.mesh, subject.mesh.final

@@ -63,7 +63,7 @@ def _first_fall(subject: Subject, t: float, iterates: Iterates, error: float) ->
     form, least = subject.mesh.form, 0.0
 
     def error_of(k: int) -> float:
-        """Its policy may be far worse conditioned than the last."""
+        """The error of iterate k, whose policy may be far worse conditioned than the last."""
         v = iterates.values[k]
         searched = form.search_error(v) if isinstance(form, Improving) else 0.0
         return round_off_of(Evaluator(), iterates.policies[k], iterates.v_next, v) + searched
@@ -112,7 +112,7 @@ def rising(subject: Subject) -> Check:
 
 
 def residual(subject: Subject) -> Check:
-    """An engine's iterative solver has more to do on finer grids, so those are looked at too."""
+    """Check the QVI residual; for our engine's iterative solver, on the finer grids too."""
 
     def at_the_landmarks(level: int, mesh: Mesh) -> Check:
         mesh.run.complete()
@@ -128,7 +128,7 @@ def residual(subject: Subject) -> Check:
 def _residual(subject: Subject, steps: list[Snapshot]) -> Check:
     largest, scaled = 0.0, None
     for solved in steps:
-        # The data are those that the run should have passed on, and not those that the solver got.
+        # Use the data that the run should have passed on, not those that the solver received.
         step, sign = solved.iterates.policies[-1].step, subject.mesh.form.sign
         v_next, v = sign * solved.v_next, sign * solved.value
         if step is not scaled:

@@ -12,7 +12,7 @@ from verification.subject.subject import Subject, on_the_stand_in
 HIGHS_TOLERANCE = 1e-7
 # (method, presolve), tried in turn. Presolve comes last: it divides by tiny weights.
 ALGORITHMS = (("highs-ds", False), ("highs-ipm", False), ("highs-ds", True))
-# Agreement that is no closer than this share of max |v| shows nothing, whatever HiGHS promises.
+# Agreement no closer than this fraction of max |v| shows nothing, whatever HiGHS promises.
 LOOSEST = 1e-3
 MOST_NODES = 20_000  # the simplex method takes minutes beyond
 

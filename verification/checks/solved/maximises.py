@@ -22,13 +22,14 @@ from verification.subject.mesh import Mesh, Run, landmarks
 from verification.subject.round_off import residual_noise, round_off_of, row_units
 from verification.subject.subject import Subject
 
-# A control that is off by δ is beaten by those within about δ of it, so many sizes are tried.
-# Scaling and shifting v keep it increasing or concave, and may be large. A tilt or a bend may not,
-# and noise soon spoils the differences that a first-order condition divides by.
+# Relative sizes of the perturbations of v. A control that is off by δ is beaten by those within
+# about δ, so many are tried. Scaling and shifting keep v increasing or concave, and may be large.
+# Linear and quadratic terms may not, and noise soon spoils the differences that a first-order
+# condition divides by.
 KEEPING_SHAPE = (0.5, 0.1, 1e-2, 1e-4, 1e-6)
 SMOOTH = (1e-2, 1e-3, 1e-4, 1e-6)
 ROUGH = (1e-9,)
-# A gain that falls this much from one grid to the next comes from the differences, not the formula.
+# A gain that shrinks by this factor per grid is discretisation error, not a wrong formula.
 VANISHING = 1.7
 
 
@@ -86,7 +87,7 @@ def _contest(mesh: Mesh, t: float, iterates: Iterates, random: np.random.Generat
 
 
 def _contests(mesh: Mesh, random: np.random.Generator) -> list[Contest]:
-    """At the landmarks of the run, and at a step that did not settle."""
+    """The contests at the first, middle and last steps, and at a step that did not converge."""
     sampled = Run(mesh.run.at(landmarks(mesh.steps)), mesh.run.failure).iterations
     return [
         _contest(mesh, t, iterates, random)
@@ -96,7 +97,7 @@ def _contests(mesh: Mesh, random: np.random.Generator) -> list[Contest]:
 
 
 def _on_a_finer_grid(subject: Subject, gain: float) -> str:
-    """Tells a wrong formula from one that uses other differences than the rows do."""
+    """A note if the gain shrinks on the next grid: the formula may just use other differences."""
     if subject.levels < 2 or (fine := subject.grids[1]).run.failure:
         return ""
     gains = (each.witness["gain"] for each in _contests(fine, subject.random()) if each.witness)
@@ -127,7 +128,7 @@ def _unmoved(contests: list[Contest]) -> Iterator[str]:
 
 
 def applies(subject: Subject) -> bool:
-    """In a game, rows from nearby values hold the opponent's mistakes, and those do gain."""
+    """Whether there is one player. In a game, a rival row may gain from the opponent's mistakes."""
     return subject.has_one_player
 
 
@@ -150,7 +151,7 @@ def control_maximises(subject: Subject) -> Check:
         raise failure
     if not tried:
         return Check("inconclusive", "improve is not defined at any value near the solution")
-    # An equation says what the best control is, whether or not it moves.
+    # With an equation, other checks test the control even if it never changes.
     if not subject.posed and (which := next(_unmoved(contests), None)):
         summary = f"{which} is the same for every v tried, so its optimality cannot be tested"
         return Check("inconclusive", summary)

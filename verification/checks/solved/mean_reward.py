@@ -59,7 +59,7 @@ def _one_on_each_cycle(moves: Moves) -> Mask:
 
 
 def _play_until_stopped(moves: Moves, stops: Mask) -> Moves | None:
-    """Policy iteration for a player who may stop, for nothing, at the nodes ``stops``.
+    """Policy iteration for a player who may stop, at no cost, at the nodes ``stops``.
 
     If all cycles lose, its value is the potential. If not, it improves into one that does not.
     """
@@ -94,7 +94,7 @@ def _play_until_stopped(moves: Moves, stops: Mask) -> Moves | None:
 
 
 def _noise(moves: Moves, potential: Any) -> Floats:
-    """ε × (terms + 2) × their absolute sum bounds the round-off of a slack."""
+    """A bound on the round-off of each slack: ε × (terms + 2) × their absolute sum."""
     terms = np.diff(moves.P.indptr) + 2
     return np.asarray(EPSILON * (terms + 2) * (np.abs(moves.reward) + 2 * potential))
 

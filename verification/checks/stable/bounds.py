@@ -21,8 +21,7 @@ def other_steps(steps: int) -> list[int]:
 
 
 class _Watch:
-    """Follows runs. It keeps their least distance from the bounds, and the range of v over time in
-    the first."""
+    """Tracks the least distance of runs from the bounds, and the first run's range of v."""
 
     def __init__(self, bounds: Callable[[Mesh], Bounds]) -> None:
         self.bounds, self.least = bounds, np.inf
@@ -90,5 +89,5 @@ def bounded(subject: Subject) -> Check:
 
 
 def within(subject: Subject, bounds: Bounds) -> Check:
-    """Against other bounds than its own, for a subject without finer grids."""
+    """The bounds check with other bounds than the subject's, which must have no finer grids."""
     return bounded(replace(subject, bounds=lambda mesh: bounds))

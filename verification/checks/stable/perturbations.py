@@ -12,14 +12,14 @@ from verification.subject.subject import Subject
 
 # Small enough to stay near the solution, and far above any sensible tolerance.
 PERTURBATION = 1e-3
-# A growth that only the step's tolerance excuses may be this much too large, and no more.
+# The largest relative excess of growth that the step's tolerance may excuse.
 EXCUSED = 0.1
-# A stable scheme amplifies as its equation does, so by much the same factor on the next grid.
+# A stable scheme amplifies as its equation does, so by at most this much more on the next grid.
 SAME_GROWTH = 2
 
 
 def _amplification(mesh: Mesh, change: Floats, size: float) -> Iterator[tuple[float, float, Json]]:
-    """After each step: the factor, how much of it the tolerance excuses, and where."""
+    """After each step: the amplification factor, the part that the tolerance excuses, and where."""
     moved = mesh.march(mesh.terminal + size * change)
     for base, other in zip(mesh.every_step(), moved, strict=True):
         gap = np.abs(other.value - base.value)
@@ -30,7 +30,7 @@ def _amplification(mesh: Mesh, change: Floats, size: float) -> Iterator[tuple[fl
 
 
 def _of_a_constant(mesh: Mesh, size: float) -> float:
-    """Any other change of this size lies between ± a constant, if the step is monotone."""
+    """The amplification of ± a constant, which bounds that of any perturbation if monotone."""
     constants = (np.full(len(mesh.nodes), sign) for sign in (1.0, -1.0))
     return max(1.0, *(f for c in constants for f, _, _ in _amplification(mesh, c, size)))
 

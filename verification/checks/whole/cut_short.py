@@ -32,7 +32,7 @@ def _beyond_noise(seen: Seen) -> Floats:
 
 
 def _rises(seen: Seen, grids: int) -> Mask:
-    """On each of the last so many grids."""
+    """The points where the error grows on each of the last ``grids`` grids."""
     before, after = np.abs(seen.errors.by_grid[-grids - 1 : -1]), _beyond_noise(seen)[-grids:]
     return np.asarray((after > before).all(axis=0) & seen.counted & seen.errors.is_smooth)
 
@@ -57,7 +57,7 @@ def on_much_finer_grids(subject: Subject) -> Seen | None:
             is_large = _beyond_noise(on_the_wave)[-1] > SMOOTH * scale_of(on_the_wave.errors.finest)
             if on_the_wave.are_many(wrong := _rises(on_the_wave, 2) & is_large):
                 return on_the_wave._replace(points=on_the_wave.points._replace(wrong=wrong))
-            # It shows on a wave a level later than on the solution.
+            # The growth shows on a wave one level later than on the solution.
             if levels > least and not on_the_wave.are_many(_rises(on_the_wave, 1)):
                 break
     return None

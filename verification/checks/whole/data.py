@@ -18,7 +18,7 @@ from verification.subject.mesh import Mesh
 from verification.subject.spline import Spline
 from verification.subject.subject import Subject, shared
 
-GRIDS = 4  # that are built, though not solved
+GRIDS = 4  # grids that are built, though not solved
 # A discretisation error is O(h). A difference that keeps this fraction over each of two halvings
 # does not vanish.
 STAYS = 0.75
@@ -48,7 +48,7 @@ def _of_the_run(posed: Posed, mesh: Mesh) -> Iterator[Check]:
 
 
 def _of_the_times(level: int, mesh: Mesh) -> Iterator[Check]:
-    """Steps of several lengths have to lead from the horizon to 0, each back in time."""
+    """A failure unless the variable steps are positive and lead from the horizon to 0."""
     if mesh.times_left is None:
         return
     lengths = np.array([mesh.length(taken) for taken in range(1, mesh.times_left.size)])
@@ -65,7 +65,8 @@ def _of_the_times(level: int, mesh: Mesh) -> Iterator[Check]:
 
 
 def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Check]:
-    """``lines`` are its nodes on each grid. Ghost nodes and cell centres come ever nearer."""
+    """Failures of an axis's nodes ``lines``, by grid, to cover it. An O(h) gap, as with ghost nodes
+    or cell centres, is allowed."""
     if axis.states:
         if stray := sorted({*lines[-1].tolist()} ^ {*map(float, axis.states)}):
             has = "lack" if stray[0] in axis.states else "have"
@@ -94,7 +95,7 @@ def _of_an_axis(axis: Axis, lines: list[Floats], period: float) -> Iterator[Chec
 
 
 def _terminal_gaps(posed: Posed, mesh: Mesh) -> Floats:
-    """0 where a boundary value, a stop or an impulse may already have replaced the stated value."""
+    """The terminal value's error; 0 where a boundary value, a stop or an impulse may replace it."""
     stated, holds = posed.terminal_at(mesh.nodes), where_it_holds(posed.axes, mesh.nodes).node
     gaps = np.zeros(stated.size)
     gaps[holds] = (mesh.terminal - stated)[holds]
@@ -107,7 +108,7 @@ def _terminal_gaps(posed: Posed, mesh: Mesh) -> Floats:
 
 
 def _of_the_terminal_value(posed: Posed, meshes: list[Mesh]) -> Iterator[Check]:
-    """Averaging over cells, or smoothing a kink, is no error: it vanishes in the mean."""
+    """A failure if the terminal value's mean error does not vanish, as that of smoothing does."""
     gaps, mesh = [_terminal_gaps(posed, mesh) for mesh in meshes], meshes[-1]
     stated, node = posed.terminal_at(mesh.nodes), int(np.argmax(np.abs(gaps[-1])))
     floor = ROUND_OFF * max(np.abs(stated).max(), np.abs(mesh.terminal).max())

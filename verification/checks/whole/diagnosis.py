@@ -11,7 +11,7 @@ from verification.checks.whole.residuals import Seen
 from verification.equation.deciding import compiled
 from verification.equation.posed import Posed
 
-MOST_POINTS = 16  # of each kind, on each function
+MOST_POINTS = 16  # of each kind, on each test function
 # The size of a perturbation is chosen among these, and then refined ZOOMS times on ZOOMED points.
 SIZES = np.sort(np.outer([-1, 1], [0.002, 0.005, 0.012, 0.03, 0.1, 0.25, 0.5, 0.75, 1, 2]), None)
 ZOOMS, ZOOMED = 3, 9
@@ -85,8 +85,8 @@ def explained(posed: Posed, seen: list[Seen]) -> Diagnosis | None:
 
 
 def by_its_sign(posed: Posed, errors: Floats) -> Diagnosis:
-    """A wrong control set moves the optimum in one direction on every test function. A wrong term
-    seldom does."""
+    """A diagnosis from the errors' signs. A wrong control set moves the optimum in one direction on
+    every test function, and a wrong term seldom does."""
     has_a_set = any(not control.options for control in posed.reader.controls)
     lead = posed.sense * errors.sum() / np.abs(errors).sum()
     if lead > 1 - EXPLAINS and posed.reader.controls:

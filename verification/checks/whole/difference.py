@@ -43,7 +43,7 @@ class Output(NamedTuple):
     noise: Floats | float  # from round-off and iterations; one for all nodes, or for each
 
     def inside(self, posed: Posed) -> "Output":
-        """Without ghost nodes, and with a circle's nodes on its first lap."""
+        """The output without ghost nodes, and with periodic coordinates wrapped into the domain."""
         landed = [axis.landed(x) for axis, x in zip(posed.axes, self.nodes.T, strict=True)]
         nodes, is_out = np.column_stack([x for x, _ in landed]), [out for _, out in landed]
         is_out += [
@@ -63,7 +63,7 @@ def ours_at(ours: Approximation, x: Floats, around: Around) -> Limit:
 
 
 def gap(posed: Posed, values: Floats, ours: Floats) -> Floats:
-    """In the long run the values are known only up to a constant."""
+    """values − ours; in an ergodic problem less its median, as u is known only up to a constant."""
     return values - ours - (np.median(values - ours) if posed.is_long_run else 0.0)
 
 
@@ -100,7 +100,7 @@ class Difference:
 
     @cached_property
     def scale(self) -> Floats:
-        """What a difference is a share of: max |v|, and at ``at`` the value there.
+        """The scale of a relative difference: max |v|, and at the point ``at`` the value there.
 
         Where v changes sign nearby, it is the size of v on both sides. A value that cannot be told
         from 0 has no relative error, and neither has one that is known only up to a constant.
@@ -115,7 +115,8 @@ class Difference:
 
     @cached_property
     def _nearest(self) -> list[Indices]:
-        """Each grid is read at its own nodes, so nothing of theirs is interpolated."""
+        """Each grid's nodes nearest to the points, so that the user's values are not
+        interpolated."""
         return [nearest(output.nodes, self.points) for output in self.outputs]
 
     @cached_property
@@ -136,7 +137,7 @@ class Difference:
 
     @cached_property
     def noise(self) -> Floats:
-        """Extrapolation at first order carries that of the values three times over."""
+        """The ignored part of a difference. First-order extrapolation triples the values' noise."""
         pairs = zip(self.outputs[-3:], self._nearest[-3:], strict=True)
         theirs = [self.around(np.broadcast_to(o.noise, o.values.shape)[at]) for o, at in pairs]
         ignored = np.minimum(NEGLIGIBLE * self.size, AIMED_AT / 2 * self.scale)
@@ -149,8 +150,8 @@ class Difference:
 
     @cached_property
     def _of_the_diffusion(self) -> Floats:
-        """A scheme with artificial diffusion first tends to the solution without the true
-        diffusion, until its cells are small enough."""
+        """The allowance for artificial diffusion. Until its cells are small enough, such a scheme
+        tends to the solution without the true diffusion."""
         return 2 * self.around(self.ours.of_the_diffusion(self.points))
 
     @cached_property
@@ -163,7 +164,7 @@ class Difference:
 
     @cached_property
     def doubtful(self) -> Mask:
-        """These have grown, or only an error that falls more slowly than √h would excuse them."""
+        """The points whose difference has grown, or that only an order below ½ would excuse."""
         has_grown = self._grows[-1] & (self._beyond_ours[-1] > 0)
         return np.asarray(self._stays(self._theirs_likely + self.own.at_most) | has_grown)
 
@@ -173,14 +174,15 @@ class Difference:
 
     @cached_property
     def _grows(self) -> list[bool]:
-        """In the mean, from each grid to the next."""
+        """Whether the mean difference grows, from each grid to the next."""
         means = self._beyond_ours.mean(axis=1)
         is_large = self._beyond_ours[-1].max() > AIMED_AT / 4 * self.size
         return [is_large and fine > FALLING**2 * coarse for coarse, fine in pairwise(means)]
 
     @property
     def moves_away(self) -> bool:
-        """Errors that cancel on one grid make the next one worse, but not the next two."""
+        """Whether the difference grows twice in a row. Cancelling errors explain only one
+        growth."""
         beyond = self._beyond_ours[-1] - self._of_the_diffusion
         return all(self._grows) and beyond.max() > AIMED_AT * self.size
 
@@ -205,7 +207,7 @@ class Difference:
 
     @cached_property
     def in_layers(self) -> bool:
-        """Whether all that is open may be put down to kinks and layers."""
+        """Whether all undecided points can be attributed to kinks and layers."""
         coarse, _, fine = map(self.around, self.by_grid)
         falls = FALLING**2 * (fine - self.around(self.own.at_most)) <= coarse
         is_known = np.isfinite(self.hidden).all() and not self.is_open[self.scale < self.size].any()
@@ -219,7 +221,7 @@ class Difference:
 
     @cached_property
     def _rests_on_ours(self) -> Mask:
-        """The suspects that a larger error of ours would explain."""
+        """The doubtful points that a larger error of the reference would explain."""
         likely = self._theirs_likely
         return self._stays(likely + self.own.at_most) & ~self._stays(likely + self.own.sure)
 
@@ -277,7 +279,7 @@ class Difference:
         return f"{size:.2g} ({100 * size / scale:.2g} % of {of})"
 
     def check(self, remedy: str) -> Check:
-        """``remedy`` says how to get finer grids."""
+        """The verdict. ``remedy`` says how to get finer grids."""
         largest = np.abs(self.by_grid).max(axis=1)
         data: Json = {"nodes": [len(output.nodes) for output in self.outputs[-3:]]}
         data |= {"errors": largest.tolist(), "size": self.size, "reference_level": self.ours.level}

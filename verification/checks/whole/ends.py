@@ -27,8 +27,8 @@ KINDS = {
     "value": "which has a Dirichlet condition",
     "slope": "which has a Neumann or Robin condition",
 }
-# Where nothing carries a condition into the domain, or a layer is thinner than a cell, our solution
-# seems to break it too. A scheme must break it by this many times more.
+# Where no characteristic carries a condition inwards, or a layer is thinner than a cell, the
+# reference seems to violate it too. A scheme fails only if its violation is this many times larger.
 BEYOND_OURS = 5
 
 
@@ -50,7 +50,7 @@ class _Condition:
         self.x = x
 
     def stated(self, t: float) -> Floats:
-        """``given`` and ``weight``."""
+        """g and w of the condition w u + ∂u/∂n = g (or u = g), at the time t."""
         return np.array([np.broadcast_to(each, len(self.x)) for each in self.data(t, *self.x.T)])
 
     def residual(self, t: float, nodes: Floats, v: Floats) -> Floats:
@@ -60,7 +60,7 @@ class _Condition:
         return np.asarray(weight * phi(self.x) + self.is_slope * outwards - given)
 
     def faults(self, meshes: list[Mesh], steps: list[Snapshot]) -> Iterator[Check]:
-        """``steps`` has one of each mesh, at about one time."""
+        """A failure if the condition's residual does not vanish. ``steps`` has one of each mesh."""
         difference, t, nodes = self.difference, steps[-1].t, self.difference.outputs[-1].nodes
         pairs = zip(meshes, steps, strict=True)
         by_grid = np.array([self.residual(step.t, mesh.nodes, step.value) for mesh, step in pairs])
@@ -84,7 +84,8 @@ class _Condition:
 
 
 def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]:
-    """By the comparison principle, a difference with no cause inside is largest at its end."""
+    """Blame a boundary if the difference peaks there with no interior cause (comparison
+    principle)."""
     if not (boundary := difference.peaks_at_an_end):
         return
     if any(
@@ -105,7 +106,7 @@ def _by_elimination(subject: Subject, difference: Difference) -> Iterator[Check]
 def _faults(subject: Subject) -> Iterator[Check]:
     difference, count = compared(subject)
     meshes = subject.grids.first(count)[-3:]
-    # At t = 0, and halfway, since a value that should move may be right at one time.
+    # Test at t = 0 and halfway, since time-dependent data may be right at one time only.
     times = [[mesh.final for mesh in meshes]]
     times += [
         [mesh.run.at({(mesh.steps + 1) // 2})[0] for mesh in meshes]

@@ -27,7 +27,7 @@ OF_THE_CHANGE = 1 / 3
 
 
 class Around:
-    """The largest size of something in a point's own region, and in those beside it."""
+    """The maximum of |values| over each point's own region and those beside it."""
 
     def __init__(self, axes: Sequence[Axis], points: Floats) -> None:
         places = []
@@ -49,15 +49,15 @@ class Around:
 class Limit(NamedTuple):
     value: Floats
     size: Floats  # a bound on |true limit|, from this point alone
-    here: Floats  # its error by this point alone, if what was not removed is of order ½ or more
-    likely: Floats  # the same by the points around, so that it is not small by chance
+    here: Floats  # the error from this point alone, if the remainder is of order ½ or more
+    likely: Floats  # the same over the neighbouring points, so that it is not small by chance
     at_most: Floats  # the same, with every allowance
     sure: Floats  # the same, if the error may be erratic
     falls: Floats  # the ratio of successive changes around the point
 
 
 def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
-    """``by_grid`` runs coarse to fine. The last three give the limit, and a fourth confirms it."""
+    """The pointwise limit of the last three grids (coarse to fine); a fourth confirms it."""
     three, spacings = by_grid[-3:], h[-3:]
     ratios, (before, change) = np.divide(h[-3:-1], h[-2:]), np.abs(np.diff(three, axis=0))
     each = [richardson(three, [one], LIKELY, h=spacings) for one in CANDIDATES]
@@ -69,7 +69,7 @@ def limit_of(by_grid: Floats, h: Sequence[float], around: Around) -> Limit:
         np.min([np.abs(one.value - of) + np.maximum(one.error, least / 4) for one in each], axis=0)
         for of in (best.value, 0.0)
     )
-    # A node on an obstacle stands still for several grids, with an error like its neighbours'.
+    # A node on an obstacle keeps its value for several grids, but errs like its neighbours.
     held = np.where(change < around(change) / 2, around(change) / (ratios[-1] ** 0.5 - 1), 0.0)
     likely = np.maximum(best.error, around(least) / 4)
     at_most = np.maximum(slow.error, np.maximum(around(least), held))

@@ -39,13 +39,13 @@ CUT_SHORT = Diagnosis(
     "its error grows on finer grids, as when an iteration stops too early (if the step iterates "
     "to an accuracy, give that as tolerance)",
 )
-GROWS = 1.5  # over four grids; the error of a wrong term tends to a constant
+GROWS = 1.5  # the growth over four grids; the error of a wrong term tends to a constant
 # A pass needs the error to be seen to vanish at this share of the points. The solutions cover all.
 COVERED = 0.5
 
 
 def _unexplained(subject: Subject, posed: Posed, seen: list[Seen]) -> Diagnosis:
-    """Where no one change of the equation fits, the place and the trend of the errors tell."""
+    """A diagnosis from the errors' place and trend, if no single change of the equation fits."""
     shares = np.hstack([(s.errors.by_grid / scale_of(s.errors.finest))[:, s.wrong] for s in seen])
     first, *_, last = np.abs(shares).mean(axis=1)
     is_solved = not subject.grids[subject.levels - 1].run.failure
@@ -118,7 +118,7 @@ def _shown(seen: list[Seen], signs: Signs | None) -> Iterator[tuple[float, str]]
 
 
 def _controls_met(posed: Posed, seen: list[Seen]) -> Iterator[str]:
-    """A scheme that lacks only other values of a control would pass."""
+    """The range that each control took. A scheme that lacks only other values would pass."""
     chosen = [(one.jet.decided(posed.root).controls, one.resolved) for one in seen]
     for control in (each for each in posed.reader.controls if not each.options):
         values = np.hstack([made.get(control.symbol, np.nan + at)[at] for made, at in chosen])
@@ -153,7 +153,7 @@ def operator_is_the_equations(subject: Subject) -> Check:
     # Finite differences of a solution need not converge, so they count as evidence only if that
     # solution is wrong.
     is_convicted = any(one.is_sure for one in (seen if difference.fails else others))
-    # A wrong solution has a cause. Unless an end could be it, one point is enough to show that.
+    # A wrong solution has a cause. Unless a boundary could be it, one wrong point is enough.
     fewest = FEWEST if difference.peaks_at_an_end else 1
     if is_convicted or (difference.wrong.any() and max(s.wrong.sum() for s in seen) >= fewest):
         return _of_residuals(subject, posed, seen)

@@ -41,7 +41,7 @@ def _listed(posed: Posed, values: Any, size: float) -> str:
 
 
 def _ranges(low: Any, high: Any) -> Iterator[tuple[Any, Any]]:
-    """With the low end moved, the high one, and both."""
+    """The range with its lower bound moved, its upper one, and both."""
     if not (low.is_infinite or high.is_infinite):
         lower, upper = low - SIZE * (high - low), high + SIZE * (high - low)
         yield from ((lower, high), (low, upper), ((lower + low) / 2, (upper + high) / 2))
@@ -91,7 +91,7 @@ def _lacks(name: str, option: str, size: float) -> str:
 
 
 def _scaled(whole: tree.Sum, key: Any, part: Any) -> tree.Sum:
-    """With this part of a coefficient, or with None all of it, changed wherever it stands."""
+    """The tree with this part of a coefficient (or all, if None) multiplied by 1 + SIZE."""
     terms = dict(whole.terms)
     if key in terms and (part is None or part in tree.parts(terms[key])):
         terms[key] += SIZE * (terms[key] if part is None else part)

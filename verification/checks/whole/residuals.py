@@ -25,12 +25,13 @@ from verification.subject.problem import Problem
 from verification.subject.spline import Spline, nearest
 from verification.subject.subject import Subject, shared
 
-WAVES = 4  # in time; each costs one step on each of four grids
+WAVES = 4  # test functions per time-dependent problem; each costs a step on four grids
 NODES_IN_A_PERIOD, MOST_PERIODS = 8, 4  # of a wave, so that the coarsest grid still shows it
-STEEPER = 2  # than the solution, at most, so that a control reaches values that it has not needed
+STEEPER = 2  # a wave's slope over the solution's, at most, so that controls take new values
 # By the number of continuous axes. Level 0 has some tens of nodes on each.
 MOST_NODES = {0: 30_000, 1: 1_500}
-# An error can look steady by chance at a few points, as in a layer; not at so many, or this share.
+# An error can look steady by chance at a few points, as in a layer, but not at FEWEST points and
+# the fraction BY_CHANCE of all.
 FEWEST, BY_CHANCE = 3, 0.05
 
 
@@ -81,7 +82,7 @@ class _OfTheEquation(Truncation):
 
 
 def truncation_of(subject: Subject, level: int | None = None, **options: int) -> Truncation:
-    """At the inner nodes. The ends have a check of their own."""
+    """The truncation error at the interior nodes. The boundaries have a check of their own."""
     among = holds_at(subject, subject.mesh.nodes) & ~_at_an_end(subject)
     return _OfTheEquation(replace(subject, interior=lambda x: among), level=level, **options)
 
@@ -106,7 +107,7 @@ def _at_an_end(subject: Subject) -> Mask:
 
 @shared
 def on_the_solutions(subject: Subject) -> Seen:
-    """At t = 0. A solution that is rough from node to node shows nothing here."""
+    """The truncation error on the scheme's solutions at t = 0. A rough solution shows nothing."""
     assert subject.problem
     truncation = truncation_of(subject, solved=compared(subject)[1])
     errors = truncation.errors(0.0, None)
@@ -152,7 +153,7 @@ def waves(subject: Subject, v: Floats, count: int) -> Iterator[Floats]:
 
 
 def within_the_usual(problem: Problem, jet: Jet) -> Mask:
-    """Any scheme may cut off a control that has no limit, beyond the values that it needs."""
+    """Where unbounded controls stay within their range on the solution; a scheme may cap them."""
     decided, usual = jet.decided(problem.posed.root), np.ones(len(jet.x), dtype=bool)
     for control in problem.posed.unbounded_controls:
         low, high = problem.controls.get(control, (np.nan, np.nan))
@@ -162,8 +163,8 @@ def within_the_usual(problem: Problem, jet: Jet) -> Mask:
 
 
 def on_data(truncation: Truncation, later: float, data: Floats, is_a_copy: bool) -> Seen:
-    """One step from these values on level 0. A stop or an impulse acts at once on data that break
-    it, so only the points where time passes count."""
+    """The truncation error of one step from these values on level 0. A stop or an impulse acts at
+    once on data that violate it, so only the points where time passes count."""
     problem = truncation.subject.problem
     assert problem
     errors = truncation.errors(later, data)
@@ -175,13 +176,13 @@ def on_data(truncation: Truncation, later: float, data: Floats, is_a_copy: bool)
 
 
 def levels_of(truncation: Truncation) -> int:
-    """The number of levels up to its finest grid."""
+    """The number of levels up to the truncation's finest grid."""
     grids, (finest, _) = truncation.subject.grids, truncation.used[-1]
     return next(level + 1 for level in count() if grids[level] is finest)
 
 
 def _confirmed(truncation: Truncation, later: float, data: Floats, is_a_copy: bool) -> Seen:
-    """An erratic error can seem to stay at all points at once, so a further grid must agree."""
+    """``on_data``, with a failure confirmed on a further grid: an erratic error can look steady."""
     subject, seen = truncation.subject, on_data(truncation, later, data, is_a_copy)
     budget = stepped_once(Truncation.most_nodes, subject.tolerance)
     if not (seen.is_sure and subject.grids.affords(level := levels_of(truncation), budget)):

@@ -26,11 +26,11 @@ from verification.subject.spline import Spline, nearest
 from verification.subject.subject import Subject
 
 WAVES, GRIDS = 16, 3
-MARGIN = 0.1  # of the domain at each end, where wide stencils and sweeps feel the boundary
+MARGIN = 0.1  # of the domain at each boundary, which wide stencils and sweeps reach
 # The error is measured by the FEWEST-th largest residual of the wrong sign. It fails if it keeps
 # the fraction LEFT over two halvings; at order ½ it would halve.
 FEWEST, LEFT = 20, 0.75
-# An iteration that looks only near a node moves it by O(h) or less.
+# A local iteration moves a node by O(h) or less, so by this factor less on the next grid.
 LOCAL = 1.5
 
 
@@ -50,7 +50,7 @@ class Signs(NamedTuple):
 
 
 def _raised_by(mesh: Mesh, v: Floats) -> Floats:
-    """Positive where the scheme would raise v."""
+    """The scheme's residual or update at v, which is positive where it would raise v."""
     form = mesh.form
     if not isinstance(form, Listed | Improving):
         return form.stepper()(0.0, 0.0, v).value - v
@@ -82,7 +82,7 @@ def _probed(
 
 
 def signs_of(subject: Subject) -> Signs | None:
-    """None if nothing could be probed, or if the scheme reaches across the domain."""
+    """The sign comparison; None if nothing could be probed, or the scheme is not local."""
     assert subject.problem
     # In a game, ``improve`` may solve the second player's whole problem before it answers.
     if subject.offers(Offers.IMPROVEMENT) and not subject.has_one_player:

@@ -38,7 +38,7 @@ class Size:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """On the largest distance from the true solution."""
+        """Lower and upper bounds on the largest distance from the true solution."""
         gaps, noise = np.abs(self.gaps), NEGLIGIBLE * np.abs(self.own.value).max()
         least, most = (gaps - self.own.sure).max() - noise, (gaps + self.own.here).max() + noise
         return max(float(least), 0.0), float(most)
@@ -87,7 +87,7 @@ class Size:
 
 
 def size_of(problem: Problem, output: Output, tolerance: float | None, most_work: float) -> Size:
-    """Without a tolerance no verdict rests on it, so it gets a tenth of the work."""
+    """The output's distance from the reference. Without a tolerance it gets a tenth of the work."""
     return problem.refined(
         most_work / (1 if tolerance else 10),
         lambda ours: Size(problem.posed, output, ours),

@@ -9,7 +9,7 @@ from verification.subject.ladder import MOST_LEVELS
 from verification.subject.mesh import StepFailed
 from verification.subject.subject import Subject, shared
 
-# Of one level of our own solution, in nodes times linear solves. That is a few seconds.
+# The work limit for one level of the reference, in nodes × linear solves: a few seconds.
 MOST_WORK = 1.5e7
 # With its three finest grids, a fourth lets the residual on the solutions be extrapolated too.
 FEWEST_GRIDS = 4
@@ -32,7 +32,7 @@ def _on_so_many_grids(subject: Subject, count: int) -> Difference:
 
 @shared
 def compared(subject: Subject) -> tuple[Difference, int]:
-    """With the number of grids that were solved."""
+    """The difference from the reference solution, and the number of grids that were solved."""
     if subject.ladder is None:
         raise NotChecked("supply nodes as a function of the refinement level")
     difference, solved, _ = refine_until(
