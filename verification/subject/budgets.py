@@ -14,11 +14,12 @@ from verification.subject.mesh import Mesh
 # Work is counted in matrix entries visited. STEP_OVERHEAD is Python's cost for any step; assembling
 # and factorising cost ASSEMBLING times a solve with stored factors.
 STEP_OVERHEAD, ASSEMBLING = 5_000, 10
-# A unit of our own engine's work, in those above. One more of its grids then takes about a second.
+# One unit of our own engine's work, in those units. One more of its grids then takes about a
+# second.
 OWN_UNIT = 40
 # A guess at the entries of a map for each node, and at what one allocates with its temporaries.
 ENTRIES_PER_NODE, BYTES_PER_ENTRY = 10, 60
-# A step's tolerance is divided by δt in its truncation error, and may then be this share of v / T.
+# A step's tolerance enters its truncation error divided by δt. That may be this fraction of v / T.
 NOISE = 1e-4
 
 
@@ -27,7 +28,8 @@ def nodes(mesh: Mesh) -> int:
 
 
 def entries(mesh: Mesh) -> float:
-    """As the owner stores them, so that a solver with dense matrices is stopped in time."""
+    """The stored matrix entries, as the user stores them, so that dense solvers are stopped in
+    time."""
     if Offers.ROWS in mesh.offers:
         return sum(int(np.size(action.A)) for action in mesh.first_rows.actions)
     with ExitStack() as stack, suppress(SolverError):
@@ -42,7 +44,7 @@ def entries(mesh: Mesh) -> float:
 
 
 def work(mesh: Mesh) -> float:
-    """Of the whole run."""
+    """The work of the whole run, in matrix entries visited."""
     if isinstance(mesh.form, Listed):
         assembled = mesh.steps if mesh.form.varies else 1
         solving = mesh.steps * (mesh.first_rows.A.nnz + STEP_OVERHEAD)
@@ -64,5 +66,5 @@ SOLVED: Budget[Mesh] = (Limit(work, 2e8),)
 
 
 def stepped_once(most_nodes: int, tolerance: float) -> Budget[Mesh]:
-    """Grids on which a single step is both cheap and accurate enough to learn from."""
+    """A budget for grids on which a single step is cheap, and accurate enough to be informative."""
     return Limit(lambda mesh: tolerance * mesh.steps, NOISE), Limit(nodes, most_nodes), *IN_MEMORY

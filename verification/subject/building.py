@@ -47,7 +47,7 @@ def _whole(
     tolerance: float,
     sign: int = 1,
 ) -> Whole:
-    """``step`` gets a copy, since it may work in place."""
+    """A user's step function as a ``Whole``. It gets a copy, since it may work in place."""
 
     def solve(t: float, dt: float, v_next: Floats) -> Solved:
         with guarded("step", at_start=np.array_equal(v_next, terminal)):
@@ -224,7 +224,8 @@ def subject_of(given: Description | StepFunction, seed: int = 0) -> Subject:
 
 
 def _held_to(equation: Stated, subject: Subject) -> Subject:
-    """The equation takes the place of ``operator`` and ``interior``, and fills in what is left."""
+    """The subject with its equation, which replaces ``operator`` and ``interior``, and gives
+    defaults."""
     problem = equation._problem(subject.mesh.nodes)
 
     def at_the_point(mesh: Mesh, v: Floats) -> float:
@@ -244,7 +245,7 @@ def _held_to(equation: Stated, subject: Subject) -> Subject:
 
 
 def _is_a_chain(ladder: Ladder[Mesh], operator: Operator | None) -> bool:
-    """A fixed array of whole numbers holds the states of a chain, where only δt shrinks."""
+    """Whether the fixed, integer nodes are the states of a chain, for which only δt is refined."""
     if ladder[0].stationary or (ladder[0].nodes % 1).any():
         return False
     if operator:

@@ -1,4 +1,4 @@
-"""Calling a user's functions, and holding what they return to its type and shape."""
+"""Calling a user's functions, and checking the type and shape of what they return."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -19,15 +19,16 @@ BLOW_UPS = (OverflowError, FloatingPointError, RuntimeError, np.linalg.LinAlgErr
 
 @contextmanager
 def guarded(what: str, at_start: bool) -> Iterator[None]:
-    """An exception on the user's own starting values is bad input. On other values it is a finding
-    about the scheme."""
+    """Guard a call of user code. An exception on the user's own starting values is bad input; on
+    other values it is a finding about the scheme."""
     findings = (Exception,) if not at_start else BLOW_UPS if what == "step" else ()
     with user_code(what, findings), np.errstate(all="ignore"):
         yield
 
 
 def with_offers(function: Callable[..., Any], count: int, *offers: str) -> Callable[..., Any]:
-    """To be called with ``count`` arguments and all offers; passes on those that it names."""
+    """A wrapper that takes ``count`` arguments and all offers, and passes on those that
+    ``function`` names."""
     parameters: list[inspect.Parameter] = []
     with suppress(TypeError, ValueError):  # compiled functions may have no signature
         parameters = list(inspect.signature(function).parameters.values())
@@ -50,7 +51,7 @@ def with_offers(function: Callable[..., Any], count: int, *offers: str) -> Calla
 
 
 def numbers(returned: Any, shape: tuple[int, ...] | None = None) -> Floats:
-    """A copy, since the user's code may return a buffer that it reuses."""
+    """The result as real numbers. It is a copy, since the user's code may reuse its buffer."""
     array = np.array(returned)
     if array.dtype.kind == "O" and returned is not None:
         with suppress(TypeError, ValueError):
@@ -64,7 +65,7 @@ def numbers(returned: Any, shape: tuple[int, ...] | None = None) -> Floats:
 
 
 def finite(returned: Any, shape: tuple[int, ...] | None = None) -> Floats:
-    """With a ``shape``, one number stands for all."""
+    """The result as finite numbers. With a ``shape``, a scalar is broadcast."""
     array = numbers(returned)
     if not array.size or not np.isfinite(array).all():
         raise InputError("it must hold one or more numbers, all finite")

@@ -20,19 +20,20 @@ class Limit(NamedTuple):
 
 @runtime_checkable
 class Engine(Protocol):
-    """A grid is named by its nodes x. Values have the equation's sign."""
+    """The interface of our own solver. A grid is named by its nodes x; values have the equation's
+    sign."""
 
     @property
     def posed(self) -> Posed: ...
 
     def times(self, steps: int) -> Floats | None:
-        """Falling from the horizon; None if the steps are equal."""
+        """The times, from the horizon down to 0; None if the steps are equal."""
 
     def stepper(self, x: Floats, steps: int, is_inspected: bool, start: Floats | None) -> Stepper:
-        """Of a run of so many steps. With ``start``, each step begins from that guess."""
+        """The stepper for a run of so many steps. With ``start``, each begins from that guess."""
 
     def work(self, x: Floats) -> float:
-        """Of one solve in the last run on this grid, as ``max_work`` counts it."""
+        """The work of one solve in the last run on this grid, as ``max_work`` counts it."""
 
     def following(
         self, x: Floats, t: float, dt: float, v_next: Floats, v: Floats
@@ -50,11 +51,11 @@ class Engine(Protocol):
         """What ``solve`` finds on this grid: v, the value, and the error of its iterations."""
 
     def refined(self) -> Limit:
-        """By ``solve``, at its default tolerance."""
+        """The limit that ``solve`` finds at its default tolerance."""
 
     def policies(self, most: float) -> tuple[Policy, Policy | None]:
-        """Of that solve: on its finest grid with at most so many nodes times steps, and on the grid
-        before that one."""
+        """That solve's policies: on its finest grid with nodes × steps ≤ ``most``, and on the next
+        coarser one."""
 
 
 class Following(Protocol):

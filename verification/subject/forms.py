@@ -41,7 +41,7 @@ class Offers(Flag):
 
 class Solved(NamedTuple):
     value: Floats
-    error: float  # that round-off and the stopping rule may have left
+    error: float  # from round-off and the stopping rule
     solves: int = 1  # linear solves, or calls of a map
     iterates: Iterates | None = None
 
@@ -59,7 +59,8 @@ class Listed:
     sign: int = 1
 
     def stepper(self, start: Policy | None = None) -> Stepper:
-        """Each step starts from the last one's policy, and the first from ``start``."""
+        """A stepper that starts each step from the last one's policy, and the first from
+        ``start``."""
         solver = AllRows(self.rows if start is None else lambda t, dt: start.step, Shortlist())
         solver.last = start
 
@@ -72,7 +73,7 @@ class Listed:
 
 
 class OwnSteps(NamedTuple):
-    """Of an engine that solves its steps itself."""
+    """The stepper and the work count of an engine that solves its steps itself."""
 
     stepper: Callable[[Floats | None], Stepper]  # from a guess, or None
     work: Callable[[], float]  # of one solve so far, in the engine's units
@@ -92,11 +93,11 @@ class Improving:
     engine: OwnSteps | None = None
 
     def rows(self, t: float, dt: float) -> Step:
-        """Those at the starting values, which take no solve."""
+        """The rows at the starting values, which need no solve."""
         return self.best(t, dt, self.start, self.start)
 
     def stepper(self, start: Floats | None = None) -> Stepper:
-        """Each step starts from the guess ``start``, or else from its data."""
+        """A stepper that starts each step from the guess ``start``, or else from its data."""
         if self.engine:
             return self.engine.stepper(start)
         solver, guess = BestRows(self.best, self.tolerance), None
@@ -138,7 +139,7 @@ class Whole:
     sign: int = 1
 
     def solver(self) -> Stepper:
-        """For a stationary problem, the step is repeated until it changes nothing."""
+        """A stepper that, for a stationary problem, repeats the step to its fixed point."""
         step = self.stepper()
         return lambda t, dt, v: step(t, dt, v) if dt else _fixed_point(step, v, self.describe)
 

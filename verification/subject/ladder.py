@@ -9,13 +9,13 @@ from scheme.errors import InputError
 Grid = TypeVar("Grid")
 
 MOST_LEVELS = 12
-# Of a cost from level 0 to level 1, where no growth has been seen yet: h and δt halve.
+# The assumed growth of a cost from level 0 to level 1, where h and δt halve.
 FIRST_GROWTH = 4
 
 
 @dataclass(frozen=True)
 class Limit(Generic[Grid]):
-    """Costs are counts and never seconds, so that no verdict depends on the machine."""
+    """A limit on a grid's cost: a count and never seconds, so no verdict depends on the machine."""
 
     cost: Callable[[Grid], float]
     most: float
@@ -42,14 +42,14 @@ class Ladder(Generic[Grid]):
         return [self[level] for level in range(count)]
 
     def expected(self, level: int, cost: Callable[[Grid], float], seen: int | None = None) -> float:
-        """From the growth up to level ``seen``, since that grid may be too large even to build."""
+        """A level's cost, extrapolated from level ``seen``: its grid may be too large to build."""
         seen = level - 1 if seen is None else seen
         last = cost(self[seen])
         before = cost(self[seen - 1]) if seen else 0
         return last * (last / before if before else FIRST_GROWTH) ** (level - seen)
 
     def obstacle(self, level: int, budget: Budget[Grid], seen: int | None = None) -> str | None:
-        """What forbids this grid."""
+        """The limit that forbids this grid, in words, or None."""
         for limit in budget:
             if limit.is_foreseen:
                 try:

@@ -15,7 +15,7 @@ from scheme.march import march, step_lengths
 from verification.results import Json, Progress
 from verification.subject.forms import Form, Improving, Listed, Offers, Whole
 
-# Of one run, 16 MB. The reference engine needs about 3 µs for each.
+# The values kept of one run: 16 MB. The reference engine needs about 3 µs for each.
 KEPT_VALUES = 2_000_000
 # Steps whose iterates are all kept. With ``improve``, each iterate has matrices of its own.
 INSPECTED_STEPS = {Listed: 2_000, Improving: 250}
@@ -59,7 +59,7 @@ class Run(NamedTuple):
 
     @property
     def iterations(self) -> list[tuple[float, Iterates]]:
-        """With their times, also that of the step that failed."""
+        """The time and the iterates of each kept step, including the one that failed."""
         iterations = [(snapshot.t, snapshot.iterates) for snapshot in self.snapshots]
         if self.failure and self.failure.iterates:
             iterations.append((self.failure.t, self.failure.iterates))
@@ -75,13 +75,14 @@ def landmarks(steps: int) -> set[int]:
 
 
 def steps_to(time_left: float, times_left: Floats) -> int:
-    """How many steps, one at least, end nearest to that time."""
+    """The number of steps, at least one, that end nearest to that time."""
     return 1 + int(np.abs(times_left[1:] - time_left).argmin())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mesh:
-    """A stationary problem has the horizon 0 and one step, and ``terminal`` is its first guess."""
+    """A scheme on one grid. If stationary, the horizon is 0, and ``terminal`` is the first
+    guess."""
 
     nodes: Floats  # with a column for each axis
     describe: Callable[[int], Json]  # a node, as a witness names it
@@ -89,7 +90,7 @@ class Mesh:
     steps: int
     terminal: Floats
     form: Form
-    is_inspected: bool = False  # iterate by iterate, as the grid that its owner chose is
+    is_inspected: bool = False  # iterate by iterate, as the user's own grid is
     counts_steps: bool = False  # it knows no time, so its clock is the number of steps taken
     progress: Progress | None = None  # is told of each step
     times_left: Floats | None = None  # after 0, 1, … steps, if those are not all of one length
@@ -105,7 +106,7 @@ class Mesh:
 
     @property
     def dt(self) -> float:
-        """Of the mean step."""
+        """The mean length of a step."""
         return self.horizon / self.steps
 
     @cached_property
@@ -114,11 +115,11 @@ class Mesh:
         return step_lengths(-self.times_left)
 
     def length(self, taken: int) -> float:
-        """Of the step after which so many are taken."""
+        """The length of step number ``taken``, counted from 1."""
         return self.dt if self.times_left is None else float(self._lengths[taken - 1])
 
     def length_at(self, t: float) -> float:
-        """Of the step that ends nearest to t."""
+        """The length of the step that ends nearest to t."""
         if self.times_left is None:
             return self.dt
         return self.length(steps_to(self.horizon - t, self.times_left))
@@ -149,7 +150,7 @@ class Mesh:
         return np.asarray(((x == x.min(axis=0)) | (x == x.max(axis=0))).any(axis=1))
 
     def rows(self, t: float) -> Step:
-        """Of the step that ends at t. With ``improve``, those at the starting values."""
+        """The rows of the step that ends at t. With ``improve``, those at the starting values."""
         assert not isinstance(self.form, Whole)
         return self.form.rows(t, self.length_at(t))
 
@@ -224,7 +225,7 @@ class Mesh:
         return last
 
     def every_step(self) -> Iterator[Snapshot]:
-        """A run that is too long to keep is solved again."""
+        """All steps of the run. One that is too long to keep is solved again."""
         if self._stride > 1:
             yield from self.march(self.terminal)
         else:

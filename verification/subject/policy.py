@@ -13,7 +13,7 @@ class Policy(Protocol):
 
     @property
     def times(self) -> Floats:
-        """Rising from 0 to the horizon. Without a horizon there are two, for the one period."""
+        """The times from 0 to the horizon. Without a horizon there are two, for the one period."""
 
     def period(self, n: int) -> tuple[Floats, Sequence[Floats]]:
         """From ``times[n]`` to the next: u, and the moves in the order of ``all_choices``."""

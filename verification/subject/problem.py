@@ -17,7 +17,7 @@ class Approximation(Protocol):
 
     @property
     def work(self) -> float:
-        """Of the finest."""
+        """The work of the finest solution."""
 
     def __call__(self, x: Floats) -> "Ours": ...
 
@@ -37,15 +37,15 @@ class Problem(Protocol):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Wide ones, which every stable scheme keeps."""
+        """Wide bounds on v, which every stable scheme keeps."""
 
     @property
     def gain(self) -> float:
-        """In the long run; otherwise 0."""
+        """The ergodic gain, or 0 for other problems."""
 
     @property
     def controls(self) -> dict[Any, tuple[float, float]]:
-        """The least and the largest value that each takes on the solution."""
+        """The least and the largest value of each control on the solution."""
 
     def refined(
         self,
@@ -53,7 +53,7 @@ class Problem(Protocol):
         assess: Callable[[Approximation], Result],
         suffices: Callable[[Result], bool],
     ) -> Result:
-        """From the first of ever finer solutions that suffices, or the last that is affordable."""
+        """The assessment of the first refinement that suffices, or of the last affordable one."""
 
 
 @runtime_checkable
@@ -62,10 +62,10 @@ class Stated(Protocol):
 
     @property
     def at(self) -> Any:
-        """None, unless its owner asks for the value at a point."""
+        """The point at which the user asks for the value, or None."""
 
     @property
     def _posed(self) -> Posed: ...
 
     def _problem(self, nodes: Floats) -> Problem:
-        """For a solver on these nodes."""
+        """The reference problem for a solver on these nodes."""

@@ -11,9 +11,9 @@ from verification.subject.mesh import Mesh, landmarks
 
 Timed = list[tuple[float, Step]]  # each step with the time at which it ends
 
-# Shares of the horizon that no grid favours.
+# Generic fractions of the horizon, which no grid favours.
 TYPICAL_TIMES = (0.0, 0.37, 0.81)
-LONGEST_CYCLE = 4  # of policies that is kept whole, from an iteration that does not settle
+LONGEST_CYCLE = 4  # the policies kept from an iteration that does not converge
 # A larger value overflows when an operator squares it.
 LARGEST_ENTRY = 1e100
 ASSEMBLED_NODES = 500_000  # over all lengths of step, about 400 MB of rows
@@ -21,7 +21,7 @@ ASSEMBLED_NODES = 500_000  # over all lengths of step, about 400 MB of rows
 
 @dataclass(frozen=True, eq=False)
 class Linearised(Action):
-    """The last so many components of its control are a tangent's point, which no result shows."""
+    """An action whose last ``internal`` control components are a linearisation point, not shown."""
 
     internal: int = 0
 
@@ -39,7 +39,7 @@ def inspected_lengths(mesh: Mesh) -> list[int]:
 
 
 def inspected_rows(mesh: Mesh) -> Timed:
-    """All that differ, in the inspected steps and in the inspected lengths."""
+    """All distinct rows of the inspected steps and the inspected step lengths."""
     if isinstance(mesh.form, Listed):
         steps = {*inspected_lengths(mesh), *range(1, 1 + mesh.inspected * mesh.form.varies)}
         return [(t, mesh.rows(t)) for t in map(mesh.time, sorted(steps))]
@@ -51,21 +51,21 @@ def inspected_rows(mesh: Mesh) -> Timed:
 
 
 def telling_rows(mesh: Mesh) -> Timed:
-    """Enough to show the signs on a finer grid."""
+    """Enough of a finer grid's rows to test their signs."""
     if isinstance(mesh.form, Listed):
         return [(mesh.time(1), mesh.first_rows)]
     return unsettled_rows(mesh) if mesh.run.failure else solved_rows(mesh)
 
 
 def assembled_rows(mesh: Mesh) -> Timed:
-    """At a few times, the same on every grid, without solving anything."""
+    """The rows at a few times that are the same on every grid, without solving anything."""
     if varies(mesh):
         return [(share * mesh.horizon, mesh.rows(share * mesh.horizon)) for share in TYPICAL_TIMES]
     return [(0.0, mesh.first_rows)]
 
 
 def solved_rows(mesh: Mesh) -> Timed:
-    """Those that are best at the solution of the middle and the last step.
+    """The rows that are best at the solution of the middle and the last step.
 
     The first is left out: near a kink of the terminal value the control may grow with 1/h.
     """
@@ -87,17 +87,17 @@ def carried_rows(engine: Engine, mesh: Mesh) -> Timed:
 
 
 def unsettled_rows(mesh: Mesh) -> Timed:
-    """Of the step that failed: those at the starting values, and the last that it met."""
+    """The rows of the step that failed: at the starting values, and at its last iterates."""
     failure = mesh.run.failure
     t = failure.t if failure else 0.0
     last = failure.iterates.policies[-LONGEST_CYCLE:] if failure and failure.iterates else []
     steps = [policy.step for policy in last if policy.step.A_norms.max() < LARGEST_ENTRY]
-    start = mesh.rows(t)  # apart, since the round-off of a blow-up would hide its errors
+    start = mesh.rows(t)  # kept apart, since the round-off of a blow-up would hide its errors
     return [(t, start), (t, _together(steps or [start]))]
 
 
 def _together(steps: list[Step]) -> Step:
-    """Rows are chosen node by node, so any mixture of those met is a policy too."""
+    """The steps' actions in one step. Rows are chosen node by node, so any mixture is a policy."""
     first, *others = steps
     return (
         Step([a for step in steps for a in step.actions], first.size, first.describe)

@@ -16,8 +16,8 @@ BLOCK = 256
 
 
 def _along(line: Floats, table: Floats, degree: int, is_periodic: bool) -> tuple[Floats, Floats]:
-    """The knots and the coefficients, along the first axis. SciPy takes a circle's columns one by
-    one, so for many of them it is quicker to combine the splines through the unit vectors."""
+    """The spline's knots and coefficients along the first axis. SciPy solves periodic columns one
+    by one, so for many columns it is quicker to combine cardinal splines."""
     from scipy.interpolate import make_interp_spline  # slow to import
 
     if is_periodic and 2 * table[0].size > line.size:
@@ -68,7 +68,7 @@ class Spline:
         period: tuple[float, ...],
         degree: int,
     ) -> Self:
-        """With an axis for each of the rising lines."""
+        """The spline of a table with an axis for each of the increasing ``lines``."""
         spline = cls.__new__(cls)
         spline._fit(lines, table, refines, period, degree, None)
         return spline
@@ -87,7 +87,7 @@ class Spline:
         self.starts, self.period = [line[0] for line in lines], period or (0.0,) * len(lines)
         breaks, degrees = [], []
         for axis, (line, length) in enumerate(zip(lines, self.period, strict=True)):
-            if length:  # a grid may hold both ends of a circle, or ghost nodes beyond them
+            if length:  # a periodic grid may include both endpoints, or ghost nodes
                 lap = np.flatnonzero(line < line[0] + (1 - ROUND_OFF) * length)
                 line, table = line[lap], table.take(lap, axis)
             if length or line.size == 1:
@@ -130,7 +130,7 @@ class Spline:
         return type(self.spline)(tuple(knots), self.spline.c.take(kept, axis), self.spline.k)
 
     def on(self, lines: Sequence[Floats], orders: tuple[int, ...] | None = None) -> Floats:
-        """On a product grid, which is far quicker than at its points one by one."""
+        """The values on a product grid, which is far quicker than point by point."""
         from scipy.interpolate import BSpline  # slow to import
 
         table = self.spline.c
@@ -144,7 +144,8 @@ class Spline:
         return np.asarray(table)
 
     def derivatives(self, rate: Any = 0.0, own: Floats | None = None) -> Derivatives:
-        """With this u_t, and at the points themselves with the values ``own``."""
+        """The spline as ``Derivatives``, with u_t = ``rate``, and u = ``own`` at the points
+        themselves."""
 
         def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
             if orders[0]:
@@ -157,7 +158,7 @@ class Spline:
 def interpolated(
     nodes: Floats, values: Floats, refines: Mask, period: tuple[float, ...], at: Any, degree: int
 ) -> Floats:
-    """Scattered nodes give the value at the nearest one."""
+    """The spline's values at the points ``at``; for scattered nodes, the nearest node's."""
     try:
         return Spline(nodes, values, refines, period, degree)(np.array(at, dtype=float))
     except NotChecked:
@@ -165,7 +166,7 @@ def interpolated(
 
 
 def nearest(nodes: Floats, points: Any) -> Indices:
-    """With each axis measured by its own extent, so that their units do not matter."""
+    """The node nearest to each point, with each axis scaled by its extent."""
     from scipy.spatial import KDTree  # slow to import
 
     extent = np.where(np.ptp(nodes, axis=0) > 0, np.ptp(nodes, axis=0), 1.0)

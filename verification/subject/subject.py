@@ -119,7 +119,8 @@ class Subject:
 
     @property
     def samples(self) -> list[Sample]:
-        """The landmarks of the inspected steps. Where rows show the rest, the two ends will do."""
+        """The first and last inspected steps; also the middle one if there are no rows to
+        inspect."""
         mesh = self.mesh
         marks = {mesh.inspected} if self.offers(Offers.ROWS) else landmarks(mesh.inspected)
         later = (Sample(s.taken, s.t, s.v_next) for s in mesh.opening.at(marks - {1}))
@@ -127,7 +128,7 @@ class Subject:
 
     @property
     def size(self) -> float:
-        """Of v, so that what a check adds to it does not depend on its units."""
+        """The size of v, which makes a check's perturbations independent of its units."""
         mesh = self.mesh
         met = [snapshot.value for snapshot in mesh.opening.at(landmarks(mesh.inspected))]
         met = met or [mesh.terminal] if mesh.stationary else [mesh.terminal, *met]
@@ -146,11 +147,11 @@ class Subject:
 
     @property
     def evidence(self) -> Evidence:
-        """Of a check that looks at every inspected step."""
+        """The kind of evidence that a check of every inspected step gives."""
         return "exhaustive" if self.mesh.inspected == self.mesh.steps else "sampled"
 
     def qualified(self, check: Check) -> Check:
-        """A pass shows less where fewer than all rows were seen."""
+        """The check, with a pass marked as sampled unless all rows were seen."""
         if check.status != "pass" or self.offers(Offers.ALL_ROWS):
             return check
         if self.offers(Offers.ROWS):
@@ -159,7 +160,7 @@ class Subject:
         return replace(check, summary=summary, evidence="sampled")
 
     def broken_by(self, failure: StepFailed) -> Check:
-        """A map is the solver, so its breakdown is a failure. Ours only leaves a check undone."""
+        """A failure if the user's own step broke down. If our solver of their rows did, raise."""
         if self.offers(Offers.ROWS):
             raise failure
         return Check("fail", f"the run breaks down: {failure}", None, failure.witness)
@@ -170,7 +171,7 @@ class Subject:
 
 
 def shared(compute: Callable[[Subject], Result]) -> Callable[[Subject], Result]:
-    """For what several checks need. It is computed once for each subject."""
+    """A decorator that computes a result once per subject, for all checks that need it."""
 
     @wraps(compute)
     def once(subject: Subject) -> Result:
