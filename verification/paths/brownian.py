@@ -6,12 +6,12 @@ import numpy as np
 
 from scheme.actions import EPSILON, Floats, Mask
 
-# A barrier this many deviations away is met with a probability of 2e-9.
+# A barrier this many standard deviations away is hit with a probability of 2e-9.
 OUT_OF_REACH = 6
 
 
 class Increment(NamedTuple):
-    """Arrays are [axis, path]."""
+    """One Brownian step of each path. Arrays are [axis, path]."""
 
     length: Floats
     noise: Floats  # the martingale part
@@ -19,7 +19,7 @@ class Increment(NamedTuple):
 
 
 def noise(covariance: Floats, length: Floats, random: np.random.Generator) -> Floats:
-    """By Cholesky's factor. A pivot at round-off is that of a singular covariance."""
+    """Gaussian increments, by Cholesky factorisation. A pivot at round-off is taken as 0."""
     left, factor = covariance * length, np.zeros(covariance.shape[1:])
     for k in range(len(factor)):
         if (is_positive := left[k, k] > 64 * EPSILON * covariance[k, k] * length).any():
@@ -47,8 +47,11 @@ def _passage(
 def until_a_barrier(
     drift: Floats, covariance: Floats, length: Floats, room: Floats, random: np.random.Generator
 ) -> Increment:
-    """``room`` is [side, axis, path]. Only the nearest barrier is watched, and it is chosen in
-    advance, so the step ends at a stopping time and its noise still has the mean 0."""
+    """A step that ends early at a barrier, whose distances ``room`` are [side, axis, path].
+
+    Only the nearest barrier is watched, and it is chosen in advance. So the step ends at a stopping
+    time, and its noise still has mean 0.
+    """
     moved, shocks = drift * length, noise(covariance, length, random)
     variance, is_cut = covariance.diagonal().T * length, np.zeros(length.size, dtype=bool)
     reach = OUT_OF_REACH * np.sqrt(variance) + np.array([-moved, moved]).clip(0)

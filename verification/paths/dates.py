@@ -9,16 +9,17 @@ from verification.paths.rows import Generator
 from verification.paths.state import Paths
 from verification.paths.table import Table
 
-PANELS = 8  # of an integral, where it only decides a choice
+PANELS = 8  # for an integral that only decides a choice
 
 
 def pass_a_date(
     t: float, generator: Generator, after: Table | Posed, paths: Paths, random: np.random.Generator
 ) -> bool:
-    """Each choice is the best for the computed u just after the date, or for the terminal value.
+    """Apply a date to the paths, and return whether its outcome was random.
 
-    The row is u + own · u + reward + Σ rate · (u there − u). So 1 + own of the weight goes on, and
-    takes each jump with a probability in proportion to its rate. It says if chance had a part.
+    Each choice is optimal for the computed u just after the date, or for the terminal value. The
+    row is u + own · u + reward + Σ rate · (u there − u). So the fraction 1 + own of the weight goes
+    on, and takes each jump with a probability in proportion to its rate.
     """
 
     def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:

@@ -21,8 +21,8 @@ class Ends:
     def move(
         self, paths: Paths, moved: Floats, covariance: Floats, random: np.random.Generator
     ) -> None:
-        """By a step with this covariance. Where w u + ∂u/∂n = g, the state is reflected. Each unit
-        of its local time then pays g, and is discounted at the rate w."""
+        """Move the paths by a step with this covariance. Where w u + ∂u/∂n = g, they are reflected.
+        Each unit of local time then pays g, and is discounted at the rate w."""
         start = paths.x.copy()
         paths.x[self.moving] += moved
         for k, side, kind, data in self._conditions:
@@ -48,14 +48,14 @@ class Ends:
         self._inside(paths.x)
 
     def _inside(self, x: Floats) -> Floats:
-        """In place."""
+        """Clip or wrap x into the domain, in place."""
         for k in self.moving:
             axis = self.axes[k]
             x[k] = axis.landed(x[k])[0] if axis.period else x[k].clip(axis.low, axis.high)
         return x
 
     def absorb(self, paths: Paths) -> None:
-        """A path that is at a Dirichlet condition takes its value, and ends."""
+        """End each path that is on a Dirichlet boundary, and pay it the boundary value."""
         for k, side, kind, data in self._conditions:
             if kind == "value":
                 [there] = np.nonzero(self.axes[k].is_at(side, paths.x[k]) & (paths.weight > 0))

@@ -9,12 +9,13 @@ import numpy as np
 from scheme.actions import Floats, Indices
 from verification.equation.numeric import FINE_PANELS, MOST_SCANS, SCANNED_POINTS, Quadrature
 
-# Of a density that depends on the point. The atoms of the rule then hold about 1 % of it each.
+# Panels for a density that depends on the point. Each quadrature point then holds about 1 % of it.
 PANELS = 32
 
 
 class Law(Quadrature):
-    """The same rule, whose panels are placed again only when the points leave those scanned."""
+    """A quadrature rule whose panels are placed again only when the points leave the scanned
+    box."""
 
     def __init__(self, symbols: Sequence[Any], integral: Any) -> None:
         super().__init__(symbols, integral)
@@ -32,7 +33,8 @@ class Law(Quadrature):
         return super()._scanned(list(self._seen))
 
     def _atoms(self, arguments: Sequence[Any]) -> tuple[Floats, Floats, Indices]:
-        """Their places and cumulative masses, as [atom, column], and the column of each point."""
+        """The rule's points and cumulative masses, as [atom, column], and each argument's
+        column."""
         own, shape = self._own(arguments)
         columns = np.arange(math.prod(shape))
         if len(own) == 1:  # paths share their times and their regimes

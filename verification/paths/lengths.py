@@ -6,16 +6,18 @@ from scipy.special import exprel
 from scheme.actions import Floats
 from verification.paths.rows import Row
 
-# At the resolution K, it takes K steps to diffuse or to drift over this share of an axis, to be
-# discounted by so many factors of e, or to meet so many jumps. They balance the errors roughly,
-# and only their common factor K has to tend to infinity.
+# At resolution K, it takes K steps to diffuse or drift over the fraction CROSSED of an axis, to be
+# discounted by exp(−DISCOUNTED), or to meet JUMPS jumps. These balance the errors roughly; only K
+# has to tend to infinity.
 CROSSED, DISCOUNTED, JUMPS = 1 / 2, 2, 32
-SETTLED = 3  # deviations of its stationary law, within which a coordinate is at its equilibrium
+SETTLED = 3  # stationary standard deviations within which a coordinate is at equilibrium
 
 
 def longest(row: Row, lengths: Floats, resolution: int, has_times: bool) -> Floats:
-    """Without drift or diffusion, a step of any length is exact. Common times stand in for the
-    discount, since steps that change their length abruptly lose half an order."""
+    """The longest step of each path; without drift or diffusion, any length is exact.
+
+    With common times the discount sets no limit, since abrupt changes of step lose half an order.
+    """
     far = CROSSED * lengths
     moving = np.maximum(row.variance / far**2, np.abs(row.drift) / far).max(axis=0, initial=0)
     others = np.maximum(0.0 if has_times else np.abs(row.own) / DISCOUNTED, row.jumping / JUMPS)
@@ -23,9 +25,10 @@ def longest(row: Row, lengths: Floats, resolution: int, has_times: bool) -> Floa
 
 
 def steadied(row: Row, reversion: Floats, lengths: Floats, resolution: int, s: Floats) -> Floats:
-    """The row takes the mean and the covariance of an Ornstein–Uhlenbeck process, so a step near
-    an equilibrium may be long. On the way there the policy changes, so a step is then at most
-    1 / ``reversion``.
+    """Give the row the mean and covariance of an Ornstein–Uhlenbeck step, and return its length.
+
+    Near an equilibrium the step may then be long. On the way there the policy changes, so it is at
+    most 1 / ``reversion``.
     """
     if not reversion.any():
         return s

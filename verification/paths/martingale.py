@@ -11,7 +11,7 @@ from verification.paths.table import Cell, Table
 
 
 def of_the_noise(table: Table, cell: Cell, row: Row, noise: Floats, s: Floats) -> Floats:
-    """To second order."""
+    """The noise's contribution to the change of u, to second order, less its mean."""
     gradient, hessian = table.derivatives(cell)
     if len(gradient) > len(noise):
         own = table.nodes.among_the_continuous
@@ -21,7 +21,7 @@ def of_the_noise(table: Table, cell: Cell, row: Row, noise: Floats, s: Floats) -
 
 
 def of_the_jumps(table: Table, cell: Cell, row: Row, x: Floats) -> Floats:
-    """What each would add to u, as [jump, path]."""
+    """The change of u that each jump would make, as [jump, path]."""
     rates = np.array([jump.rate for jump in row.jumps])
     [possible], changes = np.nonzero(rates.ravel() > 0), np.zeros(rates.shape)
     which = possible % x.shape[1]

@@ -24,7 +24,7 @@ class Nodes:
         self.lines = [np.append(line, axis.high) if axis.period else line for axis, line in pairs]
         self.shape = tuple(line.size for line in self.lines)
         self._middles = [(line[1:] + line[:-1]) / 2 for line in self.lines]
-        # For each node, the policy's own one; and the nearest of those at which the equation holds.
+        # Each node's index in the policy's grid, and that of the nearest where the equation holds.
         own = [np.arange(n) % line.size for n, line in zip(self.shape, lines, strict=True)]
         inner = [
             np.clip(index, low.replaces_the_equation, index.max() - high.replaces_the_equation)
@@ -62,7 +62,7 @@ class Nodes:
         return np.reshape(slopes, (-1, values.size))
 
     def limited_slopes(self, values: Floats) -> Floats:
-        """By minmod, since a control may jump."""
+        """The minmod slopes along the continuous axes, since a control may jump."""
         slopes = np.zeros((len(self.continuous), *self.shape))
         for slope, k in zip(slopes, self.continuous, strict=True):
             both = np.diff(np.moveaxis(values.reshape(self.shape), k, -1)) / np.diff(self.lines[k])
@@ -86,7 +86,7 @@ def _product(lines: Sequence[Floats]) -> Floats:
 
 
 def _lengths(line: Floats) -> Floats:
-    """Of the axis, if all its cells were like each node's. The grid has the problem's scales."""
+    """A local length scale: cell size × number of cells, as the grid has the problem's scales."""
     if line.size == 1:
         return line
     own, x = np.gradient(line) * (line.size - 1), SLOPE * (line - line[0])

@@ -13,20 +13,20 @@ from verification.paths.sample import Sample
 from verification.paths.state import Paths
 from verification.paths.stepping import Stepper
 
-# The resolution of the longest steps, which is a quarter of that of the shortest: the pilot's, the
-# most, and the most without noise, where one path will do.
+# Resolutions of the longest steps (the shortest have 4 times as much): in the pilot run, at most,
+# and at most without noise, where one path is enough.
 PILOT, FINEST, FINEST_WITHOUT_NOISE = 8, 64, 256
 PILOT_PATHS = 128  # enough for the mean number of steps
-# The long run's unit of duration is so many steps of the pilot, in which the state can drift across
-# its domain.
+# An ergodic run's unit of duration, in pilot steps. In that time the state can drift across its
+# domain.
 LONG_RUN_STEPS = 16
-# Paths that have not ended are neglected at this share of a standard error, for rewards that vary
-# by their own size; without noise, at this discount.
+# Unfinished paths are neglected once their discount is this fraction of a relative standard error
+# 1/√paths; without noise, once it is NEGLECTED_WITHOUT_NOISE.
 NEGLECTED, NEGLECTED_WITHOUT_NOISE = 0.02, 1e-6
 
 
 class Effort(NamedTuple):
-    """Of the run with the shortest steps. The others add about as much."""
+    """The budget of the run with the shortest steps. The others add about as much."""
 
     paths: int
     work: float
@@ -35,17 +35,18 @@ class Effort(NamedTuple):
 
 
 class Earned(NamedTuple):
-    """By each path."""
+    """What each path has earned."""
 
     rewards: Floats
-    estimates: Floats  # in the long run, with the rise of u, which removes the effect of the start
+    estimates: Floats  # if ergodic, plus the change of u, which removes the effect of the start
     controlled: Floats  # those, less the control variate
     unfinished: float
     is_random: bool
 
 
 class Plan:
-    """A pilot run with long steps counts the work, and shows whether there is any noise."""
+    """The steps and paths that a budget affords. A pilot run measures the work, and detects
+    noise."""
 
     def __init__(
         self, process: Process, effort: Effort, seed: int, is_random: bool = False
@@ -68,8 +69,8 @@ class Plan:
         self.steps = int(np.clip(PILOT * effort.work / max(needed, 1), effort.coarsest, finest))
 
     def times(self, process: Process, parts: int) -> Floats:
-        """In the long run, the error of a finite duration is of the first order too. So that
-        doubles as the steps halve, and is extrapolated with them."""
+        """The common times. An ergodic run's duration doubles as the steps halve, since its error
+        is of first order too, and is extrapolated with theirs."""
         if self.posed.horizon:
             return process.times(self.steps, parts)
         return np.array([0.0, self.duration * parts / 2])
@@ -95,7 +96,7 @@ class Plan:
         tick: Callable[[float], object],
         sample: Sample | None = None,
     ) -> Earned:
-        """With each of the longest steps cut into so many parts."""
+        """What the paths earn, with each of the longest steps split into ``parts``."""
         run = self._run(process, count, parts, tick, sample)
         reward, martingale = run.paths.reward, run.paths.martingale
         is_random = run.stepper.has_met_noise

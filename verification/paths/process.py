@@ -18,7 +18,7 @@ from verification.paths.table import Table
 from verification.subject.policy import Policy
 
 MOST_TABULATED = 5e5  # nodes, of all the periods whose tables are held: some 150 MB
-# The policy is read once more this share of a period before its end, for a last-minute move.
+# The policy is read once more at this fraction of a period before its end, for a last-minute move.
 LAST_MINUTE = 1e-6
 
 
@@ -56,13 +56,14 @@ class Process:
         return Table.of_a_period(self.nodes, t, *self.policy.period(n))
 
     def after(self, t: float) -> Table | Posed:
-        """What gives u just after a date."""
+        """The source of u just after a date: a table, or at the horizon the terminal value."""
         if t == self.posed.horizon:
             return self.posed
         return self._table(int(self.policy.times.searchsorted(t)))
 
     def windows(self, times: Floats) -> Iterator[Window]:
-        """Between two of the times, the coefficients and the policy are those of the middle."""
+        """The intervals of time, in windows. Each uses the coefficients and policy of its
+        middle."""
         middles = (times[1:] + times[:-1]) / 2 if self.posed.horizon else np.zeros(1)
         used, periods = np.unique(
             self.policy.times[1:-1].searchsorted(middles), return_inverse=True
@@ -79,8 +80,8 @@ class Process:
             )
 
     def times(self, steps: int, parts: int) -> Floats:
-        """Graded like the policy's, with every date, and then each cut into equal parts. Data that
-        depend on time get as many as the solver needed, once there are four parts."""
+        """Times graded like the policy's, with every date, and each interval split into ``parts``.
+        With four parts, time-dependent data get as many times as the solver needed."""
         own, ends = self.policy.times, np.array([0.0, *self.dates, self.posed.horizon])
         steps = max(steps, own.size // 4) if self.posed.is_timed else steps
         whole = np.union1d(_resampled(own, steps), ends)

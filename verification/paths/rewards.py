@@ -42,12 +42,13 @@ class Source:
         return total
 
     def rise(self, row: Row, t: Floats, x: Floats, moves: Moves) -> Floats:
-        """From that of the row. A choice that has lapsed in the row still adds nothing."""
+        """The running reward at x minus the row's. A choice that lapsed in the row still adds 0."""
         rise = self._of(self.posed.root, [t, *x], moves, row) - row.source
         return np.where(np.isfinite(rise), rise, 0.0)
 
 
 def weight_of_the_end(decay: Floats) -> Floats:
-    """½, but fitted to be exact for a linear reward of a state that reverts by exp(−decay)."""
+    """The trapezoidal weight ½, adjusted to be exact for a linear reward of a state that reverts by
+    exp(−decay)."""
     # Below 1e-4 the closed form cancels more than the series errs.
     return np.where(decay < 1e-4, 1 / 2 + decay / 12, -1 / np.expm1(-decay) - 1 / decay)

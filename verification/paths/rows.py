@@ -19,11 +19,11 @@ from verification.equation.numeric import numeric
 from verification.equation.posed import Posed
 from verification.paths.integrals import Law
 
-# Parts of one rate that cancel may leave this share of themselves below 0, from quadrature.
+# The parts of one rate may sum to below 0 by this fraction of their size, from quadrature error.
 CANCELLED = 1e-6
 # What a row holds of each kind. A derivative is named by its axes, of which −1 is time.
 CLOCK, OWN, REWARD = (-1,), (), "reward"
-# A row takes time or diffuses; or it stops or jumps at once; or it pushes the state.
+# The kinds of row: it takes time or diffuses; it stops or jumps at once; it is a singular control.
 RUNS, ACTS, PUSHES = range(3)
 
 
@@ -44,7 +44,7 @@ class Row:
     clock: Floats
     own: Floats
     reward: Floats
-    source: Any  # the part of the reward that is stated as such, and is not a value beyond an end
+    source: Any  # the stated running reward, without Dirichlet data beyond a boundary
     drift: Floats
     covariance: Floats
     jumps: list[Jump]
@@ -57,14 +57,14 @@ class Row:
 
     @property
     def is_barred(self) -> Mask:
-        """Or it holds no term in u at all."""
+        """Where the row is not allowed, or has no term in u at all."""
         is_void = (self.clock == 0) & (self.own == 0) & (self.jumping == 0)
         if is_void.any():
             is_void &= ~(self.drift.any(axis=0) | self.variance.any(axis=0))
         return np.asarray(is_void | np.isnan(self.reward))
 
     def kind(self, passes: Mask) -> Indices:
-        """``passes`` says where time does."""
+        """RUNS, ACTS or PUSHES at each point. ``passes`` says where time passes."""
         if passes.all():
             return np.full(passes.size, RUNS)
         drifts = self.drift.any(axis=0)
@@ -73,7 +73,7 @@ class Row:
 
 
 class _Part(NamedTuple):
-    """Of a row. ``sums`` add up over its summands. ``known`` is the same in all that have it."""
+    """Part of a row. ``sums`` add up over its summands; ``known`` is equal in all that have it."""
 
     sums: dict[Any, Any]
     known: dict[Any, Any]
@@ -123,7 +123,7 @@ class Generator:
         return numeric(symbols, list(leaf.terms.values()), Law), names, laws
 
     def _of_a_leaf(self, leaf: Leaf, arguments: list[Any], random: Any) -> _Part:
-        """An integral stands as one jump, whose size is drawn."""
+        """A leaf's part of the row. An integral becomes one jump, whose size is drawn."""
         coefficients, names, laws = self._compiled(leaf)
         sums, known = dict(zip(names, coefficients(*arguments), strict=True)), dict[Any, Any]()
         sums[REWARD] = sums.get(SOURCE, 0.0)
@@ -149,7 +149,7 @@ class Generator:
     def _of_a_choice(
         self, choice: Choice, arguments: list[Any], moves: Moves, random: Any
     ) -> _Part:
-        """A control outside its stated range is moved into it."""
+        """A choice's part of the row. A control outside its stated range is clipped to it."""
         move, limits = moves[choice], choice.limits(*arguments)
         if choice.is_continuous:
             move = np.minimum(np.maximum(move, limits[0]), limits[1])
@@ -170,7 +170,8 @@ class Generator:
         return total
 
     def __call__(self, t: Floats, x: Floats, moves: Moves, random: Any) -> Row:
-        """``x`` is [axis, point]. Nothing crosses an end at which the equation itself holds."""
+        """The rows at x, [axis, point], without flux through boundaries where the equation
+        holds."""
         sums, known = self._of_a_node(self.posed.root, [t, *x], moves, random)
         count, zero = len(self.moving), np.zeros(x.shape[1])
         drift, covariance = np.zeros((count, zero.size)), np.zeros((count, count, zero.size))

@@ -12,18 +12,18 @@ from verification.paths.sample import Sample
 from verification.paths.state import Paths
 from verification.paths.stepping import Stepper
 
-# Work counts the steps of single paths. Python spends this much on a step of any number of them.
+# Work is counted in steps of single paths. This is Python's overhead for one vectorised step.
 OVERHEAD = 2_000
 AT_ONCE = 2**13  # paths, so that their arrays stay in the cache
-# Russian roulette starts below this discount. It adds about its square to the variance, as a share.
+# Russian roulette starts below this discount. It adds about its square to the relative variance.
 ROULETTE = 1 / 16
 
 
 @dataclass(eq=False)
 class Run:
-    """It ends early when its work is spent. Without an end in time, it also ends when the mean
-    discount is under ``neglected``. The paths that are left are paid u: ``unfinished`` in the mean.
-    """
+    """One run of the paths. It ends early when its work is spent or, on an infinite horizon, when
+    the mean discount is under ``neglected``. Remaining paths are paid u, on average
+    ``unfinished``."""
 
     process: Process
     stepper: Stepper
@@ -64,7 +64,7 @@ class Run:
         return self
 
     def _windows(self, times: Floats) -> Iterator[Window]:
-        """All paths wait for each other at a date, and pass it."""
+        """The windows of time. All paths wait for each other at a date, and pass it together."""
         start = 0
         for t, generator in self.process.at_dates:
             end = int(np.abs(times - t).argmin())
@@ -84,7 +84,7 @@ class Run:
         return end == np.inf and bool(weight[active].sum() < self.neglected * weight.size)
 
     def _step(self, window: Window, active: Indices) -> Indices:
-        """Those that go on."""
+        """Step the active paths, and return those that go on."""
         some = self.paths[active]
         n = _interval(window, some)
         start = self.stepper.start(window.table, window.periods[n], window.middles[n], some)
@@ -98,9 +98,9 @@ class Run:
         return np.asarray(active[(some.weight > 0) & (some.t < window.times[-1])])
 
     def _roulette(self, window: Window, some: Paths, active: Indices) -> None:
-        """A path goes on with more weight or with none, at the same mean. It is paid u on the
-        weight that it gives up. That has the mean 0 whatever u is, and cancels most of the noise.
-        """
+        """Russian roulette: a faint path goes on with more weight or with none, at the same mean.
+        It is paid u on the weight that it gives up, which has mean 0 and cancels most of the
+        noise."""
         [faint] = np.nonzero((some.weight < ROULETTE) & (some.weight > 0))
         if faint.size:
             weight, full = some.weight[faint], 2 * ROULETTE

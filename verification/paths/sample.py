@@ -19,7 +19,7 @@ class Sample:
         self._records: list[Floats] = []
 
     def record(self, numbers: Indices, paths: Paths, controls: dict[object, Floats]) -> None:
-        """``numbers`` are those of the paths, in rising order."""
+        """Record the state of the plotted paths. ``numbers`` are the paths' indices, increasing."""
         if n := numbers.searchsorted(self.count):
             unused = np.full(n, np.nan)
             taken = (controls.get(control.symbol, unused) for control in self.controls)
@@ -27,12 +27,12 @@ class Sample:
             self._records.append(np.array([a[:n] for a in lines])[:, self.is_open[numbers[:n]]])
 
     def close(self, paths: Paths) -> None:
-        """With the whole reward. The controls stay those of the last step."""
+        """Record the final state and the whole reward. The controls stay those of the last step."""
         every = np.arange(self.count)
         self.record(every, paths[every], {})
 
     def arrays(self, times: Floats | None) -> dict[str, Floats]:
-        """As [path, time], by the user's names. The last entry of a path is the moment it ends."""
+        """The records as [path, time], by the user's names. A path's last entry is its end."""
         numbers, *lines = np.hstack(self._records)
         records = [np.array(lines)[:, numbers == n] for n in range(self.count)]
         if times is None:

@@ -37,7 +37,7 @@ class Mean(NamedTuple):
 
 
 def combined(*terms: tuple[float, Mean]) -> Mean:
-    """Of independent means, each with its factor."""
+    """A linear combination of independent means, from pairs (factor, mean)."""
     errors = (factor * mean.error for factor, mean in terms)
     return Mean(sum(factor * mean.value for factor, mean in terms), math.hypot(*errors))
 
@@ -78,7 +78,8 @@ class _Meter:
         self.progress, self.done, self._share = progress, 0, 0.0
 
     def up_to(self, end: float) -> Callable[[float], None]:
-        """For the next run, which reports the share of itself that is done."""
+        """A progress callback for the next run, which takes the count up to the fraction
+        ``end``."""
         start, self._share = self._share, end
         return lambda share: self._show(int((TOTAL - 1) * (start + share * (end - start))))
 
@@ -99,7 +100,7 @@ def simulate(
     seed: int,
     progress: Progress | None = None,
 ) -> Simulated:
-    """``coarser`` is the policy of a grid half as fine, if there is one."""
+    """Simulate the policy. ``coarser`` is that of a grid half as fine, if there is one."""
     generator, has_choices, meter = Generator(posed), any(all_choices(posed.root)), _Meter(progress)
     with np.errstate(all="ignore"):
         process = Process(generator, policy)
@@ -132,9 +133,11 @@ def simulate(
 
 
 def _bias(fine: Mean, doubled: Mean, quadrupled: Mean, is_random: bool) -> Mean:
-    """What Richardson's extrapolation at the first order leaves. At an order of ½ or more, that is
-    at most √2 times its correction. It is also the difference of two extrapolants over r − 1, if
-    the changes fall r times. One path meets the switches erratically, so there the larger counts.
+    """The bias that first-order Richardson extrapolation leaves.
+
+    At an order of ½ or more, it is at most √2 times the correction. If the changes shrink by r, it
+    is also the difference of two extrapolants over r − 1. A single deterministic path meets the
+    switches erratically, so there the larger estimate counts.
     """
     correction = combined((1, fine), (-1, doubled))
     difference = combined((2, fine), (-3, doubled), (1, quadrupled))

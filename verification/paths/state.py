@@ -18,7 +18,7 @@ def _line(number: int) -> Any:
 
 
 class Paths:
-    """One array holds all, with a column for each path, so that some are taken in one copy."""
+    """The state of all paths in one array, a column each, so that a subset takes one copy."""
 
     t = _line(0)
     weight = _line(1)  # the discount so far; 0 once the path has ended

@@ -22,8 +22,8 @@ from verification.paths.rows import ACTS, PUSHES, RUNS, Row
 from verification.paths.state import Paths
 from verification.paths.table import Cell, Table
 
-# Impulses to the nearest node can form a cycle that the interpolated ones, which the policy was
-# made for, do not. After so many in a row, the node is drawn with the weights of interpolation.
+# Impulses that use the nearest node can form a cycle that the interpolated ones do not. After this
+# many in a row, the node is drawn with the interpolation weights.
 CHAINED = 2
 
 
@@ -32,7 +32,7 @@ class NotAllowed(SolverError):
 
 
 class Start(NamedTuple):
-    """Of a step."""
+    """The state at the start of a step."""
 
     t: Floats  # at which the coefficients are taken
     cell: Cell
@@ -48,8 +48,8 @@ class Stepper:
     has_met_noise: bool = False
 
     def start(self, table: Table, period: Indices, t: Floats, paths: Paths) -> Start:
-        """A node's move need not be allowed in all of its cell. Such a path goes to the node, and
-        if that is not enough, it takes the coefficients of the time for which the move was made."""
+        """The rows at the start of a step. If a node's move is barred at a path's position, the
+        path goes to the node, and if necessary takes the coefficients of the move's own time."""
         nodes, node = table.nodes, table.nodes.nearest(paths.x)
         if (is_chained := paths.impulses >= CHAINED).any():
             node[is_chained] = nodes.drawn(paths.x[:, is_chained], self.random)
@@ -67,7 +67,7 @@ class Stepper:
         raise NotAllowed(f"the policy's action is not allowed at {place(where)}", where)
 
     def step(self, table: Table, start: Start, until: Floats, paths: Paths) -> None:
-        """It ends at ``until``, at a jump or at a barrier, if one of those comes first."""
+        """Take one step, which ends early at ``until``, at a jump or at a barrier."""
         (_, cell, row), generator, random = start, table.nodes.generator, self.random
         kind = row.kind((clock := table.clock(row, cell)) > 0)
         room = table.barriers(cell) - paths.x[generator.moving]
@@ -83,7 +83,8 @@ class Stepper:
         # A path that stays for ever is paid at once, like one that stops.
         [at_once] = np.nonzero((kind == ACTS) | (s == np.inf))
         s[at_once] = 0
-        foreseen = np.exp(row.own * s)  # a discount that knew of the barrier would bias the noise
+        # A discount that depended on the hitting time would bias the noise.
+        foreseen = np.exp(row.own * s)
         s, noise, is_cut = until_a_barrier(row.drift, row.covariance, s, room, random)
         annuity, decay, jumps = (
             s * exprel(row.own * s),
@@ -117,8 +118,8 @@ class Stepper:
     def _pushes(
         self, table: Table, start: Start, which: Indices, x: Floats, room: Floats, s: Floats
     ) -> Floats:
-        """Their lengths. A singular control undoes steps of the size √δt, so it takes such steps
-        too. The midpoint rule keeps the sum of their errors of the first order."""
+        """The step lengths of singular controls. They undo moves of size √δt, so they take such
+        steps too. The midpoint rule keeps the sum of their errors at first order."""
         (t, cell, row), generator = start, table.nodes.generator
         drift, x = row.drift[:, which], x[:, which]
         ahead = np.where(drift > 0, room[1][:, which], room[0][:, which])
@@ -134,7 +135,7 @@ class Stepper:
         return np.asarray(s)
 
     def _rise(self, table: Table, start: Start, x: Floats) -> Floats:
-        """Of the running reward. The discrete choices stay those of the start."""
+        """The change of the running reward over the step, under the start's discrete choices."""
         moves = table.moves(table.cell(start.cell.period, x), start.cell)
         return self.source.rise(start.row, start.t, x, moves)
 
@@ -151,7 +152,7 @@ class Stepper:
 
 
 def _jump(start: Start, paths: Paths, jumps: Mask, chosen: Indices) -> None:
-    """From where the step has led."""
+    """Apply the chosen jumps, from the end of the step."""
     for j in np.flatnonzero(np.bincount(chosen[jumps])).tolist():
         jump, [which] = start.row.jumps[j], np.nonzero(jumps & (chosen == j))
         arguments = [start.t[which], *paths.x[:, which], *(each[which] for each in jump.arguments)]

@@ -22,7 +22,8 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A choice is the nearest node's. A continuous control is linear around that node."""
+    """A policy between nodes: discrete choices are the nearest node's, and controls linear around
+    it."""
 
     nodes: Nodes
     times: Floats  # at which each period's moves were computed
@@ -82,7 +83,7 @@ class Table:
         return self._at("gradient", cell) + (hessian * cell.offset).sum(axis=1), hessian
 
     def u(self, period: Indices, x: Floats) -> Floats:
-        """By Taylor's polynomial of degree 2 at the nearest node."""
+        """u at x, by the quadratic Taylor polynomial at the nearest node."""
         cell = self.cell(period, x)
         bend = (self._at("hessian", cell) * cell.offset).sum(axis=1)
         rise = ((self._at("gradient", cell) + bend / 2) * cell.offset).sum(axis=0)
@@ -94,11 +95,11 @@ class Table:
         return row.clock if evolves else self._at("passes", cell).astype(float)
 
     def barriers(self, cell: Cell) -> Floats:
-        """As [side, moving axis, point]."""
+        """The positions at which a step ends early, as [side, moving axis, point]."""
         return self._at("barriers", cell)
 
     def reversion(self, cell: Cell) -> Floats:
-        """How fast each moving axis's drift falls along that axis."""
+        """The rate of mean reversion, −∂drift/∂x, along each moving axis."""
         return self._at("reversion", cell)
 
 
@@ -121,7 +122,7 @@ def _barriers(nodes: Nodes, row: Row, passes: Mask) -> Floats:
 
 
 class _Moves(dict[Choice, Floats]):
-    """Each is looked up when it is asked for."""
+    """The moves in some cells, each looked up on demand."""
 
     def __init__(self, table: Table, cell: Cell, of_the_discrete: Cell) -> None:
         self.table, self.cells = table, (of_the_discrete, cell)
