@@ -14,7 +14,7 @@ from verification.payloads import Interval
 from verification.results import Json, Stages, silent
 
 MOST_WORK = 2e9  # over all solves, in node updates of the fast engine: under a minute
-# Unless a width is given: this share of |v|, or its square of the width of the crude bounds.
+# The default width: this fraction of |v|, and at least its square times the crude bounds' width.
 RELATIVE_WIDTH = 1e-3
 DIFFUSIVE = 0.1  # ρ² over the variance rate of the jumps, from which diffusion slows both bounds
 OWN_IMPACT = (
@@ -57,7 +57,7 @@ class Enclosure:
         return 0 <= self.width <= self.target
 
     def __str__(self) -> str:
-        """Rounded outwards, so that what is printed is true too."""
+        """The interval, rounded outwards so that the printed statement is true too."""
         size = max(abs(self.lower), abs(self.upper))
         digits = 3 + (math.ceil(math.log10(size / self.width)) if self.width > 0 else 14)
         low, high = (

@@ -27,8 +27,8 @@ class Layer(NamedTuple):
 
 
 class Repeated(NamedTuple):
-    """``number`` periods before the layer. The last ones are valued directly, in ``runs`` of so
-    many periods with one observation; the others through the relative values ``lines``."""
+    """``number`` periods before the layer. The last ones are valued directly, in ``runs`` of
+    periods that share one observation; the others through the relative values ``lines``."""
 
     period: periods.Period
     lines: Floats
@@ -53,7 +53,7 @@ def _spacing(spacing: float, points: int) -> float:
 
 
 def _table(model: Model, points: int, actions: Any) -> Any:
-    """Quotes and orders that would pass the limit on q are ignored when it is valued."""
+    """The action table, validated. Its valuation ignores actions that would pass the limit on q."""
     table = np.array(actions, dtype=np.int8, order="C")
     _require(table.shape == (3, points, 2 * model.max_inventory + 1), "has a misshapen table")
     _require(model.market_orders or not table[2].any(), "sends market orders, which are barred")
@@ -61,7 +61,7 @@ def _table(model: Model, points: int, actions: Any) -> Any:
 
 
 def _layer_worth(model: Model, layer: Layer) -> tuple[lower.Worth, float]:
-    """And the length of the layer."""
+    """The worth of the layer's strategy, and the layer's duration."""
     spacing, times = _spacing(layer.spacing, layer.points), np.array(layer.times_left, dtype=float)
     in_order = times[0] == 0 and (np.diff(times) >= 0).all() and times[-1] < math.inf
     _require(in_order, "has steps that do not run back from the horizon")
@@ -80,7 +80,7 @@ def _period(model: Model, repeated: Repeated) -> tuple[periods.Period, Floats]:
 
 
 def value(strategy: Strategy, model: Model, alpha: float, q: int) -> Bound:
-    """What it earns at least in ``model``, from the best starting x."""
+    """A lower bound on what the strategy earns in ``model``, from the best starting x."""
     limit, layer, repeated = strategy
     _require(abs(q) <= limit <= model.max_inventory, "has a limit on |q| that is not allowed")
     model = replace(model, max_inventory=int(limit))  # the other positions are never reached

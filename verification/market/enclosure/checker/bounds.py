@@ -56,7 +56,7 @@ class Checker:
             bound = admissible.value(strategy, *self.problem)
         except admissible.Inadmissible as fault:
             bound, self.refusal = Bound(-math.inf, 0.0), str(fault)
-        if self._lower.value < bound.value < math.inf:  # an overflow proves nothing
+        if self._lower.value < bound.value < math.inf:  # a bound that overflowed proves nothing
             self._lower = bound
         return bound
 

@@ -23,9 +23,9 @@ from verification.market.enclosure.checker.formulas import (
     normal_tail,
 )
 
-# No term of δτ H(U) − (new − old) passes through as many as 32 roundings.
+# No term of δτ H(U) − (new − old) undergoes as many as 32 roundings.
 ROUNDINGS = 32 * UNIT
-LARGEST_EXPONENT = 22  # in D, for LIBRARY to cover its rounding
+LARGEST_EXPONENT = 22  # of the exponential in D, so that LIBRARY covers its rounding
 NO_BOUND = Bound(math.inf, 0.0, shortfall=math.inf)
 
 
@@ -36,13 +36,13 @@ class Level(NamedTuple):
 
 
 def in_doubles(level: Level) -> Level:
-    """The allowances for round-off assume them."""
+    """The level in double precision, which the allowances for round-off assume."""
     time_left, values, rise = level
     return Level(float(time_left), np.ascontiguousarray(values, dtype=float), float(rise))
 
 
 class Operator(NamedTuple):
-    """H. A flow is its rate, its jump in whole cells and in what is left, and its change of q."""
+    """The lattice operator H. A flow is (rate, jump in whole cells, remainder, change of q)."""
 
     reversion: float
     spreading: float  # D/h²
@@ -113,7 +113,7 @@ def _measure(
             short = max(short, needed - (new[j, i] - old[j, i]))
             size = max(size, abs(new[j, i]), abs(old[j, i]))
             gain = max(gain, abs(new[j, i] - new[max(j - 1, 0), i]))
-            total += growth[j, i] + new[j, i]  # a maximum may pass over a NaN, and a sum cannot
+            total += growth[j, i] + new[j, i]  # a maximum may skip a NaN, but a sum cannot
             old[j, i], old_growth[j, i] = new[j, i], growth[j, i]
     return (short if np.isfinite(total) else np.inf), size, gain
 
@@ -142,7 +142,7 @@ def smoothed(values: Floats, rise: float, position: float, width: float) -> tupl
     rises = np.concatenate([[-rise], np.diff(values), [rise]])
     i = node + cells
     line = values[i] + (position - node) * rises[i + (position > node)]
-    # Smoothing lifts a corner of unit size, z widths away, by E (Z − z)⁺ widths.
+    # Smoothing lifts a kink of unit size, z widths away, by E (Z − z)⁺ widths.
     away = np.minimum(np.abs(np.arange(-cells, cells + 1) - position) / width, 40).tolist()
     lifts = np.array([normal_density(z) - z * normal_tail(z) for z in away])
     value = line + width * math.fsum(np.diff(rises) * lifts)

@@ -15,7 +15,7 @@ from verification.market.enclosure.checker.formulas import (
 
 
 def signal_size(model: Model) -> tuple[float, float]:
-    """From α = 0, the largest |mean| and the largest deviation that the signal reaches."""
+    """The largest |mean| and standard deviation that the signal reaches from α = 0."""
     k, T = model.mean_reversion, model.horizon
     pushes = [rate * jump for rate, jump in arrivals(model)]
     push = abs(sum(pushes)) + LIBRARY * sum(map(abs, pushes))
@@ -24,12 +24,12 @@ def signal_size(model: Model) -> tuple[float, float]:
 
 
 def _weights(model: Model) -> tuple[bool, float]:
-    """Whether what is earned once counts, and for how long a rate does. The long run is a rate."""
+    """Whether one-off payments count, and the factor on a rate: T, or 1 in the long run."""
     return (False, 1.0) if model.is_long_run else (True, model.horizon)
 
 
 def crude_lower(model: Model, alpha: float, q: int) -> Bound:
-    """Close the position at once; or, without market orders, hold it."""
+    """The bound from closing the position at once or, without market orders, holding it."""
     once, T = _weights(model)
     terms = [once * liquidation(model, q)]
     if not model.market_orders:
@@ -41,7 +41,7 @@ def crude_lower(model: Model, alpha: float, q: int) -> Bound:
 
 
 def crude_upper(model: Model, alpha: float) -> Bound:
-    """Every fill, and a full position on the right side of the signal, at no cost."""
+    """The bound from earning every fill, and a full position on the signal's side, at no cost."""
     fills = (model.buy_rate + model.sell_rate) * model.half_spread
     signal = model.tick * model.max_inventory * math.hypot(*signal_size(model))
     once, T = _weights(model)

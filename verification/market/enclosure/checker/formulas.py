@@ -17,7 +17,7 @@ UNDERFLOW = 1e-100
 
 
 class Bound(NamedTuple):
-    """``value`` already includes ``round_off``, and that of an upper bound ``shortfall`` too."""
+    """A bound. ``value`` already includes ``round_off`` and, if an upper bound, ``shortfall``."""
 
     value: float
     round_off: float
@@ -30,7 +30,7 @@ def decayed(rate: float, time: float) -> float:
 
 
 def moves_both_ways(model: Model) -> bool:
-    """If the position cannot, the long-run rate may depend on where it starts."""
+    """Whether q can rise and fall. If not, the long-run rate may depend on the initial q."""
     return model.market_orders or bool(model.buy_rate and model.sell_rate)
 
 

@@ -34,19 +34,19 @@ from verification.market.enclosure.checker.formulas import (
     normal_tail,
 )
 
-MOST_TICKS = 600  # expected in one series, whose weights reach e to this power
-# For each term of a series: its own roundings, those of its weight, and the tail. Every allowance
-# is doubled, since it is rounded too, and stands on sizes that are themselves that far out.
+MOST_TICKS = 600  # the largest Poisson mean of one series, whose weights reach e to this power
+# The round-off per term of a series: its own, its weight's, and the tail. Every allowance is
+# doubled, since it is itself rounded, and is computed from rounded sizes.
 ROUNDINGS = 2 * 64 * UNIT
 # Each observation of the Brownian motion adds an error of rounding to the grid, and between two of
 # them x lags behind α. The two losses balance where the unobserved variance is this constant times
 # δα times the standard deviation of α's Brownian part. Any choice gives a bound.
 OBSERVED_FROM = 0.3
-MOST_DEVIATIONS = 4  # by which x moves at an observation
+MOST_DEVIATIONS = 4  # the most standard deviations by which x moves at an observation
 
 
 class Chain(NamedTuple):
-    """One tick of the clock. Rates are divided by ``clock``; the sides are buys, then sells."""
+    """The uniformised chain. Rates are divided by ``clock``; the sides are buys, then sells."""
 
     clock: float  # Λ
     decay: float  # k
@@ -61,7 +61,8 @@ class Chain(NamedTuple):
 
 
 class Worth(NamedTuple):
-    """``lines[x, q]`` is (a, b), each within its entry of ``errors``."""
+    """A strategy's value a + b α. ``lines[x, q]`` is (a, b), each within its entry of
+    ``errors``."""
 
     lines: Floats
     errors: tuple[float, float]
@@ -91,7 +92,7 @@ def chain(model: Model, spacing: float, points: int) -> Chain:
 
 
 def noise(model: Model, elapsed: float) -> float:
-    """The deviation of what the Brownian motion adds to α in this time."""
+    """The standard deviation of what the Brownian motion adds to α in this time."""
     rho = model.alpha_vol
     return rho and rho * math.sqrt(decayed(2 * model.mean_reversion, elapsed))
 
@@ -103,7 +104,7 @@ def least_observed(model: Model, spacing: float) -> float:
 
 
 def missed_noise(model: Model, spacing: float, times: Floats) -> Floats:
-    """At each of the ``times`` (in either order) the deviation of what the copy catches up with.
+    """The standard deviation of the noise that is observed at each of the ``times`` (either order).
 
     The first and the last are 0, and so is any without an observation.
     """
@@ -136,7 +137,8 @@ def destinations(orders: Any) -> Any:
 
 @compiled
 def _poisson_weights(mean: float) -> Floats:
-    """Cut where the tail, even of terms that grow like a square, is below round-off."""
+    """Poisson weights, cut where the tail is below round-off even for quadratically growing
+    terms."""
     count, last, total = 1, 1.0, 1.0
     while mean >= count or last > UNIT * total * (1 - mean / count) ** 3:
         last *= mean / count
@@ -213,7 +215,7 @@ def _series(
 
 
 def hold(c: Chain, actions: Any, later: Worth, dt: float) -> Worth:
-    """The worth δt earlier, under one table."""
+    """The worth δt earlier, if one action table is held over the step."""
     lines, (error_a, error_b) = later
     target, levels = destinations(actions[2]), np.arange(lines.shape[1])
     number, moves, chances, income = _transitions(c, actions, target)
@@ -276,7 +278,7 @@ def strategy_worth(
 
 
 def step_work(model: Model, spacing: float, points: int, dt: Any, deviation: Any) -> Any:
-    """What ``hold`` and ``observe`` cost together, in node updates of the fast engine."""
+    """The cost of ``hold`` and ``observe`` together, in node updates of the fast engine."""
     ticks, nodes = clock_rate(model, points) * dt, points * (2 * model.max_inventory + 1)
     terms = ticks + 10 * np.sqrt(ticks * (1 + ticks / MOST_TICKS)) + 10
     return nodes * (terms / 5 + 2) + largest_move(deviation, spacing, points) * (100 + nodes / 8)

@@ -32,7 +32,7 @@ class Period(NamedTuple):
 
 
 def _least_excess(worth: Worth, lines: Floats, signal: float) -> Bound:
-    """The least mean of ``worth`` − ``lines``, over all laws with E|α| ≤ ``signal``."""
+    """The least mean of ``worth`` − ``lines``, over all distributions with E|α| ≤ ``signal``."""
     a, b = np.moveaxis(worth.lines - lines, -1, 0)
     least, tilt = float(a.min()), float(np.abs(b).max()) * signal
     round_off = worth.errors[0] + worth.errors[1] * signal + LIBRARY * (abs(least) + tilt)
@@ -44,7 +44,7 @@ def _gain(model: Model, period: Period, lines: Floats, signal: float) -> Bound:
 
 
 def rate(model: Model, period: Period, lines: Floats) -> Bound:
-    """What the strategy earns at least, per unit of time, in the long run."""
+    """A lower bound on the strategy's long-run profit per unit of time."""
     gain = _gain(model, period, lines, math.hypot(*signal_size(model)))
     return Bound(gain.value / period.length, gain.round_off / period.length)
 
@@ -52,9 +52,10 @@ def rate(model: Model, period: Period, lines: Floats) -> Bound:
 def bound(
     model: Model, period: Period, lines: Floats, count: float, then: Worth, alpha: float, q: int
 ) -> Bound:
-    """What ``count`` periods earn at least, from the best starting x, with ``then`` after them."""
+    """A lower bound for ``count`` periods followed by ``then``, from the best starting x."""
     signal = math.hypot(*signal_size(model))
-    left = math.exp(-model.mean_reversion * period.length * count / 2)  # halved, to be rounded up
+    # The exponent is halved, which rounds it up.
+    left = math.exp(-model.mean_reversion * period.length * count / 2)
     gain = _gain(model, period, lines, signal + abs(alpha))
     price = _least_excess(then, lines, signal + abs(alpha) * left)
     values, own = Worth(lines, (0.0, 0.0)).at(alpha, q)

@@ -10,7 +10,7 @@ from scheme import Model
 from scheme.actions import Floats
 from verification.market.enclosure.checker.formulas import Bound, moves_both_ways
 
-# A horizon is long from this many relaxation times, or from this many lives of the signal alone.
+# A horizon is long from LONG relaxation times, or from MANY_LIVES times the signal's life 1/k.
 LONG, MANY_LIVES = 30, 1e4
 
 
@@ -36,7 +36,7 @@ class Lattice:
         return np.arange(-self.cells, self.cells + 1.0) * self.spacing
 
     def halved(self) -> "Lattice":
-        """Half as fine in α, and no narrower."""
+        """The lattice with half the cells in α, over a range that is no narrower."""
         return replace(self, spacing=2 * self.spacing, cells=(self.cells + 1) // 2)
 
     def limited(self, model: Model) -> Model:
@@ -46,7 +46,8 @@ class Lattice:
         return self.layer < model.horizon
 
     def times_left(self, model: Model) -> Floats:
-        """From 0 to the layer's end: half spread evenly, and half crowded near the horizon."""
+        """The times left, from 0 to the layer's end: half uniform, half graded towards the
+        horizon."""
         if not (end := min(self.layer, model.horizon)):
             return np.zeros(1)
         events = 1 + end * (model.mean_reversion + model.buy_rate + model.sell_rate)
@@ -67,7 +68,8 @@ class Attempt(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What the search for a stationary pair may spend, and the ``relative`` values of another."""
+    """The budget for finding a stationary pair, and another pair's relative values to start
+    from."""
 
     most_work: float = math.inf
     near: tuple[Floats, Floats] | None = None

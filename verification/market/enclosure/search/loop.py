@@ -30,23 +30,23 @@ from verification.market.enclosure.search.lattice import (
 from verification.results import Json, Progress, Stages, silent
 
 FIRST_CELLS, FIRST_STEPS, MOST_STEPS = 8, {"lower": 16, "upper": 128}, 2**21
-# The first strategy holds at most this much more than it starts with. Few use all of a large limit.
+# The first strategy's limit on |q| exceeds the initial |q| by this. Few use all of a large limit.
 FIRST_INVENTORY = 16
-# The first range holds this many deviations of the signal, and a jump.
+# The first range of α holds this many standard deviations of the signal, and a jump.
 DEVIATIONS = 3
-# The sweeps may leave this share of the present width.
+# The sweeps may leave a shortfall of this fraction of the current width.
 SLACK = 1e-3
-# A change that gained nothing may have been unlucky, so it is still credited with this share.
+# A change that gained nothing may have been unlucky, so it is credited with this part of the width.
 BENEFIT_OF_DOUBT = 0.05
-# More room cannot harm a good strategy. If it loses, the lattice was too coarse to judge it, and
-# the loss shows how much is at stake on a finer one.
+# Widening cannot harm a good strategy. If it loses, the lattice was too coarse to judge it, and the
+# loss shows how much is at stake on a finer one.
 WIDENINGS = ("range", "inventory")
 FIRST_LAYER = 2  # relaxation times
 UNTRIED = Attempt(Bound(math.nan, 0.0), sweeps=8, effort=100)  # the assumed cost of a first solve
 
 
 def first_lattice(model: Model, alpha: float, steps: int) -> Lattice:
-    """On a long horizon it has no layer, and so no steps."""
+    """The coarsest lattice. On a long horizon it has no layer, and so no steps."""
     time = (0, 0.0) if is_long(model) else (steps, math.inf)
     if not model.tick:
         return Lattice(1.0, 1, *time)
@@ -84,7 +84,8 @@ class Side:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
                 more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
                 lattices["layer"] = changed(steps=more, layer=min(longer, model.horizon))
-                # If the position is slow to forget its start, no layer gains until it is whole.
+                # If q is slow to forget its start, no layer gains until it covers the whole
+                # horizon.
                 if steps and (whole := changed(steps=more, layer=math.inf)) not in self.solved:
                     lattices["whole"] = whole
             if model.tick:
@@ -117,8 +118,8 @@ class Side:
         return min(width, max(gain, doubt))
 
     def learn(self, change: str, lattice: Lattice, attempt: Attempt, width: float) -> None:
-        """A change makes every later solve dearer, so it is kept if it gains about as much as the
-        others do, or else when its turn comes again."""
+        """Record the outcome of a change. It makes every later solve dearer, so it is kept only if
+        it gains about as much as the other changes, or is chosen a second time."""
         again, self.solved[lattice] = lattice in self.solved, attempt
         if not math.isfinite(attempt.bound.value):
             return

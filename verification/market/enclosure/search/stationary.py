@@ -15,22 +15,22 @@ from verification.market.enclosure.checker.periods import Period
 from verification.market.enclosure.search import sweeps
 from verification.market.enclosure.search.lattice import Attempt, Lattice, Start, relaxation
 
-# A discount, per relaxation time, gives every policy a value, even one with several closed classes.
-# It must also stand out from the round-off of the largest rate.
+# A small discount, per relaxation time, gives every policy a value, even one with several closed
+# classes. It is at least LEAST_DISCOUNT times the largest rate, to exceed round-off.
 DISCOUNT, LEAST_DISCOUNT = 1e-8, 1e3 * UNIT
 COARSEST_CELLS, MOST_POLICIES, MOST_DIRECTIONS = 6, 60, 40
-# What may be left of the residual, as a share of the rate or of the first residual.
+# The residual allowed: relative to the rate for a policy, and to the first residual for the lines.
 POLICY_TOLERANCE, LINES_TOLERANCE = 1e-6, 1e-9
 
 
 class Optimum(NamedTuple):
-    values: Floats  # closed
+    values: Floats  # lifted until no market order gains
     rise: float
     actions: Any  # [ask | bid | market order, α, q]
     work: float
 
     def noted(self, attempt: Attempt, model: Model, lattice: Lattice) -> Attempt:
-        """With what the next search needs to know of this one."""
+        """The attempt with this search's effort and relative values, for the next search."""
         effort = self.work / unit(model, lattice)
         return attempt._replace(effort=effort, relative=(lattice.alpha, self.values))
 
@@ -41,7 +41,8 @@ def unit(model: Model, lattice: Lattice) -> float:
 
 
 class Moves:
-    """The chain of one table, on the nodes at rest. Market orders follow each move at once."""
+    """The chain of one action table, on the nodes that send no order. Orders follow a move at
+    once."""
 
     def __init__(self, e: sweeps.Equation, actions: Any) -> None:
         (levels, points), size = e.reward.shape, e.reward.size
@@ -63,7 +64,7 @@ class Moves:
         self.work = 3e4 + 5.0 * size
 
     def resolvent(self, discount: float) -> Callable[[Floats], Floats]:
-        """(discount − G)⁻¹. It is of an M-matrix, which needs no pivoting."""
+        """A solver for discount − G, which is an M-matrix and needs no pivoting."""
         matrix = sparse.csc_array(sparse.diags(self.to_rest.sum(axis=1) + discount) - self.to_rest)
         try:
             factors = splu(matrix, diag_pivot_thresh=0.0, relax=1, panel_size=4)
@@ -96,7 +97,8 @@ def _growth(e: sweeps.Equation, u: Floats, rise: float) -> Floats:
 def _first_guess(
     model: Model, lattice: Lattice, diffusivity: float, start: Start
 ) -> tuple[Floats, float]:
-    """A policy's edge may move by only a cell each time, so it has to start near its place.
+    """A first guess and its work. A free boundary may move only one cell per iteration, so the
+    guess must be close. If the known values do not span the lattice, a coarser one is solved first.
 
     Values that do not span the lattice are first solved for on a coarser one.
     """
@@ -113,14 +115,14 @@ def _first_guess(
 
 
 def _better_orders(u: Floats, cost: float, orders: Any, excess: Floats) -> Any:
-    """An order is sent where it gains, and no longer where waiting does."""
+    """The improved market orders: sent where they gain, and withdrawn where waiting does."""
     rises = np.diff(u, axis=0, prepend=u[:1], append=u[-1:])
     gaining = np.where(rises[1:] > -rises[:-1], rises[1:] > cost, -1 * (-rises[:-1] > cost))
     return np.where(orders, orders * (excess <= 0), gaining)
 
 
 def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) -> Optimum:
-    """The closed u with the least max H(u), by policy iteration on one very long implicit step."""
+    """The u that minimises max H(u) with no gaining order, by policy iteration on one long step."""
     e = sweeps.equation(model, lattice, diffusivity)
     rise, discount = lattice.spacing * steepest(model, model.horizon), _discount(model, e)
     guess, work = _first_guess(model, lattice, diffusivity, start)
@@ -132,7 +134,7 @@ def optimum(model: Model, lattice: Lattice, diffusivity: float, start: Start) ->
         ordered = resting[moves.number] - paid
         known = excess[moves.resting] + moves.to_nodes @ (ordered - u).ravel()
         change = moves.resolvent(discount)(known)
-        # The constant goes into the rate, before it can swamp the rest.
+        # Move the constant part into the rate, before it can swamp the rest.
         level = resting[moves.origin], change[moves.origin]
         u = ((resting - level[0]) + (change - level[1]))[moves.number] - paid
         rate += discount * sum(level)
@@ -184,7 +186,7 @@ def steady_lines(
         return period.earlier(model, lower.Worth(lines, (0.0, 0.0)), c).lines - lines
 
     def correction(lines: Floats, part: int) -> Floats:
-        """For a, the entry at the origin stands for the constant."""
+        """The correction to a (part 0) or b (part 1). For a, the origin's entry is the constant."""
         solve = moves.resolvent(model.mean_reversion if part else discount)
 
         def spread(z: Floats) -> Floats:

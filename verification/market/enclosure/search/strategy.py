@@ -16,13 +16,14 @@ from verification.market.enclosure.search import stationary, sweeps, upper
 from verification.market.enclosure.search.lattice import AFRESH, Attempt, Lattice, Start
 from verification.results import Progress
 
-# A period without an observation may have any length. So many ticks keep its round-off small.
+# A period without an observation may have any length. This many clock ticks keep its round-off
+# small.
 TICKS = 4
 # The bound pays the largest difference between the layer's value and the relative values, which
 # is large where their policies differ. Periods that are valued directly smooth it out. They last
 # for this share of the layer, or for so many times 1/k if that is less.
 SETTLING, SETTLING_LIVES = 0.5, 3
-# Of those that are left, one in so many are merged into one period, with one observation.
+# Of the settling periods still left, the fraction 1/RUNS is merged into one, with one observation.
 RUNS = 128
 FEWEST_CELLS = 5  # in a layer
 USUAL_PERIODS = 25  # valued in the search for the lines, and counted in advance
@@ -48,7 +49,7 @@ def _periods(model: Model, lattice: Lattice) -> tuple[float, bool, float, list[i
 
 
 def _of_layer(model: Model, lattice: Lattice) -> Lattice:
-    """An error in the layer counts for less time than one in the pair, so it may be coarser."""
+    """The layer's lattice. Its errors act for less time than the pair's, so it may be coarser."""
     coarse = lattice
     while (
         coarse.halved().cells >= FEWEST_CELLS

@@ -19,7 +19,7 @@ class Equation(NamedTuple):
 
     down: Floats  # rate of a move to the node below
     up: Floats
-    diffusion: float  # its share of each
+    diffusion: float  # the diffusion's part of both rates
     rates: Floats
     shifts: Indices  # whole cells in a jump, rounded down
     fractions: Floats  # of a cell, left over
@@ -115,7 +115,7 @@ def lift(u: Floats, cost: float) -> None:
 
 @compiled
 def _sweep(e: Equation, dt: float, known: Floats, floor: Floats, u: Floats, turn: int) -> None:
-    """Each q in turn: a tridiagonal solve in which the nodes that gain by stopping are held."""
+    """One Gauss–Seidel sweep over q, with a projected tridiagonal solve in α for each."""
     levels, points = u.shape
     least, offset, share = np.empty(points), np.empty(points), np.empty(points)
     behind, ahead = (e.down, e.up) if turn % 4 < 2 else (e.up, e.down)
@@ -171,7 +171,7 @@ def advance(
 
 @compiled
 def best_actions(e: Equation, u: Floats, rise: float) -> Any:
-    """[ask | bid | market order, α, q], as a ``Solution`` stores them."""
+    """The greedy actions at u, as [ask | bid | market order, α, q] like a ``Solution``'s."""
     levels, points = u.shape
     actions, landed = np.zeros((3, points, levels), dtype=np.int8), np.empty_like(u)
     for side, fill in enumerate((-1, 1)):

@@ -40,7 +40,7 @@ def diffusion(model: Model, spacing: float, smoothing: Any) -> Any:
 
 
 def best_smoothing(model: Model, spacing: float) -> float:
-    """Any ℓ gives a bound. This one adds the least variance to the signal."""
+    """The smoothing width ℓ that adds the least variance to the signal. Any ℓ gives a bound."""
     widths = spacing * np.geomspace(1 / 16, 4096, 129)
     added = widths**2 / model.horizon + 2 * diffusion(model, spacing, widths)
     return float(widths[added.argmin()])
@@ -123,7 +123,7 @@ def upper_bound(
 
 
 def march_work(model: Model, lattice: Lattice, sweeps: float) -> float:
-    """In node updates of the fast engine. A step costs as much as 600 before it has any nodes."""
+    """The work of ``march``, in node updates of the fast engine. Each step's overhead is 600."""
     return lattice.steps * (600 + lattice.points * (2 * model.max_inventory + 1) * (0.3 + sweeps))
 
 
