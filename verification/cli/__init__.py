@@ -14,7 +14,7 @@ from verification.helper import ALONE, Helper, hired
 
 FAILED, BAD_INPUT, INCONCLUSIVE, CRASHED, INTERRUPTED = 1, 2, 3, 4, 130
 EXIT_STATUS = {None: 0, "pass": 0, "fail": FAILED, "inconclusive": INCONCLUSIVE}
-# What the second process of a ``verify`` works on.
+# The modules that the helper process of ``verify`` works on.
 CHECKS, FIGURES = "verification.market.checks.suite", "verification.reporting.figures"
 
 
@@ -42,12 +42,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace, resumes: str, is_program: bool) -> tuple[str, int, str]:
     """What goes to stdout, the exit status, and what goes to stderr."""
-    # sympy and Numba make millions of lasting objects; searching them often costs a tenth of a run.
+    # Sympy and Numba make millions of lasting objects; frequent garbage collection costs 10 % of a
+    # run.
     gc.set_threshold(50_000)
     with ExitStack() as stack:
         helper = ALONE
         if is_program:
-            stack.callback(gc.freeze)  # or Python searches them all once more as it exits
+            stack.callback(gc.freeze)  # or Python scans them all once more at exit
             if arguments.command == "verify":
                 is_own = arguments.scheme or arguments.equation
                 helper = stack.enter_context(hired(FIGURES if is_own else CHECKS))

@@ -51,7 +51,7 @@ class Call:
                 raise InputError(f"{option} does not go with {beside}")
 
     def scheme(self, reference: str, market_only: tuple[str, ...] = ()) -> "Scheme":
-        """For the commands that need a grid, and so cannot take a step function."""
+        """The ``Scheme`` for a command that needs a grid, and so cannot take a step function."""
         from verification.files.python_file import load_scheme
         from verification.subject.scheme import Scheme
 
@@ -68,7 +68,7 @@ class Call:
         return self.get("equation") is not None
 
     def equation(self, refused: tuple[str, ...] = ()) -> "Equation":
-        """With the parameters that ``--set`` gives."""
+        """The equation of ``--equation``, with the parameters that ``--set`` gives."""
         from verification.files.python_file import load_equation
         from verification.runs.equations import with_parameters
 
@@ -78,7 +78,8 @@ class Call:
         return with_parameters(stated, assignments(self.get("set", []), names_of(stated)))
 
     def write(self, solution: "Solution | Frames | Found", history: bool = False) -> None:
-        """As the one file that ``--out`` names, or in both formats into its folder."""
+        """Write the solution to the file that ``--out`` names, or in both formats into its
+        folder."""
         from verification.reporting.solution import write_csv, write_npz
 
         if self.out:
@@ -89,7 +90,8 @@ class Call:
 
     @cached_property
     def settings(self) -> Settings:
-        """The file, then ``--set``, then the grid's own options."""
+        """The settings from the file, overridden by ``--set``, and then by the grid's own
+        options."""
         values = read_parameters(self.get("file")) if self.get("file") else {}
         values |= assignments(self.get("set", []))
         values |= collect((n, self.get(n)) for n in GRID_OPTIONS if self.get(n) is not None)

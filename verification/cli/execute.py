@@ -16,7 +16,7 @@ from verification.results import Status
 
 
 def execute(arguments: Namespace, helper: Helper = ALONE) -> tuple[str, Status | None]:
-    """What to print, and the verdict."""
+    """Run the command, and return the text to print and the verdict."""
     out, renders_only = output.destination(arguments), arguments.command == "report"
     if out:
         output.require_writable(arguments, out)

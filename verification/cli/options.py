@@ -20,7 +20,7 @@ SOLVERS = ("solve", "refine")
 
 
 def file_types(command: str) -> tuple[str, ...]:
-    """Of the one file that ``--out`` may name."""
+    """The suffixes of the single file that ``--out`` may name."""
     others = (".npz", ".csv") if command in SOLVERS else (".csv",) * (command == "thresholds")
     return () if command == "sweep" else (*others, ".json")
 
@@ -46,7 +46,7 @@ def listed(lines: Sequence[str]) -> str:
 def add_command(
     commands: Any, name: str, about: str, examples: Sequence[str], grid: Sequence[str] | None = None
 ) -> Callable[..., Any]:
-    """Add a command, and return the way to add its own options. With ``grid`` it takes a model."""
+    """Add a command, and return its ``add_argument``. With ``grid`` it also takes a model."""
     epilog = listed([f"{name} {line}".strip() for line in examples])
     epilog += "" if grid is None else PARAMETERS
     add = commands.add_parser(name, help=about, description=about, epilog=epilog).add_argument

@@ -34,7 +34,7 @@ def file_type(arguments: Namespace, path: Path) -> str | None:
 
 
 def require_writable(arguments: Namespace, path: Path) -> None:
-    """Before the work, so that none is lost to a mistyped path."""
+    """Raise if the path is not writable. Call this first, so that a typo loses no work."""
     is_file = file_type(arguments, path)
     folder = (path.parent if is_file else path).absolute()
     existing = next(p for p in (folder, *folder.parents) if os.path.lexists(p))

@@ -10,7 +10,7 @@ from verification.cli.streams import say
 from verification.results import Progress
 
 LONG = 60.0  # seconds
-# A pace is trusted after so many seconds if it is that of so many items, and else after the last.
+# A forecast is made after SOONEST seconds if ITEMS items are done, and otherwise after LATEST.
 SOONEST, ITEMS, LATEST = 2.0, 10, 10.0
 
 
@@ -32,8 +32,8 @@ class Bars:
     def __init__(self, clock: Callable[[], float] = monotonic) -> None:
         self._clock, self._began = clock, clock()
         self._bars: dict[str, Any] = {}
-        self._notice = threading.Lock()  # is taken by whoever gives it, and never released
-        # Some work counts nothing, such as one large factorisation.
+        self._notice = threading.Lock()  # acquired by whoever prints the notice, and never released
+        # Some work reports no progress, such as one large factorisation.
         self._watch = threading.Timer(LONG, self._still_running)
         self._watch.daemon = True
         self._watch.start()
@@ -58,7 +58,8 @@ class Bars:
         return show
 
     def _forecast(self, stage: str) -> Progress:
-        """The pace is taken from the first item on, which may have had to compile."""
+        """A callback that forecasts the duration. It skips the first item, which may have
+        compiled."""
         since, first, last, of = 0.0, 0, 0, 0
 
         def note(done: int, total: int) -> None:

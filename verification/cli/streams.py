@@ -13,13 +13,14 @@ LOGGERS = ("scheme", "verification")
 
 
 def _abandon(stream: TextIO) -> None:
-    """Or Python would flush it again at exit, complain, and change the exit status."""
+    """Point a broken stream at the null device, or Python's flush at exit would change the
+    status."""
     with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 class _Forgiving:
-    """A message that cannot be shown must not change the verdict."""
+    """A stream that ignores write errors, so that a lost message cannot change the verdict."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -49,7 +50,7 @@ def say(message: str) -> None:
 
 
 def show(text: str) -> None:
-    """Raises ``OSError`` if the text is lost, unless the reader, such as head, has had enough."""
+    """Print to stdout. Raises ``OSError`` if that fails, unless the reader closed the pipe."""
     try:
         print(text, end="", flush=True)
     except OSError as error:
@@ -64,7 +65,7 @@ def messages() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):  # α must not crash a console that lacks it
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # A closed descriptor would go to the next file that is opened, and stray output with it.
+    # Fill closed standard descriptors, or the next file opened would receive stray output.
     while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(spare, True)
     os.close(spare)
