@@ -12,8 +12,8 @@ from scheme.actions import Floats, Mask
 from verification.files.text import number
 
 SAME_TIME = 1e-6  # as a share of the horizon, which single precision or six digits keep
-# A reading is told from another if it is this many times nearer to the terminal value. A solver may
-# have smoothed that value, or imposed its boundary values on it.
+# One order of the indices is preferred if it is this many times nearer to the terminal value. A
+# solver may have smoothed that value, or imposed its boundary values on it.
 NEARER = 2
 
 
@@ -41,7 +41,7 @@ def on_a_product(lines: list[Floats], v: Floats, clock: Clock | None) -> tuple[l
 
 
 def _orders(indices: int, lines: int) -> list[tuple[int, ...]]:
-    """The given order comes first, and then its reverse, as from MATLAB."""
+    """The orders of the indices to try: as given, then reversed as from MATLAB, then the rest."""
     given = tuple(range(indices))
     return [*dict.fromkeys([given, given[::-1], *permutations(given)])] if indices == lines else []
 

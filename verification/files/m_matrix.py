@@ -26,7 +26,7 @@ class Answer(NamedTuple):
 
 
 def _cycles(matrix: Any) -> Any:
-    """Without the entries that lie on no cycle: the irreducible blocks decide, each by itself."""
+    """The matrix's irreducible diagonal blocks, each of which decides by itself."""
     entries = sparse.coo_array(matrix)
     block = connected_components(matrix, connection="strong")[1]
     kept = block[entries.row] == block[entries.col]
@@ -45,7 +45,7 @@ def _work(matrix: Any) -> float:
 
 
 def _prove(matrix: Any, noise: Floats) -> Answer:
-    """``noise`` is the relative round-off of a product with each row."""
+    """Seek a certificate x or y. ``noise`` is the relative round-off of a product with each row."""
     try:
         # An M-matrix needs no pivoting, and without it the scaling of the columns does no harm.
         factors = splu(sparse.csc_array(matrix), diag_pivot_thresh=0.0)
@@ -66,7 +66,8 @@ def _prove(matrix: Any, noise: Floats) -> Answer:
 
 
 def decide(matrix: Any, doubt: Any, most_work: float) -> Answer:
-    """For every matrix within ``doubt`` of this one, entry by entry. Its diagonal is positive.
+    """Whether all matrices within ``doubt`` of this one, entrywise, are M-matrices. Its diagonal
+    must be positive.
 
     Raising an entry of an M-matrix leaves it one, so the lowest and the highest of them decide.
     """

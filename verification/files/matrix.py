@@ -30,23 +30,25 @@ class Digits(NamedTuple):
     are_decimals: bool = False
 
     def unit(self, entries: Floats) -> Floats:
-        """Of the last digit. A zero is taken to be exact."""
+        """The unit of each entry's last printed digit. A zero is taken to be exact."""
         leading = np.floor(np.log10(np.maximum(abs(entries), 1e-280)))
         place = np.where(self.are_decimals, 0, leading + 1) - self.number
         return np.where(entries == 0, 0.0, 10.0**place)
 
     def hold(self, entries: Floats) -> bool:
-        """Whether they are enough to write these entries."""
+        """Whether these digits are enough to write the entries."""
         units = entries[entries != 0] / self.unit(entries[entries != 0])
         return bool((abs(units - np.round(units)) <= 4 * EPSILON * abs(units)).all())
 
     def rounded_up(self, entries: Floats) -> Floats:
-        """By how much printing may have raised their size. Just under 1 the digits are finer."""
+        """The most by which printing may have raised each |entry|. Just under 1 the digits are
+        finer."""
         half = self.unit(entries) / 2
         return np.minimum(half, self.unit(abs(entries) - half) / 2)
 
     def look_rounded(self, entries: Floats) -> Mask:
-        """Not so −1 beside 2.0001: rounding leaves three zeros at the end once in a thousand."""
+        """Which entries look rounded: not −1 beside 2.0001, as three final zeros are rarely
+        chance."""
         thousands = entries / np.where(entries == 0, 1, 1000 * self.unit(entries))
         return np.asarray(abs(thousands - np.round(thousands)) > 4 * EPSILON * abs(thousands))
 
@@ -61,12 +63,12 @@ def _shifted(rows: Rows, by: Floats) -> Rows:
 
 
 def _per_row(given: Any, amounts: Floats) -> Floats:
-    """Just under their sum, since to reach it every entry must have been a tie."""
+    """Just under each row's sum of ``amounts``; the full sum needs a tie in every rounding."""
     return np.bincount(given.row, 0.999 * amounts, minlength=given.shape[0]).astype(float)
 
 
 def _dominance(rows: Rows, given: Any, digits: Digits | None) -> Check:
-    """Equality is the usual case, and can only ever be seen to within the digits."""
+    """Check weak dominance to within the printed digits, since equality is the usual case."""
     exact = rows.weak_dominance()
     if exact.status == "pass":
         return exact

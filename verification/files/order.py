@@ -25,12 +25,12 @@ from verification.estimator import (
 from verification.payloads import Rounding
 from verification.results import Check, Status
 
-# Round-off grows like the condition number of a second-order operator, N². A table does not give
-# N, only its growth. Its coarsest grid may have a hundred cells, which leaves this much doubt.
+# Round-off grows as N², the condition number of a second-order operator. A table gives only the
+# growth of N. Its coarsest grid may have a hundred cells, so the factor is uncertain by this much.
 DOUBT = 100.0**2
 # Relative to the solution, a difference quotient bottoms out near √ε, and its changes above that.
 SURELY_UNDER, PERHAPS_UNDER = math.sqrt(EPSILON), 64 * math.sqrt(EPSILON)
-SCATTER = 10  # of round-off about its trend
+SCATTER = 10  # the factor by which round-off scatters about its trend
 
 FEW_DIGITS = "too few digits were printed"
 AT_ROUND_OFF = "round-off has taken over"
@@ -75,7 +75,7 @@ class Window:
     h: float  # of its finest row
     coarse: Range  # of the size
     fine: Range
-    alternates: bool  # whatever the rounding
+    alternates: bool  # the sign alternates, whatever the rounding
     orders: Range
     scale: float  # of the solution
 
@@ -90,7 +90,8 @@ def _window(rows: Sequence[Point], errors: bool) -> Window:
         signs = [1 if (terms[0][0] > 0) == (terms[1][0] > 0) else -1]
 
     def order(big: float, small: float, sign: int, lean: int) -> float:
-        """With h moved so as to raise the order (``lean`` = 1), or to lower it."""
+        """The observed order, with h moved within its rounding to raise (``lean`` 1) or lower
+        it."""
         if not (big and small):
             return math.inf if big or (lean > 0 and not small) else 0.0
         h = [row.h - lean * (-1) ** k * row.dh for k, row in enumerate(rows)]
@@ -163,7 +164,7 @@ def _breaks_off(study: _Study, k: int, drifts: bool) -> bool:
 
 
 def _round_off(study: _Study, drifts: bool) -> tuple[int, bool] | None:
-    """The first window that breaks off at a size which round-off explains, and whether surely."""
+    """The first window whose breakdown round-off can explain, and whether it surely does."""
     for k, window in enumerate(study.windows):
         surely = perhaps = study.floor_of(window)
         if study.floor is None:
@@ -182,7 +183,8 @@ def _round_off(study: _Study, drifts: bool) -> tuple[int, bool] | None:
 
 
 def _informative(windows: list[Window], band: float) -> int:
-    """How many count: up to the finest that is sharp, or to a finer one that contradicts it."""
+    """The windows to use: up to the finest with a sharp order, or a finer one that contradicts
+    it."""
     sharp = [k for k, window in enumerate(windows) if window.orders.width <= band]
     best = sharp[-1] if sharp else min(range(len(windows)), key=lambda k: windows[k].orders.width)
     against = [
@@ -194,7 +196,7 @@ def _informative(windows: list[Window], band: float) -> int:
 
 
 def _doubt(study: _Study, status: Status, used: int, usable: int) -> _Doubt | None:
-    """Why the verdict on the printed numbers need not hold for the numbers behind them."""
+    """Why the verdict on the printed numbers may not hold for the unrounded ones, or None."""
     expected, band = study.expected, study.band
     orders = study.windows[used - 1].orders
     before = study.windows[used - 2].orders if used > 1 else None
@@ -255,7 +257,7 @@ def _undetermined(study: _Study, reason: str, windows: int) -> _Finding:
 
 
 def _is_exact(study: _Study) -> bool:
-    """Equal values count if all are equal, or if shrinking changes led to them, and not a jump."""
+    """Whether the results are exact: all equal, or equal after shrinking changes and not a jump."""
     windows = study.windows
     flat = [max(w.coarse.high, w.fine.high) <= study.floor_of(w) for w in windows]
     if all(flat) or study.errors or not flat[-1]:

@@ -21,7 +21,7 @@ FLAGS = ("market_orders", "own_impact", "graded")
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
 
-# A name less like any of ours than this is not a typing error, but a feature that the model lacks.
+# A name less similar than this to all of ours is not a typo, but a feature that the model lacks.
 MISSPELT = 0.7
 OWN_TERMS = "To add a term of your own, start from market_equation() and give it as --equation"
 
@@ -55,7 +55,7 @@ MARKET = Names(canonical, WHOLE, WORDS, FLAGS)
 
 
 def own_names(known: list[str]) -> Names:
-    """Of an equation, where letter case tells symbols apart."""
+    """The parameter names of an equation, which are case-sensitive."""
 
     def as_given(name: str) -> str:
         if name.strip() not in known:
@@ -67,7 +67,7 @@ def own_names(known: list[str]) -> Names:
 
 
 def typed(name: str, value: Any, names: Names = MARKET) -> Any:
-    """Text becomes the parameter's type. Ranges are left to ``Model`` and ``Grid``."""
+    """The value converted to the parameter's type. ``Model`` and ``Grid`` check its range."""
     if not isinstance(value, str | int):
         return value
     text = str(value).strip().strip("\"'").strip().lower()
@@ -96,7 +96,7 @@ def collect(pairs: Pairs, names: Names = MARKET) -> Json:
 
 
 def assignments(texts: Iterable[str], names: Names = MARKET) -> Json:
-    """From ``name=value``; a later one wins, as options do."""
+    """The values of ``name=value`` texts. A later one overrides an earlier one."""
     values: Json = {}
     for text in texts:
         name, equals, value = text.partition("=")
@@ -123,7 +123,8 @@ def _flatten(pairs: Pairs) -> Iterator[tuple[str, Any]]:
 
 
 def _line_by_line(text: str) -> Iterator[tuple[str, Any]]:
-    """For files that are nearly TOML or JSON: 1.0D-3, 0,5, True, a title, a trailing comma."""
+    """The settings of a file that is nearly TOML or JSON: 1.0D-3, 0,5, True, a title, a last
+    comma."""
     started = False
     for count, raw in enumerate(text.split("\n"), start=1):
         line = re.split(r"#|//", raw)[0].strip().strip("{}").strip()

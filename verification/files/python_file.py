@@ -31,7 +31,7 @@ def load_equation(reference: str) -> "Equation":
 
 
 def from_anywhere(reference: str) -> str:
-    """For a process that works in another folder."""
+    """The reference with an absolute path, for a process that works in another folder."""
     file, _, name = reference.rpartition(":")
     return f"{Path(file).absolute()}:{name}"
 
@@ -48,7 +48,7 @@ def _load(reference: str, kinds: tuple[type, ...], wanted: str) -> Any:
     assert spec
     module = sys.modules[loader.name] = importlib.util.module_from_spec(spec)
     if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for its neighbours; last, so it shadows nothing
+        sys.path.append(folder)  # for its sibling modules; last, so it shadows nothing
     with user_code(path.name):
         # Not from cached bytecode, which misses an edit of equal length within the same second.
         exec(loader.source_to_code(path.read_bytes(), str(path)), vars(module))

@@ -29,7 +29,8 @@ def order(
     band: float | None,
     floor: float | None,
 ) -> Document:
-    """Each table and column has a check. The worst of them gives the report's own figures."""
+    """The report on a file of tables, with a check for each column. The worst gives the
+    headline."""
     tables, unread = read_tables(path, columns)
     checks, results, band = [], [], BAND if band is None else band
     for count, (table, label) in enumerate(zip(tables, _labels(tables), strict=True), start=1):
@@ -60,7 +61,7 @@ def order(
 
 
 def _labels(tables: list[Table]) -> list[str]:
-    """What tells each result from the others; nothing, if there is only one."""
+    """A label that distinguishes each result from the others; empty if there is only one."""
     several_tables = len({table.number for table in tables}) > 1
     several_columns = len({table.column for table in tables}) > 1
     labels = []
@@ -74,7 +75,8 @@ def _labels(tables: list[Table]) -> list[str]:
 def compare(
     equation: "Equation", paths: Sequence[Path], command: str, chosen: Json, **limits: Any
 ) -> Document:
-    """``chosen`` are the user's choices for reading the files."""
+    """The report that compares files with the equation. ``chosen`` are the user's reading
+    options."""
     from verification.runs import compare as runs
 
     posed = equation._posed
@@ -91,7 +93,7 @@ def compare(
 def matrix(
     path: Path, command: str, name: str | None, precision: float | None, m_matrix: bool
 ) -> Document:
-    """A ``precision`` replaces what the printed digits show."""
+    """The report on a matrix file. A ``precision`` overrides that of the printed digits."""
     entries, reading, digits, rounding = read_matrix(path, name)
     digits = digits if precision is None else None
     checks, facts = examine(entries, max(precision or 0.0, rounding), digits, m_matrix)

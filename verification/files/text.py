@@ -49,7 +49,8 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Only ASCII carries meaning in these files, so an unknown code page can do no harm."""
+    """The bytes as text. Only ASCII matters in these files, so an unknown code page does no
+    harm."""
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
         encoding = "utf-16-be" if data[0:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
@@ -110,7 +111,7 @@ def is_ambiguous(cell: str, mark: str) -> bool:
 
 
 def _ungrouped(cell: str, decimal: str | None) -> str:
-    """Without thousands separators, and with a caret before raised digits."""
+    """The cell without thousands separators, and with a caret before superscript digits."""
     cell = re.sub("[⁺⁻]?[⁰¹²³⁴-⁹]+$", lambda m: "^" + m[0].translate(_RAISED), cell.strip())
     if grouped := _GROUPED.fullmatch(cell):
         separator = grouped[1]
@@ -132,7 +133,7 @@ def printed(cell: str, decimal: str | None = None) -> Decimal | None:
 
 
 def number(cell: str, decimal: str | None = None) -> float | None:
-    """None if the cell is no number. ``decimal`` is the file's decimal mark, where known.
+    """The cell's number, or None. ``decimal`` is the file's decimal mark, where known.
 
     >>> number("1.0D-3"), number("0,25"), number("1/8"), number("18,000", "."), number("h")
     (0.001, 0.25, 0.125, 18000.0, None)

@@ -50,12 +50,12 @@ class _Columns(NamedTuple):
 
 
 def _bare(name: str) -> str:
-    """Without the struct that holds it, or a unit."""
+    """The name without the struct that holds it, and without a unit."""
     return re.sub(r"^\w+\.(?=\D)|^grid_|\s*[(\[].*[)\]]$", "", name.strip())
 
 
 def _find(names: Collection[str], wanted: Sequence[str]) -> str | None:
-    """The first of ``wanted`` that one name matches, if need be in another case."""
+    """The name that matches the first possible of ``wanted``, if necessary ignoring case."""
     for fold in (str, _bare, lambda name: _bare(name).casefold()):
         for want in wanted:
             if len(matching := [name for name in names if fold(name) == fold(want)]) > 1:
@@ -66,7 +66,8 @@ def _find(names: Collection[str], wanted: Sequence[str]) -> str | None:
 
 
 def _coordinates(names: Collection[str], wanted: Wanted) -> list[str | None]:
-    """Two coordinates, or one and the value, may differ only in their case."""
+    """The column of each coordinate. Two coordinates, or one and the value, may differ only in
+    case."""
     coordinates = []
     for coordinate in wanted.coordinates:
         free = [n for n in names if n == coordinate or n not in (*wanted.coordinates, wanted.value)]
@@ -149,7 +150,7 @@ def _of_a_sheet(sheet: Sheet, wanted: Wanted) -> _Columns:
 
 
 def _with_commas(rows: list[Row]) -> list[list[str]]:
-    """Columns that are not read may show that a comma is a decimal mark."""
+    """Sample cells, also from unused columns, that show a comma to be a decimal mark."""
     shown = (
         (cell for cell in row.cells if re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", cell)) for row in rows
     )

@@ -31,7 +31,7 @@ _PACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": l
 
 
 def _choose(variables: dict[str, Any], name: str | None, kind: str = "variable") -> str:
-    """``variables`` holds None for whatever is no array of numbers."""
+    """The name of the matrix to read. ``variables`` holds None for what is not a numeric array."""
     shapes = {key: v.shape for key, v in variables.items() if v is not None and v.ndim == 2}
     if name is not None and shapes:
         if name in variables and name not in shapes:
@@ -151,7 +151,8 @@ def _coordinates(matrix: Any) -> Any:
     if hasattr(matrix, "check_format"):  # indices out of range would be read unchecked
         with binary.library():
             matrix.check_format(full_check=True)
-    kind = matrix.dtype.newbyteorder("=")  # SciPy takes no other, and no half precision
+    # SciPy takes only native byte order, and no half precision.
+    kind = matrix.dtype.newbyteorder("=")
     matrix = sparse.coo_array(matrix.astype(np.float32 if kind == np.float16 else kind, copy=False))
     if (broken := np.flatnonzero(~np.isfinite(matrix.data))).size:
         raise InputError(f"an entry in row {matrix.row[broken[0]] + 1} is not finite")
@@ -159,7 +160,7 @@ def _coordinates(matrix: Any) -> Any:
 
 
 def read_matrix(path: Path, name: str | None = None) -> Stored:
-    """In coordinate form, with duplicates not yet summed."""
+    """The file's matrix in coordinate form, with duplicates not yet summed."""
     data = read_bytes(path)
     try:
         with warnings.catch_warnings():

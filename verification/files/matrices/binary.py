@@ -15,14 +15,14 @@ Named = Iterator[tuple[str, Any]]
 
 
 def numeric(value: Any) -> Any:
-    """None, unless it is an array of numbers."""
+    """The value if it is an array of numbers, and otherwise None."""
     is_array = sparse.issparse(value) or isinstance(value, np.ndarray)
     return value if is_array and value.dtype.kind in "biufc" else None
 
 
 @contextmanager
 def library() -> Iterator[None]:
-    """Around another's parser, which may raise anything for a damaged file."""
+    """Turn any exception of a third-party parser, as for a damaged file, into an ``InputError``."""
     try:
         yield
     except Exception as error:
@@ -31,7 +31,7 @@ def library() -> Iterator[None]:
 
 @library()
 def npz_arrays(data: bytes) -> dict[str, Any]:
-    """None for a pickled member. Unpickling would run the file's code."""
+    """The arrays of an ``.npz``. A pickled member is None, as unpickling would run its code."""
     arrays = {}
     with np.load(io.BytesIO(data), allow_pickle=False) as stored:
         for name in stored:
@@ -46,7 +46,7 @@ def npz_arrays(data: bytes) -> dict[str, Any]:
 
 @library()
 def sparse_npz(arrays: dict[str, Any]) -> Any:
-    """SciPy takes only this machine's byte order."""
+    """The sparse matrix in these arrays, converted to the native byte order that SciPy needs."""
     kept = {k: a for k, a in arrays.items() if isinstance(a, np.ndarray)}
     native: dict[str, Any] = {k: a.astype(a.dtype.newbyteorder("=")) for k, a in kept.items()}
     np.savez(stream := io.BytesIO(), **native)
@@ -55,7 +55,7 @@ def sparse_npz(arrays: dict[str, Any]) -> Any:
 
 
 def is_mat(data: bytes) -> bool:
-    """Version 4 has no mark, but opens with a small 32-bit number, which no text does."""
+    """Whether this is a MAT-file. Version 4 has no magic, but opens with a small 32-bit integer."""
     is_version_4 = b"\0\0" in (data[:2], data[2:4]) and b"\0\0" in (data[12:14], data[14:16])
     is_version_4 &= data[12:16] in (b"\0\0\0\0", b"\1\0\0\0", b"\0\0\0\1")  # real or complex
     return is_version_4 or data[124:128] in (b"\0\1IM", b"\1\0MI")

@@ -49,7 +49,7 @@ class Lines(NamedTuple):
         return next(islice(self.filled(), int(entry), None))[0]
 
     def split(self) -> tuple["Lines", "Lines"]:
-        """Up to the first line that is filled, and after it."""
+        """The lines up to the first nonempty one, and those after it."""
         line, stream = next(self.filled(), (self.first, []))[0], io.BytesIO(self.text)
         head = b"".join(islice(stream, line - self.first + 1))
         return Lines(head, self.first), Lines(stream.read(), line + 1)
@@ -87,7 +87,7 @@ class Lines(NamedTuple):
 
 
 def printed_digits(lines: Lines, values: Floats, skip: int) -> Digits | None:
-    """None if the entries look exact, or have all the digits of a double.
+    """The digits to which the entries were rounded; None if they look exact or have full precision.
 
     The first lines show the format, and the values show whether any later line is longer.
     """
@@ -182,7 +182,8 @@ def matrix_market(data: bytes) -> Stored:
 
 
 def _spaced(data: bytes) -> Lines:
-    """A comma divides numbers, unless something else does. Names of three columns are skipped."""
+    """The lines with spaces as separators, and without a header of three column names. A comma
+    separates numbers unless something else does."""
     words = next(Lines(data).filled(), (0, []))[1]
     are_commas = len(words) == 1 or any(word.endswith(b",") for word in words)
     lines = Lines(data.replace(b";" if b";" in b"".join(words) or not are_commas else b",", b" "))
@@ -191,7 +192,7 @@ def _spaced(data: bytes) -> Lines:
 
 
 def _petsc(data: bytes, opening: re.Match[bytes]) -> Stored:
-    """Triplets inside a MATLAB script."""
+    """The matrix of the triplets in a MATLAB script that PETSc wrote."""
     body, closed, rest = data[opening.end() :].partition(b"]")
     if not closed or b"[" in rest:
         raise InputError("the script must hold one whole list of triplets")

@@ -67,7 +67,7 @@ def _array(record: _Record) -> Any:
 
 
 def _within(name: str, record: _Record, rest: Iterator[_Record]) -> Named:
-    """The members of a struct or a cell are the records that follow it."""
+    """The arrays in a record. The members of a struct or a cell are the records that follow it."""
     if record.kind == "cell":
         count = math.prod(record.shape())
     elif record.kind in ("scalar struct", "struct", "class"):

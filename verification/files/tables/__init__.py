@@ -60,7 +60,7 @@ class _Part(NamedTuple):
 
 
 def _is_remark(layout: Layout, row: Row, size: int, result: int, is_last: bool) -> bool:
-    """A title, a repeated header, a row of units or totals, or a note."""
+    """Whether the row is a title, a repeated header, a row of units or totals, or a note."""
     if row.is_comment or not row.numbers or _SUMMARY.match(row.filled[0]):
         return True
     width = len(layout.header or (size, result))
@@ -102,7 +102,7 @@ def _parts(layout: Layout, size: Place, result: Place, taken: set[int]) -> list[
 
 
 def _was_not_run(cell: str) -> bool:
-    """Fortran prints a row of stars for a number that is too large."""
+    """Whether the cell is a dash. Stars are not: Fortran prints them for a number too large."""
     return is_dash(cell) and not cell.startswith("***")
 
 
@@ -122,7 +122,7 @@ def _table(part: _Part, columns: Columns, skipped: list[Row]) -> Table:
     def scaled(numbers: Iterable[float | None]) -> list[float]:
         return [row.factor * (x or 0.0) for row, x in zip(rows, numbers, strict=True)]
 
-    # Counts have no decimals, so their marks are thousands.
+    # Counts have no decimals, so any separator in them marks thousands.
     sizes = scaled(number(cell, decimal if is_h else "none") for cell in size_cells)
     sizes = sizes if rows[0].factor == 1 else [float(f"{x:.15g}") for x in sizes]
     y = scaled(number(cell, decimal) for cell in cells)

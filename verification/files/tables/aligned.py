@@ -35,7 +35,7 @@ def _overlap(a: Span, b: Span) -> int:
 
 
 def _column_spans(rows: list[Row]) -> list[Span] | None:
-    """None, unless the full rows are aligned."""
+    """The span of each column, or None unless the full rows are aligned."""
     width = max(len(row.cells) for row in rows)
     columns = zip(*(row.spans for row in rows if len(row.cells) == width), strict=True)
     spans = [(min(a for a, _ in column), max(b for _, b in column)) for column in columns]

@@ -14,7 +14,7 @@ _ASIDE = re.compile(r"(.*\d) ?\((?:[-+]?\d*[.,]\d+|-+|\s*)\)")
 
 
 def full_row(layout: Layout, row: Row, k: int) -> Row:
-    """The row, if its cells up to column k can be matched to the header."""
+    """The row, matched to the header. Raises if its cells up to column k cannot be."""
     header = layout.header or []
     if header and any(row.cells[len(header) :]):
         doubt = "are decimal commas and separating commas mixed?"
@@ -58,7 +58,7 @@ def column(
 
 
 def decimal_mark(rows: list[Row], columns: list[list[str]], delimiter: str) -> str:
-    """Settled by any cell that can be read in one way only."""
+    """The decimal mark, as settled by any cell that can be read in only one way."""
     cells = [(row.line, cell) for each in columns for row, cell in zip(rows, each, strict=True)]
     shown = set()
     for _, cell in cells:

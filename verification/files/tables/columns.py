@@ -54,7 +54,8 @@ class NoColumn(InputError):
 
 
 def _named(layout: Layout, test: Callable[[str], bool]) -> list[int]:
-    """A name that spans columns means the one with a number in every row: no rate, no level 0."""
+    """The columns whose name passes ``test``. Of several under one name, the one with a number in
+    every row."""
     header = layout.header or []
     rows = [row for row in layout.rows if row.is_results]
 
@@ -137,7 +138,8 @@ def _results(layout: Layout, columns: Columns) -> list[Place]:
 
 
 def find_columns(layout: Layout, columns: Columns) -> list[tuple[Place, Place]]:
-    """Each column of results with its sizes. Of several, those are the nearest on its left."""
+    """Each column of results, paired with its column of sizes: of several, the nearest on its
+    left."""
     sizes, pairs = _sizes(layout, columns), []
     sizes = [Place("level", size.column) for size in sizes] if columns.ratio else sizes
     for result in _results(layout, columns):

@@ -38,7 +38,7 @@ def _is_made_up(column: list[Decimal]) -> bool:
 
 
 def rounding(cells: list[str], decimal: str, digits: int | None = None) -> list[float]:
-    """``digits`` are the significant digits, if the user knows better than the cells show.
+    """The rounding error of each cell. ``digits`` overrides the significant digits that they show.
 
     >>> rounding(["8.3425", "8.3200"], "."), rounding(["0.5", "0.1251", "1/8"], ".")
     ([5e-05, 5e-05], [5e-05, 5e-05, 0.0])
@@ -73,7 +73,7 @@ def rounding(cells: list[str], decimal: str, digits: int | None = None) -> list[
 
 
 def spacing_rounding(cells: list[str], decimal: str, digits: int | None = None) -> list[float]:
-    """Spacings that someone chose, such as 0.1, 0.05 and 0.025, are exact.
+    """The rounding error of each spacing. Chosen ones, such as 0.1, 0.05 and 0.025, are exact.
 
     >>> spacing_rounding(["0.16", "0.08", "0.04"], "."), spacing_rounding(["0.062", "0.031",
     ...     "0.016"], ".")

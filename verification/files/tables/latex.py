@@ -75,7 +75,7 @@ def latex_sheets(text: str) -> list[Sheet]:
 
 
 def _caption(text: str, position: int) -> str:
-    """Of the float around ``position``."""
+    """The caption of the table environment around ``position``."""
     start, end = text.rfind(r"\begin{table", 0, position), text.find(r"\end{table", position)
     if start < 0 or text.find(r"\end{table", start) != end:
         return ""

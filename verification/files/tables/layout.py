@@ -11,7 +11,8 @@ from verification.files.tables.rows import SPACE, Row, Sheet, is_numeric
 
 
 class Layout(NamedTuple):
-    """``rows`` are all that follow the header, so that no row with a number is lost unseen."""
+    """One table of a sheet. ``rows`` are all that follow the header, so that none is lost
+    unseen."""
 
     delimiter: str
     title: str
@@ -70,7 +71,7 @@ def _header(above: list[Row], results: list[Row], old: Row | None, chosen: IsCho
 
 
 def _is_setting(row: Row, results: list[Row]) -> bool:
-    """Such as "dt, 0.1" or "Number of cells: 64", or a row of results with a hole."""
+    """Whether the row is a setting, such as "dt, 0.1", or a row of results with a missing cell."""
     return "=" in row.cells or (row.numbers > 0 and not (row.numbers > 1 and _opens_with_size(row)))
 
 
@@ -133,7 +134,7 @@ def _with_groups(names: list[str], above: Row | None, below: Row | None) -> list
 
 
 def _turned(sheet: Sheet, chosen: IsChosen) -> Layout | None:
-    """A table with one grid in each column, as papers print it, turned to one in each row."""
+    """A table with one grid in each column, as papers print it, transposed to one in each row."""
     body = [row for row in sheet.rows if row.is_results]
     if len(body) < 2 or any(is_numeric(row.filled[0]) for row in body):
         return None
@@ -152,7 +153,7 @@ def _turned(sheet: Sheet, chosen: IsChosen) -> Layout | None:
 
 
 def _unpadded(rows: list[Row]) -> list[Row]:
-    """Where tabs are repeated to align the columns, they mark no empty cells."""
+    """The rows without the empty cells that come from tabs repeated for alignment."""
     full = [row for row in rows if len(row.filled) == max(len(r.filled) for r in rows[:50])]
     patterns = {tuple(k for k, cell in enumerate(row.cells) if cell) for row in full}
     if len(patterns) < 2 or len(full) < len([row for row in rows if row.numbers]):
@@ -175,7 +176,7 @@ def _layout(sheet: Sheet, title: str, names: list[str] | None, rows: list[Row]) 
 
 
 def find_layouts(sheet: Sheet, chosen: IsChosen) -> list[Layout]:
-    """``chosen`` tells the names that the user asked for."""
+    """The tables of a sheet. ``chosen`` says whether the user asked for a name."""
     rows = sheet.rows
     if sheet.header:
         return [_layout(sheet, "", sheet.header, rows)] if any(r.numbers for r in rows) else []

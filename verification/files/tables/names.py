@@ -24,13 +24,13 @@ _RATE = re.compile(
 
 
 def column_name(cell: str) -> str:
-    """In lower case, without a unit in brackets or a definition after an equals sign."""
+    """The name in lower case, without a unit in brackets or a definition after an equals sign."""
     name = _UNIT.sub("", cell.strip(" *:#`")).lower()
     return re.sub(r"^h ?=.*[a-z].*", "h", name) or cell.lower()
 
 
 def squeezed(cell: str) -> str:
-    """Without what depends on the typesetting: L^2-error, L_2 error and L² error are one name."""
+    """The name without its typesetting: L^2-error, L_2 error and L² error are one name."""
     text = cell.lower().replace("||", "‖").translate(str.maketrans("¹²₁₂", "1212"))
     return re.sub(r"[\s_^#.$*{}]|(?<=[\w∞])-(?=err|norm|rate|order|size)", "", text)
 
@@ -56,12 +56,12 @@ def is_level(cell: str) -> bool:
 
 
 def is_vague(cell: str) -> bool:
-    """People write spacings, counts and levels under it. A position is as vague."""
+    """Whether the name, or a bare position, could head spacings, counts or levels alike."""
     return _VAGUE.fullmatch(squeezed(column_name(cell))) is not None
 
 
 def is_rate(cell: str) -> bool:
-    """But "second order error" is an error, and "error (order)" holds both."""
+    """Whether the name is that of a rate. "second order error" and "error (order)" are not."""
     name = column_name(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell))
     is_error_of_an_order = re.search(r"(?:\d|st|nd|rd|th|high|low)[ _-]order.*err", name)
     return _RATE.search(name) is not None and not is_error_of_an_order

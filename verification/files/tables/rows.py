@@ -33,7 +33,8 @@ class Row(NamedTuple):
 
     @property
     def is_results(self) -> bool:
-        """A title may hold numbers too, but it holds more words."""
+        """Whether the row is mostly numbers. A title may hold numbers too, but it has more
+        words."""
         words = sum(not is_dash(cell) for cell in self.filled)
         return not self.is_comment and self.numbers >= max(2, words / 2)
 
@@ -56,20 +57,20 @@ def is_dash(cell: str) -> bool:
 
 
 def factors(cell: str) -> list[int]:
-    """Of a grid such as 32×16."""
+    """The factors of a grid size such as 32×16, or none."""
     is_grid = re.fullmatch(r"\d{1,9}(?: ?[x×] ?\d{1,9}){1,3}", cell, re.A)
     return [int(n) for n in re.findall(r"\d+", cell)] if is_grid else []
 
 
 def is_numeric(cell: str) -> bool:
-    """Also a number with something in brackets or a ± after it, so that its row is not lost."""
+    """Whether the cell is a number, even with brackets or a ± after it, so its row is not lost."""
     if not re.search(r"\d|nan|inf", cell, re.I):
         return False
     return number(re.split(r"(?<=\d) ?[(\[±]", cell)[0]) is not None or bool(factors(cell))
 
 
 def with_gaps(rows: list[Row]) -> list[Row]:
-    """Without empty rows and rules, but with a mark where they were."""
+    """The rows without empty ones and rules, but with a mark where those were."""
     kept, gap = [], False
     for row in rows:
         if re.search(r"[^\W_]", "".join(row.cells)):

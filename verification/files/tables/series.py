@@ -50,7 +50,7 @@ def _by_titles(whole: Series) -> list[Series]:
 
 
 def _by_keys(whole: Series, header: list[str], taken: set[int]) -> list[Series]:
-    """A key may be written in the first row of its group only."""
+    """Split a series by key columns. A key may be written only in the first row of its group."""
     entries = whole.entries
     keys = {}
     for k in sorted(set(range(max(len(entry.row.cells) for entry in entries))) - taken):
@@ -68,7 +68,7 @@ def _by_keys(whole: Series, header: list[str], taken: set[int]) -> list[Series]:
 
 
 def _by_restarts(whole: Series) -> list[Series]:
-    """After a gap or a repeated header, or with no mark but that the first h comes again."""
+    """Split a series after a gap or a repeated header, or else where the first h recurs."""
     entries = whole.entries
     breaks = [k for k, entry in enumerate(entries) if entry.follows_break]
     finer = [a.h > b.h for a, b in pairwise(entries)]
@@ -83,7 +83,7 @@ def _by_restarts(whole: Series) -> list[Series]:
 
 
 def find_series(layout: Layout, entries: list[Entry], taken: set[int]) -> list[Series]:
-    """``taken`` are the columns of sizes and results."""
+    """The separate refinements of a table. ``taken`` are the columns of sizes and results."""
     titled = _by_titles(Series(layout.title, entries))
     keyed = [part for whole in titled for part in _by_keys(whole, layout.header or [], taken)]
     return [part for whole in keyed for part in _by_restarts(whole)]

@@ -38,7 +38,8 @@ def _row(line: int, text: str, delimiter: str) -> Row:
 
 
 def _delimited(lines: Lines) -> Sheet:
-    """By the delimiter that gives most rows of results. A comma is last: it may be decimal."""
+    """Split by the delimiter that gives most rows of results. A comma, maybe decimal, comes
+    last."""
     text = "".join(lines.values())
     marks = [mark for mark in (";", "\t", "|", SPACE, ",") if mark in text or mark == SPACE]
     split = {mark: [_row(n, line, mark) for n, line in lines.items()] for mark in marks}
@@ -99,7 +100,7 @@ def _tecplot(lines: Lines) -> list[Sheet]:
 
 
 def _with_factors(rows: list[Row]) -> list[Row]:
-    """MATLAB prints a common factor, as 1.0e+02 *, above a block of numbers."""
+    """The rows with the common factor, such as 1.0e+02 *, that MATLAB prints above a block."""
     kept: list[Row] = []
     for k, row in enumerate(rows):
         last = rows[k - 1] if k and row.is_results else Row(0, [])

@@ -26,7 +26,7 @@ def spacings(role: str, sizes: list[float], columns: Columns, dimension: int) ->
 
 
 def _trend(h: list[float], results: list[float], errors: bool) -> list[float]:
-    """What should fall from coarse to fine: errors, or changes for each e-fold."""
+    """What should fall from coarse to fine: the errors, or the changes per unit of log h."""
     rows = sorted({x: y for x, y in zip(h, results, strict=True) if 0 < x < math.inf}.items())[::-1]
     if errors:
         return [abs(y) for _, y in rows]
@@ -40,7 +40,7 @@ def _doubt(problem: str, refuses: bool) -> list[str]:
 
 
 def doubt_numbers(role: str, name: str, sizes: list[float], unrun: int) -> list[str]:
-    """Of a role that was guessed. ``name`` is the column's position if it has none."""
+    """Warnings if the sizes do not fit their guessed role. An unnamed column goes by position."""
     given = shlex.quote(name)
     are_consecutive = 0 < max(sizes) - min(sizes) < len(set(sizes)) + unrun
     are_whole = all(size.is_integer() for size in sizes)
@@ -57,7 +57,7 @@ def doubt_numbers(role: str, name: str, sizes: list[float], unrun: int) -> list[
 def doubt_trend(
     role: str, name: str, sizes: list[float], h: list[float], results: list[float], errors: bool
 ) -> list[str]:
-    """Results that settle towards the coarse end diverge, or else the sizes mean the opposite."""
+    """Warnings if the results settle towards the coarse end: the sizes may mean the opposite."""
     trend, given = _trend(h, results, errors), shlex.quote(name)
     grows = len(trend) > 1 and all(a < b for a, b in pairwise(trend))
     if role == "level":
@@ -75,7 +75,8 @@ def doubt_trend(
 
 
 def doubt_errors(name: str, h: list[float], errors: list[float]) -> list[str]:
-    """It falls if its order, from the first row to the last, exceeds the band."""
+    """A warning unless the errors fall, from the first row to the last, at an order above
+    ``BAND``."""
     scaled = [y / x**BAND if x > 0 else y for x, y in zip(h, errors, strict=True)]
     trend = _trend(h, scaled, errors=True)
     problem = (
