@@ -10,7 +10,7 @@ from verification.subject.subject import Bounds
 
 
 def _reach(model: Model, boundary: str, tau: float) -> float:
-    """A, and with ``slope`` what the jumps past ±A add to it."""
+    """The effective bound on |α|: A, plus with ``slope`` what the jumps past ±A add."""
     if boundary != "slope":
         return model.alpha_max
     jumps = model.buy_rate * model.buy_impact + model.sell_rate * model.sell_impact

@@ -113,7 +113,7 @@ class Terms(NamedTuple):
 def terms(
     u: Any, t: Any, x: Any, boundary: str | None, market_orders: bool, own_impact: bool
 ) -> Terms:
-    """``boundary=None`` is the equation on the whole line."""
+    """The terms of the equation. ``boundary=None`` is the equation on the whole line."""
     alpha, q = x
     here = u(t, alpha, q)
 

@@ -30,7 +30,7 @@ def local(workers: int | None) -> Iterator[Executor]:
 
 
 def _say_when_idle(client: Any, address: str, over: threading.Event) -> None:
-    """Waiting is right, since a cluster may scale up on demand, but it must not look like work."""
+    """Say so when the cluster has no workers. Waiting is right, as it may scale up on demand."""
     had_workers = True
     with suppress(Exception):  # a lost scheduler is reported by whoever waits for the results
         while not over.is_set():

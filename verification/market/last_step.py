@@ -23,13 +23,14 @@ class LastStep(NamedTuple):
 
     @property
     def gains(self) -> Floats:
-        """The residuals, as [action, node]. A constant is taken off v, for its round-off."""
+        """The residuals, as [action, node]. The mean of v is subtracted first, to reduce
+        round-off."""
         level = self.v.mean()
         return self.step.by_action(self.step.residuals(self.v_next - level, self.v - level))
 
 
 def stationary_step(solution: Solution) -> LastStep:
-    """In the long run, any step raises v by the rate times δt."""
+    """A step of the long run, which raises v by the rate times δt."""
     taken, rate = solution.statistics.steps, solution.profit_rate
     assert rate is not None
     problem, v = Settings(solution.model, solution.grid).problem().stretch(taken), solution.value

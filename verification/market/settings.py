@@ -38,15 +38,15 @@ NAMES = (*MODEL_FIELDS, *GRID_FIELDS, "method", "engine")
 
 # The cost of a node and step, relative to the fast implicit engine's (about 25 ns).
 EXPLICIT_COST, OWN_IMPACT_COST, REFERENCE_COST = 0.125, 4, 100
-# A long step costs more: so much for each arrival in it, up to so much for each level of q.
+# A long step costs more: ARRIVAL_COST per arrival in it, up to LEVEL_COST per level of q.
 ARRIVAL_COST, LEVEL_COST = 3, 1 / 3
-LONG_RUN_STEPS = 20  # about as many as it takes
+LONG_RUN_STEPS = 20  # about as many steps as the long run takes
 # With more events than this in a uniform step, graded steps reach an error with less work.
 GRADING_PAYS = 0.5
 
 
 def without_manipulation_warning() -> AbstractContextManager[None]:
-    """For runs of many solves, each of which would repeat it."""
+    """Suppress ``ManipulationWarning``, which each of a run's many solves would repeat."""
     return warnings.catch_warnings(action="ignore", category=ManipulationWarning)
 
 
@@ -62,24 +62,25 @@ class Settings:
         one_of("engine", self.engine, ENGINES)
 
     def but(self, **changes: Any) -> "Settings":
-        """The same, with fields of the model, the grid or the settings replaced."""
+        """A copy with fields of the model, the grid or the settings replaced."""
         model = {name: changes.pop(name) for name in MODEL_FIELDS if name in changes}
         grid = {name: changes.pop(name) for name in GRID_FIELDS if name in changes}
         changes |= {"model": replace(self.model, **model), "grid": replace(self.grid, **grid)}
         return replace(self, **changes)
 
     def flat(self) -> dict[str, Any]:
-        """``graded`` is left out unless it was set, as in files that know only uniform steps."""
+        """All settings in one dict. ``graded`` is left out unless set, as in files that predate
+        it."""
         grid = {k: v for k, v in asdict(self.grid).items() if k != "graded" or v is not None}
         return asdict(self.model) | grid | {"method": self.method, "engine": self.engine}
 
     def changes(self) -> dict[str, Any]:
-        """What sets these apart from the paper's experiment."""
+        """The settings that differ from the paper's experiment."""
         paper = Settings().flat()
         return {name: value for name, value in self.flat().items() if value != paper.get(name)}
 
     def options(self) -> list[str]:
-        """The same, as the command line takes it."""
+        """``changes`` as options of the command line."""
         pairs = (f"{name}={str(value).lower()}" for name, value in self.changes().items())
         return [word for pair in pairs for word in ("--set", pair)]
 
@@ -87,7 +88,8 @@ class Settings:
         return Discretisation(self.model, self.grid, self.method)
 
     def solve(self, **options: Any) -> Solution:
-        """Without the check of the domain, which a run makes once rather than at each solve."""
+        """Solve without the check of the domain, which a run makes once rather than at each
+        solve."""
         return solve(self.model, self.grid, self.method, self.engine, check_domain=False, **options)
 
     def warm_up(self) -> None:
@@ -111,7 +113,7 @@ class Settings:
         return work * OWN_IMPACT_COST if self.model.orders_move_signal else work
 
     def suited(self) -> "Settings":
-        """With graded steps where they pay, unless the grid says which it wants."""
+        """These settings with graded steps where they pay, unless the grid has made a choice."""
         model, steps = self.model, self.grid.steps or 0
         if self.grid.graded is not None or self.method == "explicit" or model.is_long_run:
             return self
@@ -122,7 +124,7 @@ class Settings:
         return self.but(graded=True, steps=grading.default_steps(model, steps))
 
     def scaled(self, cells: float = 1, steps: float = 1) -> "Settings":
-        """With that many times the cells and steps, but no fewer steps than are monotone."""
+        """A copy with that many times the cells and steps, but no fewer steps than are monotone."""
         count = max(1, round(self.problem().steps * steps))
         points = 1 + max(1, round((self.grid.alpha_points - 1) * cells))
         scaled = self.but(alpha_points=points, steps=None if self.model.is_long_run else count)

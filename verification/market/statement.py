@@ -35,7 +35,7 @@ def _text(part: Any) -> str:
 
 
 def as_lines(model: Model) -> list[str]:
-    """On the whole α line."""
+    """The equation on the whole α line, as lines of text."""
     t, alpha, q, a, b = sp.symbols("t α q a b")
     v = sp.Function("v")
     options = None, model.market_orders, model.own_impact

@@ -13,8 +13,8 @@ from verification.results import Check, Json
 from verification.studies.sweep import judged
 from verification.studies.tolerance import LEAST_LEVELS
 
-# Of the finest grid for the thresholds, which bounds how far the range of α is widened: so many
-# times the work of the case, or so much.
+# The work limit of the finest grid for the thresholds, which bounds the widening of the range of α:
+# this multiple of the case's work or this amount, whichever is larger.
 THRESHOLD_SHARE, THRESHOLD_WORK = 16, 2e7
 
 

@@ -29,7 +29,7 @@ def solver_tolerance(problem: Discretisation, size: float, spread: float | None 
 
 
 def rate_tolerance(problem: Discretisation, rate: float, spread: float) -> float:
-    """The same for the long run's rate: the round-off of a unit of time."""
+    """The most by which the long-run rate may miss its exact discrete value."""
     rounded = problem.exit_rate.max() * OFF_THE_LINE * spread + _rewards(problem)
     return float(PROMISED_ERROR * abs(rate) + 64 * EPSILON * rounded)
 

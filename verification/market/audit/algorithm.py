@@ -17,7 +17,7 @@ TIE_STEPS, TIE_ITERATIONS = 10, 30
 
 
 def _later_fall(tiny: Tiny) -> Finding | None:
-    """The first value serves as v⁰, so a fall after the second is a fall from v¹ on."""
+    """A counterexample to rising iterates from v¹ on. The first value serves as v⁰."""
     for k, (before, after) in enumerate(pairwise(tiny.visited[1:]), start=1):
         falls = np.array(tiny.exact_value(before)) - np.array(tiny.exact_value(after))
         if (fall := falls.max()) > 0 and tiny.follows_exactly(before, after):
@@ -81,7 +81,7 @@ def finitely_many(settings: Settings) -> Finding:
 
 
 def _steps_that_cycle_on_ties(settings: Settings) -> int:
-    """With a plain argmax, stopping only on an unchanged policy."""
+    """The steps on which a plain argmax, stopping only at an unchanged policy, cycles on ties."""
     problem = settings.problem()
     step, evaluator, v = problem.step, Evaluator(), problem.terminal.ravel()
     chosen, unsettled = admissible(step).actions, 0

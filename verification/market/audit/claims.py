@@ -164,7 +164,7 @@ def _entry(claim: Claim, settings: Settings, command: str) -> AuditEntry:
 
 
 def forget() -> None:
-    """The next audit may meet another solver, and the enumerations are large."""
+    """Clear the caches: the next audit may meet another solver, and the enumerations are large."""
     for cached in (tiny.cached, symbolic.unproved_structure, proof.subject, proof.checked):
         cached.cache_clear()
 

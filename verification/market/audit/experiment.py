@@ -51,7 +51,8 @@ def quotes_one_side(settings: Settings) -> Finding:
 
 
 def sends_market_orders(settings: Settings) -> Finding:
-    """A state that sends an order is left at once, so quotes are read where the orders end."""
+    """Test the claim about market orders. A state that sends one is left at once, so quotes are
+    read where the orders end."""
     solution = settings.solve()
     alpha, (ask, bid, order), Q = solution.alpha, solution.policy, solution.model.max_inventory
     nodes, rest = np.arange(alpha.size), np.full(alpha.size, Q)
@@ -105,14 +106,14 @@ def impulse_operator(settings: Settings) -> Finding:
 
 
 def manipulation(settings: Settings) -> Finding:
-    """With no other orders and no noise the signal starts and stays at 0 unless the maker moves
-    it. Any profit is then manipulation."""
+    """Test for manipulation. With no other orders and no noise, only the maker can move the signal
+    from 0, so any profit is manipulation."""
     own = settings.but(own_impact=True, boundary="clamp")
     m = own.model
     if not (m.market_orders and m.tick and m.mean_reversion):
         return Finding("not-checkable", None, "it needs market orders, and positive σ and k")
     critical = m.mean_reversion * (m.half_spread + m.fee) / (m.tick * m.max_inventory)
-    Q = min(m.max_inventory, 4)  # with σQ̄ kept, so is the threshold
+    Q = min(m.max_inventory, 4)  # σQ̄ is kept, and so is the threshold
 
     def profit(share: float) -> tuple[float, bool]:
         jump = share * critical

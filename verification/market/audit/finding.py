@@ -28,10 +28,10 @@ class Finding:
 
 
 def verdict(as_stated: object, amended: object = False) -> Verdict:
-    """From whether the claim holds as it stands, and whether it holds once amended."""
+    """The verdict, from whether the claim holds as stated, and whether it holds once amended."""
     return "confirmed" if as_stated else "corrected" if amended else "refuted"
 
 
 def is_printed(settings: Settings) -> bool:
-    """Each test runs twice. The printed scheme is the one that extrapolates."""
+    """Whether these are the settings of the scheme as printed, which extrapolates."""
     return settings.grid.boundary == "extrapolate"

@@ -81,7 +81,7 @@ def _at_origin(v: Floats) -> float:
 
 
 def _limit(coarse: Floats, fine: Floats) -> tuple[float, float]:
-    """At the origin, extrapolated, and the last change as its uncertainty."""
+    """The extrapolated value at the origin, and the last change as its uncertainty."""
     before, last = _at_origin(coarse), _at_origin(fine)
     return extrapolated(before, last), abs(last - before)
 

@@ -96,7 +96,7 @@ def z_and_dominance(settings: Settings) -> Finding:
 
 
 def _least_of_inverse(settings: Settings, dt: float) -> float:
-    """Without quotes the inventories decouple, so one of them is enough. Round-off counts as 0."""
+    """The least entry of A⁻¹ without quotes, for one q as they decouple. Round-off counts as 0."""
     points = min(settings.grid.alpha_points, DENSE_POINTS)
     step = settings.but(horizon=dt, steps=1, max_inventory=1, alpha_points=points).problem().step
     matrix = step.actions[0].A[::3][:, ::3].toarray()

@@ -25,7 +25,7 @@ def monotone(settings: Settings) -> Finding:
 
 
 def nonnegative_at_a_minimum(settings: Settings) -> Finding:
-    """For a unit spike, which is least at every other node, L v is the spike's column of L."""
+    """Test L v ≥ 0 at a minimum, on a unit spike, for which L v is the spike's column of L."""
     tiny = smallest(settings)
     if not (entry := tiny.positive_entry):
         return by_the_signs(settings, "L has nonnegative weights off the diagonal, and row sums 0")

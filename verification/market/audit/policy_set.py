@@ -22,7 +22,7 @@ SAMPLES = 8
 
 
 def _high(problem: Discretisation) -> float:
-    """At this constant every quote's residual is below −Υ, so each row wants an order."""
+    """A constant v at which every quote's residual is below −Υ, so each row prefers an order."""
     step = problem.step
     b = step.C @ problem.terminal.ravel() + step.c
     return float(np.ceil(b.max() + problem.order_cost + 1))
@@ -34,7 +34,8 @@ def _maximisers(tiny: Tiny, policies: Indices, x: Floats) -> Indices:
 
 
 def _iterates_have_admissible_maximisers(tiny: Tiny) -> bool:
-    """At a policy's value no row's best residual is negative, and opposite orders sum to −2Υ."""
+    """Whether no iterate prefers a buy next to a sell. At a policy's value no row's best residual
+    is negative, and those of opposite orders sum to −2Υ."""
     step, levels = tiny.step, tiny.problem.shape[1]
     residuals = tiny.b - tiny.values[np.isfinite(tiny.values[:, 0])] @ step.A.toarray().T
     gains = np.where(step.allowed, residuals[:, step.row_of], -np.inf)
@@ -79,7 +80,7 @@ def maximiser_exists(settings: Settings) -> Finding:
 
 
 def _endless(tiny: Tiny, policies: Indices) -> Indices:
-    """Those with a node from which the graph of B leads to no node without an order."""
+    """The policies with a node from which the graph of B leads to no node without an order."""
     step = tiny.step
     linked = (step.A.toarray() != 0)[step.row_of[policies, np.arange(step.size)]]
     ends = policies < BUY

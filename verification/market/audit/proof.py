@@ -45,7 +45,7 @@ def _unproved(check: Check) -> Finding:
 
 
 def by_the_signs(settings: Settings, summary: str) -> Finding:
-    """For what follows from the signs and sums of the weights alone."""
+    """The finding for a claim that follows from the signs and sums of the weights alone."""
     if unproved := unproved_structure(settings.grid.boundary):
         summary = "neither refuted nor proved, since the proof needs condition 4"
         return Finding("not-checkable", None, summary, {"unproved": unproved})
@@ -57,7 +57,8 @@ def by_the_signs(settings: Settings, summary: str) -> Finding:
 
 
 def by_the_theorem(settings: Settings, summary: str) -> Finding:
-    """The theorem of docs/theory/policy-iteration.md. Its cycles are examined on this grid only."""
+    """The finding by the theorem of docs/theory/policy-iteration.md, with cycles on this grid
+    only."""
     if (signs := by_the_signs(settings, summary)).verdict != "confirmed":
         return signs
     if (cycles := checked(weak_chaining, settings)).status != "pass":
@@ -66,7 +67,7 @@ def by_the_theorem(settings: Settings, summary: str) -> Finding:
 
 
 def amended_by_the_theorem(settings: Settings, finding: Finding) -> Finding:
-    """An amendment that the solver relies on must be proved, not only tried."""
+    """The finding with a proof of its amendment, since the solver relies on that."""
     if finding.verdict != "corrected":
         return finding
     proof = by_the_theorem(
@@ -79,7 +80,7 @@ def amended_by_the_theorem(settings: Settings, finding: Finding) -> Finding:
 def beside_the_run(
     finding: Finding, check: Callable[[Subject], Check], settings: Settings
 ) -> Finding:
-    """A counterexample elsewhere says nothing of these parameters, so they are reported too."""
+    """The finding with the check's result for these parameters; a counterexample may use others."""
     here = checked(check, settings)
     if finding.verdict != "refuted" and (refutation := failed(here, settings)):
         return refutation

@@ -99,7 +99,7 @@ def regrouping(settings: Settings) -> Finding:
 
 @cache
 def unproved_structure(boundary: str) -> list[str]:
-    """Which of the facts behind condition 4 sympy cannot prove, for this boundary rule.
+    """The facts behind condition 4 that sympy cannot prove, for this boundary rule.
 
     A clamped jump lands a fraction f ∈ [0, 1] into a cell; an extrapolated one can have f > 1.
     Where two of a row's nodes coincide their weights add, which keeps each of these facts.
@@ -140,7 +140,7 @@ def neighbour_coefficient(settings: Settings) -> Finding:
 
 
 def impulse_limit(settings: Settings) -> Finding:
-    """Also the role of ξ: every row annihilates constants."""
+    """Test the impulse term's limit, and the role of ξ: every row annihilates constants."""
     xi = sp.Symbol("xi")
     reduced = equation.operator(None)(v, t, (alpha, q), None)
     left = [

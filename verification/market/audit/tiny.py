@@ -94,12 +94,12 @@ class Tiny:
 
     @property
     def is_regular(self) -> bool:
-        """If so, ``solutions`` has them all, since a solution's policy is admissible for Υ > 0."""
+        """Whether all policies are nonsingular. Then ``solutions`` is complete, as Υ > 0."""
         return bool(np.abs(self.determinants).min() > 10.0**-DIGITS)
 
     @cached_property
     def values(self) -> Floats:
-        """Of every policy; NaN where it is singular."""
+        """The value of every policy; NaN where it is singular."""
         regular = np.abs(self.determinants) > 10.0**-DIGITS
         rows, values = self.rows(self.policies[regular]), np.full(self.policies.shape, np.nan)
         values[regular] = np.linalg.solve(self.step.A.toarray()[rows], self.b[rows, None])[..., 0]
@@ -117,7 +117,8 @@ class Tiny:
 
     @cached_property
     def iterates(self) -> tuple[Iterates, bool]:
-        """Algorithm 1 from no quotes, and whether it ended. If not, its cycle is closed."""
+        """Algorithm 1 from no quotes, and whether it ended. If not, the iterates close their
+        cycle."""
         try:
             return policy_iteration(admissible(self.step), greedy, self.v_next, Evaluator()), True
         except Unsolved as failure:
@@ -125,7 +126,7 @@ class Tiny:
 
     @property
     def visited(self) -> list[Indices]:
-        """The policies that it evaluated."""
+        """The policies that Algorithm 1 evaluated."""
         iterates, _ = self.iterates
         return [policy.actions for policy in iterates.policies[: len(iterates.values)]]
 

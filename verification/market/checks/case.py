@@ -22,8 +22,8 @@ from verification.subject.subject import Subject
 
 # The reference engine is run through the public ``solve`` too, where that takes under 0.2 s.
 SMALL_WORK = 50_000
-# From a random start a front moves by one node for each factorisation, and the simplex method is
-# slower still, so their cost grows as the square of the α points. Beyond this they use fewer.
+# From a random start a free boundary moves one node per factorisation, and the simplex method is
+# slower still. Their cost is quadratic in the α points, so beyond MOST_NODES they use fewer.
 MOST_NODES, LEAST_POINTS = 2_000, 21
 # Two checks follow the same runs. Up to this size, 80 MB, the second reads what the first solved.
 REPLAYED_VALUES = 10_000_000
@@ -66,7 +66,7 @@ def _as_rows(settings: Settings) -> Mesh:
 
 
 def _as_run(settings: Settings) -> Mesh:
-    """Stepped by the engine that users get, which holds its own time and values."""
+    """The mesh stepped by the engine that users get, which holds its own time and values."""
     problem = settings.problem()
     at_zero = solver_tolerance(problem, 0.0)
     per_size = solver_tolerance(problem, 1.0) - at_zero
@@ -83,7 +83,8 @@ def _as_run(settings: Settings) -> Mesh:
             engine.advance(1)
             v, before = engine.value().ravel(), allowed
             size = max(np.abs(v).max(), np.abs(v_next).max())
-            allowed = max(allowed, at_zero + per_size * size)  # its promise is for a whole solve
+            # Its error bound is for a whole solve.
+            allowed = max(allowed, at_zero + per_size * size)
             solved = Solved(v, allowed - before)
             if problem.size * problem.steps <= REPLAYED_VALUES:
                 taken.append(solved)
@@ -135,7 +136,8 @@ class Case:
 
     @cached_property
     def with_fewer_steps(self) -> "Case | None":
-        """As many graded steps as the reference engine follows, if this case has more."""
+        """This case with only as many graded steps as the reference engine follows, if it has
+        more."""
         mesh = self.subject.mesh
         if mesh.times_left is None or mesh.inspected == mesh.steps:
             return None

@@ -101,7 +101,8 @@ def _measure(settings: Settings, name: str, cells: int, term: truncation.Term) -
 
 
 def _off_the_nodes(settings: Settings, cells: int) -> Settings:
-    """A jump onto a node has no error. A third into a cell, f (1 − f) survives a halving."""
+    """Settings whose jumps land ⅓ into a cell, where f (1 − f) is unchanged by halving. A jump onto
+    a node would have no error."""
     jump = (cells // 8 + 1 / 3) * 2 * settings.model.alpha_max / cells
     jump = float(np.clip(jump, SMALLEST, LARGEST))
     return settings.but(buy_impact=jump, sell_impact=jump)

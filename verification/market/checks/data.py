@@ -40,7 +40,7 @@ def _formulas() -> Callable[..., Any]:
 
 
 def _far_slopes(case: Case) -> Iterator[Pair]:
-    """Each must be an implicit step of its equation from the last, and the first from 0."""
+    """Pairs that test each far slope as an implicit step of its equation, starting from 0."""
     model, mesh = case.settings.model, case.subject.mesh
     slopes = case.settings.problem().far_slopes(1 + np.arange(mesh.inspected))
     before = np.concatenate([0 * slopes[:1], slopes[:-1]])

@@ -16,12 +16,12 @@ from verification.results import Check, NotChecked
 from verification.studies.refinement import largest_changes, quantities
 
 QUICK_WORK = 8e6  # about 0.2 s
-# It grows with the inventory beyond the paper's, to buy the same lattices, up to ten times.
+# The work grows with Q̄ beyond QUICK_INVENTORY, to afford the same lattices, up to MOST_TIMES.
 QUICK_INVENTORY, MOST_TIMES = 4, 10
 # The limit's error estimate is the last change at the origin. To fail, the limit must be off by
 # this many times the largest last change at any node, which is four times the finest grid's error.
 CHANGES_TO_FAIL = 4
-# As a share of |v|. If a larger error would pass, the check shows nothing.
+# Relative to |v|. If a larger error would pass, the check shows nothing.
 MOST_UNSEEN = 0.25
 
 
@@ -51,7 +51,7 @@ class Comparison:
 
 
 def _noise(settings: Settings, limit: float) -> float:
-    """What the solver's own tolerance can do to a limit that is made of three solves' worth."""
+    """The effect of the solver's tolerance on an extrapolated limit, which triples it."""
     model = settings.model
     size = abs(limit) + steepest(model, model.horizon) * model.alpha_max
     size -= liquidation(model, model.max_inventory)

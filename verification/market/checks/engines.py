@@ -19,7 +19,8 @@ LOOK_UPS = 20
 
 
 def _on_all_lengths(check: Callable[[Case], Check]) -> Callable[[Case], Check]:
-    """Of too many graded steps, the first few would all be short. So fewer span the horizon."""
+    """Run a check with fewer graded steps if there are too many: the first few would all be
+    short."""
 
     @wraps(check)
     def checked(case: Case) -> Check:

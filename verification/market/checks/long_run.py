@@ -11,7 +11,7 @@ from verification.results import Check, judge
 
 
 def is_stationary(solution: Solution) -> Check:
-    """If a step raises v by the rate at every node, that is the rate from every start."""
+    """Check that a step raises v by the rate at every node, so the rate holds from every start."""
     last = stationary_step(solution)
     assert last.profit_rate is not None
     gains, nodes = last.gains, np.arange(last.step.size)

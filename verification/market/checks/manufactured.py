@@ -60,7 +60,7 @@ def _compiled() -> Callable[..., Any]:
 
 
 def value_and_source(settings: Settings, times: Floats) -> tuple[Floats, Floats]:
-    """Both are indexed [t, α, q]."""
+    """The manufactured v and its source, both indexed [t, α, q]."""
     Q, t = settings.model.max_inventory, times[:, None, None]
     nodes = grid_nodes(settings).reshape(settings.grid.alpha_points, -1, 2)
     alpha, q = nodes[:, :1, 0], nodes[:1, :, 1]

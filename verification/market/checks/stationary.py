@@ -55,14 +55,15 @@ def _lower(model: Model) -> Iterator[Excess]:
 
 
 def _upper(model: Model) -> Iterator[Excess]:
-    """Values that stand still for a time fall short by that time's worth of their rate."""
+    """Test the upper bound on the rate: constant values fall short by rate × time."""
     from verification.market.enclosure.checker import certificate  # imports Numba
     from verification.market.enclosure.search import upper  # imports Numba
 
     h, pair = LATTICE.spacing, upper.stationary_pair(replace(model, horizon=np.inf), LATTICE)
     smoothing = upper.best_smoothing(model, h)
     for name, share in {"as found": 0.999, "halved": 0.5}.items():
-        W = share * (pair.values - pair.values.min())  # above the terminal value, and closed
+        # Above the terminal value, and no order gains.
+        W = share * (pair.values - pair.values.min())
         levels = [certificate.Level(time, W, pair.rise) for time in (0, model.horizon)]
         stepped = certificate.bound(model, h, smoothing, levels, ALPHA, Q)
         rate = certificate.rate(model, h, smoothing, W, pair.rise)
@@ -71,7 +72,7 @@ def _upper(model: Model) -> Iterator[Excess]:
 
 
 def _refusals(model: Model) -> Iterator[str]:
-    """A refused strategy cannot make a bound false, but it shows a mistake in the search."""
+    """Why strategies were refused. That makes no bound false, but shows a mistake in the search."""
     from verification.market.enclosure.checker.bounds import Checker  # imports Numba
     from verification.market.enclosure.search import strategy
 

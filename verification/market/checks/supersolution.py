@@ -109,7 +109,7 @@ def _terminal(model: Model, q: Any) -> Floats:
 
 
 def is_supersolution(model: Model) -> Check:
-    """On ``model``; and without order flow, where no slack of the jumps hides the other terms."""
+    """Check ``model``, and variants without order flow, whose slack would hide the other terms."""
     model, terms = replace(model, horizon=HORIZON), _terms()
     quiet = replace(model, buy_rate=0, sell_rate=0, half_spread=0.001, fee=0.001)
     variants = (

@@ -57,7 +57,7 @@ class Term:
         return sp.lambdify(arguments, [self.leading, n, factor], ("numpy"))  # type: ignore[no-any-return]
 
     def latex(self, expression: Any) -> str:
-        """With the derivative last, so that it seems to act on nothing else."""
+        """The expression in LaTeX, with the derivative last so that it acts on nothing else."""
         names = {h: rf"\delta {self.variable}"}
         for n, v in enumerate(derivatives):
             power = f"^{{{n}}}" if n > 1 else ""
@@ -87,7 +87,8 @@ def _spaced(weights: stencil.Weights, spacing: Any, shift: Any = 0, factor: Any 
 
 
 def terms() -> dict[str, Term]:
-    """A jump is expanded about its landing point, a fraction f of a cell above a node."""
+    """The truncation error of each term. A jump lands a fraction f of a cell above a node, and is
+    expanded about that point."""
     landed, bought = rate * derivatives[0], taylor.subs(offset, 1) - derivatives[0]
     return {
         "time": _term(_spaced(stencil.time_difference(), h, factor=1 / h), derivatives[1], "t"),
@@ -100,7 +101,7 @@ def terms() -> dict[str, Term]:
 
 @cache
 def _edge_rows(jump: Term) -> list[Json]:
-    """Against the equation on the whole line, for a jump that ends a distance d beyond A."""
+    """The errors at ±A against the whole-line equation, for a jump that ends d beyond A."""
     dropped = Term((), _exact()["diffusion"])
     clamped = Term(((-d, rate),), rate * derivatives[0])
     errors = {

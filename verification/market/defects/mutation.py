@@ -56,7 +56,7 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 
 def _recompile(module: ModuleType, name: str, code: CodeType, stack: ExitStack) -> None:
-    """A kernel and those that call it, kept out of Numba's cache."""
+    """Recompile a kernel and those that call it, outside Numba's cache."""
     import numba
 
     options = {k: v for k, v in vars(module)[name].targetoptions.items() if k != "nopython"}

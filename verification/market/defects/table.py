@@ -24,12 +24,12 @@ Row = TypeVar("Row")
 def _unless_it_crashes(check: Callable[[], Check]) -> Check:
     try:
         return check()
-    except (ArithmeticError, LookupError, ValueError) as error:  # the defect's, and not ours
+    except (ArithmeticError, LookupError, ValueError) as error:  # caused by the defect
         return Check("inconclusive", f"the defect raises {type(error).__name__}: {error}")
 
 
 def verify_with(defect: Defect) -> DefectRow:
-    """Only a failure counts, and a failure always has a witness."""
+    """Verify with the defect seeded. Only a failure, which always has a witness, catches it."""
     with seeded(defect):
         plan = full_plan(Settings(), seed=0)
         checks = run({id: partial(_unless_it_crashes, check) for id, check in plan.items()}).checks
@@ -112,7 +112,7 @@ def defect_table(
     except WorkersLost as error:
         if not rows:
             raise
-        # A failure stands, but part of the cases can show no pass.
+        # A failure stands, but a partial run cannot show a pass.
         checks = {id: c for id, c in verdicts(rows, [], valid).items() if c.status == "fail"}
         done = f"{len(rows)} of {len(defects)} defects and {len(valid)} of {valid_sets} valid sets"
         checks["defects.finished"] = Check("inconclusive", f"after {done}, {error}")

@@ -19,7 +19,7 @@ def notes_on(settings: Settings) -> list[str]:
 def market_document(
     kind: Kind, settings: Settings, command: str, domain: Domain | None = None, **results: Any
 ) -> Document:
-    """A ``domain`` is recorded, and warned of if it is too narrow."""
+    """The report of a market run. A ``domain`` is recorded, with a warning if it is too narrow."""
     problem = settings.problem()
     title = f"market making, {settings.method}, {problem.shape[0]} × {problem.steps}"
     if settings.model.is_long_run:

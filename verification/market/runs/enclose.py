@@ -33,7 +33,7 @@ def enclose(
     most_work: float,
     stages: Stages = silent,
 ) -> Document:
-    """Only the model matters: ``alpha_max`` and the grid of ``settings`` are not used."""
+    """The report of the proved bounds. ``alpha_max`` and the grid of ``settings`` are not used."""
     enclosure = interval.enclose(settings.model, width, *point, most_work, stages)
     report = document(
         "enclose",

@@ -29,7 +29,8 @@ def refine(
 
 
 def _finest_error(stored: Refinement) -> float:
-    """At first order the last change is what is left. Each direction apart, lest they cancel."""
+    """The finest grid's error at first order: its last changes, in α and t apart as they may
+    cancel."""
     studies = stored["studies"]
     apart = [studies[name] for name in studies if name != "both"] or [studies["both"]]
     return float(sum(abs(study["levels"][-1]["change"] or 0) for study in apart))

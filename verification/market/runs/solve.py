@@ -11,7 +11,7 @@ from verification.results import Check
 
 
 def solved(solution: Solution, command: str, strict: bool = False) -> Document:
-    """Only a ``strict`` report has a verdict, which is on the range of α."""
+    """The report of a solution. Only a ``strict`` one has a verdict, on the range of α."""
     settings = Settings(solution.model, solution.grid, solution.method, solution.engine)
     with without_manipulation_warning():
         domain = measure_domain(settings)

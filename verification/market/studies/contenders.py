@@ -21,22 +21,22 @@ from verification.studies.grid_run import Surface
 
 NORMS = ("origin", "max")
 MOST_GRIDS, BAND = 400, 1.5
-# Of a target, for the screened error in α. The second leaves room for the error in time.
+# The fractions of a target that the screened error in α may take. The second leaves room for time.
 SHARES = (1, 0.9)
-LARGEST_ERROR = 0.02  # of the targets, as a share of max |v|
+LARGEST_ERROR = 0.02  # the largest target, as a fraction of max |v|
 # The limit in time is taken on many grids, so each gets this share of the budget.
 LIMIT_SHARE = 1 / 16
 
 
 def graded(uniform: MarketRun) -> MarketRun:
-    """With about as many steps."""
+    """The same run with about as many graded steps."""
     return uniform.but(
         graded=True, steps=default_steps(uniform.settings.model, uniform.size["steps"])
     )
 
 
 def _limit(bench: Bench, fine: MarketRun, cells: float, steps: float) -> Surface:
-    """From ``fine``, and a grid with half the cells, half the steps, or both."""
+    """The limit extrapolated from ``fine`` and a grid with half the cells, the steps, or both."""
     return bench.surface(fine).limit_from(bench.surface(fine.scaled(cells, steps)))
 
 
@@ -80,7 +80,8 @@ def _contenders(bench: Bench, given: MarketRun, truth: Surface) -> Iterator[Cont
 def contest(
     bench: Bench, given: MarketRun, reach: float, progress: Progress | None = None
 ) -> Timing:
-    """On grids of up to ``reach`` times the cells of ``given``, whose steps give the limits."""
+    """Time the methods at equal error, on grids of up to ``reach`` times the cells of ``given``,
+    whose steps give the limits."""
     finer = given.ladder()
     finest = finer[bench.highest(finer)]
     truth = _limit(bench, finest, 0.5, 0.5)

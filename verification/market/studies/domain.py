@@ -6,7 +6,7 @@ from scheme import Grid, InputError, Model, Solution, SolverError, solve
 from scheme.market.domain import ORIGIN, Domain, Point, assess, probe_grid
 from verification.market.settings import Settings
 
-# For a solve on the range as it is. The wide one costs a few times as much, and 16 at most.
+# The work of a solve on the given range. The wide one costs a few times as much, and 16 at most.
 PROBE_WORK = 2e5
 # The effect of A hardly depends on δt, so more steps are wasted. Fewer cells would distort it.
 STEPS = LEAST_CELLS = 100
@@ -22,14 +22,14 @@ def measure_domain(
     grid_error: float | None = None,
     work: float = PROBE_WORK,
 ) -> Domain:
-    """Judged against ``grid_error``, or else against the error of the grid of ``settings``."""
+    """Measure the effect of truncating α, against ``grid_error`` or else the given grid's error."""
     grid = settings.problem().grid
     cells, steps = grid.alpha_points - 1, min(grid.steps or STEPS, STEPS)
     if grid_error is not None:  # finer grids are to follow, and the effect on those is wanted
         cells, steps = max(cells, LEAST_CELLS), STEPS
     try:
         asked = settings.but(method="implicit", engine="fast", alpha_points=cells + 1, steps=steps)
-        # What arrivals add to the work hardly falls with the steps, so it shrinks no probe.
+        # The work for arrivals hardly falls with the steps, so it is left out in sizing the probe.
         shrink = min(1, math.sqrt(work / asked.but(buy_rate=0, sell_rate=0).work()))
         probe = probe_grid(cells * shrink, steps * shrink, grid.graded)
         rough = _solve(settings.model, probe_grid(0, 0, grid.graded))

@@ -27,9 +27,9 @@ from verification.studies.tolerance import MOST_WORK, Estimate, Flaw
 from verification.subject.ladder import Ladder
 
 LAYER_SAFETY = 2  # the layer is measured on a coarser grid, and carried back in long steps
-# Changes that keep more than this share from grid to grid give no limit.
+# If each change is more than this fraction of the one before, no limit is extrapolated.
 STALLED = 0.9
-# The share of the tolerance that the effect of A may take. ``Domain.at_most`` doubles it.
+# The fraction of the tolerance allowed for truncating α at ±A. ``Domain.at_most`` doubles it.
 DOMAIN_SHARE = 0.4
 # Second order would be the ratio 4. These caps were tuned on 400 random models, whose errors then
 # reached 0.7 of the estimate. They are stricter in α, where free boundaries cross the nodes
@@ -39,7 +39,7 @@ IN_ALPHA = Decay(slowest=1.5, fastest={2: 2}, chance=2, safety=3)
 
 
 def _left_by_extrapolating(changes: Floats, decay: Decay) -> float:
-    """Values that have these changes in one direction."""
+    """The error left after Richardson extrapolation of values with these changes, in time or α."""
     return float(richardson(np.append(0, np.cumsum(changes)), [(2,)], decay).error)
 
 
@@ -56,14 +56,15 @@ def interpolation_bias(changes: Floats, spacings: Floats, length: float) -> floa
 
 
 def half_way(ladder: Ladder[MarketRun]) -> Ladder[MarketRun]:
-    """Each grid with its δt halved, but its δα not yet."""
+    """The intermediate grids: each grid with its δt halved, but not yet its δα."""
     if ladder[0].settings.model.is_long_run:
         return ladder
     return Ladder(lambda k: ladder[k + 1].but(alpha_points=ladder[k].size["alpha_points"]))
 
 
 def estimate(grid_runs: list[MarketRun], between: list[float]) -> Estimate | None:
-    """``between`` are the values half way. None if the changes do not shrink."""
+    """The limit and its errors; None if the changes do not shrink. ``between`` holds the values on
+    the grids of ``half_way``."""
     coarse, fine = grid_runs[-2:]
     model, values, floor = fine.settings.model, np.array(quantities(grid_runs)), fine.noise.quantity
     in_time, in_alpha = between - values[:-1], values[1:] - between
@@ -110,7 +111,8 @@ def refine_to(
     most_work: float = MOST_WORK,
     progress: Progress | None = None,
 ) -> tuple[Refined[MarketRun], Domain]:
-    """The limit is for the model on the whole line, unless the range of α is what stops it."""
+    """Refine until the limit is within ``tolerance`` of the value of the model on the whole line,
+    unless the range of α prevents that."""
     study.require_tolerance(tolerance)
     settings = settings.suited()
     settings.warm_up()

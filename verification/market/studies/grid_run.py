@@ -26,12 +26,12 @@ def _interpolate(alpha: Floats, value: Floats, others: Floats) -> Floats:
 
 
 def on_nodes(solution: Solution, alpha: Floats) -> Floats:
-    """v at t = 0, interpolated to other α nodes."""
+    """v at t = 0, interpolated to the nodes ``alpha``."""
     return _interpolate(solution.alpha, solution.value, alpha)
 
 
 def noise_floor(solution: Solution) -> float:
-    """Two solves can differ by this much for no reason but the solver's tolerance."""
+    """How much two solves can differ because of the solver's tolerance alone."""
     problem = Settings(solution.model, solution.grid, solution.method).problem()
     size, spread = float(np.abs(solution.value).max()), float(np.ptp(solution.value))
     if solution.profit_rate is None:
@@ -41,12 +41,12 @@ def noise_floor(solution: Solution) -> float:
 
 @dataclass(frozen=True)
 class MarketRun:
-    """Its quantity is v at ``point``, or in the long run the rate."""
+    """The market model on one grid. Its quantity is v at ``point``, or the long-run profit rate."""
 
     settings: Settings
     point: Point = ORIGIN
     progress: Progress | None = None
-    force: bool = False  # an explicit step past its limit
+    force: bool = False  # whether to allow an explicit step past its stability limit
 
     @property
     def method(self) -> str:
@@ -62,7 +62,8 @@ class MarketRun:
         return replace(self, settings=self.settings.scaled(cells, steps))
 
     def ladder(self, cells: int = 2, steps: int = 2) -> Ladder["MarketRun"]:
-        """From this grid upwards, with so many times the cells and the steps at each level."""
+        """Grids from this one up, multiplying the cells and the steps by these factors at each
+        level."""
         return Ladder(lambda level: self.scaled(cells**level, steps**level))
 
     @cached_property

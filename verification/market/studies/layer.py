@@ -18,9 +18,9 @@ from scheme.market.solving import make_engine
 from verification.estimator import extrapolated
 from verification.market.settings import Settings
 
-# The stretch that is solved again, in steps of the coarser grid.
+# The length of the interval before T that is solved again, in steps of the coarser grid.
 COARSE_STEPS = 4
-# Each halving of its time left gets so many steps, and twice as many.
+# It is solved with this many steps for each halving of the time left, and with twice as many.
 GRADED_STEPS = 5
 # Enough to carry a difference back to t = 0, where only its rough size is wanted.
 CARRYING_STEPS = 24
@@ -34,8 +34,10 @@ def stepped(settings: Settings, v: Floats, duration: float, steps: int) -> Float
 
 
 def layer_error(coarse: Settings, finer_steps: int, point: Point) -> float:
-    """Its effect at the point, on the limit from ``coarse`` and from ``finer_steps`` steps."""
-    coarse = coarse.but(boundary="clamp")  # the others hardly differ in so short a time
+    """The error at ``point`` that the terminal layer leaves in the limit extrapolated from
+    ``coarse`` and from ``finer_steps`` steps."""
+    # The boundary conditions hardly differ over so short a time.
+    coarse = coarse.but(boundary="clamp")
     problem, implicit = coarse.problem(), coarse.but(method="implicit")
     count = min(COARSE_STEPS, problem.steps)
     length = max(count * problem.dt, SMALLEST)

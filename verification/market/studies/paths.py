@@ -43,7 +43,8 @@ class Strategy(NamedTuple):
     times: Floats
     alpha_max: float
     values: Floats  # [n, i, j], for the control variate alone
-    private: bool  # whether the node is that of a private copy, and not the nearest to α
+    # Whether the node is read from a private copy of the signal, instead of being nearest to α.
+    private: bool
     moves: Floats  # for each n, the most cells by which the copy then follows the Brownian motion
 
 

@@ -20,7 +20,7 @@ from verification.studies.refinement import Refined, largest_changes, level_tabl
 
 WIDENINGS = (1.5, 2, 4)
 
-# Inside ``verify``: the finest of the first grids, and of any added while the verdict is open.
+# Work limits in ``verify``: for the finest initial grid, and for grids added to reach a verdict.
 FIRST_WORK, MOST_WORK = 1e7, 2e8
 FIRST_LEVELS, MOST_LEVELS = 4, 10
 # Monotone schemes converge with order ½ at corners of the solution; a little less is allowed.
@@ -36,7 +36,8 @@ class Changes(NamedTuple):
 def _largest_change(
     grid_runs: list[MarketRun], expected: float | None = None
 ) -> tuple[str, Changes]:
-    """What opens its summary, and the verdict on its order."""
+    """The opening of a summary, and the verdict on the order of the max-norm changes between
+    grids."""
     h, floor = halvings(len(grid_runs))[1:], grid_runs[-1].noise.value
     verdict = converges(h, largest_changes(grid_runs), errors=True, expected=expected, floor=floor)
     check, levels = verdict.check(), level_table(grid_runs)
@@ -48,7 +49,8 @@ def _largest_change(
 
 
 def first_order_in_time(coarsest: Settings) -> Check:
-    """In α the order is hidden on small grids, by the erratic error of interpolating the jumps."""
+    """Check for first order in δt. In α, the erratic error of interpolating the jumps hides the
+    order on small grids."""
     opening, changes = _largest_change(MarketRun(coarsest).ladder(cells=1).first(FIRST_LEVELS), 1)
     return changes.check.prefaced(opening)
 
@@ -65,7 +67,8 @@ def _steady_fall(grid_runs: list[MarketRun]) -> Check | None:
 
 
 def changes(settings: Settings) -> Changes:
-    """No order is claimed for arbitrary parameters, so this passes or stays inconclusive."""
+    """Check that the changes between grids fall steadily. No order is claimed for arbitrary
+    parameters, so this passes or stays inconclusive."""
     base = MarketRun(settings.but(engine="fast").suited()).scaled(0.5, 0.5)
     while base.size["alpha_points"] > 9 and base.scaled(8, 8).work > FIRST_WORK:
         base = base.scaled(0.5, 0.5)
@@ -96,7 +99,7 @@ def _switches(solution: Solution) -> dict[tuple[str, int], Floats]:
 
 
 def boundary_table(solutions: list[Solution], q: int) -> list[Json]:
-    """The switches at one q, and the furthest that any switch moved, at any q."""
+    """For each grid, the switching points at this q, and the largest shift of a switch at any q."""
     switches = [_switches(solution) for solution in solutions]
     rows: list[Json] = [
         {
@@ -114,7 +117,7 @@ def boundary_table(solutions: list[Solution], q: int) -> list[Json]:
 
 
 def widened(settings: Settings, factor: float) -> Settings:
-    """About ``factor`` times A, with the same δα and the old nodes among the new."""
+    """The settings with about ``factor`` times A, keeping δα and all the old nodes."""
     cells = settings.grid.alpha_points - 1
     wider = cells + 2 * max(1, round(cells * (factor - 1) / 2))
     return settings.but(alpha_max=settings.model.alpha_max * wider / cells, alpha_points=wider + 1)
@@ -145,7 +148,7 @@ def refine(
     band: float,
     progress: Progress | None = None,
 ) -> Refined[MarketRun]:
-    """In each direction. The verdict is that of refining δα and δt together."""
+    """Refine δt, δα and both together. The verdict is that of refining both."""
     study.require_levels(levels)
     given = MarketRun(settings, point)
     grids: dict[Direction, list[MarketRun]] = {"both": given.ladder().first(levels)}

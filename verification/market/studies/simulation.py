@@ -23,22 +23,22 @@ STANDARD_ERRORS = 4.5
 ERROR_PER_CHANGE = 4
 # An event that N paths all miss can still have probability 12 / N, at the same confidence.
 UNSEEN_EVENTS = 12
-# Beyond this share of paths leaving [−A, A], the grid solves another problem than is simulated.
+# If more than this fraction of paths leave [−A, A], the grid solves a different problem.
 MOST_LEAVING = 0.01
-# As a share of |v|. A wider band would let a policy that loses a quarter of the value pass.
+# A fraction of |v|. A wider band would let a policy that loses a quarter of the value pass.
 WIDEST_BAND = 0.25
-# The exact value is found if it costs no more than the paths: so many node updates an interval.
+# The exact value is computed if it takes at most this many node updates per simulated interval.
 EXACT_WORK = 8
 FEWEST_POINTS = 21  # so that the halved grid still has five cells on each side
-# Intervals of a path per call, so that Ctrl-C is noticed; and in all, inside ``verify``.
+# Simulated intervals: per compiled call, so that Ctrl-C is noticed, and in total in ``verify``.
 BURST, VERIFY_INTERVALS = 2_000_000, 2_000_000
 MOST_POLICIES, MOST_STORED, TRACE_ROWS, PLOTTED_ROWS = 2_001, 20_000_000, 200_000, 1_500
 
 
 class Sample(NamedTuple):
     profit: Floats
-    controlled: Floats  # less the control variate: same mean, far less variance
-    leaving: float  # the share of paths on which α left the grid
+    controlled: Floats  # the profit minus the control variate: same mean, far less variance
+    leaving: float  # the fraction of paths on which α left the grid
     trace: Floats
 
 
@@ -49,7 +49,8 @@ def _with_policies(settings: Settings) -> Solution:
 
 
 def _intervals_per_path(settings: Settings) -> float:
-    """A rough count: one for each policy, each arrival and each cell that α crosses."""
+    """A rough count of a path's intervals: one per policy, per arrival and per cell that α
+    crosses."""
     m, problem = settings.model, settings.problem()
     jumps = m.buy_rate * (1 + m.buy_impact / problem.spacing)
     jumps += m.sell_rate * (1 + m.sell_impact / problem.spacing)
@@ -69,7 +70,8 @@ class Sampler:
     progress: Progress | None
 
     def __call__(self, policy: Solution, moves: Floats | None = None) -> Sample:
-        """With ``moves``, the table is read at a private copy of the signal."""
+        """Simulate ``policy``. With ``moves``, its table is read at a private copy of the
+        signal."""
         from verification.market.studies.paths import Market, Strategy, run_paths  # imports Numba
 
         model, times, private = self.solution.model, policy.times, moves is not None
@@ -92,7 +94,8 @@ class Sampler:
 
 
 def _grid_errors(settings: Settings, solution: Solution) -> tuple[float, float]:
-    """At α = 0 and at any α. Two grids and every q, since one change may vanish by chance."""
+    """The discretisation error of v at α = 0, and the largest at any α. It uses two other grids and
+    every q, since one change may vanish by chance."""
     coarser, finer = (settings.but(engine="fast").scaled(k, k).solve() for k in (0.5, 2))
     alpha = np.append(0, coarser.alpha)
     coarse, own, fine = (on_nodes(s, alpha) for s in (coarser, solution, finer))
@@ -136,7 +139,7 @@ def _judged(band: Band, who: str, name: str, value: float, seed: int) -> Check:
 def _private_copy(
     sample: Sampler, policy: Solution, stake: float, budget: float
 ) -> PrivateCopy | None:
-    """The table read at a private copy of the signal. Its value is known with no grid error."""
+    """Simulate the policy read at a private copy of the signal, whose value is known exactly."""
     from verification.market.enclosure.checker import lower  # imports Numba
 
     model, points = sample.solution.model, policy.grid.alpha_points
@@ -175,9 +178,10 @@ def simulate(
     blind: bool = True,
     policy_of: Settings | None = None,
 ) -> Check:
-    """``blind`` also runs a maker who takes the price to have no drift, from the same seed.
+    """Check that the simulated mean profit agrees with the computed value.
 
-    ``policy_of`` puts the policy of another model, on the same grid, to the test instead.
+    ``blind`` also runs a maker who takes the price to have no drift, from the same seed.
+    ``policy_of`` tests the policy of another model, on the same grid, instead.
     """
     if not 2 <= paths <= MOST_PATHS:
         raise InputError(f"paths must be from 2 to {MOST_PATHS:,}, not {paths}")
@@ -232,7 +236,8 @@ def simulate(
 
 
 def agrees_where_possible(settings: Settings, paths: int, seed: int) -> Check:
-    """As a check in ``verify``: on a budget, and only where the grid covers the signal."""
+    """``simulate`` as a check in ``verify``: on a budget, and only if the grid covers the
+    signal."""
     budget = VERIFY_INTERVALS * max(1, paths / VERIFY_PATHS)
     affordable = int(budget / _intervals_per_path(settings))
     if affordable < VERIFY_PATHS / 4:

@@ -28,7 +28,7 @@ from verification.studies.bench import Bench
 
 @dataclass(frozen=True, kw_only=True)
 class Depth(benches.Depth):
-    """A thorough study also measures the time to compile, and finds the blow-up."""
+    """The extent of a timing study. A thorough one also times compilation and finds the blow-up."""
 
     grids: tuple[float, ...]  # multiples of the given number of α cells
 
@@ -45,7 +45,7 @@ BLOW_UP_PRECISION = 0.002
 
 
 def _peak_megabytes(settings: Settings) -> float:
-    """Of what the solve allocates. It does not depend on the steps, so a few will do."""
+    """The peak memory of a solve. It does not depend on the number of steps, so a few will do."""
     problem = settings.problem()
     steps = min(problem.steps, 200)
     tracemalloc.start()
@@ -96,7 +96,7 @@ def _stability(bench: Bench, given: MarketRun) -> Stability:
 
 
 def _compile_seconds() -> dict[str, float]:
-    """In a new process with an empty cache: each method's first solve, on a tiny grid."""
+    """The seconds of each method's first solve on a tiny grid, in a new process with no cache."""
     script = (
         f"import numba, scheme\nfor m in {METHODS}: "
         "print(scheme.solve(grid=scheme.Grid(alpha_points=3), method=m).statistics.seconds)"

@@ -13,12 +13,12 @@ from verification.refinement.switching_point import start_of_a_region
 
 # A decision is taken where this sign times α is above a threshold.
 DECISIONS = {"ask_below": -1, "bid_above": 1, "buy_above": 1, "sell_below": -1}
-QUOTED = ("ask", "bid")  # the first two of them
+QUOTED = ("ask", "bid")  # the sides quoted in the first two decisions
 SIGNS = np.array(list(DECISIONS.values()))[:, None]
 
 
 class Margin(NamedTuple):
-    """Of one decision, as [α, q]."""
+    """Where one decision is taken, and by what margin. Arrays are indexed [α, q]."""
 
     is_taken: Mask
     size: Floats  # by how much it is better or worse, 0 in a tie; linear in α where it changes
@@ -26,14 +26,14 @@ class Margin(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """As [decision, q]."""
+    """The thresholds read from one grid. Arrays are indexed [decision, q]."""
 
-    # Of sign · α. It is −∞ if the decision is taken at every node, ∞ if at none, and NaN if no
-    # threshold describes it.
+    # Thresholds on sign · α: −∞ if the decision is taken at every node, ∞ if at none, and NaN if no
+    # single threshold describes it.
     thresholds: Floats
-    blur: Floats  # the width within which a tie leaves it open
+    blur: Floats  # the width of the interval in which a tie leaves the threshold undetermined
     is_possible: Mask
-    switches: dict[tuple[int, int], list[float]]  # of those that are NaN
+    switches: dict[tuple[int, int], list[float]]  # the switching points, where the threshold is NaN
     profit_rate: float | None
 
 
@@ -70,7 +70,7 @@ def _margins(last: LastStep) -> list[Margin]:
 
 
 def reach(model: Model) -> float:
-    """Of |α|, within which no chain of the maker's own orders ends on the edge of the grid."""
+    """The largest |α| from which no chain of the maker's own orders reaches the grid's boundary."""
     # The longest chain crosses all inventories, and other traders' orders come before and after it.
     pushes = 2 * (model.max_inventory + 1) * max(model.buy_impact, model.sell_impact)
     return model.alpha_max - pushes * model.orders_move_signal

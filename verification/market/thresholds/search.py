@@ -21,12 +21,12 @@ from verification.studies.grid_run import work_limit
 from verification.studies.tolerance import LEAST_LEVELS, require_tolerance
 from verification.subject.ladder import Budget, Ladder
 
-MOST_WORK = 2e9  # of one solve; a trading day with an inventory of 50 needs half of it
-RELATIVE_TOLERANCE = 1e-3  # of the largest threshold, unless another is given
-COARSEST, FEWEST_CELLS = 0.25, 16  # the first grid, as a share of the one given
+MOST_WORK = 2e9  # for one solve; a trading day with an inventory of 50 needs half of it
+RELATIVE_TOLERANCE = 1e-3  # the default tolerance, relative to the largest threshold
+COARSEST, FEWEST_CELLS = 0.25, 16  # the first grid, as a fraction of the given one
 WIDENING, MOST_WIDENINGS = 1.5, 20
-# A range will do if no threshold lies beyond this share of it, and widening it moves none by more
-# than that share of the tolerance. The move counts twice in the error.
+# A range suffices if all thresholds lie within INNER_PART of it, and widening it moves none by more
+# than DOMAIN_SHARE of the tolerance. The move counts twice in the error.
 INNER_PART, DOMAIN_SHARE = 0.9, 0.1
 # Where a threshold falls in its cell is chance, so extrapolation leaves an error of first order.
 ERRATIC = Decay.at(2, chance=2, safety=3)
@@ -43,11 +43,11 @@ class Thresholds:
 
     thresholds: list[ThresholdRow]
     errors: list[ThresholdRow] = field(repr=False)
-    error: float  # the largest of them
+    error: float  # the largest of ``errors``
     tolerance: float
-    reason: str | None  # why the table is not whole and within the tolerance
+    reason: str | None  # why the table is incomplete or misses the tolerance
     profit_rate: float | None  # in the long run
-    alpha_max: float  # of the range that was needed
+    alpha_max: float  # the half-width of the range of α that was needed
     finest: GridSize
     checks: list[Check] = field(repr=False)
 
@@ -57,7 +57,7 @@ class Thresholds:
 
     @property
     def stored(self) -> ThresholdTable:
-        """Strict JSON has only null for what is no number, and null means never."""
+        """The table for JSON, with words for ∞ and NaN: JSON has only null, which means never."""
         rows = [{key: _in_words(cell) for key, cell in row.items()} for row in self.thresholds]
         return {"thresholds": cast(list[ThresholdRow], rows), "threshold_errors": self.errors}
 
@@ -69,7 +69,7 @@ def _in_words(cell: object) -> object:
 
 
 class _Grids:
-    """On one range of α."""
+    """The ladder of grids on one range of α."""
 
     def __init__(self, coarsest: Settings) -> None:
         self.coarsest, self.grid_runs = coarsest, MarketRun(coarsest).ladder()
@@ -77,9 +77,10 @@ class _Grids:
 
 
 def _is_beyond(reading: Reading, model: Model) -> np.ndarray:
-    """A strong enough signal outweighs any cost, so what is possible changes somewhere.
+    """Which thresholds lie beyond the range of α.
 
-    But where orders move α, a fill that is undone by an order may pay at any signal.
+    A strong enough signal outweighs any cost, so every possible decision switches somewhere. But
+    where orders move α, a fill that is undone by an order may pay at any signal.
     """
     must_change = reading.is_possible & (model.tick > 0)
     must_change[: len(QUOTED)] &= not model.orders_move_signal
@@ -87,7 +88,7 @@ def _is_beyond(reading: Reading, model: Model) -> np.ndarray:
 
 
 def _moves(before: Floats, after: Floats) -> Floats:
-    """An infinity that stays has not moved."""
+    """How far each threshold moved; 0 for an infinite one that stays the same."""
     with np.errstate(invalid="ignore"):
         return np.where(before == after, 0, np.abs(after - before))
 
@@ -103,7 +104,8 @@ def _tolerance(given: float | None, thresholds: Floats) -> float:
 def _wide_enough(
     coarsest: Settings, tolerance: float | None, budget: Budget[MarketRun]
 ) -> tuple[_Grids, Floats]:
-    """The grids on such a range or on the widest affordable, and what widening it moves."""
+    """Grids on a sufficient range of α (or the widest affordable), and how far widening it moves
+    each threshold."""
     wider = _Grids(coarsest)
     for _ in range(MOST_WIDENINGS):
         grids, wider = wider, _Grids(widened(wider.coarsest, WIDENING))
@@ -126,12 +128,12 @@ def _wide_enough(
 
 
 class _Table(NamedTuple):
-    """By decision and q. NaN is unknown."""
+    """Extrapolated thresholds with their errors, indexed [decision, q]. NaN means unknown."""
 
     thresholds: Floats
     errors: Floats
     of_range: Floats  # the part of the errors that the range of α causes
-    is_lost: np.ndarray  # beyond that range
+    is_lost: np.ndarray  # whether the threshold lies beyond that range
     is_formless: np.ndarray
 
     @property
@@ -140,7 +142,8 @@ class _Table(NamedTuple):
 
 
 def _table(readings: list[Reading], moved: Floats, model: Model) -> _Table:
-    """A threshold is known if the last grids have one form. An infinity that stays is exact."""
+    """Extrapolate the thresholds. One is known only if the last grids agree on its form, and an
+    infinite one that stays the same is exact."""
     *_, coarse, fine = readings
     by_grid = np.array([reading.thresholds for reading in readings[-LEAST_LEVELS:]])
     stays = np.isinf(fine.thresholds) & (by_grid[1:] == fine.thresholds).all(axis=0)
@@ -193,7 +196,7 @@ def _rows(table: Floats, is_never: np.ndarray) -> list[ThresholdRow]:
 
 
 def _coarsest(settings: Settings) -> Settings:
-    """The thresholds are the model's, so of the grid only its size counts."""
+    """The first grid. The thresholds belong to the model, so only the given grid's size is used."""
     steps = settings.grid.steps if settings.method == "implicit" else None
     given = settings.but(method="implicit", engine="fast", boundary="clamp", steps=steps).suited()
     cells = max(COARSEST, FEWEST_CELLS / (given.grid.alpha_points - 1))
@@ -217,7 +220,8 @@ def find(
     progress: Progress | None = None,
     most_levels: int | None = None,
 ) -> Thresholds:
-    """The first ``LEAST_LEVELS`` grids are solved whatever their work."""
+    """Find the thresholds to ``tolerance``. The first ``LEAST_LEVELS`` grids ignore
+    ``most_work``."""
     if tolerance is not None:
         require_tolerance(tolerance)
     budget = [work_limit(most_work, is_foreseen=True)]
@@ -225,7 +229,8 @@ def find(
     alpha_max = grids.coarsest.model.alpha_max
 
     def suffices(table: _Table) -> bool:
-        """No finer grid finds what the range has lost, or mends a form that two have shown."""
+        """Whether to stop refining. That cannot help thresholds beyond the range, or without a
+        form."""
         is_open = np.isnan(table.thresholds) & ~table.is_lost & ~table.is_formless
         return table.error <= _tolerance(tolerance, table.thresholds) and not is_open.any()
 

@@ -14,7 +14,7 @@ from verification.market.enclosure.checker.formulas import Bound
 
 
 class Inadmissible(Exception):
-    """Its text completes "the strategy …"."""
+    """The strategy is not admissible. The message completes "the strategy …"."""
 
 
 class Layer(NamedTuple):
