@@ -34,7 +34,7 @@ SPEAKS_FOR = {
     "consistent": (OPERATOR,),
     "solved": ("policy.terminates", "step.finishes"),
 }
-# Stored reports may have summaries that open without a subject. By their first word:
+# The missing subject of a summary in a stored report, by the summary's first word.
 SUBJECTS = {"holds": "the bound ", "ends": "policy iteration "}
 
 
@@ -89,7 +89,7 @@ def hypotheses(report: Document) -> list[Hypothesis]:
 
 
 def _unseen(report: Document) -> str:
-    """How wrong the scheme could be with the same passes."""
+    """A sentence on how wrong the scheme could be and still pass the same checks."""
     data = data_of(report)
     if subject_of(report) == "market":
         share = data.get("reference.enclosure", {}).get("unseen")
@@ -136,7 +136,8 @@ def conclusion(report: Document) -> Hypothesis:
 
 
 def _how_far_off(value: float | None, interval: Interval | None) -> str:
-    """From the true value, wherever in the interval that is. Rounded outwards."""
+    """A phrase on the distance from ``value`` to the true value in ``interval``, rounded
+    outwards."""
     if not interval or value is None:
         return "; nothing here bounds its error"
     ends = interval["lower"], interval["upper"]
@@ -203,7 +204,7 @@ def findings(report: Document) -> list[Finding]:
 
 
 def asides(report: Document) -> list[Finding]:
-    """What decides no verdict."""
+    """The findings that do not affect the verdict: assumptions, or timings."""
     if parts := report.get("on_trust"):
         text = (
             f"correct as the solver states them: {', '.join(parts)}. To have them checked, give "
@@ -212,6 +213,6 @@ def asides(report: Document) -> list[Finding]:
         return [Finding("Assumed", text, "checks")]
     if not (timing := report.get("timing")):
         return []
-    # The last note is on stability. It and that on graded steps have their place in the section.
+    # The notes on stability (the last) and on graded steps appear only in the timing section.
     *ratios, _ = in_words(timing, with_graded=False)
     return [Finding("Timing", " ".join(ratios), "explicit-against-implicit")]

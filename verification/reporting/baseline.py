@@ -31,7 +31,7 @@ def read_baseline(path: Path) -> Document:
 
 
 def compared(new: Document, old: Document) -> Document:
-    """The new report, with three more checks."""
+    """The new report, with three more checks that compare it with the baseline."""
     checks = {
         "baseline.verdicts": _verdicts_hold(new, old),
         "baseline.values": _values_hold(new, old),
@@ -45,7 +45,7 @@ def _changed_settings(new: Document, old: Document) -> Json:
     before, now = old["settings"] or {}, new["settings"] or {}
     return {
         name: {"was": before.get(name), "is": now.get(name)}
-        for name in dict.fromkeys([*now, "graded"])  # which is stored only if it was set
+        for name in dict.fromkeys([*now, "graded"])  # "graded" is stored only if it was set
         if before.get(name) != now.get(name)
     }
 
@@ -78,13 +78,14 @@ def _values(report: Document) -> dict[str, np.ndarray]:
 
 
 def _has_other_grids(new: Document, old: Document) -> bool:
-    """An equation's report without this check was made on other nodes, with equal steps."""
+    """Whether the baseline was made on other nodes and with uniform steps, as an equation's report
+    without the check "engines.solve" was."""
     now, before = ({check["id"] for check in report["checks"]} for report in (new, old))
     return "engines.solve" in now - before
 
 
 def _limit_holds(new: Document, old: Document) -> Check:
-    """Each limit is within its report's estimated error of that report's finest value."""
+    """Check that the two reports' limits agree within the sum of their estimated errors."""
     studies: list[Any] = [data_of(report).get("refinement.order", {}) for report in (new, old)]
     if any(study.get("error_estimate") is None for study in studies):
         return Check("inconclusive", "the baseline has other grids, and one report has no limit")
@@ -126,7 +127,7 @@ def _values_hold(new: Document, old: Document) -> Check:
 
 
 def _orders(report: Document) -> dict[str, float | None]:
-    """An error at round-off has no order, and no order is as good."""
+    """The observed order of each check; ∞ if its error is at round-off level."""
     orders = {}
     for check in report["checks"]:
         data = check.get("data", {})

@@ -9,7 +9,7 @@ from verification.payloads import ControlMaps
 from verification.typesetting.latex import aligned, to_lines
 from verification.typesetting.tree import Node, is_tree
 
-# Not allowed in XML, and able to steer a terminal.
+# Control characters, which XML forbids and which a terminal may act on.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u2028\u2029]")
 # What sympy prints for a truncation error. Anything else is shown as text.
 _FORMULA = re.compile(
@@ -25,7 +25,7 @@ class Formula(NamedTuple):
 
     latex: str
     text: str
-    tree: Node | None = None  # if there is one, we wrote ``latex`` from it
+    tree: Node | None = None  # if present, ``latex`` was generated from it
 
     @classmethod
     def of(cls, tree: Node, label: str) -> "Formula":
@@ -50,7 +50,7 @@ class RoundOff(float):
 
 
 class Column(NamedTuple):
-    """``style`` is a format for numbers, or "status", "code" or "prose"."""
+    """A column of a table. ``style`` is a number format, or "status", "code" or "prose"."""
 
     key: str
     title: str
@@ -63,7 +63,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Text:
-    """A ``brief`` block also goes to the terminal and into the job summary."""
+    """A paragraph. A ``brief`` block also goes to the terminal and into the job summary."""
 
     text: str
     brief: bool = False
@@ -71,7 +71,7 @@ class Text:
 
 @dataclass(frozen=True)
 class Command:
-    """Lines that are set as they stand."""
+    """Lines that are shown verbatim."""
 
     lines: tuple[str, ...]
     brief = False
@@ -79,7 +79,7 @@ class Command:
 
 @dataclass(frozen=True)
 class Table:
-    name: str  # of its files
+    name: str  # the stem of its file names
     caption: str
     columns: list[Column]
     rows: Rows
@@ -94,13 +94,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """``drawing`` is ``module.function`` in ``figures``; the terminal never loads Matplotlib."""
+    """A figure whose ``drawing`` is named as ``module.function`` in ``figures``, so that terminal
+    output never loads Matplotlib."""
 
     name: str
     caption: str
     drawing: str
     arguments: tuple[Any, ...]
-    stands_in: bool = False  # for an interactive one, so HTML shows it only without scripts
+    stands_in: bool = False  # replaces an interactive figure, so HTML shows it only without scripts
     brief = False
 
 

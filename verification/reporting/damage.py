@@ -12,7 +12,7 @@ from verification.reporting.sections.timing import MARKET_METHODS
 from verification.shapes import Rules, misfit
 from verification.typesetting.tree import is_tree
 
-# What each kind of report holds, though others need not.
+# The keys that each kind of report must have, though they are optional in the type.
 ESSENTIAL = {
     "matrix": {"rows", "nonzeros", "weakly_chained", "nonsingular_m_matrix", "conclusion"},
     "sweep": {"cases", "resumed"},
@@ -31,7 +31,7 @@ SOLVED = {
 
 @contextmanager
 def reporting_damage(report: Document, path: Path) -> Iterator[None]:
-    """An error is the file's fault only if the file is seen to be damaged; otherwise it is ours.
+    """Turn an exception into an ``InputError`` if the report is damaged; otherwise re-raise it.
 
     The file is examined only then, so damage to a part that nobody reads refuses nothing.
     """

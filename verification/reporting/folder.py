@@ -26,7 +26,7 @@ def _formats(pdf: bool) -> tuple[str, ...]:
 
 
 def _drawn(blocks: list[Figure], pdf: bool, helper: Helper) -> dict[str, dict[str, bytes]]:
-    """By name and format. The helper draws the last half while this process draws the first."""
+    """The drawn figures, by name and format. The helper draws the second half in parallel."""
     own = len(blocks) // 2
     started = [
         (helper if k >= own else ALONE).start(figures.render, block, _formats(pdf))
@@ -36,7 +36,7 @@ def _drawn(blocks: list[Figure], pdf: bool, helper: Helper) -> dict[str, dict[st
 
 
 def rendered(report: Document, pdf: bool, helper: Helper = ALONE) -> dict[str, str | bytes]:
-    """By file name, everything but the JSON."""
+    """The contents of every file but the JSON, by file name."""
     files: dict[str, str | bytes] = {}
     blocks = [block for section in sections(report) for block in section.blocks]
     for block in blocks:
@@ -67,7 +67,7 @@ def write_files(files: dict[str, str | bytes], folder: Path) -> None:
 
 
 def _listed(report: Document, pdf: bool) -> set[str]:
-    """The files of its statement, tables and figures."""
+    """The paths of the files of a report's statement, tables and figures."""
     kinds = {Table: ("tables", ("csv", "tex")), Figure: ("figures", _formats(pdf))}
     return ({STATEMENT} if report.get("statement") else set()) | {
         f"{subfolder}/{block.name}.{suffix}"
@@ -80,7 +80,7 @@ def _listed(report: Document, pdf: bool) -> set[str]:
 
 
 def write_results(report: Document, folder: Path, pdf: bool) -> None:
-    """report.json. What only the report that it replaces lists is removed, and nothing else."""
+    """Write report.json, and remove the files that only the report that it replaces lists."""
     path, earlier, stale = folder / "report.json", None, set()
     # A damaged report, or someone else's file, lists nothing.
     with suppress(InputError, OSError):

@@ -27,12 +27,12 @@ def _typeset(value: Any) -> str | None:
 
 
 def _runs(blocks: list[Block]) -> list[tuple[str, list[Block]]]:
-    """Neighbours of one kind, so that figures can share a row."""
+    """Consecutive blocks grouped by kind, so that figures can share a row."""
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
 
 
 def to_html(report: Document, images: Mapping[str, bytes] | None = None) -> str:
-    """``images`` are the figures as PNG, by name, where they are drawn already."""
+    """The report as one HTML page. ``images`` holds any figures already drawn, as PNG by name."""
 
     def image(figure: Figure) -> str:
         return _inline(images[figure.name] if images else figures.render(figure)["png"], "png")
@@ -57,7 +57,7 @@ def to_html(report: Document, images: Mapping[str, bytes] | None = None) -> str:
 
 
 def to_frame(report: Document) -> str:
-    """For a notebook, where the page's styles must not leak out."""
+    """The report in an iframe, so that its styles do not leak into a notebook."""
     style = "width: 100%; height: 40em; border: 1px solid #ccc"
     page = escape(to_html(report))
     return (

@@ -19,10 +19,10 @@ class _Case(NamedTuple):
 
 
 def _cases(report: Document) -> list[_Case]:
-    """Never none, which a viewer takes for a broken run."""
+    """The test cases. There is always one, since viewers take an empty suite for a broken run."""
     cases = [_Case(c["id"], c["status"], c["summary"], c["witness"]) for c in report["checks"]]
     cases += [_Case(e["id"], "not checked", e["reason"]) for e in report["not_checked"]]
-    # As with its exit status, an audit passes whatever it finds. The name tells what that is.
+    # An audit passes whatever it finds, as in its exit status, so the verdict goes in the name.
     for claim in report["claims"] if report["kind"] == "audit" else ():
         status = "not checked" if claim["verdict"] == "not-checkable" else "pass"
         name = f"{claim['id']}: {claim['verdict']}"

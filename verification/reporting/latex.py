@@ -16,8 +16,8 @@ PACKAGES = r"\usepackage{array, booktabs, graphicx, longtable}"
 # The text block of the article class, 345 pt by 550 pt, is the smallest in common use.
 LINE, GAP = 34.5, 1.2  # in em
 SMALL_LINE, SMALL_GAP = 40.5, 0.75  # at \footnotesize
-MOST_LINES = 36  # in a float, with room for its caption
-LEAST_SCALE = 0.55  # of a table that is shrunk to the line; the widths here are overestimates
+MOST_LINES = 36  # the most rows in a float, with room for its caption
+LEAST_SCALE = 0.55  # for a table that is shrunk to fit; the widths here are overestimates
 LONGEST_WORD = 13.0  # em; a longer one may be broken
 NARROWEST_PROSE = 12.0  # em
 
@@ -34,7 +34,7 @@ _MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0307": 
 
 
 def _letter(letter: str) -> str:
-    """A character with its accents. What TeX's own fonts lack is shown by its code point."""
+    """LaTeX for a character with its accents, or its code point if TeX's own fonts lack it."""
     base, marks = letter[0], letter[1:]
     if not marks and (base in _TEXT or base.isascii()):
         return _TEXT.get(base, base)
@@ -55,7 +55,7 @@ def _letters(text: str) -> list[str]:
 
 
 def _width(letter: str) -> float:
-    """In em, and no less than in Computer Modern."""
+    """An upper bound on a character's width in Computer Modern, in em."""
     if not letter.isascii():
         return 5.0 * _letter(letter).count("U+") or 1.0
     widths = {" ": 0.45, "ijl.,:;'!|[]": 0.31, "frst()-I": 0.4, "0123456789acegoz/_": 0.51}
@@ -64,7 +64,8 @@ def _width(letter: str) -> float:
 
 
 def _joined(letters: list[str]) -> str:
-    """Neighbouring symbols make one formula, and δ or ∂ takes the single letter after it."""
+    """LaTeX for a run of characters. Adjacent symbols form one formula, and δ or ∂ takes the single
+    letter after it."""
     codes: list[str] = []
     for k, letter in enumerate(letters):
         code, before, after = _letter(letter), letters[k - 1] * bool(k), letters[k + 1 : k + 2]
@@ -72,12 +73,12 @@ def _joined(letters: list[str]) -> str:
             code = f"${code}$"
         if code[:1] == "$" and codes and codes[-1][0] == "$":
             code = f"{codes.pop()[:-1]} {code[1:]}"
-        codes.append("{}-" if letter == before == "-" else code)  # an option is no dash
+        codes.append("{}-" if letter == before == "-" else code)  # keeps -- from becoming a dash
     return "".join(codes)
 
 
 def _pieces(word: list[str]) -> Iterator[list[str]]:
-    """A word that no column holds is cut after its punctuation, or where it must be."""
+    """Split a word that is too long for a column, after punctuation if possible."""
     while sum(map(_width, word)) > LONGEST_WORD and len(word) > 1:
         end, used = 1, _width(word[0])
         while (used := used + _width(word[end])) <= LONGEST_WORD:
@@ -133,7 +134,8 @@ def _float(caption: str, body: list[str]) -> list[str]:
 
 
 def _groups(least: dict[int, float], key: int) -> Iterator[list[int]]:
-    """Columns that fit side by side. The ``key`` is repeated, to tell the rows apart."""
+    """Groups of columns that fit side by side. Each repeats column ``key``, to identify the
+    rows."""
     group = {key}
     for k in least:
         if len(group) > 1 and sum(least[j] + SMALL_GAP for j in group | {k}) > SMALL_LINE:
@@ -144,7 +146,7 @@ def _groups(least: dict[int, float], key: int) -> Iterator[list[int]]:
 
 
 def _widths(least: dict[int, float], most: list[float]) -> dict[int, float]:
-    """The spare room goes by the square root, so that short columns are not starved by prose."""
+    """Column widths. Spare room is shared by the square root of need, to favour short columns."""
     spare = SMALL_LINE - sum(width + SMALL_GAP for width in least.values())
     wishes = {k: math.sqrt(max(most[k] - width, 0.0)) for k, width in least.items()}
     share = spare / (sum(wishes.values()) or 1)
@@ -168,7 +170,8 @@ def _in_small_type(caption: str, layout: str, rows: list[list[str]], lines: int)
 def _wrapped(
     columns: list[Column], grid: list[list[_Cell]], most: list[float], captions: Iterator[str]
 ) -> Iterator[str]:
-    """Prose that has no room beside its row goes below it. Then the columns may still be split."""
+    """The lines of a table that is too wide. Prose that does not fit beside its row goes below it,
+    and the columns are split into groups if necessary."""
     least = {
         k: max(NARROWEST_PROSE if width > 2 * NARROWEST_PROSE else 0.5, *(r[k].least for r in grid))
         for k, width in enumerate(most)
@@ -217,7 +220,7 @@ def to_latex(table: Table) -> str:
 
 
 def to_displays(formulas: list[Formula]) -> str:
-    """Each below its label. A long one may run over several pages."""
+    """LaTeX displays of the formulas, each below its label. A long one may span several pages."""
     lines = [f"% format_version {FORMAT_VERSION}", r"% Needs \usepackage{amsmath}"]
     lines.append(r"\begingroup\allowdisplaybreaks")
     groups: list[tuple[str, list[str]]] = []

@@ -28,7 +28,7 @@ class Report:
 
     @property
     def not_checked(self) -> dict[str, str]:
-        """For each check that could not run, what to supply."""
+        """The checks that could not run, each with what to supply so that it can."""
         return {entry["id"]: entry["reason"] for entry in self._document["not_checked"]}
 
     @property
@@ -50,7 +50,7 @@ class Report:
         return deepcopy(dict(self._document))
 
     def write(self, folder: str | os.PathLike[str], *, pdf: bool = False) -> None:
-        """Every format, into ``folder``. With ``pdf``, the figures as PDF too."""
+        """Write every format into ``folder``. With ``pdf``, also write the figures as PDF."""
         from verification.reporting.folder import write_folder
 
         write_folder(self._document, Path(folder), pdf)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from verification.solution.frames import Frame as EquationFrame
     from verification.solver.found import Found
 
-# Of a CSV. A coordinate or a control with one of these names is told apart.
+# The fixed columns of a CSV. A coordinate or a control with one of these names is renamed.
 OWN_COLUMNS = ("value", "format_version")
 MOST_ABREAST = 3
 MOST_IN_A_HISTORY = 20_000_000  # values and controls of an equation; beyond it, steps are left out
@@ -84,7 +84,8 @@ def _market_columns(solution: Solution) -> Iterator[Columns]:
 
 
 def _arrays(frames: Frames) -> dict[str, Any]:
-    """Time is the first index. Where nothing was chosen, ``chosen`` is −1 and a control NaN."""
+    """The frames as arrays, time first. Where nothing was chosen, ``chosen`` is −1, a control
+    NaN."""
     mesh, kept = frames
     made = [frame.choices for frame in kept if frame.choices]
     names = list(dict.fromkeys(name for choices in made for name in choices.actions))
@@ -121,7 +122,8 @@ def _scheme_columns(frames: Frames) -> Iterator[Columns]:
 
 
 def _history(result: "Found") -> list["EquationFrame"]:
-    """From t = 0 on."""
+    """The frames of an equation's solution from t = 0 on, thinned to ``MOST_IN_A_HISTORY``
+    values."""
     from verification.solution.frames import frames
 
     most = MOST_IN_A_HISTORY // (result.values.size * (1 + len(result.controls)))
@@ -159,7 +161,7 @@ def _history_arrays(result: "Found") -> dict[str, Any]:
 def write_csv(
     solution: "Solution | Frames | Found", path: str | os.PathLike[str], history: bool = False
 ) -> None:
-    """One row for each time kept and each node. ``history`` asks an equation for its steps."""
+    """Write one row for each time kept and each node. ``history`` adds an equation's time steps."""
     if isinstance(solution, Solution):
         by_time = _market_columns(solution)
     elif isinstance(solution, Frames):

@@ -16,7 +16,7 @@ from verification.results import BEST_TO_WORST
 
 
 def stored_at(path: Path) -> Path:
-    """A report's folder stands for the report.json in it."""
+    """The path of report.json, given that file or its folder."""
     return path / "report.json" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
 
 

@@ -21,7 +21,8 @@ def _wrapped(text: str, width: int, indent: str = "", hang: str = "") -> list[st
 
 
 def _table(table: Table, width: int) -> list[str]:
-    """Short columns are aligned. Prose follows on the same line if there is room, or below."""
+    """A table as lines. Short columns are aligned; prose follows beside them if it fits, or
+    below."""
     grid = [[clean(column.title) for column in table.columns], *table.cells()]
     prose = [k for k, column in enumerate(table.columns) if column.style == "prose"]
     widths = {k: max(len(row[k]) for row in grid) for k in range(len(grid[0])) if k not in prose}
@@ -87,7 +88,7 @@ def _argument(report: Document, width: int) -> list[str]:
 
 
 def _problems(report: Document, width: int) -> list[str]:
-    """Each in full. Checks that stopped for one and the same reason share their lines."""
+    """The problems in full. Checks with the same status, summary and witness share their lines."""
     ids: dict[tuple[str, str, str], list[str]] = {}
     for check in not_passed(report):
         told = check["status"], check["summary"], show(check["witness"])
@@ -111,7 +112,8 @@ def _on_one_screen(report: Document, width: int) -> list[list[str]]:
 
 
 def to_text(report: Document, verbose: bool = False) -> str:
-    """A verification fits one screen unless it is ``verbose``, or has many problems."""
+    """The report as text. A verification fits one screen, unless ``verbose`` or full of
+    problems."""
     # A log has no width, and wraps by itself.
     width = shutil.get_terminal_size((200, 24)).columns
     if report["kind"] == "verify" and not verbose:
@@ -125,7 +127,7 @@ def to_text(report: Document, verbose: bool = False) -> str:
 
 
 def to_complaint(report: Document) -> str:
-    """Only what did not pass, for a failing test."""
+    """The message for a failing test, with only the checks that did not pass."""
     lines = [f"{headline(report).title}: {_verdict(report)}"]
     for check in not_passed(report):
         lines.append(clean(f"{check['status']} {check['id']}: {check['summary']}"))

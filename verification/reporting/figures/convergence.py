@@ -7,8 +7,8 @@ import numpy as np
 from verification.reporting.figures.style import GREY, SERIES, VERMILION, log_axes, ticks_at
 
 Points = list[tuple[float, float]]  # h and a size, from coarse to fine
-# A reference line is drawn over this range of h at most, and only for a lower order than this,
-# so that it cannot overflow.
+# To avoid overflow, a reference line spans at most the ratio WIDEST in h, and is drawn only for
+# orders below STEEPEST.
 WIDEST, STEEPEST = 1e3, 100
 
 

@@ -21,15 +21,15 @@ from verification.reporting.figures.style import (
     symbol,
 )
 
-MOST_CURVES = 6  # an axis with no more values than this holds regimes
+MOST_CURVES = 6  # an axis with at most this many values is drawn as one curve for each
 MOST_STATES = 50  # an axis with more whole numbers than this is drawn as a continuous one
 COLOURS = (BLUE, ORANGE, GREEN, SKY, GREY, "#CC79A7")
 MARKERS = "XPDs^v"
 # A grid whose spacings differ by this factor is read best on a logarithmic axis.
 GRADED = 1000
-PEAKS = 0.98  # the quantile of a density at which its colours end
+PEAKS = 0.98  # the quantile of a density at which its colour scale ends
 GAP, NOT_ZERO = 50, 1e-5
-MOST_KEYS, LONG_NAME = 12, 20  # of a legend; with a longer name it has one column
+MOST_KEYS, LONG_NAME = 12, 20  # entries of a legend, and the name length that forces one column
 
 Places = list[tuple[str, list[float]]]
 
@@ -43,14 +43,14 @@ def field(
     names: list[str] | None = None,
     **colours: Any,
 ) -> None:
-    """``names`` make the values a choice among them."""
+    """Draw a function on the nodes. With ``names``, each value is the index of one of them."""
     nodes, axes_names = floats(grid["nodes"]), [symbol(name) for name in grid["axes"]]
     z = np.full(nodes.shape[1], np.nan) if values is None else floats(values)
     is_control = not names and label in grid.get("control_names", ())
     lines, label = [np.unique(x) for x in nodes], symbol(label)
     across, *others = range(2) if "time" in grid else _by_interest(lines)
     axes = figure.add_subplot(xlabel=axes_names[across])
-    # Further axes are cut where the first witness lies, at the reported point, or in the middle.
+    # Further axes are fixed at the first witness, at the reported point, or in the middle.
     shown = np.ones(z.size, dtype=bool)
     cuts = [f"{symbol(name)} = {at:g}" for name, at in grid.get("fixed", {}).items()]
     point = places[0][1] if places else grid.get("at", [np.median(line) for line in lines])
@@ -99,7 +99,8 @@ def field(
 
 
 def density(figure: Any, grid: Nodes) -> None:
-    """It starts as a point mass, and may keep one at an end. Those would flatten the rest."""
+    """Draw a density, with the scale clipped so that point masses (at the start, or on a boundary)
+    do not flatten the rest."""
     values = floats(grid["values"])
     held = values[values > 1e-6 * np.nanmax(values, initial=0)]
     most = np.quantile(held, PEAKS, method="lower") if held.size else 1.0
@@ -109,8 +110,8 @@ def density(figure: Any, grid: Nodes) -> None:
 
 
 def _off_the_scale(z: Any) -> float | None:
-    """A control whose best value is infinite, such as the depth of a quote that may not be filled,
-    stands at some huge number, which would flatten all the rest."""
+    """The size from which values are outliers that would flatten the plot, or None. They stand for
+    an infinite optimal control, such as the depth of a quote that must not be filled."""
     sizes = np.sort(np.abs(z[np.isfinite(z)]))
     usual, larger = sizes[sizes.size // 2 : -1], sizes[sizes.size // 2 + 1 :]
     gaps = larger[(larger > GAP * usual) & (usual > NOT_ZERO)]
@@ -122,7 +123,7 @@ def _is_whole(line: Any) -> bool:
 
 
 def _by_interest(lines: list[Any]) -> list[int]:
-    """The axes: those that are continuous in their own order, and then the others by length."""
+    """The axes in drawing order: the continuous ones as given, and then the others by length."""
 
     def rank(k: int) -> tuple[int, int]:
         is_continuous = lines[k].size > (MOST_STATES if _is_whole(lines[k]) else MOST_CURVES)
@@ -150,7 +151,7 @@ def _curves(axes: Any, x: Any, regime: Any, z: Any, name: str) -> list[Any]:
 
 
 def _edges(line: Any) -> Any:
-    """Of the cells around the nodes. A continuous axis ends at its last node."""
+    """The edges of the cells around the nodes. A continuous axis ends at its last node."""
     if line.size == 1:
         return line + np.array([-0.5, 0.5])
     beyond = np.diff(line)[[0, -1]] / 2 if line.size <= MOST_STATES and _is_whole(line) else (0, 0)

@@ -12,7 +12,7 @@ MOST_PATHS, MOST_AXES = 4, 3
 
 
 def sample(figure: Any, paths: SimulatedPaths) -> None:
-    """The coordinates, and the reward so far."""
+    """Draw the coordinates and the accumulated reward of a few paths against time."""
     time, *_, reward = curves = paths["curves"]
     names = [*paths["axes"][:MOST_AXES], reward]
     panels = figure.subplots(len(names), sharex=True)

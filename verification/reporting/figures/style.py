@@ -45,7 +45,7 @@ class Sheet(Figure):
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """The same look whatever the user's matplotlibrc."""
+    """Apply our plot style, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # A failed scheme has values near overflow, which makes for poor axes but is no error.
         warnings.simplefilter("ignore")
@@ -53,13 +53,14 @@ def styled() -> Iterator[None]:
 
 
 def floats(values: Any) -> np.ndarray:
-    """JSON's null, and sizes that would overflow an axis, become gaps."""
+    """The values as an array, with NaN (a gap) for null and for sizes that would overflow an
+    axis."""
     array = np.array(values, dtype=float)
     return np.where(np.abs(array) < 1e150, array, np.nan)
 
 
 def literal(name: str) -> str:
-    """A user's text, which Matplotlib must not take for a formula."""
+    """A user's text, escaped so that Matplotlib does not take it for a formula."""
     return clean(name).replace("$", r"\$")
 
 
@@ -83,7 +84,7 @@ def log_axes(figure: Any, xlabel: str, ylabel: str) -> Any:
 
 
 class _PlainPowers(LogFormatterSciNotation):
-    """The same labels in plain text, which is set in a tenth of the time."""
+    """Labels of a logarithmic axis in plain text, which is typeset in a tenth of the time."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         label = re.sub(r"\$|\\mathdefault", "", super().__call__(x, pos))
@@ -92,7 +93,7 @@ class _PlainPowers(LogFormatterSciNotation):
 
 
 def plain_logarithms(figure: Any) -> None:
-    """Logarithmic axes take half the time of a figure, for their labels and their minor ticks."""
+    """Simplify the labels and minor ticks of logarithmic axes, which take half a figure's time."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if type(axis.get_major_formatter()) is LogFormatterSciNotation:
             axis.set_major_formatter(_PlainPowers())

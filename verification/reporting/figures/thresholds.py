@@ -11,7 +11,7 @@ from verification.reporting.figures.style import ACTION_COLOURS
 
 NAMES = ("no quotes", "ask", "bid", "both quotes", "market buy", "market sell")
 NEVER = {"ask_below": -np.inf, "bid_above": np.inf, "buy_above": np.inf, "sell_below": -np.inf}
-MARGIN = 1.25  # of the range shown, beyond the furthest threshold
+MARGIN = 1.25  # the range shown, as a multiple of the furthest threshold
 
 
 def regions(figure: Any, rows: Rows) -> None:

@@ -24,8 +24,8 @@ from verification.reporting.sections import (
     timing,
 )
 
-# Between the problems and the record, which every report has. A study that is ``alone`` is what
-# was asked for, so the terminal shows it too.
+# The sections between the problems and the record, which every report has. A study marked ``alone``
+# is what was asked for, so the terminal shows it too.
 SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = {
     ("verify", "market"): [
         solution.solution,
@@ -54,7 +54,7 @@ SECTIONS: dict[tuple[Kind, SubjectKind], list[Callable[[Document], Section]]] = 
     ("verify", "step function"): [
         own.solution,
         checks.all_checks,
-        partial(checks.bounds, axis="steps taken"),  # it knows no time
+        partial(checks.bounds, axis="steps taken"),  # a bare step function has no time axis
     ],
     ("solve", "market"): [solution.solution, checks.all_checks],
     ("solve", "scheme"): [own.solved],
@@ -85,7 +85,7 @@ OF_ONE_MODEL = ("verify", "solve", "enclose", "refine", "thresholds", "timing", 
 
 
 def sections(report: Document, problems_last: bool = False) -> list[Section]:
-    """A section is left out if its checks or its study did not run."""
+    """The sections of a report, without those whose checks or study did not run."""
     opening = (
         [model.model] if subject_of(report) == "market" and report["kind"] in OF_ONE_MODEL else []
     )

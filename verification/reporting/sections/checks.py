@@ -51,7 +51,7 @@ def problems(report: Document) -> Section:
 
 def _row(check: StoredCheck, report: Document) -> Json:
     margin, size = check["margin"], abs(report.get("value_at_origin") or 0)
-    # A pass has a negative margin only through round-off, and may have a positive one that way.
+    # The margin of a pass is round-off if it is negative, or positive and tiny.
     if check["status"] == "pass" and margin and margin < ROUND_OFF * size:
         margin = RoundOff(margin)
     return {**check, "margin": margin, "engine": report.get("engines", {}).get(check["id"])}

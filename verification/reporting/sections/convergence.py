@@ -39,14 +39,14 @@ def gci_explained(estimates: Iterable[Estimate], brief: bool = True) -> list[Blo
 
 
 def _drawable(sizes: Iterable[tuple[float, Number]]) -> list[tuple[float, float]]:
-    """A logarithmic axis has no place for a zero, or for a size near overflow."""
+    """The points that a logarithmic axis can show: neither zero nor near overflow."""
     return [(h, abs(size)) for h, size in sizes if size and abs(size) < 1e150]
 
 
 def error_figure(
     name: str, caption: str, h: list[float], errors: dict[str, Numbers], label: str
 ) -> list[Block]:
-    """Nothing, where no series has two points."""
+    """A log-log figure of the errors against h, or no block if no series has two points."""
     series = {key: _drawable(zip(h, sizes, strict=False)) for key, sizes in errors.items()}
     shown = {key: points for key, points in series.items() if len(points) > 1}
     drawn: tuple[object, ...] = (shown, [], {"slope 1": 1, "slope 2": 2}, label)
@@ -100,7 +100,7 @@ def _result(name: str, table: ConvergenceTable, label: str, reading: str) -> lis
 
 
 def _rounding(table: Rounding) -> str:
-    """Where it shows in the order's second decimal."""
+    """A sentence on the orders that rounding allows, if it affects the second decimal."""
     low, high = table.get("order_range") or (0, 0)
     if high is None or high - low < 0.01:
         return ""
@@ -108,7 +108,7 @@ def _rounding(table: Rounding) -> str:
 
 
 def _distances(values: ByH, limit: Number) -> tuple[str, ByH]:
-    """What stands in for the errors, and its name."""
+    """A name and a proxy for the errors: the distances from the limit, or else the changes."""
     if limit is not None:
         distances: ByH = [(h, y - limit) for h, y in values if y is not None]
         return "distance from the extrapolated limit", distances

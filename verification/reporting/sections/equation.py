@@ -10,7 +10,7 @@ from verification.reporting.sections import own
 
 
 def followed(report: Document) -> str:
-    """What the reported number is."""
+    """A phrase that names the reported number: the long-run gain, or the value at a point."""
     settings, grid = report["settings"] or {}, report["grid"]
     if gain := settings.get("gain"):
         return f"The long-run gain {gain}"
@@ -57,7 +57,8 @@ def solved(report: Document) -> Section:
 
 
 def views(stored: Views) -> list[Figure]:
-    """The policy over time and on the dates, the density of the state, and some paths."""
+    """Figures of the policy over time and on the dates, of the state's density, and of some
+    paths."""
     figures = []
     if plane := stored.get("over_time"):
         when = " over time" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")

@@ -33,7 +33,7 @@ def _places(report: Document, axes: list[str]) -> Places:
 def fields(
     grid: Nodes, value: Any, when: str = "", places: Places = (), suffix: str = ""
 ) -> list[Figure]:
-    """The value, each control, and the regions of each choice."""
+    """Figures of the value, of each control, and of the regions of each choice."""
     marks = ". Marks show the witnesses of checks that did not pass." if places else "."
     controls, unknown = grid.get("controls", []), grid.get("unknown", "v")
 
@@ -84,7 +84,7 @@ def effort(report: Document) -> str:
 
 
 def solved(report: Document) -> Section:
-    """Where the solution is what was asked for."""
+    """The solution section of a ``solve`` report, which the terminal shows too."""
     quantity, form, notes = report.get("quantity"), report["form"], [effort(report)]
     by_node = cast(Numbers | None, report["value"])
     if values := [v for v in by_node or () if isinstance(v, int | float)]:

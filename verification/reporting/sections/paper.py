@@ -43,7 +43,7 @@ SLIPS, OTHERS, OURS = (
     "The other claims",
     "Our own observations",
 )
-FEW = 3  # claims, which the terminal shows in full
+FEW = 3  # the terminal shows up to this many claims in full
 
 CLAIM, STATEMENT = Column("id", "claim", "code"), Column("statement", "statement", "prose")
 OVERVIEW = [
@@ -83,7 +83,8 @@ STORED = (
 
 
 def in_a_line(claims: list[AuditEntry]) -> str:
-    """No count of verdicts: the paper is cut into claims by us, and many share one finding."""
+    """A one-line summary of the audit. It does not count verdicts, since the division into claims
+    is ours and many share one finding."""
     if len(claims) <= FEW:
         return ", ".join(f"{claim['id']}: {claim['verdict']}" for claim in claims)
     groups = {_group(claim) for claim in claims}

@@ -36,7 +36,7 @@ SOURCES = {
 
 
 def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
-    """A scheme may have no quantity, so it gets only the columns that hold something."""
+    """The columns of a table of grids. For a user's scheme, empty ones are left out."""
     if not any("nodes" in row for row in rows):
         is_timeless = all(row.get("steps") == 0 for row in rows) and bool(rows)
         return [POINTS, *others] if is_timeless else [POINTS, STEPS, *others]
@@ -44,7 +44,7 @@ def grid_columns(rows: Rows, others: list[Column]) -> list[Column]:
 
 
 def _value_column(rows: list[GridResult]) -> Column:
-    """Down to the second digit of the smallest change."""
+    """The column of values, printed down to the second digit of the smallest change."""
     digits = [
         supported_digits(row["value"] or 0, change) for row in rows if (change := row.get("change"))
     ]
@@ -111,7 +111,7 @@ def refinement(report: Document, alone: bool = False) -> Section:
         if table:
             caption, errors = f"Largest error against the {against}.", table["errors"]
             blocks += error_figure(name, caption, table["h"], {"maximum norm": errors}, "error")
-    # Figures sit side by side once the tables are out of the way.
+    # Put the figures after the tables, so that they sit side by side.
     return Section("Refinement", sorted(blocks, key=lambda block: isinstance(block, Figure)))
 
 

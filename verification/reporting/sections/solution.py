@@ -6,7 +6,8 @@ from verification.reporting.blocks import Block, Column, Figure, Section, Slider
 
 
 def effort_column(report: Document) -> Column:
-    """What is stored as policy iterations. With extrapolation, the sweeps often hand over to LU."""
+    """The column of policy iterations, titled by what the engine counts. With the extrapolating
+    boundary, sweeps often give way to LU solves."""
     settings, unit = report["settings"] or {}, "iterations"
     if settings.get("engine") == "fast":
         direct = report.get("statistics", {}).get("direct_steps")

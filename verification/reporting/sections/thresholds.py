@@ -29,7 +29,8 @@ def _number(key: str, cell: float | str | None) -> float | None:
 
 
 def in_numbers(table: ThresholdTable) -> list[dict[str, Any]]:
-    """Never is None, always is the infinity that makes the comparison true, and unknown is NaN."""
+    """The thresholds as numbers: None for never, NaN for unknown, and for always the infinity that
+    makes the comparison true."""
     pairs: Any = zip(
         table.get("thresholds") or (), table.get("threshold_errors") or (), strict=True
     )
@@ -61,7 +62,7 @@ def thresholds(report: Document) -> Section:
         "The α below or above which each side is quoted and each market order is sent, with the "
         "largest estimated error of the row. Where an order is sent, no quote is posted."
     )
-    # Down to the first digit of the error.
+    # Print down to the first digit of the error.
     places = max(0, -math.floor(math.log10(report["error"] or 1e-3)))
     columns = [Q, *(Column(key, title, f"z.{places}f") for key, title in TITLES.items())]
     table = Table("policy", caption, [*columns, Column("error", "±", ".1g")], rows, brief=True)

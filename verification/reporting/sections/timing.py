@@ -29,13 +29,14 @@ EQUAL_GRID = [
 
 
 def _methods(timings: Timing) -> dict[str, str]:
-    """An equation's two schemes share its name, so their keys tell them apart best."""
+    """The name of each method, by key. An equation's two schemes share a name, so use their
+    keys."""
     named = timings.get("methods", MARKET_METHODS)
     return MARKET_METHODS if named.keys() == MARKET_METHODS.keys() else named
 
 
 def _graded(timings: Timing) -> dict[str, str]:
-    """A third method, in reports of the market model that have it."""
+    """The graded implicit method's key and name, if this report of the market model has it."""
     has_it = any("graded" in row for row in timings["equal_error"])
     has_it |= "methods" not in timings and any(
         r["method"] == "graded" for r in timings["equal_grid"]
@@ -48,7 +49,7 @@ def _rounded(x: float) -> str:
 
 
 def _projected(row: EqualError) -> float | None:
-    """The ratio, where the explicit run is only projected."""
+    """The ratio of explicit to implicit time, if the explicit run is only projected."""
     projected, made = row.get("projected"), row.get("implicit")
     return projected["seconds"] / made["seconds"] if projected and made else None
 
@@ -92,7 +93,7 @@ def _equal_error(timings: Timing, brief: bool) -> Table:
 
 
 def _at_equal_grid(timings: Timing) -> str:
-    """On the grid that was given, or for schemes on the finest level that both have."""
+    """A sentence comparing the methods on the given grid, or on the finest level that both have."""
     first, second = _methods(timings)
     points = timings.get("alpha_points")
     runs = {r["method"]: r for r in timings["equal_grid"] if r.get("alpha_points") == points}
@@ -109,7 +110,7 @@ def _at_equal_grid(timings: Timing) -> str:
 
 
 def _partly_projected(timings: Timing) -> str:
-    """On the finest level that the slower scheme ran on, and on the finest of all."""
+    """A comparison on the finest level that the slower scheme ran on, and on the finest of all."""
     left_out, made = timings["projected"], timings["equal_grid"]
     slow, start = left_out[0]["method"], left_out[0]["level"]
     quick = {run["level"]: run for run in made if run["method"] != slow}
