@@ -23,9 +23,9 @@ from verification.studies.tolerance import require_tolerance
 from verification.subject.problem import Problem
 from verification.subject.spline import Spline
 
-MOST_WORK = 5e7  # of one level of our own solution; that is some tens of seconds
-GRIDS = 3  # that show a limit with its error
-# Grids that are nearer than this change too little for their limit to be told from their noise.
+MOST_WORK = 5e7  # for one level of our own solution; that is some tens of seconds
+GRIDS = 3  # the number needed to estimate a limit and its error
+# With a smaller refinement ratio, the changes between grids cannot be told from noise.
 LEAST_RATIO = 1.2
 MOST_DRAWN = 20_000
 ASSUMED = ". This assumes that δt and the controls were refined with the grid"
@@ -35,22 +35,24 @@ class File(NamedTuple):
     name: str
     nodes: Floats
     values: Floats
-    rounding: Floats  # at each node: of each coordinate, and last of the value
+    rounding: Floats  # at each node, the rounding error of each coordinate and then of the value
     reading: str
 
 
 def _spacings(posed: Posed, nodes: Floats) -> Floats:
-    """The mean one on each continuous axis."""
+    """The mean spacing along each continuous axis."""
     lines = [np.unique(x) for x in nodes.T]
     moving = [line for line, axis in zip(lines, posed.axes, strict=True) if not axis.states]
     counts = np.array([line.size for line in moving], dtype=float)
-    excess = np.prod([float(line.size) for line in lines]) / len(nodes)  # of scattered nodes
+    # Above 1 for scattered nodes.
+    excess = np.prod([float(line.size) for line in lines]) / len(nodes)
     counts /= excess ** (1 / max(counts.size, 1))
     return np.asarray(np.divide([np.ptp(line) for line in moving], np.maximum(counts - 1, 1)))
 
 
 def _output(posed: Posed, file: File, h: float) -> Output:
-    """A rounded coordinate moves the value by as much as it changes over that distance."""
+    """The file as an ``Output``, whose noise includes each coordinate's rounding times the
+    slope."""
     nodes, noise = file.nodes.copy(), file.rounding[:, -1].copy()
     for k, (axis, blur) in enumerate(zip(posed.axes, file.rounding.T, strict=False)):
         x, cell = nodes[:, k], np.diff(np.unique(nodes[:, k])).min(initial=np.inf)
@@ -65,13 +67,13 @@ def _output(posed: Posed, file: File, h: float) -> Output:
 
 
 def _is_even(line: Floats) -> bool:
-    """Equal cells whose nodes are printed as equal cells were not rounded."""
+    """Whether the printed nodes are equally spaced, in which case they were not rounded."""
     return bool(np.ptp(np.diff(line)) <= 1e-9 * np.ptp(line))
 
 
 def _coarse_to_fine(posed: Posed, files: Sequence[File]) -> list[tuple[File, Output]]:
     if all(axis.states for axis in posed.axes):
-        # Only their steps differ, which a file does not show. The coarsest lies furthest out.
+        # Only the time steps differ, which a file does not show. The coarsest is the most distant.
         if len({file.nodes.tobytes() for file in files}) > 1:
             raise InputError("the coordinates are whole numbers, so all files need the same nodes")
         gaps = np.array([[np.abs(a.values - b.values).max() for a in files] for b in files])
@@ -95,7 +97,8 @@ def _coarse_to_fine(posed: Posed, files: Sequence[File]) -> list[tuple[File, Out
 
 
 def _left_out(posed: Posed, nodes: Floats) -> Iterator[str]:
-    """A grid of cell centres, or one that leaves out the given values, stops a cell short."""
+    """The parts of the domain that the nodes do not cover. A gap of one cell is allowed, for grids
+    of cell centres or without Dirichlet nodes."""
     for axis, x in zip(posed.axes, nodes.T, strict=True):
         line = np.unique(x)
         if axis.states:
@@ -108,14 +111,15 @@ def _left_out(posed: Posed, nodes: Floats) -> Iterator[str]:
 
 
 def _residual(problem: Problem, output: Output) -> Floats | None:
-    """With a horizon u_t is not known, so only a stop, an impulse or a constraint can be tested."""
+    """The equation's residual on the output, or None. With a horizon u_t is not known, so only
+    stopping, impulse and constraint terms can be tested."""
     posed, (nodes, values, *_) = problem.posed, output
     if posed.horizon and not posed.has_free_boundary:
         return None
     moving = np.array([axis.states is None for axis in posed.axes])
     try:
         phi = Spline(nodes, values, moving, tuple(axis.period for axis in posed.axes), 3)
-    except (NotChecked, ValueError):  # no product grid
+    except (NotChecked, ValueError):  # not a tensor-product grid
         return None
     at, residual = where_it_holds(posed.axes, nodes).node, np.full(values.size, np.nan)
     u = phi.derivatives(rate=-problem.gain)
@@ -127,7 +131,8 @@ def _residual(problem: Problem, output: Output) -> Floats | None:
 
 
 def _plot_data(problem: Problem, size: Size) -> Json:
-    """Of the finest file. A large grid is thinned, and its peaks are found before that."""
+    """The finest file's difference and residual. A large grid is thinned after finding the
+    peaks."""
     (nodes, *_), names = size.output, [axis.name for axis in problem.posed.axes]
     fields = {"difference": size.gaps, "residual": _residual(problem, size.output)}
     drawn: Json = {"is_whole_residual": not problem.posed.horizon, "peaks": {}}

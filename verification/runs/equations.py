@@ -34,7 +34,7 @@ Limits = Iterable[float | None]  # --tol, --max-work and --max-seconds
 
 
 def with_parameters(equation: Equation, values: Json) -> Equation:
-    """``values`` are by name."""
+    """The equation with the parameters that ``values`` names replaced."""
     if not values:
         return equation
     given = equation.parameters or {}
@@ -46,12 +46,13 @@ def parameters_of(equation: Equation) -> Json:
 
 
 def with_statement(report: Document, equation: Equation, varied: Collection[str] = ()) -> Document:
-    """Any report that holds the statement opens with it. ``varied`` names a sweep's parameters."""
+    """The report, opening with the equation's statement. ``varied`` names a sweep's parameters."""
     return report | {"statement": statement_of(equation, varied)}
 
 
 def with_its_names(report: Document, equation: Equation) -> Document:
-    """The report of its scheme, which knows no parameters, and its controls only by number."""
+    """The report of an equation's scheme, with the equation's parameters and control names
+    added."""
     report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
     if grid := report.get("grid"):
         controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
@@ -70,7 +71,7 @@ def _name(equation: Equation) -> str:
 def solved(
     equation: Equation, stages: Stages, limits: Limits, of: Callable[[Found], Any] | None = None
 ) -> tuple[Found, Refined[GridRun], Json]:
-    """With what every report of a solve holds, as arguments of ``document``."""
+    """Solve the equation. Also return its refinement, and the common arguments of ``document``."""
     tolerance, most_work, most_seconds = limits
     most_work, progress = MOST_WORK if most_work is None else most_work, stages("solving")
     result = equation.solve(
@@ -133,7 +134,8 @@ def _functions(equation: Equation) -> str | None:
 def run_case(
     load: Callable[[], Equation], is_checked: bool, base: Json, changes: Json, seed: int
 ) -> CaseResult:
-    """An equation holds compiled functions, so each worker reads it from its file."""
+    """Run one case. Each worker loads the equation from its file, as it holds compiled
+    functions."""
     with redirect_stdout(sys.stderr):
         equation = load()
     if _statement(equation) != base["statement"]:
@@ -148,7 +150,7 @@ def run_case(
         return result._solved.refined.check
 
     limit = named({"study.limit": attempt(refined)})
-    if not is_checked:  # a tolerance that was missed is still told
+    if not is_checked:  # a missed tolerance is still reported
         return judged(None if limit[0].status == "pass" else limit, **headline)
     checks = run(plan_for(subject_of(equation.scheme(base["method"]), seed))).checks
     return judged([*limit, *checks], **headline)

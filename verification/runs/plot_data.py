@@ -22,16 +22,16 @@ from verification.solver.found import Found
 from verification.solver.levels import Window
 from verification.solver.preflight import cuts_reached
 
-# Of a report. Solution files and ``plot`` have every node.
+# Limits for a report. Solution files and ``plot`` have every node.
 MOST_NODES, MOST_ALONG_AN_AXIS = 20_000, 401
-MOST_TIMES = 96  # of a figure over time
-STRIP = 1 / 40  # of the horizon: the width in which a date's choice is drawn
+MOST_TIMES = 96  # in a figure over time
+STRIP = 1 / 40  # the width in which a date's choice is drawn, as a fraction of the horizon
 
 _RANGES = WeakKeyDictionary[Found, Window]()  # all figures of a result share them
 
 
 def plot_data(result: Found, is_thinned: bool = False) -> Nodes:
-    """At t = 0."""
+    """The values, controls and regions at t = 0, as plot data."""
     now = Frame(0.0, result.values, result.controls, {})
     with suppress(SolverError):  # no grid was solved
         run = result._readable.grid_runs[-1].run
@@ -69,13 +69,13 @@ def _drawn(result: Found) -> Run:
 
 
 def main_axis(posed: Posed) -> int:
-    """The first continuous one, or else the longest."""
+    """The index of the first continuous axis, or else of the longest."""
     sizes = [len(axis.states) if axis.states else math.inf for axis in posed.axes]
     return sizes.index(max(sizes))
 
 
 def over_time(result: Found, along: int | None = None) -> Views:
-    """Along one axis, and at the nodes nearest to the point along the others."""
+    """The policy over time along one axis, with the others fixed at the nodes nearest the point."""
     if not result._posed.horizon:
         return {}
     run, k = _drawn(result), main_axis(result._posed) if along is None else along
@@ -128,8 +128,8 @@ def _on_dates(result: Found, run: Run, name: str, cut: tuple[Any, ...]) -> Nodes
 
 
 def density(result: Found) -> Views:
-    """For a unit of each continuous coordinate. With a horizon, that of one coordinate over time;
-    otherwise the stationary one, if there is one."""
+    """The state's density per unit of each continuous coordinate: with a horizon, the marginal of
+    one coordinate over time; otherwise the stationary density, if there is one."""
     run, posed, k = _drawn(result), result._posed, main_axis(result._posed)
     lines = run.grid.by_name
     cells = [
@@ -138,7 +138,7 @@ def density(result: Found) -> Views:
     ]
     times = np.linspace(0, posed.horizon, MOST_TIMES // 2 + 1)[1:] if posed.horizon else None
     try:
-        if posed.all_nonlinear_terms:  # the tangents' law may be a risk-adjusted one
+        if posed.all_nonlinear_terms:  # the linearised chain may give a risk-adjusted distribution
             return {}
         if times is None and cuts_reached(result._readable.grid_runs[-1], None, 1 / 100):
             return {}
@@ -200,7 +200,7 @@ def _nodes(
 
 
 def _thinned(shape: Sequence[int]) -> list[int]:
-    """The longest axes lose nodes first, so regimes and inventories keep theirs."""
+    """How many nodes to keep on each axis. The longest lose first, so regimes keep theirs."""
     for most in range(MOST_ALONG_AN_AXIS, 1, -1):
         if math.prod(counts := [min(size, most) for size in shape]) <= MOST_NODES:
             break
@@ -208,6 +208,6 @@ def _thinned(shape: Sequence[int]) -> list[int]:
 
 
 def _spread(line: Floats, count: int, at: float) -> Indices:
-    """With both ends, and the node that is nearest to the point."""
+    """About ``count`` evenly spread indices, including both ends and the node nearest to ``at``."""
     evenly = np.linspace(0, line.size - 1, count).round().astype(np.intp)
     return np.union1d(evenly, [np.argmin(np.abs(line - at))])

@@ -1,4 +1,4 @@
-"""The part of an infinite axis that figures show. Its cuts lie far out, and distort u near them."""
+"""The part of an infinite axis that figures show. Truncation distorts u far out."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from verification.solution.run import Run
 from verification.solver.found import Found
 from verification.solver.levels import Window
 
-TAIL = 0.01  # of the state's time, on either side
-# Of the width of a range: how far off a boundary is still shown, and the room around it all.
+TAIL = 0.01  # the fraction of the state's occupation time that is left out on either side
+# In widths of a range: how distant a boundary is still shown, and the margin around it all.
 NEARBY, MARGIN = 1.0, 0.15
 FEWEST_CELLS = 4  # on either side of the point
 
@@ -38,7 +38,7 @@ def ranges_of_interest(result: Found, run: Run) -> Window:
         low, high = min(places), max(places)
         room, stated = MARGIN * (high - low), axis.as_stated
         low, high = low - room, high + room
-        # Beside a singular end u is huge, and would flatten the rest.
+        # Near a singular boundary u is huge, and would flatten the rest.
         if axis.low > stated.low:
             low = max(low, (min(places) + stated.low) / 2)
         if axis.high < stated.high:
@@ -48,12 +48,12 @@ def ranges_of_interest(result: Found, run: Run) -> Window:
 
 
 def _is_stated(end: End) -> bool:
-    """It has a condition of the user's."""
+    """Whether the user stated a boundary condition at this end."""
     return end.beyond is None and (end.kind != "free" or end.row is not None)
 
 
 def _occupation(run: Run) -> Floats:
-    """The discounted time at each node. Unlike a law, it exists where every path ends."""
+    """The discounted occupation time of each node, which exists even if every path is absorbed."""
     chain, start = run.history.stepper().chain, run.grid.around(run.posed.at)
     spent = np.zeros(run.grid.size)
     for each in adjoint(chain, run.solution.kept, start):

@@ -24,7 +24,7 @@ from verification.solver.found import Found
 from verification.studies.distribution import distribution
 
 DRAWN_PATHS = 4
-MOST_LINES = 500  # along which boundaries are sought
+MOST_LINES = 500  # the most lines along which free boundaries are sought
 
 
 def _sample(posed: Posed, simulated: Simulated) -> Views:
@@ -37,11 +37,11 @@ def _sample(posed: Posed, simulated: Simulated) -> Views:
 
 
 def all_views(result: Found) -> Views:
-    """Those that this equation has."""
+    """All the views that this equation has: policy over time, density and sample paths."""
     views: Views = {}
     with suppress(SolverError):
         views |= over_time(result) | density(result)
-        with suppress(InputError):  # it has no process
+        with suppress(InputError):  # the equation has no process to simulate
             views |= _sample(result._posed, result.simulate(DRAWN_PATHS))
     return views
 
@@ -53,8 +53,9 @@ def with_its_history(report: Document, result: Found) -> Document:
 
 
 def _lines(posed: Posed, along: str, points: list[Json]) -> list[Json]:
-    """Through each point, for every state of the whole-number coordinates that it leaves open;
-    and if it leaves the time open, at 0 and on each date that has a choice."""
+    """The lines along which to seek free boundaries: through each point, for every state of the
+    integer coordinates that it leaves open and, if it leaves the time open, at 0 and on each date
+    that has a choice."""
     for point in points:
         if along in point:
             raise InputError(f"--at gives {along}, along which the boundaries are sought")

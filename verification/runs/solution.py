@@ -21,7 +21,7 @@ class Choices(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Nothing is chosen at the horizon, and a ``step`` does not show what it chose."""
+    """The solution at one time. ``choices`` is None at the horizon, and for a bare ``step``."""
 
     t: float
     value: Floats
@@ -58,7 +58,8 @@ def _grid(mesh: Mesh) -> Json:
 
 
 def solution_of(mesh: Mesh) -> Json:
-    """Where the run broke down there is no value, but for the last of a bare function."""
+    """The grid and the values for a report. A failed run has none, but a bare function has its
+    last."""
     solved, failure = mesh.run
     if mesh.counts_steps:
         return {"grid": _grid(mesh), "value": solved[-1].value if solved else mesh.terminal}

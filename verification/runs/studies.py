@@ -17,7 +17,7 @@ from verification.studies.schemes.timing import FULL, SHORT, compare
 from verification.subject.description import Description
 from verification.subject.mesh import Mesh, Snapshot
 
-# Of a history: with an action and a few controls for each, about 2 GB.
+# The limit for a history: with an action and a few controls for each value, about 2 GB.
 MOST_KEPT_VALUES = 50_000_000
 
 

@@ -58,7 +58,7 @@ def verify_own(
 
 
 def _watched(subject: Subject, progress: Progress | None) -> Subject:
-    """One check may take all the steps of a long run, so those are counted too."""
+    """The subject with progress reported at each step, since one check may make a long run."""
     if not progress or subject.mesh.stationary:
         return subject
     meshes, watched = subject.ladder, partial(replace, progress=progress)
@@ -67,7 +67,7 @@ def _watched(subject: Subject, progress: Progress | None) -> Subject:
 
 
 def _untested(subject: Subject, outcome: Outcome) -> dict[str, str]:
-    """The actions and the nodes that were not held to the operator."""
+    """The actions and nodes that were not tested against the operator, with the reason for each."""
     reasons = {
         f"{check.id}[{name}]": f"add {name!r} to the operator"
         for check in outcome.checks
