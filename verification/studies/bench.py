@@ -15,15 +15,16 @@ MOST_DOUBLINGS = 8
 @dataclass(frozen=True, kw_only=True)
 class Depth:
     repeats: int
-    long_run: float  # seconds; such a run varies less, and is repeated less
+    # Seconds; a longer run varies less, and is repeated only ``long_repeats`` times.
+    long_run: float
     long_repeats: int
-    most_work: float  # of any one solve
+    most_work: float  # for any one solve
     thorough: bool  # whether to do what is slow and adds only detail
     targets: tuple[int, ...]  # the leading digits of the errors at which the methods are compared
 
 
 class Bench:
-    """Keeps every answer, since the parts of a comparison need many of the same."""
+    """Times solves, and caches every answer, since the parts of a comparison share many."""
 
     def __init__(self, depth: Depth) -> None:
         self.depth = depth
@@ -38,11 +39,11 @@ class Bench:
         return Ladder(lambda level: grid_run).affords(0, self.budget())
 
     def highest(self, ladder: Ladder[R], share: float = 1) -> int:
-        """The last level that fits this share of the budget, or else the first."""
+        """The last level that fits this fraction of the budget, or else the first."""
         return ladder.reach(1, self.budget(share), MOST_DOUBLINGS + 1) - 1
 
     def answer(self, grid_run: GridRun, count: int = 1) -> Answer:
-        """That of the first of at least ``count`` solves."""
+        """The answer of the first solve, after making sure that at least ``count`` were timed."""
         steps = grid_run.size["steps"]
         seconds = self._seconds.setdefault(key := grid_run.with_steps(steps), [])
         while len(seconds) < count:
@@ -55,7 +56,7 @@ class Bench:
         return self.answer(grid_run).surface
 
     def adopt(self, grid_run: GridRun) -> None:
-        """The solve that it has made is to stand as the only one."""
+        """Record the solve that ``grid_run`` has already made as its only timing."""
         key = grid_run.with_steps(grid_run.size["steps"])
         self._answers[key], self._seconds[key] = grid_run.answer, [grid_run.answer.seconds]
         self._adopted.add(key)

@@ -10,7 +10,7 @@ BINS = 60
 
 
 def distribution(rewards: Floats) -> Distribution:
-    """Rewards that differ only by round-off share a bin."""
+    """Quantiles and a histogram of the rewards. Those that differ only by round-off share a bin."""
     finite = rewards[np.isfinite(rewards)]
     middle, size = (finite.mean(), np.abs(finite).max() or 1.0) if finite.size else (0.0, 1.0)
     is_constant = not finite.size or np.ptp(finite) <= 1e-12 * size

@@ -18,10 +18,10 @@ from verification.results import Progress
 from verification.studies.bench import Bench
 from verification.studies.grid_run import GridRun, Surface
 
-DECADES = 5  # of target errors; no budget affords more of them at first order
+DECADES = 5  # the range of the target errors; no budget affords more at first order
 # The time error nearly follows its order. Where it does not, the steps are planned again.
 SPARE, WORTH_SHORTENING, ATTEMPTS = 1.02, 0.9, 4
-BRIEF, RUNNERS_UP = 0.1, 4  # seconds, and how many more grids are then timed
+BRIEF, RUNNERS_UP = 0.1, 4  # runs under BRIEF seconds are also timed on RUNNERS_UP more grids
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Contender:
 
     bench: Bench
     first: GridRun
-    fewest: int  # steps
+    fewest: int  # the fewest steps allowed
     in_time: Surface  # the limit on these nodes, as δt goes to 0
     truth: Surface
     order: float = 1  # in time
@@ -46,7 +46,7 @@ class Contender:
         return np.asarray(self.space_error + self.time_error(run))
 
     def plan(self, norm: int, target: float, known: GridRun) -> GridRun | None:
-        """The run that should just meet the target, going by a ``known`` one."""
+        """The run that should just meet the target, predicted from a ``known`` one."""
         if not (room := target - self.space_error[norm]) > 0:
             return None
         excess = self.time_error(known)[norm] / room
@@ -94,7 +94,7 @@ def _quickest(
         if (run := contender.meet(norm, target, plan))
     )
     quickest = next(met, None)
-    # A long step takes more iterations than a short one, so the order is in doubt for brief runs.
+    # A long step takes more iterations than a short one, so the ranking of brief runs is unsure.
     if quickest and contenders[0].bench.depth.thorough and quickest["seconds"] < BRIEF:
         return min([quickest, *islice(met, RUNNERS_UP)], key=lambda run: run["seconds"])
     return quickest

@@ -17,21 +17,22 @@ class Surface(NamedTuple):
     nodes: Floats
     value: Floats
     quantity: float
-    interpolate: Callable[[Floats, Floats, Floats], Floats]  # (nodes, value, other nodes)
+    # Called with (nodes, value, other nodes).
+    interpolate: Callable[[Floats, Floats, Floats], Floats]
 
     def on(self, nodes: Floats) -> Floats:
         return self.interpolate(self.nodes, self.value, nodes)
 
     def gaps(self, other: "Surface") -> Floats:
-        """At the nodes of ``other``."""
+        """The absolute differences at the nodes of ``other``."""
         return np.abs(self.on(other.nodes) - other.value)
 
     def distance(self, other: "Surface") -> Floats:
-        """In the quantity, and the largest at the nodes of ``other``."""
+        """The difference in the quantity, and the largest difference at the nodes of ``other``."""
         return np.array([abs(self.quantity - other.quantity), self.gaps(other).max()])
 
     def limit_from(self, coarse: "Surface", ratio: float = 2) -> "Surface":
-        """On the coarse nodes, if the distance from it falls by this ratio."""
+        """Richardson extrapolation on the coarse nodes, for errors that fall by ``ratio``."""
         return coarse._replace(
             quantity=extrapolated(coarse.quantity, self.quantity, ratio),
             value=extrapolated(coarse.value, self.on(coarse.nodes), ratio),
@@ -45,7 +46,7 @@ class Answer(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """Two solves can differ by this much for no reason but the solver's tolerance."""
+    """How much two solves can differ because of the solver's tolerance alone."""
 
     quantity: float
     value: float
@@ -70,7 +71,7 @@ class GridRun(Protocol):
     def noise(self) -> Noise: ...
 
     def with_steps(self, steps: int) -> Self:
-        """On the same nodes, and not yet solved. It equals any other with those steps."""
+        """An unsolved run on the same nodes with this many steps. All such runs compare equal."""
 
 
 R = TypeVar("R", bound=GridRun)

@@ -13,7 +13,7 @@ from verification.payloads import GridResult, Refinement, Study
 from verification.results import Check, Json
 from verification.studies.grid_run import GridRun, R
 
-# An order needs three grids. Twenty halvings are a million times the steps, and of the nodes.
+# An order needs three grids. Twenty halvings multiply the steps and the nodes by a million.
 FEWEST_LEVELS, MOST_LEVELS = 3, 20
 
 
@@ -30,7 +30,7 @@ class Refined(Generic[R]):
 
     @property
     def results(self) -> Json:
-        """What a report holds of it."""
+        """The entries that a report stores for this refinement."""
         return {"checks": [self.check], "refinement": self.stored, **self.headline}
 
 
@@ -53,7 +53,7 @@ def largest_changes(grid_runs: Sequence[GridRun]) -> list[float]:
 
 
 def refined_alike(grid_runs: Sequence[R]) -> Sequence[R]:
-    """Without a last grid that keeps the nodes or the steps as no other did: it shows no order."""
+    """The runs, without the last if it was refined in other directions: it would show no order."""
     kept = [
         [a.size.get(key) == b.size.get(key) for key in a.size] for a, b in pairwise(grid_runs[-3:])
     ]
@@ -61,7 +61,8 @@ def refined_alike(grid_runs: Sequence[R]) -> Sequence[R]:
 
 
 def level_table(grid_runs: Sequence[GridRun]) -> list[GridResult]:
-    """Changes are from the grid before, at its nodes. No ratio is taken of noise."""
+    """A row for each grid, with the change from the one before at its nodes. Noise gets no
+    ratio."""
     rows: list[Json] = [
         {
             **grid_run.size,
@@ -90,7 +91,8 @@ def level_table(grid_runs: Sequence[GridRun]) -> list[GridResult]:
 def convergence_of(
     grid_runs: Sequence[GridRun], expected: float | None = None, band: float = BAND
 ) -> Convergence:
-    """Of the quantity, or where there is none of the largest change over the nodes."""
+    """The convergence of the quantity or, if there is none, of the max-norm change between
+    grids."""
     values, noise = quantities(grid_runs), grid_runs[-1].noise  # coarse grids first, to fail early
     if has_quantity(grid_runs[-1]):
         return number_converges(values, noise.quantity, expected, band)
@@ -108,7 +110,7 @@ def study_of(grid_runs: Sequence[GridRun], headline: Json) -> Study:
 
 
 def refine(grid_runs: Sequence[R], expected: float | None, band: float) -> Refined[R]:
-    """The order must lie within ± ``band`` of ``expected``."""
+    """Judge the observed order on these grids, which must lie within ± ``band`` of ``expected``."""
     verdict = convergence_of(grid_runs, expected, band)
     is_open = verdict.status != "pass" and verdict.analysis.convergence != "exact"
     check = verdict.check(f"run --levels {len(grid_runs) + 1} next" if is_open else None)

@@ -25,11 +25,11 @@ Executors = Callable[[], AbstractContextManager[Executor]]
 
 
 class CaseCrashed(Exception):
-    """An error in our own code. Its own class tells it from whatever a cluster raises."""
+    """An error in our own code, as distinct from whatever a cluster raises."""
 
 
 class Work(NamedTuple):
-    """``run`` is sent to the workers. Its result depends on its arguments alone."""
+    """What a sweep computes. ``run`` is sent to the workers, and depends on its arguments alone."""
 
     run: Callable[[Json, Json, int], CaseResult]  # (settings, changes, seed)
     settings: Json
@@ -38,7 +38,7 @@ class Work(NamedTuple):
 
     @property
     def recorded(self) -> Json:
-        """So that a sweep with checks never resumes one without."""
+        """The settings as stored, marked so that a sweep with checks never resumes one without."""
         return spelt_out(self.settings) | ({} if self.is_checked else {"checks": False})
 
 
@@ -54,7 +54,8 @@ def _on_worker(work: Work, changes: Json, seed: int) -> CaseResult:
 
 
 def judged(checks: list[Check] | None, **values: Any) -> CaseResult:
-    """It holds no timing, so that it is the same on any worker. Unchecked, it has no status."""
+    """A case's result, with no status if unchecked. It holds no timing, so any worker gives the
+    same."""
     status = None if checks is None else worst_status(check.status for check in checks)
     checks = checks or []
     result = {
@@ -105,7 +106,7 @@ class Store:
             )
 
     def _set_aside(self) -> None:
-        """Cases stored without a digest of the functions may be for other data. They run again."""
+        """Move aside cases stored without a digest of the functions: they may be for other data."""
         if self.cases.exists():
             names = (self.cases.with_name(f"cases-earlier-{k}") for k in count(1))
             kept = self.cases.rename(next(name for name in names if not name.exists()))
@@ -116,7 +117,7 @@ class Store:
             )
 
     def get(self, index: int) -> CaseResult | None:
-        """None if the case has yet to run, or its file is damaged."""
+        """The stored result of a case, or None if it has yet to run or its file is damaged."""
         result = (_read(self.cases / f"{index:06}.json") or {}).get("result")
         return None if misfit(result, CaseResult, {CaseResult: _is_explained}, "") else result
 
@@ -158,7 +159,7 @@ def sweep(
     resumed = len(results)
 
     def work_on(indices: list[int]) -> bool:
-        """False if a worker died, which takes all local work in flight with it."""
+        """Run these cases. Return False if a worker died, which loses all local work in flight."""
         with executors() as executor:
             try:
                 futures = {executor.submit(_on_worker, work, cases[i], seed): i for i in indices}
@@ -167,7 +168,7 @@ def sweep(
                     error = future.exception()
                     if isinstance(error, BrokenExecutor | CancelledError | CaseCrashed):
                         raise error
-                    if error:  # of the worker; not stored, so the next run tries it again
+                    if error:  # the worker's own error; not stored, so the next run tries again
                         results[index] = _unfinished(f"{type(error).__name__}: {error}")
                     else:
                         store.put(index, future.result())
@@ -216,7 +217,7 @@ def reported(
 
 
 def verdict(rows: list[Case]) -> Check | None:
-    """None if every case was solved, and none was checked."""
+    """The sweep's overall check, or None if every case was solved and none was checked."""
     if not (statuses := [row["status"] for row in rows if row["status"]]):
         return None
     status = worst_status(statuses)

@@ -22,16 +22,17 @@ from verification.studies.refinement import (
 )
 from verification.subject.ladder import Budget, Ladder
 
-# Of one solve. That is about 20 s: 6401 × 12800 on the paper's model, or a scheme in Python.
+# The work limit of one solve, about 20 s: 6401 × 12800 on the paper's model, or a Python scheme.
 MOST_WORK = 1e9
 # Three grids give one order, and nothing to show whether it has settled.
 LEAST_LEVELS = 4
-# At first order, a limit carries the solver's noise twice over.
+# First-order extrapolation is taken to double the solver's noise.
 NOISE_IN_A_LIMIT = 2
 
 
 class Estimate(NamedTuple):
-    """Without a quantity there is no limit, and the errors are those of the finest grid."""
+    """A limit and its errors by source. With no quantity, the errors are those of the finest
+    grid."""
 
     limit: float | None
     errors: dict[ErrorSource, float]
@@ -61,7 +62,8 @@ def _fixed(last: GridRun) -> dict[ErrorSource, float]:
 def completed(
     estimate: Estimate, last: GridRun, lasting: Mapping[ErrorSource, float] | None = None
 ) -> Estimate:
-    """With the errors that no grid removes. Of two estimates of one part, the larger holds."""
+    """The estimate plus the errors that no grid removes. Of two for one source, the larger
+    counts."""
     more = {**_fixed(last), **(lasting or {})}
     return estimate._replace(
         errors=estimate.errors | {k: max(x, estimate.errors.get(k, 0)) for k, x in more.items()}
@@ -76,13 +78,14 @@ def refine_to(
     lasting: Mapping[ErrorSource, float] | None = None,
     flaw: Flaw | None = None,
 ) -> Refined[R]:
-    """``estimate`` is given the grids so far. No grid removes the ``lasting`` errors."""
+    """Refine to ``tolerance``. ``estimate`` gets the grids so far; no grid removes ``lasting``."""
 
     def fixed(last: R) -> dict[ErrorSource, float]:
         return {**_fixed(last), **(lasting or {})}
 
     def assess(levels: int) -> tuple[list[R], Estimate | None]:
-        fixed((grid_runs := ladder.first(levels))[-1])  # that solves it, which may halt
+        # Solves the last grid, which may halt the refinement.
+        fixed((grid_runs := ladder.first(levels))[-1])
         latest = estimate(grid_runs) if levels >= LEAST_LEVELS else None
         return grid_runs, latest and completed(latest, grid_runs[-1], lasting)
 
@@ -130,7 +133,8 @@ def ended(
 
 
 def _analysis(grid_runs: Sequence[GridRun], estimate: Estimate | None) -> Analysis:
-    """Here ``error_estimate`` is for the limit itself."""
+    """The convergence analysis, with ``error_estimate`` for the limit instead of the finest
+    grid."""
     if len(grid_runs) < LEAST_LEVELS:
         return Analysis("undetermined", "too few grids")
     limit, error = (estimate.limit, estimate.error) if estimate else (None, None)

@@ -28,13 +28,13 @@ LARGEST: Budget[Mesh] = (
     Limit(lambda mesh: mesh.steps, 1e8, excuse="the limit of {most:.0e} steps"),
     Limit(budgets.entries, 5e7, excuse="the limit of {most:.0e} matrix entries, for memory"),
 )
-# By this level the growth of a cost has shown itself, and the grid is still small.
+# The growth of a cost is extrapolated from this level, whose grid is still small.
 TELLING_LEVEL = 2
 HIGHEST_LEVEL = 30  # a billion times the steps, or the nodes along an axis
 
 
 def require_within_reach(meshes: Ladder[Mesh], level: int) -> None:
-    """Before any long solve, and without building that grid."""
+    """Refuse a level that is too large, before any long solve and without building its grid."""
     if level > HIGHEST_LEVEL:
         raise InputError(f"level {level} is past the limit of {HIGHEST_LEVEL}")
     if level > TELLING_LEVEL and (obstacle := meshes.obstacle(level, LARGEST, TELLING_LEVEL)):
@@ -42,7 +42,7 @@ def require_within_reach(meshes: Ladder[Mesh], level: int) -> None:
 
 
 class Family:
-    """``ladder`` holds the grids as their owner gives them."""
+    """A scheme on all its grids. ``ladder`` holds them with the user's own steps."""
 
     def __init__(self, scheme: Description, method: str = "", progress: Progress | None = None):
         self.scheme, self.method, self.progress = scheme, method, progress
@@ -77,7 +77,7 @@ class Family:
 class SchemeRun:
     family: Family
     level: int
-    steps: int | None = None  # None: the owner's
+    steps: int | None = None  # None for the user's own number
 
     @property
     def method(self) -> str:
@@ -95,7 +95,8 @@ class SchemeRun:
 
     @cached_property
     def work(self) -> float:
-        """It depends on the iterations, so it is measured on the owner's steps and scaled."""
+        """The work, measured on the user's own steps and scaled, since it depends on the
+        iterations."""
         if self.steps is None:
             return budgets.work(self.mesh)
         own = self.family.ladder[self.level]
@@ -103,7 +104,7 @@ class SchemeRun:
 
     @cached_property
     def _solved(self) -> tuple[Mesh, float]:
-        """With the seconds for assembling and solving."""
+        """The solved mesh, and the seconds taken to assemble and solve it."""
         mesh = self.family.grids.mesh(self.level, self.size["steps"])
         mesh = replace(mesh, progress=self.family.progress)
         started = now()
@@ -114,7 +115,7 @@ class SchemeRun:
 
     @property
     def mesh(self) -> Mesh:
-        """Solved."""
+        """The solved mesh."""
         return self._solved[0]
 
     @cached_property

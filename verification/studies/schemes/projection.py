@@ -12,12 +12,12 @@ from verification.results import Json, Progress
 from verification.studies.equal_error import Contender
 from verification.studies.schemes.family import SchemeRun, now
 
-# A run is sampled by so many of its first steps. One of up to ten times as many is just made.
+# The number of first steps that are timed. A run of up to ten times as many is made in full.
 SAMPLED = 30
 
 
 def _seconds(grid_run: SchemeRun) -> float:
-    """At the pace of the quickest step, since the first ones iterate more than the rest.
+    """A run's projected time, from its quickest sampled step, since the first ones iterate more.
 
     It is 0 for a run of few steps, and for one that fails, whose solve will say why.
     """
@@ -35,7 +35,7 @@ def projected_run(grid_run: SchemeRun) -> ProjectedRun:
 
 
 def solve_as_one(grid_runs: Sequence[SchemeRun], progress: Progress | None) -> None:
-    """Their steps are counted together, so that a long wait is seen at its start."""
+    """Solve the runs with one progress count, so that a long wait is visible from its start."""
     total, before = sum(grid_run.size["steps"] for grid_run in grid_runs), 0
     for grid_run in sorted(
         grid_runs, key=lambda grid_run: (grid_run.level, -grid_run.size["steps"])
@@ -50,8 +50,8 @@ def _shifted(progress: Progress, before: int, total: int, done: int, _: int) -> 
 
 
 def complete(timing: Timing, norms: Sequence[str], implicit: Iterable[Contender]) -> None:
-    """Where only the implicit scheme met an error, add the first level on which the explicit one
-    does, or would if δt cost it none. The implicit one shows the error in space of both."""
+    """Where only the implicit scheme met a target error, add the first level on which the explicit
+    one does, or would without its time error. Both have the implicit one's error in space."""
     made = {run["level"]: run for run in timing["equal_grid"] if run["method"] == "explicit"}
     left_out = {run["level"]: run for run in timing["projected"] if run["method"] == "explicit"}
     in_space = [contender.space_error for contender in implicit]

@@ -53,7 +53,7 @@ def _of_a_grid_run(limit: Limit[Mesh]) -> Callable[[SchemeRun], float]:
 
 
 def estimate(grid_runs: list[SchemeRun]) -> Estimate | None:
-    """None until the order has settled."""
+    """The limit and its error, or None until the observed order has settled."""
     verdict, finest = convergence_of(grid_runs), grid_runs[-1]
     order, error = verdict.analysis.order, verdict.analysis.error_estimate
     if verdict.status != "pass" or error is None or (order and 2**order < UNKNOWN_ORDER.slowest):
@@ -76,9 +76,9 @@ def estimate(grid_runs: list[SchemeRun]) -> Estimate | None:
 
 
 def _reading_error(coarse: SchemeRun, fine: SchemeRun) -> float:
-    """Of a quantity that interpolates between the nodes.
+    """A bound on the error of a quantity that interpolates between the nodes.
 
-    At a distance d from a node that errs by c d (h − d), which looks first order and extrapolates
+    At a distance d from a node the error is c d (h − d), which looks first order and extrapolates
     to −c d². Reading one solution on two grids gives c d h, which bounds it.
     """
     surface, quantity = fine.answer.surface, fine.family.subject.quantity
@@ -87,7 +87,7 @@ def _reading_error(coarse: SchemeRun, fine: SchemeRun) -> float:
 
 
 def _sampling_error(coarse: SchemeRun, middle: SchemeRun, fine: SchemeRun) -> float:
-    """Of terminal values that jump between two nodes.
+    """The error from sampling terminal values that jump between two nodes.
 
     A grid places the jump only to within a cell, and where several halvings in a row move it the
     same way, they extrapolate to a node. So the middle grid is solved again with the jump moved.

@@ -35,19 +35,19 @@ RESOLVED = 4
 
 
 class Patience(NamedTuple):
-    """In seconds. A step's cost in Python can be far from its count of matrix entries."""
+    """Time limits in seconds, since the work count can misjudge a step's cost in Python."""
 
     first: float  # for a scheme's first level
     needed: float  # for the levels that a limit needs, together
     repeated: float  # for a run that is made several times
 
 
-PATIENCE = {False: Patience(20, 20, 3), True: Patience(180, 60, 5)}  # by whether it is thorough
+PATIENCE = {False: Patience(20, 20, 3), True: Patience(180, 60, 5)}  # by ``Depth.thorough``
 
 
 class Truth(NamedTuple):
     surface: Surface
-    doubt: Floats  # in each norm
+    doubt: Floats  # the uncertainty in each norm
 
 
 class Compared(NamedTuple):
@@ -56,7 +56,7 @@ class Compared(NamedTuple):
 
 
 def _ratio(surfaces: Sequence[Surface]) -> float:
-    """Of the last two changes in the maximum norm, or ∞ if they show no order.
+    """The ratio of the last two changes in the maximum norm, or ∞ if they show no order.
 
     The quantity is extrapolated by it too, or else it could err by more than every node.
     """
@@ -65,7 +65,7 @@ def _ratio(surfaces: Sequence[Surface]) -> float:
 
 
 def _limit(surfaces: Sequence[Surface]) -> tuple[Surface, float]:
-    """With its order. If none shows, that is taken as 1."""
+    """The extrapolated limit and the observed order, which is taken as 1 if none shows."""
     ratio = _ratio(surfaces)
     return surfaces[-1].limit_from(surfaces[-2], ratio), math.log2(ratio) if ratio < np.inf else 1.0
 
@@ -81,7 +81,8 @@ def _limit_of(grid_runs: Sequence[SchemeRun]) -> Truth:
 def _contenders(
     bench: Bench, grid_runs: Sequence[SchemeRun], truth: Surface
 ) -> Iterator[Contender]:
-    """No run takes fewer steps than its owner's, unless the scheme is unconditionally stable."""
+    """A contender for each grid. None takes fewer steps than the user's own, unless the scheme is
+    unconditionally stable."""
     if not grid_runs:
         return
     subject, (coarse, fine) = grid_runs[0].family.subject, grid_runs[0].family.ladder.first(2)
@@ -113,15 +114,16 @@ def _require_one_problem(families: Sequence[Family]) -> None:
 
 
 def _affordable(plans: Sequence[Sequence[ProjectedRun]], patience: Patience) -> list[int]:
-    """How many of the grids that a limit needs. The quickest scheme solves them at any cost."""
+    """How many of the grids that a limit needs each scheme can afford. The quickest solves them
+    all."""
     totals = [np.cumsum([run["seconds"] for run in plan]) for plan in plans]
     seconds = max(patience.needed, min(total[-1] for total in totals))
     return [max(int(total[0] <= patience.first), int((total <= seconds).sum())) for total in totals]
 
 
 def compare(schemes: Mapping[str, Description], depth: Depth, stages: Stages = silent) -> Compared:
-    """``schemes`` are under "first" and "second". Under "implicit" and "explicit" they have the
-    same nodes, and the same differences in space."""
+    """Time the schemes, whose keys are "first" and "second", or "implicit" and "explicit" if they
+    share their nodes and spatial differences."""
     if not all(scheme.quantity or scheme.equation for scheme in schemes.values()):
         schemes = {method: replace(scheme, quantity=None) for method, scheme in schemes.items()}
     progress, of_steps = stages("timing"), stages("steps")
