@@ -27,7 +27,8 @@ class Line(NamedTuple):
 
 
 def lines_of(formula: Node, widest: float) -> list[Line]:
-    """Parts wider than ``widest`` em are taken apart. Their brackets become "open" and "close"."""
+    """Break a formula into lines, splitting parts wider than ``widest`` em. The brackets of such
+    parts become "open" and "close" nodes."""
     lines = [Line(0, [["row"]])]
     for token in _tokens(formula, widest, 0):
         if isinstance(token, list):
@@ -77,7 +78,7 @@ def _tokens(node: Node, widest: float, indent: int) -> Iterator[Node | int]:
 
 
 def _terms(parts: list[Node]) -> list[list[Node | int]]:
-    """It is cut before each infix sign, and after each wide space or comma."""
+    """Split a row into terms, before each infix sign and after each wide space or comma."""
     terms: list[list[Node | int]] = [[]]
     for before, part in zip([None, *parts], parts, strict=False):
         is_infix = part[0] == "sign" and part[1] in INFIX
@@ -88,7 +89,7 @@ def _terms(parts: list[Node]) -> list[list[Node | int]]:
 
 
 def _term(term: list[Node | int], widest: float, indent: int) -> Iterator[Node | int]:
-    """One that is too wide may also break between its factors."""
+    """The tokens of a term. One that is too wide may also break between its factors."""
     is_wide = sum(width(part) for part in term if isinstance(part, list)) > widest
     follows_a_factor = False
     for part in term:

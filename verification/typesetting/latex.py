@@ -26,7 +26,7 @@ FORMS |= {"sub": "%s_{%s}", "sup": "%s^{%s}", "subsup": "%s_{%s}^{%s}"}
 
 
 def to_lines(formula: Node) -> list[str]:
-    """For an alignment: each begins with its ``&``."""
+    """A formula as the lines of a LaTeX alignment, each beginning with ``&``."""
     lines = []
     for indent, pieces in lines_of(formula, WIDEST_PIECE):
         start = INDENT * indent

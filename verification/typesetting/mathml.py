@@ -6,7 +6,7 @@ from scheme.tex import printable
 from verification.typesetting.breaking import WIDEST_CHOICE, lines_of
 from verification.typesetting.tree import BRACKETS, INFIX, THIN, WIDE, Node, is_tall, joined, sign
 
-WIDEST_PIECE = 14.0  # em, which a phone holds beside an indent
+WIDEST_PIECE = 14.0  # in em; this fits a phone's screen beside an indent
 ELEMENTS = {"row": "mrow", "fraction": "mfrac", "root": "msqrt", "under": "munder"}
 ELEMENTS |= {"sub": "msub", "sup": "msup", "subsup": "msubsup"}
 SIZES = {
@@ -25,13 +25,13 @@ SIGNS = {
 
 
 def to_mathml(formula: Node) -> list[tuple[int, str]]:
-    """Lines with their indents. Browsers break no ``math`` element, so each piece is one."""
+    """MathML lines with their indents. Each piece is one ``math`` element, which never breaks."""
     lines = lines_of(formula, WIDEST_CHOICE)
     return [(indent, "<wbr>".join(map(_term, terms))) for indent, terms in lines]
 
 
 def _term(term: Node) -> str:
-    """A wide page keeps it on one line, and a narrow one may break it."""
+    """MathML for a term, which stays on one line on a wide page and may break on a narrow one."""
     pieces = (piece for line in lines_of(term, WIDEST_PIECE) for piece in line.pieces)
     inner = "<wbr>".join(f'<math displaystyle="true">{_set(piece)}</math>' for piece in pieces)
     return f'<span class="term">{inner}</span>'

@@ -14,10 +14,10 @@ INFIX = ("+", "−", "=", "≠", "<", ">", "≤", "≥", "∈", "×")
 THIN, WIDE = "\u2009", "\u2003"
 SIGNS = (*INFIX, THIN, WIDE, "-", ",", ":", "/", "∫", "∑", "∂", "…", "⋯")  # "-" is the unary minus
 BRACKETS = ("()", "[]", "{}", "||", "[)", "(]", "⌊⌋", "⌈⌉")
-# With the number of their parts, if that is fixed. The parts of "cases" are rows of two.
+# The tags of inner nodes, with their number of parts if fixed. "cases" holds rows of two.
 BRANCHES = {"row": None, "options": None, "cases": None, "fraction": 2, "sub": 2, "sup": 2}
 BRANCHES |= {"under": 2, "subsup": 3, "root": 1} | dict.fromkeys(BRACKETS, 1)
-DEEPEST = 150  # TeX allows 255 groups in each other
+DEEPEST = 150  # TeX allows 255 nested groups
 
 
 def row(*parts: Node) -> Node:
@@ -61,7 +61,7 @@ def is_tall(node: Node) -> bool:
 
 
 def width(node: Node) -> float:
-    """In em, and rather too much than too little."""
+    """A generous estimate of a formula's width, in em."""
     tag, *parts = node
     if tag in LEAVES:
         lower, upper = (0.58, 0.8) if tag == "name" else (0.5, 0.75)
