@@ -61,7 +61,7 @@ def verify(
         raise InputError("grid, method and engine go with a Model; a scheme brings its own")
     else:
         report = verify_own(subject, f"verification.verify(<{subject.name}>, seed={seed})", seed)
-    if equation:  # the settings stay the scheme's, as in the baselines that this function wrote
+    if equation:  # keep the scheme's settings, to match earlier baselines
         report = with_its_names(report, equation) | {"settings": report["settings"]}
     report = strictly(report) if strict else report
     return Report(report if old is None else compared(report, old))

@@ -95,7 +95,7 @@ def subject_of(report: Document) -> SubjectKind:
 
 
 def data_of(report: Document) -> payloads.DataById:
-    """A check is absent if it did not run, or could not finish."""
+    """Each check's data, by id. A check is absent if it did not run, or could not finish."""
     return cast(payloads.DataById, {c["id"]: c["data"] for c in report["checks"] if c.get("data")})
 
 
@@ -116,7 +116,8 @@ def document(
     seed: int | None = None,
     **results: Any,
 ) -> Document:
-    """``status`` is null where the run has no checks, as for a timing or an audit."""
+    """A new report. Its ``status`` is null if the run has no checks, as for a timing or an
+    audit."""
     made = {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -137,7 +138,7 @@ def document(
 
 
 def spelt_out(settings: Json) -> Json:
-    """Strict JSON has no infinity, so the long run's horizon is stored as ``--set`` takes it."""
+    """The settings with an infinite horizon as "inf", since strict JSON has no infinity."""
     return settings | {"horizon": "inf"} if settings.get("horizon") == math.inf else settings
 
 

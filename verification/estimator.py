@@ -22,8 +22,8 @@ BAND = 0.1
 ROUND_OFF = 64 * EPSILON
 # Successive orders that differ by more, relative to the larger of the last and 1, still drift.
 SETTLED = 0.3
-# Limits from successive grids show one constant if they agree to this share. What is left of it
-# comes from terms of higher order.
+# Limits from successive grids count as one constant if they agree to this fraction. The remaining
+# difference comes from terms of higher order.
 FIT = 0.05
 DIGITS_WITHOUT_AN_ERROR = 6  # shown of a discrete value that has no error estimate
 LARGEST_EXPONENT = 700  # e to this power is still a double
@@ -188,7 +188,7 @@ class Convergence:
 
     @property
     def needs_a_grid(self) -> bool:
-        """Whether a finer grid could settle it."""
+        """Whether a finer grid could settle the verdict."""
         return self.status == "inconclusive" and self.analysis.convergence != "exact"
 
     @property
@@ -202,7 +202,8 @@ class Convergence:
         return {"h": list(self.h), "errors" if self.are_errors else "values": list(self.results)}
 
     def check(self, advice: str | None = None) -> Check:
-        """``advice`` replaces what is said after the finding about a further grid."""
+        """The verdict as a ``Check``. ``advice`` replaces the default advice about a further
+        grid."""
         if advice is None and self.is_unconfirmed:
             advice = "one more grid would show whether the order has settled"
         elif advice is None and self.needs_a_grid and len(self.h):
@@ -234,7 +235,7 @@ def judged(
     expected: float | None,
     band: float,
 ) -> Convergence:
-    """For an ``analysis`` that may have left out some of the results."""
+    """The verdict on a given ``analysis``, which may have left out some of the results."""
     status, finding = _verdict(analysis, expected, band)
     if not np.isfinite(results).all():
         status = "fail"

@@ -50,7 +50,8 @@ class Helper:
     pool: Executor | None = None
 
     def start(self, work: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        """Returns the way to get the result. If the helper is lost, that does the work itself."""
+        """Start the work, and return a getter of its result. If the helper is lost, that computes
+        it."""
         here = partial(work, *arguments)
         if self.pool is None:
             return here
@@ -67,7 +68,7 @@ class Helper:
         return result
 
     def prepare(self, module: str) -> None:
-        """Have it import what it is going to need."""
+        """Have the helper import a module that it will need."""
         self.start(_load, module)
 
 
@@ -75,14 +76,14 @@ ALONE = Helper()
 
 
 def _load(module: str) -> None:
-    gc.disable()  # it lives for seconds, and searching what it imports would take a tenth of them
+    gc.disable()  # it lives for seconds, and collecting would take a tenth of them
     import_module(module)
     gc.freeze()
 
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A process started now inherits the mask, so Ctrl-C cannot reach it before it is ready."""
+    """Block SIGINT. A process started now inherits the mask, so it is safe until it is ready."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

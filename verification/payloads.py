@@ -22,7 +22,7 @@ class Offenders(TypedDict, total=False):
 
 class Sparsity(TypedDict):
     size: int
-    entries: list[list[int]]  # their rows, and their columns
+    entries: list[list[int]]  # the row indices and the column indices
     offending: list[list[int]]
 
 
@@ -31,7 +31,7 @@ class Signs(Offenders, total=False):
 
 
 class Comparison(TypedDict, total=False):
-    radius: Number  # of the changes that kept their order
+    radius: Number  # the size of the perturbations whose ordering was preserved
 
 
 class Bounds(TypedDict):
@@ -79,7 +79,7 @@ class Residuals(TypedDict):
 
 class History(TypedDict):
     t: float
-    gaps: Numbers  # of each iterate, below the solution
+    gaps: Numbers  # how far each iterate lies below the solution
 
 
 class Histories(TypedDict):
@@ -107,7 +107,7 @@ class LeftOut(TypedDict):
 
 
 class Rounding(TypedDict, total=False):
-    """What the printed digits of a table do to its estimate."""
+    """How the rounding of a table's printed digits affects its estimate."""
 
     expected_order: Number
     order_range: tuple[float, Number] | None
@@ -115,7 +115,7 @@ class Rounding(TypedDict, total=False):
 
 
 class ConvergenceTable(Estimate, Rounding):
-    """With either ``values`` or ``errors``."""
+    """A convergence estimate with its data, which are either ``values`` or ``errors``."""
 
     h: list[float]
     values: NotRequired[Numbers]
@@ -132,7 +132,7 @@ class ExactErrors(ErrorTable):
 
 
 class GridSize(TypedDict):
-    """With ``alpha_points`` for the market model, and ``nodes`` for any other scheme."""
+    """A grid's size: ``alpha_points`` for the market model, and ``nodes`` for any other scheme."""
 
     alpha_points: NotRequired[int]
     nodes: NotRequired[int]
@@ -161,7 +161,7 @@ class GridResult(GridSize):
 class GridResults(TypedDict, total=False):
     levels: list[GridResult]
     limit: Number
-    unseen: float  # the share of v by which the limit could be wrong and still pass
+    unseen: float  # the relative error in the limit that could still pass
 
 
 class Mean(TypedDict):
@@ -170,7 +170,7 @@ class Mean(TypedDict):
 
 
 class Band(Mean):
-    """Where a mean should lie."""
+    """A sample mean, with the interval in which it should lie."""
 
     allowance: float
     band: NotRequired[float]
@@ -211,7 +211,7 @@ class Simulation(Band, Distribution):
 
 
 class AnyData(Offenders, total=False):
-    """What is read from the data of any check that has it."""
+    """The keys that are read from the data of any check that has them."""
 
     order: Number
 
@@ -223,7 +223,8 @@ class Approach(TypedDict):
     errors: Numbers  # the largest difference on each
     size: float  # max |v|
     reference_level: int
-    could_hide: NotRequired[float]  # in a pass
+    # On a pass, the largest error in the limit that could go undetected.
+    could_hide: NotRequired[float]
 
 
 DataById = TypedDict(
@@ -278,11 +279,11 @@ class Nodes(TypedDict):
 
 
 class SimulatedPaths(TypedDict):
-    """Each curve has a list for each path."""
+    """Simulated paths. Each curve holds one list for each path."""
 
     curves: dict[str, list[Numbers]]  # time, the coordinates, the controls, and last the reward
     axes: list[str]
-    whole: list[str]  # the axes of whole numbers
+    whole: list[str]  # the integer-valued axes
 
 
 class Rewards(Mean, Distribution):
@@ -300,7 +301,7 @@ class BoundaryRow(TypedDict):
 
 
 class Views(TypedDict, total=False):
-    """Of an equation's solution, beyond t = 0."""
+    """Plot data of an equation's solution, other than that at t = 0."""
 
     over_time: Nodes
     on_dates: Nodes
@@ -332,13 +333,13 @@ class Peak(TypedDict):
 
 
 class Compared(TypedDict):
-    """A solver's files, and on the finest one's nodes how they differ from the equation."""
+    """A solver's output files, and their difference and residual on the finest file's nodes."""
 
     files: list[ComparedFile]
     grid: Nodes
     difference: Numbers
     residual: NotRequired[Numbers]
-    is_whole_residual: bool  # or else only that of the terms without u_t
+    is_whole_residual: bool  # if false, the residual covers only the terms without u_t
     peaks: dict[str, Peak]
 
 
@@ -361,7 +362,7 @@ class Effort(TypedDict):
 
 class Solved(TypedDict, total=False):
     value_at_origin: float
-    profit_rate: Number  # in its place, in the long run
+    profit_rate: Number  # replaces ``value_at_origin`` in the long run
     value: Numbers | list[Numbers] | Number  # by node, by α and q, or an equation's at its point
     error: Number  # of an equation's value
     reached: bool
@@ -376,7 +377,7 @@ class Solved(TypedDict, total=False):
 
 
 class ThresholdRow(TypedDict):
-    """Null is never. A stored threshold may also be "always" or "unknown"."""
+    """The thresholds at one q. Null means never; a stored one may also be "always" or "unknown"."""
 
     q: int
     ask_below: float | str | None
@@ -443,7 +444,7 @@ class TimedRun(GridSize):
 
 
 class ProjectedRun(GridSize):
-    """It was too long to make. ``seconds`` are its steps at the pace of the first few."""
+    """A run that was too long to make. ``seconds`` is extrapolated from its first few steps."""
 
     method: str
     level: int
@@ -451,7 +452,7 @@ class ProjectedRun(GridSize):
 
 
 class EqualError(TypedDict):
-    """Each method's quickest run is under its key. ``ratio`` is of the second to the first."""
+    """Each method's quickest run at one error. ``ratio`` is the second's time over the first's."""
 
     norm: str
     error: float
@@ -485,7 +486,7 @@ class Timing(TypedDict):
     equal_error: list[EqualError]
     methods: NotRequired[dict[str, str]]  # the name of each scheme, by its key
     projected: NotRequired[list[ProjectedRun]]
-    doubt: NotRequired[dict[str, Number]]  # about the limit, by norm
+    doubt: NotRequired[dict[str, Number]]  # the uncertainty of the limit, by norm
     # Only the market model has these.
     alpha_points: NotRequired[int]
     compile_seconds: NotRequired[dict[str, float]]
@@ -502,7 +503,8 @@ class Problem(TypedDict):
 class CaseResult(ThresholdTable):
     status: Status | None  # None if it was solved, and the checks were skipped
     value_at_origin: NotRequired[Number]
-    profit_rate: NotRequired[Number]  # these are the market model's; an equation has the next three
+    # For the market model, as is the key above; equations have the next three.
+    profit_rate: NotRequired[Number]
     value: NotRequired[Number]
     error: NotRequired[Number]
     reached: NotRequired[bool | None]
@@ -524,7 +526,7 @@ class ClaimFinding(TypedDict):
 
 
 class AuditEntry(ClaimFinding):
-    """Its own finding is for the scheme as printed."""
+    """One claim of the paper. The inherited finding is for the scheme as printed."""
 
     id: str
     where: str
@@ -566,7 +568,8 @@ class TableResult(ConvergenceTable):
 
 
 class MatrixFacts(TypedDict, total=False):
-    """None is undecided. The status of the report answers only the ``question``."""
+    """The properties of a matrix; None is undecided. The report's status answers only
+    ``question``."""
 
     question: Literal["dominance", "m_matrix"]
     rows: int

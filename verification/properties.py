@@ -7,7 +7,7 @@ from verification.results import SMALL_MODEL, Status, worst_status
 NOT_CHECKED = "not-checked"
 # The rows outside a scheme's interior. Consistency may hold without them.
 BOUNDARY_ROWS = "consistency.operator[boundary]"
-# By the start of a check's id; the first match counts.
+# The property that a check bears on, by the prefix of its id; the first match counts.
 BEARS_ON = {
     "matrix.weak_chaining": "solved",
     "matrix": "monotone",
@@ -28,14 +28,14 @@ def property_of(id: str) -> str | None:
 
 
 def _is_essential(id: str) -> bool:
-    """Without these a property is not established, whatever else passed."""
+    """Whether omitting this check leaves its property unestablished, whatever else passed."""
     return id.startswith("consistency") and id != BOUNDARY_ROWS
 
 
 def properties(
     checks: Sequence[tuple[str, Status]], omitted: Iterable[str], strict: bool
 ) -> dict[str, str]:
-    """Each is pass, fail, inconclusive or not-checked. They follow from the checks alone."""
+    """The status of each property, from the checks: pass, fail, inconclusive or not-checked."""
     missing = {property_of(id) for id in omitted if _is_essential(id)}
     by_property = {}
     for name in PROPERTIES:

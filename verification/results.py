@@ -10,15 +10,15 @@ import numpy as np
 # For what is open-ended, such as witnesses and settings. ``payloads`` has the shapes of the rest.
 Json = dict[str, Any]
 Status = Literal["pass", "fail", "inconclusive"]
-# For all parameters and steps; for everything on this grid; for the cases tried.
+# What a result covers: all parameters and steps; everything on this grid; or the cases tried.
 Evidence = Literal["symbolic", "exhaustive", "sampled"]
-# Called with the work done and the work in all.
+# Called with the work done and the total work.
 Progress = Callable[[int, int], object]
 # Called with the name of each stage of a long run.
 Stages = Callable[[str], Progress | None]
 
 BEST_TO_WORST: tuple[Status, ...] = ("pass", "inconclusive", "fail")
-# Opens the id of a check that ran on the small models in which every term matters.
+# The prefix of the id of a check that ran on the small models in which every term matters.
 SMALL_MODEL = "all_terms."
 
 
@@ -64,14 +64,14 @@ def judge(
     evidence: Evidence = "sampled",
     data: Mapping[str, Any] | None = None,
 ) -> Check:
-    """Write ``holds`` so that a NaN makes it false."""
+    """A passing check if ``holds``, or else a failing one. Write ``holds`` so that NaN is false."""
     if holds:
         return Check("pass", passed, float(margin), None, evidence, dict(data or {}))
     return Check("fail", failed, float(margin), witness, evidence, dict(data or {}))
 
 
 def worst_status(statuses: Iterable[Status]) -> Status:
-    """With nothing checked, nothing has passed."""
+    """The worst of the statuses, or "inconclusive" if there are none."""
     return max(statuses, key=BEST_TO_WORST.index, default="inconclusive")
 
 

@@ -5,7 +5,7 @@ from functools import cache
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints, is_typeddict
 
-# For a TypedDict, what must hold between its parts, such as lists of one length.
+# For each TypedDict, a condition on its parts, such as that its lists have equal lengths.
 Rules = Mapping[type, Callable[[Any], object]]
 
 _fields = cache(get_type_hints)

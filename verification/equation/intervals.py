@@ -21,7 +21,7 @@ class Interval(NamedTuple):
 
 
 class Provided(sp.Function):  # type: ignore[misc]
-    """Its first argument, where the second has a value."""
+    """A function equal to its first argument wherever the second is defined."""
 
 
 def _hull(*values: Any) -> Interval:
