@@ -46,8 +46,7 @@ def substeps(chain: Chain, step: Kept) -> tuple[int, float]:
 
 
 def adjoint(chain: Chain, kept: Sequence[Kept], mass: Floats) -> Iterator[Weights]:
-    """The adjoint weights from t = 0 to the horizon. Each block uses the policy of its kept
-    step."""
+    """The adjoint weights from t = 0 to T. Each block uses the policy of its kept step."""
     for step in reversed(kept):
         step.restore(chain)
         count, per_time = substeps(chain, step)

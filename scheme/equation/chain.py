@@ -131,8 +131,7 @@ class Chain:
         self._timed = [value for value in program.columns if TIME in value.needs]
         self._tabulate([value for value in program.columns if TIME not in value.needs])
         self._require_states()
-        # With one player an inexact search still improves. In a game, an inexact response is a
-        # loss.
+        # For one player an inexact search still improves. In a game, an inexact response is a loss.
         self._searched = 4 * PRECISION * (self.problem.turns > 1 and bool(compiled.searched))
         self._t: float | None = None
         self.dates: list[Any] = []  # ``dates.Date`` objects, from the horizon back
@@ -343,8 +342,7 @@ class Chain:
         )
 
     def follow(self, moves: Mapping[Any, Floats], turns: int) -> None:
-        """Fix the first ``turns`` players' controls (values or option indices); optimise the
-        rest."""
+        """Fix the first ``turns`` players' controls (values or option indices); optimise others."""
         for fork, move in zip(self.problem.forks, self.moves, strict=True):
             move[:] = moves[fork.control] if fork.turn < turns else np.nan
         self.improve(first_turn=turns)

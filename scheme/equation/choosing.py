@@ -90,8 +90,7 @@ class Chooser:
         return row
 
     def _among(self, fork: Fork, formulas: Formulas, settled: Formulas, is_whole: bool) -> Made:
-        """The best option's row. Whole rows are compared by gain / diagonal, which is
-        scale-free."""
+        """The best option's row. Whole rows are compared by the scale-free gain / diagonal."""
         best, (most, move, is_possible) = Row(self.leaves.zero), [self.leaves.zero] * 3
         for k, (option, value) in enumerate(zip(fork.options, fork.limits, strict=True)):
             row = self._row(option, formulas, settled, is_whole)
@@ -111,8 +110,7 @@ class Chooser:
         return best, is_possible
 
     def _touching(self, fork: Fork, formulas: Formulas, settled: Formulas) -> Made:
-        """The linearised row, for all coordinates of the linearisation point. No player optimises
-        it."""
+        """The linearised row, given the whole linearisation point. No player optimises it."""
         assert fork.tangent
         forks = [fork, *all_forks(fork.options[0])]
         last = {each.control: self._current(each) for each in forks}
@@ -244,8 +242,7 @@ class _NotAffine(Exception):
 
 
 def _affine_pieces(part: Any, a: Any, corners: list[Any]) -> list[Any]:
-    """The affine pieces of ``part`` in a. Functions that vanish at its kinks go into
-    ``corners``."""
+    """The affine pieces of ``part`` in a. Functions vanishing at its kinks go into ``corners``."""
     holding = [inner for inner in part.args if inner.has(a)]
     if not holding:
         return [part]

@@ -21,8 +21,7 @@ class Date(NamedTuple):
     stepper: Callable[[], Any]
 
     def __call__(self, after: Floats) -> Floats:
-        """The values just before the date. Boundary rows keep theirs; the next step reimposes
-        them."""
+        """The values just before the date. Boundary rows keep theirs; the next step sets them."""
         stepper = self.stepper()
         before = stepper(self.t, 1.0, after, after).value
         return np.where(stepper.chain.rows[:, CLOCK] > 0, before, after)

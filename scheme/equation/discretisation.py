@@ -80,7 +80,7 @@ class Discretisation:
         return chain
 
     def times(self, steps: int) -> Floats:
-        """From the horizon back to 0. A stationary problem has one step, of length 0.
+        """The times from the horizon back to 0. A stationary problem has one step, of length 0.
 
         Each period between two dates is graded on its own. A step takes its data at its earlier
         time, so that lies just after a date.

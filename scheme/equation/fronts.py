@@ -31,8 +31,7 @@ class Fronts:
         self.strides = np.zeros((len(self.moves), chain.grid.size), dtype=np.intp)
 
     def advance(self) -> bool:
-        """Move the fronts on, if the policy stays proper. Returns whether it is no longer
-        greedy."""
+        """Move the fronts on, if the policy stays proper. Says whether it is no longer greedy."""
         greedy = [move.copy() for move in self.moves]
         self.count += 1
         for each in zip(self.moves, self.before, self.strides, strict=True):
@@ -79,8 +78,7 @@ class Fronts:
             np.maximum.at(strides, ahead[is_alike], np.repeat(further + 1, further)[is_alike])
 
     def keep_the_better(self, before: Floats) -> None:
-        """Keep the better value at each node. Where a front overshot, the next policy turns
-        back."""
+        """Keep each node's better value. Where a front overshot, the next policy turns back."""
         better = np.maximum if self.chain.problem.sense > 0 else np.minimum
         better(self.chain.v, before, out=self.chain.v)
 

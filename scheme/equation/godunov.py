@@ -88,8 +88,7 @@ class Godunov:
             self.crossed[k] = steps.drift[k], second.get((k, k), 0.0) - steps.diffusion[k]
 
     def point(self, readings: Readings) -> Point:
-        """The linearisation point. With a cross term, only the axis's leftover diffusion is
-        upwinded."""
+        """The linearisation point. With a cross term, only the leftover diffusion is upwinded."""
         point = dict(self._fixed)
         for k, (p, M) in readings.items():
             M = self.axes[k].is_at_an_end.where(M, self.axes[k].M) if k in self.crossed else M

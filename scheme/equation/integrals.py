@@ -30,8 +30,7 @@ def as_sparse(matrix: Any) -> Sparse:
 
 @compiled
 def _merged(nodes: Indices, columns: Floats, weights: Floats, size: int) -> tuple[Any, Any, Floats]:
-    """Merge duplicate columns: each node's count of other nodes, their numbers and their
-    weights."""
+    """Merge duplicate columns: each node's count of other nodes, their numbers and weights."""
     counts, position = np.zeros(nodes.size, np.int32), np.full(size, -1, np.int64)
     reached, sums, end = np.empty(columns.size, np.int32), np.empty(columns.size), 0
     for i in range(nodes.size):

@@ -235,8 +235,7 @@ class Leaves:
         )
 
     def _beyond(self, aimed: dict[int, Value], landing: dict[int, Value]) -> Value:
-        """The Dirichlet data at a jump's target beyond the boundary, minus those on the
-        boundary."""
+        """The Dirichlet data at a jump's target beyond the boundary, less those on the boundary."""
         change, there, inside = self.zero, self.formulas, self.formulas
         for k in aimed:
             there = there.binding(self.axes[k].symbol, aimed[k])
@@ -289,8 +288,7 @@ class Leaves:
         ]
 
     def of_a_condition(self, k: int, side: int, end: End) -> Row:
-        """The row of a boundary condition. A Neumann or Robin one uses two nodes that straddle
-        it."""
+        """The row of a boundary condition. A Neumann or Robin one uses two nodes astride it."""
         inside = self.formulas
         for axis, x in zip(self.axes, self.place.x, strict=True):
             inside = inside.binding(axis.symbol, x.at_least(axis.low).at_most(axis.high))

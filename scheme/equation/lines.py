@@ -46,8 +46,7 @@ def line_of(problem: Problem, k: int, cells: int, spread: Spread | None) -> Call
     poles = [end.beyond for end in axis.ends if end.beyond is not None and np.isfinite(end.beyond)]
 
     def stretched(x: Any) -> Any:
-        """The coordinate in which cells are equal. Near a singularity they shrink with the
-        distance."""
+        """The coordinate in which cells are equal. Near a singularity they shrink with distance."""
         y = x - centre if axis.period else reach * np.arcsinh((x - centre) / reach)
         for pole in poles:
             far = problem.at[k] - pole

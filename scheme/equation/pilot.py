@@ -64,8 +64,7 @@ class Pilot:
         return levels, self._solved(levels, 0)[0]
 
     def _scanned(self, levels: Discretisation, first: Solution) -> int:
-        """The cells for a control's scan: twice as many as find every maximum that a fine scan
-        does."""
+        """A control's scan cells: twice as many as find every maximum that a fine scan does."""
         depth = _depth(levels.problem.root)
         most = min(FINEST_SCAN, int(MOST_TRIED / first.grid.size) ** (1 / (depth or 1)))
         if not depth or most < 2 * levels.scanned:
@@ -110,8 +109,7 @@ class Pilot:
             return replace(levels, cells=cells)
 
         def change(k: int) -> float:
-            """The weighted mean change on refining axis k. At one node it may be small by
-            chance."""
+            """The weighted mean change on refining axis k. One node's may be small by chance."""
             finer = self._solved(scaled({k: 2}), 1)[0]
             return float(weights @ np.abs(finer.grid.on(finer.v, usual.grid.lines) - usual.v))
 

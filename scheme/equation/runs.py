@@ -66,14 +66,12 @@ class Solution:
 
     @property
     def size(self) -> float:
-        """The typical size of v. Most nodes lie near the point; distant values may be far
-        larger."""
+        """The typical size of v. Most nodes lie near the point; distant values may be huge."""
         central = np.abs(self.v[self.grid.is_central])
         return float(max(np.median(central), abs(self.value)) or np.abs(self.v).max()) or 1.0
 
     def lend_controls(self, chain: Chain) -> None:
-        """Start the controls at each of the chain's nodes from those of a nearby node of this
-        grid."""
+        """Start the controls at each node of the chain from those of a nearby node of this grid."""
         for fork, move, ours in zip(chain.problem.forks, chain.moves, self.moves, strict=False):
             if fork.tangent:  # on a boundary, the linearisation point follows another rule
                 ours = ours[inner_nodes(self.grid, lambda end: True)]

@@ -86,8 +86,7 @@ class Stepper:
         return Solved(v, self.solves - before)
 
     def resume(self, moves: Sequence[Floats], trend: Floats) -> None:
-        """Restore the state after a step that ended with these moves, and changed v at this
-        rate."""
+        """Restore the state after a step that ended with these moves and changed v at this rate."""
         for own, given in zip(self.chain.moves, moves, strict=True):
             own[:] = given
         self.trend, self._is_new = trend, False
@@ -104,8 +103,7 @@ class Stepper:
         return chain.v.copy()
 
     def choose_afresh(self) -> None:
-        """Choose the controls from scratch. A penalty of max |v| first scales the unbounded
-        ones."""
+        """Choose the controls from scratch. A penalty of max |v| first scales unbounded ones."""
         if self._growths.size:
             self.chain.improve(penalty=float(np.abs(self.chain.v).max()) or 1.0)
         self._improved(0, THOROUGH)

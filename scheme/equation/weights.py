@@ -52,8 +52,7 @@ class Place:
         return self.graph.load(("line", k), index + FIRST_NODE)
 
     def moved(self, k: int, cells: Number) -> tuple[Value, Value]:
-        """The change in node number, and the distance, for a move along axis k, clamped to the
-        grid."""
+        """The index offset and the distance of a move along axis k, clamped to the grid."""
         there, count, period = self.index[k] + cells, self.counts[k], self.axes[k].period
         laps = (there / count).floor()
         there = there - laps * count if period else there.at_least(0.0).at_most(count - 1)
@@ -106,7 +105,7 @@ class Place:
         return [(column, weight * rate) for column, weight in entries]
 
     def is_opposite(self, k: int, x: Value) -> Value:
-        """Whether x is within a cell of half a period away, where the distance has no definite
+        """Whether x is within a cell of half a period away, where the distance has no clear
         sign."""
         off = abs(abs(x - self.x[k]) - self.axes[k].period / 2)
         return off <= self.graph.setting(("widest cell", k))

@@ -58,7 +58,7 @@ def _with_entries(pattern: Any, entries: Floats) -> Any:
 
 
 class Discretisation:
-    """The model on a grid. ``number`` converts each parameter, as to fractions for exact
+    """The model on a grid. ``number`` converts parameters, e.g. to fractions for exact
     coefficients.
 
     The rows are those of a step of length ``dt``. Where steps differ, ``stretch`` gives the others.
@@ -148,8 +148,7 @@ class Discretisation:
         return np.asarray(self.model.horizon - self.times_left[self.steps - levels])
 
     def stretch(self, taken: int, rate: float = 0.0) -> "Discretisation":
-        """A copy with the δt of the step that ends ``taken`` steps before T, and reward −
-        ``rate``."""
+        """A copy with the δt of the step ending ``taken`` steps before T, and reward − ``rate``."""
         if self.time_dependent:
             self.far_slopes([])  # so that all stretches share one table
         part = copy.copy(self)

@@ -166,8 +166,7 @@ def _coefficients(problem: Discretisation) -> kernels.Coefficients:
     pushing = np.empty((0, 2, points))
     if problem.model.orders_move_signal:
         pushing = np.array([[problem.order_landing[z].weights[m] for m in (0, 1)] for z in (1, -1)])
-        # A held value's error then reaches both neighbouring rows, and its own through the outer
-        # one.
+        # A held value's error then reaches both adjacent rows, and its own through the outer one.
         row = np.pad(below + above + np.minimum(below, above), 1)
         outward = np.maximum.reduce([row[:-2], row[1:-1], row[2:]])
         outward[max(centre - 1, 0) : centre + 2] *= 2

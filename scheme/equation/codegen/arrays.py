@@ -34,8 +34,7 @@ class Memory:
 
 
 def evaluate(values: Sequence[Value], memory: Memory, given: Mapping[Value, Any]) -> list[Any]:
-    """Evaluate the values on arrays. ``given`` has the node and bound variables, which
-    broadcast."""
+    """Evaluate the values on arrays. ``given`` has the node and bound variables; they broadcast."""
     known = dict(given)
     with np.errstate(all="ignore"):  # where a term is switched off, it may have no value
         for value in needed_for(values, lambda value: () if value in known else value.arguments):

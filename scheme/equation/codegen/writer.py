@@ -236,8 +236,7 @@ class _Function(_Writer):
         return self._defined(self.name(first))
 
     def of_several(self, scratch: int, half: int) -> str:
-        """Write the vector function and return its address; 0 if it calls a routine (all
-        scalar)."""
+        """Write the vector function; return its address; 0 if it calls a routine (all scalar)."""
         first, kind = self.function.results[0], self.float
         if any(value.operation == "call" for value in self.needed([first])):
             return "0"

@@ -87,7 +87,6 @@ def better(one: Point, other: Point) -> Point:
 
 @inlined
 def is_searched(block: Pointer) -> bool:
-    """Initialise the results, and say whether to search: not if the control is kept or has no
-    range."""
+    """Initialise results; say whether to search: not if the control is kept or has no range."""
     block[BEST], block[IS_UNBOUNDED] = block[CURRENT] if block[MODE] == KEEP else np.nan, 0.0
     return bool(block[MODE] != KEEP and block[LOW] <= block[HIGH])

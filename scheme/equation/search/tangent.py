@@ -1,5 +1,4 @@
-"""The two short searches for a linearisation point. At most nodes they take three evaluations and
-one."""
+"""The two short searches for a linearisation point. They mostly take 3 evaluations and 1."""
 
 from typing import NamedTuple
 

@@ -13,7 +13,8 @@ MOST_VALUES = 4096
 
 
 class Extremum(sp.Expr):  # type: ignore[misc]
-    """Its arguments are the body, then ``(a, low, high)`` or ``(a, (values))`` for each control."""
+    """A sup or inf. Its arguments are the body, then ``(a, low, high)`` or ``(a, (values))`` for
+    each control."""
 
     sense = 0
     named: type[NamedChoice]

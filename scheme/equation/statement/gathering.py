@@ -97,8 +97,7 @@ class _Gatherer:
         return Sum({}, (replace(first, options=options),))
 
     def _require_few(self, group: Sum, above: tuple[Choice, ...]) -> None:
-        """Raise if the choices that share an axis, and cannot be separated, multiply out too
-        far."""
+        """Raise if choices that share an axis, and cannot be separated, multiply out too far."""
         first = group.choices[0]
         tied = [c for c in group.choices if c is first or _diffused(c) or c.axes - self.separable]
         for coupled in ([first], *([c for c in tied if k in c.axes] for k in first.axes)):

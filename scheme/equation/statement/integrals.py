@@ -209,8 +209,7 @@ class _Integral(NamedTuple):
         return sp.Add(*(piece.stated for piece in best._pieces()))
 
     def _components(self) -> list["_Integral"]:
-        """The integrals of a mixture's components; [] if signs differ, as a rate would be
-        negative."""
+        """A mixture's component integrals; [] if signs differ, as a rate would be negative."""
         for factor in sp.Mul.make_args(self.density):
             terms = sp.Add.make_args(factor)
             is_mixture = sum(any(_shapes(term, self.z)) for term in terms) > 1
@@ -219,8 +218,7 @@ class _Integral(NamedTuple):
         return []
 
     def _standardised(self, shape: _Shape, signed: dict[Any, Any]) -> "_Integral | None":
-        """The integral after the substitution g = centre + width · w. The symbol z then denotes
-        w."""
+        """The integral after substituting g = centre + width · w. The symbol z then denotes w."""
         z, unsigned = self.z, {dummy: symbol for symbol, dummy in signed.items()}
 
         def plain(expression: Any) -> Any:
@@ -300,8 +298,7 @@ class _Integral(NamedTuple):
                     yield self.z - centre
 
     def _resolved(self, first: float, last: float) -> "_Integral":
-        """The integral with its conditions on z alone evaluated between two adjacent
-        breakpoints."""
+        """The integral with its conditions on z alone evaluated between adjacent breakpoints."""
         inner = first + abs(first) + 1 if last == np.inf else last - abs(last) - 1
         at = {self.z: sp.Float((first + last) / 2 if np.isfinite(last - first) else inner, 17)}
         steps = self.density.atoms(sp.Heaviside, sp.sign, sp.core.relational.Relational)

@@ -11,7 +11,7 @@ from scheme.tex import as_latex
 
 
 class NamedChoice(sp.Expr):  # type: ignore[misc]
-    """Its arguments are the pairs ``(name, term)``, in the user's order.
+    """A max or min over named options. Its arguments are ``(name, term)``, in the user's order.
 
     It is no subclass of ``Max``, which sorts its arguments, and merges or drops some of them.
     """

@@ -105,8 +105,7 @@ def in_its_arguments(term: Any, reader: Reader) -> tuple[Any, dict[Any, Any]]:
 
 
 def _is_a_norm(power: Any, symbols: Sequence[Any]) -> bool:
-    """Whether this is a root of a non-affine base, as a norm is. The base may have a double
-    zero."""
+    """Whether this is a root of a non-affine base, like a norm. The base may have a double zero."""
     is_a_root = power.exp.is_positive and not power.exp.is_integer
     return bool(is_a_root and any(power.base.diff(a).has(a) for a in symbols))
 
@@ -211,8 +210,7 @@ class Tangent:
 
     def _add(self, term: Nonlinear, factor: Any, may_be_absent: bool) -> None:
         def there(part: Any) -> Any:
-            """factor · part, and 0 where the term is switched off, even if ``part`` is
-            undefined."""
+            """factor · part; 0 where the term is switched off, even if ``part`` is undefined."""
             is_on = term.is_present if may_be_absent else sp.true
             is_on &= sp.Ne(factor, 0, evaluate=False) if factor.has(sp.Piecewise) else sp.true
             cases = (factor * part, is_on), (0, True)

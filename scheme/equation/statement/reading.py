@@ -156,8 +156,7 @@ class Reader:
         return ", ".join(names[:MOST_NAMED]) + more
 
     def read(self, given: Any, what: str, extra: Mapping[Any, Any] | None = None) -> Any:
-        """The input in internal symbols. ``extra`` maps further allowed symbols to their
-        meaning."""
+        """The input in internal symbols. ``extra`` maps more allowed symbols to their meaning."""
         try:
             expression = sp.sympify(given, strict=True)
         except sp.SympifyError:

@@ -41,8 +41,7 @@ class Sum:
         return Sum({k: c for k, c in terms.items() if c != 0}, self.choices + other.choices)
 
     def mapped(self, change: Callable[[Any], Any], sign: int = 1) -> "Sum":
-        """The sum with ``change`` applied to each coefficient. A negative sign swaps sup and
-        inf."""
+        """The sum with ``change`` applied per coefficient. A negative sign swaps sup and inf."""
         choices = (
             replace(
                 c, sense=sign * c.sense, options=tuple(o.mapped(change, sign) for o in c.options)
@@ -69,7 +68,7 @@ class Sum:
 
 @dataclass(frozen=True)
 class Choice:
-    """A sup or inf: over ``options``, one for each of ``values``; or of one over the range
+    """A sup or inf: over ``options``, one per entry of ``values``; or of one over the range
     ``ends``."""
 
     sense: int
@@ -94,8 +93,7 @@ class Choice:
 
 
 def orders_of(key: Any) -> tuple[int, ...]:
-    """A key's orders of derivative in time and along each axis. Empty for a source or an
-    integral."""
+    """A key's orders of derivative in time and on each axis. Empty for a source or an integral."""
     return key.orders if isinstance(key, U) else ()
 
 
@@ -235,7 +233,7 @@ class Parser:
 
 
 def _separated(part: Any, outer: tuple[Any, ...] = ()) -> list[Any]:
-    """Its summands, by sup (f(b) + g(a)) = f(b) + sup g(a). The extremum itself comes last.
+    """The summands of ``part``, by sup (f(b) + g(a)) = f(b) + sup g(a). The extremum comes last.
 
     So n independent controls of two values each are 2n alternatives, and never 2ⁿ.
     """
@@ -284,7 +282,7 @@ def _is_integral(key: Any) -> bool:
 
 
 def parts(coefficient: Any) -> tuple[Any, ...]:
-    """A coefficient's summands, with products multiplied out."""
+    """The summands of a coefficient, with products multiplied out."""
     summands = (sp.expand_mul(part, deep=False) for part in sp.Add.make_args(coefficient))
     expanded = sp.Add.make_args(sp.Add(*summands))
     return expanded if expanded == sp.Add.make_args(coefficient) else parts(sp.Add(*expanded))
