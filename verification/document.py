@@ -116,8 +116,7 @@ def document(
     seed: int | None = None,
     **results: Any,
 ) -> Document:
-    """A new report. Its ``status`` is null if the run has no checks, as for a timing or an
-    audit."""
+    """A new report. Its ``status`` is null if the run has no checks, like a timing or an audit."""
     made = {
         "format_version": FORMAT_VERSION,
         "kind": kind,

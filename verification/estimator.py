@@ -202,8 +202,7 @@ class Convergence:
         return {"h": list(self.h), "errors" if self.are_errors else "values": list(self.results)}
 
     def check(self, advice: str | None = None) -> Check:
-        """The verdict as a ``Check``. ``advice`` replaces the default advice about a further
-        grid."""
+        """The verdict as a ``Check``. ``advice`` replaces the default advice on a further grid."""
         if advice is None and self.is_unconfirmed:
             advice = "one more grid would show whether the order has settled"
         elif advice is None and self.needs_a_grid and len(self.h):

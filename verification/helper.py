@@ -50,8 +50,7 @@ class Helper:
     pool: Executor | None = None
 
     def start(self, work: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        """Start the work, and return a getter of its result. If the helper is lost, that computes
-        it."""
+        """Start the work; return its result's getter. If the helper is lost, that computes it."""
         here = partial(work, *arguments)
         if self.pool is None:
             return here

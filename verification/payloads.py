@@ -568,8 +568,7 @@ class TableResult(ConvergenceTable):
 
 
 class MatrixFacts(TypedDict, total=False):
-    """The properties of a matrix; None is undecided. The report's status answers only
-    ``question``."""
+    """A matrix's properties; None is undecided. The report's status answers only ``question``."""
 
     question: Literal["dominance", "m_matrix"]
     rows: int

@@ -78,8 +78,7 @@ class Call:
         return with_parameters(stated, assignments(self.get("set", []), names_of(stated)))
 
     def write(self, solution: "Solution | Frames | Found", history: bool = False) -> None:
-        """Write the solution to the file that ``--out`` names, or in both formats into its
-        folder."""
+        """Write the solution to the file named by ``--out``, or in both formats into its folder."""
         from verification.reporting.solution import write_csv, write_npz
 
         if self.out:
@@ -90,8 +89,7 @@ class Call:
 
     @cached_property
     def settings(self) -> Settings:
-        """The settings from the file, overridden by ``--set``, and then by the grid's own
-        options."""
+        """The settings from the file, overridden by ``--set``, then by the grid's own options."""
         values = read_parameters(self.get("file")) if self.get("file") else {}
         values |= assignments(self.get("set", []))
         values |= collect((n, self.get(n)) for n in GRID_OPTIONS if self.get(n) is not None)

@@ -58,8 +58,7 @@ class Bars:
         return show
 
     def _forecast(self, stage: str) -> Progress:
-        """A callback that forecasts the duration. It skips the first item, which may have
-        compiled."""
+        """A callback that forecasts the duration. It skips the first item, which may compile."""
         since, first, last, of = 0.0, 0, 0, 0
 
         def note(done: int, total: int) -> None:

@@ -13,8 +13,7 @@ LOGGERS = ("scheme", "verification")
 
 
 def _abandon(stream: TextIO) -> None:
-    """Point a broken stream at the null device, or Python's flush at exit would change the
-    status."""
+    """Point a broken stream at the null device, or Python's flush at exit changes the status."""
     with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), stream.fileno())
 

@@ -32,8 +32,7 @@ STEEPNESSES = 2.0 ** np.arange(-10, 21)  # of φ, in units of the size of the da
 TIMES, BISECTIONS = 33, 10
 # The margin for data between the sampled times, as a fraction of the bound's size.
 BETWEEN_TIMES = 0.02
-# With a negative discount −g, steps up to 1/(4g) keep this fraction of the slope of exp(2g (T −
-# t)).
+# With a discount −g < 0, steps up to 1/(4g) keep this fraction of the slope of exp(2g (T − t)).
 KEPT_SLOPE = 0.75
 # The levels and the rates that are tried, in units of the size of the data. They are screened at a
 # few nodes and times. If no level serves, those around the best are tried, twice.

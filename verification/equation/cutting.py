@@ -111,8 +111,7 @@ def beside(axis: Axis, side: int, at: float) -> Cut:
 def singular_in(
     data: Any, reader: Reader, axes: Sequence[Axis], at: Sequence[float], horizon: float
 ) -> dict[Side, Cut]:
-    """Cuts beside the finite boundaries that have no condition, and where the data are not
-    finite."""
+    """Cuts beside finite boundaries that have no condition, and where the data are not finite."""
     singular = {}
     for k, side in without_a_condition(axes, at) if data.has(*reader.x) else ():
         x = np.tile(at, (2, 1))

@@ -355,8 +355,7 @@ def _ascended(choice: Choice, field: Field, points: Points) -> tuple[Floats, Flo
 
 
 def _started(choice: Choice, field: Field, points: Points) -> tuple[Points, Floats]:
-    """The best of some random joint draws of the team's controls. The first draw is nearest to
-    0."""
+    """The best of some random joint draws of the team's controls. The first is nearest to 0."""
     random, count = np.random.default_rng(0), points.node.size
     points = points.at(np.tile(np.arange(count), STARTS))
     for member in choice.team:

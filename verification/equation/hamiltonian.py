@@ -91,8 +91,7 @@ class Jet:
         return np.asarray(sum(self.parts(node, points).values()) + np.zeros(points.shape))
 
     def residual(self, root: Node, bound: Mapping[Any, Floats] | None = None) -> Floats:
-        """The equation's residual at the points, with a row for each value of a ``bound``
-        symbol."""
+        """The equation's residual at the points, one row for each value of a ``bound`` symbol."""
         points = self.points
         for symbol, values in (bound or {}).items():
             points = points.binding(symbol, values[:, None])

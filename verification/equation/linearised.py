@@ -51,8 +51,7 @@ def _linearised(posed: Posed, symbols: list[Any]) -> Any:
 
 
 def _tangent(term: Any, posed: Posed) -> Any:
-    """A term's linearisation. Rows consistent with it at every point are consistent with the
-    term."""
+    """A term's linearisation. Rows consistent with it everywhere are consistent with the term."""
     reader, marks = posed.reader, {slot: sp.Dummy(real=True) for slot in term.atoms(U)}
     is_here = {slot: list(slot.point) == reader.point for slot in marks}
     here = reader.tangents[reader.value]

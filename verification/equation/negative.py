@@ -26,8 +26,7 @@ DECADES = 16  # decades on either side of 1 in which an unbounded range is searc
 
 
 class Range(NamedTuple):
-    """A range. Its ends may be infinite, or depend on earlier variables. Integers have a
-    ``step``."""
+    """A range. Its ends may be infinite or depend on earlier variables. Integers have ``step``."""
 
     low: Any
     high: Any
@@ -98,7 +97,7 @@ class Search:
     def negative(
         self, expression: Any, more: Mapping[Any, Range] | None = None
     ) -> dict[Any, float] | None:
-        """A point where the expression is negative beyond round-off. ``more`` adds or replaces
+        """A point where the expression is < 0 beyond round-off. ``more`` adds or replaces
         ranges."""
         every = {**self.ranges, **(more or {})}
         ranges = _needed(expression, every)

@@ -66,8 +66,7 @@ class Operator:
     def numbers(
         self, terms: Terms, t: float, controls: Any, x: Floats, slots: Any = None
     ) -> Numbers:
-        """The terms at the points x. ``controls`` has a row for each known component; the rest are
-        0."""
+        """The terms at the points x. ``controls`` has a row per known component; the rest are 0."""
         padded = [*controls, *[0.0] * self.controls, 0.0][: max(1, self.controls)]
         with user_code("operator"), np.errstate(all="ignore"):
             return terms([t, *padded, *x.T, *self.parameters.values()], len(x), slots)

@@ -78,8 +78,7 @@ class Signed:
         yield from ends.free_controls(s.reader, s.axes, self.root, s.times[0], limited)
 
     def _is_damped(self) -> bool:
-        """Whether the control prefers a small |u|: rewards are never positive, or costs
-        negative."""
+        """Whether the control prefers a small |u|: rewards are ≤ 0, or costs ≥ 0."""
         senses, s = {choice.sense for choice in all_choices(self.root)}, self.setting
         if len(senses) != 1:
             return False

@@ -259,8 +259,7 @@ class Posed:
         return singular_in(sp.Add(*(abs(slope) for slope in known)), *self._where)
 
     def _point(self, given: dict[int, Any]) -> tuple[float, ...]:
-        """The point ``at``. Its default is the middle or, if unbounded, 0 if inside, else bound ±
-        1."""
+        """The point ``at``. By default the middle or, if unbounded, 0 if inside, else bound ± 1."""
         point = []
         for k, axis in enumerate(self.axes):
             states = axis.states

@@ -113,8 +113,7 @@ def maximise(
 def _narrowed(
     objective: Objective, owner: Indices, a: Floats, f: Floats, precision: float
 ) -> tuple[Floats, Floats]:
-    """Narrow the brackets [low, best, high] in ``a`` and ``f``; return the maximisers and
-    maxima."""
+    """Narrow the brackets [low, best, high] in ``a`` and ``f``; return maximisers and maxima."""
     best, value = a[1].copy(), f[1].copy()
     with np.errstate(all="ignore"):
         drops = f[1] - f[[0, 2]]

@@ -62,8 +62,7 @@ def where_it_holds(axes: Sequence[Axis], x: Floats) -> Points:
 
 
 def sign_of(reader: Reader, points: Points, times: Floats, factor: Any, scope: list[Any]) -> int:
-    """A factor's sign, or 0 if it takes both. ``scope`` has (control, low, high), outermost
-    first."""
+    """A factor's sign, or 0 if it varies. ``scope`` has (control, low, high), outermost first."""
     if factor.is_number:
         return -1 if factor.is_negative else 1
     symbols, arguments = list(reader.point), [np.repeat(times, points.node.size)]

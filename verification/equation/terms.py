@@ -50,8 +50,7 @@ def derivative_name(powers: Powers, axes: tuple[str, ...]) -> str:
 
 
 def by_taylor(integral: Any, stated: Statement) -> Any:
-    """An integral of u as a sum of derivatives, exact on the monomials for any density and
-    limits."""
+    """An integral of u as a sum of derivatives, exact on monomials for any density and limits."""
     weights = {powers: sp.Dummy() for powers in monomials(len(stated.x))}
 
     def expanded(slot: U) -> Any:
@@ -140,8 +139,7 @@ class Terms:
         self._compute = lambdified([*stated.symbols, *dummies.values()], results)
 
     def __call__(self, arguments: list[Any], count: int, slots: Any = None) -> Numbers:
-        """Evaluate at ``count`` points. Without ``slots`` each is 1, which gives the
-        coefficients."""
+        """Evaluate at ``count`` points. Without ``slots`` each is 1, giving the coefficients."""
         computed = self._compute(*arguments, *([1.0] * len(self.slots) if slots is None else slots))
         table = np.empty((len(computed), count))
         for row, values in zip(table, computed, strict=True):

@@ -41,14 +41,12 @@ class Digits(NamedTuple):
         return bool((abs(units - np.round(units)) <= 4 * EPSILON * abs(units)).all())
 
     def rounded_up(self, entries: Floats) -> Floats:
-        """The most by which printing may have raised each |entry|. Just under 1 the digits are
-        finer."""
+        """How much printing may have raised each |entry|. Just under 1 the digits are finer."""
         half = self.unit(entries) / 2
         return np.minimum(half, self.unit(abs(entries) - half) / 2)
 
     def look_rounded(self, entries: Floats) -> Mask:
-        """Which entries look rounded: not −1 beside 2.0001, as three final zeros are rarely
-        chance."""
+        """Which entries look rounded: not −1 beside 2.0001, as 3 final zeros are rarely chance."""
         thousands = entries / np.where(entries == 0, 1, 1000 * self.unit(entries))
         return np.asarray(abs(thousands - np.round(thousands)) > 4 * EPSILON * abs(thousands))
 

@@ -90,8 +90,7 @@ def _window(rows: Sequence[Point], errors: bool) -> Window:
         signs = [1 if (terms[0][0] > 0) == (terms[1][0] > 0) else -1]
 
     def order(big: float, small: float, sign: int, lean: int) -> float:
-        """The observed order, with h moved within its rounding to raise (``lean`` 1) or lower
-        it."""
+        """The order observed with h moved within its rounding to raise (``lean`` 1) or lower it."""
         if not (big and small):
             return math.inf if big or (lean > 0 and not small) else 0.0
         h = [row.h - lean * (-1) ** k * row.dh for k, row in enumerate(rows)]
@@ -183,8 +182,7 @@ def _round_off(study: _Study, drifts: bool) -> tuple[int, bool] | None:
 
 
 def _informative(windows: list[Window], band: float) -> int:
-    """The windows to use: up to the finest with a sharp order, or a finer one that contradicts
-    it."""
+    """The windows used: up to the finest with a sharp order, or a finer one that contradicts it."""
     sharp = [k for k, window in enumerate(windows) if window.orders.width <= band]
     best = sharp[-1] if sharp else min(range(len(windows)), key=lambda k: windows[k].orders.width)
     against = [

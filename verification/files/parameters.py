@@ -123,8 +123,7 @@ def _flatten(pairs: Pairs) -> Iterator[tuple[str, Any]]:
 
 
 def _line_by_line(text: str) -> Iterator[tuple[str, Any]]:
-    """The settings of a file that is nearly TOML or JSON: 1.0D-3, 0,5, True, a title, a last
-    comma."""
+    """Settings from almost valid TOML or JSON: 1.0D-3, 0,5, True, a title, a last comma."""
     started = False
     for count, raw in enumerate(text.split("\n"), start=1):
         line = re.split(r"#|//", raw)[0].strip().strip("{}").strip()

@@ -29,8 +29,7 @@ def order(
     band: float | None,
     floor: float | None,
 ) -> Document:
-    """The report on a file of tables, with a check for each column. The worst gives the
-    headline."""
+    """The report on a file of tables, with a check per column. The worst gives the headline."""
     tables, unread = read_tables(path, columns)
     checks, results, band = [], [], BAND if band is None else band
     for count, (table, label) in enumerate(zip(tables, _labels(tables), strict=True), start=1):
@@ -75,8 +74,7 @@ def _labels(tables: list[Table]) -> list[str]:
 def compare(
     equation: "Equation", paths: Sequence[Path], command: str, chosen: Json, **limits: Any
 ) -> Document:
-    """The report that compares files with the equation. ``chosen`` are the user's reading
-    options."""
+    """The report comparing files with the equation. ``chosen`` are the user's reading options."""
     from verification.runs import compare as runs
 
     posed = equation._posed

@@ -49,8 +49,7 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """The bytes as text. Only ASCII matters in these files, so an unknown code page does no
-    harm."""
+    """The bytes as text. Only ASCII matters in these files, so an unknown code page is harmless."""
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
         encoding = "utf-16-be" if data[0:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"

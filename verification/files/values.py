@@ -66,8 +66,7 @@ def _find(names: Collection[str], wanted: Sequence[str]) -> str | None:
 
 
 def _coordinates(names: Collection[str], wanted: Wanted) -> list[str | None]:
-    """The column of each coordinate. Two coordinates, or one and the value, may differ only in
-    case."""
+    """Each coordinate's column. Two coordinates, or one and the value, may differ only in case."""
     coordinates = []
     for coordinate in wanted.coordinates:
         free = [n for n in names if n == coordinate or n not in (*wanted.coordinates, wanted.value)]

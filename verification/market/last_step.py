@@ -23,8 +23,7 @@ class LastStep(NamedTuple):
 
     @property
     def gains(self) -> Floats:
-        """The residuals, as [action, node]. The mean of v is subtracted first, to reduce
-        round-off."""
+        """The residuals, as [action, node]. v's mean is subtracted first, to reduce round-off."""
         level = self.v.mean()
         return self.step.by_action(self.step.residuals(self.v_next - level, self.v - level))
 

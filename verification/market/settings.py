@@ -69,8 +69,7 @@ class Settings:
         return replace(self, **changes)
 
     def flat(self) -> dict[str, Any]:
-        """All settings in one dict. ``graded`` is left out unless set, as in files that predate
-        it."""
+        """All settings in one dict. ``graded`` is left out unless set, as in older files."""
         grid = {k: v for k, v in asdict(self.grid).items() if k != "graded" or v is not None}
         return asdict(self.model) | grid | {"method": self.method, "engine": self.engine}
 
@@ -88,8 +87,7 @@ class Settings:
         return Discretisation(self.model, self.grid, self.method)
 
     def solve(self, **options: Any) -> Solution:
-        """Solve without the check of the domain, which a run makes once rather than at each
-        solve."""
+        """Solve without the check of the domain, which a run makes once instead of per solve."""
         return solve(self.model, self.grid, self.method, self.engine, check_domain=False, **options)
 
     def warm_up(self) -> None:

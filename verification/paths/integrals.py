@@ -33,8 +33,7 @@ class Law(Quadrature):
         return super()._scanned(list(self._seen))
 
     def _atoms(self, arguments: Sequence[Any]) -> tuple[Floats, Floats, Indices]:
-        """The rule's points and cumulative masses, as [atom, column], and each argument's
-        column."""
+        """The rule's points and cumulative masses, [atom, column], and each argument's column."""
         own, shape = self._own(arguments)
         columns = np.arange(math.prod(shape))
         if len(own) == 1:  # paths share their times and their regimes

@@ -17,8 +17,7 @@ from verification.paths.stepping import Stepper
 # and at most without noise, where one path is enough.
 PILOT, FINEST, FINEST_WITHOUT_NOISE = 8, 64, 256
 PILOT_PATHS = 128  # enough for the mean number of steps
-# An ergodic run's unit of duration, in pilot steps. In that time the state can drift across its
-# domain.
+# An ergodic run's unit of duration, in pilot steps. The state can drift across its domain in it.
 LONG_RUN_STEPS = 16
 # Unfinished paths are neglected once their discount is this fraction of a relative standard error
 # 1/√paths; without noise, once it is NEGLECTED_WITHOUT_NOISE.
@@ -45,8 +44,7 @@ class Earned(NamedTuple):
 
 
 class Plan:
-    """The steps and paths that a budget affords. A pilot run measures the work, and detects
-    noise."""
+    """The steps and paths that a budget affords. A pilot run measures work and detects noise."""
 
     def __init__(
         self, process: Process, effort: Effort, seed: int, is_random: bool = False

@@ -62,8 +62,7 @@ class Process:
         return self._table(int(self.policy.times.searchsorted(t)))
 
     def windows(self, times: Floats) -> Iterator[Window]:
-        """The intervals of time, in windows. Each uses the coefficients and policy of its
-        middle."""
+        """The time intervals, in windows. Each uses the coefficients and policy of its middle."""
         middles = (times[1:] + times[:-1]) / 2 if self.posed.horizon else np.zeros(1)
         used, periods = np.unique(
             self.policy.times[1:-1].searchsorted(middles), return_inverse=True

@@ -78,8 +78,7 @@ class _Meter:
         self.progress, self.done, self._share = progress, 0, 0.0
 
     def up_to(self, end: float) -> Callable[[float], None]:
-        """A progress callback for the next run, which takes the count up to the fraction
-        ``end``."""
+        """A progress callback for the next run, which counts up to the fraction ``end``."""
         start, self._share = self._share, end
         return lambda share: self._show(int((TOTAL - 1) * (start + share * (end - start))))
 

@@ -99,8 +99,7 @@ class OnAGrid:
         return np.asarray((between * self.points.shares(index)).sum(axis=0))
 
     def _mismatch(self, stated: Callable[[Floats], Floats], values: Floats, mass: Floats) -> Floats:
-        """Each node's contribution to the error: mass × the cell mean of (stated value −
-        spline)."""
+        """Each node's share of the error: mass × the cell mean of (stated value − spline)."""
         nodes, shares = weighty(mass, values), np.zeros(mass.size)
         index = self.points.of(nodes)
         there = stated(self.points.x(index)).reshape(index[0].shape)
@@ -206,8 +205,7 @@ class Residual:
         return nodes[weighty(self.step.z[nodes], self.step.v[nodes])] if nodes.size else nodes
 
     def _of_a_row(self, row: Alternative, nodes: Indices) -> Floats:
-        """A row's residual: at the node for a stop or an impulse, otherwise the mean over its
-        cell."""
+        """A row's residual: at the node for a stop or an impulse, otherwise its cell's mean."""
         if not (row.order or row.node.evolves):
             return self.under(row, self.at_the_nodes(nodes), nodes)
         points = self.grid.points

@@ -6,8 +6,7 @@ from scheme.actions import Floats
 
 
 def start_of_a_region(x: Floats, loss: Floats, i: int) -> tuple[float, float]:
-    """The point between nodes i and i + 1 above which a decision is strictly best, and its
-    uncertainty.
+    """The point between nodes i and i + 1 above which a decision is strictly best, with its error.
 
     The losses are linear in the distance to that place. A tie at node i has the loss 0 and shows
     nothing, so lines are drawn to it from either side.

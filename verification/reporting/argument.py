@@ -136,8 +136,7 @@ def conclusion(report: Document) -> Hypothesis:
 
 
 def _how_far_off(value: float | None, interval: Interval | None) -> str:
-    """A phrase on the distance from ``value`` to the true value in ``interval``, rounded
-    outwards."""
+    """In words, the distance from ``value`` to the true value in ``interval``, rounded outwards."""
     if not interval or value is None:
         return "; nothing here bounds its error"
     ends = interval["lower"], interval["upper"]

@@ -134,8 +134,7 @@ def _float(caption: str, body: list[str]) -> list[str]:
 
 
 def _groups(least: dict[int, float], key: int) -> Iterator[list[int]]:
-    """Groups of columns that fit side by side. Each repeats column ``key``, to identify the
-    rows."""
+    """Groups of columns that fit side by side. Each repeats column ``key``, to identify rows."""
     group = {key}
     for k in least:
         if len(group) > 1 and sum(least[j] + SMALL_GAP for j in group | {k}) > SMALL_LINE:

@@ -84,8 +84,7 @@ def _market_columns(solution: Solution) -> Iterator[Columns]:
 
 
 def _arrays(frames: Frames) -> dict[str, Any]:
-    """The frames as arrays, time first. Where nothing was chosen, ``chosen`` is −1, a control
-    NaN."""
+    """Frames as arrays, time first. Where nothing was chosen, ``chosen`` is −1, a control NaN."""
     mesh, kept = frames
     made = [frame.choices for frame in kept if frame.choices]
     names = list(dict.fromkeys(name for choices in made for name in choices.actions))
@@ -122,8 +121,7 @@ def _scheme_columns(frames: Frames) -> Iterator[Columns]:
 
 
 def _history(result: "Found") -> list["EquationFrame"]:
-    """The frames of an equation's solution from t = 0 on, thinned to ``MOST_IN_A_HISTORY``
-    values."""
+    """An equation's frames from t = 0 on, thinned to ``MOST_IN_A_HISTORY`` values."""
     from verification.solution.frames import frames
 
     most = MOST_IN_A_HISTORY // (result.values.size * (1 + len(result.controls)))

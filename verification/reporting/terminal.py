@@ -21,8 +21,7 @@ def _wrapped(text: str, width: int, indent: str = "", hang: str = "") -> list[st
 
 
 def _table(table: Table, width: int) -> list[str]:
-    """A table as lines. Short columns are aligned; prose follows beside them if it fits, or
-    below."""
+    """A table as lines. Short columns are aligned; prose goes beside them if it fits, or below."""
     grid = [[clean(column.title) for column in table.columns], *table.cells()]
     prose = [k for k, column in enumerate(table.columns) if column.style == "prose"]
     widths = {k: max(len(row[k]) for row in grid) for k in range(len(grid[0])) if k not in prose}

@@ -131,8 +131,7 @@ def _residual(problem: Problem, output: Output) -> Floats | None:
 
 
 def _plot_data(problem: Problem, size: Size) -> Json:
-    """The finest file's difference and residual. A large grid is thinned after finding the
-    peaks."""
+    """The finest file's difference and residual. A large grid is thinned once peaks are found."""
     (nodes, *_), names = size.output, [axis.name for axis in problem.posed.axes]
     fields = {"difference": size.gaps, "residual": _residual(problem, size.output)}
     drawn: Json = {"is_whole_residual": not problem.posed.horizon, "peaks": {}}

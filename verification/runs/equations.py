@@ -51,8 +51,7 @@ def with_statement(report: Document, equation: Equation, varied: Collection[str]
 
 
 def with_its_names(report: Document, equation: Equation) -> Document:
-    """The report of an equation's scheme, with the equation's parameters and control names
-    added."""
+    """The report of an equation's scheme, with its parameters and control names added."""
     report = report | {"settings": (report["settings"] or {}) | parameters_of(equation)}
     if grid := report.get("grid"):
         controls = equation._posed.reader.controls[: len(grid.get("controls", ()))]
@@ -134,8 +133,7 @@ def _functions(equation: Equation) -> str | None:
 def run_case(
     load: Callable[[], Equation], is_checked: bool, base: Json, changes: Json, seed: int
 ) -> CaseResult:
-    """Run one case. Each worker loads the equation from its file, as it holds compiled
-    functions."""
+    """Run one case. Each worker loads the equation from file, as it holds compiled functions."""
     with redirect_stdout(sys.stderr):
         equation = load()
     if _statement(equation) != base["statement"]:

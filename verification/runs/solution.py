@@ -58,8 +58,7 @@ def _grid(mesh: Mesh) -> Json:
 
 
 def solution_of(mesh: Mesh) -> Json:
-    """The grid and the values for a report. A failed run has none, but a bare function has its
-    last."""
+    """A report's grid and values. A failed run has none, but a bare function has its last."""
     solved, failure = mesh.run
     if mesh.counts_steps:
         return {"grid": _grid(mesh), "value": solved[-1].value if solved else mesh.terminal}

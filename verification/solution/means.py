@@ -38,7 +38,7 @@ class Mean:
         self._read, self.residual = cache(self._under), cache(self._residuals)
 
     def _at_the_nodes(self, run: Run, t: float, law: Law) -> Floats:
-        """The expression on each node's cell. A boundary node has no cell, as mass may gather
+        """The expression on each node's cell. A boundary node has none, as mass may gather
         there."""
         grid, count = run.grid, LATTICE if self._jumps else 1
         x, strides = np.tile(grid.nodes, (count, 1, 1)), iter(STRIDES)

@@ -57,8 +57,7 @@ class Regions:
         return taken
 
     def _under(self, moves: Iterable[Floats]) -> tuple[Floats, Floats, list[Floats]]:
-        """The change of v that each row implies under these moves, its round-off, and the
-        balance."""
+        """The change of v implied by each row under these moves, its round-off, and the balance."""
         chain = self.run.history.stepper().chain
         self.step._replace(moves=list(moves)).restore(chain)
         with np.errstate(all="ignore"):

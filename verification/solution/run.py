@@ -94,8 +94,7 @@ class Run:
         return period[nearest], weights
 
     def values(self, t: float, degree: int, order: int = 0) -> Floats:
-        """u or u_t at the nodes. In an ergodic problem u is 0 at the point, and −u_t is the
-        gain."""
+        """u or u_t at the nodes. If ergodic, u is 0 at the point, and −u_t is the gain."""
         if self.posed.horizon and t == self.posed.horizon and not order:
             first = self.step(0)
             return first.v_next if first.after is None else first.after

@@ -71,8 +71,7 @@ def shaped(value: Floats, error: Floats, shape: tuple[int, ...]) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Extrapolates readings. ``doubt`` is the factor by which the residual raised the value's
-    error."""
+    """Extrapolates readings. The residual raised the value's error by the factor ``doubt``."""
 
     grid_runs: list[GridRun]
     doubt: float = 1.0
@@ -137,8 +136,7 @@ class Estimator:
         return self._limit(read, lambda grid_run: read(grid_run.defects.corrected), unseen)
 
     def _not_by_a_cut(self, line: Line, changes: list[Change]) -> list[Change]:
-        """The free boundaries that stay put on a wider domain, and so are no artefact of
-        truncation."""
+        """The free boundaries that stay put on a wider domain, so are no truncation artefact."""
         coarse, wider = self._levels[max(len(self._levels) - 2, 0)], self.grid_runs[-1].family.wider
         assert wider
         own, other = (line.changes(grid_run.run) for grid_run in (coarse, coarse.of(wider)))

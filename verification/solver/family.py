@@ -90,8 +90,7 @@ class Family:
         self.run, self.defects, self._store = cache(self._run), cache(self._defects), Store()
 
     def tightened(self, value: float, error: float) -> "Family | None":
-        """A copy with the default tolerance for this value, if that is tighter. It shares the
-        clock."""
+        """A copy with the default tolerance for this value, if tighter. It shares the clock."""
         typical = self.first.size / (self.first.dt if self.posed.is_long_run else 1.0)
         least = (RESOLVABLE if abs(value) > error else OF_A_ZERO) * typical
         tolerance = rounded(max(USUAL * abs(value), least))
@@ -122,8 +121,7 @@ class Family:
         return GridRun(self, level, steps, max(steps // 2, 1))
 
     def stepper(self, chain: Chain, steps: int) -> Stepper:
-        """A stepper for this tolerance. In an ergodic problem it is for the gain, so relative to
-        v."""
+        """A stepper for this tolerance. If ergodic, that is for the gain, so relative to v."""
         allowed = SOLVER_SHARE * self.tolerance
         if self.posed.is_long_run:
             share = float(np.clip(allowed / self._size, FINEST, COARSEST))
@@ -229,8 +227,7 @@ class Family:
         return self.solved(level - 1, 1)[0] if level and not self.posed.horizon else self.first
 
     def _ticker(self, level: int, steps: int) -> Callable[[], None]:
-        """A progress callback. A level costs 3 times its first solve, and ``growth`` times the
-        last."""
+        """A progress callback. A level costs 3 times its first solve, and ``growth`` × the last."""
         growth = 2.0 ** (self.grids.problem.dimension + bool(self.posed.horizon))
         later = growth ** max(math.ceil(self.last_level) - level, 0)
         return self.meter.ticker(1 / ((2 if self.posed.horizon else 1.25) * later), steps)
@@ -249,7 +246,7 @@ class Family:
 
     @cached_property
     def first_steps(self) -> int:
-        """The steps on level 0: enough that the extrapolated error in time is at most that in
+        """The steps on level 0: enough that the extrapolated time error is at most that in
         space."""
         steps = self.grids.fewest_steps
         values = [self.solved(0, factor * steps)[0].value for factor in (1, 2, 4)]

@@ -122,8 +122,7 @@ class Found(storage.Record):
         return self._estimator
 
     def _reaching(self, x: Floats, so_far: Estimator | None = None) -> Estimator:
-        """An estimator that covers x. For points near or beyond a truncation boundary, solve
-        again."""
+        """An estimator that covers x. If x is near or past a truncation boundary, solve again."""
         levels = (so_far := so_far or self._readable).grid_runs[-1].family.levels
         known = np.transpose(levels.window or np.empty((x.shape[1], 0)))
         if covers(levels.posed, window := window_of(levels.posed, np.vstack([x, known]))):
@@ -141,8 +140,7 @@ class Found(storage.Record):
         return self._requests(("window", window), cache(again))()
 
     def _holding(self, times: Floats | None) -> Estimator:
-        """An estimator whose truncation boundaries the distribution does not reach at these
-        times."""
+        """An estimator whose truncation boundaries the state does not reach at these times."""
         estimator = self._readable
         while (points := beyond_the_law(estimator.grid_runs[-1], times)) is not None:
             estimator = self._reaching(points, estimator)

@@ -21,8 +21,7 @@ from verification.solver.fingerprint import fingerprint
 
 
 def digest(equation: Any) -> str:
-    """A hash of all fields of an ``Equation`` but ``name``, omitting those that are None or
-    empty."""
+    """A hash of all fields of an ``Equation`` but ``name``, omitting any that is None or empty."""
     stated = {field.name: getattr(equation, field.name) for field in fields(equation)}
     boundary = {
         x: pair if isinstance(pair, tuple | list) else (pair, pair)

@@ -55,8 +55,7 @@ class Levels:
         self.posed, self.window, self.inner = posed, window, inner
         self.finer: int = inner.finer if inner else finer
         self._start: Start | None = None
-        # If the domain is truncated: the same nodes on a wider domain, and the error from
-        # truncation.
+        # If the domain is truncated: the same nodes on a wider domain, and the error of truncating.
         self.wider: Levels | None = None
         self.of_the_cuts = 0.0
         self.visited: Window = tuple((axis.low, axis.high) for axis in posed.axes)

@@ -66,8 +66,7 @@ def _in_time(grid_runs: list[GridRun], quantity: Quantity) -> Limit:
     changes = [quantity.read(grid_run) - quantity.before(grid_run) for grid_run in halved]
     limit, (before, last) = quantity.limit(changes, IN_TIME)[1], np.abs(changes[-2:])
     least = np.where(before > PREMATURE * last, np.maximum(before / SECOND_ORDER, last), 0.0)
-    # Errors of orders 1 and 2 with opposite signs make the differences small before they change
-    # sign.
+    # Errors of orders 1 and 2 with opposite signs make differences small before they change sign.
     of_both = (5 * changes[-1] - changes[-2]) / 3
     least = np.maximum(least, SAFETY_FACTOR * np.abs(of_both - limit.to_come))
     return limit._replace(error=np.maximum(limit.error, least))
@@ -84,8 +83,7 @@ def extrapolated(
 
 
 def extrapolate(grid_runs: list[GridRun]) -> Estimate | None:
-    """The extrapolated value and its errors; None if the data are unresolved or there is no
-    limit."""
+    """The extrapolated value and its errors; None if the data are unresolved or no limit exists."""
     if not levels_of(grid_runs)[-3].sees_the_data:
         return None
     value, parts = extrapolated(grid_runs, Quantity.value(grid_runs))

@@ -18,8 +18,7 @@ from verification.solution.law import mass_at_the_cuts
 from verification.solver.family import Family, GridRun
 from verification.solver.levels import Levels
 
-# Relative to the size of u. It is below any tolerance that round-off allows, so one domain serves
-# all.
+# Relative to the size of u. It is below any attainable tolerance, so one domain serves all.
 NEGLIGIBLE = 1e-8
 # The fraction of the state's visits that may be at a cut. The data beyond may be quite different.
 RARE = 1e-6
@@ -61,8 +60,7 @@ def _visited(shares: Floats, axis: Axis, line: Floats) -> tuple[float, float]:
 
 
 def _reach(shares: Floats, line: Floats, at: float) -> float:
-    """The distance from the point that holds most visits: at least a cell, or 0 if nothing
-    moves."""
+    """The distance from the point that holds most visits: a cell or more, or 0 if nothing moves."""
     if np.count_nonzero(shares) <= 2:
         return 0.0
     return float(max(*np.abs(_holding_most(shares, line, 0) - at), np.sort(np.abs(line - at))[2]))

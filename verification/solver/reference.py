@@ -64,8 +64,7 @@ class Finest:
 
     @cached_property
     def _bias(self) -> float:
-        """The error that the residual shows in the limit at the point. It is assumed at every
-        node."""
+        """The error that the residual shows in the limit at the point. Assumed at every node."""
         gap = gap_of(self.grid_runs, slice(-LEAST_LEVELS, None))
         return gap.covered if gap.is_real else 0.0
 
@@ -109,8 +108,7 @@ class Reference:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """Bounds for the stability check. It tests growth, so their margin is the solution's
-        size."""
+        """The stability check's bounds. It tests growth, so their margin is the solution's size."""
         low, high = self._solution.span
         room = max(abs(low), abs(high), high - low) or 1.0
         return low - room, high + room

@@ -248,8 +248,7 @@ class _Built:
         return lower, upper
 
     def _steps(self, level: int) -> int:
-        """The time steps of a level. An explicit δt is at most 1 / the largest rate out of a
-        node."""
+        """A level's time steps. An explicit δt is at most 1 / the largest rate out of a node."""
         fewest = self.grids.fewest_steps << level
         if not self.method.is_explicit:
             is_solved = self.posed.horizon and not self.family.failure

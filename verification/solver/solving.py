@@ -44,8 +44,7 @@ class Solved:
 
     @property
     def value(self) -> float:
-        """The value at the point, or the gain: the limit if there is one, else the finest
-        grid's."""
+        """The value at the point, or the gain: the limit if one exists, else the finest grid's."""
         limit = self.refined.headline["limit"]
         return float(self.refined.finest.solution.value if limit is None else limit)
 
@@ -144,7 +143,7 @@ def _checked(grid_runs: list[GridRun], tolerance: float, reason: str | None) -> 
 def _for_a_quantity(
     family: Family, tolerance: float | None, most_work: float, target: Target
 ) -> Solved:
-    """Refine for a quantity. The default tolerance is 0.1 % of it, or of its first error if
+    """Refine for a quantity. The default tolerance: 0.1 % of it, or of its first error if
     larger."""
     ladder, errors, sizes = Ladder(family.whole_level), list[float](), list[float]()
 

@@ -22,8 +22,7 @@ SENSES = {"max": " is a reward", "min": " is a cost"}
 
 
 def statement_of(equation: Any, varied: Collection[str] = ()) -> list[Stated]:
-    """An ``Equation`` as labelled formulas. The ``varied`` parameters, as of a sweep, get no
-    value."""
+    """An ``Equation`` as labelled formulas. A sweep's ``varied`` parameters get no value."""
     reader = equation._posed.reader
     printer = TreePrinter(reader.unknown(*reader.arguments), reader.is_timed)
     given = equation.expression

@@ -237,8 +237,7 @@ def _run(family: Family, level: int, steps: int, arrays: Arrays) -> Solution | N
 
 
 def _of_format_1(equation: Any, arrays: Arrays, path: Path) -> tuple[Record, Grids]:
-    """Read format 1, which has no equation, tolerance or coarser grids. They are solved on
-    demand."""
+    """Read format 1, which has no equation, tolerance or coarser grids. Those are found on use."""
     posed, value, error = equation._posed, float(arrays["value"]), float(arrays["error"])
     reason = "" if arrays["reached"] else "a limit that the file does not record"
     record = _record(

@@ -1,5 +1,4 @@
-"""Moving the truncation boundaries (cuts) of an infinite or singular domain until they do not
-matter."""
+"""Moving the truncation boundaries (cuts) of an infinite or singular domain until harmless."""
 
 import math
 from collections.abc import Callable, Collection
@@ -82,8 +81,7 @@ def beyond_the_law(grid_run: GridRun, times: Floats | None) -> Floats | None:
 
 
 def window_of(posed: Posed, x: Floats) -> Window:
-    """The bounding box of those points that lie in the stated domain, off its singular
-    boundaries."""
+    """The bounding box of the points in the stated domain, off its singular boundaries."""
     window = []
     for axis, line, at in zip(posed.axes, x.T, posed.at, strict=True):
         stated = axis.as_stated
@@ -139,8 +137,7 @@ def _as_linear(posed: Posed) -> Cuts:
 
 
 def _is_resolved(posed: Posed, cuts: Cuts | None = None) -> bool:
-    """Whether one grid can resolve the smallest length of the domain, with its own cuts or
-    these."""
+    """Whether one grid resolves the smallest length of the domain, with its own cuts or these."""
     for k, axis in enumerate(posed.axes):
         limits = [cuts[k, s].place if cuts and (k, s) in cuts else axis.limit(s) for s in (0, 1)]
         gaps = (abs(x - axis.as_stated.limit(s)) for s, x in enumerate(limits))

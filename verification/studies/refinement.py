@@ -61,8 +61,7 @@ def refined_alike(grid_runs: Sequence[R]) -> Sequence[R]:
 
 
 def level_table(grid_runs: Sequence[GridRun]) -> list[GridResult]:
-    """A row for each grid, with the change from the one before at its nodes. Noise gets no
-    ratio."""
+    """A row per grid, with the change from the one before at its nodes. Noise gets no ratio."""
     rows: list[Json] = [
         {
             **grid_run.size,
@@ -91,8 +90,7 @@ def level_table(grid_runs: Sequence[GridRun]) -> list[GridResult]:
 def convergence_of(
     grid_runs: Sequence[GridRun], expected: float | None = None, band: float = BAND
 ) -> Convergence:
-    """The convergence of the quantity or, if there is none, of the max-norm change between
-    grids."""
+    """The convergence of the quantity or, without one, of the max-norm change between grids."""
     values, noise = quantities(grid_runs), grid_runs[-1].noise  # coarse grids first, to fail early
     if has_quantity(grid_runs[-1]):
         return number_converges(values, noise.quantity, expected, band)

@@ -54,8 +54,7 @@ def _on_worker(work: Work, changes: Json, seed: int) -> CaseResult:
 
 
 def judged(checks: list[Check] | None, **values: Any) -> CaseResult:
-    """A case's result, with no status if unchecked. It holds no timing, so any worker gives the
-    same."""
+    """A case's result, with no status if unchecked. It has no timing, so workers agree."""
     status = None if checks is None else worst_status(check.status for check in checks)
     checks = checks or []
     result = {

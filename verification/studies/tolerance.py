@@ -31,8 +31,7 @@ NOISE_IN_A_LIMIT = 2
 
 
 class Estimate(NamedTuple):
-    """A limit and its errors by source. With no quantity, the errors are those of the finest
-    grid."""
+    """A limit and its errors by source. With no quantity, they are the finest grid's errors."""
 
     limit: float | None
     errors: dict[ErrorSource, float]
@@ -62,8 +61,7 @@ def _fixed(last: GridRun) -> dict[ErrorSource, float]:
 def completed(
     estimate: Estimate, last: GridRun, lasting: Mapping[ErrorSource, float] | None = None
 ) -> Estimate:
-    """The estimate plus the errors that no grid removes. Of two for one source, the larger
-    counts."""
+    """The estimate plus errors that no grid removes. Of two for one source, the larger counts."""
     more = {**_fixed(last), **(lasting or {})}
     return estimate._replace(
         errors=estimate.errors | {k: max(x, estimate.errors.get(k, 0)) for k, x in more.items()}
@@ -133,8 +131,7 @@ def ended(
 
 
 def _analysis(grid_runs: Sequence[GridRun], estimate: Estimate | None) -> Analysis:
-    """The convergence analysis, with ``error_estimate`` for the limit instead of the finest
-    grid."""
+    """The convergence analysis, with ``error_estimate`` for the limit, not the finest grid."""
     if len(grid_runs) < LEAST_LEVELS:
         return Analysis("undetermined", "too few grids")
     limit, error = (estimate.limit, estimate.error) if estimate else (None, None)

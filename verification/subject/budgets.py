@@ -14,8 +14,7 @@ from verification.subject.mesh import Mesh
 # Work is counted in matrix entries visited. STEP_OVERHEAD is Python's cost for any step; assembling
 # and factorising cost ASSEMBLING times a solve with stored factors.
 STEP_OVERHEAD, ASSEMBLING = 5_000, 10
-# One unit of our own engine's work, in those units. One more of its grids then takes about a
-# second.
+# One unit of our own engine's work, in those units. One more of its grids then takes about 1 s.
 OWN_UNIT = 40
 # A guess at the entries of a map for each node, and at what one allocates with its temporaries.
 ENTRIES_PER_NODE, BYTES_PER_ENTRY = 10, 60
@@ -28,8 +27,7 @@ def nodes(mesh: Mesh) -> int:
 
 
 def entries(mesh: Mesh) -> float:
-    """The stored matrix entries, as the user stores them, so that dense solvers are stopped in
-    time."""
+    """The stored matrix entries, as the user stores them, to stop dense solvers in time."""
     if Offers.ROWS in mesh.offers:
         return sum(int(np.size(action.A)) for action in mesh.first_rows.actions)
     with ExitStack() as stack, suppress(SolverError):

@@ -59,8 +59,7 @@ class Listed:
     sign: int = 1
 
     def stepper(self, start: Policy | None = None) -> Stepper:
-        """A stepper that starts each step from the last one's policy, and the first from
-        ``start``."""
+        """A stepper that starts each step from the last policy, and the first from ``start``."""
         solver = AllRows(self.rows if start is None else lambda t, dt: start.step, Shortlist())
         solver.last = start
 

@@ -81,8 +81,7 @@ def steps_to(time_left: float, times_left: Floats) -> int:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mesh:
-    """A scheme on one grid. If stationary, the horizon is 0, and ``terminal`` is the first
-    guess."""
+    """A scheme on one grid. If stationary, the horizon is 0 and ``terminal`` is the first guess."""
 
     nodes: Floats  # with a column for each axis
     describe: Callable[[int], Json]  # a node, as a witness names it

@@ -23,7 +23,6 @@ def row_units(step: Step) -> Floats:
 
 
 def round_off_of(evaluator: Evaluator, policy: Policy, v_next: Floats, v: Floats) -> float:
-    """A bound on v's round-off: A(P)⁻¹ × the residual's, once in the solve and once through
-    ties."""
+    """A bound on v's round-off: A(P)⁻¹ × the residual's, once in the solve and once by ties."""
     noise = residual_noise(policy.step, v_next, v, policy.rows)
     return 2 * float(np.abs(evaluator.apply_inverse(policy, noise)).max())

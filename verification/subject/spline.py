@@ -144,8 +144,7 @@ class Spline:
         return np.asarray(table)
 
     def derivatives(self, rate: Any = 0.0, own: Floats | None = None) -> Derivatives:
-        """The spline as ``Derivatives``, with u_t = ``rate``, and u = ``own`` at the points
-        themselves."""
+        """The spline as ``Derivatives``, with u_t = ``rate``, and u = ``own`` at the points."""
 
         def u(orders: tuple[int, ...], x: Floats, is_local: bool) -> Floats:
             if orders[0]:

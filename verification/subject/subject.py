@@ -119,8 +119,7 @@ class Subject:
 
     @property
     def samples(self) -> list[Sample]:
-        """The first and last inspected steps; also the middle one if there are no rows to
-        inspect."""
+        """The first and last inspected steps; also the middle one if no rows can be inspected."""
         mesh = self.mesh
         marks = {mesh.inspected} if self.offers(Offers.ROWS) else landmarks(mesh.inspected)
         later = (Sample(s.taken, s.t, s.v_next) for s in mesh.opening.at(marks - {1}))

@@ -267,8 +267,7 @@ def _on_a_copy(
 
 
 def _at_a_step(truncation: Truncation, taken: int, data: Floats) -> Check:
-    """The verdict at one step. Points that its spline leaves undecided are judged on a smoother
-    one.
+    """The verdict at one step. Points that its spline leaves undecided get a smoother spline.
 
     An error that a kink causes disappears with the kink. One that remains belongs to the step, if
     the errors on the solution approach it too; otherwise the step may only be clipping the spline.

@@ -23,8 +23,7 @@ from verification.subject.subject import Sample, Subject, on_the_stand_in, share
 SPIKES, SPIKES_BESIDE_ROWS, SPIKES_WHEN_FINER, SPIKES_WHEN_UNSOLVED = 200, 6, 20, 4
 MOST_NODES, MOST_LEVELS = 12_000, 9
 SHRINK = 4
-# When the change shrinks by 4, a linear fall shrinks by 4 and a quadratic one by 16. This is
-# between.
+# Between 4 and 16, by which a linear and a quadratic fall shrink when the change shrinks by 4.
 IN_PROPORTION = 8
 # A large change can switch the control, and so hide the weights that act at the data themselves.
 SMALL = 1e-4

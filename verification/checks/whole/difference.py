@@ -115,8 +115,7 @@ class Difference:
 
     @cached_property
     def _nearest(self) -> list[Indices]:
-        """Each grid's nodes nearest to the points, so that the user's values are not
-        interpolated."""
+        """Each grid's nodes nearest to the points, so the user's values are not interpolated."""
         return [nearest(output.nodes, self.points) for output in self.outputs]
 
     @cached_property
@@ -181,8 +180,7 @@ class Difference:
 
     @property
     def moves_away(self) -> bool:
-        """Whether the difference grows twice in a row. Cancelling errors explain only one
-        growth."""
+        """Whether the difference grows twice in a row. Cancelling errors explain just one rise."""
         beyond = self._beyond_ours[-1] - self._of_the_diffusion
         return all(self._grows) and beyond.max() > AIMED_AT * self.size
 

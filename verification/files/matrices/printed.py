@@ -22,8 +22,7 @@ def is_printed(data: bytes) -> bool:
 
 
 def printed_matrix(data: bytes) -> Stored:
-    """Parse a printed matrix. A line is skipped only if it cannot stand for entries or scale
-    them."""
+    """Parse a printed matrix. A line is skipped only if it cannot mean entries or scale them."""
     entries: list[tuple[int, str]] = []
     skipped, shape, count, rows = [], None, None, 0
     for line, text in enumerate(map(str.strip, as_text(data, "it").split("\n")), start=1):

@@ -138,8 +138,7 @@ def _results(layout: Layout, columns: Columns) -> list[Place]:
 
 
 def find_columns(layout: Layout, columns: Columns) -> list[tuple[Place, Place]]:
-    """Each column of results, paired with its column of sizes: of several, the nearest on its
-    left."""
+    """Each column of results, with its column of sizes: of several, the nearest on its left."""
     sizes, pairs = _sizes(layout, columns), []
     sizes = [Place("level", size.column) for size in sizes] if columns.ratio else sizes
     for result in _results(layout, columns):

@@ -11,8 +11,7 @@ from verification.files.tables.rows import SPACE, Row, Sheet, is_numeric
 
 
 class Layout(NamedTuple):
-    """One table of a sheet. ``rows`` are all that follow the header, so that none is lost
-    unseen."""
+    """One table of a sheet. ``rows`` are all that follow the header, so none is lost unseen."""
 
     delimiter: str
     title: str

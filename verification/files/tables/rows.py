@@ -33,8 +33,7 @@ class Row(NamedTuple):
 
     @property
     def is_results(self) -> bool:
-        """Whether the row is mostly numbers. A title may hold numbers too, but it has more
-        words."""
+        """Whether the row is mostly numbers. A title may hold numbers too, but has more words."""
         words = sum(not is_dash(cell) for cell in self.filled)
         return not self.is_comment and self.numbers >= max(2, words / 2)
 

@@ -38,8 +38,7 @@ def _row(line: int, text: str, delimiter: str) -> Row:
 
 
 def _delimited(lines: Lines) -> Sheet:
-    """Split by the delimiter that gives most rows of results. A comma, maybe decimal, comes
-    last."""
+    """Split by the delimiter giving most rows of results. A comma, maybe decimal, comes last."""
     text = "".join(lines.values())
     marks = [mark for mark in (";", "\t", "|", SPACE, ",") if mark in text or mark == SPACE]
     split = {mark: [_row(n, line, mark) for n, line in lines.items()] for mark in marks}

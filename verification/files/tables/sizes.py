@@ -75,8 +75,7 @@ def doubt_trend(
 
 
 def doubt_errors(name: str, h: list[float], errors: list[float]) -> list[str]:
-    """A warning unless the errors fall, from the first row to the last, at an order above
-    ``BAND``."""
+    """A warning unless the errors fall, from first row to last, at an order above ``BAND``."""
     scaled = [y / x**BAND if x > 0 else y for x, y in zip(h, errors, strict=True)]
     trend = _trend(h, scaled, errors=True)
     problem = (

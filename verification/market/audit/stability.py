@@ -40,8 +40,7 @@ def _rates(model: Model) -> Floats:
 
 
 def _by_induction(settings: Settings) -> Finding:
-    """The paper's induction, which needs the signs, and each step's reward within δt × the
-    rates."""
+    """The paper's induction, which needs the signs and each step's reward within δt × the rates."""
     problem = settings.problem()
     step, rates = problem.step, _rates(settings.model)
     rewards = step.by_action(step.c)

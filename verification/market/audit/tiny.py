@@ -117,8 +117,7 @@ class Tiny:
 
     @cached_property
     def iterates(self) -> tuple[Iterates, bool]:
-        """Algorithm 1 from no quotes, and whether it ended. If not, the iterates close their
-        cycle."""
+        """Algorithm 1 from no quotes, and whether it ended. If not, the iterates close a cycle."""
         try:
             return policy_iteration(admissible(self.step), greedy, self.v_next, Evaluator()), True
         except Unsolved as failure:

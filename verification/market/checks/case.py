@@ -136,8 +136,7 @@ class Case:
 
     @cached_property
     def with_fewer_steps(self) -> "Case | None":
-        """This case with only as many graded steps as the reference engine follows, if it has
-        more."""
+        """This case cut to as many graded steps as the reference engine follows, if it has more."""
         mesh = self.subject.mesh
         if mesh.times_left is None or mesh.inspected == mesh.steps:
             return None

@@ -19,8 +19,7 @@ LOOK_UPS = 20
 
 
 def _on_all_lengths(check: Callable[[Case], Check]) -> Callable[[Case], Check]:
-    """Run a check with fewer graded steps if there are too many: the first few would all be
-    short."""
+    """Run a check with fewer graded steps if it has too many: the first few would all be short."""
 
     @wraps(check)
     def checked(case: Case) -> Check:

@@ -29,7 +29,7 @@ def refine(
 
 
 def _finest_error(stored: Refinement) -> float:
-    """The finest grid's error at first order: its last changes, in α and t apart as they may
+    """The finest grid's first-order error: its last changes, in α and t apart as they may
     cancel."""
     studies = stored["studies"]
     apart = [studies[name] for name in studies if name != "both"] or [studies["both"]]

@@ -62,8 +62,7 @@ class MarketRun:
         return replace(self, settings=self.settings.scaled(cells, steps))
 
     def ladder(self, cells: int = 2, steps: int = 2) -> Ladder["MarketRun"]:
-        """Grids from this one up, multiplying the cells and the steps by these factors at each
-        level."""
+        """Grids from this one up, multiplying cells and steps by these factors per level."""
         return Ladder(lambda level: self.scaled(cells**level, steps**level))
 
     @cached_property

@@ -36,8 +36,7 @@ class Changes(NamedTuple):
 def _largest_change(
     grid_runs: list[MarketRun], expected: float | None = None
 ) -> tuple[str, Changes]:
-    """The opening of a summary, and the verdict on the order of the max-norm changes between
-    grids."""
+    """The opening of a summary, and the verdict on the order of the grids' max-norm changes."""
     h, floor = halvings(len(grid_runs))[1:], grid_runs[-1].noise.value
     verdict = converges(h, largest_changes(grid_runs), errors=True, expected=expected, floor=floor)
     check, levels = verdict.check(), level_table(grid_runs)

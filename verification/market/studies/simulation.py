@@ -49,8 +49,7 @@ def _with_policies(settings: Settings) -> Solution:
 
 
 def _intervals_per_path(settings: Settings) -> float:
-    """A rough count of a path's intervals: one per policy, per arrival and per cell that α
-    crosses."""
+    """A rough count of a path's intervals: one per policy, arrival and cell that α crosses."""
     m, problem = settings.model, settings.problem()
     jumps = m.buy_rate * (1 + m.buy_impact / problem.spacing)
     jumps += m.sell_rate * (1 + m.sell_impact / problem.spacing)
@@ -70,8 +69,7 @@ class Sampler:
     progress: Progress | None
 
     def __call__(self, policy: Solution, moves: Floats | None = None) -> Sample:
-        """Simulate ``policy``. With ``moves``, its table is read at a private copy of the
-        signal."""
+        """Simulate ``policy``. With ``moves``, it is read at a private copy of the signal."""
         from verification.market.studies.paths import Market, Strategy, run_paths  # imports Numba
 
         model, times, private = self.solution.model, policy.times, moves is not None
@@ -236,8 +234,7 @@ def simulate(
 
 
 def agrees_where_possible(settings: Settings, paths: int, seed: int) -> Check:
-    """``simulate`` as a check in ``verify``: on a budget, and only if the grid covers the
-    signal."""
+    """``simulate`` as a check in ``verify``: on a budget, only if the grid covers the signal."""
     budget = VERIFY_INTERVALS * max(1, paths / VERIFY_PATHS)
     affordable = int(budget / _intervals_per_path(settings))
     if affordable < VERIFY_PATHS / 4:

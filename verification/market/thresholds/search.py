@@ -220,8 +220,7 @@ def find(
     progress: Progress | None = None,
     most_levels: int | None = None,
 ) -> Thresholds:
-    """Find the thresholds to ``tolerance``. The first ``LEAST_LEVELS`` grids ignore
-    ``most_work``."""
+    """The thresholds to ``tolerance``. The first ``LEAST_LEVELS`` grids ignore ``most_work``."""
     if tolerance is not None:
         require_tolerance(tolerance)
     budget = [work_limit(most_work, is_foreseen=True)]
@@ -229,8 +228,7 @@ def find(
     alpha_max = grids.coarsest.model.alpha_max
 
     def suffices(table: _Table) -> bool:
-        """Whether to stop refining. That cannot help thresholds beyond the range, or without a
-        form."""
+        """Whether to stop refining. It cannot help thresholds out of range or without a form."""
         is_open = np.isnan(table.thresholds) & ~table.is_lost & ~table.is_formless
         return table.error <= _tolerance(tolerance, table.thresholds) and not is_open.any()
 

@@ -53,8 +53,7 @@ def styled() -> Iterator[None]:
 
 
 def floats(values: Any) -> np.ndarray:
-    """The values as an array, with NaN (a gap) for null and for sizes that would overflow an
-    axis."""
+    """The values as an array, with NaN (a gap) for null and for sizes that overflow an axis."""
     array = np.array(values, dtype=float)
     return np.where(np.abs(array) < 1e150, array, np.nan)
 
@@ -65,7 +64,7 @@ def literal(name: str) -> str:
 
 
 def symbol(name: str) -> str:
-    """With a Greek letter for its name.
+    """The name as a label: a Greek letter if it spells one.
 
     >>> symbol("alpha"), symbol("Delta"), symbol("lambda"), symbol("wealth")
     ('α', 'Δ', 'λ', 'wealth')

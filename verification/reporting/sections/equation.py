@@ -19,7 +19,7 @@ def followed(report: Document) -> str:
 
 
 def within(value: float, error: float | None) -> str:
-    """To the second digit of the error.
+    """The text "value ± error", rounded to the second digit of the error.
 
     >>> within(3.07010674, 4.12e-5), within(1234.5678, 25)
     ('3.070107 ± 4.1e-05', '1235 ± 25')
@@ -57,8 +57,7 @@ def solved(report: Document) -> Section:
 
 
 def views(stored: Views) -> list[Figure]:
-    """Figures of the policy over time and on the dates, of the state's density, and of some
-    paths."""
+    """Figures of the policy over time and on the dates, the state's density and some paths."""
     figures = []
     if plane := stored.get("over_time"):
         when = " over time" + (f", at {show(plane['fixed'])}" if plane.get("fixed") else "")

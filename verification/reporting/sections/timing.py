@@ -29,8 +29,7 @@ EQUAL_GRID = [
 
 
 def _methods(timings: Timing) -> dict[str, str]:
-    """The name of each method, by key. An equation's two schemes share a name, so use their
-    keys."""
+    """Each method's name, by key. An equation's two schemes share a name, so use their keys."""
     named = timings.get("methods", MARKET_METHODS)
     return MARKET_METHODS if named.keys() == MARKET_METHODS.keys() else named
 

@@ -95,8 +95,7 @@ class SchemeRun:
 
     @cached_property
     def work(self) -> float:
-        """The work, measured on the user's own steps and scaled, since it depends on the
-        iterations."""
+        """The work, measured on the user's own steps and scaled, as it depends on iterations."""
         if self.steps is None:
             return budgets.work(self.mesh)
         own = self.family.ladder[self.level]

@@ -114,8 +114,7 @@ def _require_one_problem(families: Sequence[Family]) -> None:
 
 
 def _affordable(plans: Sequence[Sequence[ProjectedRun]], patience: Patience) -> list[int]:
-    """How many of the grids that a limit needs each scheme can afford. The quickest solves them
-    all."""
+    """How many of the grids for a limit each scheme can afford. The quickest solves them all."""
     totals = [np.cumsum([run["seconds"] for run in plan]) for plan in plans]
     seconds = max(patience.needed, min(total[-1] for total in totals))
     return [max(int(total[0] <= patience.first), int((total <= seconds).sum())) for total in totals]

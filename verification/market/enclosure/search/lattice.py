@@ -46,8 +46,7 @@ class Lattice:
         return self.layer < model.horizon
 
     def times_left(self, model: Model) -> Floats:
-        """The times left, from 0 to the layer's end: half uniform, half graded towards the
-        horizon."""
+        """The times left, from 0 to the layer's end: half uniform, half graded towards T."""
         if not (end := min(self.layer, model.horizon)):
             return np.zeros(1)
         events = 1 + end * (model.mean_reversion + model.buy_rate + model.sell_rate)
@@ -68,8 +67,7 @@ class Attempt(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The budget for finding a stationary pair, and another pair's relative values to start
-    from."""
+    """The budget for finding a stationary pair, and another pair's relative values as a start."""
 
     most_work: float = math.inf
     near: tuple[Floats, Floats] | None = None

@@ -84,8 +84,7 @@ class Side:
                 longer = 2 * layer or FIRST_LAYER * relaxation(model)
                 more = 2 * steps or max(FIRST_STEPS[self.name], 4 * cells * (self.sign < 0))
                 lattices["layer"] = changed(steps=more, layer=min(longer, model.horizon))
-                # If q is slow to forget its start, no layer gains until it covers the whole
-                # horizon.
+                # If q is slow to forget its start, no layer gains until it covers all of [0, T].
                 if steps and (whole := changed(steps=more, layer=math.inf)) not in self.solved:
                     lattices["whole"] = whole
             if model.tick:

@@ -41,8 +41,7 @@ def unit(model: Model, lattice: Lattice) -> float:
 
 
 class Moves:
-    """The chain of one action table, on the nodes that send no order. Orders follow a move at
-    once."""
+    """The chain of one action table, on nodes sending no order. Orders follow a move at once."""
 
     def __init__(self, e: sweeps.Equation, actions: Any) -> None:
         (levels, points), size = e.reward.shape, e.reward.size

@@ -16,8 +16,7 @@ from verification.market.enclosure.search import stationary, sweeps, upper
 from verification.market.enclosure.search.lattice import AFRESH, Attempt, Lattice, Start
 from verification.results import Progress
 
-# A period without an observation may have any length. This many clock ticks keep its round-off
-# small.
+# A period with no observation may have any length. This many clock ticks keep its round-off small.
 TICKS = 4
 # The bound pays the largest difference between the layer's value and the relative values, which
 # is large where their policies differ. Periods that are valued directly smooth it out. They last
