@@ -11,7 +11,7 @@ from scheme.tex import as_latex
 
 
 class NamedChoice(sp.Expr):  # type: ignore[misc]
-    """Its arguments are the pairs ``(name, term)``, in the user's order.
+    """A max or min over named options. Its arguments are ``(name, term)``, in the user's order.
 
     It is no subclass of ``Max``, which sorts its arguments, and merges or drops some of them.
     """
@@ -89,5 +89,5 @@ class NamedMin(NamedChoice):
 
 
 def without_names(expression: Any) -> Any:
-    """With a ``Max`` or a ``Min`` for each named choice."""
+    """The expression with a plain ``Max`` or ``Min`` for each named choice."""
     return expression.replace(lambda part: isinstance(part, NamedChoice), NamedChoice.without_names)
