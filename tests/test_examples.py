@@ -30,6 +30,7 @@ def test_crank_nicolson_is_not_monotone_and_moves_away_from_the_price():
     assert values == pytest.approx([2.233597, 2.161042, 2.104694, 2.057853], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_exchange_rate_passes_and_converges():
     scheme = replace(example("exchange_rate.py:scheme"), levels=3)
     assert assert_verified(scheme)["refinement.order"].data["limit"] == pytest.approx(
@@ -65,6 +66,7 @@ def test_huggetts_values_at_the_borrowing_limit():
     assert v[[0, 500]] == pytest.approx([-180.504146, -128.746403], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_exchange_option_with_a_negative_correlation():
     module = runpy.run_path(str(EXAMPLES / "exchange_option.py"))
     report = assert_verified(module["exchange_option"]("", -0.5, module["along_the_diagonal"]))

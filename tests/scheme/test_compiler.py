@@ -113,6 +113,7 @@ def printed(command, **settings):
     return subprocess.run(command, env=env, cwd=ROOT, capture_output=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_a_constant_in_another_file_is_never_stale(tmp_path):
     (package := tmp_path / "own").mkdir()
     (package / "__init__.py").write_text(

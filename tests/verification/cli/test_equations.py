@@ -97,6 +97,7 @@ def test_the_report_of_its_scheme_names_the_controls(hjbqvi):
     assert "The regions of choice" in Path("out/report.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_verify_takes_either_method(hjbqvi):
     steps = []
     for method in ("implicit", "explicit"):

@@ -131,6 +131,7 @@ def dies_after(count, defect):
     return row if defect.id in [each.id for each in table.DEFECTS[:count]] else os._exit(1)
 
 
+@pytest.mark.slow
 def test_defects_keeps_its_finished_cases_when_a_worker_dies(hjbqvi, monkeypatch):
     monkeypatch.setattr(table, "verify_with", partial(dies_after, 0))
     ran = hjbqvi("defects", "--workers", 1)
@@ -153,6 +154,7 @@ sys.stdin.readline()
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_says_that_it_waits_and_keeps_its_cases_when_the_scheduler_is_lost(tmp_path):
     pytest.importorskip("distributed")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": ROOT}

@@ -36,6 +36,7 @@ def sweep(hjbqvi):
     return run
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_only_with_the_same_data(sweep):
     assert [case["value"] for case in sweep(4).json["cases"]] == pytest.approx([4, 2])
     assert sweep(4).json["resumed"] == 2

@@ -39,6 +39,7 @@ def switching(*coordinates, **at):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("coordinates", "labels", "cut"),
     [((), ("k", "u"), None), ((x,), ("x", "u"), ""), ((x, y), ("x", "y"), "k = 0"),

@@ -27,6 +27,7 @@ def within_its_error(found, exact):
     assert abs(found.value - exact) <= found.error
 
 
+@pytest.mark.slow
 def test_one_grid_gives_its_own_error_in_space():
     """A reflected diffusion with a drift, whose solution is cos πx."""
     exact = sp.cos(sp.pi * x)
@@ -54,6 +55,7 @@ def test_it_does_not_trust_the_scheme():
 QUICK = [each for each in DEFECTS if not is_slow(each)][::4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("defect", QUICK, ids=lambda each: each.description)
 def test_a_defect_that_moves_the_value_is_not_reached(defect):
     exact = stated(defect.equation).solve(1e-4).value

@@ -41,6 +41,7 @@ def workers(request):
         yield ["--scheduler", cluster.scheduler_address]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(hjbqvi, tmp_path, workers, unbroken):
     def finished():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("cases/*.json")}

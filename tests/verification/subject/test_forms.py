@@ -34,6 +34,7 @@ def transport(directions, hamiltonian, speed=1.0, upper=lambda t: 1):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @each_form
 def test_a_bound_that_only_finer_grids_break(form):
     scheme = FORMS[form](transport([1], lambda p: p, upper=lambda t: 0.8 + 0.4 * t))
@@ -73,12 +74,14 @@ def test_a_chain_is_refined_in_time_if_its_step_depends_on_dt(form, uses_dt):
     assert (report.status, "refinement.order" in report.not_checked) == ("pass", not uses_dt)
 
 
+@pytest.mark.slow
 def test_a_gallery_example_in_another_form():
     """tests/studies has all of them, with their planted bugs."""
     solver = "market_making.py:implicit"
     assert verify(OTHER_FORMS[solver](example(solver))["step"], strict=True).status == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [heat, stepped_heat])
 def test_steps_that_only_double_lose_monotonicity_in_the_end(solver):
     report = verify(solver(theta=0, steps=400, levels=3, operator=None, quantity=None))

@@ -72,6 +72,7 @@ def test_every_verdict_stays(name, unit, common, seed):
     assert verdicts(scheme) == as_written(name)
 
 
+@pytest.mark.slow
 def test_those_schemes_give_each_kind_of_verdict():
     found = [set(as_written(name)[0].values()) for name in SCHEMES]
     assert found.count({"pass"}) == 5

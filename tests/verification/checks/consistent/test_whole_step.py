@@ -233,6 +233,7 @@ def test_an_error_that_roughens_the_solution_is_not_excused_as_a_kink(source):
     assert (check.status, check.witness["x"]) == ("fail", pytest.approx(0.3, abs=0.11))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("height", "width"), [(10, 0.05), (1, 0.05), (1, 0.02)])
 def test_a_narrow_source_that_the_operator_has_too_passes(height, width):
     def operator(u, t, x, control):
@@ -275,6 +276,7 @@ def stiff(reversion, diffusion, drift=1.0, source=1.0, theta=1.0):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "status"),
     [

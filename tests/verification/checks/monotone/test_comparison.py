@@ -52,6 +52,7 @@ def test_huggetts_step_is_monotone_only_near_its_solution():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pace", "status"), [(1000, "pass"), (1e30, "inconclusive")])
 def test_a_stationary_step_is_probed_at_its_fixed_point(pace, status):
     huggett = example("huggett.py:scheme")

@@ -67,6 +67,7 @@ def test_an_erratic_error_that_fits_an_order_by_chance_does_not_fail(grid):
     assert judged(CIRCLE, semi_lagrangian(*grid, sigma=0.65)).status == "fail"
 
 
+@pytest.mark.slow
 def test_an_erratic_truncation_error_is_not_taken_for_a_wrong_term():
     def status(sigma):
         def step(y, dt, w):
@@ -97,6 +98,7 @@ def call(width, at, sigma, error=0.0):
     return judged(stated, grids)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "point"), [(7, 0), (9, -0.2)])
 def test_the_value_that_is_asked_for_is_held_to_its_own_size(width, point):
     right, wrong = (call(width, {x: point}, sigma, error=0.1) for sigma in (0.3, 0.294))

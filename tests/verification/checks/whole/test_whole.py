@@ -153,6 +153,7 @@ def test_ghost_nodes_are_held_to_the_condition_that_they_stand_for():
     assert (with_slope(1.02).status, with_slope(1.02).witness["x"]) == ("fail", 1)
 
 
+@pytest.mark.slow
 def test_a_wrong_hamiltonian_fails_though_its_solution_is_right():
     eikonal = textbook("eikonal")
     distance = eikonal.equation.replace(expression=eikonal.equation.expression - x / 2)
@@ -199,6 +200,7 @@ def test_grids_too_coarse_to_show_anything_are_inconclusive(monkeypatch):
     assert "set levels=5" in checks[SOLUTION].summary
 
 
+@pytest.mark.slow
 def test_an_operator_that_is_seen_nowhere_is_inconclusive():
     """Its tolerance is so loose that any truncation error could be noise."""
     assert judged(as_step(diffusing(), tolerance=1e-2))[OPERATOR].status == "inconclusive"
@@ -278,6 +280,7 @@ def test_a_circle_may_be_given_with_both_of_its_ends():
     assert {check.status for check in checks.values()} == {"pass"}
 
 
+@pytest.mark.slow
 def test_a_boundary_value_that_is_right_only_at_the_start_fails():
     scheme = textbook("random_walk").make()
     frozen = replace(scheme, actions=lambda x, dt, t: scheme.actions(x, dt, 0.0))

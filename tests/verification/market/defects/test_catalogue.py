@@ -66,7 +66,12 @@ def test_every_defect_and_every_check_is_listed():
     assert kinds(CAUGHT) == kinds(full_plan(PAPER, 0))
 
 
-@pytest.mark.parametrize(("check", "id"), PAIRS)
+def marked(check, id):
+    """A defect in the fast engine has its kernels compiled again."""
+    return pytest.param(check, id, marks=[pytest.mark.slow] * id.startswith("fast-"))
+
+
+@pytest.mark.parametrize(("check", "id"), [marked(*pair) for pair in PAIRS])
 def test_the_defect_is_caught(check, id):
     with seeded(BY_ID[id]):
         found = run({check: full_plan(PAPER, 0)[check]}).checks

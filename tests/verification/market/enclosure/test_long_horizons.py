@@ -42,6 +42,7 @@ def test_the_work_does_not_grow_with_the_horizon():
     assert found[2].history[-1]["work"] <= 1.1 * found[0].history[-1]["work"]
 
 
+@pytest.mark.slow
 def test_an_inventory_that_is_never_used_costs_the_lower_bound_nothing():
     found = [enclose(Model(horizon=23_400, max_inventory=Q), width=0.9) for Q in (30, 120)]
     assert all(each.reached and each.lower < 88.93 < each.upper for each in found)
