@@ -17,11 +17,12 @@ from verification.equation.deciding import Node, Points, all_choices, largest
 from verification.equation.ends import free_controls, jumps_stay_at
 from verification.equation.leaves import Coefficients
 from verification.equation.posed import Posed
+from verification.equation.search import RESCALING
 from verification.equation.tangents import at_any_slope
 
 SAMPLED = 5  # points sampled on a boundary
 NEAR = 1e-8  # of a boundary's distance from the point, which leaves half the digits
-STEEP = 1e30  # times the guess's u_xx, which stands for an infinite one
+STEEP = 1e60  # times the guess's u_xx, which stands for an infinite one
 
 Measure = Callable[[Coefficients], Any]
 
@@ -34,20 +35,28 @@ def _most(posed: Posed, k: int, side: int, rule: Cut, of: Measure) -> Floats:
     for j, axis in enumerate(posed.axes):  # avoid the corners, where two rules apply
         x[:, j] = x[:, j] if axis.states else (x[:, j] + posed.at[j]) / 2
     x[:, k], t = rule.place, float(posed.times[0])
-    curvature = posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, 2))
+    slope, curvature = (
+        posed.reader.tangents.get(posed.reader.value.diff(posed.axes[k].symbol, n)) for n in (1, 2)
+    )
 
     def measured(node: Node, points: Points) -> Floats:
         assert node.leaf
+        if not (curvature in node.leaf.controls and rule.kind == "constrained"):
+            return scaled(node, points, {})
+        # A tangent's diffusion vanishes only as u_xx → ±∞, and so does the drift that comes with
+        # it. Another drift may turn inwards only at a slope beyond the samples.
+        limit = {curvature: STEEP if rule.keeps_diffusion else 1.0}
+        return np.fmax(*(scaled(node, points, limit | {slope: s}) for s in (1.0, RESCALING)))
+
+    def scaled(node: Node, points: Points, factors: dict[Any, float]) -> Floats:
+        assert node.leaf
         controls, arguments = node.leaf.controls, [*points.arguments(t, node.leaf.controls)]
-        # A tangent's diffusion vanishes only as u_xx → ±∞, and the drift that comes with it too.
-        if is_a_limit := curvature in controls:
-            scale = STEEP if rule.kind == "constrained" and rule.keeps_diffusion else 1.0
-            place = controls.index(curvature) - len(controls)
-            arguments[place] = scale * arguments[place]
+        for place, control in enumerate(controls, len(arguments) - len(controls)):
+            arguments[place] = factors.get(control, 1.0) * arguments[place]
         terms = node.leaf.as_written(arguments)
         total = terms.source + terms.own + sum(terms.drift.values()) + sum(terms.second.values())
         leaves = (terms.drift.get(k, 0.0) * (2 * side - 1) > 0) & rule.keeps_drift
-        if not is_a_limit:
+        if curvature not in controls:
             leaves = leaves | (terms.second.get((k, k), 0.0) > 0) & rule.keeps_diffusion
         return np.where(leaves & (rule.kind == "constrained"), np.nan, 0 * total + of(terms))
 

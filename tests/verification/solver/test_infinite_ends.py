@@ -68,7 +68,7 @@ def test_an_infinite_value_is_refused():
 
 
 def test_a_singular_end_is_no_node_and_is_kept_out_of_the_figure(consumption):
-    assert 0 < consumption.grid["x"][0] < 0.05
+    assert 0 < consumption.grid["x"][0] < 0.01
     assert covers(consumption.evaluate(v, x=0.1), -6250, 200)
     shown = plot_data(consumption)
     assert shown["values"] == pytest.approx(-625 / shown["nodes"][0], rel=0.05)
