@@ -78,6 +78,7 @@ class Newton:
     def __call__(self, assessment: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
         guard: FalseStep | None = None
+        has_no_tangent = chain.lags.any()  # then the iteration cannot start again from there
         for count in range(MOST_ITERATIONS + 2 * max(chain.grid.shape)):
             if is_stopped := traps.are_stopped(assessment):
                 self.assessed()
@@ -99,6 +100,8 @@ class Newton:
                 assessment = self.improved()
                 continue
             self._count_the_lags()
+            if has_no_tangent and not chain.lags.any():
+                first, has_no_tangent = chain.v.copy(), False
             if not guard and before is not None and _strays(before, change):
                 chain.v[:], guard = first, FalseStep(chain)
                 assessment = self.improved()
