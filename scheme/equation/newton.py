@@ -59,8 +59,6 @@ class Newton:
     pseudo-time step once the corrections diverge, or if the Jacobian is not an M-matrix.
 
     ``solve`` corrects v, ``improved`` linearises at v, and ``assessed`` keeps the linearisation.
-
-    ``solve`` corrects v, ``improved`` moves the tangents to v, and ``assessed`` leaves them.
     """
 
     def __init__(
@@ -78,7 +76,7 @@ class Newton:
     def __call__(self, assessment: Assessment, traps: Traps) -> Assessment:
         chain, before, first = self.chain, None, self.chain.v.copy()
         guard: FalseStep | None = None
-        has_no_tangent = chain.lags.any()  # then the iteration cannot start again from there
+        has_no_tangent = bool(chain.lags.any())  # then the iteration cannot restart from there
         for count in range(MOST_ITERATIONS + 2 * max(chain.grid.shape)):
             if is_stopped := traps.are_stopped(assessment):
                 self.assessed()

@@ -69,8 +69,6 @@ class Coefficients(NamedTuple):
 class Tolerance(NamedTuple):
     """The tolerance on a step's residual: both relative and absolute, unless round-off forbids. A
     step may also use what earlier steps left unused.
-
-    A step may also use what those before it left unused.
     """
 
     relative: float

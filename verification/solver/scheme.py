@@ -217,9 +217,6 @@ class _Built:
 
         Nodes that fail this on level 1 are excluded too. Otherwise each level would add nodes with
         the longest stencils, and the largest error would not fall, though that at every node does.
-
-        Nor where that was so on level 1. Otherwise ever new nodes would join, with the longest
-        steps, and the largest error would not fall though that at every node does.
         """
         level, times = self._level(x), self.posed.times.tolist()
         is_cut = np.zeros(len(x), dtype=bool)

@@ -98,8 +98,6 @@ def _first_guess(
 ) -> tuple[Floats, float]:
     """A first guess and its work. A free boundary may move only one cell per iteration, so the
     guess must be close. If the known values do not span the lattice, a coarser one is solved first.
-
-    Values that do not span the lattice are first solved for on a coarser one.
     """
     new, work = lattice.alpha, 0.0
     alpha, values = start.near or (np.array([-1, 1]) * lattice.spacing, np.zeros((1, 2)))
