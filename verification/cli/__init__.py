@@ -9,7 +9,7 @@ from contextlib import ExitStack, redirect_stdout
 
 from verification.cli.interrupts import insistent
 from verification.cli.parser import build_parser
-from verification.cli.streams import messages, say, show
+from verification.cli.streams import messages, reserve_stdout, say, show
 from verification.helper import ALONE, Helper, hired
 
 FAILED, BAD_INPUT, INCONCLUSIVE, CRASHED, INTERRUPTED = 1, 2, 3, 4, 130
@@ -48,6 +48,7 @@ def _run(arguments: Namespace, resumes: str, is_program: bool) -> tuple[str, int
     with ExitStack() as stack:
         helper = ALONE
         if is_program:
+            reserve_stdout()
             stack.callback(gc.freeze)  # or Python scans them all once more at exit
             if arguments.command == "verify":
                 is_own = arguments.scheme or arguments.equation

@@ -58,6 +58,20 @@ def show(text: str) -> None:
             raise
 
 
+def reserve_stdout() -> None:
+    """Give ``sys.stdout`` a descriptor of its own, and point descriptor 1 at stderr.
+
+    Compiled code, such as HiGHS or a user's solver, and child processes write to descriptor 1,
+    which would break ``--json``. This is never undone, since C flushes its buffers at exit.
+    """
+    if (shared := sys.__stdout__) is None or sys.stdout is not shared:
+        return
+    own = open(os.dup(1), "w", encoding=shared.encoding, errors=shared.errors, closefd=False)  # noqa: SIM115
+    os.dup2(2, 1)
+    # The terminal's width is read from ``sys.__stdout__``.
+    sys.stdout = sys.__stdout__ = own  # type: ignore[misc]
+
+
 @contextmanager
 def messages() -> Iterator[None]:
     """Warnings and notices go to stderr, one line each."""

@@ -1,6 +1,7 @@
 """Full devices, closed streams, odd destinations, lost workers and Ctrl-C."""
 
 import errno
+import json
 import logging
 import os
 import signal
@@ -42,6 +43,23 @@ def test_a_broken_stderr_changes_no_exit_status(redirection):
         ran = in_a_shell(redirection, *arguments)
         assert (ran.returncode, ran.stdout) == (2, "")
     assert in_a_shell(redirection, "solve", "--steps", "2").returncode == 0
+
+
+NOISY = """
+import ctypes, os, runpy
+equation = runpy.run_path("examples/equations/butterfly.py")["equation"]
+os.system("echo from a child process")
+ctypes.CDLL(None).printf(b"from C, buffered until the exit")
+"""
+
+
+@posix
+def test_what_compiled_code_and_child_processes_print_stays_out_of_the_json(tmp_path):
+    (noisy := tmp_path / "noisy.py").write_text(NOISY)
+    ran = in_a_shell("", "solve", "--equation", f"{noisy}:equation", "--tol", "0.1", "--json")
+    assert json.loads(ran.stdout)["status"] == "pass"
+    assert "from a child process" in ran.stderr
+    assert "from C" in ran.stderr
 
 
 @posix
