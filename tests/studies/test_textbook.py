@@ -39,8 +39,10 @@ def test_compare_on_three_grids(name, bug, hjbqvi, tmp_path):
 @needs_octave
 def test_the_octave_example(hjbqvi, tmp_path):
     scheme = example("butterfly_octave.py:scheme")
-    files = written(scheme, tmp_path, (0, 1, 2), ["S"])
+    files = written(scheme, tmp_path, (0, 1, 2, 3), ["S"])
     stated = "--equation", f"{EXAMPLES / 'equations' / 'butterfly.py'}:equation", "--json"
-    assert hjbqvi("compare", *files, *stated).status == 0
+    assert hjbqvi("compare", *files[:3], *stated).status == 0
+    # The wrong rate moves v by less than the first grid's error, so a failure needs a fourth grid.
+    assert hjbqvi("compare", *files[:3], *stated, "--set", "r=0.11").status == 3
     assert hjbqvi("compare", *files, *stated, "--set", "r=0.11").status == 1
     assert verify(replace(scheme, equation=equation("butterfly"), operator=None), strict=True)
