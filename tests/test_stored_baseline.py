@@ -31,3 +31,7 @@ def test_the_same_equation_passes_and_another_limit_would_not(hjbqvi):
     study["limit"] *= 1.01
     checks = compared(ran.json, moved)["checks"]
     assert [check["id"] for check in checks if check["status"] == "fail"] == ["baseline.values"]
+
+    study["error_estimate"] = None
+    statuses = {check["id"]: check["status"] for check in compared(ran.json, moved)["checks"]}
+    assert statuses["baseline.values"] == "inconclusive"

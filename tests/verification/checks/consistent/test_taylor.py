@@ -49,6 +49,15 @@ def test_upwinding_does_not_hide_a_wrong_diffusion(diffusion, coded):
     assert (consistency(scheme).status == "pass") == (coded == 1)
 
 
+def test_an_error_that_only_the_finest_grid_shows_is_inconclusive():
+    def advection(speed):
+        return on_a_circle(lambda h: [(1, speed(h) / h)], lambda u, x: u(x).diff(x))
+
+    finest = consistency(advection(lambda h: 1)).data["nodes"][-1]
+    check = consistency(advection(lambda h: 2 if h < 1.5 / finest else 1))
+    assert (check.status, check.witness["term"]) == ("inconclusive", "u_x")
+
+
 def test_wrapping_around_needs_a_period_or_an_interior():
     def advection(**options):
         return on_a_circle(lambda h: [(1, 1 / h)], lambda u, x: u(x).diff(x), period=0, **options)
