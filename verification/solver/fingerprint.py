@@ -109,4 +109,9 @@ def _state(value: Any) -> list[Any]:
         return [type(value), getattr(value, "__name__", None), getattr(value, "__dict__", None)]
     if isinstance(reduced, str):
         return [reduced]
-    return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+    # Unpickling may set the attributes in another order, as SciPy's splines do.
+    state = [
+        sorted(part.items(), key=lambda item: repr(item[0])) if isinstance(part, dict) else part
+        for part in reduced[:3]
+    ]
+    return [*state, *(list(items or ()) for items in reduced[3:5])]

@@ -85,3 +85,10 @@ def test_a_fingerprint_follows_the_data_and_not_their_use(holder):
     before = fingerprint(used)
     norm.rvs()  # moves the global generator, as another process would
     assert before == fingerprint(fresh) != fingerprint(other)
+
+
+def test_a_fingerprint_ignores_the_order_in_which_attributes_were_set():
+    first, second = Curve(X), Curve(X)
+    second.y = vars(second).pop("y")
+    assert list(vars(first)) != list(vars(second))
+    assert fingerprint(first) == fingerprint(second)
